@@ -1,0 +1,61 @@
+"""Sentences that name the likely cause of a poor result."""
+
+import numpy as np
+
+from zonoveil.analysis.fixes import anchor_positions, suspect
+from zonoveil.analysis.scores import Scores
+from zonoveil.models import RangeModel
+from zonoveil.scenario.recording import Recording
+from zonoveil.variants.setup import Setup
+
+
+def geometry_note(model: RangeModel) -> str | None:
+    """Describe a layout of anchors that cannot give tight bounds."""
+    anchors = anchor_positions(model)
+    middle = anchors.mean(axis=0)
+    _, spreads, axes = np.linalg.svd(anchors - middle)
+    rank, n = int((spreads > 0.03 * spreads[0]).sum()), anchors.shape[1]
+    if rank == 0:
+        return "Poor geometry: a single anchor fixes only the distance, so the bounds are wide."
+    if rank == 1 and n == 3:
+        return "Poor geometry: the anchors lie in a line, so the bounds cover a ring around it."
+    if rank < n:
+        # The mirror image matters only if the arena reaches well across the anchors' plane.
+        across = abs(axes[-1] @ (model.arena.centre - middle))
+        if across > 0.9 * np.abs(axes[-1]) @ model.arena.half_widths and n == 3:
+            return None
+        return (
+            f"Poor geometry: the anchors lie in {'a line' if n == 2 else 'one plane'}, so the "
+            "bounds cover both mirror images, unless the arena excludes one."
+        )
+    if np.linalg.norm(np.ptp(anchors, axis=0)) < 0.4 * model.radius:
+        return "Poor geometry: the anchors are close together for this arena, so bearings are vague."
+    return None
+
+
+def run_hints(setup: Setup, recording: Recording, scores: Scores) -> list[str]:
+    """Explain a run's scores, where they call for it."""
+    model, hints = setup.model, []
+    broken = max(scores.inconsistent, scores.restarted) > 0.05 * scores.steps
+    missed = scores.contained is not None and scores.contained < 0.95
+    if not isinstance(model, RangeModel):
+        advice = "The plant's promises do not hold: check the noise, the radii and the initial set."
+        return [advice] * (broken or missed)
+    if (broken or missed) and (cause := suspect(model, recording)):
+        hints.append(cause)
+    elif broken:
+        hints.append(
+            "The ranges often contradict each other. Two anchors' ids may be swapped, or the "
+            "error bounds, the speed or the arena too small. Try `zonoveil calibrate`."
+        )
+    elif missed:
+        hints.append(
+            "The ranges agree with each other but not with the truth. The truth may be in another "
+            "frame or on another clock, or two anchors' ids swapped; else widen the error bounds."
+        )
+    if note := geometry_note(model):
+        hints.append(note)
+    shares = np.array(scores.half_width or 0.0) / model.arena.half_widths
+    if setup.set_kind != "constrained" and np.median(shares) > 0.6:
+        hints.append("The bounds are little tighter than the arena. Try --set constrained.")
+    return hints

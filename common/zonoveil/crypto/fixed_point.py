@@ -1,0 +1,101 @@
+"""Real numbers as integers. Every scale, width and error bound follows from public values."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from zonoveil.arrays import Vector
+from zonoveil.crypto.cipher import Cipher, Key, Sum
+from zonoveil.crypto.vector import Ciphertexts, EncryptedVector
+from zonoveil.errors import LimitError, Malformed, Mismatch
+
+WIDEST_SLOT = 240  # bits; it fits the smallest key and a plain value
+
+
+@dataclass(frozen=True, eq=False)
+class Packed:
+    """An evaluated vector.
+
+    Value i lies in a slot of `widths[i]` bits, is scaled by a further `2 ** shifts[i]`, and is
+    within `errors[i]` of the exact result.
+    """
+
+    ciphertexts: Ciphertexts
+    widths: tuple[int, ...]
+    shifts: tuple[int, ...]
+    errors: Vector
+
+
+class FixedPoint:
+    """Encodes values up to `magnitude` for `cipher`."""
+
+    def __init__(self, cipher: Cipher, magnitude: float) -> None:
+        self.cipher = cipher
+        self.magnitude = magnitude
+        exponent = math.ceil(math.log2(magnitude))
+        # A resolution of 2^-24, but never under 32 bits, nor more than a float can fill.
+        self._bits = min(max(exponent + 24, 32), 48)
+        self._unit = 2.0 ** (exponent - self._bits)
+
+    def encrypt(self, values: ArrayLike) -> Ciphertexts:
+        """Encrypt each value, or refuse if one is beyond the magnitude."""
+        values = np.atleast_1d(np.asarray(values, dtype=float))
+        if not (np.abs(values) <= self.magnitude).all():
+            raise LimitError(
+                f"A value is not a number within ±{self.magnitude:g}, the bound on all that is "
+                "encrypted. Raise the plant's `magnitude`, or use larger units."
+            )
+        items = (self.cipher.encrypt(round(value)) for value in (values / self._unit).tolist())
+        return Ciphertexts(self.cipher.fingerprint, tuple(items))
+
+    def check(self, ciphertexts: Ciphertexts) -> None:
+        """Refuse ciphertexts that are under another key or out of range."""
+        if ciphertexts.key != self.cipher.fingerprint:
+            raise Mismatch(f"the ciphertexts are not under the key {self.cipher.fingerprint}")
+        for item in ciphertexts.items:
+            self.cipher.check(item)
+
+    def evaluate(self, vector: EncryptedVector, blur: Vector | float = 0.0) -> Packed:
+        """Do the homomorphic arithmetic, and add secret noise of up to `blur` to each value."""
+        inputs = [item for ciphertexts, _ in vector.terms for item in ciphertexts.items]
+        exact = np.hstack([np.zeros((len(vector), 0)), *(matrix for _, matrix in vector.terms)])
+        # A row of whole numbers, such as a plain copy, needs no scale, which halves its slot.
+        shifts = np.where((exact == np.round(exact)).all(axis=1), 0, self._bits)
+        scales = 2.0**shifts
+        weights = np.round(exact * scales[:, None])
+        constants = np.round(vector.constant * scales / self._unit)
+        noises = np.floor(blur * scales / self._unit)
+        norms = np.abs(weights).sum(axis=1)
+        largest = norms * 2.0**self._bits + np.abs(constants) + noises
+        if not (largest < 2.0 ** (WIDEST_SLOT - 2)).all():
+            raise LimitError("A gain is too large to encode. Rescale the plant's states.")
+        errors = (
+            np.abs(exact - weights / scales[:, None]).sum(axis=1) * self.magnitude  # the weights
+            + (norms + 1) / scales * self._unit / 2  # the inputs and the constant
+            + largest / scales * self._unit * 2.0**-50  # floating point, on both sides
+            + blur
+        )
+        sums = [
+            Sum(
+                weights={i: int(row[i]) for i in np.flatnonzero(row).tolist()},
+                constant=int(constant) + self.cipher.noise(int(noise)),
+                width=int(bound * (1 + 1e-9)).bit_length() + 1,
+            )
+            for row, constant, noise, bound in zip(weights, constants, noises, largest)
+        ]
+        outputs = Ciphertexts(self.cipher.fingerprint, tuple(self.cipher.combine(inputs, sums)))
+        return Packed(outputs, tuple(s.width for s in sums), tuple(shifts.tolist()), errors)
+
+    def decrypt(self, key: Key, packed: Packed) -> Vector:
+        """Check and decrypt an evaluated vector."""
+        if not len(packed.widths) == len(packed.shifts) == len(packed.errors):
+            raise Malformed("widths, shifts and errors differ in length")
+        if max(packed.widths, default=0) > WIDEST_SLOT or set(packed.shifts) - {0, self._bits}:
+            raise Malformed("a slot's width or shift is out of range")
+        if len(packed.ciphertexts) > len(packed.widths) or not (packed.errors >= 0).all():
+            raise Malformed("there are more ciphertexts than slots, or an error is negative")
+        self.check(packed.ciphertexts)
+        integers = key.decrypt(packed.ciphertexts.items, packed.widths)
+        return np.array([n / (1 << s) for n, s in zip(integers, packed.shifts)]) * self._unit

@@ -1,0 +1,39 @@
+"""The cipher of `--plain`: the same arithmetic with no secrecy at all."""
+
+from collections.abc import Sequence
+
+from zonoveil.crypto.cipher import Sum
+from zonoveil.errors import Malformed
+
+_BYTES = 32
+
+
+class NoEncryption:
+    """Both `Cipher` and `Key`. It draws no noise, so a plain run can be repeated exactly."""
+
+    fingerprint = "plain"
+
+    @property
+    def cipher(self) -> "NoEncryption":
+        return self
+
+    def encrypt(self, plaintext: int) -> bytes:
+        return plaintext.to_bytes(_BYTES, signed=True)
+
+    def check(self, ciphertext: bytes) -> None:
+        if len(ciphertext) != _BYTES or ciphertext[0] not in (0, 255):
+            raise Malformed(f"a plain value must be an integer of {_BYTES} bytes, within range")
+
+    def combine(self, ciphertexts: Sequence[bytes], sums: Sequence[Sum]) -> list[bytes]:
+        values = [int.from_bytes(c, signed=True) for c in ciphertexts]
+        totals = (s.constant + sum(w * values[i] for i, w in s.weights.items()) for s in sums)
+        return [(total % 256**_BYTES).to_bytes(_BYTES) for total in totals]
+
+    def noise(self, size: int) -> int:
+        return 0
+
+    def decrypt(self, ciphertexts: Sequence[bytes], widths: Sequence[int]) -> list[int]:
+        values = [int.from_bytes(c, signed=True) for c in ciphertexts]
+        if len(values) != len(widths) or any(v.bit_length() >= w for v, w in zip(values, widths)):
+            raise Malformed("the values do not fit their stated widths")
+        return values

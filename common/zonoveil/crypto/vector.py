@@ -1,0 +1,67 @@
+"""Encrypted vectors, kept as a public affine map of fresh ciphertexts until they are sent."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from zonoveil.arrays import Matrix, Vector
+
+
+@dataclass(frozen=True)
+class Ciphertexts:
+    """Ciphertexts, and the fingerprint of the key that they are under."""
+
+    key: str
+    items: tuple[bytes, ...]
+
+    def __len__(self) -> int:
+        return len(self.items)
+
+
+class EncryptedVector:
+    """`constant + Σ matrix @ plaintexts`, over `terms` that pair ciphertexts with a matrix.
+
+    `M @ v`, `v + w` and `v - w` touch only the clear side. So however long the formula,
+    evaluating it multiplies each ciphertext once, and the fixed-point scale never grows.
+    """
+
+    __array_ufunc__ = None  # numpy then leaves `array @ vector` and `array + vector` to us
+
+    def __init__(self, terms: list[tuple[Ciphertexts, Matrix]], constant: Vector) -> None:
+        self.terms = terms
+        self.constant = constant
+
+    @classmethod
+    def of(cls, ciphertexts: Ciphertexts) -> EncryptedVector:
+        """Wrap fresh ciphertexts, one for each value."""
+        return cls([(ciphertexts, np.eye(len(ciphertexts)))], np.zeros(len(ciphertexts)))
+
+    def __len__(self) -> int:
+        return len(self.constant)
+
+    def __rmatmul__(self, matrix: Matrix) -> EncryptedVector:
+        return EncryptedVector([(c, matrix @ m) for c, m in self.terms], matrix @ self.constant)
+
+    def __add__(self, other: EncryptedVector | Vector) -> EncryptedVector:
+        if len(other) != len(self):
+            raise ValueError(f"cannot add vectors of lengths {len(self)} and {len(other)}")
+        if not isinstance(other, EncryptedVector):
+            return EncryptedVector(self.terms, self.constant + other)
+        # By identity: without encryption, equal bytes would make the layout depend on values.
+        merged = {id(c): (c, m) for c, m in self.terms}
+        for c, m in other.terms:
+            merged[id(c)] = c, merged[id(c)][1] + m if id(c) in merged else m
+        return EncryptedVector(list(merged.values()), self.constant + other.constant)
+
+    __radd__ = __add__
+
+    def __neg__(self) -> EncryptedVector:
+        return EncryptedVector([(c, -m) for c, m in self.terms], -self.constant)
+
+    def __sub__(self, other: EncryptedVector | Vector) -> EncryptedVector:
+        return self + -other
+
+    def __rsub__(self, other: Vector) -> EncryptedVector:
+        return -self + other

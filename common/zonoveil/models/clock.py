@@ -1,0 +1,13 @@
+"""Time is the readings' own: step k is the instant `k · step`, and uses readings up to it."""
+
+import math
+
+
+def step_of(time: float, step: float) -> int:
+    """Return the first step that may use a reading taken at `time`."""
+    return math.ceil((time - 1e-9 - 2 * math.ulp(time)) / step)
+
+
+def time_of(index: int, step: float) -> float:
+    """Return the instant of a step, without the noise of binary fractions."""
+    return float(f"{index * step:.15g}")

@@ -1,0 +1,26 @@
+"""The limits on a model's size. docs/scenario.md lists them for users."""
+
+from collections.abc import Collection
+
+from zonoveil.errors import InputError
+
+MOST_SENSORS = 256
+MOST_GROUPS = 32
+MOST_STATES = 64
+MOST_ROWS = 512  # of all linear sensors together
+MOST_GENERATORS = 2048  # that reduction may keep
+LONGEST_WINDOW = 101
+LARGEST_MAGNITUDE = 1e12
+LARGEST_ARENA = 1e5  # metres from any anchor to any corner
+LAST_STEP = 2**52
+
+
+def check_names(kind: str, names: Collection[str], most: int) -> None:
+    """Refuse too many names, and names that a file or a terminal could not show."""
+    if not 1 <= len(names) <= most:
+        raise InputError(f"{kind} must number between 1 and {most}, not {len(names)}.")
+    for name in names:
+        if not isinstance(name, str) or not (0 < len(name) <= 100 and name.isprintable()):
+            raise InputError(f"{kind} need names of 1 to 100 printable characters: {name!r:.40}.")
+    if len(set(names)) < len(names):
+        raise InputError(f"{kind} must have different names.")

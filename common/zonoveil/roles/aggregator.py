@@ -1,0 +1,77 @@
+"""The aggregator: it holds the public key and the model, and computes on ciphertexts alone."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from zonoveil.crypto.cipher import Cipher
+from zonoveil.crypto.fixed_point import FixedPoint
+from zonoveil.crypto.vector import Ciphertexts, EncryptedVector
+from zonoveil.errors import Malformed
+from zonoveil.roles.messages import Contribution, Delivery, Prior, Report, SealedSet
+from zonoveil.roles.sensor import check_report
+from zonoveil.variants.variant import Observations, Parts, Variant
+
+
+class Aggregator:
+    """Fuses one step at a time, and keeps nothing between steps."""
+
+    def __init__(self, variant: Variant, cipher: Cipher) -> None:
+        setup = variant.setup
+        self.senders = setup.model.sensors if setup.protocol == 1 else tuple(setup.groups)
+        self._rank = {sender: rank for rank, sender in enumerate(self.senders)}
+        self._variant = variant
+        self._codec = FixedPoint(cipher, setup.model.magnitude)
+
+    def check(self, message: Report | Contribution) -> None:
+        """Refuse a message that `fuse` could not use."""
+        setup = self._variant.setup
+        if message.sender not in self._rank or isinstance(message, Report) != (setup.protocol == 1):
+            raise Malformed(f"the sender has no such part in Protocol {setup.protocol}")
+        if isinstance(message, Contribution):
+            heard = set(message.heard)
+            if len(heard) < len(message.heard) or heard - set(setup.groups[message.sender]):
+                raise Malformed("heard names a sensor twice, or one of another group")
+            self._check_set(message.region)
+        elif isinstance(message.values, Ciphertexts):
+            check_report(self._variant, message)
+            self._codec.check(message.values)
+        else:
+            raise Malformed("the aggregator takes ciphertexts, not clear values")
+
+    def fuse(
+        self, step: int, prior: Prior | None, messages: Sequence[Report | Contribution]
+    ) -> Delivery:
+        """Fuse the checked messages of a step. Only Protocol 1 with memory needs a `prior`."""
+        messages = sorted(messages, key=lambda message: self._rank[message.sender])
+        if groups := [message for message in messages if isinstance(message, Contribution)]:
+            fused = self._variant.merge([group.region.parts() for group in groups])
+            heard = tuple(sensor for group in groups for sensor in group.heard)
+        else:
+            fused = self._update(step, prior, [m for m in messages if isinstance(m, Report)])
+            heard = tuple(message.sender for message in messages)
+        # Adding no terms turns a vector that no ciphertext has touched into an encrypted one.
+        secret = EncryptedVector([], np.zeros(len(fused.secret))) + fused.secret
+        packed = self._codec.evaluate(secret, self._variant.blur)
+        return Delivery(step, fused.generators, fused.constraints, packed, heard)
+
+    def _update(
+        self, step: int, prior: Prior | None, reports: Sequence[Report]
+    ) -> Parts[EncryptedVector]:
+        items = [i for r in reports if isinstance(r.values, Ciphertexts) for i in r.values.items]
+        seen = Observations(
+            step,
+            [report.sender for report in reports if len(report.values)],
+            EncryptedVector.of(Ciphertexts(self._codec.cipher.fingerprint, tuple(items))),
+            np.concatenate([[], *(report.radii for report in reports)]),
+        )
+        if prior is None:
+            return self._variant.update(self._variant.start(fresh=False)[1], None, seen)
+        if not isinstance(prior.region, SealedSet):
+            raise Malformed("the aggregator takes a sealed prior")
+        self._check_set(prior.region)
+        return self._variant.update(prior.region.parts(), prior.step, seen)
+
+    def _check_set(self, region: SealedSet) -> None:
+        self._variant.check(Parts(region.generators, region.constraints, region.secret), fused=False)
+        self._codec.check(region.secret)

@@ -1,0 +1,92 @@
+"""Decides when a step closes. The caller supplies the time, so there is no clock here."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Generic, TypeVar
+
+from zonoveil.errors import FarAhead, Repeated, Stale
+
+AHEAD = 1000  # steps by which a sender may lead
+
+M = TypeVar("M")
+
+
+@dataclass
+class OpenStep(Generic[M]):
+    """The messages of one step, with the times of the first and of the one that made a majority."""
+
+    step: int
+    first_at: float
+    majority_at: float = math.inf
+    messages: dict[str, M] = field(default_factory=dict)
+
+
+class Collector(Generic[M]):
+    """Gathers one message from each sender for each step, and releases the steps in order.
+
+    A step closes when every sender has answered or passed it, or `deadline` seconds after most of
+    them have. A sender that missed a deadline is not waited for until it is heard from again.
+    A minority that runs ahead cannot hurry the rest: its steps wait a further `period` each.
+    """
+
+    def __init__(self, senders: Sequence[str], period: float, deadline: float) -> None:
+        self.closed: int | None = None
+        self._senders, self._period, self._deadline = senders, period, deadline
+        self._expected = set(senders)
+        self._latest: dict[str, int] = {}
+        self._open: dict[int, OpenStep[M]] = {}
+        self._closed_at = -math.inf
+
+    def skip_to(self, step: int | None, now: float) -> None:
+        """Take `step` and all before it as closed, because the query node is past them."""
+        if step is not None and (self.closed is None or step > self.closed):
+            self.closed, self._closed_at = step, max(self._closed_at, now)
+            self._open = {k: pending for k, pending in self._open.items() if k > step}
+
+    def add(self, sender: str, step: int, message: M, now: float) -> None:
+        """Take a message, or raise the reason why not."""
+        self._expected.add(sender)
+        if self.closed is not None and step <= self.closed:
+            raise Stale(f"step {step} has closed; the next is {self.closed + 1}")
+        if step in self._open and sender in self._open[step].messages:
+            raise Repeated(f"step {step} already has this sender's message")
+        horizon = self._horizon(now)
+        self._latest[sender] = step
+        crowded = len(self._open) >= AHEAD and step > max(self._open)
+        if step > horizon or crowded or len(self._open) >= 2 * AHEAD:
+            raise FarAhead(f"step {step} is more than {AHEAD} steps ahead of the others")
+        pending = self._open.setdefault(step, OpenStep(step, now))
+        pending.messages[sender] = message
+        if 2 * len(pending.messages) > len(self._expected):
+            pending.majority_at = min(pending.majority_at, now)
+
+    def due(self) -> float:
+        """Return the time from which `close` releases a step."""
+        if not self._open:
+            return math.inf
+        head = self._open[min(self._open)]
+        if not self._missing(head):
+            return -math.inf
+        patient = max(head.first_at, self._closed_at) + self._period
+        return min(head.majority_at, patient) + self._deadline
+
+    def close(self, now: float) -> OpenStep[M] | None:
+        """Release the oldest step, if it is due."""
+        if now < self.due():
+            return None
+        head = self._open.pop(min(self._open))
+        self._expected -= self._missing(head)
+        self.closed, self._closed_at = head.step, now
+        return head
+
+    def _missing(self, head: OpenStep[M]) -> set[str]:
+        waiting = self._expected - head.messages.keys()
+        return {sender for sender in waiting if self._latest.get(sender, -math.inf) < head.step}
+
+    def _horizon(self, now: float) -> float:
+        """Return the last acceptable step, by the passing of time or the word of a majority."""
+        if self.closed is None:
+            return math.inf
+        reached = sorted(self._latest.values(), reverse=True)[len(self._senders) // 2 :]
+        return max([self.closed + (now - self._closed_at) / self._period, *reached[:1]]) + AHEAD

@@ -1,0 +1,22 @@
+"""The choice of key."""
+
+from zonoveil.crypto.cipher import Key
+from zonoveil.crypto.paillier import PaillierKey
+from zonoveil.crypto.plain import NoEncryption
+from zonoveil.errors import InputError
+
+SAFE_BITS = 2048
+FEWEST_BITS, MOST_BITS = 256, 4096
+
+
+def key_warning(bits: int) -> str | None:
+    """Refuse a key length that cannot work, and return a warning for one that is not safe."""
+    if not FEWEST_BITS <= bits <= MOST_BITS:
+        raise InputError(f"A key must have {FEWEST_BITS} to {MOST_BITS} bits, not {bits}.")
+    if bits < SAFE_BITS:
+        return f"A {bits}-bit key is not safe. Use {SAFE_BITS} bits or more for real readings."
+    return None
+
+
+def new_key(bits: int, plain: bool) -> Key:
+    return NoEncryption() if plain else PaillierKey.generate(bits)

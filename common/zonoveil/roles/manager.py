@@ -1,0 +1,51 @@
+"""The group manager of Protocol 2: it sees its own group's readings and the last estimate."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from zonoveil.arrays import Vector
+from zonoveil.crypto.cipher import Cipher
+from zonoveil.crypto.fixed_point import FixedPoint
+from zonoveil.crypto.vector import Ciphertexts
+from zonoveil.errors import Malformed
+from zonoveil.roles.messages import Contribution, Prior, Report, SealedSet
+from zonoveil.roles.sensor import check_report
+from zonoveil.variants.variant import Observations, Parts, Variant
+
+
+class Manager:
+    """Does both updates in the clear, and encrypts the result."""
+
+    def __init__(self, variant: Variant, name: str, cipher: Cipher) -> None:
+        self.name = name
+        self.senders = tuple(variant.setup.groups[name])
+        self._variant = variant
+        self._codec = FixedPoint(cipher, variant.setup.model.magnitude)
+
+    def check(self, report: Report) -> None:
+        """Refuse a report that `contribute` could not use."""
+        if report.sender not in self.senders:
+            raise Malformed("the sender is not in this group")
+        if isinstance(report.values, Ciphertexts):
+            raise Malformed("a manager takes clear values, not ciphertexts")
+        if not (np.abs(report.values) <= self._codec.magnitude).all():
+            raise Malformed("a value is beyond the magnitude")
+        check_report(self._variant, report)
+
+    def contribute(self, step: int, prior: Prior, reports: Sequence[Report]) -> Contribution:
+        """Move `prior` forward to `step`, and intersect it with the checked `reports`."""
+        if not isinstance(prior.region, Parts):
+            raise Malformed("a manager takes a clear prior")
+        self._variant.check(prior.region, fused=False)
+        reports = sorted(reports, key=lambda report: self.senders.index(report.sender))
+        values = [r.values for r in reports if not isinstance(r.values, Ciphertexts)]
+        seen: Observations[Vector] = Observations(
+            step,
+            [report.sender for report in reports if len(report.values)],
+            np.concatenate([[], *values]),
+            np.concatenate([[], *(report.radii for report in reports)]),
+        )
+        own = self._variant.contribute(prior.region, prior.step, seen)
+        sealed = SealedSet(own.generators, own.constraints, self._codec.encrypt(own.secret))
+        return Contribution(step, self.name, sealed, tuple(report.sender for report in reports))

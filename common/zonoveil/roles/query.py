@@ -1,0 +1,56 @@
+"""The query node: the only entity with the private key."""
+
+from zonoveil.crypto.cipher import Key
+from zonoveil.crypto.fixed_point import FixedPoint
+from zonoveil.errors import Malformed, Repeated, Stale
+from zonoveil.models.clock import time_of
+from zonoveil.roles.estimate import Estimate
+from zonoveil.roles.messages import Delivery, Prior, SealedSet
+from zonoveil.variants.variant import Parts, Variant
+
+
+class QueryNode:
+    """Decrypts one set for each step. `last_step` is where an earlier life left off."""
+
+    def __init__(self, variant: Variant, key: Key, last_step: int | None = None) -> None:
+        self.last_step = last_step
+        self._variant, self._key = variant, key
+        self._codec = FixedPoint(key.cipher, variant.setup.model.magnitude)
+        self._since, self._carry = variant.start(fresh=last_step is None)
+
+    def prior(self) -> Prior | None:
+        """Return the next step's prior, which Protocol 1 encrypts afresh. The box has none."""
+        if not self._variant.has_memory:
+            return None
+        carry = self._carry
+        if self._variant.setup.protocol == 2:
+            return Prior(self._since, carry)
+        secret = self._codec.encrypt(carry.secret)
+        return Prior(self._since, SealedSet(carry.generators, carry.constraints, secret))
+
+    def receive(self, delivery: Delivery) -> Estimate:
+        """Check and decrypt a delivery, and draw the estimate from it."""
+        step, model, packed = delivery.step, self._variant.setup.model, delivery.secret
+        if self.last_step is not None and step <= self.last_step:
+            error = Repeated if step == self.last_step else Stale
+            raise error(f"step {step} is not after step {self.last_step}, the last one decrypted")
+        if len(delivery.heard) > len(model.sensors) or set(delivery.heard) - set(model.sensors):
+            raise Malformed("heard names something that is not a sensor")
+        shape = Parts(delivery.generators, delivery.constraints, packed.errors)
+        self._variant.check(shape, fused=True)
+        values = self._codec.decrypt(self._key, packed)
+        outcome = self._variant.conclude(
+            Parts(delivery.generators, delivery.constraints, values), packed.errors
+        )
+        self.last_step, self._carry = step, outcome.carry
+        self._since = None if outcome.timeless else step
+        return Estimate(
+            step=step,
+            time=time_of(step, model.step),
+            status="inconsistent" if outcome.bounds is None else "ok",
+            bounds=outcome.bounds,
+            point=outcome.point,
+            region=outcome.region,
+            restarted=outcome.restarted,
+            heard=delivery.heard,
+        )

@@ -1,0 +1,73 @@
+"""The sensor: it holds its own readings and nothing else."""
+
+from bisect import bisect_left
+from collections import deque
+
+import numpy as np
+
+from zonoveil.crypto.cipher import Cipher
+from zonoveil.crypto.fixed_point import FixedPoint
+from zonoveil.errors import Malformed
+from zonoveil.models import RangeModel
+from zonoveil.models.clock import step_of
+from zonoveil.models.window import Reading
+from zonoveil.roles.messages import Report
+from zonoveil.variants.variant import Observation, Variant
+
+
+class Memory:
+    """A sensor's last usable readings, in order of time."""
+
+    def __init__(self, variant: Variant, name: str) -> None:
+        self._variant, self._name, self._model = variant, name, variant.setup.model
+        length = self._model.window if isinstance(self._model, RangeModel) else 1
+        self.readings: deque[Reading] = deque(maxlen=length)
+
+    def check(self, reading: Reading) -> None:
+        """Refuse a reading that this sensor cannot have made. An impossible range is no error."""
+        count, model = 1, self._model
+        if not isinstance(model, RangeModel):
+            count = self._variant.observation_size(self._name, step_of(reading.time, model.step))[0]
+            if not all(abs(value) <= model.magnitude for value in reading.values):
+                raise Malformed(f"a value is not a number within magnitude ({model.magnitude:g})")
+        if len(reading.values) != count:
+            raise Malformed(f"a reading needs {count} value(s), not {len(reading.values)}")
+
+    def add(self, reading: Reading) -> None:
+        """Keep a checked reading, unless it is impossible, too old or a repeat of its time."""
+        model, kept = self._model, self.readings
+        if isinstance(model, RangeModel) and not model.possible(self._name, reading.values[0]):
+            return
+        place = bisect_left(kept, reading.time, key=lambda old: old.time)
+        if place == len(kept):
+            kept.append(reading)
+        elif kept[place].time != reading.time and (place or len(kept) != kept.maxlen):
+            if len(kept) == kept.maxlen:
+                kept.popleft()
+                place -= 1
+            kept.insert(place, reading)
+
+    def observe(self, step: int) -> Observation | None:
+        return self._variant.observe(self._name, step, self.readings)
+
+
+class Sensor:
+    """Answers each step. With no `cipher` it answers in the clear, to its own group's manager."""
+
+    def __init__(self, variant: Variant, name: str, cipher: Cipher | None) -> None:
+        self.name = name
+        self.memory = Memory(variant, name)
+        self._codec = FixedPoint(cipher, variant.setup.model.magnitude) if cipher else None
+
+    def report(self, step: int) -> Report:
+        values, radii = self.memory.observe(step) or (np.zeros(0), np.zeros(0))
+        return Report(step, self.name, self._codec.encrypt(values) if self._codec else values, radii)
+
+
+def check_report(variant: Variant, report: Report) -> None:
+    """Refuse a report that is neither silent nor of this sensor's shape."""
+    sizes = len(report.values), len(report.radii)
+    if sizes != (0, 0) and sizes != (wanted := variant.observation_size(report.sender, report.step)):
+        raise Malformed(f"a report needs (values, radii) of lengths {wanted}, not {sizes}")
+    if not ((report.radii >= 0) & (report.radii <= variant.setup.model.magnitude)).all():
+        raise Malformed("a radius is negative or too large")

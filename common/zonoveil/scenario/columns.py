@@ -1,0 +1,96 @@
+"""What a column's heading means, and the flags that settle what a file cannot."""
+
+import re
+import unicodedata
+from collections.abc import Collection
+from dataclasses import dataclass
+from typing import NamedTuple
+
+# Units in a metre, and in a second.
+LENGTHS = {"m": 1.0, "cm": 100.0, "mm": 1000.0, "ft": 1 / 0.3048, "in": 1 / 0.0254}
+TIMES = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}
+
+_UNITS = {
+    "m": "m metre metres meter meters",
+    "cm": "cm centimetres centimeters",
+    "mm": "mm millimetres millimeters",
+    "ft": "ft feet",
+    "in": "in inch inches",
+    "s": "s sec secs second seconds",
+    "ms": "ms msec millis milliseconds",
+    "us": "us μs usec micros microseconds",
+    "ns": "ns nsec nanos nanoseconds",
+}
+_ROLES = {
+    "time": "time t timestamp stamp ts datetime epoch unix unixtime elapsed elapsedtime uptime utc",
+    "date": "date day",
+    "anchor": "anchor anchorid anchorname sensor sensorid beacon beaconid node nodeid station "
+    "address addr frameid name id",
+    "range": "range distance dist distancefromtag measuredrange measureddistance d r value",
+    "tag": "tag tagid",
+    **{a: f"{a} pos{a} {a}pos position{a} anchor{a} true{a} {a}true truth{a}" for a in "xyz"},
+}
+UNIT_OF = {word: unit for unit, words in _UNITS.items() for word in words.split()}
+_ROLE_OF = {
+    word: (role, rank) for role, words in _ROLES.items() for rank, word in enumerate(words.split())
+}
+_FORMULA = tuple("=+-@")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Hints:
+    """The command line's flags about a log. Each is described in docs/your-data.md."""
+
+    columns: tuple[str, ...] | None = None
+    range_unit: str | None = None
+    position_unit: str | None = None
+    time_unit: str | None = None
+    decimal: str | None = None
+    date_order: str | None = None
+    rate: float | None = None
+
+
+class Column(NamedTuple):
+    """A heading, its `words` apart from the unit, and its role. A lower `rank` is a surer name."""
+
+    text: str
+    words: tuple[str, ...]
+    unit: str | None
+    role: str | None
+    rank: int
+
+
+def column(text: str) -> Column:
+    """Read a heading such as `range_mm`, `Time [ms]` or `field.distanceFromTag`."""
+    name = unicodedata.normalize("NFKC", text)
+    if name.casefold().startswith("field."):
+        name = name.rpartition(".")[2]
+    words = re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", name).casefold())
+    unit = UNIT_OF.get(words[-1]) if len(words) > 1 else None
+    if unit:
+        words = words[: -2 if words[-2:-1] == ["in"] else -1]
+    role, rank = _ROLE_OF.get("".join(words), (None, 0))
+    return Column(text, tuple(words), unit, role, rank)
+
+
+def match_name(name: str, known: Collection[str]) -> str | None:
+    """Find the one known name that this is, whatever its letter case or a number's spelling."""
+    if name in known:
+        return name
+    found = [other for other in known if _plain(other) == _plain(name)]
+    return found[0] if len(found) == 1 else None
+
+
+def _plain(name: str) -> str:
+    name = " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+    return re.sub(r"^(?:0x|\+)?0*(\w+?)(?:[.,]0+)?$", r"\1", name)
+
+
+def as_text(name: str) -> str:
+    """Write a name so that a spreadsheet shows it and does not run it."""
+    return f"'{name}" if name.startswith(_FORMULA) else name
+
+
+def from_text(cell: str) -> str:
+    """Undo `as_text`."""
+    return cell[1:] if cell.startswith("'") and cell[1:].startswith(_FORMULA) else cell

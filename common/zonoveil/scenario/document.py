@@ -1,0 +1,101 @@
+"""TOML files checked against a schema, with errors that name the line."""
+
+import difflib
+import re
+import tomllib
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from zonoveil.errors import InputError
+from zonoveil.scenario.text import Notes, read_lines
+
+LARGEST_DOCUMENT = 8 * 2**20
+
+# A key maps to its type or to a table's schema. "key?" is optional, and "*" is any name.
+Schema = Mapping[str, Any]
+
+_KINDS = {
+    float: "a number",
+    int: "a whole number",
+    bool: "true or false",
+    str: "text in quotes",
+    list: "a list in brackets",
+    dict: "a table",
+}
+
+
+class Document:
+    """A TOML file. `data` is as parsed; `check` returns a table with its keys in lower case."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        if path.is_file() and path.stat().st_size > LARGEST_DOCUMENT:
+            raise InputError.at(path, None, f"over the limit of {LARGEST_DOCUMENT >> 20} MiB.")
+        self.lines = [line.text for line in read_lines(path, Notes())]
+        try:
+            self.data: dict[str, Any] = tomllib.loads("\n".join(self.lines))
+        except (ValueError, RecursionError) as error:
+            cause, _, place = str(error).partition(" (at ")
+            line = int(found[0]) if (found := re.search(r"\d+", place)) else len(self.lines)
+            shown = self.lines[line - 1].strip()
+            raise InputError.at(path, line, f"not valid TOML: {cause} in: {shown:.80}") from None
+
+    def error(self, keys: tuple[str, ...], cause: str) -> InputError:
+        """Make the error for the line where these nested keys lead."""
+        line = 0
+        for key in keys:
+            line = self._find(key, line) or line
+        return InputError.at(self.path, line, cause)
+
+    def _find(self, key: str, start: int) -> int | None:
+        pattern = re.compile(rf"""^[^#]*?(?<!\w)["']?{re.escape(key)}["']?\s*[=\].]""", re.I)
+        later = enumerate(self.lines[max(start - 1, 0) :], max(start, 1))
+        return next((number for number, text in later if pattern.match(text)), None)
+
+    @contextmanager
+    def blame(self) -> Iterator[None]:
+        """Place an error that starts with a key's name, and has no place yet, at that key."""
+        try:
+            yield
+        except InputError as error:
+            key = re.match(r"\w*", str(error))
+            names = re.findall(r'"([^"]+)"', str(error))[:1]
+            keys = (*names, key[0]) if key and " of sensor " in str(error) else (key[0] if key else "",)
+            raise self.error(keys, str(error)) from None
+
+    def check(self, table: Any, schema: Schema, keys: tuple[str, ...] = ()) -> dict[str, Any]:
+        """Refuse unknown keys, missing keys and values of the wrong type."""
+        where = f"[{'.'.join(keys)}]" if keys else "the top of the file"
+        if not isinstance(table, dict):
+            raise self.error(keys, f"{keys[-1]} must be a table.")
+        kinds = {key.rstrip("?"): kind for key, kind in schema.items()}
+        result: dict[str, Any] = {}
+        for written, value in table.items():
+            key = written if "*" in kinds else written.casefold()
+            kind = kinds.get("*", kinds.get(key))
+            if kind is None or key in result:
+                near = difflib.get_close_matches(key, kinds, 1)
+                advice = f"Did you mean {near[0]}?" if near else f"Known: {', '.join(kinds)}."
+                fault = "unknown" if kind is None else "repeated"
+                raise self.error((*keys, written), f'{fault} key "{written}" in {where}. {advice}')
+            result[key] = self._value(value, kind, (*keys, written))
+        for key in schema:
+            if key != "*" and not key.endswith("?") and key not in result:
+                lacks = f"[{key}]" if isinstance(schema[key], Mapping) else key
+                raise self.error(keys, f"{where} lacks {lacks}.")
+        return result
+
+    def _value(self, value: Any, kind: Any, keys: tuple[str, ...]) -> Any:
+        if isinstance(kind, Mapping):
+            return self.check(value, kind, keys)
+        allowed = kind if isinstance(kind, tuple) else (kind,)
+        if float in allowed and type(value) is int and abs(value) < 2**63:
+            return float(value)
+        if int in allowed and type(value) is float and value.is_integer():
+            return int(value)
+        if type(value) not in allowed:
+            wanted = " or ".join(_KINDS[one] for one in allowed)
+            raise self.error(keys, f"{keys[-1]} must be {wanted}, not {value!r:.40}.")
+        return value

@@ -1,0 +1,180 @@
+"""The scenario file. docs/scenario.md describes it."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from zonoveil.errors import InputError
+from zonoveil.models import LinearPlant, LinearSensor, RangeModel
+from zonoveil.scenario.columns import Hints, match_name
+from zonoveil.scenario.document import Document, Schema
+from zonoveil.scenario.points import read_anchors, read_truth
+from zonoveil.scenario.recording import Recording, drop_impossible, read_linear, read_ranges
+from zonoveil.scenario.text import Notes
+from zonoveil.scenario.truth import Truth
+from zonoveil.variants.setup import Setup, Tuning, check_groups
+
+FORMAT = 1
+
+_COMMON: Schema = {
+    "format?": int,
+    "step": float,
+    "deadline?": float,
+    "simulated?": bool,
+    "truth?": {"file": str},
+    "groups?": {"*": list},
+    "estimator?": {"gain?": str, "order?": int, "constraints?": int, "blur?": float},
+}
+_RANGES: Schema = {
+    **_COMMON,
+    "target": {"arena_min": list, "arena_max": list, "max_speed": float, "up?": str},
+    "ranges": {
+        "file?": str,
+        "anchors": (str, dict),
+        "error": list,
+        "scale?": float,
+        "window?": int,
+        "outliers?": int,
+        "max_age?": float,
+        "anchor_error?": {"*": list},
+    },
+}
+_LINEAR: Schema = {
+    **_COMMON,
+    "plant": {
+        "states?": list,
+        "transition": list,
+        "noise_generators": list,
+        "initial_centre": list,
+        "initial_generators": list,
+        "magnitude?": float,
+    },
+    "readings?": {"file": str},
+    "sensors": {"*": {"rows": list, "radius": list}},
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Scenario:
+    """A checked scenario. `public` is its content with the anchors inlined and no file named."""
+
+    path: Path
+    model: RangeModel | LinearPlant
+    groups: dict[str, list[str]]
+    tuning: Tuning
+    public: dict[str, Any]
+    readings_file: Path | None
+    truth_file: Path | None
+
+    @property
+    def name(self) -> str:
+        path = self.path.resolve()
+        return path.parent.name if path.stem == "scenario" else path.stem
+
+    @property
+    def deadline(self) -> float:
+        return float(self.public.get("deadline", 1.0))
+
+    @property
+    def simulated(self) -> bool:
+        return bool(self.public.get("simulated"))
+
+    @property
+    def top_view(self) -> tuple[int, int]:
+        """The two states that a map shows."""
+        up = self.public.get("target", {}).get("up", "z")
+        axes = [i for i, state in enumerate(self.model.states) if state != up or "plant" in self.public]
+        return axes[0], axes[min(1, len(axes) - 1)]
+
+    def setup(self, protocol: int, set_kind: str, first_step: int = 0) -> Setup:
+        try:
+            return Setup(self.model, protocol, set_kind, self.groups, self.tuning, first_step)
+        except InputError as error:
+            raise InputError.at(self.path, None, str(error)) from None
+
+    def recording(self, notes: Notes) -> Recording:
+        """Read the readings."""
+        if self.readings_file is None:
+            table = "ranges" if isinstance(self.model, RangeModel) else "readings"
+            raise InputError.at(self.path, None, f"[{table}] names no file to replay.")
+        if isinstance(self.model, LinearPlant):
+            return read_linear(self.readings_file, self.model, notes)
+        recording, _ = read_ranges([self.readings_file], self.model.sensors, Hints(), notes)
+        return drop_impossible(recording, self.model, notes)
+
+    def truth(self, notes: Notes) -> Truth | None:
+        """Read the true track. Only what scores or draws a run calls this; no entity does."""
+        if self.truth_file is None:
+            return None
+        ranges = isinstance(self.model, RangeModel)
+        times, states = read_truth(self.truth_file, self.model.states, ranges, Hints(), notes)
+        return Truth(times, states, continuous=ranges)
+
+
+def load_scenario(path: Path, notes: Notes | None = None) -> Scenario:
+    """Read and check a scenario file and its anchors."""
+    document = Document(path)
+    return parse_scenario(document, document.data, notes or Notes())
+
+
+def parse_scenario(document: Document, table: dict[str, Any], notes: Notes) -> Scenario:
+    """Check a scenario that is the whole of a document, or one of its tables."""
+    if isinstance(version := table.get("format"), int) and version > FORMAT:
+        raise document.error(("format",), f"format {version} needs a newer zonoveil.")
+    linear = any(key.casefold() in ("plant", "sensors", "readings") for key in table)
+    data = document.check(table, _LINEAR if linear else _RANGES)
+    data.pop("format", None)
+    readings = data.pop("readings", {}) if linear else data["ranges"]
+    files = [_file(document, t.pop("file", None)) for t in (readings, data.pop("truth", {}))]
+    if not linear and isinstance(name := data["ranges"]["anchors"], str):
+        anchors = read_anchors(_file(document, name) or Path(), Hints(), notes)
+        data["ranges"]["anchors"] = {anchor: list(at) for anchor, at in anchors.items()}
+    with document.blame():
+        if not 0 < data.get("deadline", 1) <= 3600:
+            raise InputError("deadline must be above 0 and at most 3600 seconds.")
+        if not 1e-6 <= data["step"] <= 1e9:
+            raise InputError("step must be between 1e-6 and 1e9 seconds.")
+        model = _plant(data) if linear else _ranges(data)
+        if "gain" in (estimator := data.get("estimator", {})):
+            estimator["gain"] = estimator["gain"].casefold()
+        tuning, groups = Tuning(**estimator), data.get("groups", {})
+        for members in groups.values():
+            members[:] = [match_name(str(m), model.sensors) or str(m) for m in members]
+        if groups:
+            check_groups(groups, model.sensors, complete=False)
+    return Scenario(document.path, model, groups, tuning, data, *files)
+
+
+def _file(document: Document, name: str | None) -> Path | None:
+    """Resolve a name against the scenario's folder, also if Windows spelt it."""
+    if name is None:
+        return None
+    path = document.path.parent / name.replace("\\", "/").replace("\0", "")
+    if not path.exists() and path.parent.is_dir():
+        same = [p for p in path.parent.iterdir() if p.name.casefold() == path.name.casefold()]
+        path = same[0] if len(same) == 1 else path
+    if not path.exists():
+        line = next((n for n, text in enumerate(document.lines, 1) if name in text), None)
+        raise InputError.at(document.path, line, f"there is no file {path}.")
+    return path
+
+
+def _ranges(data: dict[str, Any]) -> RangeModel:
+    target, ranges = dict(data["target"]), data["ranges"]
+    if "up" in target:
+        data["target"]["up"] = target.pop("up").casefold()
+        if data["target"]["up"] not in ("z", *"xy"[: 2 * (len(target["arena_min"]) == 3)]):
+            raise InputError('up must be "x", "y" or "z", and in 2-D it can only be "z".')
+    if own := ranges.get("anchor_error"):
+        ranges["anchor_error"] = {match_name(k, ranges["anchors"]) or k: v for k, v in own.items()}
+    return RangeModel(step=data["step"], **target, **ranges)
+
+
+def _plant(data: dict[str, Any]) -> LinearPlant:
+    sensors = {name: LinearSensor(**sensor) for name, sensor in data["sensors"].items()}
+    plant = LinearPlant(step=data["step"], sensors=sensors, **data["plant"])
+    headings = [f"{state}{end}" for state in plant.states for end in ("", "_lower", "_upper")]
+    headings += ["step", "time_s", "status", "restarted", "sensors"]
+    if len(set(headings)) < len(headings):
+        raise InputError("states must not give two columns of estimates.csv the same name.")
+    return plant

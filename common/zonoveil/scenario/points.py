@@ -1,0 +1,113 @@
+"""Files of points: the anchors' positions, and the true track."""
+
+from array import array
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from zonoveil.arrays import Matrix, Vector
+from zonoveil.models.limits import MOST_SENSORS
+from zonoveil.scenario.columns import LENGTHS, Hints, column, from_text, match_name
+from zonoveil.scenario.table import Table
+from zonoveil.scenario.text import Notes, read_lines
+from zonoveil.scenario.times import time_reader
+
+PointReader = Callable[[list[str]], tuple[float, ...] | None]
+
+
+def position_reader(table: Table) -> PointReader | None:
+    """Return the function that takes a row's cells to x, y and perhaps z, in metres."""
+    indices = [index for axis in "xyz" if (index := table.find(axis)) is not None]
+    if table.find("x") is None or table.find("y") is None:
+        return None
+    units = [table.unit(i) if table.unit(i) in LENGTHS else None for i in indices]
+    fallback = table.hints.position_unit or next(filter(None, units), None)
+    if fallback is None:
+        sample = [[v for v in map(table.reader(i), table.cells(i)) if v is not None] for i in indices]
+        spread = max(max(axis) - min(axis) if axis else 0 for axis in sample)
+        whole = all(value.is_integer() for axis in sample for value in axis)
+        if spread > (100 if whole else 1000):
+            raise table.error(
+                table.sample[0].line,
+                f"positions {spread:g} apart may be millimetres or centimetres. Give "
+                "--position-unit mm, cm or m to zonoveil import, or head the columns x_m, y_m.",
+            )
+        table.notes.guess(table.source, "took the positions as metres (else give --position-unit).")
+    return _point_reader(table, indices, [LENGTHS[unit or fallback or "m"] for unit in units])
+
+
+def _point_reader(table: Table, indices: list[int], divisors: list[float]) -> PointReader:
+    readers = [(i, table.reader(i), divisor) for i, divisor in zip(indices, divisors)]
+
+    def read(cells: list[str]) -> tuple[float, ...] | None:
+        point = [v / divisor for i, cell, divisor in readers if (v := cell(cells[i])) is not None]
+        return tuple(point) if len(point) == len(readers) else None
+
+    return read
+
+
+def _open(path: Path, first: str, rest: Sequence[str], hints: Hints, notes: Notes) -> Table:
+    """Open a table whose columns, if it has no header, are `first` and then some of `rest`."""
+    table = Table(str(path), read_lines(path, notes), hints, notes)
+    if not table.columns and table.width <= 1 + len(rest):
+        names = [first, *rest][: table.width]
+        notes.guess(table.source, f"took the columns as {','.join(names)}.")
+        table.columns = [column(name) for name in names]
+    return table
+
+
+def read_anchors(path: Path, hints: Hints, notes: Notes) -> dict[str, tuple[float, ...]]:
+    """Read each anchor's name and position. Unlike in a log, a bad row is an error."""
+    table = _open(path, "anchor", "xyz", hints, notes)
+    read, index = position_reader(table), table.find("anchor")
+    if index is None and table.columns and table.columns[0].role is None:
+        index = 0
+    if read is None or index is None:
+        raise table.error(table.header_line, "needs the columns anchor, x, y and perhaps z.")
+    if table.header_line is None and table.width == 3 and any("." in c for c in table.cells(0)):
+        raise table.error(None, "the first column must name the anchor: anchor, x, y, perhaps z.")
+    anchors: dict[str, tuple[float, ...]] = {}
+    for line, cells in table.rows(strict=True):
+        name, position = from_text(cells[index]), read(cells)
+        if [column(cell).role for cell in cells[: table.width]] == [c.role for c in table.columns]:
+            continue  # the header again
+        if sum(map(bool, cells)) == 1 and name not in anchors and " " in cells[0]:
+            continue  # a sentence under the table
+        if position is None or not name:
+            raise table.error(line, f'"{" ".join(cells):.80}" is not a name and a position.')
+        if anchors.setdefault(name, position) != position:
+            raise table.error(line, f'anchor "{name}" is listed twice, at different positions.')
+        if len(anchors) > MOST_SENSORS:
+            raise table.error(line, f"more than the limit of {MOST_SENSORS} anchors.")
+    return anchors
+
+
+def read_truth(
+    path: Path, states: Sequence[str], lengths: bool, hints: Hints, notes: Notes
+) -> tuple[Vector, Matrix]:
+    """Read the true states by time, in order. `lengths` says that they are x, y and perhaps z."""
+    table = _open(path, "time", "xyz" if lengths else states, hints, notes)
+    time = table.find("time") if table.find("time") is not None else table.find("date")
+    read = None
+    if lengths and all(table.find(axis) is not None for axis in states):
+        read = position_reader(table)
+    elif not lengths:
+        headings = [from_text(heading.text) for heading in table.columns]
+        names = [match_name(state, headings) for state in states]
+        if all(names):
+            read = _point_reader(table, [headings.index(n or "") for n in names], [1] * len(names))
+    if read is None or time is None:
+        raise table.error(table.header_line, f"needs the columns time, {', '.join(states)}.")
+    read_time, values = time_reader(table, time, whole_seconds=not lengths), array("d")
+    for line, cells in table.rows():
+        seconds, point = read_time(cells), read(cells)
+        if seconds is None or point is None:
+            notes.skip("no readable time or position", table.source, line)
+        else:
+            values.extend((seconds, *point[: len(states)]))
+    if not values:
+        raise table.error(table.sample[0].line, "no row has a readable time and position.")
+    rows = np.array(values).reshape(-1, 1 + len(states))
+    times, first = np.unique(rows[:, 0], return_index=True)
+    return times, rows[first, 1:]

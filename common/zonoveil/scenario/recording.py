@@ -1,0 +1,175 @@
+"""A whole recording in memory, in order of time, ready to be replayed step by step."""
+
+from array import array
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from zonoveil.arrays import Matrix, Vector
+from zonoveil.errors import InputError
+from zonoveil.models import LinearPlant, RangeModel, limits
+from zonoveil.models.clock import step_of, time_of
+from zonoveil.models.window import Reading
+from zonoveil.scenario.columns import Hints, from_text, match_name
+from zonoveil.scenario.logs import RangeLog
+from zonoveil.scenario.table import Table
+from zonoveil.scenario.text import Notes, read_lines
+from zonoveil.scenario.times import time_reader
+
+MOST_STEPS = 10_000_000
+MOST_READINGS = 20_000_000
+USUAL_RATE = 10  # lines a second, a DWM1001's default
+HIGHEST_RATE = 10_000  # readings a second from one anchor
+
+Batch = dict[str, list[Reading]]
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    """Reading i is by `sensors[indices[i]]`. Its row of `values` is padded with NaN."""
+
+    source: str
+    sensors: tuple[str, ...]
+    times: Vector
+    indices: NDArray[np.int64]
+    values: Matrix
+    lines: NDArray[np.int64]
+
+    def select(self, chosen: NDArray[np.bool_] | NDArray[np.intp]) -> "Recording":
+        fields = ("times", "indices", "values", "lines")
+        return replace(self, **{name: getattr(self, name)[chosen] for name in fields})
+
+    def of(self, sensor: str) -> "Recording":
+        return self.select(self.indices == self.sensors.index(sensor))
+
+    def steps(self, step: float) -> range:
+        """Return the steps of a replay."""
+        first, last = float(self.times[0]), float(self.times[-1])
+        if (last - first) / step > MOST_STEPS or max(-first, last) / step > limits.LAST_STEP:
+            raise InputError.at(
+                self.source,
+                int(self.lines[-1]),
+                f"the times run from {first:.15g} s (line {self.lines[0]}) to {last:.15g} s, over "
+                f"the limit of {MOST_STEPS:,} steps of {step:g} s. Check their unit, and these rows.",
+            )
+        return range(step_of(first, step), step_of(last, step) + 1)
+
+    def batches(self, steps: range, step: float) -> Iterator[tuple[int, Batch]]:
+        """Yield each step with the readings that are new at it."""
+        at, padded = 0, bool(np.isnan(self.values).any())
+        for index in steps:
+            batch: Batch = {}
+            while at < len(self.times) and step_of(time := self.times.item(at), step) <= index:
+                row = self.values[at]
+                values = tuple((row[~np.isnan(row)] if padded else row).tolist())
+                batch.setdefault(self.sensors[self.indices[at]], []).append(Reading(time, values))
+                at += 1
+            yield index, batch
+
+
+def _assemble(source: str, sensors: Sequence[str], rows: Matrix, notes: Notes) -> Recording:
+    """Sort rows of (time, sensor, line, values...), and keep one for each sensor and time."""
+    if not len(rows):
+        raise InputError.at(source, None, " ".join(["no usable reading.", *notes.sentences()]))
+    rows = rows[np.lexsort((rows[:, 1], rows[:, 0]))]
+    repeats = np.append(False, (rows[1:, :2] == rows[:-1, :2]).all(axis=1))
+    if repeats.any():
+        first, count = int(rows[repeats, 2].min()), int(repeats.sum())
+        notes.skip("the same sensor and time as an earlier row", source, first, count)
+    rows = rows[~repeats]
+    indices, lines = rows[:, 1].astype(np.int64), rows[:, 2].astype(np.int64)
+    return Recording(source, tuple(sensors), rows[:, 0].copy(), indices, rows[:, 3:].copy(), lines)
+
+
+def read_ranges(
+    paths: Sequence[Path], known: Collection[str] | None, hints: Hints, notes: Notes
+) -> tuple[Recording, dict[str, tuple[float, ...]]]:
+    """Read range logs. Also return the anchors' positions that they carry."""
+    rows, order = array("d"), {name: index for index, name in enumerate(known or ())}
+    positions: dict[str, tuple[float, ...]] = {}
+    for path in paths:
+        log = RangeLog(str(path), known, hints, notes)
+        log.positions = positions
+        for count, (line, time, ranges) in enumerate(log.sweeps(read_lines(path, notes))):
+            if not log.timed and len(paths) > 1:
+                raise InputError.at(path, None, "has no times, so it cannot be merged with others.")
+            if time is None:
+                notes.guess(str(path), f"no times, so took {USUAL_RATE} lines a second (see --rate).")
+                time = count / USUAL_RATE
+            for anchor, metres in ranges:
+                rows.extend((time, order.setdefault(anchor, len(order)), line, metres))
+            if len(rows) > 4 * MOST_READINGS or len(order) > limits.MOST_SENSORS:
+                cause = f"over the limit of {MOST_READINGS:,} readings or {limits.MOST_SENSORS} anchors."
+                raise InputError.at(path, line, cause)
+    source = ", ".join(map(str, paths))
+    recording = _assemble(source, list(order), np.array(rows).reshape(-1, 4), notes)
+    busiest = int(np.bincount(recording.indices).max())
+    if busiest - 1 > HIGHEST_RATE * (span := np.ptp(recording.times)) and busiest > 3:
+        cause = f"{busiest:,} readings of one anchor in {span:.3g} s. Check the unit of the times."
+        raise InputError.at(source, None, cause)
+    return recording, positions
+
+
+def drop_impossible(recording: Recording, model: RangeModel, notes: Notes) -> Recording:
+    """Drop the ranges that no point of the arena could give, and refuse if that is most."""
+
+    def possible(divisor: float) -> NDArray[np.bool_]:
+        found = np.zeros(len(recording.times), dtype=bool)
+        for index, sensor in enumerate(recording.sensors):
+            own = recording.indices == index
+            found[own] = model.possible(sensor, recording.values[own, 0] / divisor)
+        return found
+
+    if (kept := possible(1)).all():
+        return recording
+    first = int(np.argmin(kept))
+    line = int(recording.lines[first])
+    if kept.mean() < 0.2:
+        units = {"centimetres": 100, "millimetres": 1000}
+        fitting = [unit for unit, divisor in units.items() if possible(divisor).mean() > 0.8]
+        advice = "Check the unit of the ranges, the anchors' positions and the arena."
+        if fitting:
+            advice = f"They fit as {' or '.join(fitting)}: head the column range_mm or range_cm."
+        cause = f"most ranges, such as {recording.values[first, 0]:g} m, cannot come from the arena."
+        raise InputError.at(recording.source, line, f"{cause} {advice}")
+    notes.skip("no point of the arena gives this range", recording.source, line, int((~kept).sum()))
+    return recording.select(kept)
+
+
+def read_linear(path: Path, plant: LinearPlant, notes: Notes) -> Recording:
+    """Read a linear plant's readings: time, sensor, and a value for each of the sensor's rows."""
+    table = Table(str(path), read_lines(path, notes), Hints(), notes)
+    time, sensor = (table.find("time"), table.find("anchor")) if table.columns else (0, 1)
+    indices = [i for i, c in enumerate(table.columns) if "".join(c.words).startswith("value")]
+    readers = [(i, table.reader(i)) for i in (indices if table.columns else range(2, table.width))]
+    if time is None or sensor is None or not readers:
+        cause = "needs the columns time_s, sensor and value (or value_1, value_2 and so on)."
+        raise table.error(table.header_line, cause)
+    read_time, rows = time_reader(table, time, whole_seconds=True), array("d")
+    sizes = {name: len(plant.measurement(name, 0)[1]) for name in plant.sensors}
+    for line, cells in table.rows():
+        seconds, given = read_time(cells), [(cells[i], read) for i, read in readers if cells[i]]
+        values = [value for cell, read in given if (value := read(cell)) is not None]
+        if seconds is None or not values or len(values) < len(given):
+            notes.skip("no readable time or value", table.source, line)
+            continue
+        name = match_name(from_text(cells[sensor]), sizes)
+        if name is None:
+            known = ", ".join(sizes)
+            raise table.error(line, f'"{cells[sensor]:.100}" is not a sensor (known: {known:.300}).')
+        if len(values) != sizes[name]:
+            raise table.error(line, f'sensor "{name}" needs {sizes[name]} value(s), not {len(values)}.')
+        if max(map(abs, values)) > plant.magnitude:
+            cause = f"a value is beyond the plant's magnitude ({plant.magnitude:g}). Raise that."
+            raise table.error(line, cause)
+        steps = min(max(seconds / plant.step, -1e300), 1e300)
+        if abs(steps - round(steps)) > 1e-3:
+            raise table.error(line, f"{seconds:g} s is not a multiple of the step ({plant.step:g} s).")
+        rows.extend((time_of(round(steps), plant.step), plant.sensors.index(name), line, *values))
+        rows.extend([np.nan] * (len(readers) - len(values)))
+        notes.rows += 1
+    shaped = np.array(rows).reshape(-1, 3 + len(readers))
+    return _assemble(table.source, plant.sensors, shaped, notes)

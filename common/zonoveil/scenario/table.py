@@ -1,0 +1,207 @@
+"""A table of cells, whatever its separator, with or without a header or lines of other text."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
+from itertools import chain
+from typing import NamedTuple
+
+from zonoveil.errors import InputError
+from zonoveil.scenario.columns import UNIT_OF, Column, Hints, column
+from zonoveil.scenario.numbers import decimals, is_number, number, proved_mark
+from zonoveil.scenario.text import Line, Notes
+
+SAMPLE = 300  # lines from which a file's form is judged
+NOT_A_ROW = "not a row of the table"
+CUT_SHORT = "the last line is cut short"
+
+_SEPARATORS = ("\t", ";", "|", ",", " ")
+_DATE_THEN_TIME = re.compile(r"(\d[-/.]\d{1,4}) (\d{1,2}:\d\d)")
+_CLOCK = re.compile(r"\d:\d\d")
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+
+
+class _Form(NamedTuple):
+    separator: str
+    header: Row | None
+    width: int
+    rows: list[Row]
+
+
+def peek(lines: Iterable[Line], count: int) -> tuple[list[Line], Iterator[Line]]:
+    """Return the first lines, up to the `count`-th with a digit, and all the lines again."""
+    rest, head = iter(lines), []
+    for line in rest:
+        if line.text.strip(" \t,;|"):
+            head.append(line)
+            count -= any(character.isdigit() for character in line.text)
+        if count <= 0 or len(head) >= 10 * SAMPLE:
+            break
+    return head, chain(head, rest)
+
+
+class Table:
+    """`columns` is empty if there is no header. `sample` holds the first rows."""
+
+    def __init__(
+        self, source: str, lines: Iterable[Line], hints: Hints, notes: Notes, sample: int = SAMPLE
+    ) -> None:
+        self.source, self.hints, self.notes = source, hints, notes
+        head, self._lines = peek(lines, sample)
+        forms = [form for separator in _SEPARATORS if (form := _form(head, separator))]
+        if not forms:
+            raise self.error(None, "no table of numbers found." if head else "the file is empty.")
+        most = max(len(form.rows) for form in forms)
+        forms = [form for form in forms if 2 * len(form.rows) > most]
+        self._separator, header, self.width, self.sample = max(forms, key=_named)
+        self.header_line = header.line if header else None
+        self.columns: list[Column] = [column(cell) for cell in header.cells] if header else []
+        self._first_line = (header.line if header else 0) + 1
+        if header:
+            self._read_units([line for line in head if line.number > header.line][0])
+        elif named := [line for line in head if _is_header(_split(line.text, self._separator))]:
+            self._refuse_header(named[0])
+
+    def error(self, line: int | None, cause: str) -> InputError:
+        return InputError.at(self.source, line, cause)
+
+    def find(self, role: str) -> int | None:
+        """Return the column with this role that has the surest name."""
+        found = sorted((c.rank, i) for i, c in enumerate(self.columns) if c.role == role)
+        twice = len(found) > 1 and self.columns[found[0][1]].text == self.columns[found[1][1]].text
+        if twice:
+            raise self.error(self.header_line, f"there are two columns for the {role}.")
+        return found[0][1] if found else None
+
+    def cells(self, index: int) -> list[str]:
+        """Return a column of the sample."""
+        return [row.cells[index] for row in self.sample]
+
+    def unit(self, index: int) -> str | None:
+        return self.columns[index].unit if self.columns else None
+
+    def reader(self, index: int) -> Callable[[str], float | None]:
+        """Return the function that reads this column's numbers."""
+        cells, everything = self.cells(index), (c for row in self.sample for c in row.cells)
+        mark = self.hints.decimal or proved_mark(cells)
+        doubtful = next((c for c in cells if is_number(c) and number(c, None) is None), None)
+        if mark is None and any(re.search(r"\d[.,]\d", cell) for cell in cells):
+            # Every cell looks like 1.234 or 1,234. Nobody counts metres or seconds in thousands.
+            base = self.unit(index) in ("m", "s")
+            mark = None if base else proved_mark(everything)
+            if mark is None and doubtful and not base:
+                raise self.error(
+                    self.sample[cells.index(doubtful)].line,
+                    f'"{doubtful}" may have a decimal comma or a thousands separator. Give '
+                    "--decimal , or --decimal . to zonoveil import.",
+                )
+            mark = mark or ("," if doubtful else ".")
+        return partial(number, mark=mark)
+
+    def rows(self, strict: bool = False) -> Iterator[Row]:
+        """Yield each row of the right width. Skip the others, or refuse them if `strict`."""
+        for line in self._lines:
+            if line.number < self._first_line or line.text.lstrip().startswith("#"):
+                continue
+            cells = _split(line.text, self._separator)
+            if not any(cells):
+                continue
+            if len(cells) >= self.width and not any(cells[self.width :]):
+                if line.complete or strict or not self._is_cut(cells):
+                    yield Row(line.number, cells)
+                    continue
+            elif strict and sum(map(is_number, cells)) > 0 and len(cells) > 1:
+                raise self.error(line.number, f"{len(cells)} cells, but the table has {self.width}.")
+            self.notes.skip(NOT_A_ROW if line.complete else CUT_SHORT, self.source, line.number)
+
+    def _is_cut(self, cells: list[str]) -> bool:
+        """Tell whether the last number of a line without an ending lacks its usual digits."""
+        others = [cell for cell in self.cells(self.width - 1) if is_number(cell)]
+        if len(cells) > self.width or not is_number(cells[-1]):
+            return False
+        size = decimals if any(map(decimals, others)) else len
+        return sum(size(other) > size(cells[-1]) for other in others) > 0.75 * len(others)
+
+    def _read_units(self, line: Line) -> None:
+        """Take the units from a row of their own, under the header."""
+        cells = [cell.strip("()[]").casefold() for cell in _split(line.text, self._separator)]
+        if any(map(UNIT_OF.get, cells)) and all(c in UNIT_OF or c in ("", "-") for c in cells):
+            units = [UNIT_OF.get(cell) for cell in cells] + [None] * self.width
+            self.columns = [c._replace(unit=u or c.unit) for c, u in zip(self.columns, units)]
+            self._first_line = line.number + 1
+
+    def _refuse_header(self, line: Line) -> None:
+        cells = _split(line.text, self._separator)
+        if sum(column(cell).role is not None for cell in cells) > 1 and not self.hints.columns:
+            raise self.error(
+                self.sample[0].line,
+                f"{self.width} cells, but the header on line {line.number} has {len(cells)}. "
+                "Decimal commas need another separator, such as a semicolon.",
+            )
+
+
+def _split(text: str, separator: str) -> list[str]:
+    if separator == " ":
+        text = " ".join(_DATE_THEN_TIME.sub(r"\1T\2", text).split())
+    if '"' not in text:
+        return [cell.strip() for cell in text.split(separator)]
+    try:
+        return [c.strip() for c in next(csv.reader([text], delimiter=separator, skipinitialspace=True))]
+    except csv.Error:
+        return [text]
+
+
+def _trimmed(cells: list[str]) -> list[str]:
+    return cells[: max((i + 1 for i, cell in enumerate(cells) if cell), default=0)]
+
+
+def _is_value(cell: str) -> bool:
+    return is_number(cell) or bool(_CLOCK.search(cell))
+
+
+def _is_header(cells: list[str]) -> bool:
+    """A header has no numbers, unless they are anchors' names after the heading of the time."""
+    filled = [cell for cell in cells if cell]
+    return len(filled) > 1 and (
+        column(filled[0]).role in ("time", "date") or not any(map(_is_value, filled))
+    )
+
+
+def _form(head: list[Line], separator: str) -> _Form | None:
+    """Read the first lines with this separator, and return None if they make no table."""
+    rows, headers = [], []
+    for line in head:
+        cells = _split(line.text.lstrip("#% "), separator)
+        if _is_header(cells):
+            headers.append(Row(line.number, _trimmed(cells)))
+        elif len(cells) > 1 and any(map(_is_value, cells)) and not line.text.startswith("#"):
+            rows.append(Row(line.number, cells))
+    if not rows:
+        return None
+    count = Counter(len(row.cells) for row in reversed(rows)).most_common(1)[0][0]
+    rows = [row for row in rows if len(row.cells) == count]
+    filled = Counter(len(_trimmed(row.cells)) for row in reversed(rows)).most_common(1)[0][0]
+    middle = rows[len(rows) // 2].line
+    fitting = [h for h in headers if filled <= len(h.cells) <= count and h.line < middle]
+    if not fitting:
+        return _Form(separator, None, max(len(_trimmed(row.cells)) for row in rows), rows)
+    # The best-named line wins. Among equals: the nearest above the first row, else the first.
+    first = rows[0].line
+    header = max(fitting, key=lambda h: (_roles(h), h.line < first, -abs(first - h.line)))
+    if header.line > first and not _roles(header):
+        return _Form(separator, None, filled, rows)
+    return _Form(separator, header, len(header.cells), [r for r in rows if r.line > header.line])
+
+
+def _roles(header: Row) -> int:
+    return sum(column(cell).role is not None for cell in header.cells)
+
+
+def _named(form: _Form) -> bool:
+    return form.header is not None and _roles(form.header) > 0

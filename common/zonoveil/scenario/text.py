@@ -1,0 +1,92 @@
+"""Text files in any usual encoding, line by line."""
+
+import codecs
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import NamedTuple, TextIO
+
+from zonoveil.errors import InputError
+
+LONGEST_LINE = 65_536
+LARGEST_FILE = 2 * 2**30
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_NOT_TEXT = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b", b"#ROSBAG", b"MATLAB", b"\x89")
+
+
+class Line(NamedTuple):
+    """A line without its ending. It is not `complete` if it had none."""
+
+    number: int
+    text: str
+    complete: bool
+
+
+@dataclass
+class Notes:
+    """What the readers guessed, and what they skipped: counted by cause, with the first place."""
+
+    rows: int = 0
+    guesses: list[str] = field(default_factory=list)
+    skipped: Counter[str] = field(default_factory=Counter)
+    places: dict[str, str] = field(default_factory=dict)
+
+    def guess(self, source: str, what: str) -> None:
+        if (sentence := f"{source}: {what}") not in self.guesses:
+            self.guesses.append(sentence)
+
+    def skip(self, cause: str, source: str, line: int, count: int = 1) -> None:
+        self.skipped[cause] += count
+        if cause not in self.places:
+            self.places[cause] = f"{source}, line {line}"
+
+    def sentences(self) -> list[str]:
+        skips = (f"Skipped {n:,}: {c} (first: {self.places[c]})." for c, n in self.skipped.items())
+        return [*self.guesses, *skips]
+
+
+def read_lines(path: Path, notes: Notes) -> Iterator[Line]:
+    """Yield the lines of a file."""
+    try:
+        if path.stat().st_size > LARGEST_FILE:
+            raise InputError.at(path, None, f"larger than the limit of {LARGEST_FILE >> 30} GiB.")
+        with path.open(encoding=_encoding(path, notes), errors="replace") as file:
+            yield from stream_lines(file, str(path))
+    except OSError as error:
+        raise InputError.at(path, None, f"cannot be read: {error.strerror}.") from None
+
+
+def stream_lines(stream: TextIO, source: str) -> Iterator[Line]:
+    """Yield the lines of an open stream, and never hold more than the longest allowed."""
+    for number, text in enumerate(iter(lambda: stream.readline(LONGEST_LINE + 1), ""), 1):
+        if len(text) > LONGEST_LINE:
+            raise InputError.at(source, number, f"longer than {LONGEST_LINE:,} characters.")
+        yield Line(number, text.strip("\r\n\ufeff\0\x1a"), text.endswith("\n"))
+
+
+def _encoding(path: Path, notes: Notes) -> str:
+    if not (path.is_file() or path.is_dir()):
+        return "utf-8"  # a pipe cannot be read twice
+    with path.open("rb") as file:
+        head = file.read(2**20)
+    for mark, encoding in _MARKS:
+        if head.startswith(mark):
+            return encoding
+    if head.startswith(_NOT_TEXT):
+        raise InputError.at(path, None, "not a text file. Export or unpack it as CSV first.")
+    for encoding, high_bytes in (("utf-16-le", head[1::2]), ("utf-16-be", head[::2])):
+        if high_bytes.count(0) > 0.6 * len(high_bytes):
+            return encoding
+    try:
+        codecs.getincrementaldecoder("utf-8")().decode(head)
+    except UnicodeDecodeError:
+        notes.guess(str(path), "not UTF-8, so read as Windows-1252.")
+        return "cp1252"
+    return "utf-8"

@@ -1,0 +1,177 @@
+"""Constrained zonotopes."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, Generic
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from zonoveil.arrays import Matrix, V, Vector, block_diagonal, checked, checked_vector, part, stack
+from zonoveil.sets.box import Box
+from zonoveil.sets.outline import outline
+from zonoveil.sets.program import maximise
+from zonoveil.sets.reduction import diagonal, reduce_generators
+from zonoveil.sets.strips import Strips
+from zonoveil.sets.zonotope import Zonotope
+
+
+class ConstrainedZonotope(Generic[V]):
+    """The points `centre + generators @ β` with `|β| <= 1` and `constraints @ β = offsets`.
+
+    This is the paper's ⟨c, G, A, b⟩. `centre` (n) and `offsets` (k) may be encrypted;
+    `generators` (n, e) and `constraints` (k, e) are always clear. The oldest constraint is first.
+    """
+
+    def __init__(
+        self,
+        centre: V | ArrayLike,
+        generators: ArrayLike,
+        constraints: ArrayLike | None = None,
+        offsets: V | ArrayLike = (),
+    ) -> None:
+        self._hull: Zonotope[V] = Zonotope(centre, generators)
+        self.centre: V = self._hull.centre
+        self.generators: Matrix = self._hull.generators
+        width = self.generators.shape[1]
+        given = np.zeros((0, width)) if constraints is None else constraints
+        self.constraints: Matrix = checked("constraints", given, None, width)
+        self.offsets: V = checked_vector("offsets", offsets, len(self.constraints))
+
+    @property
+    def dimension(self) -> int:
+        return len(self.generators)
+
+    def transform(
+        self, matrix: ArrayLike, shift: ArrayLike | None = None
+    ) -> ConstrainedZonotope[V]:
+        """Return the image under `x -> matrix @ x + shift`."""
+        image = self._hull.transform(matrix, shift)
+        return ConstrainedZonotope(image.centre, image.generators, self.constraints, self.offsets)
+
+    def widen(
+        self, generators: ArrayLike, offset_errors: ArrayLike | None = None
+    ) -> ConstrainedZonotope[V]:
+        """Add ⟨0, generators⟩, and let each offset be wrong by its `offset_errors` (k)."""
+        wider, count = self._hull.widen(generators).generators, len(self.constraints)
+        slack = np.zeros((count, 0))
+        if offset_errors is not None:
+            slack = diagonal(checked("offset_errors", offset_errors, count))
+        return ConstrainedZonotope(
+            self.centre,
+            _pad(wider, wider.shape[1] + slack.shape[1]),
+            np.hstack([_pad(self.constraints, wider.shape[1]), slack]),
+            self.offsets,
+        )
+
+    def predict(self, transition: ArrayLike, noise_generators: ArrayLike) -> ConstrainedZonotope[V]:
+        """Do the time update with F (n, n) and Q (n, q)."""
+        return self.transform(transition).widen(noise_generators)
+
+    def intersect_strips(
+        self, strips: Strips[Any], gain: ArrayLike | None = None
+    ) -> ConstrainedZonotope[V]:
+        """Intersect with `strips`, exactly (Lemma 2). Every `gain` (n, m) gives the same set."""
+        gain = np.zeros((self.dimension, len(strips))) if gain is None else gain
+        moved = self._hull.intersect_strips(strips, gain)
+        added = np.hstack([strips.normals @ self.generators, -np.diag(strips.radii)])
+        return ConstrainedZonotope(
+            centre=moved.centre,
+            generators=moved.generators,
+            constraints=np.vstack([_pad(self.constraints, added.shape[1]), added]),
+            offsets=stack(self.offsets, strips.values - strips.normals @ self.centre),
+        )
+
+    @staticmethod
+    def intersect(sets: Sequence[ConstrainedZonotope[V]]) -> ConstrainedZonotope[V]:
+        """Intersect `sets`, exactly (Lemma 4)."""
+        first, *others = sets
+        for other in others:
+            checked("generators", other.generators, first.dimension, None)
+        same_point = np.hstack(
+            [
+                np.tile(first.generators, (len(others), 1)),
+                -block_diagonal(*(other.generators for other in others)),
+            ]
+        )
+        return ConstrainedZonotope(
+            centre=first.centre,
+            generators=_pad(first.generators, same_point.shape[1]),
+            constraints=np.vstack([block_diagonal(*(s.constraints for s in sets)), same_point]),
+            offsets=stack(*(s.offsets for s in sets), *(s.centre - first.centre for s in others)),
+        )
+
+    def forget(self, count: int) -> ConstrainedZonotope[V]:
+        """Enclose the set by dropping its `count` oldest constraints."""
+        offsets = part(self.offsets, count, len(self.constraints))
+        return ConstrainedZonotope(self.centre, self.generators, self.constraints[count:], offsets)
+
+    def reduce(self, order: int, constraints: int) -> ConstrainedZonotope[V]:
+        """Enclose the set with its newest `constraints` and `order · n + constraints` generators.
+
+        Older constraints are folded in by least squares: for any K, ⟨c + Kb, G - KA⟩ holds the
+        set (Scott et al. 2016). Every choice reads G and A alone.
+        """
+        n, old = self.dimension, max(0, len(self.constraints) - constraints)
+        fold = np.linalg.lstsq(self.constraints[:old].T, self.generators.T)[0].T
+        recent = self.forget(old)
+        lifted = np.vstack([self.generators - fold @ self.constraints[:old], recent.constraints])
+        lifted = reduce_generators(lifted, n, order)
+        centre = self.centre + fold @ part(self.offsets, 0, old)
+        return ConstrainedZonotope(centre, lifted[:n], lifted[n:], recent.offsets)
+
+    def support(
+        self: ConstrainedZonotope[Vector], directions: ArrayLike
+    ) -> tuple[Vector, Matrix] | None:
+        """For `directions` (k, n): bounds (k) on `direction @ x`, and the farthest points (k, n).
+
+        The bounds are guaranteed; the points are the solver's. None means that the set is empty.
+        """
+        directions = checked("directions", directions, None, self.dimension)
+        # A factor that appears in one constraint and nowhere else is only that constraint's slack.
+        real = self.generators.any(axis=0) | (np.count_nonzero(self.constraints, axis=0) > 1)
+        generators, slack = self.generators[:, real], np.abs(self.constraints[:, ~real]).sum(axis=1)
+        optima = maximise(directions @ generators, self.constraints[:, real], self.offsets, slack)
+        if optima is None:
+            return None
+        return directions @ self.centre + optima.bounds, self.centre + optima.points @ generators.T
+
+    def bounds(self: ConstrainedZonotope[Vector]) -> Box | None:
+        """Return the smallest box around the set, or None if the set is empty."""
+        n = self.dimension
+        found = self.support(np.vstack([np.eye(n), -np.eye(n)]))
+        if found is None or (found[0][:n] < -found[0][n:]).any():
+            return None
+        return Box(-found[0][n:], found[0][:n])
+
+    def is_empty(self: ConstrainedZonotope[Vector]) -> bool:
+        """Tell whether the set is proved to hold no point."""
+        return self.support(np.zeros((1, self.dimension))) is None
+
+    def contains(self: ConstrainedZonotope[Vector], point: ArrayLike) -> bool:
+        """Tell whether the set holds `point`, to about 1e-9 of its size."""
+        lifted: Zonotope[Vector] = Zonotope(
+            stack(self.centre, -self.offsets), np.vstack([self.generators, self.constraints])
+        )
+        point = checked("point", point, self.dimension)
+        return lifted.contains(stack(point, np.zeros(len(self.offsets))))
+
+    def outline(self: ConstrainedZonotope[Vector], axes: tuple[int, int] = (0, 1)) -> Matrix:
+        """Return the vertices (k, 2) of the projection on two axes, anticlockwise."""
+        centre = self.centre[list(axes)]
+        flat = self.transform(np.eye(self.dimension)[list(axes)], -centre)
+        if flat.is_empty():
+            return np.zeros((0, 2))
+
+        def farthest(directions: Matrix) -> Matrix:
+            found = flat.support(directions)
+            return np.zeros_like(directions) if found is None else found[1]
+
+        return outline(farthest) + centre
+
+
+def _pad(matrix: Matrix, width: int) -> Matrix:
+    padded = np.zeros((len(matrix), width))
+    padded[:, : matrix.shape[1]] = matrix
+    return padded

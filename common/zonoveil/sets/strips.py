@@ -1,0 +1,36 @@
+"""Strips: what a bounded-error measurement says about the state."""
+
+from __future__ import annotations
+
+from typing import Any, Generic
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from zonoveil.arrays import Matrix, V, Vector, checked, checked_vector, stack
+from zonoveil.errors import InputError
+
+
+class Strips(Generic[V]):
+    """The points x with `|normals @ x - values| <= radii`.
+
+    `normals` is the paper's H (m, n), `values` its y (m) and `radii` its r (m).
+    """
+
+    def __init__(self, normals: ArrayLike, values: V | ArrayLike, radii: ArrayLike) -> None:
+        self.normals: Matrix = checked("normals", normals, None, None)
+        self.values: V = checked_vector("values", values, len(self.normals))
+        self.radii: Vector = checked("radii", radii, len(self.normals))
+        if (self.radii < 0).any():
+            raise InputError("radii must not be negative.")
+
+    def __len__(self) -> int:
+        return len(self.radii)
+
+    def join(self, other: Strips[Any]) -> Strips[V]:
+        """Return these strips followed by the other's."""
+        return Strips(
+            np.vstack([self.normals, other.normals]),
+            stack(self.values, other.values),
+            np.concatenate([self.radii, other.radii]),
+        )

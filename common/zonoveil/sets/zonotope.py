@@ -1,0 +1,94 @@
+"""Zonotopes."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, Generic
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from zonoveil.arrays import Matrix, V, Vector, checked, checked_vector
+from zonoveil.errors import InputError
+from zonoveil.sets.box import Box
+from zonoveil.sets.outline import outline
+from zonoveil.sets.program import maximise
+from zonoveil.sets.reduction import reduce_generators
+from zonoveil.sets.strips import Strips
+
+
+class Zonotope(Generic[V]):
+    """The points `centre + generators @ β` with `|β| <= 1`: the paper's ⟨c, G⟩.
+
+    `centre` (n) may be encrypted; `generators` (n, e) is always clear.
+    """
+
+    def __init__(self, centre: V | ArrayLike, generators: ArrayLike) -> None:
+        self.centre: V = checked_vector("centre", centre)
+        self.generators: Matrix = checked("generators", generators, len(self.centre), None)
+
+    @property
+    def dimension(self) -> int:
+        return len(self.generators)
+
+    def transform(self, matrix: ArrayLike, shift: ArrayLike | None = None) -> Zonotope[V]:
+        """Return the image under `x -> matrix @ x + shift`."""
+        matrix = checked("matrix", matrix, None, self.dimension)
+        centre = matrix @ self.centre
+        if shift is not None:
+            centre = centre + checked("shift", shift, len(matrix))
+        return Zonotope(centre, matrix @ self.generators)
+
+    def widen(self, generators: ArrayLike) -> Zonotope[V]:
+        """Return the Minkowski sum with ⟨0, generators⟩."""
+        added = checked("generators", generators, self.dimension, None)
+        return Zonotope(self.centre, np.hstack([self.generators, added]))
+
+    def predict(self, transition: ArrayLike, noise_generators: ArrayLike) -> Zonotope[V]:
+        """Do the time update with F (n, n) and Q (n, q)."""
+        return self.transform(transition).widen(noise_generators)
+
+    def intersect_strips(self, strips: Strips[Any], gain: ArrayLike) -> Zonotope[V]:
+        """Enclose the intersection with `strips` (Lemma 1). Any `gain` of shape (n, m) is sound."""
+        checked("normals", strips.normals, None, self.dimension)
+        gain = checked("gain", gain, self.dimension, len(strips))
+        keep = np.eye(self.dimension) - gain @ strips.normals
+        return Zonotope(
+            centre=keep @ self.centre + gain @ strips.values,
+            generators=np.hstack([keep @ self.generators, gain * strips.radii]),
+        )
+
+    @staticmethod
+    def diffuse(sets: Sequence[Zonotope[V]], weights: ArrayLike) -> Zonotope[V]:
+        """Enclose the intersection of `sets` by their weighted mean (Lemma 3)."""
+        weights = checked("weights", weights, len(sets))
+        if not weights.sum():
+            raise InputError("weights must not sum to zero.")
+        identity = np.eye(sets[0].dimension)
+        shares = [z.transform(w * identity) for z, w in zip(sets, weights / weights.sum())]
+        return Zonotope(
+            centre=sum((share.centre for share in shares[1:]), shares[0].centre),
+            generators=np.hstack([share.generators for share in shares]),
+        )
+
+    def reduce(self, order: int) -> Zonotope[V]:
+        """Enclose the set with at most `order · n` generators (Girard 2005)."""
+        return Zonotope(self.centre, reduce_generators(self.generators, self.dimension, order))
+
+    def bounds(self: Zonotope[Vector]) -> Box:
+        """Return the smallest box around the set."""
+        half_widths = np.abs(self.generators).sum(axis=1)
+        return Box(self.centre - half_widths, self.centre + half_widths)
+
+    def contains(self: Zonotope[Vector], point: ArrayLike) -> bool:
+        """Tell whether the set holds `point`, to about 1e-9 of its size."""
+        point = checked("point", point, self.dimension)
+        nothing = np.zeros((1, self.generators.shape[1]))
+        rounding = np.spacing(np.abs(point)) * 4
+        return maximise(nothing, self.generators, point - self.centre, rounding) is not None
+
+    def outline(self: Zonotope[Vector], axes: tuple[int, int] = (0, 1)) -> Matrix:
+        """Return the vertices (k, 2) of the projection on two axes, anticlockwise."""
+        flat = self.generators[list(axes)]
+        vertices = outline(lambda directions: np.sign(directions @ flat) @ flat.T)
+        return vertices + self.centre[list(axes)]

@@ -1,0 +1,133 @@
+"""The paper's variants on a linear plant."""
+
+from collections.abc import Sequence
+from typing import Any, TypeVar
+
+import numpy as np
+
+from zonoveil.arrays import V, Vector
+from zonoveil.errors import LimitError
+from zonoveil.models import LinearPlant, limits
+from zonoveil.models.clock import step_of
+from zonoveil.models.window import Reading
+from zonoveil.sets import ConstrainedZonotope, Strips, Zonotope
+from zonoveil.sets.reduction import diagonal
+from zonoveil.variants.setup import Setup
+from zonoveil.variants.variant import (
+    Observation,
+    Observations,
+    Outcome,
+    Parts,
+    Variant,
+    as_constrained,
+    check_shape,
+    split,
+)
+from zonoveil.variants.zonotopes import ZonotopeVariant
+
+LONGEST_GAP = 1000  # steps; an older prior is dropped, not moved forward
+WIDEST_SET = 10  # times the magnitude, which leaves room to recover from a restart
+
+S = TypeVar("S", Zonotope[Any], ConstrainedZonotope[Any])
+
+
+class _Linear(Variant):
+    def __init__(self, setup: Setup, plant: LinearPlant) -> None:
+        super().__init__(setup)
+        self.plant = plant
+
+    def observe(self, sensor: str, step: int, readings: Sequence[Reading]) -> Observation | None:
+        if not readings or step_of(readings[-1].time, self.plant.step) != step:
+            return None
+        return Observation(np.array(readings[-1].values), np.zeros(0))
+
+    def observation_size(self, sensor: str, step: int) -> tuple[int, int]:
+        return len(self.plant.measurement(sensor, step)[1]), 0
+
+    def start(self, fresh: bool) -> tuple[int | None, Parts[Vector]]:
+        if fresh:
+            return self.setup.first_step, split(self.plant.initial)
+        n = self.dimension
+        return None, split(Zonotope(np.zeros(n), self.plant.magnitude * np.eye(n)))
+
+    def usable(self, prior: Parts[Any], since: int | None, step: int) -> tuple[Parts[Any], range]:
+        """Return the prior to go on from, and the steps over which to move it."""
+        if since is None:
+            return prior, range(0)
+        if not 0 <= step - since <= LONGEST_GAP:
+            return self.start(fresh=False)[1], range(0)
+        return prior, range(since, step)
+
+    def predict(self, region: S, step: int) -> S:
+        moved = region.predict(self.plant.transition, self.plant.noise(step))
+        self.check_width(moved.generators)
+        return moved
+
+    def check_width(self, generators: Any, room: float = 1e6) -> None:
+        """Refuse a set that has grown without bound, well before its numbers overflow."""
+        if np.abs(generators).sum(axis=1).max() > room * WIDEST_SET * self.plant.magnitude:
+            raise LimitError(
+                f"The set has outgrown the plant's magnitude ({self.plant.magnitude:g}). An "
+                "unstable state that no sensor sees does that: add a sensor, or raise `magnitude`."
+            )
+
+    def strips(self, seen: Observations[V]) -> Strips[V]:
+        each = [self.plant.measurement(sensor, seen.step) for sensor in seen.sensors]
+        normals = np.vstack([np.zeros((0, self.dimension)), *(rows for rows, _ in each)])
+        return Strips(normals, seen.values, np.concatenate([[], *(radii for _, radii in each)]))
+
+
+class LinearZonotope(_Linear, ZonotopeVariant):
+    """Theorems 1 and 3."""
+
+    def __init__(self, setup: Setup, plant: LinearPlant) -> None:
+        super().__init__(setup, plant)
+        self.blur = setup.tuning.blur or 0.0
+
+    def update(self, prior: Parts[Any], since: int | None, seen: Observations[Any]) -> Parts[Any]:
+        prior, steps = self.usable(prior, since, seen.step)
+        region: Zonotope[Any] = Zonotope(prior.secret, prior.generators)
+        for step in steps:
+            region = self.predict(region if step == since else region.reduce(self.order), step)
+        return self.correct(region, self.strips(seen))
+
+    def conclude(self, fused: Parts[Vector], errors: Vector) -> Outcome:
+        region: Zonotope[Vector] = Zonotope(fused.secret, fused.generators).widen(diagonal(errors))
+        self.check_width(region.generators, room=1)
+        return Outcome(split(region), region.bounds(), region.centre, region)
+
+
+class LinearConstrained(_Linear):
+    """Theorems 2 and 4."""
+
+    def __init__(self, setup: Setup, plant: LinearPlant) -> None:
+        super().__init__(setup, plant)
+        self._constraints = setup.tuning.constraints
+
+    def update(self, prior: Parts[Any], since: int | None, seen: Observations[Any]) -> Parts[Any]:
+        prior, steps = self.usable(prior, since, seen.step)
+        region, strips = as_constrained(prior), self.strips(seen)
+        keep = 2 * self.dimension if self._constraints is None else self._constraints
+        # Reducing first leaves this step's strips exact, whatever the limits.
+        for step in steps:
+            region = self.predict(region.reduce(self.order, keep), step)
+        return split(region.intersect_strips(strips, self.gain(region.generators, strips)))
+
+    def merge(self, groups: Sequence[Parts[V]]) -> Parts[V]:
+        return split(ConstrainedZonotope.intersect([as_constrained(group) for group in groups]))
+
+    def conclude(self, fused: Parts[Vector], errors: Vector) -> Outcome:
+        n = self.dimension
+        region = as_constrained(fused).widen(diagonal(errors[:n]), errors[n:])
+        bounds = region.bounds()
+        if bounds is None:
+            return Outcome(self.start(fresh=False)[1], restarted=True, timeless=True)
+        self.check_width(region.generators, room=1)
+        return Outcome(self.carry(region), bounds, bounds.centre, region)
+
+    def carry(self, region: ConstrainedZonotope[V]) -> Parts[V]:
+        """Return the next prior. Managers get no constraints, which hold the others' readings."""
+        return split(region.reduce(self.order, 0) if self.setup.protocol == 2 else region)
+
+    def check(self, parts: Parts[Any], fused: bool) -> None:
+        check_shape(parts, self.dimension, 2 * limits.MOST_ROWS + limits.MOST_GROUPS * self.dimension)
