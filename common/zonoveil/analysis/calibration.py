@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
 
 from zonoveil.analysis.fixes import anchor_positions, multilaterate, ranges_at, suspect
 from zonoveil.analysis.hints import geometry_note
@@ -59,8 +60,11 @@ def calibrate(model: RangeModel, recording: Recording, truth: Truth | None) -> P
         errors = {name: absorbed * own for name, own in errors.items()}
     gap = float(np.median([np.median(np.diff(first.of(name).times)) for name in errors]))
     speed = _speed(reference, first.times, max(model.step, 0.25 if truth else 2.0))
-    speed = speed if truth else max(speed, 0.5)
-    candidates = [_bounds(errors, window, _MARGIN * (1 if truth else 2)) for window in _WINDOWS]
+    if truth is None:  # fitted positions jump about where the geometry is poor
+        speed = model.max_speed if geometry_note(model) else max(speed, 0.5)
+    # A rig that has shown a gross error will show more, so it must have a vote.
+    windows = _WINDOWS[any(_gross(own).any() for own in errors.values()) :]
+    candidates = [_bounds(errors, window, _MARGIN * (1 if truth else 2)) for window in windows]
     ranges = min(candidates, key=lambda c: _mean_width(c) + speed * gap * c["window"])
     ranges |= {"scale": scale, "max_age": round(max(0.5, 2 * gap * (ranges["window"] + 1)), 2)}
     proposed = RangeModel(
@@ -83,19 +87,19 @@ def _own_track(model: RangeModel, recording: Recording) -> Truth:
     times = np.arange(recording.times[0], recording.times[-1] + 0.2, 0.2)[:50_000]
     ranges = ranges_at(model, recording, times)
     few = ranges[:: 1 + len(ranges) // 200]
-    size = float(np.nanmean(few)) if not np.isnan(few).all() else 1.0
 
     def residuals(guess: Vector) -> Vector:
-        found = multilaterate(model, few / (1 + guess[0] / size) - guess[1])[1]
+        found = np.nan_to_num(multilaterate(model, few / (1 + guess[0]) - guess[1])[1])
         # A weak pull towards no correction settles whatever the ranges leave open.
-        return np.append(np.nan_to_num(found).ravel() / math.sqrt(few.size), 0.03 * guess)
+        return np.append(np.arcsinh(found).ravel() / math.sqrt(few.size), [0.5, 0.03] * guess)
 
     guess = np.zeros(2)
-    for _ in range(4):
+    # With poor geometry, a wrong scale or bias fits as well as the right one.
+    for _ in range(0 if geometry_note(model) else 4):
         now = residuals(guess)
-        slopes = np.column_stack([(residuals(guess + 0.01 * e) - now) / 0.01 for e in np.eye(2)])
-        guess = np.clip(guess - np.linalg.lstsq(slopes, now)[0], -0.2 * size, 0.2 * size)
-    points = multilaterate(model, ranges / (1 + guess[0] / size) - guess[1])[0]
+        slopes = np.column_stack([(residuals(guess + 1e-3 * e) - now) / 1e-3 for e in np.eye(2)])
+        guess = np.clip(guess - np.linalg.lstsq(slopes, now)[0], [-0.2, -2], [0.2, 2])
+    points = multilaterate(model, ranges / (1 + guess[0]) - guess[1])[0]
     return Truth(times, points, continuous=True)
 
 
@@ -141,15 +145,20 @@ def _bounds(errors: dict[str, Vector], window: int, margin: float) -> dict[str, 
     return proposal | {"anchor_error": tighter}
 
 
-def _extent(errors: Vector) -> Vector:
-    """Span the errors but for their tails, and for bursts too gross for any bound to cover."""
+def _gross(errors: Vector) -> NDArray[np.bool_]:
+    """Mark the errors that lie too far out for any useful bound to cover."""
     low, high = np.quantile(errors, [0.05, 0.95])
-    usual = errors[np.abs(errors - (low + high) / 2) <= 3 * (high - low) + 1e-9]
-    return np.asarray(np.quantile(usual, [_TAIL, 1 - _TAIL]))
+    return np.asarray(np.abs(errors - (low + high) / 2) > 3 * (high - low) + 0.01)
+
+
+def _extent(errors: Vector) -> Vector:
+    return np.asarray(np.quantile(errors[~_gross(errors)], [_TAIL, 1 - _TAIL]))
 
 
 def _mean_width(ranges: dict[str, Any]) -> float:
-    return float(np.mean([hi - lo for lo, hi in (ranges["error"], *ranges["anchor_error"].values())]))
+    return float(
+        np.mean([hi - lo for lo, hi in (ranges["error"], *ranges["anchor_error"].values())])
+    )
 
 
 def _odd_anchor(errors: dict[str, Vector]) -> str | None:

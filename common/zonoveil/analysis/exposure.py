@@ -77,8 +77,12 @@ class Exposure:
                     found[value] = "exposed"
             # A change confined to this window leaves the whole view as it was. It counts only if
             # the other readings need to move at most about ten times as far.
-            inner = [i for i, v in enumerate(values) if start <= first[v] <= last[v] < start + _WINDOW]
-            for index, share in zip(inner, self._leverage(matrix[:, inner]) if self._blurred else ()):
+            inner = [
+                i for i, v in enumerate(values) if start <= first[v] <= last[v] < start + _WINDOW
+            ]
+            for index, share in zip(
+                inner, self._leverage(matrix[:, inner]) if self._blurred else ()
+            ):
                 if share < 0.99 and found[values[index]] == "unproven":
                     found[values[index]] = "hidden"
         return found
@@ -94,7 +98,7 @@ class Exposure:
 
     def _linearise(self, step: int, prior: Prior | None) -> _Step:
         setup, variant, sensors = self._setup, self._variant, self._ensemble.sensors
-        said = {n: o for n, s in sensors.items() if (o := s.memory.observe(step)) is not None}
+        said = {n: o for n, s in sensors.items() if (o := variant.observe(n, step, s.readings))}
         starts = dict(zip(said, np.cumsum([0, *(len(o.values) for o in said.values())]).tolist()))
         unknowns = Ciphertexts("", (b"",) * sum(len(o.values) for o in said.values()))
         symbols = EncryptedVector.of(unknowns)
@@ -127,16 +131,22 @@ class Exposure:
 
     def _slopes(self, sensor: str, step: int) -> Iterable[tuple[Value, Vector]]:
         """Yield how the sensor's observation moves with each value in its memory."""
-        model, readings = self._setup.model, list(self._ensemble.sensors[sensor].memory.readings)
+        model, readings = self._setup.model, list(self._ensemble.sensors[sensor].readings)
         for index, reading in enumerate(readings):
             if isinstance(model, RangeModel):
                 widths = np.diff(model.anchors[sensor].error)
             else:
-                widths = np.maximum(2 * model.measurement(sensor, step_of(reading.time, model.step))[1], 1e-3)
+                widths = np.maximum(
+                    2 * model.measurement(sensor, step_of(reading.time, model.step))[1], 1e-3
+                )
             for row, nudge in enumerate(_NUDGE * np.eye(len(widths))):
-                moved = (reading._replace(values=tuple(reading.values + s * nudge)) for s in (1, -1))
+                moved = (
+                    reading._replace(values=tuple(reading.values + s * nudge)) for s in (1, -1)
+                )
                 up, down = (
-                    self._variant.observe(sensor, step, [*readings[:index], r, *readings[index + 1 :]])
+                    self._variant.observe(
+                        sensor, step, [*readings[:index], r, *readings[index + 1 :]]
+                    )
                     for r in moved
                 )
                 if up and down and (slope := (up.values - down.values) / (2 * _NUDGE)).any():

@@ -29,7 +29,9 @@ def geometry_note(model: RangeModel) -> str | None:
             "bounds cover both mirror images, unless the arena excludes one."
         )
     if np.linalg.norm(np.ptp(anchors, axis=0)) < 0.4 * model.radius:
-        return "Poor geometry: the anchors are close together for this arena, so bearings are vague."
+        return (
+            "Poor geometry: the anchors are close together for this arena, so bearings are vague."
+        )
     return None
 
 

@@ -29,9 +29,12 @@ class Aggregator:
         if message.sender not in self._rank or isinstance(message, Report) != (setup.protocol == 1):
             raise Malformed(f"the sender has no such part in Protocol {setup.protocol}")
         if isinstance(message, Contribution):
-            heard = set(message.heard)
-            if len(heard) < len(message.heard) or heard - set(setup.groups[message.sender]):
+            heard, members = set(message.heard), setup.groups[message.sender]
+            if len(heard) < len(message.heard) or heard - set(members):
                 raise Malformed("heard names a sensor twice, or one of another group")
+            rows = sum(self._variant.observation_size(name, message.step)[0] for name in members)
+            if len(message.region.constraints) > rows:
+                raise Malformed("the set has more constraints than the group has strips")
             self._check_set(message.region)
         elif isinstance(message.values, Ciphertexts):
             check_report(self._variant, message)
@@ -73,5 +76,7 @@ class Aggregator:
         return self._variant.update(prior.region.parts(), prior.step, seen)
 
     def _check_set(self, region: SealedSet) -> None:
-        self._variant.check(Parts(region.generators, region.constraints, region.secret), fused=False)
+        self._variant.check(
+            Parts(region.generators, region.constraints, region.secret), fused=False
+        )
         self._codec.check(region.secret)

@@ -8,8 +8,19 @@ from typing import Generic, TypeVar
 from zonoveil.errors import FarAhead, Repeated, Stale
 
 AHEAD = 1000  # steps by which a sender may lead
+LEAP = 100_000  # steps that a lone peer may skip, beyond those that time accounts for
 
 M = TypeVar("M")
+
+
+def check_step(step: int, last: int | None, steps_elapsed: float) -> None:
+    """Refuse a lone peer's step unless it follows its `last` one, and not by too far."""
+    if last is not None and step <= last:
+        raise (Repeated if step == last else Stale)(f"step {step} is not after step {last}")
+    if last is not None and step > last + steps_elapsed + LEAP:
+        raise FarAhead(
+            f"step {step} is over {LEAP:,} steps after step {last}. Is it another clock?"
+        )
 
 
 @dataclass

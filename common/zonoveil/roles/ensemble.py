@@ -4,13 +4,14 @@ from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
 
 from zonoveil.crypto.cipher import Key
+from zonoveil.crypto.fixed_point import FixedPoint
 from zonoveil.models.window import Reading
 from zonoveil.roles.aggregator import Aggregator
 from zonoveil.roles.estimate import Estimate
 from zonoveil.roles.manager import Manager
 from zonoveil.roles.messages import Contribution, Delivery, Prior, Report
 from zonoveil.roles.query import QueryNode
-from zonoveil.roles.sensor import Sensor
+from zonoveil.roles.sensor import Sensor, sealed
 from zonoveil.variants.choice import variant_for
 from zonoveil.variants.setup import Setup
 
@@ -33,10 +34,8 @@ class Ensemble:
 
     def __init__(self, setup: Setup, key: Key, observer: Observer | None = None) -> None:
         variant, grouped = variant_for(setup), setup.protocol == 2
-        self.sensors = {
-            name: Sensor(variant, name, None if grouped else key.cipher)
-            for name in setup.model.sensors
-        }
+        self.sensors = {name: Sensor(variant, name) for name in setup.model.sensors}
+        self._codec = FixedPoint(key.cipher, setup.model.magnitude)
         self._managers = [Manager(variant, name, key.cipher) for name in setup.groups if grouped]
         self._aggregator = Aggregator(variant, key.cipher)
         self._query = QueryNode(variant, key)
@@ -50,8 +49,9 @@ class Ensemble:
         for name, sensor in self.sensors.items():
             with working("sensor", name):
                 for reading in readings.get(name, ()):
-                    sensor.memory.add(reading)
-                reports[name] = sensor.report(step)
+                    sensor.add(reading)
+                report = sensor.report(step)
+                reports[name] = report if self._managers else sealed(report, self._codec)
         messages: list[Report | Contribution] = [
             self._contribute(manager, step, reports.__getitem__) for manager in self._managers
         ] or [*reports.values()]

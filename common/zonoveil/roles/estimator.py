@@ -54,7 +54,7 @@ class Estimator:
                 raise InputError(f'"{name}" is not a sensor (known: {", ".join(sensors)}).')
             try:
                 reading = Reading(now, tuple(np.asarray(value, dtype=float).ravel().tolist()))
-                sensors[name].memory.check(reading)
+                sensors[name].check(reading)
             except (Malformed, TypeError, ValueError) as error:
                 raise InputError(f'Sensor "{name}", step {self._next}: {error}.') from None
             given[name] = [reading]

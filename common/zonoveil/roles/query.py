@@ -2,8 +2,9 @@
 
 from zonoveil.crypto.cipher import Key
 from zonoveil.crypto.fixed_point import FixedPoint
-from zonoveil.errors import Malformed, Repeated, Stale
+from zonoveil.errors import Malformed
 from zonoveil.models.clock import time_of
+from zonoveil.roles.collector import check_step
 from zonoveil.roles.estimate import Estimate
 from zonoveil.roles.messages import Delivery, Prior, SealedSet
 from zonoveil.variants.variant import Parts, Variant
@@ -28,12 +29,10 @@ class QueryNode:
         secret = self._codec.encrypt(carry.secret)
         return Prior(self._since, SealedSet(carry.generators, carry.constraints, secret))
 
-    def receive(self, delivery: Delivery) -> Estimate:
-        """Check and decrypt a delivery, and draw the estimate from it."""
+    def receive(self, delivery: Delivery, idle: float = 0.0) -> Estimate:
+        """Check and decrypt a delivery that comes `idle` seconds after the last."""
         step, model, packed = delivery.step, self._variant.setup.model, delivery.secret
-        if self.last_step is not None and step <= self.last_step:
-            error = Repeated if step == self.last_step else Stale
-            raise error(f"step {step} is not after step {self.last_step}, the last one decrypted")
+        check_step(step, self.last_step, idle / model.step)
         if len(delivery.heard) > len(model.sensors) or set(delivery.heard) - set(model.sensors):
             raise Malformed("heard names something that is not a sensor")
         shape = Parts(delivery.generators, delivery.constraints, packed.errors)

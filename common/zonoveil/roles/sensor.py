@@ -2,21 +2,22 @@
 
 from bisect import bisect_left
 from collections import deque
+from dataclasses import replace
 
 import numpy as np
 
-from zonoveil.crypto.cipher import Cipher
 from zonoveil.crypto.fixed_point import FixedPoint
+from zonoveil.crypto.vector import Ciphertexts
 from zonoveil.errors import Malformed
 from zonoveil.models import RangeModel
 from zonoveil.models.clock import step_of
 from zonoveil.models.window import Reading
 from zonoveil.roles.messages import Report
-from zonoveil.variants.variant import Observation, Variant
+from zonoveil.variants.variant import Variant
 
 
-class Memory:
-    """A sensor's last usable readings, in order of time."""
+class Sensor:
+    """Keeps its last usable `readings` in order of time, and answers each step from them."""
 
     def __init__(self, variant: Variant, name: str) -> None:
         self._variant, self._name, self._model = variant, name, variant.setup.model
@@ -47,27 +48,24 @@ class Memory:
                 place -= 1
             kept.insert(place, reading)
 
-    def observe(self, step: int) -> Observation | None:
-        return self._variant.observe(self._name, step, self.readings)
-
-
-class Sensor:
-    """Answers each step. With no `cipher` it answers in the clear, to its own group's manager."""
-
-    def __init__(self, variant: Variant, name: str, cipher: Cipher | None) -> None:
-        self.name = name
-        self.memory = Memory(variant, name)
-        self._codec = FixedPoint(cipher, variant.setup.model.magnitude) if cipher else None
-
     def report(self, step: int) -> Report:
-        values, radii = self.memory.observe(step) or (np.zeros(0), np.zeros(0))
-        return Report(step, self.name, self._codec.encrypt(values) if self._codec else values, radii)
+        """Answer for a step in the clear, as for a manager. The aggregator gets it `sealed`."""
+        observation = self._variant.observe(self._name, step, self.readings)
+        return Report(step, self._name, *(observation or (np.zeros(0), np.zeros(0))))
+
+
+def sealed(report: Report, codec: FixedPoint) -> Report:
+    """Encrypt a report's values."""
+    assert not isinstance(report.values, Ciphertexts)
+    return replace(report, values=codec.encrypt(report.values))
 
 
 def check_report(variant: Variant, report: Report) -> None:
     """Refuse a report that is neither silent nor of this sensor's shape."""
     sizes = len(report.values), len(report.radii)
-    if sizes != (0, 0) and sizes != (wanted := variant.observation_size(report.sender, report.step)):
+    if sizes != (0, 0) and sizes != (
+        wanted := variant.observation_size(report.sender, report.step)
+    ):
         raise Malformed(f"a report needs (values, radii) of lengths {wanted}, not {sizes}")
     if not ((report.radii >= 0) & (report.radii <= variant.setup.model.magnitude)).all():
         raise Malformed("a radius is negative or too large")

@@ -62,7 +62,11 @@ class Document:
         except InputError as error:
             key = re.match(r"\w*", str(error))
             names = re.findall(r'"([^"]+)"', str(error))[:1]
-            keys = (*names, key[0]) if key and " of sensor " in str(error) else (key[0] if key else "",)
+            keys = (
+                (*names, key[0])
+                if key and " of sensor " in str(error)
+                else (key[0] if key else "",)
+            )
             raise self.error(keys, str(error)) from None
 
     def check(self, table: Any, schema: Schema, keys: tuple[str, ...] = ()) -> dict[str, Any]:

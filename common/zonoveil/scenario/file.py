@@ -65,6 +65,7 @@ class Scenario:
     public: dict[str, Any]
     readings_file: Path | None
     truth_file: Path | None
+    anchors_file: Path | None
 
     @property
     def name(self) -> str:
@@ -83,7 +84,9 @@ class Scenario:
     def top_view(self) -> tuple[int, int]:
         """The two states that a map shows."""
         up = self.public.get("target", {}).get("up", "z")
-        axes = [i for i, state in enumerate(self.model.states) if state != up or "plant" in self.public]
+        axes = [
+            i for i, state in enumerate(self.model.states) if state != up or "plant" in self.public
+        ]
         return axes[0], axes[min(1, len(axes) - 1)]
 
     def setup(self, protocol: int, set_kind: str, first_step: int = 0) -> Setup:
@@ -126,8 +129,9 @@ def parse_scenario(document: Document, table: dict[str, Any], notes: Notes) -> S
     data.pop("format", None)
     readings = data.pop("readings", {}) if linear else data["ranges"]
     files = [_file(document, t.pop("file", None)) for t in (readings, data.pop("truth", {}))]
-    if not linear and isinstance(name := data["ranges"]["anchors"], str):
-        anchors = read_anchors(_file(document, name) or Path(), Hints(), notes)
+    name = None if linear else data["ranges"]["anchors"]
+    if anchors_file := _file(document, name if isinstance(name, str) else None):
+        anchors = read_anchors(anchors_file, Hints(), notes)
         data["ranges"]["anchors"] = {anchor: list(at) for anchor, at in anchors.items()}
     with document.blame():
         if not 0 < data.get("deadline", 1) <= 3600:
@@ -142,7 +146,7 @@ def parse_scenario(document: Document, table: dict[str, Any], notes: Notes) -> S
             members[:] = [match_name(str(m), model.sensors) or str(m) for m in members]
         if groups:
             check_groups(groups, model.sensors, complete=False)
-    return Scenario(document.path, model, groups, tuning, data, *files)
+    return Scenario(document.path, model, groups, tuning, data, files[0], files[1], anchors_file)
 
 
 def _file(document: Document, name: str | None) -> Path | None:

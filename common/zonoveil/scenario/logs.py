@@ -31,10 +31,18 @@ class RangeLog:
     """Reads one file or stream. `known` names the anchors, if they are known from elsewhere.
 
     `positions` fills with the anchors' positions, where the log carries them. `timed` tells
-    whether it has times of its own.
+    whether it has times of its own. A `live` log skips an unknown anchor, and a file refuses it.
     """
 
-    def __init__(self, source: str, known: Collection[str] | None, hints: Hints, notes: Notes):
+    def __init__(
+        self,
+        source: str,
+        known: Collection[str] | None,
+        hints: Hints,
+        notes: Notes,
+        live: bool = False,
+    ) -> None:
+        self.live = live
         self.source, self.known, self.hints, self.notes = source, known, hints, notes
         self.positions: dict[str, tuple[float, ...]] = {}
         self.timed = True
@@ -71,7 +79,9 @@ class RangeLog:
         read_time = None if time is None else time_reader(table, time)
         readers = [(i, name, table.reader(i)) for i, name in sources.items()]
         per_metre = self._units(table, list(sources))
-        read_position = position_reader(table) if self.known is None and anchor is not None else None
+        read_position = (
+            position_reader(table) if self.known is None and anchor is not None else None
+        )
         tags: set[str] = set()
         for line, cells in table.rows():
             seconds = read_time(cells) if read_time else None
@@ -107,6 +117,8 @@ class RangeLog:
             self.notes.skip("the range is not a number, or has no anchor", self.source, line)
         elif metres < -1 or round(min(metres, 1e9) * 1000, 3) in _NO_ANSWER_MM:
             self.notes.skip("the range means no answer (0, 65535 mm, ...)", self.source, line)
+        elif anchor is None and self.live:
+            self.notes.skip("the anchor is not in the scenario", self.source, line)
         elif anchor is None:
             known = ", ".join(self.known or ())
             cause = f'anchor "{name:.100}" is not among the anchors (known: {known:.300}).'

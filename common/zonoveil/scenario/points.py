@@ -24,7 +24,9 @@ def position_reader(table: Table) -> PointReader | None:
     units = [table.unit(i) if table.unit(i) in LENGTHS else None for i in indices]
     fallback = table.hints.position_unit or next(filter(None, units), None)
     if fallback is None:
-        sample = [[v for v in map(table.reader(i), table.cells(i)) if v is not None] for i in indices]
+        sample = [
+            [v for v in map(table.reader(i), table.cells(i)) if v is not None] for i in indices
+        ]
         spread = max(max(axis) - min(axis) if axis else 0 for axis in sample)
         whole = all(value.is_integer() for axis in sample for value in axis)
         if spread > (100 if whole else 1000):

@@ -97,7 +97,9 @@ def read_ranges(
             if not log.timed and len(paths) > 1:
                 raise InputError.at(path, None, "has no times, so it cannot be merged with others.")
             if time is None:
-                notes.guess(str(path), f"no times, so took {USUAL_RATE} lines a second (see --rate).")
+                notes.guess(
+                    str(path), f"no times, so took {USUAL_RATE} lines a second (see --rate)."
+                )
                 time = count / USUAL_RATE
             for anchor, metres in ranges:
                 rows.extend((time, order.setdefault(anchor, len(order)), line, metres))
@@ -133,7 +135,9 @@ def drop_impossible(recording: Recording, model: RangeModel, notes: Notes) -> Re
         advice = "Check the unit of the ranges, the anchors' positions and the arena."
         if fitting:
             advice = f"They fit as {' or '.join(fitting)}: head the column range_mm or range_cm."
-        cause = f"most ranges, such as {recording.values[first, 0]:g} m, cannot come from the arena."
+        cause = (
+            f"most ranges, such as {recording.values[first, 0]:g} m, cannot come from the arena."
+        )
         raise InputError.at(recording.source, line, f"{cause} {advice}")
     notes.skip("no point of the arena gives this range", recording.source, line, int((~kept).sum()))
     return recording.select(kept)
@@ -159,15 +163,21 @@ def read_linear(path: Path, plant: LinearPlant, notes: Notes) -> Recording:
         name = match_name(from_text(cells[sensor]), sizes)
         if name is None:
             known = ", ".join(sizes)
-            raise table.error(line, f'"{cells[sensor]:.100}" is not a sensor (known: {known:.300}).')
+            raise table.error(
+                line, f'"{cells[sensor]:.100}" is not a sensor (known: {known:.300}).'
+            )
         if len(values) != sizes[name]:
-            raise table.error(line, f'sensor "{name}" needs {sizes[name]} value(s), not {len(values)}.')
+            raise table.error(
+                line, f'sensor "{name}" needs {sizes[name]} value(s), not {len(values)}.'
+            )
         if max(map(abs, values)) > plant.magnitude:
             cause = f"a value is beyond the plant's magnitude ({plant.magnitude:g}). Raise that."
             raise table.error(line, cause)
         steps = min(max(seconds / plant.step, -1e300), 1e300)
         if abs(steps - round(steps)) > 1e-3:
-            raise table.error(line, f"{seconds:g} s is not a multiple of the step ({plant.step:g} s).")
+            raise table.error(
+                line, f"{seconds:g} s is not a multiple of the step ({plant.step:g} s)."
+            )
         rows.extend((time_of(round(steps), plant.step), plant.sensors.index(name), line, *values))
         rows.extend([np.nan] * (len(readers) - len(values)))
         notes.rows += 1

@@ -117,7 +117,9 @@ class Table:
                     yield Row(line.number, cells)
                     continue
             elif strict and sum(map(is_number, cells)) > 0 and len(cells) > 1:
-                raise self.error(line.number, f"{len(cells)} cells, but the table has {self.width}.")
+                raise self.error(
+                    line.number, f"{len(cells)} cells, but the table has {self.width}."
+                )
             self.notes.skip(NOT_A_ROW if line.complete else CUT_SHORT, self.source, line.number)
 
     def _is_cut(self, cells: list[str]) -> bool:
@@ -152,7 +154,9 @@ def _split(text: str, separator: str) -> list[str]:
     if '"' not in text:
         return [cell.strip() for cell in text.split(separator)]
     try:
-        return [c.strip() for c in next(csv.reader([text], delimiter=separator, skipinitialspace=True))]
+        return [
+            c.strip() for c in next(csv.reader([text], delimiter=separator, skipinitialspace=True))
+        ]
     except csv.Error:
         return [text]
 

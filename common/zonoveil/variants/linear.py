@@ -59,17 +59,13 @@ class _Linear(Variant):
         return prior, range(since, step)
 
     def predict(self, region: S, step: int) -> S:
-        moved = region.predict(self.plant.transition, self.plant.noise(step))
-        self.check_width(moved.generators)
-        return moved
-
-    def check_width(self, generators: Any, room: float = 1e6) -> None:
-        """Refuse a set that has grown without bound, well before its numbers overflow."""
-        if np.abs(generators).sum(axis=1).max() > room * WIDEST_SET * self.plant.magnitude:
+        """Do one time update, and refuse a set that grows without bound."""
+        if np.abs(region.generators).sum(axis=1).max() > WIDEST_SET * self.plant.magnitude:
             raise LimitError(
                 f"The set has outgrown the plant's magnitude ({self.plant.magnitude:g}). An "
                 "unstable state that no sensor sees does that: add a sensor, or raise `magnitude`."
             )
+        return region.predict(self.plant.transition, self.plant.noise(step))
 
     def strips(self, seen: Observations[V]) -> Strips[V]:
         each = [self.plant.measurement(sensor, seen.step) for sensor in seen.sensors]
@@ -93,7 +89,6 @@ class LinearZonotope(_Linear, ZonotopeVariant):
 
     def conclude(self, fused: Parts[Vector], errors: Vector) -> Outcome:
         region: Zonotope[Vector] = Zonotope(fused.secret, fused.generators).widen(diagonal(errors))
-        self.check_width(region.generators, room=1)
         return Outcome(split(region), region.bounds(), region.centre, region)
 
 
@@ -122,7 +117,6 @@ class LinearConstrained(_Linear):
         bounds = region.bounds()
         if bounds is None:
             return Outcome(self.start(fresh=False)[1], restarted=True, timeless=True)
-        self.check_width(region.generators, room=1)
         return Outcome(self.carry(region), bounds, bounds.centre, region)
 
     def carry(self, region: ConstrainedZonotope[V]) -> Parts[V]:
@@ -130,4 +124,6 @@ class LinearConstrained(_Linear):
         return split(region.reduce(self.order, 0) if self.setup.protocol == 2 else region)
 
     def check(self, parts: Parts[Any], fused: bool) -> None:
-        check_shape(parts, self.dimension, 2 * limits.MOST_ROWS + limits.MOST_GROUPS * self.dimension)
+        check_shape(
+            parts, self.dimension, 2 * limits.MOST_ROWS + limits.MOST_GROUPS * self.dimension
+        )

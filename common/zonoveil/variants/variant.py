@@ -9,6 +9,7 @@ import numpy as np
 
 from zonoveil.arrays import Matrix, V, Vector, part, stack
 from zonoveil.errors import Malformed
+from zonoveil.models.limits import MOST_GENERATORS
 from zonoveil.models.window import Reading
 from zonoveil.sets import Box, ConstrainedZonotope, Strips, Zonotope
 from zonoveil.sets.gains import GAINS
@@ -135,6 +136,8 @@ def check_shape(parts: Parts[Any], dimension: int, most_constraints: int) -> Non
     count = len(parts.constraints)
     if len(parts.generators) != dimension:
         raise Malformed(f"generators must have {dimension} rows, not {len(parts.generators)}")
+    if parts.generators.shape[1] > 8 * MOST_GENERATORS:
+        raise Malformed(f"a set has more than {8 * MOST_GENERATORS} generators")
     if count > most_constraints:
         raise Malformed(f"a set has {count} constraints; the limit is {most_constraints}")
     if count and parts.constraints.shape[1] != parts.generators.shape[1]:

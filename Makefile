@@ -1,0 +1,74 @@
+# SCENARIO=, SET= and ARGS= pass through to the run, as in: make run-protocol1 SET=box
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+ZONOVEIL := $(BIN)/zonoveil
+GENERATED ?= .
+
+# The shell expands these two, so that a name with spaces or quotes stays one word.
+export SCENARIO SET
+CHOICE = $(if $(SCENARIO),"$$SCENARIO") $(if $(SET),--set "$$SET")
+
+.PHONY: help run-protocol1 run-protocol2 paper bench data test test-deploy lint proto scenarios \
+	deploy-files clean
+
+help: ## List the targets
+	@awk -F ':.*## ' '/^[a-z0-9-]+:.*## / {printf "  %-14s %s\n", $$1, $$2}' Makefile
+
+run-protocol1: $(VENV)/installed ## Replay a scenario: sensors, aggregator, query node
+	@$(ZONOVEIL) run $(CHOICE) --protocol 1 $(ARGS)
+
+run-protocol2: $(VENV)/installed ## The same with sensor groups and their managers
+	@$(ZONOVEIL) run $(CHOICE) --protocol 2 $(ARGS)
+
+paper: $(VENV)/installed ## Run the paper's four variants and compare them
+	@set -e; out=runs/paper-$$(date +%Y%m%d-%H%M%S); \
+	for protocol in 1 2; do for set in zonotope constrained; do \
+		$(ZONOVEIL) run $(CHOICE) --protocol $$protocol --set $$set \
+			--out $$out/protocol$$protocol-$$set $(ARGS); \
+	done; done; \
+	$(ZONOVEIL) report $$out/protocol* --out $$out/report.html
+
+bench: $(VENV)/installed ## Measure this machine against a plain phe baseline
+	@$(ZONOVEIL) bench $(ARGS)
+
+data: $(VENV)/installed ## Download the paper's recording as the scenario nesl
+	@$(ZONOVEIL) data
+
+test: $(VENV)/installed-dev ## Run the tests
+	$(BIN)/pytest -n auto --dist worksteal $(ARGS)
+
+test-deploy: $(VENV)/installed-dev ## Run the container tests; they need a Docker engine
+	$(BIN)/pytest -m deploy tests/deploy $(ARGS)
+
+lint: $(VENV)/installed-dev ## Check style, types and import directions
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
+
+proto: $(VENV)/installed-dev ## Regenerate the gRPC code from proto/
+	PATH="$(abspath $(BIN)):$$PATH" python -m grpc_tools.protoc \
+		-Izonoveil_services/v1=proto/zonoveil/v1 \
+		$(foreach kind,python grpc_python mypy mypy_grpc,--$(kind)_out=$(GENERATED)/services) \
+		zonoveil_services/v1/zonoveil.proto
+
+scenarios: $(VENV)/installed ## Regenerate the simulated scenarios in data/
+	$(BIN)/python -m zonoveil.scenario.simulate $(GENERATED)/data
+
+deploy-files: $(VENV)/installed ## Regenerate the Compose files and the Kubernetes manifests
+	$(BIN)/python -m zonoveil_services.deployment.demo $(GENERATED)
+
+clean: ## Remove the environment and the caches; keep runs and recordings
+	rm -rf $(VENV) dist .hypothesis .mypy_cache .pytest_cache .ruff_cache
+	find common services tests -name __pycache__ -prune -exec rm -rf {} +
+
+$(VENV)/installed: pyproject.toml
+	@echo "Installing zonoveil into $(VENV) ..."
+	@$(PYTHON) -m venv $(VENV)
+	@$(BIN)/pip install --quiet --editable .
+	@touch $@
+
+$(VENV)/installed-dev: $(VENV)/installed
+	@$(BIN)/pip install --quiet --editable '.[dev]'
+	@touch $@

@@ -1,0 +1,66 @@
+"""Figures from real processes on loopback, on the simulated flight."""
+
+import tempfile
+import threading
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from zonoveil_services.bench.steps import flight
+from zonoveil_services.network.folder import Options
+from zonoveil_services.results.wording import by_role
+from zonoveil_services.running.launcher import Launcher, Listener
+from zonoveil_services.running.plan import Costs, Plan
+
+SOAK_SECONDS = 1342  # ten times the paper's recording
+
+
+def _launch(work: Path, plan: Plan, listener: Listener | None = None) -> Costs:
+    out = Path(tempfile.mkdtemp(dir=work))
+    launcher = Launcher(plan, out, threading.Event(), listener or Listener())
+    launcher.run()
+    return launcher.costs
+
+
+def network(work: Path) -> dict[str, Any]:
+    """Run Protocol 1 flat out with 8 and 32 sensors, and in real time with 8."""
+    rows = []
+    for sensors, seconds in ((8, 30), (32, 8)):
+        plan = flight(work, Options(), seconds, sensors)
+        costs = _launch(work, plan)
+        rows.append(
+            {
+                "sensors": sensors,
+                "steps_per_s": round(len(plan.steps) / costs.duration, 1),
+                "step_ms": round(1000 * sum(costs.cpu.values()) / len(plan.steps), 1),
+                "startup_s": round(costs.startup, 1),
+                "memory_mb": by_role({e: round(size / 1e6) for e, size in costs.memory.items()}),
+            }
+        )
+    latencies = _launch(work, replace(flight(work, Options(), 20), pace=1.0)).latencies
+    median, tail = (1000 * np.quantile(latencies, [0.5, 0.99])).round(1).tolist()
+    return {"network": rows, "latency": {"median_ms": median, "p99_ms": tail}}
+
+
+class _MemoryLog(Listener):
+    def __init__(self) -> None:
+        self.samples: list[dict[str, int]] = []
+
+    def measured(self, memory: dict[str, int]) -> None:
+        self.samples.append(memory)
+
+
+def soak(work: Path) -> dict[str, Any]:
+    """Compare each process's peak memory in the second tenth of a long run, and in the last."""
+    log = _MemoryLog()
+    _launch(work, flight(work, Options(), SOAK_SECONDS), log)
+    tenth = len(log.samples) // 10
+    parts = {"warm_mb": log.samples[tenth : 2 * tenth], "end_mb": log.samples[-tenth:]}
+    rows = [
+        {"entity": entity}
+        | {name: round(max(s[entity] for s in part) / 1e6, 1) for name, part in parts.items()}
+        for entity in log.samples[0]
+    ]
+    return {"soak": rows}

@@ -1,0 +1,88 @@
+"""CPU per step in one process, on the simulated flight."""
+
+import time
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from zonoveil.crypto.cipher import Key
+from zonoveil.crypto.paillier import PaillierKey
+from zonoveil.roles.ensemble import Ensemble, Message
+from zonoveil.roles.keys import SAFE_BITS
+from zonoveil.scenario.file import load_scenario
+from zonoveil.scenario.simulate import write_flight
+from zonoveil.scenario.text import Notes
+from zonoveil_services.bench.baseline import ValueByValue
+from zonoveil_services.network import wire
+from zonoveil_services.network.folder import Options
+from zonoveil_services.results.wording import by_role
+from zonoveil_services.running.in_process import Meter
+from zonoveil_services.running.plan import Plan
+
+VARIANTS = ((1, "zonotope"), (1, "constrained"), (2, "zonotope"), (2, "constrained"), (1, "box"))
+_WARM_UP = 5  # steps, until every sensor has enough readings to speak
+
+
+def flight(work: Path, options: Options, seconds: float, sensors: int = 8) -> Plan:
+    folder = work / f"flight-{sensors}-{seconds}"
+    write_flight(folder, sensors, seconds)
+    return Plan.of(load_scenario(folder / "scenario.toml"), options, Notes())
+
+
+class _Trial(Meter):
+    """An ensemble whose steps are counted, from the end of the warm-up."""
+
+    def __init__(self, plan: Plan, key: Key) -> None:
+        super().__init__(plan.setup)
+        self.bytes = self._steps = 0
+        self._ensemble = Ensemble(plan.setup, key, self)
+        self._batches = replace(plan, steps=plan.steps[_WARM_UP:]).batches()
+        self.advance(1)
+        self.cpu.clear()
+        self.bytes = self._steps = 0
+
+    def sent(self, message: Message, role: str) -> None:
+        self.bytes += wire.write(message).ByteSize()
+
+    def advance(self, steps: int) -> None:
+        for _ in range(steps):
+            self._ensemble.step(*next(self._batches))
+        self._steps += steps
+
+    def figures(self, prefix: str = "") -> dict[str, float]:
+        each = {**by_role(self.cpu), "step": sum(self.cpu.values())}
+        found = {f"{prefix}{name}_ms": round(1000 * s / self._steps, 2) for name, s in each.items()}
+        return found | {f"{prefix}bytes": self.bytes // self._steps}
+
+
+def table_one(work: Path, bits: int = SAFE_BITS, rounds: int = 6) -> dict[str, Any]:
+    """Measure each variant and its baseline in turns, so that both meet the same disturbances."""
+    began = time.process_time()
+    key = PaillierKey.generate(bits)
+    generated = time.process_time()
+    assert key.cipher
+    setup = {"key_ms": generated - began, "table_ms": time.process_time() - generated}
+    variants = []
+    for protocol, kind in VARIANTS:
+        plan = flight(work, Options(protocol, kind), seconds=rounds + 1)
+        ours, baseline = _Trial(plan, key), _Trial(plan, ValueByValue(key))
+        for _ in range(rounds):
+            ours.advance(10)
+            baseline.advance(1)
+        name = {"name": f"protocol{protocol}-{kind}"}
+        variants.append(name | ours.figures() | baseline.figures("baseline_"))
+    return {"variants": variants, "setup": {name: round(1000 * s) for name, s in setup.items()}}
+
+
+def growth(work: Path) -> dict[str, Any]:
+    """Measure Protocol 1 with more sensors, and with other keys."""
+    keys = {bits: PaillierKey.generate(bits) for bits in (1024, SAFE_BITS, 3072)}
+    rows = []
+    for sensors, bits in ((8, SAFE_BITS), (32, SAFE_BITS), (128, SAFE_BITS), (8, 1024), (8, 3072)):
+        row: dict[str, float] = {"sensors": sensors, "key_bits": bits}
+        for kind in ("zonotope", "constrained", "box"):
+            trial = _Trial(flight(work, Options(1, kind), 2, sensors), keys[bits])
+            trial.advance(10)
+            row[f"{kind}_step_ms"] = trial.figures()["step_ms"]
+        rows.append(row)
+    return {"growth": rows}

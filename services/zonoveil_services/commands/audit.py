@@ -1,0 +1,74 @@
+"""`zonoveil audit`."""
+
+from argparse import Namespace
+from collections import Counter
+from collections.abc import Collection
+
+from zonoveil.analysis.disclosure import who_learns_what
+from zonoveil.analysis.exposure import Exposure
+from zonoveil.errors import InputError
+from zonoveil.scenario.file import Scenario, load_scenario
+from zonoveil.scenario.locate import locate
+from zonoveil.scenario.text import Notes
+from zonoveil_services.network.folder import Options
+from zonoveil_services.results.wording import columns
+from zonoveil_services.running.plan import Plan
+
+_LEGEND = """\
+exposed   that share of the sensor's readings follows from what the party receives
+hidden    other readings would have given the party the same values, to within the blur
+unproven  the rank test recovers none, but nothing protects them: see docs/privacy.md
+Whoever has the estimate knows each true distance to within the set's size."""
+
+
+def audit(arguments: Namespace) -> None:
+    scenario = load_scenario(locate(arguments.scenario))
+    coalition = _members(scenario, arguments.collude)
+    plan = Plan.of(scenario, Options(arguments.protocol, arguments.set), Notes(), arguments.steps)
+    setup, sensors = plan.setup, scenario.model.sensors
+    learned = who_learns_what(setup)
+    if coalition:
+        learned["coalition"] = (
+            f"alone or with the aggregator, only the readings of {', '.join(coalition)}"
+        )
+    exposure = Exposure(setup, plan.batches())
+    verdicts = {"aggregator": dict.fromkeys(sensors, "hidden")}
+    verdicts["query node"] = _column(exposure, sensors, ())
+    if setup.protocol == 2:
+        for group, members in setup.groups.items():
+            verdicts[f"manager {group}"] = _column(exposure, sensors, members, manager=True)
+    if coalition:
+        verdicts["coalition + query node"] = _column(exposure, sensors, coalition)
+    print(
+        f"{scenario.name}, Protocol {setup.protocol}, {setup.set_kind}, {len(plan.steps):,} steps\n"
+    )
+    print(columns([("Party", "Learns"), *learned.items()]), end="\n\n")
+    rows = [(sensor, *(column[sensor] for column in verdicts.values())) for sensor in sensors]
+    print(columns([("Sensor", *verdicts), *rows]), _LEGEND, sep="\n\n")
+
+
+def _members(scenario: Scenario, names: list[str]) -> list[str]:
+    known = {**scenario.groups, **{sensor: [sensor] for sensor in scenario.model.sensors}}
+    names = [part for name in names for part in ([name] if name in known else name.split(","))]
+    for name in names:
+        if name not in known:
+            raise InputError(
+                f'--collude: "{name}" is no sensor or group (known: {", ".join(known)}).'
+            )
+    return list(dict.fromkeys(sensor for name in names for sensor in known[name]))
+
+
+def _column(
+    exposure: Exposure, sensors: Collection[str], known: Collection[str], manager: bool = False
+) -> dict[str, str]:
+    """Give each sensor the worst verdict among its readings."""
+    counts = Counter(
+        (v.sensor, verdict) for v, verdict in exposure.verdicts(known, manager).items()
+    )
+    column = {}
+    for sensor in sensors:
+        exposed, unproven, hidden = (counts[sensor, v] for v in ("exposed", "unproven", "hidden"))
+        column[sensor] = "own" if sensor in known else "unproven" if unproven else "hidden"
+        if exposed:
+            column[sensor] = f"exposed {max(1, 100 * exposed // (exposed + unproven + hidden))} %"
+    return column

@@ -1,0 +1,38 @@
+"""`zonoveil init` and `zonoveil demo-setup`."""
+
+import shlex
+from argparse import Namespace
+
+from zonoveil.errors import InputError
+from zonoveil.scenario.file import load_scenario
+from zonoveil.scenario.locate import locate
+from zonoveil_services.commands.arguments import options_of
+from zonoveil_services.deployment import demo
+from zonoveil_services.deployment.init import write_container_files, write_entities
+from zonoveil_services.files import require_empty
+from zonoveil_services.network.folder import Options
+from zonoveil_services.network.roster import SERVERS
+
+
+def init(arguments: Namespace) -> None:
+    scenario, root = load_scenario(locate(arguments.scenario)), arguments.folder
+    hosts = dict(pair.partition("=")[::2] for pair in arguments.host)
+    if not all(hosts.values()):
+        raise InputError("--host needs ENTITY=HOST, such as aggregator=cloud.example.")
+    require_empty(root)
+    entities, user = write_entities(root, scenario, options_of(arguments), hosts, arguments.port)
+    replay = scenario.readings_file is not None
+    write_container_files(root, entities, user, replay)
+    print(f"Wrote {len(entities)} folders in {root}. Give each owner only their own, and start:")
+    for entity in entities.values():
+        if entity.role in (*SERVERS, "viewer"):
+            command = "view" if entity.role == "viewer" else entity.role
+            print(f"  zonoveil {command} {shlex.quote(str(root / entity.id))}")
+    print(f"  zonoveil {'replay' if replay else 'feed'} {shlex.quote(str(root))}")
+    print(f"Or use docker-compose.yml or kustomization.yaml there. Containers run as user {user}.")
+
+
+def demo_setup(arguments: Namespace) -> None:
+    name = demo.set_up(arguments.folder, Options(arguments.protocol, arguments.set))
+    note = " It is simulated: `make data` downloads the paper's recording." * (name == "flight")
+    print(f"The scenario is {name}.{note}")

@@ -1,0 +1,115 @@
+"""`zonoveil run` and `zonoveil report`."""
+
+import sys
+import threading
+from argparse import Namespace
+from contextlib import ExitStack
+from dataclasses import replace
+from itertools import count
+from pathlib import Path
+
+from tqdm import tqdm
+
+from zonoveil.errors import InputError
+from zonoveil.scenario.file import load_scenario
+from zonoveil.scenario.locate import locate
+from zonoveil.scenario.text import Notes
+from zonoveil.scenario.truth import Truth
+from zonoveil_services.commands.arguments import options_of, until_signal
+from zonoveil_services.errors import Failure
+from zonoveil_services.network.folder import Folder
+from zonoveil_services.results import run_folder
+from zonoveil_services.results.page import LivePage
+from zonoveil_services.results.run_folder import REPORT, Run
+from zonoveil_services.results.wording import columns, facts
+from zonoveil_services.running.in_process import InProcess
+from zonoveil_services.running.launcher import Launcher, Listener
+from zonoveil_services.running.plan import Plan
+
+
+class _Console(Listener, ExitStack):
+    """Shows a progress bar and, given where to `listen`, the live page."""
+
+    def __init__(
+        self, steps: int, listen: str | None, truth: Truth | None, stopping: threading.Event
+    ) -> None:
+        ExitStack.__init__(self)
+        self._bar = self.enter_context(tqdm(total=steps, unit="step", leave=False, disable=None))
+        self._listen, self._truth, self._stopping = listen, truth, stopping
+
+    def started(self, viewer: Folder) -> None:
+        if self._listen:
+            page = LivePage(viewer, self._truth, self._listen, self._stopping)
+            self.callback(page.close)
+            self._bar.write(f"Watch at {page.url}")
+            sys.stdout.flush()
+        self._bar.reset()
+
+    def progressed(self, steps: int) -> None:
+        self._bar.update(steps - self._bar.n)
+
+    def warned(self, sentence: str) -> None:
+        self._bar.write(sentence, file=sys.stderr)
+
+
+def run(arguments: Namespace) -> None:
+    if arguments.watch and arguments.in_process:
+        raise InputError("--watch reads from the query node's service, so leave out --in-process.")
+    notes = Notes()
+    scenario = load_scenario(locate(arguments.scenario), notes)
+    plan = Plan.of(scenario, options_of(arguments), notes, arguments.steps)
+    pace = arguments.pace or (1.0 if arguments.watch else None)
+    plan, truth = replace(plan, pace=pace, transcript=arguments.transcript), scenario.truth(notes)
+    if plan.transcript:
+        _check_transcript(plan.transcript, arguments.force)
+    out = run_folder.claim(arguments.out, plan, arguments.force)
+    if plan.transcript:
+        plan.transcript.write_text("")
+    if arguments.scenario is None and scenario.simulated:
+        print(
+            "Playing the simulated flight. `make data` (or `zonoveil data`) downloads the paper's"
+        )
+        print("recording, which then plays instead.")
+    for sentence in notes.sentences():
+        print(sentence)
+    print(f"Running {scenario.name}: {len(plan.steps):,} steps.", flush=True)
+    stopping, failure = until_signal(), None
+    listen = arguments.listen if arguments.watch else None
+    with _Console(len(plan.steps), listen, truth, stopping) as console:
+        runner = (InProcess if arguments.in_process else Launcher)(plan, out, stopping, console)
+        try:
+            runner.run()
+        except (InputError, Failure) as error:
+            failure = error
+    summary = run_folder.write_summary(out, plan, truth, runner.costs, arguments.in_process)
+    if summary["scores"]["steps"]:
+        _write_report(out / REPORT, [out])
+        files = {"Files": f"{out}/ (estimates.csv, summary.json, {REPORT})"}
+        print("", columns({**facts(summary), **files}.items()), *summary["hints"], sep="\n")
+    if failure or not summary["complete"]:
+        raise failure or Failure(f"stopped early. The estimates so far are in {out}.")
+
+
+def _check_transcript(path: Path, force: bool) -> None:
+    if path.is_dir():
+        raise InputError.at(path, None, "is a folder. --transcript needs a file's name.")
+    if path.exists() and path.stat().st_size and not force:
+        raise InputError.at(path, None, "exists. Name another --transcript, or add --force.")
+    path.parent.mkdir(parents=True, exist_ok=True)
+
+
+def report(arguments: Namespace) -> None:
+    fresh = (Path(f"comparison-{n}.html" if n > 1 else "comparison.html") for n in count(1))
+    path = arguments.out or next(path for path in fresh if not path.exists())
+    if path.is_dir() or path.suffix.lower() not in (".html", ".htm"):
+        raise InputError.at(path, None, "--out needs the name of an .html file.")
+    _write_report(path, arguments.runs)
+    print(f"Wrote {path}.")
+
+
+def _write_report(path: Path, folders: list[Path]) -> None:
+    runs = [Run.read(folder) for folder in folders]
+    from zonoveil_services.results.report import write_report  # matplotlib is slow to load
+
+    path.parent.mkdir(parents=True, exist_ok=True)
+    write_report(path, runs)

@@ -1,0 +1,135 @@
+"""`zonoveil replay` and `zonoveil feed`."""
+
+import io
+import sys
+import threading
+import time
+from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, TextIO, cast
+
+import serial
+
+from zonoveil.errors import InputError
+from zonoveil.models import RangeModel
+from zonoveil.scenario.recording import Batch, Recording
+from zonoveil.scenario.text import Notes, stream_lines
+from zonoveil_services.commands.arguments import hints_of, start_log, until_signal
+from zonoveil_services.errors import Failure
+from zonoveil_services.network.folder import Folder
+from zonoveil_services.network.server import log
+from zonoveil_services.running.feeder import Feeder
+from zonoveil_services.running.live import LiveLog
+from zonoveil_services.running.replay import replay
+
+_START_PATIENCE = 60.0
+
+
+def _folders(paths: list[Path]) -> list[Folder]:
+    found = [folder for path in paths for folder in sorted(path.glob("feeder-*")) or [path]]
+    return [Folder(path, "feeder") for path in found]
+
+
+@contextmanager
+def _feeders(folders: list[Folder], stopping: threading.Event) -> Iterator[list[Feeder]]:
+    """Yield the feeders, and afterwards give them a while to send what is left."""
+    finished = threading.Event()
+    feeders = [Feeder(folder, finished) for folder in folders]
+    try:
+        yield feeders
+        limit = time.monotonic() + (0.5 if stopping.is_set() else 10)
+        late = [f.sensor for f in feeders if not f.drain(max(0.0, limit - time.monotonic()))]
+        for feeder in feeders:
+            feeder.put([])  # raises a refusal of the last call
+        if len(late) == len(feeders) and not stopping.is_set():
+            raise Failure("No sensor took the last readings. Are they running?")
+    finally:
+        finished.set()
+        for feeder in feeders:
+            feeder.close()
+
+
+def replay_(arguments: Namespace) -> None:
+    folders, stopping = _folders(arguments.folders), until_signal()
+    start_log("replay")
+    period = folders[0].setup.model.step
+    recordings = [f.scenario.recording(Notes()) for f in folders if f.scenario.readings_file]
+    if not recordings:
+        raise InputError("These feeders have no recording. `zonoveil feed` sends live ranges.")
+    spans = [recording.steps(period) for recording in recordings]
+    with _feeders(folders, stopping) as feeders:
+        limit = time.monotonic() + _START_PATIENCE
+        for feeder in feeders:
+            while not (feeder.greeted.wait(0.2) or stopping.is_set() or time.monotonic() > limit):
+                pass
+        played = [feeder.last_step + 1 for feeder in feeders if feeder.last_step is not None]
+        steps = range(max([min(s[0] for s in spans), *played]), max(s[-1] for s in spans) + 1)
+        if not steps:
+            log.info("this deployment has played the recording to its end; a new one starts afresh")
+            return
+        log.info("playing steps %d to %d", steps[0], steps[-1])
+        replay(_merged(recordings, steps, period), feeders, period / arguments.pace, stopping)
+    log.info("stopped" if stopping.is_set() else "the recording has ended")
+
+
+def _merged(
+    recordings: list[Recording], steps: range, period: float
+) -> Iterator[tuple[int, Batch]]:
+    recent = [own.select(own.times > (steps[0] - 1) * period) for own in recordings]
+    for each in zip(*(own.batches(steps, period) for own in recent)):
+        yield each[0][0], {name: own for _, batch in each for name, own in batch.items()}
+
+
+def feed(arguments: Namespace) -> None:
+    folders, stopping, notes = _folders(arguments.folders), until_signal(), Notes()
+    model = folders[0].setup.model
+    if not isinstance(model, RangeModel):
+        raise InputError("feed reads ranges. For a linear plant, call the sensors' Feed RPC.")
+    start_log("feed")
+    source = arguments.serial or "standard input"
+    lines = stream_lines(_open(arguments.serial, arguments.baud), source)
+    told = 0
+    with _feeders(folders, stopping) as feeders:
+        log.info("reading %s", source)
+        for step, batch in LiveLog(source, lines, model, hints_of(arguments), notes).batches(
+            stopping
+        ):
+            for feeder in feeders:
+                feeder.put([(step, batch.get(feeder.sensor, ()))])
+            if len(notes.guesses) + len(notes.skipped) > told:  # each kind of news once
+                told = len(sentences := notes.sentences())
+                log.info(" ".join(sentences))
+    log.info(" ".join([f"Read {notes.rows:,} rows.", *notes.sentences()]))
+
+
+class _Port(io.RawIOBase):
+    """Hands over what has arrived, whereas pyserial waits until a buffer is full."""
+
+    def __init__(self, port: serial.Serial) -> None:
+        self._port = port
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        try:
+            arrived = self._port.read(min(len(buffer), max(1, self._port.in_waiting)))
+        except OSError:
+            raise Failure(f"{self._port.port} has gone away.") from None
+        buffer[: len(arrived)] = arrived
+        return len(arrived)
+
+
+def _open(port: str | None, baud: int) -> TextIO:
+    """Leave out the buffered layer: its lock would stop Python from exiting during a read."""
+    try:
+        raw = (
+            _Port(serial.Serial(port, baud))
+            if port
+            else io.FileIO(sys.stdin.fileno(), closefd=False)
+        )
+    except (OSError, ValueError) as error:
+        raise InputError(f"{port}: cannot be opened as a serial port: {error}") from None
+    return io.TextIOWrapper(cast(Any, raw), "utf-8", errors="replace")

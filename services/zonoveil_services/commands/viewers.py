@@ -1,0 +1,44 @@
+"""`zonoveil view` and `zonoveil estimates`."""
+
+import threading
+from argparse import Namespace
+from contextlib import closing
+
+from zonoveil.scenario.text import Notes
+from zonoveil_services.commands.arguments import start_log, until_signal
+from zonoveil_services.network import wire
+from zonoveil_services.network.folder import Folder
+from zonoveil_services.network.link import Link
+from zonoveil_services.network.server import log
+from zonoveil_services.results.estimates import header_line, row_line
+from zonoveil_services.results.page import LivePage
+from zonoveil_services.v1 import zonoveil_pb2 as pb
+
+
+def view(arguments: Namespace) -> None:
+    viewer, stopping = Folder(arguments.folder, "viewer"), until_signal()
+    start_log("viewer")
+    truth = viewer.scenario.truth(Notes())
+    with closing(LivePage(viewer, truth, arguments.listen, stopping)) as page:
+        log.info("watch at %s", page.url.replace("0.0.0.0", "localhost"))
+        while not stopping.wait(0.2):
+            pass
+    if page.failure:
+        raise page.failure
+
+
+def estimates(arguments: Namespace) -> None:
+    viewer = Folder(arguments.folder, "viewer")
+    start_log("estimates")
+    states = viewer.scenario.model.states
+    with closing(Link(viewer, "query", threading.Event())) as link:
+        last = link.greet()
+        print(header_line(states), end="", flush=True)
+        if last is None and not arguments.follow:
+            return
+        wanted = last if arguments.latest else None
+        for estimate in link.stream("Watch", lambda: pb.WatchRequest(from_step=wanted)):
+            print(row_line(wire.read_estimate(estimate), len(states)), end="", flush=True)
+            wanted = estimate.step + 1
+            if estimate.step == last and not arguments.follow:
+                return

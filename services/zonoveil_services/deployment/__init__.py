@@ -1,0 +1,1 @@
+"""Writes deployments: the entities' folders, a Compose file and Kubernetes manifests."""

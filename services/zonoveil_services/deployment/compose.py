@@ -1,0 +1,62 @@
+"""The Compose file of a deployment. It works with Compose 1.29 and 2."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from zonoveil_services.deployment.containers import MOUNT, PAGE_PORT, command, probe
+from zonoveil_services.network.roster import Entity
+
+IMAGE = "${ZONOVEIL_IMAGE:-zonoveil}"
+_AUTOMATIC_NETWORKS = 24  # Docker's default address pools run out at about 30
+
+
+def compose(entities: Mapping[str, Entity], source: str, user: str, replay: bool) -> dict[str, Any]:
+    """Give each caller a network that holds only it and those that it calls.
+
+    An entity's folder is mounted from `source` followed by its id.
+    """
+    common = {
+        "image": IMAGE,
+        "pull_policy": "never",
+        "user": user,
+        "read_only": True,
+        "cap_drop": ["ALL"],
+        "security_opt": ["no-new-privileges:true"],
+        "environment": {"ZONOVEIL_BY_NAME": "1"},
+    }
+    callers = [e for e in entities.values() if e.calls and (replay or e.role != "feeder")]
+    services: dict[str, dict[str, Any]] = {}
+    for entity in entities.values():
+        if entity.role != "feeder":
+            services[entity.id] = common | {
+                "command": command(entity),
+                "volumes": [
+                    f"{source}{entity.id}:{MOUNT}:{'rw' if entity.role == 'query' else 'ro'}"
+                ],
+                "networks": [c.id for c in callers if entity.id in (c.id, *c.calls)],
+                "healthcheck": {
+                    "test": ["CMD", *probe(entity)],
+                    "interval": "15s",
+                    "timeout": "15s",
+                    "start_period": "60s",
+                },
+                "restart": "unless-stopped",
+            }
+    networks: dict[str, dict[str, Any]] = {caller.id: {"internal": True} for caller in callers}
+    # Docker publishes no port of a container that is on internal networks only.
+    networks["page"] = {"driver": "bridge"}
+    services["viewer"]["networks"].append("page")
+    services["viewer"]["ports"] = [f"127.0.0.1:${{ZONOVEIL_PORT:-{PAGE_PORT}}}:{PAGE_PORT}"]
+    if replay:
+        feeders = [entity.id for entity in callers if entity.role == "feeder"]
+        services["replay"] = common | {
+            "command": ["zonoveil", "replay", "/feeders", "--pace", "${ZONOVEIL_PACE:-1}"],
+            "volumes": [f"{source}{feeder}:/feeders/{feeder}:ro" for feeder in feeders],
+            "networks": feeders,
+            "restart": "on-failure",
+        }
+    if len(networks) > _AUTOMATIC_NETWORKS:
+        for index, network in enumerate(networks.values()):
+            subnet = f"10.213.{index // 16}.{index % 16 * 16}/28"
+            network["ipam"] = {"config": [{"subnet": subnet}]}
+    return {"services": services, "networks": networks}

@@ -1,0 +1,82 @@
+"""The repository's own deployment, which cannot hold secrets and so makes them on its first start.
+
+`make deploy-files` runs this module. The Compose service `setup` runs `zonoveil demo-setup`.
+"""
+
+import sys
+from pathlib import Path
+from typing import Any
+
+from zonoveil.errors import InputError
+from zonoveil.scenario.file import load_scenario
+from zonoveil.scenario.locate import SIMULATED, locate
+from zonoveil_services.deployment.compose import IMAGE, compose
+from zonoveil_services.deployment.containers import as_yaml
+from zonoveil_services.deployment.folders import IMAGE_USER
+from zonoveil_services.deployment.init import write_entities
+from zonoveil_services.deployment.kubernetes import MANIFESTS, manifests
+from zonoveil_services.network import tls
+from zonoveil_services.network.folder import Folder, Options, differences, shared_settings
+from zonoveil_services.network.roster import Entity, roster
+
+_COMMENT = "The output of `zonoveil init`'s generators: `make deploy-files` rewrites it."
+_FILES = {1: "docker-compose.yml", 2: "docker-compose.protocol2.yml"}
+
+
+def set_up(root: Path, options: Options) -> str:
+    """Fill the volumes, unless an earlier start has. Return the scenario's name."""
+    scenario = load_scenario(locate(None))
+    if roster(options.setup(scenario)).keys() != _entities(options.protocol).keys():
+        raise InputError.at(scenario.path, None, "has other sensors. Use `zonoveil init` for it.")
+    if not (root / "viewer" / tls.SETTINGS).exists():
+        write_entities(root, scenario, options, {})
+    earlier = Folder(root / "viewer", "viewer").settings
+    if found := differences(earlier, shared_settings(scenario, options)):
+        raise InputError(
+            f"The volumes hold an earlier deployment, in which {found}. `docker-compose down -v` "
+            "removes it, with its estimates."
+        )
+    return scenario.name
+
+
+def _entities(protocol: int) -> dict[str, Entity]:
+    """The simulated flight has the same sensors and groups as the recording."""
+    return roster(load_scenario(locate(SIMULATED)).setup(protocol, "constrained"))
+
+
+def _compose(protocol: int) -> dict[str, Any]:
+    entities, volume = _entities(protocol), f"protocol{protocol}-"
+    file = compose(entities, volume, f"{IMAGE_USER}:{IMAGE_USER}", replay=True)
+    for service in file["services"].values():
+        service["depends_on"] = {"setup": {"condition": "service_completed_successfully"}}
+    data = {
+        "type": "bind",
+        "source": "${ZONOVEIL_DATA:-./data}",
+        "target": "/data",
+        "read_only": True,
+    }
+    setup = {
+        "image": IMAGE,
+        "build": {
+            "context": ".",
+            "dockerfile": "deploy/Dockerfile",
+            "args": {"BASE_IMAGE": "${ZONOVEIL_BASE_IMAGE:-python:3.12-slim}"},
+        },
+        "command": [
+            *("zonoveil", "demo-setup", "/deployment", "--protocol", str(protocol)),
+            *("--set", "${ZONOVEIL_SET:-constrained}"),
+        ],
+        "user": "0:0",  # new volumes belong to root, who must hand them over
+        "network_mode": "none",
+        "environment": {"ZONOVEIL_DATA": "/data"},
+        "volumes": [data, *(f"{volume}{entity}:/deployment/{entity}" for entity in entities)],
+    }
+    file["services"] = {"setup": setup, **file["services"]}
+    return file | {"volumes": {volume + entity: {} for entity in entities}}
+
+
+if __name__ == "__main__":
+    repository = Path(sys.argv[1])
+    for number, name in _FILES.items():
+        (repository / name).write_text(as_yaml(_COMMENT, _compose(number)))
+    (repository / "deploy" / MANIFESTS).write_text(as_yaml(_COMMENT, *manifests(_entities(1))))

@@ -1,0 +1,1 @@
+"""One thin gRPC shell for each role."""

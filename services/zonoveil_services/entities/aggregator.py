@@ -1,0 +1,105 @@
+"""The aggregator's service: encrypted messages in, one fused set out for each step."""
+
+import hashlib
+import time
+from pathlib import Path
+
+import grpc
+
+from zonoveil.crypto.vector import Ciphertexts
+from zonoveil.errors import FarAhead, Malformed, Repeated, Stale
+from zonoveil.roles.aggregator import Aggregator
+from zonoveil.roles.messages import Contribution, Prior, Report
+from zonoveil_services.entities.inbox import Inbox
+from zonoveil_services.entities.transcript import Transcript
+from zonoveil_services.network import wire
+from zonoveil_services.network.folder import Folder
+from zonoveil_services.network.server import Context, Service, log
+from zonoveil_services.v1 import zonoveil_pb2 as pb
+from zonoveil_services.v1 import zonoveil_pb2_grpc as rpc
+
+
+class AggregatorService(Service, rpc.AggregatorServiceServicer):
+    def __init__(self, folder: Folder, transcript: Path | None = None) -> None:
+        super().__init__(folder)
+        senders = [e.name for e in folder.roster.values() if e.upstream == "aggregator"]
+        # A manager may have spent one deadline on its own sensors.
+        deadline = folder.scenario.deadline * folder.setup.protocol
+        period = folder.setup.model.step
+        self._inbox: Inbox[Report | Contribution] = Inbox(senders, period, deadline, self.stopping)
+        self._role: Aggregator | None = None
+        self._transcript = Transcript(transcript)
+
+    def register(self, server: grpc.Server) -> None:
+        rpc.add_AggregatorServiceServicer_to_server(self, server)
+
+    def last_step(self) -> int | None:
+        return self._inbox.collector.closed
+
+    def close(self) -> None:
+        self._transcript.close()
+
+    def Submit(self, request: pb.Report, context: Context) -> pb.Receipt:
+        with self.admit(context, "Submit", request.sender):
+            self._transcript.add(request)
+            return self._accept(wire.read_report(request), context)
+
+    def Contribute(self, request: pb.Contribution, context: Context) -> pb.Receipt:
+        with self.admit(context, "Contribute", request.sender):
+            self._transcript.add(request)
+            return self._accept(wire.read_contribution(request), context)
+
+    def _accept(self, message: Report | Contribution, context: Context) -> pb.Receipt:
+        if self._role is None:
+            context.abort(grpc.StatusCode.UNAVAILABLE, "the aggregator has no key yet")
+        self._role.check(message)
+        self._inbox.put(message.sender, message.step, message)
+        return pb.Receipt()
+
+    def session(self) -> None:
+        query = self.links["query"]
+        self._inbox.skip_to(query.greet())
+        cipher = query.cipher()
+        self._role = Aggregator(self.variant, cipher)
+        answer: pb.Prior = query.call("GetPrior", pb.PriorRequest())
+        self.ready()
+        while True:
+            prior = self._read(answer)
+            messages: list[Report | Contribution] = []
+            while not messages:  # the backlog may be under a key that the query node has lost
+                closed = self._inbox.take()
+                messages = [
+                    m for m in closed.messages.values() if _secret(m).key == cipher.fingerprint
+                ]
+            if prior:
+                self._transcript.add(answer, closed.step)
+            self._transcript.flush(closed.step)
+            delivery = wire.write_delivery(self._role.fuse(closed.step, prior, messages))
+            delivery.sightings.extend(map(_sighting, messages))
+            delivery.waited_s = time.monotonic() - closed.first_at
+            try:
+                answer = query.call("Deliver", delivery)
+            except (Repeated, Stale):
+                answer = query.call("GetPrior", pb.PriorRequest())
+            except (FarAhead, Malformed) as refusal:
+                log.warning("the query node refused step %d: %s", closed.step, refusal)
+
+    def _read(self, answer: pb.Prior) -> Prior | None:
+        if answer.HasField("last_step"):
+            self._inbox.skip_to(answer.last_step)
+        return wire.read_prior(answer)
+
+
+def _secret(message: Report | Contribution) -> Ciphertexts:
+    secret = message.values if isinstance(message, Report) else message.region.secret
+    assert isinstance(secret, Ciphertexts)
+    return secret
+
+
+def _sighting(message: Report | Contribution) -> pb.Sighting:
+    items = _secret(message).items
+    joined = b"".join(items)
+    digest = hashlib.sha256(joined).hexdigest()[:16] if items else ""
+    return pb.Sighting(
+        sender=message.sender, ciphertexts=len(items), bytes=len(joined), digest=digest
+    )

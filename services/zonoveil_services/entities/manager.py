@@ -1,0 +1,98 @@
+"""The group manager's service: clear reports and priors in, one encrypted set out for each step."""
+
+import threading
+from contextlib import suppress
+
+import grpc
+
+from zonoveil.errors import FarAhead, Malformed, Repeated, Stale
+from zonoveil.roles.manager import Manager
+from zonoveil.roles.messages import Report
+from zonoveil_services.entities.inbox import Inbox
+from zonoveil_services.errors import Stopped
+from zonoveil_services.network import wire
+from zonoveil_services.network.folder import Folder
+from zonoveil_services.network.server import Context, Service, log
+from zonoveil_services.v1 import zonoveil_pb2 as pb
+from zonoveil_services.v1 import zonoveil_pb2_grpc as rpc
+
+
+class ManagerService(Service, rpc.ManagerServiceServicer):
+    def __init__(self, folder: Folder) -> None:
+        super().__init__(folder)
+        period, deadline = folder.setup.model.step, folder.scenario.deadline
+        members = folder.setup.groups[folder.me.name]
+        self._inbox: Inbox[Report] = Inbox(members, period, deadline, self.stopping)
+        self._role: Manager | None = None
+        self._prior: pb.Prior | None = None
+        self._changed = threading.Condition()
+        self._follower = threading.Thread(target=self._follow_priors, daemon=True)
+        # Longer than the aggregator waits for another group.
+        self._patience, self._waited_in_vain = 3 * deadline + period, False
+
+    def register(self, server: grpc.Server) -> None:
+        rpc.add_ManagerServiceServicer_to_server(self, server)
+
+    def last_step(self) -> int | None:
+        return self._inbox.collector.closed
+
+    def Submit(self, request: pb.Report, context: Context) -> pb.Receipt:
+        with self.admit(context, "Submit", request.sender):
+            if self._role is None:
+                context.abort(grpc.StatusCode.UNAVAILABLE, "the manager has no key yet")
+            report = wire.read_report(request)
+            self._role.check(report)
+            self._inbox.put(report.sender, report.step, report)
+            return pb.Receipt()
+
+    def session(self) -> None:
+        query, aggregator = self.links["query"], self.links["aggregator"]
+        query.greet()
+        self._role = Manager(self.variant, self.folder.me.name, query.cipher())
+        self._inbox.skip_to(aggregator.greet())
+        if not self._follower.is_alive():
+            self._follower.start()
+        sent: int | None = None
+        self._await_prior(sent)
+        self.ready()
+        while True:
+            closed = self._inbox.take()
+            if (prior := wire.read_prior(self._await_prior(sent))) is None:
+                raise Malformed("the query node sent no prior")
+            own = self._role.contribute(closed.step, prior, list(closed.messages.values()))
+            try:
+                with suppress(Repeated):
+                    aggregator.call("Contribute", wire.write_contribution(own))
+                sent = closed.step
+            except Stale:
+                self._inbox.skip_to(aggregator.greet())
+            except (FarAhead, Malformed) as refusal:
+                log.warning("the aggregator refused a set: %s", refusal)
+
+    def _await_prior(self, step: int | None) -> pb.Prior:
+        """Wait for the estimate of `step`. If that fails, go on from an older one, as is sound."""
+
+        def arrived() -> bool:
+            if step is None or self._prior is None:
+                return True
+            return self._prior.HasField("last_step") and self._prior.last_step >= step
+
+        with self._changed:
+            patience = 0 if self._waited_in_vain else self._patience
+            self._waited_in_vain = not self._changed.wait_for(arrived, patience)
+            while self._prior is None:
+                if self.stopping.is_set():
+                    raise Stopped
+                self._changed.wait(0.2)
+            return self._prior
+
+    def _follow_priors(self) -> None:
+        try:
+            for prior in self.links["query"].stream("WatchPriors", pb.PriorRequest):
+                with self._changed:
+                    self._prior = prior
+                    self._changed.notify()
+        except Stopped:
+            pass
+        except Exception as error:
+            self.fail(error)

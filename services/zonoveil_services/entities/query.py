@@ -1,0 +1,146 @@
+"""The query node's service. Only this process ever holds the private key."""
+
+import threading
+import time
+from collections import deque
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import grpc
+
+from zonoveil.crypto.plain import NoEncryption
+from zonoveil.errors import Malformed
+from zonoveil.roles import Estimate
+from zonoveil.roles.query import QueryNode
+from zonoveil_services.entities.key_file import load_or_make_key
+from zonoveil_services.network import wire
+from zonoveil_services.network.folder import Folder
+from zonoveil_services.network.server import Context, Service
+from zonoveil_services.results.estimates import EstimateLog, read_estimates
+from zonoveil_services.v1 import zonoveil_pb2 as pb
+from zonoveil_services.v1 import zonoveil_pb2_grpc as rpc
+
+MOST_VIEWERS = 32
+_RECENT = 256  # estimates kept in memory; a viewer that is further behind is served from the file
+
+
+class QueryService(Service, rpc.QueryServiceServicer):
+    def __init__(self, folder: Folder, state: Path, out: Path) -> None:
+        super().__init__(folder)
+        options = folder.options
+        self._log = EstimateLog(out, folder.scenario)
+        key = NoEncryption() if options.plain else load_or_make_key(state, options.key_bits)
+        modulus = 0 if isinstance(key, NoEncryption) else key.cipher.modulus
+        self._public = pb.PublicKey(
+            modulus=modulus.to_bytes((modulus.bit_length() + 7) // 8),
+            fingerprint=key.cipher.fingerprint,
+        )
+        last = self._log.last
+        self._role = QueryNode(self.variant, key, last and last.step)
+        self._recent = deque([wire.write_estimate(last)] if last else [], maxlen=_RECENT)
+        self._delivered_at = self._log.path.stat().st_mtime
+        self._working = threading.Lock()  # guards the role and the log
+        self._changed = threading.Condition()  # guards `_recent`, so that a viewer holds up nobody
+        self._seats = threading.BoundedSemaphore(MOST_VIEWERS)
+
+    def register(self, server: grpc.Server) -> None:
+        rpc.add_QueryServiceServicer_to_server(self, server)
+
+    def last_step(self) -> int | None:
+        return self._role.last_step
+
+    def session(self) -> None:
+        self.ready()
+        self.stopping.wait()
+
+    def close(self) -> None:
+        with self._working:
+            self._log.close()
+
+    def GetPublicKey(self, request: pb.PublicKeyRequest, context: Context) -> pb.PublicKey:
+        with self.admit(context, "GetPublicKey"):
+            return self._public
+
+    def GetPrior(self, request: pb.PriorRequest, context: Context) -> pb.Prior:
+        with self.admit(context, "GetPrior"), self._working:
+            return self._sealed_prior()
+
+    def Deliver(self, request: pb.Delivery, context: Context) -> pb.Prior:
+        with self.admit(context, "Deliver"), self._working:
+            began = time.monotonic()
+            most = len(self.folder.setup.model.sensors)
+            if len(request.sightings) > most or any(s.ByteSize() > 512 for s in request.sightings):
+                raise Malformed("there are too many sightings, or one is too long")
+            idle = max(0.0, time.time() - self._delivered_at)
+            estimate = self._role.receive(wire.read_delivery(request), idle)
+            self._delivered_at = time.time()
+            published = [wire.write_estimate(row) for row in self._store(estimate)[-_RECENT:]]
+            published[-1].sightings.extend(request.sightings)
+            published[-1].latency_s = request.waited_s + time.monotonic() - began
+            with self._changed:
+                self._recent.extend(published)
+                self._changed.notify_all()
+            return self._sealed_prior()
+
+    def _store(self, estimate: Estimate) -> list[Estimate]:
+        try:
+            return self._log.append(estimate)
+        except OSError as error:  # such as a full disk: to go on would lose estimates silently
+            self.fail(error)
+            raise
+
+    def _sealed_prior(self) -> pb.Prior:
+        """Return what the aggregator may have. In Protocol 2 that is nothing."""
+        prior = self._role.prior() if self.folder.setup.protocol == 1 else None
+        return wire.write_prior(prior, self._role.last_step)
+
+    def WatchPriors(self, request: pb.PriorRequest, context: Context) -> Iterator[pb.Prior]:
+        with self.admit(context, "WatchPriors"):
+            while True:
+                with self._working:
+                    last = self._role.last_step
+                    prior = wire.write_prior(self._role.prior(), last)
+                yield prior
+                if not self._await(None if last is None else last + 1, context):
+                    return
+
+    def GetLatest(self, request: pb.LatestRequest, context: Context) -> pb.Estimate:
+        with self.admit(context, "GetLatest"):
+            with self._working:
+                estimate, latest = self._log.last, pb.Estimate()
+                if estimate is None:
+                    context.abort(grpc.StatusCode.NOT_FOUND, "there is no estimate yet")
+                latest.CopyFrom(self._recent[-1])
+            if estimate.region is not None:
+                outline = estimate.region.outline(self.folder.scenario.top_view)
+                latest.outline.CopyFrom(wire.write_matrix(outline))
+            return latest
+
+    def Watch(self, request: pb.WatchRequest, context: Context) -> Iterator[pb.Estimate]:
+        with self.admit(context, "Watch"), self._seat(context):
+            wanted = request.from_step if request.HasField("from_step") else None
+            while recent := self._await(wanted, context):
+                if wanted is None or wanted < recent[0].step:
+                    for stored in read_estimates(self._log.path, wanted, recent[0].step):
+                        yield wire.write_estimate(stored)
+                yield from recent
+                wanted = recent[-1].step + 1
+
+    def _await(self, step: int | None, context: Context) -> list[pb.Estimate]:
+        """Wait for recent estimates from `step` on. There are none once the call has ended."""
+        with self._changed:
+            while context.is_active() and not self.stopping.is_set():
+                if self._recent and (step is None or self._recent[-1].step >= step):
+                    return [one for one in self._recent if step is None or one.step >= step]
+                self._changed.wait(0.25)
+        return []
+
+    @contextmanager
+    def _seat(self, context: Context) -> Iterator[None]:
+        if not self._seats.acquire(blocking=False):
+            context.abort(grpc.StatusCode.RESOURCE_EXHAUSTED, f"over {MOST_VIEWERS} viewers")
+        try:
+            yield
+        finally:
+            self._seats.release()

@@ -1,0 +1,83 @@
+"""The sensor's service: readings in from its feeder, one report out for each step."""
+
+import threading
+import time
+from collections import deque
+
+import grpc
+
+from zonoveil.crypto.fixed_point import FixedPoint
+from zonoveil.errors import FarAhead, Malformed, Repeated, Stale
+from zonoveil.models.clock import step_of
+from zonoveil.roles.collector import check_step
+from zonoveil.roles.messages import Report
+from zonoveil.roles.sensor import Sensor, sealed
+from zonoveil_services.entities.inbox import BACKLOG
+from zonoveil_services.network import wire
+from zonoveil_services.network.folder import Folder
+from zonoveil_services.network.server import Context, Service, log
+from zonoveil_services.v1 import zonoveil_pb2 as pb
+from zonoveil_services.v1 import zonoveil_pb2_grpc as rpc
+
+
+class SensorService(Service, rpc.SensorServiceServicer):
+    def __init__(self, folder: Folder) -> None:
+        super().__init__(folder)
+        self._role = Sensor(self.variant, folder.me.name)
+        self._outbox: deque[Report] = deque(maxlen=BACKLOG)
+        self._changed = threading.Condition()
+        self._answered: int | None = None
+        self._answered_at = time.monotonic()
+        self._closed: int | None = None
+
+    def register(self, server: grpc.Server) -> None:
+        rpc.add_SensorServiceServicer_to_server(self, server)
+
+    def last_step(self) -> int | None:
+        return max((s for s in (self._answered, self._closed) if s is not None), default=None)
+
+    def Feed(self, request: pb.Readings, context: Context) -> pb.Receipt:
+        with self.admit(context, "Feed"), self._changed:
+            period = self.folder.setup.model.step
+            first, last = wire.read_step(request.first_step), wire.read_step(request.last_step)
+            if not 0 <= last - first < BACKLOG:
+                raise Malformed(f"a call must cover 1 to {BACKLOG} steps")
+            check_step(last, self._answered, (time.monotonic() - self._answered_at) / period)
+            readings = deque(wire.read_readings(request))
+            if readings and step_of(readings[-1].time, period) > last:
+                raise Malformed("a reading is later than last_step")
+            for reading in readings:
+                self._role.check(reading)
+            for step in range(first, last + 1):
+                while readings and step_of(readings[0].time, period) <= step:
+                    self._role.add(readings.popleft())
+                if self._answered is None or step > self._answered:
+                    self._outbox.append(self._role.report(step))
+            self._answered, self._answered_at = last, time.monotonic()
+            self._changed.notify()
+            return pb.Receipt()
+
+    def session(self) -> None:
+        upstream, codec = self.links[self.folder.me.calls[0]], None
+        if query := self.links.get("query"):
+            query.greet()
+            codec = FixedPoint(query.cipher(), self.folder.setup.model.magnitude)
+        self._closed = upstream.greet()
+        self.ready()
+        while not self.stopping.is_set():
+            with self._changed:
+                if not self._changed.wait_for(lambda: self._outbox, 0.2):
+                    continue
+                report = self._outbox.popleft()
+            if self._closed is not None and report.step <= self._closed:
+                continue
+            try:
+                upstream.call(
+                    "Submit", wire.write_report(sealed(report, codec) if codec else report)
+                )
+            except Stale:
+                self._closed = upstream.greet()  # so as not to encrypt more that would be late
+            except Repeated:
+                pass  # the first attempt had arrived after all
+            except (FarAhead, Malformed) as refusal:
+                log.warning("%s refused a report: %s", upstream.peer, refusal)

@@ -1,0 +1,58 @@
+"""What the aggregator received, as JSON lines with each list of ciphertexts cut to its length."""
+
+import json
+import math
+import threading
+from pathlib import Path
+from typing import Any
+
+from google.protobuf.json_format import MessageToDict
+
+from zonoveil_services.v1 import zonoveil_pb2 as pb
+
+_MOST_HELD = 100_000  # lines that wait for their step to close
+
+
+class Transcript:
+    """Orders messages by step, then sender. With no `path` it does nothing."""
+
+    def __init__(self, path: Path | None) -> None:
+        self._file = path.open("a", encoding="utf-8") if path else None
+        self._held: list[tuple[int, str, str]] = []
+        self._lock = threading.Lock()
+
+    def add(self, message: pb.Report | pb.Contribution | pb.Prior, step: int = 0) -> None:
+        """Note a message. A prior counts for the `step` that goes on from it."""
+        if self._file is None:
+            return
+        sender = "query node"
+        if not isinstance(message, pb.Prior):
+            step, sender = message.step, message.sender
+        content = _masked(MessageToDict(message, preserving_proto_field_name=True))
+        line = {"step": step, "sender": sender, "type": type(message).__name__, "content": content}
+        with self._lock:
+            self._held.append((step, sender, json.dumps(line, ensure_ascii=False)))
+        if len(self._held) > _MOST_HELD:
+            self.flush(math.inf)
+
+    def flush(self, step: float) -> None:
+        """Write the messages up to this step."""
+        with self._lock:
+            if self._file is not None and not self._file.closed:
+                self._file.writelines(
+                    f"{held[2]}\n" for held in sorted(self._held) if held[0] <= step
+                )
+                self._file.flush()
+            self._held = [held for held in self._held if held[0] > step]
+
+    def close(self) -> None:
+        self.flush(math.inf)
+        if self._file is not None:
+            self._file.close()
+
+
+def _masked(fields: dict[str, Any]) -> dict[str, Any]:
+    masked = {k: _masked(v) if isinstance(v, dict) else v for k, v in fields.items()}
+    if "encrypted" in fields:
+        masked["encrypted"] = len(fields["encrypted"].get("items", ()))
+    return masked

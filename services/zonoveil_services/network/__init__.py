@@ -1,0 +1,1 @@
+"""What every link shares: identities, TLS, authorisation, servers and clients."""

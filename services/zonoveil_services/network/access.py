@@ -1,0 +1,34 @@
+"""Who may call what. A caller is the entity that its certificate names."""
+
+from zonoveil_services.network.roster import SERVERS, Entity
+
+_EVERYONE = (*SERVERS, "feeder", "viewer")
+
+# (the server's role, the RPC): who may call it. "own" limits that to the entities whose messages
+# go to this very server. The query node also takes each step only once. Greet and the health
+# check are open to every certificate of the deployment.
+ALLOWED: dict[tuple[str, str], tuple[str, ...]] = {
+    ("sensor", "Feed"): ("own feeder",),
+    ("manager", "Submit"): ("own sensor",),
+    ("aggregator", "Submit"): ("own sensor",),
+    ("aggregator", "Contribute"): ("own manager",),
+    ("query", "GetPublicKey"): _EVERYONE,
+    ("query", "GetPrior"): ("aggregator",),
+    ("query", "Deliver"): ("aggregator",),
+    ("query", "WatchPriors"): ("manager",),
+    ("query", "GetLatest"): ("viewer",),
+    ("query", "Watch"): ("viewer",),
+}
+
+
+def objection(server: Entity, rpc: str, caller: Entity | None, sender: str | None) -> str | None:
+    """Say why a call is not allowed, if so. `sender` is the name that its message claims."""
+    if caller is None:
+        return "the certificate names no entity of this deployment"
+    allowed = ALLOWED[server.role, rpc]
+    own = caller.upstream == server.id and f"own {caller.role}" in allowed
+    if not own and caller.role not in allowed:
+        return f"{caller.id} may not call {rpc} on {server.id}"
+    if sender not in (None, caller.name):
+        return f"{caller.id} may speak only for itself"
+    return None

@@ -1,0 +1,113 @@
+"""An entity's folder: who it is, where its peers are, and the settings that all must share."""
+
+import hashlib
+import json
+import ssl
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from zonoveil.errors import InputError
+from zonoveil.roles.keys import SAFE_BITS, key_warning
+from zonoveil.scenario.document import Document, Schema
+from zonoveil.scenario.file import Scenario, parse_scenario
+from zonoveil.scenario.text import Notes
+from zonoveil.variants.setup import Setup
+from zonoveil_services.network import tls
+from zonoveil_services.network.roster import Entity, roster
+
+FORMAT = 1
+READINGS, TRUTH = "readings.csv", "truth.csv"
+
+_SCHEMA: Schema = {
+    "format": int,
+    "id": str,
+    "listen?": str,
+    "peers": {"*": str},
+    "run": {"protocol": int, "set": str, "key_bits": int, "plain": bool, "first_step": int},
+    "scenario": dict,
+}
+
+
+@dataclass(frozen=True)
+class Options:
+    """The choices of a run or a deployment that are not in its scenario."""
+
+    protocol: int = 1
+    set: str = "constrained"
+    key_bits: int = SAFE_BITS
+    plain: bool = False
+    first_step: int = 0
+
+    def setup(self, scenario: Scenario) -> Setup:
+        return scenario.setup(self.protocol, self.set, self.first_step)
+
+    def warning(self) -> str | None:
+        return None if self.plain else key_warning(self.key_bits)
+
+
+class Folder:
+    """Reads and checks a folder that `zonoveil init` wrote, for an entity with this `role`."""
+
+    def __init__(self, path: Path, role: str) -> None:
+        if not (path / tls.SETTINGS).exists():
+            raise InputError.at(path, None, f"has no {tls.SETTINGS}. `zonoveil init` writes one.")
+        document = Document(path / tls.SETTINGS)
+        if isinstance(version := document.data.get("format"), int) and version > FORMAT:
+            raise document.error(("format",), f"format {version} needs a newer zonoveil.")
+        data = document.check(document.data, _SCHEMA)
+        self.path = path
+        self.scenario = parse_scenario(document, data["scenario"], Notes())
+        self.options = Options(**data["run"])
+        self.options.warning()
+        self.setup = self.options.setup(self.scenario)
+        self.roster = roster(self.setup)
+        if data["id"] not in self.roster or self.roster[data["id"]].role != role:
+            raise document.error(("id",), f'"{data["id"]}" is no {role} of this scenario.')
+        self.me: Entity = self.roster[data["id"]]
+        self.listen: str = data.get("listen", "")
+        self.peers: dict[str, str] = data["peers"]
+        if tls.in_container():
+            self.listen = f"0.0.0.0:{tls.CONTAINER_PORT}"
+            self.peers = {peer: f"{peer}:{tls.CONTAINER_PORT}" for peer in self.me.calls}
+        for peer in set(self.me.calls) - self.peers.keys():
+            raise document.error(("peers",), f"[peers] lacks the address of {peer}.")
+        try:
+            context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+            context.load_verify_locations(path / tls.AUTHORITY)
+            context.load_cert_chain(path / tls.CERTIFICATE, path / tls.PRIVATE_KEY)
+        except OSError as error:
+            files = f"{tls.AUTHORITY}, {tls.CERTIFICATE} and {tls.PRIVATE_KEY}"
+            raise InputError.at(path, None, f"cannot use {files}: {error.strerror}.") from None
+
+    @cached_property
+    def settings(self) -> dict[str, str]:
+        return shared_settings(self.scenario, self.options)
+
+    @cached_property
+    def digest(self) -> str:
+        return hashlib.sha256(json.dumps(self.settings, sort_keys=True).encode()).hexdigest()[:16]
+
+
+def shared_settings(scenario: Scenario, options: Options) -> dict[str, str]:
+    """Return everything that peers must agree on, by dotted key."""
+    return dict(_flatten({**asdict(options), **scenario.public}, ""))
+
+
+def differences(ours: Mapping[str, str], theirs: Mapping[str, str]) -> str:
+    """Name the first few settings that differ. The result is empty if none does."""
+    keys = [key for key in sorted({*ours, *theirs}) if ours.get(key) != theirs.get(key)]
+    return "; ".join(
+        f"{key:.80} is {ours.get(key, 'unset'):.80}, not {theirs.get(key, 'unset'):.80}"
+        for key in keys[:3]
+    )
+
+
+def _flatten(table: Mapping[str, Any], prefix: str) -> Iterator[tuple[str, str]]:
+    for key, value in table.items():
+        if isinstance(value, Mapping):
+            yield from _flatten(value, f"{prefix}{key}.")
+        else:
+            yield prefix + key, json.dumps(value)

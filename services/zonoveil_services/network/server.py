@@ -1,0 +1,150 @@
+"""The life of an entity's process: serve, work, and stop cleanly."""
+
+import logging
+import os
+import signal
+import sys
+import threading
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, suppress
+from typing import Any
+
+import grpc
+from grpc_health.v1 import health, health_pb2, health_pb2_grpc
+
+from zonoveil.errors import InputError, LimitError, Mismatch, Refusal
+from zonoveil.variants.choice import variant_for
+from zonoveil_services.errors import Failure, Stopped
+from zonoveil_services.network import tls
+from zonoveil_services.network.access import objection
+from zonoveil_services.network.folder import Folder, differences
+from zonoveil_services.network.link import Link
+from zonoveil_services.network.statuses import DIGEST_HEADER, STATUS_OF
+from zonoveil_services.v1 import zonoveil_pb2 as pb
+from zonoveil_services.v1 import zonoveil_pb2_grpc as rpc
+
+THREADS = 128
+Context = grpc.ServicerContext
+
+log = logging.getLogger("zonoveil")
+
+
+class Service(rpc.PeerServiceServicer, ABC):
+    """What the four servers share. A subclass adds its RPCs, and the `session` that calls out."""
+
+    def __init__(self, folder: Folder) -> None:
+        self.folder = folder
+        self.variant = variant_for(folder.setup)
+        self.stopping = threading.Event()
+        self.links = {peer: Link(folder, peer, self.stopping) for peer in folder.me.calls}
+        self._health = health.HealthServicer()
+        self._health.set("", health_pb2.HealthCheckResponse.NOT_SERVING)
+        self._failure: Exception | None = None
+
+    @abstractmethod
+    def register(self, server: grpc.Server) -> None:
+        """Add this role's RPCs."""
+
+    @abstractmethod
+    def session(self) -> None:
+        """Greet the peers, call `ready`, and work until stopped. A `Mismatch` starts it anew."""
+
+    @abstractmethod
+    def last_step(self) -> int | None:
+        """Return the last step that has closed, as far as this entity knows."""
+
+    def close(self) -> None:
+        """Finish any files."""
+
+    def ready(self) -> None:
+        self._health.set("", health_pb2.HealthCheckResponse.SERVING)
+        log.info("ready on %s", self.folder.listen)
+
+    def fail(self, error: Exception) -> None:
+        """Stop the process, and have `serve` raise this error."""
+        self._failure = self._failure or error
+        self.stopping.set()
+
+    def Greet(self, request: pb.Greeting, context: Context) -> pb.Welcome:
+        with self.admit(context, "Greet"):
+            if found := differences(self.folder.settings, request.settings):
+                log.warning("refused a peer with other settings: here %r", found)
+                raise Mismatch(f"at {self.folder.me.id}, {found}")
+            return pb.Welcome(last_step=self.last_step())
+
+    @contextmanager
+    def admit(self, context: Context, name: str, sender: str | None = None) -> Iterator[None]:
+        """Authorise a call, and turn a refusal in its body into a status."""
+        identity = b"".join(context.peer_identities() or ()).decode(errors="replace")
+        caller = self.folder.roster.get(identity)
+        if name != "Greet" and (reason := objection(self.folder.me, name, caller, sender)):
+            context.abort(grpc.StatusCode.PERMISSION_DENIED, reason)
+        try:
+            digest = dict(context.invocation_metadata()).get(DIGEST_HEADER, self.folder.digest)
+            if name != "Greet" and digest != self.folder.digest:
+                raise Mismatch("the settings differ; Greet names the difference")
+            yield
+        except (Refusal, LimitError) as error:
+            context.abort(STATUS_OF[type(error)], str(error))
+
+    def serve(self, tied: bool = False) -> None:
+        """Run until SIGTERM or SIGINT or, if `tied` to a launcher, the end of standard input."""
+        server = grpc.server(
+            ThreadPoolExecutor(THREADS), options=tls.SERVER_OPTIONS, maximum_concurrent_rpcs=2048
+        )
+        self.register(server)
+        rpc.add_PeerServiceServicer_to_server(self, server)
+        health_pb2_grpc.add_HealthServicer_to_server(self._health, server)
+        try:
+            server.add_secure_port(self.folder.listen, tls.server_credentials(self.folder.path))
+        except RuntimeError:
+            raise Failure(f'Cannot listen on "{self.folder.listen}". Is it in use?') from None
+        stop_on_signals(self.stopping)
+        if tied:
+            threading.Thread(target=self._watch_launcher, daemon=True).start()
+        server.start()
+        worker = threading.Thread(target=self._work, daemon=True)
+        worker.start()
+        while not self.stopping.wait(0.2):  # in slices, since another thread may get the signal
+            pass
+        server.stop(grace=1).wait()
+        worker.join(0.5)
+        for link in self.links.values():
+            link.close()
+        worker.join(2)
+        self.close()
+        if self._failure:
+            raise self._failure
+
+    def _work(self) -> None:
+        while not self.stopping.is_set():
+            try:
+                self.session()
+            except Mismatch as error:
+                log.warning("starting afresh: %s", error)
+                self.stopping.wait(0.2)
+            except Stopped:
+                return
+            except Refusal as error:
+                self.fail(InputError(f"A peer's answer cannot be used: {error}."))
+            except Exception as error:
+                self.fail(error)
+
+    def _watch_launcher(self) -> None:
+        with suppress(OSError):
+            while os.read(sys.stdin.fileno(), 1):
+                pass
+        self.stopping.set()
+
+
+def stop_on_signals(stopping: threading.Event) -> None:
+    """Have SIGTERM and SIGINT set the event."""
+
+    def handle(*_: Any) -> None:
+        # From a thread, since the main one may be holding the event's lock.
+        threading.Thread(target=stopping.set).start()
+
+    for number in (signal.SIGTERM, signal.SIGINT):
+        signal.signal(number, handle)

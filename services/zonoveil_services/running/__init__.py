@@ -1,0 +1,1 @@
+"""Brings readings to the sensors: the launcher, replays and live input."""

@@ -1,0 +1,145 @@
+"""A networked run: start the entities, replay into them, follow the estimates, stop them."""
+
+import tempfile
+import threading
+import time
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
+from dataclasses import replace
+from pathlib import Path
+
+import psutil
+
+from zonoveil_services.deployment.folders import write_folders
+from zonoveil_services.errors import Failure, Stopped
+from zonoveil_services.network.folder import Folder
+from zonoveil_services.network.link import Link
+from zonoveil_services.network.roster import roster
+from zonoveil_services.running.feeder import Feeder
+from zonoveil_services.running.plan import Costs, Plan
+from zonoveil_services.running.processes import Processes
+from zonoveil_services.running.replay import CHUNK, replay
+from zonoveil_services.v1 import zonoveil_pb2 as pb
+
+_WINDOW = 3 * CHUNK  # steps by which the replay may lead the estimates
+_DEADLINE = 5.0  # unless the scenario says: processes that share a few cores are often late
+
+
+class Listener:
+    """Hears how a run goes. This one does nothing."""
+
+    def started(self, viewer: Folder) -> None:
+        """All entities are healthy."""
+
+    def progressed(self, steps: int) -> None:
+        """This many steps are done."""
+
+    def warned(self, sentence: str) -> None:
+        """Something failed, and the run goes on."""
+
+    def measured(self, memory: dict[str, int]) -> None:
+        """The entities hold this many bytes now."""
+
+
+class Launcher:
+    """Runs a plan into the folder `out`. Setting `stopping` ends it early. It fills in `costs`."""
+
+    def __init__(
+        self, plan: Plan, out: Path, stopping: threading.Event, listener: Listener
+    ) -> None:
+        self.costs = Costs()
+        self._plan, self._out, self._stopping, self._listener = plan, out, stopping, listener
+        self._deadline = float(plan.scenario.public.get("deadline", _DEADLINE))
+        self._done = plan.steps[0] - 1
+        self._changed = threading.Condition()
+        self._sent_at: dict[int, float] = {}
+        self._cpu_at_start: dict[str, float] = {}
+        self._checked_at = 0.0
+
+    def run(self) -> None:
+        plan, began, finished = self._plan, time.monotonic(), threading.Event()
+        entities = roster(plan.setup)
+        with ExitStack() as stack:
+            root = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="zonoveil-")))
+            self._processes = stack.enter_context(Processes(root, self._out / "logs", entities))
+            stack.callback(finished.set)
+            public = {**plan.scenario.public, "deadline": self._deadline}
+            scenario = replace(plan.scenario, public=public)
+            write_folders(root, scenario, plan.options, self._processes.addresses)
+            arguments = {"query": [f"--out={self._out}"]}
+            arguments["aggregator"] = [f"--transcript={plan.transcript}"] if plan.transcript else []
+            for entity in self._processes.entities:
+                self._processes.start(entity, arguments.get(entity, ()))
+            self._processes.await_health()
+            folders = [Folder(root / e.id, e.role) for e in entities.values() if e.role == "feeder"]
+            feeders = [Feeder(folder, finished) for folder in folders]
+            viewer = Folder(root / "viewer", "viewer")
+            link = Link(viewer, "query", finished)
+            for close in (link.close, *(feeder.close for feeder in feeders), finished.set):
+                stack.callback(close)
+            threading.Thread(target=self._follow, args=(link,), daemon=True).start()
+            self._listener.started(viewer)
+            self._measure()
+            self.costs.startup, began = time.monotonic() - began, time.monotonic()
+            try:
+                replay(plan.batches(), feeders, plan.interval, self._stopping, self._hold)
+                self._wait_until(lambda: self._done >= plan.steps[-1])
+            finally:
+                self.costs.duration = time.monotonic() - began
+                self._measure()
+
+    def _follow(self, link: Link) -> None:
+        with suppress(Stopped):
+            for estimate in link.stream("Watch", lambda: pb.WatchRequest(from_step=self._done + 1)):
+                if sent_at := self._sent_at.pop(estimate.step, None):
+                    self.costs.latencies.append(time.monotonic() - sent_at)
+                with self._changed:
+                    self._done = estimate.step
+                    self._changed.notify()
+                self._listener.progressed(estimate.step - self._plan.steps[0] + 1)
+
+    def _hold(self, step: int) -> None:
+        """Keep the replay within reach of the estimates, so that no queue overflows at any pace."""
+        self._wait_until(lambda: self._done >= step - _WINDOW)
+        if self._plan.pace:
+            self._sent_at[step] = time.monotonic()
+
+    def _wait_until(self, reached: Callable[[], bool]) -> None:
+        patience = 15 + 3 * (self._deadline + min(self._plan.scenario.model.step, 60))
+        done, since = self._done, time.monotonic()
+        while not self._stopping.is_set():
+            if time.monotonic() > self._checked_at + 0.5:
+                self._check_health()
+            with self._changed:
+                if self._changed.wait_for(reached, 0.25):
+                    return
+            if self._done > done:
+                done, since = self._done, time.monotonic()
+            elif time.monotonic() > since + patience:
+                live = [e for e in self._processes.running if e not in self.costs.died]
+                hung = [entity for entity in live if not self._processes.is_healthy(entity, 1.0)]
+                who = f"{', '.join(hung)} does not answer" if hung else "see the logs"
+                raise Failure(f"No estimate for {patience:.0f} s: {who}.")
+
+    def _check_health(self) -> None:
+        self._measure()
+        processes = self._processes
+        for entity in processes.dead():
+            if entity not in self.costs.died:
+                self.costs.died.append(entity)
+                cause = processes.cause_of_death(entity)
+                role = processes.entities[entity].role
+                peers = {e.id for e in processes.entities.values() if e.role == role}
+                if peers <= set(self.costs.died) or not isinstance(cause, Failure):
+                    raise cause
+                self._listener.warned(f"{cause} Going on without it.")
+
+    def _measure(self) -> None:
+        self._checked_at, memory = time.monotonic(), {}
+        for entity, child in self._processes.running.items():
+            with suppress(psutil.Error):
+                process = psutil.Process(child.pid)
+                cpu, memory[entity] = sum(process.cpu_times()[:2]), process.memory_info().rss
+                self.costs.cpu[entity] = cpu - self._cpu_at_start.setdefault(entity, cpu)
+                self.costs.memory[entity] = max(memory[entity], self.costs.memory.get(entity, 0))
+        self._listener.measured(memory)

@@ -1,0 +1,54 @@
+"""A run before it starts, and what it cost."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from zonoveil.scenario.file import Scenario
+from zonoveil.scenario.recording import Batch, Recording
+from zonoveil.scenario.text import Notes
+from zonoveil.variants.setup import Setup
+from zonoveil_services.network.folder import Options
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """Everything is read and checked. A `pace` of None is as fast as it goes."""
+
+    scenario: Scenario
+    options: Options
+    setup: Setup
+    recording: Recording
+    steps: range
+    pace: float | None = None
+    transcript: Path | None = None
+
+    @classmethod
+    def of(
+        cls, scenario: Scenario, options: Options, notes: Notes, count: int | None = None
+    ) -> "Plan":
+        options.setup(scenario)  # refuse a wrong combination before reading a long recording
+        recording = scenario.recording(notes)
+        steps = recording.steps(scenario.model.step)[:count]
+        options = replace(options, first_step=steps[0])
+        return cls(scenario, options, options.setup(scenario), recording, steps)
+
+    @property
+    def interval(self) -> float:
+        """The seconds between steps, or 0."""
+        return self.scenario.model.step / self.pace if self.pace else 0.0
+
+    def batches(self) -> Iterator[tuple[int, Batch]]:
+        return self.recording.batches(self.steps, self.scenario.model.step)
+
+
+@dataclass
+class Costs:
+    """Seconds and bytes. `cpu` and `memory` are by entity, and leave start-up out of the CPU."""
+
+    startup: float = 0.0
+    duration: float = 0.0
+    cpu: dict[str, float] = field(default_factory=dict)
+    memory: dict[str, int] = field(default_factory=dict)
+    latencies: list[float] = field(default_factory=list)
+    died: list[str] = field(default_factory=list)
