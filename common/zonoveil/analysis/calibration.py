@@ -91,7 +91,7 @@ def _own_track(model: RangeModel, recording: Recording) -> Truth:
     def residuals(guess: Vector) -> Vector:
         found = np.nan_to_num(multilaterate(model, few / (1 + guess[0]) - guess[1])[1])
         # A weak pull towards no correction settles whatever the ranges leave open.
-        return np.append(np.arcsinh(found).ravel() / math.sqrt(few.size), [0.5, 0.03] * guess)
+        return np.append(np.arcsinh(found).ravel() / math.sqrt(few.size), guess * [0.5, 0.03])
 
     guess = np.zeros(2)
     # With poor geometry, a wrong scale or bias fits as well as the right one.

@@ -61,7 +61,8 @@ class Exposure:
 
     def verdicts(self, known: Collection[str], manager: bool = False) -> dict[Value, Verdict]:
         """Judge each other value for the query node, or a manager, that knows these sensors."""
-        first, last = {}, {}
+        first: dict[Value, int] = {}
+        last: dict[Value, int] = {}
         for index, step in enumerate(self._steps):
             for value in step.values:
                 if value.sensor not in known:
@@ -110,7 +111,7 @@ class Exposure:
             seen = Observations(step, names, np.eye(len(symbols))[rows] @ symbols, radii)
             region = variant.start(fresh=False)[1] if prior is None else prior.region
             parts = region.parts() if isinstance(region, SealedSet) else region
-            return variant.update(parts, prior and prior.step, seen)
+            return variant.update(parts, prior.step if prior else None, seen)
 
         if setup.protocol == 1:
             fused = shared = updated(setup.model.sensors)

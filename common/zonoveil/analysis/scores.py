@@ -31,7 +31,7 @@ class Track:
             bounds = estimate.bounds
             return np.concatenate([start, estimate.point, bounds.lower, bounds.upper])
 
-        rows = np.fromiter(map(row, estimates), np.dtype((float, 3 + 3 * states)))
+        rows = np.asarray(np.fromiter(map(row, estimates), (float, 3 + 3 * states)), dtype=float)
         point, lower, upper = np.hsplit(rows[:, 3:], 3)
         known = truth.at(rows[:, 0]) if truth else np.full_like(point, np.nan)
         return cls(rows[:, 0], point, lower, upper, known, *map(int, rows[:, 1:3].sum(axis=0)))
@@ -60,7 +60,7 @@ class Scores:
 
 def score(track: Track) -> Scores:
     bounded, scored = ~np.isnan(track.lower[:, 0]), ~np.isnan(track.errors)
-    inside = ((track.lower <= track.truth) & (track.truth <= track.upper)).all(axis=1)
+    inside = (track.lower <= track.truth) & (track.truth <= track.upper)
     half_widths = (track.upper - track.lower)[bounded] / 2
     return Scores(
         steps=len(track.times),
@@ -68,7 +68,7 @@ def score(track: Track) -> Scores:
         lost=track.lost,
         restarted=track.restarted,
         scored=int(scored.sum()),
-        contained=float(inside[scored].mean()) if scored.any() else None,
+        contained=float(inside[scored].all(axis=1).mean()) if scored.any() else None,
         half_width=np.median(half_widths, axis=0).tolist() if bounded.any() else None,
         error=float(np.median(track.errors[scored])) if scored.any() else None,
     )

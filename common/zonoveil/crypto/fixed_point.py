@@ -98,4 +98,4 @@ class FixedPoint:
             raise Malformed("there are more ciphertexts than slots, or an error is negative")
         self.check(packed.ciphertexts)
         integers = key.decrypt(packed.ciphertexts.items, packed.widths)
-        return np.array([n / (1 << s) for n, s in zip(integers, packed.shifts)]) * self._unit
+        return np.array([n / (1 << s) * self._unit for n, s in zip(integers, packed.shifts)])

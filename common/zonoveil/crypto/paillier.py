@@ -29,7 +29,8 @@ class Paillier:
         self.fingerprint = hashlib.sha256(modulus.to_bytes(self._bytes)).hexdigest()[:16]
         x = secrets.randbelow(modulus - 2) + 2
         base = gmpy2.powmod(-x * x, self._n, self._square)
-        self._randomisers = FixedBase(base, self._square, self._exponent_bytes)
+        self._randomisers = FixedBase(base, self._n, self._exponent_bytes)
+        self._prepared: list[Any] = []
 
     def encrypt(self, plaintext: int) -> bytes:
         return self._seal(1, plaintext)
@@ -57,9 +58,16 @@ class Paillier:
     def noise(self, size: int) -> int:
         return secrets.randbelow(2 * size + 1) - size
 
+    def prepare(self, count: int) -> None:
+        """Make randomisers for the next `count` encryptions now, while there is time."""
+        self._prepared += [self._draw() for _ in range(count - len(self._prepared))]
+
+    def _draw(self) -> Any:
+        return self._randomisers.power(secrets.token_bytes(self._exponent_bytes))
+
     def _seal(self, ciphertext: Any, plaintext: int) -> bytes:
         """Add a plaintext, and multiply by a randomiser that is used for nothing else."""
-        randomiser = self._randomisers.power(secrets.token_bytes(self._exponent_bytes))
+        randomiser = self._prepared.pop() if self._prepared else self._draw()
         added = ciphertext * (1 + plaintext * self._n) % self._square
         return bytes((added * randomiser % self._square).to_bytes(self._bytes))
 

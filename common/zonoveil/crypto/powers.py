@@ -10,26 +10,41 @@ _WINDOW = 4  # bits in a signed digit
 
 
 class FixedBase:
-    """Powers of one base, from a table with a row of 256 entries for each byte of the exponent."""
+    """Powers of one base modulo n², from a table with 256 entries for each byte of the exponent.
 
-    def __init__(self, base: int, modulus: int, exponent_bytes: int) -> None:
-        self._modulus = gmpy2.mpz(modulus)
-        self._rows: list[list[Any]] = []
-        power = gmpy2.mpz(base)
+    An entry is kept as `(r, t)`, both below n, and stands for `r · (1 + t·n)`. The t's simply add
+    up, so each step multiplies by a number of half the usual length, which halves its cost.
+    """
+
+    def __init__(self, base: int, n: int, exponent_bytes: int) -> None:
+        self._n, self._square = gmpy2.mpz(n), gmpy2.mpz(n) ** 2
+        self._rows: list[list[tuple[Any, Any]]] = []
         for _ in range(exponent_bytes):
-            row = [gmpy2.mpz(1)]
-            for _ in range(255):
-                # The `+ 0` copies the result into an allocation of half the product's size.
-                row.append(row[-1] * power % self._modulus + 0)
-            self._rows.append(row)
-            power = row[-1] * power % self._modulus
+            self._rows.append(self._row(base))
+            base = gmpy2.powmod(base, 256, self._square)
+
+    def _row(self, base: Any) -> list[tuple[Any, Any]]:
+        n = self._n
+        high, low = divmod(base, n)
+        undo = gmpy2.invert(low, n)
+        slope = high * undo % n
+        r, t, inverse = gmpy2.mpz(1), gmpy2.mpz(0), gmpy2.mpz(1)
+        row = [(r, t)]
+        for _ in range(255):
+            carry, r = divmod(r * low, n)
+            inverse = inverse * undo % n
+            t = (t + slope + carry * inverse) % n
+            row.append((r, t))
+        return row
 
     def power(self, exponent: bytes) -> Any:
         """Raise the base to a little-endian exponent of exactly the table's length."""
-        result, modulus = gmpy2.mpz(1), self._modulus
+        product, total, square = gmpy2.mpz(1), gmpy2.mpz(0), self._square
         for row, byte in zip(self._rows, exponent, strict=True):
-            result = result * row[byte] % modulus
-        return result
+            r, t = row[byte]
+            product = product * r % square
+            total += t
+        return product * (1 + total * self._n) % square
 
 
 class MultiPower:

@@ -56,7 +56,9 @@ class Ensemble:
             self._contribute(manager, step, reports.__getitem__) for manager in self._managers
         ] or [*reports.values()]
         prior = None if self._managers else self.prior
-        for message in [*filter(None, [prior]), *messages]:
+        if prior:
+            sent(prior, "aggregator")
+        for message in messages:
             sent(message, "aggregator")
         with working("aggregator"):
             for message in messages:
@@ -73,8 +75,9 @@ class Ensemble:
     ) -> Contribution:
         assert self.prior is not None
         reports = [report_of(sensor) for sensor in manager.senders]
-        for message in (self.prior, *reports):
-            self._observer.sent(message, "manager")
+        self._observer.sent(self.prior, "manager")
+        for report in reports:
+            self._observer.sent(report, "manager")
         with self._observer.working("manager", manager.name):
             for report in reports:
                 manager.check(report)

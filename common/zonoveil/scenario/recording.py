@@ -52,8 +52,8 @@ class Recording:
             raise InputError.at(
                 self.source,
                 int(self.lines[-1]),
-                f"the times run from {first:.15g} s (line {self.lines[0]}) to {last:.15g} s, over "
-                f"the limit of {MOST_STEPS:,} steps of {step:g} s. Check their unit, and these rows.",
+                f"the times run from {first:.15g} s (line {self.lines[0]}) to {last:.15g} s, "
+                f"over the limit of {MOST_STEPS:,} steps of {step:g} s. Check their unit.",
             )
         return range(step_of(first, step), step_of(last, step) + 1)
 
@@ -104,7 +104,7 @@ def read_ranges(
             for anchor, metres in ranges:
                 rows.extend((time, order.setdefault(anchor, len(order)), line, metres))
             if len(rows) > 4 * MOST_READINGS or len(order) > limits.MOST_SENSORS:
-                cause = f"over the limit of {MOST_READINGS:,} readings or {limits.MOST_SENSORS} anchors."
+                cause = f"more than {MOST_READINGS:,} readings or {limits.MOST_SENSORS} anchors."
                 raise InputError.at(path, line, cause)
     source = ", ".join(map(str, paths))
     recording = _assemble(source, list(order), np.array(rows).reshape(-1, 4), notes)

@@ -14,7 +14,7 @@ _ROOM = np.array([8.0, 6.0, 3.0])
 def _flight_path(times: Vector) -> Matrix:
     """A figure of eight that climbs and sinks, never faster than 0.9 m/s."""
     phases = np.outer(times, [0.2, 0.4, 0.13]) + np.array([0.3, 0.6, 0.0])
-    return _ROOM / 2 + np.array([2.7, 1.6, 0.7]) * np.sin(phases)
+    return np.asarray(_ROOM / 2 + np.array([2.7, 1.6, 0.7]) * np.sin(phases))
 
 
 def write_flight(folder: Path, sensors: int = 8, seconds: float = 60.0) -> None:

@@ -64,7 +64,7 @@ class Table:
         self.columns: list[Column] = [column(cell) for cell in header.cells] if header else []
         self._first_line = (header.line if header else 0) + 1
         if header:
-            self._read_units([line for line in head if line.number > header.line][0])
+            self._read_units(next(line for line in head if line.number > header.line))
         elif named := [line for line in head if _is_header(_split(line.text, self._separator))]:
             self._refuse_header(named[0])
 

@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable
 from datetime import UTC, datetime
 from functools import lru_cache
+from itertools import pairwise
 from statistics import median
 
 from zonoveil.scenario.columns import TIMES
@@ -39,7 +40,7 @@ def time_reader(table: Table, index: int, whole_seconds: bool = False) -> TimeRe
 
 def _guess_unit(table: Table, values: list[float], whole_seconds: bool) -> str:
     typical, distinct = median(values), sorted(set(values))
-    gap = median([b - a for a, b in zip(distinct, distinct[1:])] or [0.0])
+    gap = median([b - a for a, b in pairwise(distinct)] or [0.0])
     for unit, per_second in TIMES.items():
         # A count since power-on can be as large as a date; its gaps then give it away.
         if 9e8 < typical / per_second < 4.2e9 and gap / per_second < 5:

@@ -28,7 +28,7 @@ _COMMENTS = {
 }
 
 
-def write_table(path: Path, header: Sequence[str], rows: Iterable[Sequence[str | float]]) -> None:
+def write_table(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     with path.open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(map(as_text, header))

@@ -16,6 +16,7 @@ _OPTIONS = {
     "output_flag": False,
     "presolve": "off",
     "threads": 1,
+    "simplex_strategy": 4,  # primal, which warm-starts best when only the cost changes
     "simplex_scale_strategy": 0,
     "primal_feasibility_tolerance": 1e-9,
     "dual_feasibility_tolerance": 1e-9,

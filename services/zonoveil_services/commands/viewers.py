@@ -36,9 +36,9 @@ def estimates(arguments: Namespace) -> None:
         print(header_line(states), end="", flush=True)
         if last is None and not arguments.follow:
             return
-        wanted = last if arguments.latest else None
-        for estimate in link.stream("Watch", lambda: pb.WatchRequest(from_step=wanted)):
+        request = pb.WatchRequest(from_step=last if arguments.latest else None)
+        for estimate in link.stream("Watch", lambda: request):
             print(row_line(wire.read_estimate(estimate), len(states)), end="", flush=True)
-            wanted = estimate.step + 1
+            request.from_step = estimate.step + 1
             if estimate.step == last and not arguments.follow:
                 return

@@ -32,7 +32,7 @@ def write_folders(
     recording: Recording | None = None,
     truth: Truth | None = None,
 ) -> None:
-    """Write the folders. For a replay, each feeder gets its own readings and the viewer the truth."""
+    """Write the folders. For a replay, a feeder gets its own readings, and the viewer the truth."""
     authority, model = Authority(), scenario.model
     ranges = isinstance(model, RangeModel)
     for entity in roster(options.setup(scenario)).values():

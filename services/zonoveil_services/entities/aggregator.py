@@ -39,22 +39,25 @@ class AggregatorService(Service, rpc.AggregatorServiceServicer):
     def close(self) -> None:
         self._transcript.close()
 
-    def Submit(self, request: pb.Report, context: Context) -> pb.Receipt:
-        with self.admit(context, "Submit", request.sender):
-            self._transcript.add(request)
-            return self._accept(wire.read_report(request), context)
+    def Submit(self, request: pb.Reports, context: Context) -> pb.Receipt:
+        return self.take_reports(request, context, lambda report: self._take(report, context))
 
     def Contribute(self, request: pb.Contribution, context: Context) -> pb.Receipt:
-        with self.admit(context, "Contribute", request.sender):
-            self._transcript.add(request)
-            return self._accept(wire.read_contribution(request), context)
+        with self.admit(context, "Contribute", [request.sender]):
+            self._take(request, context)
+            return pb.Receipt()
 
-    def _accept(self, message: Report | Contribution, context: Context) -> pb.Receipt:
+    def _take(self, received: pb.Report | pb.Contribution, context: Context) -> None:
         if self._role is None:
             context.abort(grpc.StatusCode.UNAVAILABLE, "the aggregator has no key yet")
+        self._transcript.add(received)
+        message = (
+            wire.read_report(received)
+            if isinstance(received, pb.Report)
+            else wire.read_contribution(received)
+        )
         self._role.check(message)
         self._inbox.put(message.sender, message.step, message)
-        return pb.Receipt()
 
     def session(self) -> None:
         query = self.links["query"]

@@ -36,14 +36,14 @@ class ManagerService(Service, rpc.ManagerServiceServicer):
     def last_step(self) -> int | None:
         return self._inbox.collector.closed
 
-    def Submit(self, request: pb.Report, context: Context) -> pb.Receipt:
-        with self.admit(context, "Submit", request.sender):
+    def Submit(self, request: pb.Reports, context: Context) -> pb.Receipt:
+        def take(message: pb.Report) -> None:
             if self._role is None:
                 context.abort(grpc.StatusCode.UNAVAILABLE, "the manager has no key yet")
-            report = wire.read_report(request)
-            self._role.check(report)
+            self._role.check(report := wire.read_report(message))
             self._inbox.put(report.sender, report.step, report)
-            return pb.Receipt()
+
+        return self.take_reports(request, context, take)
 
     def session(self) -> None:
         query, aggregator = self.links["query"], self.links["aggregator"]

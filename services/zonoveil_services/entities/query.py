@@ -9,6 +9,7 @@ from pathlib import Path
 
 import grpc
 
+from zonoveil.crypto.paillier import Paillier
 from zonoveil.crypto.plain import NoEncryption
 from zonoveil.errors import Malformed
 from zonoveil.roles import Estimate
@@ -36,8 +37,9 @@ class QueryService(Service, rpc.QueryServiceServicer):
             modulus=modulus.to_bytes((modulus.bit_length() + 7) // 8),
             fingerprint=key.cipher.fingerprint,
         )
+        self._cipher, self._prior_size, self._answered = key.cipher, 0, threading.Event()
         last = self._log.last
-        self._role = QueryNode(self.variant, key, last and last.step)
+        self._role = QueryNode(self.variant, key, last.step if last else None)
         self._recent = deque([wire.write_estimate(last)] if last else [], maxlen=_RECENT)
         self._delivered_at = self._log.path.stat().st_mtime
         self._working = threading.Lock()  # guards the role and the log
@@ -51,8 +53,13 @@ class QueryService(Service, rpc.QueryServiceServicer):
         return self._role.last_step
 
     def session(self) -> None:
+        """Make the next prior's randomisers while the aggregator works."""
         self.ready()
-        self.stopping.wait()
+        while not self.stopping.is_set():
+            if self._answered.wait(0.2) and isinstance(self._cipher, Paillier):
+                self._answered.clear()
+                with self._working:
+                    self._cipher.prepare(self._prior_size)
 
     def close(self) -> None:
         with self._working:
@@ -69,6 +76,7 @@ class QueryService(Service, rpc.QueryServiceServicer):
     def Deliver(self, request: pb.Delivery, context: Context) -> pb.Prior:
         with self.admit(context, "Deliver"), self._working:
             began = time.monotonic()
+            context.add_callback(self._answered.set)
             most = len(self.folder.setup.model.sensors)
             if len(request.sightings) > most or any(s.ByteSize() > 512 for s in request.sightings):
                 raise Malformed("there are too many sightings, or one is too long")
@@ -93,7 +101,9 @@ class QueryService(Service, rpc.QueryServiceServicer):
     def _sealed_prior(self) -> pb.Prior:
         """Return what the aggregator may have. In Protocol 2 that is nothing."""
         prior = self._role.prior() if self.folder.setup.protocol == 1 else None
-        return wire.write_prior(prior, self._role.last_step)
+        written = wire.write_prior(prior, self._role.last_step)
+        self._prior_size = len(written.set.encrypted.items)
+        return written
 
     def WatchPriors(self, request: pb.PriorRequest, context: Context) -> Iterator[pb.Prior]:
         with self.admit(context, "WatchPriors"):

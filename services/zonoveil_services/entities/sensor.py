@@ -19,6 +19,8 @@ from zonoveil_services.network.server import Context, Service, log
 from zonoveil_services.v1 import zonoveil_pb2 as pb
 from zonoveil_services.v1 import zonoveil_pb2_grpc as rpc
 
+_BATCH = 16  # reports in a call, when they have piled up: a call costs as much as an encryption
+
 
 class SensorService(Service, rpc.SensorServiceServicer):
     def __init__(self, folder: Folder) -> None:
@@ -68,13 +70,12 @@ class SensorService(Service, rpc.SensorServiceServicer):
             with self._changed:
                 if not self._changed.wait_for(lambda: self._outbox, 0.2):
                     continue
-                report = self._outbox.popleft()
-            if self._closed is not None and report.step <= self._closed:
-                continue
+                waiting = [self._outbox.popleft() for _ in range(min(len(self._outbox), _BATCH))]
+            due = [r for r in waiting if self._closed is None or r.step > self._closed]
+            written = [wire.write_report(sealed(r, codec) if codec else r) for r in due]
             try:
-                upstream.call(
-                    "Submit", wire.write_report(sealed(report, codec) if codec else report)
-                )
+                if written:
+                    upstream.call("Submit", pb.Reports(reports=written))
             except Stale:
                 self._closed = upstream.greet()  # so as not to encrypt more that would be late
             except Repeated:

@@ -1,5 +1,7 @@
 """Who may call what. A caller is the entity that its certificate names."""
 
+from collections.abc import Collection
+
 from zonoveil_services.network.roster import SERVERS, Entity
 
 _EVERYONE = (*SERVERS, "feeder", "viewer")
@@ -21,14 +23,16 @@ ALLOWED: dict[tuple[str, str], tuple[str, ...]] = {
 }
 
 
-def objection(server: Entity, rpc: str, caller: Entity | None, sender: str | None) -> str | None:
-    """Say why a call is not allowed, if so. `sender` is the name that its message claims."""
+def objection(
+    server: Entity, rpc: str, caller: Entity | None, senders: Collection[str]
+) -> str | None:
+    """Say why a call is not allowed, if so. `senders` are the names that its messages claim."""
     if caller is None:
         return "the certificate names no entity of this deployment"
     allowed = ALLOWED[server.role, rpc]
     own = caller.upstream == server.id and f"own {caller.role}" in allowed
     if not own and caller.role not in allowed:
         return f"{caller.id} may not call {rpc} on {server.id}"
-    if sender not in (None, caller.name):
+    if any(sender != caller.name for sender in senders):
         return f"{caller.id} may speak only for itself"
     return None

@@ -83,8 +83,7 @@ class Link:
         while True:
             try:
                 self.greet()
-                for answer in self._method(name)(request(), metadata=self._metadata):
-                    yield answer
+                yield from self._method(name)(request(), metadata=self._metadata)
                 self._stopping.wait(_PAUSE)
             except (grpc.RpcError, ValueError) as error:
                 if isinstance(error, InputError):

@@ -27,7 +27,7 @@ def roster(setup: Setup) -> dict[str, Entity]:
     """List the entities by id, each after those that it calls."""
     groups = setup.groups if setup.protocol == 2 else {}
     entities = [Entity("query", "query"), Entity("aggregator", "aggregator", upstream="query")]
-    home = {}
+    home: dict[str, str] = {}
     for name, slug in _slugs(groups).items():
         entities.append(Entity(f"manager-{slug}", "manager", name, "aggregator", True))
         home |= dict.fromkeys(groups[name], f"manager-{slug}")

@@ -6,7 +6,7 @@ import signal
 import sys
 import threading
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Collection, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from typing import Any
@@ -14,7 +14,7 @@ from typing import Any
 import grpc
 from grpc_health.v1 import health, health_pb2, health_pb2_grpc
 
-from zonoveil.errors import InputError, LimitError, Mismatch, Refusal
+from zonoveil.errors import InputError, LimitError, Malformed, Mismatch, Refusal
 from zonoveil.variants.choice import variant_for
 from zonoveil_services.errors import Failure, Stopped
 from zonoveil_services.network import tls
@@ -26,6 +26,7 @@ from zonoveil_services.v1 import zonoveil_pb2 as pb
 from zonoveil_services.v1 import zonoveil_pb2_grpc as rpc
 
 THREADS = 128
+MOST_REPORTS = 64
 Context = grpc.ServicerContext
 
 log = logging.getLogger("zonoveil")
@@ -75,11 +76,11 @@ class Service(rpc.PeerServiceServicer, ABC):
             return pb.Welcome(last_step=self.last_step())
 
     @contextmanager
-    def admit(self, context: Context, name: str, sender: str | None = None) -> Iterator[None]:
+    def admit(self, context: Context, name: str, senders: Collection[str] = ()) -> Iterator[None]:
         """Authorise a call, and turn a refusal in its body into a status."""
         identity = b"".join(context.peer_identities() or ()).decode(errors="replace")
         caller = self.folder.roster.get(identity)
-        if name != "Greet" and (reason := objection(self.folder.me, name, caller, sender)):
+        if name != "Greet" and (reason := objection(self.folder.me, name, caller, senders)):
             context.abort(grpc.StatusCode.PERMISSION_DENIED, reason)
         try:
             digest = dict(context.invocation_metadata()).get(DIGEST_HEADER, self.folder.digest)
@@ -88,6 +89,23 @@ class Service(rpc.PeerServiceServicer, ABC):
             yield
         except (Refusal, LimitError) as error:
             context.abort(STATUS_OF[type(error)], str(error))
+
+    def take_reports(
+        self, request: pb.Reports, context: Context, take: Callable[[pb.Report], None]
+    ) -> pb.Receipt:
+        """Serve a Submit: hand each report to `take`, and answer with the last refusal."""
+        with self.admit(context, "Submit", {report.sender for report in request.reports}):
+            if not 1 <= len(request.reports) <= MOST_REPORTS:
+                raise Malformed(f"a call must carry 1 to {MOST_REPORTS} reports")
+            refusal = None
+            for report in request.reports:
+                try:
+                    take(report)
+                except Refusal as error:
+                    refusal = error
+            if refusal:
+                raise refusal
+            return pb.Receipt()
 
     def serve(self, tied: bool = False) -> None:
         """Run until SIGTERM or SIGINT or, if `tied` to a launcher, the end of standard input."""

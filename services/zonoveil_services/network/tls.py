@@ -56,7 +56,7 @@ def channel(folder: Path, peer: str, address: str) -> grpc.Channel:
 def is_healthy(folder: Path, peer: str, address: str, timeout: float = 3.0) -> bool:
     """Ask an entity's standard health service whether it is serving."""
     with channel(folder, peer, address) as connection:
-        check = health_pb2_grpc.HealthStub(connection).Check
+        check = health_pb2_grpc.HealthStub(connection).Check  # type: ignore[attr-defined]
         try:
             answer = check(health_pb2.HealthCheckRequest(), timeout=timeout)
         except grpc.RpcError:

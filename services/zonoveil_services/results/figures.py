@@ -144,7 +144,7 @@ def cpu_figure(runs: Sequence[Run], names: Sequence[str]) -> Figure:
     figure = Figure(figsize=(10, 2.6))
     panel = figure.subplots()
     each = [by_role(run.summary["cpu_ms_per_step"]) for run in runs]
-    roles, width = list(max(each, key=len)), 0.8 / len(runs)
+    roles, width = max((list(cpu) for cpu in each), key=len), 0.8 / len(runs)
     for index, (cpu, name) in enumerate(zip(each, names)):
         places = [roles.index(role) + (index + 0.5) * width - 0.4 for role in cpu]
         bars = panel.bar(places, list(cpu.values()), 0.9 * width, color=_colour(index), label=name)

@@ -104,10 +104,10 @@ class LivePage:
     def _latest(self) -> pb.Estimate:
         """Ask for an outline at most five times a second, however many pages are open."""
         with self._asking, suppress(Stopped):
-            if self._outlined.step != self._newest.step or not self._outlined.status:
-                if time.monotonic() > self._outlined_at + 0.2:
-                    answer = self._link.call("GetLatest", pb.LatestRequest(), retry=False)
-                    self._outlined, self._outlined_at = answer or self._newest, time.monotonic()
+            behind = self._outlined.step != self._newest.step or not self._outlined.status
+            if behind and time.monotonic() > self._outlined_at + 0.2:
+                answer = self._link.call("GetLatest", pb.LatestRequest(), retry=False)
+                self._outlined, self._outlined_at = answer or self._newest, time.monotonic()
         return self._outlined
 
     def _follow(self) -> None:

@@ -51,11 +51,12 @@ class InProcess(Meter):
         ensemble = Ensemble(plan.setup, new_key(plan.options.key_bits, plan.options.plain), self)
         self.costs.startup, began = time.monotonic() - began, time.monotonic()
         with closing(EstimateLog(self._out, plan.scenario)) as log, closing(self._transcript):
-            for self._step, batch in paced(plan.batches(), plan.interval, self._stopping):
-                log.append(ensemble.step(self._step, batch))
-                self._transcript.flush(self._step)
+            for step, batch in paced(plan.batches(), plan.interval, self._stopping):
+                self._step = step
+                log.append(ensemble.step(step, batch))
+                self._transcript.flush(step)
                 self.costs.duration = time.monotonic() - began
-                self._listener.progressed(self._step - plan.steps[0] + 1)
+                self._listener.progressed(step - plan.steps[0] + 1)
 
     def sent(self, message: Message, role: str) -> None:
         if role == "aggregator" and self._plan.transcript:

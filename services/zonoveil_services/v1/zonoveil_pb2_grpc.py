@@ -185,7 +185,7 @@ class ManagerServiceStub:
         """
         self.Submit = channel.unary_unary(
                 '/zonoveil.v1.ManagerService/Submit',
-                request_serializer=zonoveil__services_dot_v1_dot_zonoveil__pb2.Report.SerializeToString,
+                request_serializer=zonoveil__services_dot_v1_dot_zonoveil__pb2.Reports.SerializeToString,
                 response_deserializer=zonoveil__services_dot_v1_dot_zonoveil__pb2.Receipt.FromString,
                 _registered_method=True)
 
@@ -194,7 +194,7 @@ class ManagerServiceServicer:
     """Missing associated documentation comment in .proto file."""
 
     def Submit(self, request, context):
-        """Protocol 2: takes the clear report of a sensor of this group.
+        """Protocol 2: takes the clear reports of a sensor of this group.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -205,7 +205,7 @@ def add_ManagerServiceServicer_to_server(servicer, server):
     rpc_method_handlers = {
             'Submit': grpc.unary_unary_rpc_method_handler(
                     servicer.Submit,
-                    request_deserializer=zonoveil__services_dot_v1_dot_zonoveil__pb2.Report.FromString,
+                    request_deserializer=zonoveil__services_dot_v1_dot_zonoveil__pb2.Reports.FromString,
                     response_serializer=zonoveil__services_dot_v1_dot_zonoveil__pb2.Receipt.SerializeToString,
             ),
     }
@@ -234,7 +234,7 @@ class ManagerService:
             request,
             target,
             '/zonoveil.v1.ManagerService/Submit',
-            zonoveil__services_dot_v1_dot_zonoveil__pb2.Report.SerializeToString,
+            zonoveil__services_dot_v1_dot_zonoveil__pb2.Reports.SerializeToString,
             zonoveil__services_dot_v1_dot_zonoveil__pb2.Receipt.FromString,
             options,
             channel_credentials,
@@ -258,7 +258,7 @@ class AggregatorServiceStub:
         """
         self.Submit = channel.unary_unary(
                 '/zonoveil.v1.AggregatorService/Submit',
-                request_serializer=zonoveil__services_dot_v1_dot_zonoveil__pb2.Report.SerializeToString,
+                request_serializer=zonoveil__services_dot_v1_dot_zonoveil__pb2.Reports.SerializeToString,
                 response_deserializer=zonoveil__services_dot_v1_dot_zonoveil__pb2.Receipt.FromString,
                 _registered_method=True)
         self.Contribute = channel.unary_unary(
@@ -272,7 +272,7 @@ class AggregatorServiceServicer:
     """Missing associated documentation comment in .proto file."""
 
     def Submit(self, request, context):
-        """Protocol 1: takes a sensor's encrypted report.
+        """Protocol 1: takes a sensor's encrypted reports.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -290,7 +290,7 @@ def add_AggregatorServiceServicer_to_server(servicer, server):
     rpc_method_handlers = {
             'Submit': grpc.unary_unary_rpc_method_handler(
                     servicer.Submit,
-                    request_deserializer=zonoveil__services_dot_v1_dot_zonoveil__pb2.Report.FromString,
+                    request_deserializer=zonoveil__services_dot_v1_dot_zonoveil__pb2.Reports.FromString,
                     response_serializer=zonoveil__services_dot_v1_dot_zonoveil__pb2.Receipt.SerializeToString,
             ),
             'Contribute': grpc.unary_unary_rpc_method_handler(
@@ -324,7 +324,7 @@ class AggregatorService:
             request,
             target,
             '/zonoveil.v1.AggregatorService/Submit',
-            zonoveil__services_dot_v1_dot_zonoveil__pb2.Report.SerializeToString,
+            zonoveil__services_dot_v1_dot_zonoveil__pb2.Reports.SerializeToString,
             zonoveil__services_dot_v1_dot_zonoveil__pb2.Receipt.FromString,
             options,
             channel_credentials,

@@ -107,23 +107,23 @@ class ManagerServiceStub:
     def __new__(cls, channel: _grpc.Channel) -> _Self: ...
     @_typing.overload
     def __new__(cls, channel: _aio.Channel) -> ManagerServiceAsyncStub: ...
-    Submit: _grpc.UnaryUnaryMultiCallable[_zonoveil_pb2.Report, _zonoveil_pb2.Receipt]
-    """Protocol 2: takes the clear report of a sensor of this group."""
+    Submit: _grpc.UnaryUnaryMultiCallable[_zonoveil_pb2.Reports, _zonoveil_pb2.Receipt]
+    """Protocol 2: takes the clear reports of a sensor of this group."""
 
 @_typing.type_check_only
 class ManagerServiceAsyncStub(ManagerServiceStub):
     def __init__(self, channel: _aio.Channel) -> None: ...
-    Submit: _aio.UnaryUnaryMultiCallable[_zonoveil_pb2.Report, _zonoveil_pb2.Receipt]  # type: ignore[assignment]
-    """Protocol 2: takes the clear report of a sensor of this group."""
+    Submit: _aio.UnaryUnaryMultiCallable[_zonoveil_pb2.Reports, _zonoveil_pb2.Receipt]  # type: ignore[assignment]
+    """Protocol 2: takes the clear reports of a sensor of this group."""
 
 class ManagerServiceServicer(metaclass=_abc_1.ABCMeta):
     @_abc_1.abstractmethod
     def Submit(
         self,
-        request: _zonoveil_pb2.Report,
+        request: _zonoveil_pb2.Reports,
         context: _ServicerContext,
     ) -> _typing.Union[_zonoveil_pb2.Receipt, _abc.Awaitable[_zonoveil_pb2.Receipt]]:
-        """Protocol 2: takes the clear report of a sensor of this group."""
+        """Protocol 2: takes the clear reports of a sensor of this group."""
 
 def add_ManagerServiceServicer_to_server(servicer: ManagerServiceServicer, server: _typing.Union[_grpc.Server, _aio.Server]) -> None: ...
 
@@ -132,16 +132,16 @@ class AggregatorServiceStub:
     def __new__(cls, channel: _grpc.Channel) -> _Self: ...
     @_typing.overload
     def __new__(cls, channel: _aio.Channel) -> AggregatorServiceAsyncStub: ...
-    Submit: _grpc.UnaryUnaryMultiCallable[_zonoveil_pb2.Report, _zonoveil_pb2.Receipt]
-    """Protocol 1: takes a sensor's encrypted report."""
+    Submit: _grpc.UnaryUnaryMultiCallable[_zonoveil_pb2.Reports, _zonoveil_pb2.Receipt]
+    """Protocol 1: takes a sensor's encrypted reports."""
     Contribute: _grpc.UnaryUnaryMultiCallable[_zonoveil_pb2.Contribution, _zonoveil_pb2.Receipt]
     """Protocol 2: takes a group's encrypted set."""
 
 @_typing.type_check_only
 class AggregatorServiceAsyncStub(AggregatorServiceStub):
     def __init__(self, channel: _aio.Channel) -> None: ...
-    Submit: _aio.UnaryUnaryMultiCallable[_zonoveil_pb2.Report, _zonoveil_pb2.Receipt]  # type: ignore[assignment]
-    """Protocol 1: takes a sensor's encrypted report."""
+    Submit: _aio.UnaryUnaryMultiCallable[_zonoveil_pb2.Reports, _zonoveil_pb2.Receipt]  # type: ignore[assignment]
+    """Protocol 1: takes a sensor's encrypted reports."""
     Contribute: _aio.UnaryUnaryMultiCallable[_zonoveil_pb2.Contribution, _zonoveil_pb2.Receipt]  # type: ignore[assignment]
     """Protocol 2: takes a group's encrypted set."""
 
@@ -149,10 +149,10 @@ class AggregatorServiceServicer(metaclass=_abc_1.ABCMeta):
     @_abc_1.abstractmethod
     def Submit(
         self,
-        request: _zonoveil_pb2.Report,
+        request: _zonoveil_pb2.Reports,
         context: _ServicerContext,
     ) -> _typing.Union[_zonoveil_pb2.Receipt, _abc.Awaitable[_zonoveil_pb2.Receipt]]:
-        """Protocol 1: takes a sensor's encrypted report."""
+        """Protocol 1: takes a sensor's encrypted reports."""
 
     @_abc_1.abstractmethod
     def Contribute(
