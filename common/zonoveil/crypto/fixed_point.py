@@ -61,8 +61,10 @@ class FixedPoint:
         """Do the homomorphic arithmetic, and add secret noise of up to `blur` to each value."""
         inputs = [item for ciphertexts, _ in vector.terms for item in ciphertexts.items]
         exact = np.hstack([np.zeros((len(vector), 0)), *(matrix for _, matrix in vector.terms)])
-        # A row of whole numbers, such as a plain copy, needs no scale, which halves its slot.
-        shifts = np.where((exact == np.round(exact)).all(axis=1), 0, self._bits)
+        # A row that fewer bits hold exactly, such as a plain copy, gets a narrower slot.
+        shifts = np.full(len(exact), self._bits)
+        for few in (8, 0):
+            shifts[(exact * 2**few % 1 == 0).all(axis=1)] = few
         scales = 2.0**shifts
         weights = np.round(exact * scales[:, None])
         constants = np.round(vector.constant * scales / self._unit)
@@ -92,7 +94,10 @@ class FixedPoint:
         """Check and decrypt an evaluated vector."""
         if not len(packed.widths) == len(packed.shifts) == len(packed.errors):
             raise Malformed("widths, shifts and errors differ in length")
-        if max(packed.widths, default=0) > WIDEST_SLOT or set(packed.shifts) - {0, self._bits}:
+        if (
+            max(packed.widths, default=0) > WIDEST_SLOT
+            or max(packed.shifts, default=0) > self._bits
+        ):
             raise Malformed("a slot's width or shift is out of range")
         if len(packed.ciphertexts) > len(packed.widths) or not (packed.errors >= 0).all():
             raise Malformed("there are more ciphertexts than slots, or an error is negative")

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from itertools import zip_longest
 from typing import Any
 
 import gmpy2
@@ -13,7 +14,7 @@ class FixedBase:
     """Powers of one base modulo n², from a table with 256 entries for each byte of the exponent.
 
     An entry is kept as `(r, t)`, both below n, and stands for `r · (1 + t·n)`. The t's simply add
-    up, so each step multiplies by a number of half the usual length, which halves its cost.
+    up, and two r's multiply without a reduction, which halves the cost.
     """
 
     def __init__(self, base: int, n: int, exponent_bytes: int) -> None:
@@ -40,10 +41,10 @@ class FixedBase:
     def power(self, exponent: bytes) -> Any:
         """Raise the base to a little-endian exponent of exactly the table's length."""
         product, total, square = gmpy2.mpz(1), gmpy2.mpz(0), self._square
-        for row, byte in zip(self._rows, exponent, strict=True):
-            r, t = row[byte]
-            product = product * r % square
-            total += t
+        entries = [row[byte] for row, byte in zip(self._rows, exponent, strict=True)]
+        for (r, t), (s, u) in zip_longest(entries[::2], entries[1::2], fillvalue=(1, 0)):
+            product = product * (r * s) % square
+            total += t + u
         return product * (1 + total * self._n) % square
 
 

@@ -82,8 +82,8 @@ class RangeModel:
         self.radius = float(np.linalg.norm(self.arena.half_widths))
         half = self.arena.half_widths
         self.lifted_arena = Box(np.append(-half, 0.0), np.append(half, self.radius**2))
-        # Generous, so that even a zonotope far wider than the arena has its centre within it.
-        self.magnitude = 64 * max(1.0, *(anchor.far**2 for anchor in self.anchors.values()))
+        # No strip's value is larger, nor any face of a box in the arena.
+        self.magnitude = 2 * max(1.0, *(anchor.far**2 for anchor in self.anchors.values()))
 
     def _anchor(self, name: str, at: ArrayLike, error: tuple[float, float]) -> Anchor:
         position = checked(f'anchor "{name}"', at, len(self.states))

@@ -21,7 +21,7 @@ class Aggregator:
         self.senders = setup.model.sensors if setup.protocol == 1 else tuple(setup.groups)
         self._rank = {sender: rank for rank, sender in enumerate(self.senders)}
         self._variant = variant
-        self._codec = FixedPoint(cipher, setup.model.magnitude)
+        self._codec = FixedPoint(cipher, variant.magnitude)
 
     def check(self, message: Report | Contribution) -> None:
         """Refuse a message that `fuse` could not use."""

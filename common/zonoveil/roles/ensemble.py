@@ -35,7 +35,7 @@ class Ensemble:
     def __init__(self, setup: Setup, key: Key, observer: Observer | None = None) -> None:
         variant, grouped = variant_for(setup), setup.protocol == 2
         self.sensors = {name: Sensor(variant, name) for name in setup.model.sensors}
-        self._codec = FixedPoint(key.cipher, setup.model.magnitude)
+        self._codec = FixedPoint(key.cipher, variant.magnitude)
         self._managers = [Manager(variant, name, key.cipher) for name in setup.groups if grouped]
         self._aggregator = Aggregator(variant, key.cipher)
         self._query = QueryNode(variant, key)

@@ -21,7 +21,7 @@ class Manager:
         self.name = name
         self.senders = tuple(variant.setup.groups[name])
         self._variant = variant
-        self._codec = FixedPoint(cipher, variant.setup.model.magnitude)
+        self._codec = FixedPoint(cipher, variant.magnitude)
 
     def check(self, report: Report) -> None:
         """Refuse a report that `contribute` could not use."""

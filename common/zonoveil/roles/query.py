@@ -16,7 +16,7 @@ class QueryNode:
     def __init__(self, variant: Variant, key: Key, last_step: int | None = None) -> None:
         self.last_step = last_step
         self._variant, self._key = variant, key
-        self._codec = FixedPoint(key.cipher, variant.setup.model.magnitude)
+        self._codec = FixedPoint(key.cipher, variant.magnitude)
         self._since, self._carry = variant.start(fresh=last_step is None)
 
     def prior(self) -> Prior | None:

@@ -67,5 +67,5 @@ def check_report(variant: Variant, report: Report) -> None:
         wanted := variant.observation_size(report.sender, report.step)
     ):
         raise Malformed(f"a report needs (values, radii) of lengths {wanted}, not {sizes}")
-    if not ((report.radii >= 0) & (report.radii <= variant.setup.model.magnitude)).all():
+    if not ((report.radii >= 0) & (report.radii <= variant.magnitude)).all():
         raise Malformed("a radius is negative or too large")

@@ -64,6 +64,7 @@ class RangeZonotope(RangeVariant, ZonotopeVariant):
     def __init__(self, setup: Setup, model: RangeModel) -> None:
         super().__init__(setup, model)
         self.blur = self.position_blur * np.append(np.ones(self.axes), 2 * model.radius)
+        self.magnitude *= 32  # a zonotope may be far wider than the arena, and its centre far out
 
     def observe(self, sensor: str, step: int, readings: Sequence[Reading]) -> Observation | None:
         found, anchor = self.interval(sensor, step, readings), self.model.anchors[sensor]

@@ -74,6 +74,7 @@ class Variant(ABC):
     def __init__(self, setup: Setup) -> None:
         self.setup = setup
         self.dimension = setup.model.dimension
+        self.magnitude = setup.model.magnitude  # of every value that is encrypted
         self.order = setup.tuning.order or self.default_order
 
     @abstractmethod

@@ -21,7 +21,10 @@ class ZonotopeVariant(Variant):
         sets: list[Zonotope[V]] = [Zonotope(group.secret, group.generators) for group in groups]
         # Weights inverse to the squared F-radii give the mean with the least F-radius.
         sizes = np.array([np.square(z.generators).sum() for z in sets]) + 1e-100
-        return self._finish(Zonotope.diffuse(sets, sizes.min() / sizes))
+        shares = np.cumsum(sizes.min() / sizes)
+        # Any weights are sound, and whole 256ths are cheap on ciphertexts.
+        weights = np.diff(np.round(256 * shares / shares[-1]), prepend=0)
+        return self._finish(Zonotope.diffuse(sets, weights))
 
     def check(self, parts: Parts[Any], fused: bool) -> None:
         check_shape(parts, self.dimension, 0)

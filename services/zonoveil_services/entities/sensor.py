@@ -63,7 +63,7 @@ class SensorService(Service, rpc.SensorServiceServicer):
         upstream, codec = self.links[self.folder.me.calls[0]], None
         if query := self.links.get("query"):
             query.greet()
-            codec = FixedPoint(query.cipher(), self.folder.setup.model.magnitude)
+            codec = FixedPoint(query.cipher(), self.variant.magnitude)
         self._closed = upstream.greet()
         self.ready()
         while not self.stopping.is_set():

@@ -56,25 +56,16 @@ class Processes:
         if entity in self.running:
             self._reap(entity)
         role, folder = self.entities[entity].role, str(self.root / entity)
-        command = [
-            sys.executable,
-            "-P",
-            "-m",
-            "zonoveil_services",
-            role,
-            folder,
-            "--tied",
-            *arguments,
-        ]
+        command = [sys.executable, "-P", "-m", "zonoveil_services"]
         self.logs.mkdir(exist_ok=True)
         with self._log(entity).open("ab") as log:
             self.running[entity] = subprocess.Popen(
-                command,
+                [*command, role, folder, "--tied", *arguments],
                 stdin=subprocess.PIPE,
                 stdout=log,
                 stderr=log,
                 env=os.environ | {"ZONOVEIL_BY_NAME": ""},
-                start_new_session=True,  # Ctrl-C reaches us alone, and we stop them in order
+                process_group=0,  # Ctrl-C reaches us alone, and we stop them in order
             )
 
     def is_healthy(self, entity: str, timeout: float = 3.0) -> bool:

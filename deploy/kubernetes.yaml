@@ -1,0 +1,678 @@
+# The output of `zonoveil init`'s generators: `make deploy-files` rewrites it.
+apiVersion: v1
+kind: PersistentVolumeClaim
+metadata: {name: query-state}
+spec:
+  accessModes: [ReadWriteOnce]
+  resources:
+    requests: {storage: 5Gi}
+---
+apiVersion: apps/v1
+kind: Deployment
+metadata: {name: query}
+spec:
+  replicas: 1
+  strategy: {type: Recreate}
+  selector:
+    matchLabels: {zonoveil/entity: query}
+  template:
+    metadata:
+      labels: {zonoveil/entity: query}
+    spec:
+      automountServiceAccountToken: false
+      securityContext: {runAsNonRoot: true, runAsUser: 10001, fsGroup: 10001}
+      containers:
+      - name: query
+        image: zonoveil
+        imagePullPolicy: IfNotPresent
+        command: [zonoveil, query, /entity, --state, /state]
+        env:
+        - {name: ZONOVEIL_BY_NAME, value: '1'}
+        volumeMounts:
+        - {name: entity, mountPath: /entity, readOnly: true}
+        - {name: state, mountPath: /state}
+        readinessProbe:
+          exec:
+            command: [python, -m, zonoveil_services.network.probe, /entity, query]
+          timeoutSeconds: 10
+        resources:
+          requests: {cpu: 100m, memory: 128Mi}
+        securityContext:
+          allowPrivilegeEscalation: false
+          readOnlyRootFilesystem: true
+          capabilities:
+            drop: [ALL]
+      volumes:
+      - name: entity
+        secret: {secretName: query, defaultMode: 288}
+      - name: state
+        persistentVolumeClaim: {claimName: query-state}
+---
+apiVersion: v1
+kind: Service
+metadata: {name: query}
+spec:
+  selector: {zonoveil/entity: query}
+  ports:
+  - {port: 7100}
+---
+apiVersion: networking.k8s.io/v1
+kind: NetworkPolicy
+metadata: {name: query}
+spec:
+  podSelector:
+    matchLabels: {zonoveil/entity: query}
+  policyTypes: [Ingress]
+  ingress:
+  - from:
+    - podSelector:
+        matchLabels: {zonoveil/entity: aggregator}
+    - podSelector:
+        matchLabels: {zonoveil/entity: sensor-0}
+    - podSelector:
+        matchLabels: {zonoveil/entity: sensor-1}
+    - podSelector:
+        matchLabels: {zonoveil/entity: sensor-2}
+    - podSelector:
+        matchLabels: {zonoveil/entity: sensor-3}
+    - podSelector:
+        matchLabels: {zonoveil/entity: sensor-4}
+    - podSelector:
+        matchLabels: {zonoveil/entity: sensor-5}
+    - podSelector:
+        matchLabels: {zonoveil/entity: sensor-6}
+    - podSelector:
+        matchLabels: {zonoveil/entity: sensor-7}
+    - podSelector:
+        matchLabels: {zonoveil/entity: viewer}
+---
+apiVersion: apps/v1
+kind: Deployment
+metadata: {name: aggregator}
+spec:
+  replicas: 1
+  strategy: {type: Recreate}
+  selector:
+    matchLabels: {zonoveil/entity: aggregator}
+  template:
+    metadata:
+      labels: {zonoveil/entity: aggregator}
+    spec:
+      automountServiceAccountToken: false
+      securityContext: {runAsNonRoot: true, runAsUser: 10001, fsGroup: 10001}
+      containers:
+      - name: aggregator
+        image: zonoveil
+        imagePullPolicy: IfNotPresent
+        command: [zonoveil, aggregator, /entity]
+        env:
+        - {name: ZONOVEIL_BY_NAME, value: '1'}
+        volumeMounts:
+        - {name: entity, mountPath: /entity, readOnly: true}
+        readinessProbe:
+          exec:
+            command: [python, -m, zonoveil_services.network.probe, /entity, aggregator]
+          timeoutSeconds: 10
+        resources:
+          requests: {cpu: 100m, memory: 128Mi}
+        securityContext:
+          allowPrivilegeEscalation: false
+          readOnlyRootFilesystem: true
+          capabilities:
+            drop: [ALL]
+      volumes:
+      - name: entity
+        secret: {secretName: aggregator, defaultMode: 288}
+---
+apiVersion: v1
+kind: Service
+metadata: {name: aggregator}
+spec:
+  selector: {zonoveil/entity: aggregator}
+  ports:
+  - {port: 7100}
+---
+apiVersion: networking.k8s.io/v1
+kind: NetworkPolicy
+metadata: {name: aggregator}
+spec:
+  podSelector:
+    matchLabels: {zonoveil/entity: aggregator}
+  policyTypes: [Ingress]
+  ingress:
+  - from:
+    - podSelector:
+        matchLabels: {zonoveil/entity: sensor-0}
+    - podSelector:
+        matchLabels: {zonoveil/entity: sensor-1}
+    - podSelector:
+        matchLabels: {zonoveil/entity: sensor-2}
+    - podSelector:
+        matchLabels: {zonoveil/entity: sensor-3}
+    - podSelector:
+        matchLabels: {zonoveil/entity: sensor-4}
+    - podSelector:
+        matchLabels: {zonoveil/entity: sensor-5}
+    - podSelector:
+        matchLabels: {zonoveil/entity: sensor-6}
+    - podSelector:
+        matchLabels: {zonoveil/entity: sensor-7}
+---
+apiVersion: apps/v1
+kind: Deployment
+metadata: {name: sensor-0}
+spec:
+  replicas: 1
+  strategy: {type: Recreate}
+  selector:
+    matchLabels: {zonoveil/entity: sensor-0}
+  template:
+    metadata:
+      labels: {zonoveil/entity: sensor-0}
+    spec:
+      automountServiceAccountToken: false
+      securityContext: {runAsNonRoot: true, runAsUser: 10001, fsGroup: 10001}
+      containers:
+      - name: sensor
+        image: zonoveil
+        imagePullPolicy: IfNotPresent
+        command: [zonoveil, sensor, /entity]
+        env:
+        - {name: ZONOVEIL_BY_NAME, value: '1'}
+        volumeMounts:
+        - {name: entity, mountPath: /entity, readOnly: true}
+        readinessProbe:
+          exec:
+            command: [python, -m, zonoveil_services.network.probe, /entity, sensor-0]
+          timeoutSeconds: 10
+        resources:
+          requests: {cpu: 100m, memory: 128Mi}
+        securityContext:
+          allowPrivilegeEscalation: false
+          readOnlyRootFilesystem: true
+          capabilities:
+            drop: [ALL]
+      volumes:
+      - name: entity
+        secret: {secretName: sensor-0, defaultMode: 288}
+---
+apiVersion: v1
+kind: Service
+metadata: {name: sensor-0}
+spec:
+  selector: {zonoveil/entity: sensor-0}
+  ports:
+  - {port: 7100}
+---
+apiVersion: networking.k8s.io/v1
+kind: NetworkPolicy
+metadata: {name: sensor-0}
+spec:
+  podSelector:
+    matchLabels: {zonoveil/entity: sensor-0}
+  policyTypes: [Ingress]
+  ingress:
+  - from:
+    - podSelector:
+        matchLabels: {zonoveil/entity: feeder-0}
+---
+apiVersion: apps/v1
+kind: Deployment
+metadata: {name: sensor-1}
+spec:
+  replicas: 1
+  strategy: {type: Recreate}
+  selector:
+    matchLabels: {zonoveil/entity: sensor-1}
+  template:
+    metadata:
+      labels: {zonoveil/entity: sensor-1}
+    spec:
+      automountServiceAccountToken: false
+      securityContext: {runAsNonRoot: true, runAsUser: 10001, fsGroup: 10001}
+      containers:
+      - name: sensor
+        image: zonoveil
+        imagePullPolicy: IfNotPresent
+        command: [zonoveil, sensor, /entity]
+        env:
+        - {name: ZONOVEIL_BY_NAME, value: '1'}
+        volumeMounts:
+        - {name: entity, mountPath: /entity, readOnly: true}
+        readinessProbe:
+          exec:
+            command: [python, -m, zonoveil_services.network.probe, /entity, sensor-1]
+          timeoutSeconds: 10
+        resources:
+          requests: {cpu: 100m, memory: 128Mi}
+        securityContext:
+          allowPrivilegeEscalation: false
+          readOnlyRootFilesystem: true
+          capabilities:
+            drop: [ALL]
+      volumes:
+      - name: entity
+        secret: {secretName: sensor-1, defaultMode: 288}
+---
+apiVersion: v1
+kind: Service
+metadata: {name: sensor-1}
+spec:
+  selector: {zonoveil/entity: sensor-1}
+  ports:
+  - {port: 7100}
+---
+apiVersion: networking.k8s.io/v1
+kind: NetworkPolicy
+metadata: {name: sensor-1}
+spec:
+  podSelector:
+    matchLabels: {zonoveil/entity: sensor-1}
+  policyTypes: [Ingress]
+  ingress:
+  - from:
+    - podSelector:
+        matchLabels: {zonoveil/entity: feeder-1}
+---
+apiVersion: apps/v1
+kind: Deployment
+metadata: {name: sensor-2}
+spec:
+  replicas: 1
+  strategy: {type: Recreate}
+  selector:
+    matchLabels: {zonoveil/entity: sensor-2}
+  template:
+    metadata:
+      labels: {zonoveil/entity: sensor-2}
+    spec:
+      automountServiceAccountToken: false
+      securityContext: {runAsNonRoot: true, runAsUser: 10001, fsGroup: 10001}
+      containers:
+      - name: sensor
+        image: zonoveil
+        imagePullPolicy: IfNotPresent
+        command: [zonoveil, sensor, /entity]
+        env:
+        - {name: ZONOVEIL_BY_NAME, value: '1'}
+        volumeMounts:
+        - {name: entity, mountPath: /entity, readOnly: true}
+        readinessProbe:
+          exec:
+            command: [python, -m, zonoveil_services.network.probe, /entity, sensor-2]
+          timeoutSeconds: 10
+        resources:
+          requests: {cpu: 100m, memory: 128Mi}
+        securityContext:
+          allowPrivilegeEscalation: false
+          readOnlyRootFilesystem: true
+          capabilities:
+            drop: [ALL]
+      volumes:
+      - name: entity
+        secret: {secretName: sensor-2, defaultMode: 288}
+---
+apiVersion: v1
+kind: Service
+metadata: {name: sensor-2}
+spec:
+  selector: {zonoveil/entity: sensor-2}
+  ports:
+  - {port: 7100}
+---
+apiVersion: networking.k8s.io/v1
+kind: NetworkPolicy
+metadata: {name: sensor-2}
+spec:
+  podSelector:
+    matchLabels: {zonoveil/entity: sensor-2}
+  policyTypes: [Ingress]
+  ingress:
+  - from:
+    - podSelector:
+        matchLabels: {zonoveil/entity: feeder-2}
+---
+apiVersion: apps/v1
+kind: Deployment
+metadata: {name: sensor-3}
+spec:
+  replicas: 1
+  strategy: {type: Recreate}
+  selector:
+    matchLabels: {zonoveil/entity: sensor-3}
+  template:
+    metadata:
+      labels: {zonoveil/entity: sensor-3}
+    spec:
+      automountServiceAccountToken: false
+      securityContext: {runAsNonRoot: true, runAsUser: 10001, fsGroup: 10001}
+      containers:
+      - name: sensor
+        image: zonoveil
+        imagePullPolicy: IfNotPresent
+        command: [zonoveil, sensor, /entity]
+        env:
+        - {name: ZONOVEIL_BY_NAME, value: '1'}
+        volumeMounts:
+        - {name: entity, mountPath: /entity, readOnly: true}
+        readinessProbe:
+          exec:
+            command: [python, -m, zonoveil_services.network.probe, /entity, sensor-3]
+          timeoutSeconds: 10
+        resources:
+          requests: {cpu: 100m, memory: 128Mi}
+        securityContext:
+          allowPrivilegeEscalation: false
+          readOnlyRootFilesystem: true
+          capabilities:
+            drop: [ALL]
+      volumes:
+      - name: entity
+        secret: {secretName: sensor-3, defaultMode: 288}
+---
+apiVersion: v1
+kind: Service
+metadata: {name: sensor-3}
+spec:
+  selector: {zonoveil/entity: sensor-3}
+  ports:
+  - {port: 7100}
+---
+apiVersion: networking.k8s.io/v1
+kind: NetworkPolicy
+metadata: {name: sensor-3}
+spec:
+  podSelector:
+    matchLabels: {zonoveil/entity: sensor-3}
+  policyTypes: [Ingress]
+  ingress:
+  - from:
+    - podSelector:
+        matchLabels: {zonoveil/entity: feeder-3}
+---
+apiVersion: apps/v1
+kind: Deployment
+metadata: {name: sensor-4}
+spec:
+  replicas: 1
+  strategy: {type: Recreate}
+  selector:
+    matchLabels: {zonoveil/entity: sensor-4}
+  template:
+    metadata:
+      labels: {zonoveil/entity: sensor-4}
+    spec:
+      automountServiceAccountToken: false
+      securityContext: {runAsNonRoot: true, runAsUser: 10001, fsGroup: 10001}
+      containers:
+      - name: sensor
+        image: zonoveil
+        imagePullPolicy: IfNotPresent
+        command: [zonoveil, sensor, /entity]
+        env:
+        - {name: ZONOVEIL_BY_NAME, value: '1'}
+        volumeMounts:
+        - {name: entity, mountPath: /entity, readOnly: true}
+        readinessProbe:
+          exec:
+            command: [python, -m, zonoveil_services.network.probe, /entity, sensor-4]
+          timeoutSeconds: 10
+        resources:
+          requests: {cpu: 100m, memory: 128Mi}
+        securityContext:
+          allowPrivilegeEscalation: false
+          readOnlyRootFilesystem: true
+          capabilities:
+            drop: [ALL]
+      volumes:
+      - name: entity
+        secret: {secretName: sensor-4, defaultMode: 288}
+---
+apiVersion: v1
+kind: Service
+metadata: {name: sensor-4}
+spec:
+  selector: {zonoveil/entity: sensor-4}
+  ports:
+  - {port: 7100}
+---
+apiVersion: networking.k8s.io/v1
+kind: NetworkPolicy
+metadata: {name: sensor-4}
+spec:
+  podSelector:
+    matchLabels: {zonoveil/entity: sensor-4}
+  policyTypes: [Ingress]
+  ingress:
+  - from:
+    - podSelector:
+        matchLabels: {zonoveil/entity: feeder-4}
+---
+apiVersion: apps/v1
+kind: Deployment
+metadata: {name: sensor-5}
+spec:
+  replicas: 1
+  strategy: {type: Recreate}
+  selector:
+    matchLabels: {zonoveil/entity: sensor-5}
+  template:
+    metadata:
+      labels: {zonoveil/entity: sensor-5}
+    spec:
+      automountServiceAccountToken: false
+      securityContext: {runAsNonRoot: true, runAsUser: 10001, fsGroup: 10001}
+      containers:
+      - name: sensor
+        image: zonoveil
+        imagePullPolicy: IfNotPresent
+        command: [zonoveil, sensor, /entity]
+        env:
+        - {name: ZONOVEIL_BY_NAME, value: '1'}
+        volumeMounts:
+        - {name: entity, mountPath: /entity, readOnly: true}
+        readinessProbe:
+          exec:
+            command: [python, -m, zonoveil_services.network.probe, /entity, sensor-5]
+          timeoutSeconds: 10
+        resources:
+          requests: {cpu: 100m, memory: 128Mi}
+        securityContext:
+          allowPrivilegeEscalation: false
+          readOnlyRootFilesystem: true
+          capabilities:
+            drop: [ALL]
+      volumes:
+      - name: entity
+        secret: {secretName: sensor-5, defaultMode: 288}
+---
+apiVersion: v1
+kind: Service
+metadata: {name: sensor-5}
+spec:
+  selector: {zonoveil/entity: sensor-5}
+  ports:
+  - {port: 7100}
+---
+apiVersion: networking.k8s.io/v1
+kind: NetworkPolicy
+metadata: {name: sensor-5}
+spec:
+  podSelector:
+    matchLabels: {zonoveil/entity: sensor-5}
+  policyTypes: [Ingress]
+  ingress:
+  - from:
+    - podSelector:
+        matchLabels: {zonoveil/entity: feeder-5}
+---
+apiVersion: apps/v1
+kind: Deployment
+metadata: {name: sensor-6}
+spec:
+  replicas: 1
+  strategy: {type: Recreate}
+  selector:
+    matchLabels: {zonoveil/entity: sensor-6}
+  template:
+    metadata:
+      labels: {zonoveil/entity: sensor-6}
+    spec:
+      automountServiceAccountToken: false
+      securityContext: {runAsNonRoot: true, runAsUser: 10001, fsGroup: 10001}
+      containers:
+      - name: sensor
+        image: zonoveil
+        imagePullPolicy: IfNotPresent
+        command: [zonoveil, sensor, /entity]
+        env:
+        - {name: ZONOVEIL_BY_NAME, value: '1'}
+        volumeMounts:
+        - {name: entity, mountPath: /entity, readOnly: true}
+        readinessProbe:
+          exec:
+            command: [python, -m, zonoveil_services.network.probe, /entity, sensor-6]
+          timeoutSeconds: 10
+        resources:
+          requests: {cpu: 100m, memory: 128Mi}
+        securityContext:
+          allowPrivilegeEscalation: false
+          readOnlyRootFilesystem: true
+          capabilities:
+            drop: [ALL]
+      volumes:
+      - name: entity
+        secret: {secretName: sensor-6, defaultMode: 288}
+---
+apiVersion: v1
+kind: Service
+metadata: {name: sensor-6}
+spec:
+  selector: {zonoveil/entity: sensor-6}
+  ports:
+  - {port: 7100}
+---
+apiVersion: networking.k8s.io/v1
+kind: NetworkPolicy
+metadata: {name: sensor-6}
+spec:
+  podSelector:
+    matchLabels: {zonoveil/entity: sensor-6}
+  policyTypes: [Ingress]
+  ingress:
+  - from:
+    - podSelector:
+        matchLabels: {zonoveil/entity: feeder-6}
+---
+apiVersion: apps/v1
+kind: Deployment
+metadata: {name: sensor-7}
+spec:
+  replicas: 1
+  strategy: {type: Recreate}
+  selector:
+    matchLabels: {zonoveil/entity: sensor-7}
+  template:
+    metadata:
+      labels: {zonoveil/entity: sensor-7}
+    spec:
+      automountServiceAccountToken: false
+      securityContext: {runAsNonRoot: true, runAsUser: 10001, fsGroup: 10001}
+      containers:
+      - name: sensor
+        image: zonoveil
+        imagePullPolicy: IfNotPresent
+        command: [zonoveil, sensor, /entity]
+        env:
+        - {name: ZONOVEIL_BY_NAME, value: '1'}
+        volumeMounts:
+        - {name: entity, mountPath: /entity, readOnly: true}
+        readinessProbe:
+          exec:
+            command: [python, -m, zonoveil_services.network.probe, /entity, sensor-7]
+          timeoutSeconds: 10
+        resources:
+          requests: {cpu: 100m, memory: 128Mi}
+        securityContext:
+          allowPrivilegeEscalation: false
+          readOnlyRootFilesystem: true
+          capabilities:
+            drop: [ALL]
+      volumes:
+      - name: entity
+        secret: {secretName: sensor-7, defaultMode: 288}
+---
+apiVersion: v1
+kind: Service
+metadata: {name: sensor-7}
+spec:
+  selector: {zonoveil/entity: sensor-7}
+  ports:
+  - {port: 7100}
+---
+apiVersion: networking.k8s.io/v1
+kind: NetworkPolicy
+metadata: {name: sensor-7}
+spec:
+  podSelector:
+    matchLabels: {zonoveil/entity: sensor-7}
+  policyTypes: [Ingress]
+  ingress:
+  - from:
+    - podSelector:
+        matchLabels: {zonoveil/entity: feeder-7}
+---
+apiVersion: apps/v1
+kind: Deployment
+metadata: {name: viewer}
+spec:
+  replicas: 1
+  strategy: {type: Recreate}
+  selector:
+    matchLabels: {zonoveil/entity: viewer}
+  template:
+    metadata:
+      labels: {zonoveil/entity: viewer}
+    spec:
+      automountServiceAccountToken: false
+      securityContext: {runAsNonRoot: true, runAsUser: 10001, fsGroup: 10001}
+      containers:
+      - name: viewer
+        image: zonoveil
+        imagePullPolicy: IfNotPresent
+        command: [zonoveil, view, /entity, --listen, '0.0.0.0:8080']
+        env:
+        - {name: ZONOVEIL_BY_NAME, value: '1'}
+        volumeMounts:
+        - {name: entity, mountPath: /entity, readOnly: true}
+        readinessProbe:
+          exec:
+            command: [python, -c, 'import socket; socket.create_connection((''127.0.0.1'', 8080))']
+          timeoutSeconds: 10
+        resources:
+          requests: {cpu: 100m, memory: 128Mi}
+        securityContext:
+          allowPrivilegeEscalation: false
+          readOnlyRootFilesystem: true
+          capabilities:
+            drop: [ALL]
+      volumes:
+      - name: entity
+        secret: {secretName: viewer, defaultMode: 288}
+---
+apiVersion: v1
+kind: Service
+metadata: {name: viewer}
+spec:
+  selector: {zonoveil/entity: viewer}
+  ports:
+  - {port: 8080}
+---
+apiVersion: networking.k8s.io/v1
+kind: NetworkPolicy
+metadata: {name: viewer}
+spec:
+  podSelector:
+    matchLabels: {zonoveil/entity: viewer}
+  policyTypes: [Ingress]
+  ingress: []
