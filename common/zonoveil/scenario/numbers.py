@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterable
 
 _LOOSE = str.maketrans({"−": "-", "–": "-"} | dict.fromkeys("'’ \u00a0\u2009\u202f"))
+_FULL_WIDTH = str.maketrans("．，－＋", ".,-+")  # `float` reads full-width digits by itself
 _SPACED = re.compile(r"[-+−–]?\d{1,3}(?:['’ \u00a0\u2009\u202f]\d{3})+(?:[.,]\d+)?|[−–'][-\d.,]+")
 _GROUPED = {
     mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:[{other}]\d{{3}})+(?:[{mark}]\d*)?")
@@ -14,6 +15,8 @@ _GROUPED = {
 
 def number(cell: str, mark: str | None = ".") -> float | None:
     """Read a finite number with this decimal mark. With None, only one that is unambiguous."""
+    if not cell.isascii():
+        cell = cell.translate(_FULL_WIDTH)
     if mark != "," and "_" not in cell:
         try:
             return value if math.isfinite(value := float(cell)) else None

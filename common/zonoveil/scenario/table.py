@@ -9,7 +9,7 @@ from itertools import chain
 from typing import NamedTuple
 
 from zonoveil.errors import InputError
-from zonoveil.scenario.columns import UNIT_OF, Column, Hints, column
+from zonoveil.scenario.columns import LENGTHS, TIMES, UNIT_OF, Column, Hints, column
 from zonoveil.scenario.numbers import decimals, is_number, number, proved_mark
 from zonoveil.scenario.text import Line, Notes
 
@@ -20,6 +20,7 @@ CUT_SHORT = "the last line is cut short"
 _SEPARATORS = ("\t", ";", "|", ",", " ")
 _DATE_THEN_TIME = re.compile(r"(\d[-/.]\d{1,4}) (\d{1,2}:\d\d)")
 _CLOCK = re.compile(r"\d:\d\d")
+_WITH_UNIT = re.compile(rf"[-+]?\d+(?:[.,]\d+\s?|\s)({'|'.join([*LENGTHS, *TIMES])})")
 
 
 class Row(NamedTuple):
@@ -67,6 +68,8 @@ class Table:
             self._read_units(next(line for line in head if line.number > header.line))
         elif named := [line for line in head if _is_header(_split(line.text, self._separator))]:
             self._refuse_header(named[0])
+        self._cell_units = {i: u for i in range(self.width) if (u := _unit_in(self.cells(i)))}
+        self.sample = [self._row(*row) for row in self.sample]
 
     def error(self, line: int | None, cause: str) -> InputError:
         return InputError.at(self.source, line, cause)
@@ -84,7 +87,7 @@ class Table:
         return [row.cells[index] for row in self.sample]
 
     def unit(self, index: int) -> str | None:
-        return self.columns[index].unit if self.columns else None
+        return self._cell_units.get(index, self.columns[index].unit if self.columns else None)
 
     def reader(self, index: int) -> Callable[[str], float | None]:
         """Return the function that reads this column's numbers."""
@@ -114,13 +117,19 @@ class Table:
                 continue
             if len(cells) >= self.width and not any(cells[self.width :]):
                 if line.complete or strict or not self._is_cut(cells):
-                    yield Row(line.number, cells)
+                    yield self._row(line.number, cells)
                     continue
             elif strict and sum(map(is_number, cells)) > 0 and len(cells) > 1:
                 raise self.error(
                     line.number, f"{len(cells)} cells, but the table has {self.width}."
                 )
             self.notes.skip(NOT_A_ROW if line.complete else CUT_SHORT, self.source, line.number)
+
+    def _row(self, line: int, cells: list[str]) -> Row:
+        """Take a column's unit off its cell. A cell in another unit stays unreadable."""
+        for index, unit in self._cell_units.items():
+            cells[index] = cells[index].removesuffix(unit).rstrip()
+        return Row(line, cells)
 
     def _is_cut(self, cells: list[str]) -> bool:
         """Tell whether the last number of a line without an ending lacks its usual digits."""
@@ -166,7 +175,13 @@ def _trimmed(cells: list[str]) -> list[str]:
 
 
 def _is_value(cell: str) -> bool:
-    return is_number(cell) or bool(_CLOCK.search(cell))
+    return is_number(cell) or bool(_CLOCK.search(cell) or _WITH_UNIT.fullmatch(cell))
+
+
+def _unit_in(cells: list[str]) -> str | None:
+    """Return the unit that most of these cells end in, as in `1.25 m`."""
+    units = Counter(found[1] for cell in cells if (found := _WITH_UNIT.fullmatch(cell)))
+    return next((unit for unit, count in units.items() if 2 * count > len(cells)), None)
 
 
 def _is_header(cells: list[str]) -> bool:

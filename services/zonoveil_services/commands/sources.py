@@ -18,6 +18,7 @@ from zonoveil.scenario.recording import Batch, Recording
 from zonoveil.scenario.text import Notes, stream_lines
 from zonoveil_services.commands.arguments import hints_of, start_log, until_signal
 from zonoveil_services.errors import Failure
+from zonoveil_services.network import tls
 from zonoveil_services.network.folder import Folder
 from zonoveil_services.network.server import log
 from zonoveil_services.running.feeder import Feeder
@@ -60,10 +61,7 @@ def replay_(arguments: Namespace) -> None:
         raise InputError("These feeders have no recording. `zonoveil feed` sends live ranges.")
     spans = [recording.steps(period) for recording in recordings]
     with _feeders(folders, stopping) as feeders:
-        limit = time.monotonic() + _START_PATIENCE
-        for feeder in feeders:
-            while not (feeder.greeted.wait(0.2) or stopping.is_set() or time.monotonic() > limit):
-                pass
+        _await_sensors(folders, feeders, stopping)
         played = [feeder.last_step + 1 for feeder in feeders if feeder.last_step is not None]
         steps = range(max([min(s[0] for s in spans), *played]), max(s[-1] for s in spans) + 1)
         if not steps:
@@ -72,6 +70,20 @@ def replay_(arguments: Namespace) -> None:
         log.info("playing steps %d to %d", steps[0], steps[-1])
         replay(_merged(recordings, steps, period), feeders, period / arguments.pace, stopping)
     log.info("stopped" if stopping.is_set() else "the recording has ended")
+
+
+def _await_sensors(folders: list[Folder], feeders: list[Feeder], stopping: threading.Event) -> None:
+    """Wait a while for the whole deployment, so that no sensor misses the first steps."""
+    limit = time.monotonic() + _START_PATIENCE
+    for folder, feeder in zip(folders, feeders):
+        sensor = folder.me.calls[0]
+        while time.monotonic() < limit and not stopping.is_set():
+            feeder.put([])  # raises a refusal
+            if feeder.greeted.is_set() and tls.is_healthy(
+                folder.path, sensor, folder.peers[sensor]
+            ):
+                break
+            stopping.wait(0.2)
 
 
 def _merged(

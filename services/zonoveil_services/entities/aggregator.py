@@ -27,6 +27,7 @@ class AggregatorService(Service, rpc.AggregatorServiceServicer):
         deadline = folder.scenario.deadline * folder.setup.protocol
         period = folder.setup.model.step
         self._inbox: Inbox[Report | Contribution] = Inbox(senders, period, deadline, self.stopping)
+        self._senders = senders
         self._role: Aggregator | None = None
         self._transcript = Transcript(transcript)
 
@@ -78,6 +79,7 @@ class AggregatorService(Service, rpc.AggregatorServiceServicer):
                 self._transcript.add(answer, closed.step)
             self._transcript.flush(closed.step)
             delivery = wire.write_delivery(self._role.fuse(closed.step, prior, messages))
+            messages.sort(key=lambda message: self._senders.index(message.sender))
             delivery.sightings.extend(map(_sighting, messages))
             delivery.waited_s = time.monotonic() - closed.first_at
             try:

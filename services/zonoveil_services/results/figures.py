@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 
 from zonoveil_services.results.run_folder import Run
@@ -39,6 +40,11 @@ def _label(run: Run, axis: int) -> str:
     return str(run.summary["states"][axis]) + " (m)" * ("ranges" in run.summary["model"])
 
 
+def _half_width(run: Run, axis: int) -> float:
+    widths = run.summary["scores"]["half_width"]
+    return float(widths[axis]) if widths else np.inf
+
+
 def _seconds(run: Run) -> np.ndarray:
     """Dates would fill the axis with digits, so those count from the start."""
     times = run.track.times[_some(run)]
@@ -50,7 +56,7 @@ def draw_bounds(panels: Sequence[Axes], runs: Sequence[Run], names: Sequence[str
     for axis, panel in enumerate(panels):
         first = runs[0].track
         travel = np.ptp(np.nan_to_num(first.truth[:, axis])) if len(first.times) else 0
-        width = (runs[0].summary["scores"]["half_width"] or [np.inf] * len(panels))[axis]
+        width = _half_width(runs[0], axis)
         relative = travel > 200 * width and not np.isnan(first.truth[:, axis]).any()
         for index, (run, name) in enumerate(zip(runs, names)):
             track, some = run.track, _some(run)
@@ -58,13 +64,17 @@ def draw_bounds(panels: Sequence[Axes], runs: Sequence[Run], names: Sequence[str
             lower, upper = (
                 b[some, axis] - (truth if relative else 0) for b in (track.lower, track.upper)
             )
+            # The widest band lies lowest, so that none hides another.
             panel.fill_between(
-                _seconds(run), lower, upper, color=_colour(index), alpha=0.3, lw=0, label=name
+                _seconds(run),
+                lower,
+                upper,
+                facecolor=0.65 + 0.35 * np.array(to_rgb(_colour(index))),
+                edgecolor=_colour(index),
+                lw=0.4,
+                zorder=1 / (1 + _half_width(run, axis)),
+                label=name,
             )
-            if len(runs) > 1:
-                panel.plot(
-                    _seconds(run), np.column_stack([lower, upper]), color=_colour(index), lw=0.5
-                )
         if not np.isnan(truth := first.truth[_some(runs[0]), axis]).all():
             panel.plot(_seconds(runs[0]), truth * (not relative), "k", lw=1, label="truth")
         panel.set_ylabel(_label(runs[0], axis) + "\n− truth" * bool(relative))

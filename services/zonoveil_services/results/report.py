@@ -20,7 +20,7 @@ h2 { font-size: 1.1em; margin: 1.8em 0 .4em }
 table { border-collapse: collapse; width: 100%; font-size: .92em }
 th, td { text-align: left; vertical-align: top; padding: .3em .8em .3em 0;
   border-bottom: 1px solid #e3e7ec }
-th { white-space: nowrap }
+th:first-child { white-space: nowrap }
 img { width: 100% }
 .hint { background: #fff6e0; padding: .5em .8em }
 """
@@ -29,13 +29,17 @@ img { width: 100% }
 def write_report(path: Path, runs: Sequence[Run]) -> None:
     """Runs of different scenarios share the table, and get figures of their own."""
     names = [variant_name(run.summary) for run in runs]
-    if len(set(names)) < len(names):
+    if len({(run.summary["scenario"], name) for run, name in zip(runs, names)}) < len(runs):
         names = [f"{number}: {run.folder.resolve().name}" for number, run in enumerate(runs, 1)]
     scenarios: dict[tuple[str, ...], list[int]] = {}
     for index, run in enumerate(runs):
         scenarios.setdefault((run.summary["scenario"], *run.summary["states"]), []).append(index)
     title = escape("zonoveil: " + ", ".join(key[0] for key in scenarios))
-    hints = dict.fromkeys(hint for run in runs for hint in run.summary["hints"])
+    hints = [
+        f"{name}: " * (len(runs) > 1) + hint
+        for run, name in zip(runs, names)
+        for hint in run.summary["hints"]
+    ]
     parts = [f"<h1>{title}</h1>", _table(runs, names)]
     parts += [f'<p class="hint">{escape(hint)}</p>' for hint in hints]
     for key, indices in scenarios.items():
