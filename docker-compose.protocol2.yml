@@ -47,7 +47,7 @@ services:
     networks: [aggregator, manager-a, manager-b, manager-c, viewer]
     healthcheck:
       test: [CMD, python, -m, zonoveil_services.network.probe, /entity, query]
-      interval: 15s
+      interval: 30s
       timeout: 15s
       start_period: 60s
     restart: unless-stopped
@@ -66,7 +66,7 @@ services:
     networks: [aggregator, manager-a, manager-b, manager-c]
     healthcheck:
       test: [CMD, python, -m, zonoveil_services.network.probe, /entity, aggregator]
-      interval: 15s
+      interval: 30s
       timeout: 15s
       start_period: 60s
     restart: unless-stopped
@@ -85,7 +85,7 @@ services:
     networks: [manager-a, sensor-0, sensor-1, sensor-2]
     healthcheck:
       test: [CMD, python, -m, zonoveil_services.network.probe, /entity, manager-a]
-      interval: 15s
+      interval: 30s
       timeout: 15s
       start_period: 60s
     restart: unless-stopped
@@ -104,7 +104,7 @@ services:
     networks: [manager-b, sensor-3, sensor-4, sensor-5]
     healthcheck:
       test: [CMD, python, -m, zonoveil_services.network.probe, /entity, manager-b]
-      interval: 15s
+      interval: 30s
       timeout: 15s
       start_period: 60s
     restart: unless-stopped
@@ -123,7 +123,7 @@ services:
     networks: [manager-c, sensor-6, sensor-7]
     healthcheck:
       test: [CMD, python, -m, zonoveil_services.network.probe, /entity, manager-c]
-      interval: 15s
+      interval: 30s
       timeout: 15s
       start_period: 60s
     restart: unless-stopped
@@ -142,7 +142,7 @@ services:
     networks: [sensor-0, feeder-0]
     healthcheck:
       test: [CMD, python, -m, zonoveil_services.network.probe, /entity, sensor-0]
-      interval: 15s
+      interval: 30s
       timeout: 15s
       start_period: 60s
     restart: unless-stopped
@@ -161,7 +161,7 @@ services:
     networks: [sensor-1, feeder-1]
     healthcheck:
       test: [CMD, python, -m, zonoveil_services.network.probe, /entity, sensor-1]
-      interval: 15s
+      interval: 30s
       timeout: 15s
       start_period: 60s
     restart: unless-stopped
@@ -180,7 +180,7 @@ services:
     networks: [sensor-2, feeder-2]
     healthcheck:
       test: [CMD, python, -m, zonoveil_services.network.probe, /entity, sensor-2]
-      interval: 15s
+      interval: 30s
       timeout: 15s
       start_period: 60s
     restart: unless-stopped
@@ -199,7 +199,7 @@ services:
     networks: [sensor-3, feeder-3]
     healthcheck:
       test: [CMD, python, -m, zonoveil_services.network.probe, /entity, sensor-3]
-      interval: 15s
+      interval: 30s
       timeout: 15s
       start_period: 60s
     restart: unless-stopped
@@ -218,7 +218,7 @@ services:
     networks: [sensor-4, feeder-4]
     healthcheck:
       test: [CMD, python, -m, zonoveil_services.network.probe, /entity, sensor-4]
-      interval: 15s
+      interval: 30s
       timeout: 15s
       start_period: 60s
     restart: unless-stopped
@@ -237,7 +237,7 @@ services:
     networks: [sensor-5, feeder-5]
     healthcheck:
       test: [CMD, python, -m, zonoveil_services.network.probe, /entity, sensor-5]
-      interval: 15s
+      interval: 30s
       timeout: 15s
       start_period: 60s
     restart: unless-stopped
@@ -256,7 +256,7 @@ services:
     networks: [sensor-6, feeder-6]
     healthcheck:
       test: [CMD, python, -m, zonoveil_services.network.probe, /entity, sensor-6]
-      interval: 15s
+      interval: 30s
       timeout: 15s
       start_period: 60s
     restart: unless-stopped
@@ -275,7 +275,7 @@ services:
     networks: [sensor-7, feeder-7]
     healthcheck:
       test: [CMD, python, -m, zonoveil_services.network.probe, /entity, sensor-7]
-      interval: 15s
+      interval: 30s
       timeout: 15s
       start_period: 60s
     restart: unless-stopped
@@ -294,7 +294,7 @@ services:
     networks: [viewer, page]
     healthcheck:
       test: [CMD, python, -c, 'import socket; socket.create_connection((''127.0.0.1'', 8080))']
-      interval: 15s
+      interval: 30s
       timeout: 15s
       start_period: 60s
     restart: unless-stopped

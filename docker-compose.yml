@@ -45,7 +45,7 @@ services:
       viewer]
     healthcheck:
       test: [CMD, python, -m, zonoveil_services.network.probe, /entity, query]
-      interval: 15s
+      interval: 30s
       timeout: 15s
       start_period: 60s
     restart: unless-stopped
@@ -64,7 +64,7 @@ services:
     networks: [aggregator, sensor-0, sensor-1, sensor-2, sensor-3, sensor-4, sensor-5, sensor-6, sensor-7]
     healthcheck:
       test: [CMD, python, -m, zonoveil_services.network.probe, /entity, aggregator]
-      interval: 15s
+      interval: 30s
       timeout: 15s
       start_period: 60s
     restart: unless-stopped
@@ -83,7 +83,7 @@ services:
     networks: [sensor-0, feeder-0]
     healthcheck:
       test: [CMD, python, -m, zonoveil_services.network.probe, /entity, sensor-0]
-      interval: 15s
+      interval: 30s
       timeout: 15s
       start_period: 60s
     restart: unless-stopped
@@ -102,7 +102,7 @@ services:
     networks: [sensor-1, feeder-1]
     healthcheck:
       test: [CMD, python, -m, zonoveil_services.network.probe, /entity, sensor-1]
-      interval: 15s
+      interval: 30s
       timeout: 15s
       start_period: 60s
     restart: unless-stopped
@@ -121,7 +121,7 @@ services:
     networks: [sensor-2, feeder-2]
     healthcheck:
       test: [CMD, python, -m, zonoveil_services.network.probe, /entity, sensor-2]
-      interval: 15s
+      interval: 30s
       timeout: 15s
       start_period: 60s
     restart: unless-stopped
@@ -140,7 +140,7 @@ services:
     networks: [sensor-3, feeder-3]
     healthcheck:
       test: [CMD, python, -m, zonoveil_services.network.probe, /entity, sensor-3]
-      interval: 15s
+      interval: 30s
       timeout: 15s
       start_period: 60s
     restart: unless-stopped
@@ -159,7 +159,7 @@ services:
     networks: [sensor-4, feeder-4]
     healthcheck:
       test: [CMD, python, -m, zonoveil_services.network.probe, /entity, sensor-4]
-      interval: 15s
+      interval: 30s
       timeout: 15s
       start_period: 60s
     restart: unless-stopped
@@ -178,7 +178,7 @@ services:
     networks: [sensor-5, feeder-5]
     healthcheck:
       test: [CMD, python, -m, zonoveil_services.network.probe, /entity, sensor-5]
-      interval: 15s
+      interval: 30s
       timeout: 15s
       start_period: 60s
     restart: unless-stopped
@@ -197,7 +197,7 @@ services:
     networks: [sensor-6, feeder-6]
     healthcheck:
       test: [CMD, python, -m, zonoveil_services.network.probe, /entity, sensor-6]
-      interval: 15s
+      interval: 30s
       timeout: 15s
       start_period: 60s
     restart: unless-stopped
@@ -216,7 +216,7 @@ services:
     networks: [sensor-7, feeder-7]
     healthcheck:
       test: [CMD, python, -m, zonoveil_services.network.probe, /entity, sensor-7]
-      interval: 15s
+      interval: 30s
       timeout: 15s
       start_period: 60s
     restart: unless-stopped
@@ -235,7 +235,7 @@ services:
     networks: [viewer, page]
     healthcheck:
       test: [CMD, python, -c, 'import socket; socket.create_connection((''127.0.0.1'', 8080))']
-      interval: 15s
+      interval: 30s
       timeout: 15s
       start_period: 60s
     restart: unless-stopped

@@ -16,11 +16,11 @@ _OPTIONS = {
     "output_flag": False,
     "presolve": "off",
     "threads": 1,
-    "simplex_strategy": 4,  # primal, which warm-starts best when only the cost changes
     "simplex_scale_strategy": 0,
     "primal_feasibility_tolerance": 1e-9,
     "dual_feasibility_tolerance": 1e-9,
 }
+_DUAL, _PRIMAL = 1, 4  # values of simplex_strategy
 _per_thread = threading.local()
 
 
@@ -76,8 +76,10 @@ def _solve(
     points, multipliers = np.sign(costs), np.zeros((len(costs), len(rows)))
     for index, cost in enumerate(costs / norms):
         solver.changeColsCost(width, columns, cost)
-        solver.run()
-        status = solver.getModelStatus()
+        status = _run(solver, _PRIMAL)  # it warm-starts best when only the cost changes
+        if status != highspy.HighsModelStatus.kOptimal:
+            solver.clearSolver()
+            status = _run(solver, _DUAL)  # only this one leaves a proof of infeasibility
         if status == highspy.HighsModelStatus.kOptimal:
             solution = solver.getSolution()
             points[index], multipliers[index] = solution.col_value, solution.row_dual
@@ -86,6 +88,12 @@ def _solve(
             if _proved(np.zeros((2, width)), np.array([ray, -ray]), rows, middle, slack).min() < 0:
                 return None
     return points, multipliers * norms
+
+
+def _run(solver: Any, strategy: int) -> Any:
+    solver.setOptionValue("simplex_strategy", strategy)
+    solver.run()
+    return solver.getModelStatus()
 
 
 def _load(highspy: Any, rows: Matrix, lower: Vector, upper: Vector) -> Any:

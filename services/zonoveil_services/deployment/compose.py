@@ -36,7 +36,7 @@ def compose(entities: Mapping[str, Entity], source: str, user: str, replay: bool
                 "networks": [c.id for c in callers if entity.id in (c.id, *c.calls)],
                 "healthcheck": {
                     "test": ["CMD", *probe(entity)],
-                    "interval": "15s",
+                    "interval": "30s",
                     "timeout": "15s",
                     "start_period": "60s",
                 },

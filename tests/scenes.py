@@ -1,0 +1,109 @@
+"""Small simulated scenarios whose truth is a closed form, and ways to play and read them."""
+
+import csv
+import json
+from collections import defaultdict
+from pathlib import Path
+
+import numpy as np
+
+from zonoveil.crypto.plain import NoEncryption
+from zonoveil.roles.ensemble import Ensemble, Observer
+from zonoveil.scenario.file import load_scenario
+from zonoveil.scenario.text import Notes
+from zonoveil_services.network.folder import Options
+from zonoveil_services.running.plan import Plan
+
+REPOSITORY = Path(__file__).parents[1]
+FLIGHT, HIGHWAY = (REPOSITORY / "data" / name for name in ("flight", "highway"))
+PAPER_VARIANTS = [(1, "constrained"), (1, "zonotope"), (2, "constrained"), (2, "zonotope")]
+VARIANTS = [*PAPER_VARIANTS, (1, "box")]
+CORNERS = {"A": (0, 0), "B": (10, 0), "C": (10, 8), "D": (0, 8)}
+TRIANGLE = {"A": (0, 0), "B": (10, 0), "C": (5, 8)}
+
+
+def circle(time):
+    """0.8 m/s around (5, 4)."""
+    return np.array([5 + 2 * np.cos(0.4 * time), 4 + 2 * np.sin(0.4 * time)])
+
+
+def write_room(
+    folder,
+    *,
+    anchors=CORNERS,
+    track=circle,
+    steps=30,
+    arena=((0, 0), (10, 8)),
+    alter=lambda time, anchor, reading: reading,
+    top="",
+    ranges="",
+):
+    """Each anchor reads at each step, within 5 cm. `alter` may change a reading, or drop it."""
+    random, names = np.random.default_rng(7), list(anchors)
+    axes = [f"{axis}_m" for axis in "xyz"[: len(arena[0])]]
+    times = [step / 10 for step in range(steps)]
+    exact = [(t, a, np.linalg.norm(track(t) - at)) for t in times for a, at in anchors.items()]
+    rows = [(t, a, alter(t, a, round(d + random.uniform(-0.05, 0.05), 4))) for t, a, d in exact]
+    tables = {
+        "ranges": [("time_s", "anchor", "range_m"), *(r for r in rows if r[2] is not None)],
+        "anchors": [("anchor", *axes), *((name, *at) for name, at in anchors.items())],
+        "truth": [("time_s", *axes), *((t, *track(t).tolist()) for t in times)],
+    }
+    folder.mkdir(parents=True, exist_ok=True)
+    for name, table in tables.items():
+        with (folder / f"{name}.csv").open("w", newline="", encoding="utf-8") as file:
+            csv.writer(file).writerows(table)
+    groups = {"west": names[::2], "east": names[1::2]}
+    (folder / "scenario.toml").write_text(
+        f"step = 0.1\n{top}\n[target]\narena_min = {list(arena[0])}\n"
+        f"arena_max = {list(arena[1])}\nmax_speed = 1.0\n"
+        f'[ranges]\nfile = "ranges.csv"\nanchors = "anchors.csv"\nerror = [-0.1, 0.1]\n{ranges}\n'
+        '[truth]\nfile = "truth.csv"\n[groups]\n'
+        + "".join(f"{group} = {json.dumps(own)}\n" for group, own in groups.items() if own)
+    )
+    return folder
+
+
+class Tap(Observer):
+    """Keeps the messages that are sent to each role."""
+
+    def __init__(self):
+        self.to = defaultdict(list)
+
+    def sent(self, message, role):
+        self.to[role].append(message)
+
+
+def plan_of(folder, protocol=1, kind="constrained", steps=None):
+    scenario = load_scenario(folder / "scenario.toml")
+    return Plan.of(scenario, Options(protocol, kind, plain=True), Notes(), steps)
+
+
+def play(folder, protocol=1, kind="constrained", steps=None, key=None, observer=None):
+    """Return the estimates of a run in this process, without encryption unless given a key."""
+    plan = plan_of(folder, protocol, kind, steps)
+    ensemble = Ensemble(plan.setup, key or NoEncryption(), observer)
+    return [ensemble.step(step, batch) for step, batch in plan.batches()]
+
+
+def widths(estimates):
+    return np.array([2 * estimate.bounds.half_widths for estimate in estimates])
+
+
+def read_rows(path):
+    with path.open(newline="", encoding="utf-8") as file:
+        return list(csv.DictReader(file))
+
+
+def bounds_of(rows, states="xy"):
+    """Return the lower and the upper bounds in rows of estimates.csv."""
+    return np.array(
+        [[[float(row[f"{s}_{end}"]) for s in states] for row in rows] for end in ("lower", "upper")]
+    )
+
+
+def holds_the_circle(rows):
+    rows = [row for row in rows if row["status"] != "lost"]
+    lower, upper = bounds_of(rows)
+    truth = np.array([circle(float(row["time_s"])) for row in rows])
+    return bool(((lower <= truth) & (truth <= upper)).all())
