@@ -39,6 +39,7 @@ test: $(VENV)/installed-dev ## Run the tests
 	$(BIN)/pytest -n auto --dist worksteal $(ARGS)
 
 test-deploy: $(VENV)/installed-dev ## Run the container tests; they need a Docker engine
+	if docker info >/dev/null 2>&1; then PYTHON=$(BIN)/python deploy/offline.sh $(VENV)/wheels; fi
 	$(BIN)/pytest -m deploy tests/deploy $(ARGS)
 
 lint: $(VENV)/installed-dev ## Check style, types and import directions

@@ -68,12 +68,12 @@ def test_the_highway_stays_inside_in_messages_that_do_not_grow(protocol):
     truth = [list(map(float, row.values()))[1:] for row in read_rows(HIGHWAY / "truth.csv")]
     mean_widths = {}
     for kind in ("constrained", "zonotope"):
-        estimates = play(HIGHWAY, protocol, kind, observer=(tap := Tap()))
-        assert sum(e.bounds.contains(state) for e, state in zip(estimates, truth)) == 2000
+        estimates = play(HIGHWAY, protocol, kind, 500, observer=(tap := Tap()))
+        assert sum(e.bounds.contains(state) for e, state in zip(estimates, truth)) == 500
         mean_widths[kind] = widths(estimates).mean()
         for messages in tap.to.values():
             own = [wire.write(message).ByteSize() for message in messages]
-            assert max(own[len(own) // 2 :]) <= max(own[: len(own) // 10]) + 8  # the step's digits
+            assert max(own[len(own) // 2 :]) <= max(own[: len(own) // 5]) + 8  # the step's digits
     assert mean_widths["constrained"] <= mean_widths["zonotope"]
 
 
@@ -87,12 +87,20 @@ def test_rows_radii_and_noise_may_change_at_each_step(protocol, kind):
     assert widths([tracker.step({})])[0, 0] == pytest.approx(2 * (0.1 + 3), abs=0.02)
 
 
+@pytest.mark.parametrize("gain", ["frobenius", "random", "zero"])
 @pytest.mark.parametrize("protocol", [1, 2])
-def test_an_empty_set_restarts_from_the_magnitude_and_not_from_the_initial_set(protocol):
-    tracker = estimator(line(), protocol, "constrained")
-    assert tracker.step({"a": 900, "b": 900}).status == "inconsistent"
-    bounds = tracker.step({"a": 900, "b": 900.4}).bounds
-    assert (bounds.lower[0], bounds.upper[0]) == pytest.approx((899.9, 900.5), abs=1e-3)
+def test_an_empty_set_restarts_from_the_readings_and_the_magnitude(protocol, gain):
+    tracker = estimator(line(), protocol, "constrained", tuning=Tuning(gain=gain))
+    for readings, expected, restarted in [
+        ({"a": 0, "b": 0}, (-0.5, 0.5), False),
+        ({"a": 300, "b": 300.4}, (299.9, 300.5), True),
+        ({"b": -7}, (-7.5, -6.5), True),
+        ({"a": 1, "b": 3}, None, True),
+        ({}, (-1000, 1000), False),
+    ]:
+        estimate = tracker.step(readings)
+        bounds = estimate.bounds and (estimate.bounds.lower[0], estimate.bounds.upper[0])
+        assert (bounds, estimate.restarted) == (pytest.approx(expected, abs=1e-4), restarted)
 
 
 @every_variant

@@ -77,7 +77,9 @@ def suspect(model: RangeModel, recording: Recording) -> str | None:
         others = np.where(np.arange(len(names)) == index, np.nan, distances)
         sentence = f'Anchor "{names[index]}" disagrees with the rest: check its position'
         explanations[sentence] = 1.5 * misfit(model, others)  # a swap wins if it does as well
-    good = {sentence: fit for sentence, fit in explanations.items() if fit < usual / 2}
-    if not good:
+    best = min((fit for fit in explanations.values() if fit < usual / 2), default=None)
+    if best is None:
         return None
-    return f"{min(good, key=good.__getitem__)} (the ranges miss each other by {usual:.2f} m)."
+    # In a symmetric room, swapping the opposite pair fits just as well.
+    good = [sentence for sentence, fit in explanations.items() if fit <= 1.05 * best + 1e-3]
+    return f"The ranges miss each other by {usual:.2f} m. {'. Or: '.join(good[:3])}."

@@ -9,7 +9,7 @@ from zonoveil.crypto.fixed_point import FixedPoint
 from zonoveil.crypto.vector import Ciphertexts, EncryptedVector
 from zonoveil.errors import Malformed
 from zonoveil.roles.messages import Contribution, Delivery, Prior, Report, SealedSet
-from zonoveil.roles.sensor import check_report
+from zonoveil.roles.sensor import attendance, check_attendance, check_report
 from zonoveil.variants.variant import Observations, Parts, Variant
 
 
@@ -29,9 +29,8 @@ class Aggregator:
         if message.sender not in self._rank or isinstance(message, Report) != (setup.protocol == 1):
             raise Malformed(f"the sender has no such part in Protocol {setup.protocol}")
         if isinstance(message, Contribution):
-            heard, members = set(message.heard), setup.groups[message.sender]
-            if len(heard) < len(message.heard) or heard - set(members):
-                raise Malformed("heard names a sensor twice, or one of another group")
+            members = setup.groups[message.sender]
+            check_attendance(message.heard, message.silent, members)
             rows = sum(self._variant.observation_size(name, message.step)[0] for name in members)
             if len(message.region.constraints) > rows:
                 raise Malformed("the set has more constraints than the group has strips")
@@ -50,13 +49,14 @@ class Aggregator:
         if groups := [message for message in messages if isinstance(message, Contribution)]:
             fused = self._variant.merge([group.region.parts() for group in groups])
             heard = tuple(sensor for group in groups for sensor in group.heard)
+            silent = tuple(sensor for group in groups for sensor in group.silent)
         else:
-            fused = self._update(step, prior, [m for m in messages if isinstance(m, Report)])
-            heard = tuple(message.sender for message in messages)
+            reports = [message for message in messages if isinstance(message, Report)]
+            fused, (heard, silent) = self._update(step, prior, reports), attendance(reports)
         # Adding no terms turns a vector that no ciphertext has touched into an encrypted one.
         secret = EncryptedVector([], np.zeros(len(fused.secret))) + fused.secret
         packed = self._codec.evaluate(secret, self._variant.blur)
-        return Delivery(step, fused.generators, fused.constraints, packed, heard)
+        return Delivery(step, fused.generators, fused.constraints, packed, heard, silent)
 
     def _update(
         self, step: int, prior: Prior | None, reports: Sequence[Report]

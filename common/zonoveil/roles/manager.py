@@ -10,7 +10,7 @@ from zonoveil.crypto.fixed_point import FixedPoint
 from zonoveil.crypto.vector import Ciphertexts
 from zonoveil.errors import Malformed
 from zonoveil.roles.messages import Contribution, Prior, Report, SealedSet
-from zonoveil.roles.sensor import check_report
+from zonoveil.roles.sensor import attendance, check_report
 from zonoveil.variants.variant import Observations, Parts, Variant
 
 
@@ -48,4 +48,4 @@ class Manager:
         )
         own = self._variant.contribute(prior.region, prior.step, seen)
         sealed = SealedSet(own.generators, own.constraints, self._codec.encrypt(own.secret))
-        return Contribution(step, self.name, sealed, tuple(report.sender for report in reports))
+        return Contribution(step, self.name, sealed, *attendance(reports))

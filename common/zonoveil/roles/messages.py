@@ -35,12 +35,13 @@ class SealedSet:
 
 @dataclass(frozen=True, eq=False)
 class Contribution:
-    """A manager's answer for a step. `heard` names its sensors that were connected."""
+    """A manager's answer for a step. Of its sensors, `heard` answered, and `silent` had no news."""
 
     step: int
     sender: str
     region: SealedSet
     heard: tuple[str, ...]
+    silent: tuple[str, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,3 +64,4 @@ class Delivery:
     constraints: Matrix
     secret: Packed
     heard: tuple[str, ...]
+    silent: tuple[str, ...]

@@ -1,12 +1,14 @@
 """The query node: the only entity with the private key."""
 
+from dataclasses import replace
+
 from zonoveil.crypto.cipher import Key
 from zonoveil.crypto.fixed_point import FixedPoint
-from zonoveil.errors import Malformed
 from zonoveil.models.clock import time_of
 from zonoveil.roles.collector import check_step
 from zonoveil.roles.estimate import Estimate
 from zonoveil.roles.messages import Delivery, Prior, SealedSet
+from zonoveil.roles.sensor import check_attendance
 from zonoveil.variants.variant import Parts, Variant
 
 
@@ -33,14 +35,14 @@ class QueryNode:
         """Check and decrypt a delivery that comes `idle` seconds after the last."""
         step, model, packed = delivery.step, self._variant.setup.model, delivery.secret
         check_step(step, self.last_step, idle / model.step)
-        if len(delivery.heard) > len(model.sensors) or set(delivery.heard) - set(model.sensors):
-            raise Malformed("heard names something that is not a sensor")
+        check_attendance(delivery.heard, delivery.silent, model.sensors)
         shape = Parts(delivery.generators, delivery.constraints, packed.errors)
         self._variant.check(shape, fused=True)
-        values = self._codec.decrypt(self._key, packed)
-        outcome = self._variant.conclude(
-            Parts(delivery.generators, delivery.constraints, values), packed.errors
-        )
+        fused = replace(shape, secret=self._codec.decrypt(self._key, packed))
+        outcome = self._variant.conclude(fused, packed.errors)
+        if outcome.bounds is None:
+            spoke = [sensor for sensor in delivery.heard if sensor not in delivery.silent]
+            outcome = self._variant.without_prior(fused, packed.errors, step, spoke) or outcome
         self.last_step, self._carry = step, outcome.carry
         self._since = None if outcome.timeless else step
         return Estimate(

@@ -2,6 +2,7 @@
 
 from bisect import bisect_left
 from collections import deque
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -58,6 +59,18 @@ def sealed(report: Report, codec: FixedPoint) -> Report:
     """Encrypt a report's values."""
     assert not isinstance(report.values, Ciphertexts)
     return replace(report, values=codec.encrypt(report.values))
+
+
+def attendance(reports: Sequence[Report]) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    """Return the sensors that answered, and those of them that had nothing to say."""
+    return tuple(r.sender for r in reports), tuple(r.sender for r in reports if not len(r.values))
+
+
+def check_attendance(heard: Sequence[str], silent: Sequence[str], known: Sequence[str]) -> None:
+    """Refuse lists that `attendance` cannot have made for the `known` sensors."""
+    for names, among in ((heard, known), (silent, heard)):
+        if len(set(names).intersection(among)) < len(names):
+            raise Malformed("heard or silent names a sensor twice, or one that does not belong")
 
 
 def check_report(variant: Variant, report: Report) -> None:

@@ -13,8 +13,8 @@ _GROUPED = {
 }
 
 
-def number(cell: str, mark: str | None = ".") -> float | None:
-    """Read a finite number with this decimal mark. With None, only one that is unambiguous."""
+def number(cell: str, mark: str = ".") -> float | None:
+    """Read a finite number with this decimal mark."""
     if not cell.isascii():
         cell = cell.translate(_FULL_WIDTH)
     if mark != "," and "_" not in cell:
@@ -24,9 +24,6 @@ def number(cell: str, mark: str | None = ".") -> float | None:
             pass
     if _SPACED.fullmatch(cell):
         cell = cell.translate(_LOOSE)
-    if mark is None:
-        readings = {number(cell, either) for either in ".,"} - {None}
-        return readings.pop() if len(readings) == 1 else None
     other = "," if mark == "." else "."
     if _GROUPED[mark].fullmatch(cell):
         cell = cell.replace(other, "")

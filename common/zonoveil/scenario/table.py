@@ -93,18 +93,18 @@ class Table:
         """Return the function that reads this column's numbers."""
         cells, everything = self.cells(index), (c for row in self.sample for c in row.cells)
         mark = self.hints.decimal or proved_mark(cells)
-        doubtful = next((c for c in cells if is_number(c) and number(c, None) is None), None)
-        if mark is None and any(re.search(r"\d[.,]\d", cell) for cell in cells):
+        if mark is None and (dotted := [c for c in cells if number(c) != number(c, ",")]):
             # Every cell looks like 1.234 or 1,234. Nobody counts metres or seconds in thousands.
-            base = self.unit(index) in ("m", "s")
-            mark = None if base else proved_mark(everything)
-            if mark is None and doubtful and not base:
+            unit, comma = self.unit(index), "," in dotted[0]
+            mark = None if unit in ("m", "s") else proved_mark(everything)
+            small = unit in ("mm", "cm", "ms", "us", "ns") and self._separator != ","
+            if mark is None and (small or (comma and unit not in ("m", "s"))):
                 raise self.error(
-                    self.sample[cells.index(doubtful)].line,
-                    f'"{doubtful}" may have a decimal comma or a thousands separator. Give '
+                    self.sample[cells.index(dotted[0])].line,
+                    f'"{dotted[0]}" may have a decimal mark or a thousands separator. Give '
                     "--decimal , or --decimal . to zonoveil import.",
                 )
-            mark = mark or ("," if doubtful else ".")
+            mark = mark or ("," if comma else ".")
         return partial(number, mark=mark)
 
     def rows(self, strict: bool = False) -> Iterator[Row]:

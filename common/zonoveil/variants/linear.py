@@ -1,11 +1,12 @@
 """The paper's variants on a linear plant."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, TypeVar
 
 import numpy as np
 
-from zonoveil.arrays import V, Vector
+from zonoveil.arrays import Matrix, V, Vector
 from zonoveil.errors import LimitError
 from zonoveil.models import LinearPlant, limits
 from zonoveil.models.clock import step_of
@@ -67,10 +68,15 @@ class _Linear(Variant):
             )
         return region.predict(self.plant.transition, self.plant.noise(step))
 
-    def strips(self, seen: Observations[V]) -> Strips[V]:
-        each = [self.plant.measurement(sensor, seen.step) for sensor in seen.sensors]
+    def measurements(self, sensors: Sequence[str], step: int) -> tuple[Matrix, Vector]:
+        """Return H and r of these sensors, end to end."""
+        each = [self.plant.measurement(sensor, step) for sensor in sensors]
         normals = np.vstack([np.zeros((0, self.dimension)), *(rows for rows, _ in each)])
-        return Strips(normals, seen.values, np.concatenate([[], *(radii for _, radii in each)]))
+        return normals, np.concatenate([[], *(radii for _, radii in each)])
+
+    def strips(self, seen: Observations[V]) -> Strips[V]:
+        normals, radii = self.measurements(seen.sensors, seen.step)
+        return Strips(normals, seen.values, radii)
 
 
 class LinearZonotope(_Linear, ZonotopeVariant):
@@ -118,6 +124,25 @@ class LinearConstrained(_Linear):
         if bounds is None:
             return Outcome(self.start(fresh=False)[1], restarted=True, timeless=True)
         return Outcome(self.carry(region), bounds, bounds.centre, region)
+
+    def without_prior(
+        self, fused: Parts[Vector], errors: Vector, step: int, sensors: Sequence[str]
+    ) -> Outcome | None:
+        """Read the strips' values back out of the set: `y = H(c + Gβ) - rβ'` whenever `Aβ = b`."""
+        normals, radii = self.measurements(sensors, step)
+        # Their constraints come last in Protocol 1, and first in Protocol 2. Each ends in its -r.
+        own = fused.constraints[-len(radii) :] if self.setup.protocol == 1 else fused.constraints
+        if not 0 < len(radii) <= np.count_nonzero(own[: len(radii)].any(axis=1)):
+            return None
+        wanted = normals @ fused.generators
+        for row, constraint, radius in zip(wanted, own, radii):
+            row[np.flatnonzero(constraint)[-1]] -= radius
+        mix = np.hstack([normals, np.linalg.lstsq(fused.constraints.T, wanted.T)[0].T])
+        doubt = np.abs(mix) @ (errors + 1e-9 * np.abs(fused.secret))
+        strips: Strips[Vector] = Strips(normals, mix @ fused.secret, radii + doubt)
+        anywhere = as_constrained(self.start(fresh=False)[1])
+        alone = split(anywhere.intersect_strips(strips, self.gain(anywhere.generators, strips)))
+        return replace(self.conclude(alone, np.zeros(len(alone.secret))), restarted=True)
 
     def carry(self, region: ConstrainedZonotope[V]) -> Parts[V]:
         """Return the next prior. Managers get no constraints, which hold the others' readings."""

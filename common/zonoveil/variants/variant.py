@@ -107,6 +107,12 @@ class Variant(ABC):
     def conclude(self, fused: Parts[Vector], errors: Vector) -> Outcome:
         """Widen a decrypted set by the `errors` of its secret, and draw the estimate from it."""
 
+    def without_prior(
+        self, fused: Parts[Vector], errors: Vector, step: int, sensors: Sequence[str]
+    ) -> Outcome | None:
+        """After an empty set, conclude from the strips of these sensors alone, if that can be."""
+        return None
+
     @abstractmethod
     def check(self, parts: Parts[Any], fused: bool) -> None:
         """Raise `Malformed` unless a prior or a group's set, or else a `fused` one, is in shape."""

@@ -121,13 +121,16 @@ def write_contribution(contribution: Contribution) -> pb.Contribution:
         sender=contribution.sender,
         set=_write_set(contribution.region),
         heard=contribution.heard,
+        silent=contribution.silent,
     )
 
 
 def read_contribution(message: pb.Contribution) -> Contribution:
     if not isinstance(region := _read_set(message.set), SealedSet):
         raise Malformed("a group's set must be encrypted")
-    return Contribution(read_step(message.step), message.sender, region, tuple(message.heard))
+    return Contribution(
+        read_step(message.step), message.sender, region, tuple(message.heard), tuple(message.silent)
+    )
 
 
 def write_prior(prior: Prior | None, last_step: int | None) -> pb.Prior:
@@ -154,6 +157,7 @@ def write_delivery(delivery: Delivery) -> pb.Delivery:
         shifts=delivery.secret.shifts,
         errors=delivery.secret.errors.tolist(),
         heard=delivery.heard,
+        silent=delivery.silent,
     )
 
 
@@ -166,7 +170,9 @@ def read_delivery(message: pb.Delivery) -> Delivery:
         _read_vector(message.errors),
     )
     matrices = read_matrix(message.generators), read_matrix(message.constraints)
-    return Delivery(read_step(message.step), *matrices, packed, tuple(message.heard))
+    return Delivery(
+        read_step(message.step), *matrices, packed, tuple(message.heard), tuple(message.silent)
+    )
 
 
 def write_estimate(estimate: Estimate) -> pb.Estimate:

@@ -343,6 +343,7 @@ class Contribution(_message.Message):
     SENDER_FIELD_NUMBER: _builtins.int
     SET_FIELD_NUMBER: _builtins.int
     HEARD_FIELD_NUMBER: _builtins.int
+    SILENT_FIELD_NUMBER: _builtins.int
     step: _builtins.int
     sender: _builtins.str
     """The group's name in the scenario."""
@@ -352,6 +353,10 @@ class Contribution(_message.Message):
     def heard(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """The sensors of the group that answered, with or without something to say."""
 
+    @_builtins.property
+    def silent(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Those of them that had nothing to say."""
+
     def __init__(
         self,
         *,
@@ -359,10 +364,11 @@ class Contribution(_message.Message):
         sender: _builtins.str = ...,
         set: Global___Set | None = ...,
         heard: _abc.Iterable[_builtins.str] | None = ...,
+        silent: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["set", b"set"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["heard", b"heard", "sender", b"sender", "set", b"set", "step", b"step"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["heard", b"heard", "sender", b"sender", "set", b"set", "silent", b"silent", "step", b"step"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -434,6 +440,7 @@ class Delivery(_message.Message):
     SHIFTS_FIELD_NUMBER: _builtins.int
     ERRORS_FIELD_NUMBER: _builtins.int
     HEARD_FIELD_NUMBER: _builtins.int
+    SILENT_FIELD_NUMBER: _builtins.int
     WAITED_S_FIELD_NUMBER: _builtins.int
     SIGHTINGS_FIELD_NUMBER: _builtins.int
     step: _builtins.int
@@ -455,8 +462,10 @@ class Delivery(_message.Message):
     def errors(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]: ...
     @_builtins.property
     def heard(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
-        """The sensors that answered."""
+        """The sensors that answered, in the order of their strips, and those that had nothing to say."""
 
+    @_builtins.property
+    def silent(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...
     @_builtins.property
     def sightings(self) -> _containers.RepeatedCompositeFieldContainer[Global___Sighting]: ...
     def __init__(
@@ -470,12 +479,13 @@ class Delivery(_message.Message):
         shifts: _abc.Iterable[_builtins.int] | None = ...,
         errors: _abc.Iterable[_builtins.float] | None = ...,
         heard: _abc.Iterable[_builtins.str] | None = ...,
+        silent: _abc.Iterable[_builtins.str] | None = ...,
         waited_s: _builtins.float = ...,
         sightings: _abc.Iterable[Global___Sighting] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["constraints", b"constraints", "encrypted", b"encrypted", "generators", b"generators"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["constraints", b"constraints", "encrypted", b"encrypted", "errors", b"errors", "generators", b"generators", "heard", b"heard", "shifts", b"shifts", "sightings", b"sightings", "step", b"step", "waited_s", b"waited_s", "widths", b"widths"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["constraints", b"constraints", "encrypted", b"encrypted", "errors", b"errors", "generators", b"generators", "heard", b"heard", "shifts", b"shifts", "sightings", b"sightings", "silent", b"silent", "step", b"step", "waited_s", b"waited_s", "widths", b"widths"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

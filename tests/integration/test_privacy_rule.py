@@ -1,0 +1,91 @@
+"""Nothing that the aggregator receives in the clear depends on a reading's value."""
+
+import json
+import shutil
+
+import pytest
+
+from tests.scenes import (
+    HIGHWAY,
+    PAPER_VARIANTS,
+    TRIANGLE,
+    VARIANTS,
+    Tap,
+    circle,
+    play,
+    read_rows,
+    write_room,
+)
+from zonoveil_services.network import wire
+
+
+@pytest.fixture
+def tracks(tmp_path):
+    """Two tracks with the same reading times. In the second, the ranges stop agreeing."""
+
+    def outage(time, anchor, reading):
+        return None if anchor == "C" and 0.2 < time < 1.6 else reading
+
+    def broken(time, anchor, reading):
+        return outage(
+            time, anchor, {"A": 0.3, "B": 12.5}.get(anchor, reading) if time == 1.7 else reading
+        )
+
+    first = write_room(tmp_path / "first", anchors=TRIANGLE, steps=22, alter=outage)
+    second = write_room(
+        tmp_path / "second", anchors=TRIANGLE, steps=22, alter=broken, track=lambda t: circle(9 - t)
+    )
+    return first, second
+
+
+@pytest.mark.parametrize(("protocol", "kind"), [(1, "constrained"), (2, "constrained"), (1, "box")])
+def test_the_aggregators_process_receives_the_same_on_two_tracks(zonoveil, tracks, protocol, kind):
+    options = f"--protocol={protocol}", f"--set={kind}", "--key-bits=512"
+    for room in tracks:
+        files = "--out", room / "run", "--transcript", room / "seen.jsonl"
+        assert zonoveil("run", room, *options, *files)[0] == 0
+    statuses = [{row["status"] for row in read_rows(room / "run/estimates.csv")} for room in tracks]
+    assert statuses == [{"ok"}, {"ok", "inconsistent"}]
+    first, second = ((room / "seen.jsonl").read_bytes() for room in tracks)
+    assert first == second
+    lines = [json.loads(line) for line in first.splitlines()]
+    senders = ["east", "west"] if protocol == 2 else [*"ABC", *["query node"] * (kind != "box")]
+    assert [(line["step"], line["sender"]) for line in lines] == [
+        (k, s) for k in range(22) for s in senders
+    ]
+    assert lines[0]["content"].get("set", lines[0]["content"])["encrypted"] == 2 * protocol
+
+
+def clear_bytes(message):
+    """Return the message as it travels, with every byte of each ciphertext set to zero."""
+    written = wire.write(message)
+    sealed = (written.set if hasattr(written, "set") else written).encrypted.items
+    sealed[:] = [bytes(len(item)) for item in sealed]
+    return written.SerializeToString()
+
+
+@pytest.mark.parametrize(("protocol", "kind"), VARIANTS)
+def test_every_variant_sends_the_aggregator_the_same_bytes_on_two_tracks(
+    tracks, key, protocol, kind
+):
+    seen = []
+    for room in tracks:
+        play(room, protocol, kind, key=key, observer=(tap := Tap()))
+        seen.append([clear_bytes(message) for message in tap.to["aggregator"]])
+    assert seen[0] == seen[1]
+
+
+@pytest.mark.parametrize(("protocol", "kind"), PAPER_VARIANTS)
+def test_so_does_a_linear_plant_as_long_as_it_does_not_restart(tmp_path, key, protocol, kind):
+    seen = []
+    for shift in (0, 1.5):  # of all cars along the road
+        road = shutil.copytree(HIGHWAY, tmp_path / str(shift))
+        rows = read_rows(road / "readings.csv")
+        for row in rows:
+            row["value_1"] = float(row["value_1"]) + shift * row["sensor"].startswith("road")
+        text = "".join(",".join(map(str, row.values())) + "\n" for row in rows[:60])
+        (road / "readings.csv").write_text(",".join(rows[0]) + "\n" + text)
+        estimates = play(road, protocol, kind, key=key, observer=(tap := Tap()))
+        seen.append(([clear_bytes(m) for m in tap.to["aggregator"]], estimates[-1].point[0]))
+    assert seen[0][0] == seen[1][0]
+    assert seen[1][1] - seen[0][1] == pytest.approx(1.5, abs=0.1)

@@ -1,0 +1,41 @@
+import pytest
+
+from zonoveil import InputError
+from zonoveil.scenario.columns import Hints
+from zonoveil.scenario.points import read_anchors, read_truth
+from zonoveil.scenario.text import Notes
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "anchor,x_m,y_m\n1,0.5,-2\n2,4,1.25\n".encode("utf-16"),
+        b"Hall B\n\nID;X [m];Y [m]\r\n1;0,5;-2\r\n;;\r\n2;4;1,25",
+        b"1 0.5 -2\n2 4 1.25\n",
+        b"y_mm\tx_mm\tname\n-2000\t500\t1\n1250\t4000\t2\n",
+    ],
+)
+def test_anchors_and_truth_read_alike_in_any_spelling(tmp_path, content):
+    (path := tmp_path / "points.csv").write_bytes(content)
+    assert read_anchors(path, Hints(), Notes()) == {"1": (0.5, -2), "2": (4, 1.25)}
+    for name in ("anchor".encode("utf-16-le"), b"ID", b"name"):
+        content = content.replace(name, "time".encode("utf-16-le" if 0 in name else "ascii"))
+    path.write_bytes(content)
+    times, points = read_truth(path, "xy", True, Hints(time_unit="s"), Notes())
+    assert (times.tolist(), points.tolist()) == ([1, 2], [[0.5, -2], [4, 1.25]])
+
+
+@pytest.mark.parametrize(
+    ("rows", "message"),
+    [
+        ("A,0,0\nB,1,n/a\nC,1,1", 'line 3: "B 1 n/a" is not a name and a position'),
+        ("A,0,0\nA,1,0", 'line 3: anchor "A" is listed twice'),
+        ("A,0,0\nB,5000,4000", "may be millimetres"),
+        ("\n".join(f"A{i},0,0" for i in range(300)), "line 258: more than the limit of 256"),
+    ],
+    ids=range(4),
+)
+def test_a_doubtful_anchor_is_an_error_and_never_skipped(tmp_path, rows, message):
+    (path := tmp_path / "anchors.csv").write_text(f"anchor,x,y\n{rows}\n")
+    with pytest.raises(InputError, match=message):
+        read_anchors(path, Hints(), Notes())

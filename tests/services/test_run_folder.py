@@ -1,0 +1,76 @@
+import json
+
+import pytest
+
+from tests.scenes import read_rows, write_room
+from zonoveil import Estimate
+from zonoveil.scenario.file import load_scenario
+from zonoveil_services.results.estimates import EstimateLog
+
+QUICK = "--plain", "--in-process", "--steps=3"
+
+
+def test_an_earlier_run_is_replaced_only_when_asked(zonoveil, tmp_path):
+    assert zonoveil("run", "highway", *QUICK, "--out=run")[0] == 0
+    before = (tmp_path / "run" / "estimates.csv").read_text()
+    status, output = zonoveil("run", "flight", *QUICK, "--out=run")
+    assert (status, "--force" in output) == (2, True)
+    assert (tmp_path / "run" / "estimates.csv").read_text() == before
+    assert zonoveil("run", "flight", *QUICK, "--out=run", "--force")[0] == 0
+    header = (tmp_path / "run" / "estimates.csv").read_text().splitlines()[0]
+    assert header.startswith("step,time_s,status,x,x_lower,x_upper,y,")
+
+
+def test_without_the_recording_the_simulated_flight_plays_and_says_so(zonoveil, monkeypatch):
+    monkeypatch.setattr("zonoveil.scenario.locate.RECORDED", "absent")
+    status, output = zonoveil("run", *QUICK)
+    assert (status, "simulated flight" in output, "make data" in output) == (0, True, True)
+
+
+def test_a_short_key_runs_with_a_warning(zonoveil):
+    status, output = zonoveil("run", "flight", "--in-process", "--steps=2", "--key-bits=1024")
+    assert (status, "1024-bit key is not safe" in output) == (0, True)
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        "run nowhere",
+        "run flight --steps 0",
+        "run flight --pace nan",
+        "run highway --set box",
+        "run flight --key-bits 99999",
+        "report nowhere",
+        "sensor nowhere",
+        "calibrate highway",
+        "import nowhere.csv --out new",
+    ],
+)
+def test_bad_input_gets_one_line_and_status_2(zonoveil, tmp_path, arguments):
+    status, output = zonoveil(*arguments.split())
+    assert (status, len(output.splitlines()), list(tmp_path.iterdir())) == (2, 1, [])
+
+
+def test_a_report_compares_runs_without_their_scenario(zonoveil, tmp_path):
+    room = write_room(tmp_path / "room")
+    for kind in ("box", "zonotope"):
+        zonoveil("run", room, *QUICK, f"--set={kind}", f"--out={kind}")
+    room.rename(tmp_path / "gone")
+    assert zonoveil("report", "box", "zonotope")[0] == 0
+    page = (tmp_path / "comparison.html").read_text()
+    assert "<th>Protocol 1, box</th><th>Protocol 1, zonotope</th>" in page
+    assert page.count("data:image/png") == page.count("src=") == 4
+    assert json.loads((tmp_path / "box" / "summary.json").read_text())["scores"]["contained"] == 1
+
+
+def test_a_torn_row_is_dropped_and_a_gap_is_shown_as_lost(tmp_path):
+    scenario = load_scenario(write_room(tmp_path) / "scenario.toml")
+    for step in (4, 7):
+        log = EstimateLog(tmp_path, scenario)
+        log.append(Estimate(step, step / 10, "inconsistent"))
+        log.close()
+        with log.path.open("a") as file:
+            file.write(f"{step + 1},0.5,ok,1.2")
+    EstimateLog(tmp_path, scenario).close()
+    rows = [(row["step"], row["status"]) for row in read_rows(tmp_path / "estimates.csv")]
+    assert rows == [("4", "inconsistent"), ("5", "lost"), ("6", "lost"), ("7", "inconsistent")]

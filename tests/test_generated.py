@@ -1,0 +1,19 @@
+import subprocess
+import sys
+
+import pytest
+
+from tests.scenes import REPOSITORY
+
+
+@pytest.mark.parametrize("target", ["proto", "scenarios", "deploy-files"])
+def test_generated_files_are_not_stale(tmp_path, target):
+    for folder in ("services", "deploy"):
+        (tmp_path / folder).mkdir()
+    ready = [f"--assume-old={sys.prefix}/installed{extra}" for extra in ("", "-dev")]
+    command = ["make", target, f"GENERATED={tmp_path}", f"VENV={sys.prefix}", *ready]
+    subprocess.run(command, cwd=REPOSITORY, check=True, capture_output=True)
+    fresh = [path.relative_to(tmp_path) for path in tmp_path.rglob("*") if path.is_file()]
+    stale = [p for p in fresh if (tmp_path / p).read_bytes() != (REPOSITORY / p).read_bytes()]
+    assert fresh
+    assert not stale, f"run `make {target}`"
