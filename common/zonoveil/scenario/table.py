@@ -105,7 +105,7 @@ class Table:
                     "--decimal , or --decimal . to zonoveil import.",
                 )
             mark = mark or ("," if comma else ".")
-        return partial(number, mark=mark)
+        return partial(number, mark=mark or ".")
 
     def rows(self, strict: bool = False) -> Iterator[Row]:
         """Yield each row of the right width. Skip the others, or refuse them if `strict`."""
