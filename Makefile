@@ -5,12 +5,15 @@ BIN := $(VENV)/bin
 ZONOVEIL := $(BIN)/zonoveil
 GENERATED ?= .
 
+# Each entity is a process of its own, and would compile the whole package anew.
+unexport PYTHONDONTWRITEBYTECODE
+
 # The shell expands these two, so that a name with spaces or quotes stays one word.
 export SCENARIO SET
 CHOICE = $(if $(SCENARIO),"$$SCENARIO") $(if $(SET),--set "$$SET")
 
-.PHONY: help run-protocol1 run-protocol2 paper bench data test test-deploy lint proto scenarios \
-	deploy-files clean
+.PHONY: help run-protocol1 run-protocol2 paper bench data test test-long test-deploy lint proto \
+	scenarios deploy-files clean
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z0-9-]+:.*## / {printf "  %-14s %s\n", $$1, $$2}' Makefile
@@ -37,6 +40,9 @@ data: $(VENV)/installed ## Download the paper's recording as the scenario nesl
 
 test: $(VENV)/installed-dev ## Run the tests
 	$(BIN)/pytest -n auto --dist worksteal $(ARGS)
+
+test-long: $(VENV)/installed-dev ## Play whole recordings; most need ZONOVEIL_DATA
+	$(BIN)/pytest -n auto --dist worksteal -m long $(ARGS)
 
 test-deploy: $(VENV)/installed-dev ## Run the container tests; they need a Docker engine
 	if docker info >/dev/null 2>&1; then PYTHON=$(BIN)/python deploy/offline.sh $(VENV)/wheels; fi

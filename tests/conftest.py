@@ -41,6 +41,8 @@ def zonoveil(capsys, monkeypatch, tmp_path):
 
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr("signal.signal", lambda *_: None)
+    # Painting takes a second a run. The tests that start the command afresh do paint.
+    monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda *_, **__: None)
 
     def command(*arguments):
         status = run([str(argument) for argument in arguments])

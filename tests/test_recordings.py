@@ -10,7 +10,7 @@ from tests.scenes import bounds_of, play, read_rows, widths
 from zonoveil.scenario import nesl
 from zonoveil.scenario.file import load_scenario
 
-PAPER_SETS = ("constrained", "zonotope")
+RANGES = ("nesl", "trolley", "plaza", "outdoor", "labyrinth")
 
 
 def numbers(path):
@@ -35,33 +35,39 @@ def contained(folder, estimates):
     return np.mean(inside)
 
 
+@pytest.mark.parametrize("kind", ["constrained", "zonotope", "box"])
+def test_the_truth_is_inside_at_the_start_of_the_papers_recording(recordings, kind):
+    assert contained(recordings / "nesl", play(recordings / "nesl", kind=kind, steps=200)) == 1
+
+
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("name", "protocol", "kind"),
     [
-        *((name, 1, "box") for name in ("nesl", "trolley", "plaza", "outdoor", "labyrinth")),
-        *((name, 1, kind) for name in ("nesl", "trolley", "plaza") for kind in PAPER_SETS),
-        *(("nesl", 2, kind) for kind in PAPER_SETS),
-        ("labyrinth", 1, "constrained"),
+        *((name, 1, kind) for name in RANGES for kind in ("constrained", "box")),
+        *((name, 1, "zonotope") for name in RANGES[:3]),
+        *((name, 2, kind) for name in RANGES[:2] for kind in ("constrained", "zonotope")),
     ],
 )
 def test_the_truth_is_inside(recordings, name, protocol, kind):
-    whole = kind == "box" or (name, protocol, kind) == ("nesl", 1, "constrained")
-    estimates = play(recordings / name, protocol, kind, None if whole else 300)
+    estimates = play(recordings / name, protocol, kind)
     assert contained(recordings / name, estimates) >= (1 if name == "labyrinth" else 0.995)
     assert np.mean([estimate.status == "ok" for estimate in estimates]) >= 0.98
 
 
+@pytest.mark.long
 def test_the_zonotope_gives_the_authors_stored_bounds_over_the_network(
     zonoveil, recordings, tmp_path
 ):
     folder = recordings / "authors-run"
-    assert zonoveil("run", folder, "--set=zonotope", "--key-bits=512", "--out=run")[0] == 0
+    assert zonoveil("run", folder, "--set=zonotope", "--out=run")[0] == 0
     ours = bounds_of(read_rows(tmp_path / "run" / "estimates.csv"), "xyz")
     theirs = bounds_of(read_rows(folder / "predicted_bounds.csv"), "xyz")
     assert ours.shape == (2, 1200, 3)
     assert abs(ours + np.reshape([-0.1, 0.1], (2, 1, 1)) - theirs).max() < 1e-4
 
 
+@pytest.mark.long
 def test_the_constrained_set_stays_within_the_authors_strips(recordings):
     estimates = play(recordings / "authors-run")
     for row in read_rows(recordings / "authors-run" / "readings.csv"):
@@ -78,7 +84,8 @@ def test_the_converter_gives_the_published_ranges_to_a_millimetre(recordings, tm
     assert ours.public | {"ranges": {"scale": 1.0} | ours.public["ranges"]} == theirs.public
 
 
-@pytest.mark.parametrize("name", ["nesl", "plaza"])
+@pytest.mark.long
+@pytest.mark.parametrize("name", RANGES)
 def test_calibration_holds_on_the_half_that_it_has_not_seen(zonoveil, recordings, tmp_path, name):
     status, output = zonoveil("calibrate", recordings / name, "--out=scenario.toml")
     assert status == 0

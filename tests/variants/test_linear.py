@@ -64,12 +64,13 @@ def test_the_truth_is_inside_at_every_step_of_a_random_observable_plant(protocol
 
 
 @pytest.mark.parametrize("protocol", [1, 2])
-def test_the_highway_stays_inside_in_messages_that_do_not_grow(protocol):
+@pytest.mark.parametrize("steps", [150, pytest.param(2000, marks=pytest.mark.long)])
+def test_the_highway_stays_inside_in_messages_that_do_not_grow(protocol, steps):
     truth = [list(map(float, row.values()))[1:] for row in read_rows(HIGHWAY / "truth.csv")]
     mean_widths = {}
     for kind in ("constrained", "zonotope"):
-        estimates = play(HIGHWAY, protocol, kind, 500, observer=(tap := Tap()))
-        assert sum(e.bounds.contains(state) for e, state in zip(estimates, truth)) == 500
+        estimates = play(HIGHWAY, protocol, kind, steps, observer=(tap := Tap()))
+        assert sum(e.bounds.contains(state) for e, state in zip(estimates, truth)) == steps
         mean_widths[kind] = widths(estimates).mean()
         for messages in tap.to.values():
             own = [wire.write(message).ByteSize() for message in messages]

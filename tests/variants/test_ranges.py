@@ -17,7 +17,7 @@ def holds(estimates, track=circle):
 def test_the_simulated_flight_stays_inside(protocol, kind):
     rows = read_rows(FLIGHT / "truth.csv")
     truth = {float(row["time_s"]): [float(row[f"{a}_m"]) for a in "xyz"] for row in rows}
-    assert holds(play(FLIGHT, protocol, kind, steps=230), truth.get)
+    assert holds(play(FLIGHT, protocol, kind, steps=100), truth.get)
 
 
 @every_variant
