@@ -7,9 +7,9 @@ import pytest
 
 from tests.scenes import CORNERS, HIGHWAY, TRIANGLE, Tap, plan_of, write_room
 from zonoveil.analysis.exposure import Exposure, Value
-from zonoveil.crypto.fixed_point import FixedPoint
 from zonoveil.crypto.plain import NoEncryption
 from zonoveil.roles.ensemble import Ensemble
+from zonoveil.roles.keys import codec_for
 from zonoveil.variants.choice import variant_for
 
 SEVEN = CORNERS | {"E": (3, 0), "F": (6, 8), "G": (0, 5)}
@@ -60,7 +60,7 @@ class Party:
         """Return all that it decrypts or is sent, if the other readings are off by `changes`."""
         change, key, seen = dict(zip(self.values, changes)), key or NoEncryption(), []
         ensemble = Ensemble(self.plan.setup, key, tap := Tap())
-        codec = FixedPoint(key.cipher, self.variant.magnitude)
+        codec = codec_for(self.variant, key.cipher)
 
         def changed(sensor, reading):
             moves = (change.get(Value(sensor, reading.time, row), 0) for row in range(9))

@@ -29,14 +29,14 @@ class Packed:
 
 
 class FixedPoint:
-    """Encodes values up to `magnitude` for `cipher`."""
+    """Encodes values up to `magnitude` for `cipher`, to `fraction` bits after the point."""
 
-    def __init__(self, cipher: Cipher, magnitude: float) -> None:
+    def __init__(self, cipher: Cipher, magnitude: float, fraction: int = 24) -> None:
         self.cipher = cipher
         self.magnitude = magnitude
         exponent = math.ceil(math.log2(magnitude))
-        # A resolution of 2^-24, but never under 32 bits, nor more than a float can fill.
-        self._bits = min(max(exponent + 24, 32), 48)
+        # Small magnitudes get more of a fraction, and none gets more bits than a float can fill.
+        self._bits = min(max(exponent, 8) + fraction, 48)
         self._unit = 2.0 ** (exponent - self._bits)
 
     def encrypt(self, values: ArrayLike) -> Ciphertexts:

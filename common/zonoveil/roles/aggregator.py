@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from zonoveil.crypto.cipher import Cipher
-from zonoveil.crypto.fixed_point import FixedPoint
 from zonoveil.crypto.vector import Ciphertexts, EncryptedVector
 from zonoveil.errors import Malformed
+from zonoveil.roles.keys import codec_for
 from zonoveil.roles.messages import Contribution, Delivery, Prior, Report, SealedSet
 from zonoveil.roles.sensor import attendance, check_attendance, check_report
 from zonoveil.variants.variant import Observations, Parts, Variant
@@ -21,7 +21,7 @@ class Aggregator:
         self.senders = setup.model.sensors if setup.protocol == 1 else tuple(setup.groups)
         self._rank = {sender: rank for rank, sender in enumerate(self.senders)}
         self._variant = variant
-        self._codec = FixedPoint(cipher, variant.magnitude)
+        self._codec = codec_for(variant, cipher)
 
     def check(self, message: Report | Contribution) -> None:
         """Refuse a message that `fuse` could not use."""

@@ -4,10 +4,10 @@ from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
 
 from zonoveil.crypto.cipher import Key
-from zonoveil.crypto.fixed_point import FixedPoint
 from zonoveil.models.window import Reading
 from zonoveil.roles.aggregator import Aggregator
 from zonoveil.roles.estimate import Estimate
+from zonoveil.roles.keys import codec_for
 from zonoveil.roles.manager import Manager
 from zonoveil.roles.messages import Contribution, Delivery, Prior, Report
 from zonoveil.roles.query import QueryNode
@@ -35,7 +35,7 @@ class Ensemble:
     def __init__(self, setup: Setup, key: Key, observer: Observer | None = None) -> None:
         variant, grouped = variant_for(setup), setup.protocol == 2
         self.sensors = {name: Sensor(variant, name) for name in setup.model.sensors}
-        self._codec = FixedPoint(key.cipher, variant.magnitude)
+        self._codec = codec_for(variant, key.cipher)
         self._managers = [Manager(variant, name, key.cipher) for name in setup.groups if grouped]
         self._aggregator = Aggregator(variant, key.cipher)
         self._query = QueryNode(variant, key)

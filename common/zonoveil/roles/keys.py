@@ -1,9 +1,11 @@
-"""The choice of key."""
+"""The choice of key, and of the encoding under it."""
 
-from zonoveil.crypto.cipher import Key
+from zonoveil.crypto.cipher import Cipher, Key
+from zonoveil.crypto.fixed_point import FixedPoint
 from zonoveil.crypto.paillier import PaillierKey
 from zonoveil.crypto.plain import NoEncryption
 from zonoveil.errors import InputError
+from zonoveil.variants.variant import Variant
 
 SAFE_BITS = 2048
 FEWEST_BITS, MOST_BITS = 256, 4096
@@ -20,3 +22,7 @@ def key_warning(bits: int) -> str | None:
 
 def new_key(bits: int, plain: bool) -> Key:
     return NoEncryption() if plain else PaillierKey.generate(bits)
+
+
+def codec_for(variant: Variant, cipher: Cipher) -> FixedPoint:
+    return FixedPoint(cipher, variant.magnitude, variant.fraction_bits)

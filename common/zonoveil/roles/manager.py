@@ -6,9 +6,9 @@ import numpy as np
 
 from zonoveil.arrays import Vector
 from zonoveil.crypto.cipher import Cipher
-from zonoveil.crypto.fixed_point import FixedPoint
 from zonoveil.crypto.vector import Ciphertexts
 from zonoveil.errors import Malformed
+from zonoveil.roles.keys import codec_for
 from zonoveil.roles.messages import Contribution, Prior, Report, SealedSet
 from zonoveil.roles.sensor import attendance, check_report
 from zonoveil.variants.variant import Observations, Parts, Variant
@@ -21,7 +21,7 @@ class Manager:
         self.name = name
         self.senders = tuple(variant.setup.groups[name])
         self._variant = variant
-        self._codec = FixedPoint(cipher, variant.magnitude)
+        self._codec = codec_for(variant, cipher)
 
     def check(self, report: Report) -> None:
         """Refuse a report that `contribute` could not use."""

@@ -3,10 +3,10 @@
 from dataclasses import replace
 
 from zonoveil.crypto.cipher import Key
-from zonoveil.crypto.fixed_point import FixedPoint
 from zonoveil.models.clock import time_of
 from zonoveil.roles.collector import check_step
 from zonoveil.roles.estimate import Estimate
+from zonoveil.roles.keys import codec_for
 from zonoveil.roles.messages import Delivery, Prior, SealedSet
 from zonoveil.roles.sensor import check_attendance
 from zonoveil.variants.variant import Parts, Variant
@@ -18,7 +18,7 @@ class QueryNode:
     def __init__(self, variant: Variant, key: Key, last_step: int | None = None) -> None:
         self.last_step = last_step
         self._variant, self._key = variant, key
-        self._codec = FixedPoint(key.cipher, variant.magnitude)
+        self._codec = codec_for(variant, key.cipher)
         self._since, self._carry = variant.start(fresh=last_step is None)
 
     def prior(self) -> Prior | None:

@@ -31,6 +31,8 @@ DEFAULT_BLUR = 1e-3  # metres
 class RangeVariant(Variant):
     """What all variants on ranges share."""
 
+    fraction_bits = 16  # 15 mm², far finer than any radio
+
     def __init__(self, setup: Setup, model: RangeModel) -> None:
         super().__init__(setup)
         self.model = model

@@ -69,6 +69,7 @@ class Variant(ABC):
     default_gain = "frobenius"
     default_order = 10
     has_memory = True
+    fraction_bits = 24  # of every value that is encrypted
     blur: Vector | float = 0.0
 
     def __init__(self, setup: Setup) -> None:

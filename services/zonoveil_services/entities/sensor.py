@@ -6,10 +6,10 @@ from collections import deque
 
 import grpc
 
-from zonoveil.crypto.fixed_point import FixedPoint
 from zonoveil.errors import FarAhead, Malformed, Repeated, Stale
 from zonoveil.models.clock import step_of
 from zonoveil.roles.collector import check_step
+from zonoveil.roles.keys import codec_for
 from zonoveil.roles.messages import Report
 from zonoveil.roles.sensor import Sensor, sealed
 from zonoveil_services.entities.inbox import BACKLOG
@@ -63,7 +63,7 @@ class SensorService(Service, rpc.SensorServiceServicer):
         upstream, codec = self.links[self.folder.me.calls[0]], None
         if query := self.links.get("query"):
             query.greet()
-            codec = FixedPoint(query.cipher(), self.variant.magnitude)
+            codec = codec_for(self.variant, query.cipher())
         self._closed = upstream.greet()
         self.ready()
         while not self.stopping.is_set():

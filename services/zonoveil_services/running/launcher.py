@@ -71,6 +71,7 @@ class Launcher:
             for entity in self._processes.entities:
                 self._processes.start(entity, arguments.get(entity, ()))
             self._processes.await_health()
+            self._processes.spare_a_core()
             folders = [Folder(root / e.id, e.role) for e in entities.values() if e.role == "feeder"]
             feeders = [Feeder(folder, finished) for folder in folders]
             viewer = Folder(root / "viewer", "viewer")

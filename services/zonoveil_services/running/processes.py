@@ -10,6 +10,8 @@ from contextlib import suppress
 from pathlib import Path
 from types import TracebackType
 
+import psutil
+
 from zonoveil.errors import InputError
 from zonoveil_services.errors import Failure
 from zonoveil_services.network import tls
@@ -81,6 +83,15 @@ class Processes:
                 if time.monotonic() > limit:
                     raise Failure(f"{entity} did not get ready. See {self._log(entity)}.")
                 time.sleep(0.1)
+
+    def spare_a_core(self) -> None:
+        """Keep the sensors off one core. They can work ahead, whereas a step waits for the rest."""
+        cores = sorted(os.sched_getaffinity(0))[1:] if sys.platform == "linux" else []
+        for entity, process in self.running.items():
+            if cores and self.entities[entity].role == "sensor":
+                with suppress(OSError, psutil.Error):
+                    for thread in psutil.Process(process.pid).threads():
+                        os.sched_setaffinity(thread.id, cores)
 
     def dead(self) -> list[str]:
         return [entity for entity, process in self.running.items() if process.poll() is not None]
