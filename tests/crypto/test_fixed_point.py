@@ -45,6 +45,20 @@ def test_set_operations_agree_on_encrypted_and_clear_centres(key, random):
     assert np.allclose(codec.decrypt(key, codec.evaluate(encrypted[1])), clear[1], atol=1e-5)
 
 
+@given(seeds, integers(1, 20))
+def test_bundles_can_be_averaged_whatever_their_length(key, random, length):
+    codec = FixedPoint(key.cipher, 16, bundle_shift=8)
+    values, share = 16 * random.uniform(-3, 3, (2, length)).clip(-1, 1), random.integers(257) / 256
+    first, second = (
+        w * np.eye(length) @ sealed(codec, v) for w, v in zip((share, 1 - share), values)
+    )
+    packed = codec.evaluate(stack(np.array([-3.0]), first + second), blur=1e-3)
+    expected = np.append(-3, share * values[0] + (1 - share) * values[1])
+    assert (abs(codec.decrypt(key, packed) - expected) <= packed.errors).all()
+    assert (packed.errors < 1.001e-3).all()
+    assert len(codec.encrypt(values[0]).items) == -(-length // 5)
+
+
 def test_negatives_zeros_numpy_scalars_and_a_zero_row_are_exact(key):
     codec = FixedPoint(key.cipher, 8)
     vector = sealed(codec, [np.float32(-1.5), 0, np.int64(8), -8.0, -0.0])
@@ -59,7 +73,7 @@ def test_scale_size_and_error_follow_from_the_matrix_alone_so_no_number_of_steps
         packed, exact = codec.evaluate(turn @ sealed(codec, values)), turn @ values
         values = codec.decrypt(key, packed)
         assert (abs(values - exact) <= packed.errors).all()
-        shapes.add((packed.widths, packed.shifts, *packed.errors, len(packed.ciphertexts)))
+        shapes.add((packed.widths, packed.shifts, *packed.errors, len(packed.ciphertexts.items)))
     assert len(shapes) == 1
 
 

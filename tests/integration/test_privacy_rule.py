@@ -53,7 +53,7 @@ def test_the_aggregators_process_receives_the_same_on_two_tracks(zonoveil, track
     assert [(line["step"], line["sender"]) for line in lines] == [
         (k, s) for k in range(22) for s in senders
     ]
-    assert lines[0]["content"].get("set", lines[0]["content"])["encrypted"] == 2 * protocol
+    assert lines[0]["content"].get("set", lines[0]["content"])["encrypted"] == 1 + (kind == "box")
 
 
 def clear_bytes(message):

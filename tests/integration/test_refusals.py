@@ -98,15 +98,22 @@ def test_each_bad_report_gets_its_own_status(tmp_path):
             cipher = Paillier(int.from_bytes(query.GetPublicKey(pb.PublicKeyRequest()).modulus))
         good = cipher.encrypt(0)
 
-        def report(step=1, items=(good, good), key=cipher.fingerprint, **more):
-            return reports(step=step, sender="A", encrypted={"key": key, "items": items}, **more)
+        def report(step=1, items=(good,), counts=(2,), key=cipher.fingerprint, **more):
+            return reports(
+                step=step,
+                sender="A",
+                encrypted={"key": key, "items": items, "counts": counts},
+                **more,
+            )
 
         with rig.stub("sensor-a", "aggregator") as aggregator:
             for request, expected in [
                 (report(key="another"), StatusCode.FAILED_PRECONDITION),
-                (report(items=[good, bytes(128)]), StatusCode.INVALID_ARGUMENT),
-                (report(items=[good, b"\xff" * 128]), StatusCode.INVALID_ARGUMENT),
-                (report(items=[good]), StatusCode.INVALID_ARGUMENT),
+                (report(items=[bytes(128)]), StatusCode.INVALID_ARGUMENT),
+                (report(items=[b"\xff" * 128]), StatusCode.INVALID_ARGUMENT),
+                (report(items=[good, good], counts=[1, 1]), StatusCode.INVALID_ARGUMENT),
+                (report(counts=[1]), StatusCode.INVALID_ARGUMENT),
+                (report(counts=[]), StatusCode.INVALID_ARGUMENT),
                 (report(radii=[np.nan]), StatusCode.INVALID_ARGUMENT),
                 (report(items=[bytes(17 * 2**20)]), StatusCode.RESOURCE_EXHAUSTED),
                 (report(step=0), StatusCode.ABORTED),
@@ -130,6 +137,7 @@ def junk(fingerprint):
         pb.Ciphertexts,
         key=st.sampled_from([fingerprint, ""]),
         items=items.map(lambda drawn: [*drawn, bytes(128)]),
+        counts=st.lists(sides, max_size=3),
     )
     names = st.lists(st.sampled_from("AB?"), max_size=3)
     sizes = st.lists(st.integers(0, 300), max_size=4)

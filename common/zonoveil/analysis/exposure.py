@@ -101,7 +101,7 @@ class Exposure:
         setup, variant, sensors = self._setup, self._variant, self._ensemble.sensors
         said = {n: o for n, s in sensors.items() if (o := variant.observe(n, step, s.readings))}
         starts = dict(zip(said, np.cumsum([0, *(len(o.values) for o in said.values())]).tolist()))
-        unknowns = Ciphertexts("", (b"",) * sum(len(o.values) for o in said.values()))
+        unknowns = Ciphertexts("", (), tuple(len(o.values) for o in said.values()))
         symbols = EncryptedVector.of(unknowns)
 
         def updated(names: Sequence[str]) -> Parts[Any]:

@@ -16,6 +16,7 @@ class Cipher(Protocol):
     """What anyone with the public key can do. All ciphertexts of a cipher have one length."""
 
     fingerprint: str
+    takes_bundles: bool
 
     def encrypt(self, plaintext: int) -> bytes:
         """Encrypt with fresh randomness."""

@@ -2,11 +2,13 @@
 
 import math
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from zonoveil.arrays import Vector
+from zonoveil.crypto import bundles
 from zonoveil.crypto.cipher import Cipher, Key, Sum
 from zonoveil.crypto.vector import Ciphertexts, EncryptedVector
 from zonoveil.errors import LimitError, Malformed, Mismatch
@@ -18,8 +20,8 @@ WIDEST_SLOT = 240  # bits; it fits the smallest key and a plain value
 class Packed:
     """An evaluated vector.
 
-    Value i lies in a slot of `widths[i]` bits, is scaled by a further `2 ** shifts[i]`, and is
-    within `errors[i]` of the exact result.
+    The values lie in slots of `widths` bits, singly or in bundles. Value i is scaled by a further
+    `2 ** shifts[i]`, and is within `errors[i]` of the exact result.
     """
 
     ciphertexts: Ciphertexts
@@ -29,29 +31,49 @@ class Packed:
 
 
 class FixedPoint:
-    """Encodes values up to `magnitude` for `cipher`, to `fraction` bits after the point."""
+    """Encodes values up to `magnitude` for `cipher`, to `fraction` bits after the point.
 
-    def __init__(self, cipher: Cipher, magnitude: float, fraction: int = 24) -> None:
+    With `bundle_shift`, values travel in bundles. They can then only be copied (0), or averaged
+    in 256ths (8).
+    """
+
+    def __init__(
+        self, cipher: Cipher, magnitude: float, fraction: int = 24, bundle_shift: int | None = None
+    ) -> None:
         self.cipher = cipher
         self.magnitude = magnitude
         exponent = math.ceil(math.log2(magnitude))
         # Small magnitudes get more of a fraction, and none gets more bits than a float can fill.
         self._bits = min(max(exponent, 8) + fraction, 48)
         self._unit = 2.0 ** (exponent - self._bits)
+        self._stride = WIDEST_SLOT
+        if bundle_shift is not None and cipher.takes_bundles:
+            self._stride = self._bits + bundle_shift + 2  # for the sign, and an added constant
 
     def encrypt(self, values: ArrayLike) -> Ciphertexts:
-        """Encrypt each value, or refuse if one is beyond the magnitude."""
+        """Encrypt the values, or refuse if one is beyond the magnitude."""
         values = np.atleast_1d(np.asarray(values, dtype=float))
         if not (np.abs(values) <= self.magnitude).all():
             raise LimitError(
                 f"A value is not a number within ±{self.magnitude:g}, the bound on all that is "
                 "encrypted. Raise the plant's `magnitude`, or use larger units."
             )
-        items = (self.cipher.encrypt(round(value)) for value in (values / self._unit).tolist())
-        return Ciphertexts(self.cipher.fingerprint, tuple(items))
+        integers, counts = map(round, (values / self._unit).tolist()), self._counts(len(values))
+        joined = (bundles.join(islice(integers, count), self._stride) for count in counts)
+        return Ciphertexts(self.cipher.fingerprint, tuple(map(self.cipher.encrypt, joined)), counts)
+
+    def _counts(self, total: int) -> tuple[int, ...]:
+        most = WIDEST_SLOT // self._stride
+        return tuple(min(most, total - start) for start in range(0, total, most))
 
     def check(self, ciphertexts: Ciphertexts) -> None:
-        """Refuse ciphertexts that are under another key or out of range."""
+        """Refuse ciphertexts that `encrypt` cannot have made."""
+        self._check_items(ciphertexts)
+        counts = ciphertexts.counts
+        if len(counts) != len(ciphertexts.items) or counts != self._counts(sum(counts)):
+            raise Malformed("the ciphertexts do not hold the agreed number of values each")
+
+    def _check_items(self, ciphertexts: Ciphertexts) -> None:
         if ciphertexts.key != self.cipher.fingerprint:
             raise Mismatch(f"the ciphertexts are not under the key {self.cipher.fingerprint}")
         for item in ciphertexts.items:
@@ -71,8 +93,9 @@ class FixedPoint:
         noises = np.floor(blur * scales / self._unit)
         norms = np.abs(weights).sum(axis=1)
         largest = norms * 2.0**self._bits + np.abs(constants) + noises
-        if not (largest < 2.0 ** (WIDEST_SLOT - 2)).all():
-            raise LimitError("A gain is too large to encode. Rescale the plant's states.")
+        largest *= 1 + 1e-9
+        if not (largest < 2.0 ** (self._stride - 1)).all():
+            raise LimitError("A gain or the blur is too large to encode. Rescale the states.")
         errors = (
             np.abs(exact - weights / scales[:, None]).sum(axis=1) * self.magnitude  # the weights
             + (norms + 1) / scales * self._unit / 2  # the inputs and the constant
@@ -83,24 +106,29 @@ class FixedPoint:
             Sum(
                 weights={i: int(row[i]) for i in np.flatnonzero(row).tolist()},
                 constant=int(constant) + self.cipher.noise(int(noise)),
-                width=int(bound * (1 + 1e-9)).bit_length() + 1,
+                width=int(bound).bit_length() + 1,
             )
             for row, constant, noise, bound in zip(weights, constants, noises, largest)
         ]
+        if self._stride < WIDEST_SLOT:
+            counts = [count for ciphertexts, _ in vector.terms for count in ciphertexts.counts]
+            sums = list(bundles.gather(sums, counts, self._stride))
         outputs = Ciphertexts(self.cipher.fingerprint, tuple(self.cipher.combine(inputs, sums)))
         return Packed(outputs, tuple(s.width for s in sums), tuple(shifts.tolist()), errors)
 
     def decrypt(self, key: Key, packed: Packed) -> Vector:
         """Check and decrypt an evaluated vector."""
-        if not len(packed.widths) == len(packed.shifts) == len(packed.errors):
+        counts = [max(1, width // self._stride) for width in packed.widths]
+        if not sum(counts) == len(packed.shifts) == len(packed.errors):
             raise Malformed("widths, shifts and errors differ in length")
         if (
             max(packed.widths, default=0) > WIDEST_SLOT
             or max(packed.shifts, default=0) > self._bits
         ):
             raise Malformed("a slot's width or shift is out of range")
-        if len(packed.ciphertexts) > len(packed.widths) or not (packed.errors >= 0).all():
+        if len(packed.ciphertexts.items) > len(packed.widths) or not (packed.errors >= 0).all():
             raise Malformed("there are more ciphertexts than slots, or an error is negative")
-        self.check(packed.ciphertexts)
-        integers = key.decrypt(packed.ciphertexts.items, packed.widths)
+        self._check_items(packed.ciphertexts)
+        slots = zip(key.decrypt(packed.ciphertexts.items, packed.widths), counts)
+        integers = (n for slot, count in slots for n in bundles.split(slot, count, self._stride))
         return np.array([n / (1 << s) * self._unit for n, s in zip(integers, packed.shifts)])

@@ -20,6 +20,8 @@ from zonoveil.errors import Malformed
 class Paillier:
     """The `Cipher` of the public key `modulus` (the paper's pk, phe's n)."""
 
+    takes_bundles = True
+
     def __init__(self, modulus: int) -> None:
         self.modulus = modulus
         self._n, self._square = gmpy2.mpz(modulus), gmpy2.mpz(modulus) ** 2

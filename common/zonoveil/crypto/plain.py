@@ -12,6 +12,7 @@ class NoEncryption:
     """Both `Cipher` and `Key`. It draws no noise, so a plain run can be repeated exactly."""
 
     fingerprint = "plain"
+    takes_bundles = True
 
     @property
     def cipher(self) -> "NoEncryption":

@@ -11,13 +11,17 @@ from zonoveil.arrays import Matrix, Vector
 
 @dataclass(frozen=True)
 class Ciphertexts:
-    """Ciphertexts, and the fingerprint of the key that they are under."""
+    """Ciphertexts, and the fingerprint of the key that they are under.
+
+    `counts` says how many values each holds, unless they are packed into slots.
+    """
 
     key: str
     items: tuple[bytes, ...]
+    counts: tuple[int, ...] = ()
 
     def __len__(self) -> int:
-        return len(self.items)
+        return sum(self.counts)
 
 
 class EncryptedVector:
@@ -35,7 +39,7 @@ class EncryptedVector:
 
     @classmethod
     def of(cls, ciphertexts: Ciphertexts) -> EncryptedVector:
-        """Wrap fresh ciphertexts, one for each value."""
+        """Wrap fresh ciphertexts."""
         return cls([(ciphertexts, np.eye(len(ciphertexts)))], np.zeros(len(ciphertexts)))
 
     def __len__(self) -> int:

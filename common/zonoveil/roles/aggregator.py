@@ -61,11 +61,13 @@ class Aggregator:
     def _update(
         self, step: int, prior: Prior | None, reports: Sequence[Report]
     ) -> Parts[EncryptedVector]:
-        items = [i for r in reports if isinstance(r.values, Ciphertexts) for i in r.values.items]
+        sealed = [report.values for report in reports if isinstance(report.values, Ciphertexts)]
+        items = tuple(item for own in sealed for item in own.items)
+        counts = tuple(count for own in sealed for count in own.counts)
         seen = Observations(
             step,
             [report.sender for report in reports if len(report.values)],
-            EncryptedVector.of(Ciphertexts(self._codec.cipher.fingerprint, tuple(items))),
+            EncryptedVector.of(Ciphertexts(self._codec.cipher.fingerprint, items, counts)),
             np.concatenate([[], *(report.radii for report in reports)]),
         )
         if prior is None:

@@ -25,4 +25,4 @@ def new_key(bits: int, plain: bool) -> Key:
 
 
 def codec_for(variant: Variant, cipher: Cipher) -> FixedPoint:
-    return FixedPoint(cipher, variant.magnitude, variant.fraction_bits)
+    return FixedPoint(cipher, variant.magnitude, variant.fraction_bits, variant.bundle_shift)

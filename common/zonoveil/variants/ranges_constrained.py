@@ -46,6 +46,10 @@ class RangeConstrained(RangeVariant):
             self.arena.centre, self.arena.generators
         )
 
+    @property
+    def bundle_shift(self) -> int | None:
+        return 0 if self.setup.protocol == 2 or self.setup.tuning.gain in (None, "zero") else None
+
     def observe(self, sensor: str, step: int, readings: Sequence[Reading]) -> Observation:
         found, far = self.interval(sensor, step, readings), self.model.anchors[sensor].far
         lower, upper = self.lifted(sensor, *(found[:2] if found else (0.0, far)))

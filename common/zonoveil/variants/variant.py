@@ -78,6 +78,11 @@ class Variant(ABC):
         self.magnitude = setup.model.magnitude  # of every value that is encrypted
         self.order = setup.tuning.order or self.default_order
 
+    @property
+    def bundle_shift(self) -> int | None:
+        """If the aggregator only scales each sender's vector as a whole: its weights' bits."""
+        return None
+
     @abstractmethod
     def observe(self, sensor: str, step: int, readings: Sequence[Reading]) -> Observation | None:
         """Turn a sensor's last usable readings into what it says. None is silence."""

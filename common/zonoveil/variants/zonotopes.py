@@ -13,6 +13,10 @@ from zonoveil.variants.variant import Parts, Variant, check_shape, split
 class ZonotopeVariant(Variant):
     """Lemma 1 for the strips, and Lemma 3 for the groups."""
 
+    @property
+    def bundle_shift(self) -> int | None:
+        return 8 if self.setup.protocol == 2 else None
+
     def correct(self, predicted: Zonotope[V], strips: Strips[Any]) -> Parts[V]:
         gain = self.gain(predicted.generators, strips)
         return self._finish(predicted.intersect_strips(strips, gain))

@@ -16,6 +16,7 @@ class ValueByValue:
     """
 
     fingerprint = "baseline"
+    takes_bundles = False
 
     def __init__(self, key: PaillierKey) -> None:
         self._private, self._public = key.phe, key.phe.public_key

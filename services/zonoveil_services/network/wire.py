@@ -51,11 +51,13 @@ def read_matrix(message: pb.Matrix) -> Matrix:
 
 
 def _write_ciphertexts(ciphertexts: Ciphertexts) -> pb.Ciphertexts:
-    return pb.Ciphertexts(key=ciphertexts.key, items=ciphertexts.items)
+    return pb.Ciphertexts(key=ciphertexts.key, items=ciphertexts.items, counts=ciphertexts.counts)
 
 
 def _read_ciphertexts(message: pb.Ciphertexts) -> Ciphertexts:
-    return Ciphertexts(message.key, tuple(message.items))
+    if sum(message.counts) > _LONGEST_SIDE:
+        raise Malformed(f"the ciphertexts claim over {_LONGEST_SIDE} values")
+    return Ciphertexts(message.key, tuple(message.items), tuple(message.counts))
 
 
 def _read_secret(message: pb.Report | pb.Set) -> Ciphertexts | Vector:

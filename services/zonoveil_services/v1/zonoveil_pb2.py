@@ -24,7 +24,7 @@ _sym_db = _symbol_database.Default()
 
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n#zonoveil_services/v1/zonoveil.proto\x12\x0bzonoveil.v1\"r\n\x08Greeting\x12\x35\n\x08settings\x18\x01 \x03(\x0b\x32#.zonoveil.v1.Greeting.SettingsEntry\x1a/\n\rSettingsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\t:\x02\x38\x01\"/\n\x07Welcome\x12\x16\n\tlast_step\x18\x01 \x01(\x12H\x00\x88\x01\x01\x42\x0c\n\n_last_step\"\t\n\x07Receipt\")\n\x07Reading\x12\x0e\n\x06time_s\x18\x01 \x01(\x01\x12\x0e\n\x06values\x18\x02 \x03(\x01\"Y\n\x08Readings\x12&\n\x08readings\x18\x01 \x03(\x0b\x32\x14.zonoveil.v1.Reading\x12\x12\n\nfirst_step\x18\x02 \x01(\x12\x12\x11\n\tlast_step\x18\x03 \x01(\x12\"7\n\x06Matrix\x12\x0c\n\x04rows\x18\x01 \x01(\r\x12\x0f\n\x07\x63olumns\x18\x02 \x01(\r\x12\x0e\n\x06values\x18\x03 \x03(\x01\")\n\x0b\x43iphertexts\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05items\x18\x02 \x03(\x0c\"r\n\x06Report\x12\x0c\n\x04step\x18\x01 \x01(\x12\x12\x0e\n\x06sender\x18\x02 \x01(\t\x12+\n\tencrypted\x18\x03 \x01(\x0b\x32\x18.zonoveil.v1.Ciphertexts\x12\x0e\n\x06values\x18\x04 \x03(\x01\x12\r\n\x05radii\x18\x05 \x03(\x01\"/\n\x07Reports\x12$\n\x07reports\x18\x01 \x03(\x0b\x32\x13.zonoveil.v1.Report\"\x95\x01\n\x03Set\x12\'\n\ngenerators\x18\x01 \x01(\x0b\x32\x13.zonoveil.v1.Matrix\x12(\n\x0b\x63onstraints\x18\x02 \x01(\x0b\x32\x13.zonoveil.v1.Matrix\x12+\n\tencrypted\x18\x03 \x01(\x0b\x32\x18.zonoveil.v1.Ciphertexts\x12\x0e\n\x06values\x18\x04 \x03(\x01\"j\n\x0c\x43ontribution\x12\x0c\n\x04step\x18\x01 \x01(\x12\x12\x0e\n\x06sender\x18\x02 \x01(\t\x12\x1d\n\x03set\x18\x03 \x01(\x0b\x32\x10.zonoveil.v1.Set\x12\r\n\x05heard\x18\x04 \x03(\t\x12\x0e\n\x06silent\x18\x05 \x03(\t\"\x0e\n\x0cPriorRequest\"h\n\x05Prior\x12\x11\n\x04step\x18\x01 \x01(\x12H\x00\x88\x01\x01\x12\x1d\n\x03set\x18\x02 \x01(\x0b\x32\x10.zonoveil.v1.Set\x12\x16\n\tlast_step\x18\x03 \x01(\x12H\x01\x88\x01\x01\x42\x07\n\x05_stepB\x0c\n\n_last_step\"\xa3\x02\n\x08\x44\x65livery\x12\x0c\n\x04step\x18\x01 \x01(\x12\x12\'\n\ngenerators\x18\x02 \x01(\x0b\x32\x13.zonoveil.v1.Matrix\x12(\n\x0b\x63onstraints\x18\x03 \x01(\x0b\x32\x13.zonoveil.v1.Matrix\x12+\n\tencrypted\x18\x04 \x01(\x0b\x32\x18.zonoveil.v1.Ciphertexts\x12\x0e\n\x06widths\x18\x05 \x03(\r\x12\x0e\n\x06shifts\x18\x06 \x03(\r\x12\x0e\n\x06\x65rrors\x18\x07 \x03(\x01\x12\r\n\x05heard\x18\x08 \x03(\t\x12\x0e\n\x06silent\x18\t \x03(\t\x12\x10\n\x08waited_s\x18\n \x01(\x01\x12(\n\tsightings\x18\x0b \x03(\x0b\x32\x15.zonoveil.v1.Sighting\"N\n\x08Sighting\x12\x0e\n\x06sender\x18\x01 \x01(\t\x12\x13\n\x0b\x63iphertexts\x18\x02 \x01(\r\x12\r\n\x05\x62ytes\x18\x03 \x01(\r\x12\x0e\n\x06\x64igest\x18\x04 \x01(\t\"\x12\n\x10PublicKeyRequest\"1\n\tPublicKey\x12\x0f\n\x07modulus\x18\x01 \x01(\x0c\x12\x13\n\x0b\x66ingerprint\x18\x02 \x01(\t\"\x0f\n\rLatestRequest\"4\n\x0cWatchRequest\x12\x16\n\tfrom_step\x18\x01 \x01(\x12H\x00\x88\x01\x01\x42\x0c\n\n_from_step\"\xe3\x02\n\x08\x45stimate\x12\x0c\n\x04step\x18\x01 \x01(\x12\x12\x0e\n\x06time_s\x18\x02 \x01(\x01\x12,\n\x06status\x18\x03 \x01(\x0e\x32\x1c.zonoveil.v1.Estimate.Status\x12\r\n\x05point\x18\x04 \x03(\x01\x12\r\n\x05lower\x18\x05 \x03(\x01\x12\r\n\x05upper\x18\x06 \x03(\x01\x12\x11\n\trestarted\x18\x07 \x01(\x08\x12\r\n\x05heard\x18\x08 \x03(\t\x12\x11\n\tlatency_s\x18\t \x01(\x01\x12(\n\tsightings\x18\n \x03(\x0b\x32\x15.zonoveil.v1.Sighting\x12$\n\x07outline\x18\x0b \x01(\x0b\x32\x13.zonoveil.v1.Matrix\"Y\n\x06Status\x12\x16\n\x12STATUS_UNSPECIFIED\x10\x00\x12\r\n\tSTATUS_OK\x10\x01\x12\x17\n\x13STATUS_INCONSISTENT\x10\x02\x12\x0f\n\x0bSTATUS_LOST\x10\x03\x32\x43\n\x0bPeerService\x12\x34\n\x05Greet\x12\x15.zonoveil.v1.Greeting\x1a\x14.zonoveil.v1.Welcome2D\n\rSensorService\x12\x33\n\x04\x46\x65\x65\x64\x12\x15.zonoveil.v1.Readings\x1a\x14.zonoveil.v1.Receipt2F\n\x0eManagerService\x12\x34\n\x06Submit\x12\x14.zonoveil.v1.Reports\x1a\x14.zonoveil.v1.Receipt2\x88\x01\n\x11\x41ggregatorService\x12\x34\n\x06Submit\x12\x14.zonoveil.v1.Reports\x1a\x14.zonoveil.v1.Receipt\x12=\n\nContribute\x12\x19.zonoveil.v1.Contribution\x1a\x14.zonoveil.v1.Receipt2\x83\x03\n\x0cQueryService\x12\x45\n\x0cGetPublicKey\x12\x1d.zonoveil.v1.PublicKeyRequest\x1a\x16.zonoveil.v1.PublicKey\x12\x39\n\x08GetPrior\x12\x19.zonoveil.v1.PriorRequest\x1a\x12.zonoveil.v1.Prior\x12\x34\n\x07\x44\x65liver\x12\x15.zonoveil.v1.Delivery\x1a\x12.zonoveil.v1.Prior\x12>\n\x0bWatchPriors\x12\x19.zonoveil.v1.PriorRequest\x1a\x12.zonoveil.v1.Prior0\x01\x12>\n\tGetLatest\x12\x1a.zonoveil.v1.LatestRequest\x1a\x15.zonoveil.v1.Estimate\x12;\n\x05Watch\x12\x19.zonoveil.v1.WatchRequest\x1a\x15.zonoveil.v1.Estimate0\x01\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n#zonoveil_services/v1/zonoveil.proto\x12\x0bzonoveil.v1\"r\n\x08Greeting\x12\x35\n\x08settings\x18\x01 \x03(\x0b\x32#.zonoveil.v1.Greeting.SettingsEntry\x1a/\n\rSettingsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\t:\x02\x38\x01\"/\n\x07Welcome\x12\x16\n\tlast_step\x18\x01 \x01(\x12H\x00\x88\x01\x01\x42\x0c\n\n_last_step\"\t\n\x07Receipt\")\n\x07Reading\x12\x0e\n\x06time_s\x18\x01 \x01(\x01\x12\x0e\n\x06values\x18\x02 \x03(\x01\"Y\n\x08Readings\x12&\n\x08readings\x18\x01 \x03(\x0b\x32\x14.zonoveil.v1.Reading\x12\x12\n\nfirst_step\x18\x02 \x01(\x12\x12\x11\n\tlast_step\x18\x03 \x01(\x12\"7\n\x06Matrix\x12\x0c\n\x04rows\x18\x01 \x01(\r\x12\x0f\n\x07\x63olumns\x18\x02 \x01(\r\x12\x0e\n\x06values\x18\x03 \x03(\x01\"9\n\x0b\x43iphertexts\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05items\x18\x02 \x03(\x0c\x12\x0e\n\x06\x63ounts\x18\x03 \x03(\r\"r\n\x06Report\x12\x0c\n\x04step\x18\x01 \x01(\x12\x12\x0e\n\x06sender\x18\x02 \x01(\t\x12+\n\tencrypted\x18\x03 \x01(\x0b\x32\x18.zonoveil.v1.Ciphertexts\x12\x0e\n\x06values\x18\x04 \x03(\x01\x12\r\n\x05radii\x18\x05 \x03(\x01\"/\n\x07Reports\x12$\n\x07reports\x18\x01 \x03(\x0b\x32\x13.zonoveil.v1.Report\"\x95\x01\n\x03Set\x12\'\n\ngenerators\x18\x01 \x01(\x0b\x32\x13.zonoveil.v1.Matrix\x12(\n\x0b\x63onstraints\x18\x02 \x01(\x0b\x32\x13.zonoveil.v1.Matrix\x12+\n\tencrypted\x18\x03 \x01(\x0b\x32\x18.zonoveil.v1.Ciphertexts\x12\x0e\n\x06values\x18\x04 \x03(\x01\"j\n\x0c\x43ontribution\x12\x0c\n\x04step\x18\x01 \x01(\x12\x12\x0e\n\x06sender\x18\x02 \x01(\t\x12\x1d\n\x03set\x18\x03 \x01(\x0b\x32\x10.zonoveil.v1.Set\x12\r\n\x05heard\x18\x04 \x03(\t\x12\x0e\n\x06silent\x18\x05 \x03(\t\"\x0e\n\x0cPriorRequest\"h\n\x05Prior\x12\x11\n\x04step\x18\x01 \x01(\x12H\x00\x88\x01\x01\x12\x1d\n\x03set\x18\x02 \x01(\x0b\x32\x10.zonoveil.v1.Set\x12\x16\n\tlast_step\x18\x03 \x01(\x12H\x01\x88\x01\x01\x42\x07\n\x05_stepB\x0c\n\n_last_step\"\xa3\x02\n\x08\x44\x65livery\x12\x0c\n\x04step\x18\x01 \x01(\x12\x12\'\n\ngenerators\x18\x02 \x01(\x0b\x32\x13.zonoveil.v1.Matrix\x12(\n\x0b\x63onstraints\x18\x03 \x01(\x0b\x32\x13.zonoveil.v1.Matrix\x12+\n\tencrypted\x18\x04 \x01(\x0b\x32\x18.zonoveil.v1.Ciphertexts\x12\x0e\n\x06widths\x18\x05 \x03(\r\x12\x0e\n\x06shifts\x18\x06 \x03(\r\x12\x0e\n\x06\x65rrors\x18\x07 \x03(\x01\x12\r\n\x05heard\x18\x08 \x03(\t\x12\x0e\n\x06silent\x18\t \x03(\t\x12\x10\n\x08waited_s\x18\n \x01(\x01\x12(\n\tsightings\x18\x0b \x03(\x0b\x32\x15.zonoveil.v1.Sighting\"N\n\x08Sighting\x12\x0e\n\x06sender\x18\x01 \x01(\t\x12\x13\n\x0b\x63iphertexts\x18\x02 \x01(\r\x12\r\n\x05\x62ytes\x18\x03 \x01(\r\x12\x0e\n\x06\x64igest\x18\x04 \x01(\t\"\x12\n\x10PublicKeyRequest\"1\n\tPublicKey\x12\x0f\n\x07modulus\x18\x01 \x01(\x0c\x12\x13\n\x0b\x66ingerprint\x18\x02 \x01(\t\"\x0f\n\rLatestRequest\"4\n\x0cWatchRequest\x12\x16\n\tfrom_step\x18\x01 \x01(\x12H\x00\x88\x01\x01\x42\x0c\n\n_from_step\"\xe3\x02\n\x08\x45stimate\x12\x0c\n\x04step\x18\x01 \x01(\x12\x12\x0e\n\x06time_s\x18\x02 \x01(\x01\x12,\n\x06status\x18\x03 \x01(\x0e\x32\x1c.zonoveil.v1.Estimate.Status\x12\r\n\x05point\x18\x04 \x03(\x01\x12\r\n\x05lower\x18\x05 \x03(\x01\x12\r\n\x05upper\x18\x06 \x03(\x01\x12\x11\n\trestarted\x18\x07 \x01(\x08\x12\r\n\x05heard\x18\x08 \x03(\t\x12\x11\n\tlatency_s\x18\t \x01(\x01\x12(\n\tsightings\x18\n \x03(\x0b\x32\x15.zonoveil.v1.Sighting\x12$\n\x07outline\x18\x0b \x01(\x0b\x32\x13.zonoveil.v1.Matrix\"Y\n\x06Status\x12\x16\n\x12STATUS_UNSPECIFIED\x10\x00\x12\r\n\tSTATUS_OK\x10\x01\x12\x17\n\x13STATUS_INCONSISTENT\x10\x02\x12\x0f\n\x0bSTATUS_LOST\x10\x03\x32\x43\n\x0bPeerService\x12\x34\n\x05Greet\x12\x15.zonoveil.v1.Greeting\x1a\x14.zonoveil.v1.Welcome2D\n\rSensorService\x12\x33\n\x04\x46\x65\x65\x64\x12\x15.zonoveil.v1.Readings\x1a\x14.zonoveil.v1.Receipt2F\n\x0eManagerService\x12\x34\n\x06Submit\x12\x14.zonoveil.v1.Reports\x1a\x14.zonoveil.v1.Receipt2\x88\x01\n\x11\x41ggregatorService\x12\x34\n\x06Submit\x12\x14.zonoveil.v1.Reports\x1a\x14.zonoveil.v1.Receipt\x12=\n\nContribute\x12\x19.zonoveil.v1.Contribution\x1a\x14.zonoveil.v1.Receipt2\x83\x03\n\x0cQueryService\x12\x45\n\x0cGetPublicKey\x12\x1d.zonoveil.v1.PublicKeyRequest\x1a\x16.zonoveil.v1.PublicKey\x12\x39\n\x08GetPrior\x12\x19.zonoveil.v1.PriorRequest\x1a\x12.zonoveil.v1.Prior\x12\x34\n\x07\x44\x65liver\x12\x15.zonoveil.v1.Delivery\x1a\x12.zonoveil.v1.Prior\x12>\n\x0bWatchPriors\x12\x19.zonoveil.v1.PriorRequest\x1a\x12.zonoveil.v1.Prior0\x01\x12>\n\tGetLatest\x12\x1a.zonoveil.v1.LatestRequest\x1a\x15.zonoveil.v1.Estimate\x12;\n\x05Watch\x12\x19.zonoveil.v1.WatchRequest\x1a\x15.zonoveil.v1.Estimate0\x01\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -48,43 +48,43 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_MATRIX']._serialized_start=362
   _globals['_MATRIX']._serialized_end=417
   _globals['_CIPHERTEXTS']._serialized_start=419
-  _globals['_CIPHERTEXTS']._serialized_end=460
-  _globals['_REPORT']._serialized_start=462
-  _globals['_REPORT']._serialized_end=576
-  _globals['_REPORTS']._serialized_start=578
-  _globals['_REPORTS']._serialized_end=625
-  _globals['_SET']._serialized_start=628
-  _globals['_SET']._serialized_end=777
-  _globals['_CONTRIBUTION']._serialized_start=779
-  _globals['_CONTRIBUTION']._serialized_end=885
-  _globals['_PRIORREQUEST']._serialized_start=887
-  _globals['_PRIORREQUEST']._serialized_end=901
-  _globals['_PRIOR']._serialized_start=903
-  _globals['_PRIOR']._serialized_end=1007
-  _globals['_DELIVERY']._serialized_start=1010
-  _globals['_DELIVERY']._serialized_end=1301
-  _globals['_SIGHTING']._serialized_start=1303
-  _globals['_SIGHTING']._serialized_end=1381
-  _globals['_PUBLICKEYREQUEST']._serialized_start=1383
-  _globals['_PUBLICKEYREQUEST']._serialized_end=1401
-  _globals['_PUBLICKEY']._serialized_start=1403
-  _globals['_PUBLICKEY']._serialized_end=1452
-  _globals['_LATESTREQUEST']._serialized_start=1454
-  _globals['_LATESTREQUEST']._serialized_end=1469
-  _globals['_WATCHREQUEST']._serialized_start=1471
-  _globals['_WATCHREQUEST']._serialized_end=1523
-  _globals['_ESTIMATE']._serialized_start=1526
-  _globals['_ESTIMATE']._serialized_end=1881
-  _globals['_ESTIMATE_STATUS']._serialized_start=1792
-  _globals['_ESTIMATE_STATUS']._serialized_end=1881
-  _globals['_PEERSERVICE']._serialized_start=1883
-  _globals['_PEERSERVICE']._serialized_end=1950
-  _globals['_SENSORSERVICE']._serialized_start=1952
-  _globals['_SENSORSERVICE']._serialized_end=2020
-  _globals['_MANAGERSERVICE']._serialized_start=2022
-  _globals['_MANAGERSERVICE']._serialized_end=2092
-  _globals['_AGGREGATORSERVICE']._serialized_start=2095
-  _globals['_AGGREGATORSERVICE']._serialized_end=2231
-  _globals['_QUERYSERVICE']._serialized_start=2234
-  _globals['_QUERYSERVICE']._serialized_end=2621
+  _globals['_CIPHERTEXTS']._serialized_end=476
+  _globals['_REPORT']._serialized_start=478
+  _globals['_REPORT']._serialized_end=592
+  _globals['_REPORTS']._serialized_start=594
+  _globals['_REPORTS']._serialized_end=641
+  _globals['_SET']._serialized_start=644
+  _globals['_SET']._serialized_end=793
+  _globals['_CONTRIBUTION']._serialized_start=795
+  _globals['_CONTRIBUTION']._serialized_end=901
+  _globals['_PRIORREQUEST']._serialized_start=903
+  _globals['_PRIORREQUEST']._serialized_end=917
+  _globals['_PRIOR']._serialized_start=919
+  _globals['_PRIOR']._serialized_end=1023
+  _globals['_DELIVERY']._serialized_start=1026
+  _globals['_DELIVERY']._serialized_end=1317
+  _globals['_SIGHTING']._serialized_start=1319
+  _globals['_SIGHTING']._serialized_end=1397
+  _globals['_PUBLICKEYREQUEST']._serialized_start=1399
+  _globals['_PUBLICKEYREQUEST']._serialized_end=1417
+  _globals['_PUBLICKEY']._serialized_start=1419
+  _globals['_PUBLICKEY']._serialized_end=1468
+  _globals['_LATESTREQUEST']._serialized_start=1470
+  _globals['_LATESTREQUEST']._serialized_end=1485
+  _globals['_WATCHREQUEST']._serialized_start=1487
+  _globals['_WATCHREQUEST']._serialized_end=1539
+  _globals['_ESTIMATE']._serialized_start=1542
+  _globals['_ESTIMATE']._serialized_end=1897
+  _globals['_ESTIMATE_STATUS']._serialized_start=1808
+  _globals['_ESTIMATE_STATUS']._serialized_end=1897
+  _globals['_PEERSERVICE']._serialized_start=1899
+  _globals['_PEERSERVICE']._serialized_end=1966
+  _globals['_SENSORSERVICE']._serialized_start=1968
+  _globals['_SENSORSERVICE']._serialized_end=2036
+  _globals['_MANAGERSERVICE']._serialized_start=2038
+  _globals['_MANAGERSERVICE']._serialized_end=2108
+  _globals['_AGGREGATORSERVICE']._serialized_start=2111
+  _globals['_AGGREGATORSERVICE']._serialized_end=2247
+  _globals['_QUERYSERVICE']._serialized_start=2250
+  _globals['_QUERYSERVICE']._serialized_end=2637
 # @@protoc_insertion_point(module_scope)

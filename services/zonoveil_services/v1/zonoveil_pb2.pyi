@@ -208,21 +208,27 @@ class Ciphertexts(_message.Message):
 
     KEY_FIELD_NUMBER: _builtins.int
     ITEMS_FIELD_NUMBER: _builtins.int
+    COUNTS_FIELD_NUMBER: _builtins.int
     key: _builtins.str
     """PublicKey.fingerprint of the key that they are under."""
     @_builtins.property
     def items(self) -> _containers.RepeatedScalarFieldContainer[_builtins.bytes]:
         """Big-endian, each padded to the length of the modulus squared."""
 
+    @_builtins.property
+    def counts(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
+        """How many values each holds: one, or more in a bundle. A Delivery has its slots instead."""
+
     def __init__(
         self,
         *,
         key: _builtins.str = ...,
         items: _abc.Iterable[_builtins.bytes] | None = ...,
+        counts: _abc.Iterable[_builtins.int] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["items", b"items", "key", b"key"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["counts", b"counts", "items", b"items", "key", b"key"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -312,9 +318,7 @@ class Set(_message.Message):
     @_builtins.property
     def constraints(self) -> Global___Matrix: ...
     @_builtins.property
-    def encrypted(self) -> Global___Ciphertexts:
-        """One ciphertext for each value of the secret."""
-
+    def encrypted(self) -> Global___Ciphertexts: ...
     @_builtins.property
     def values(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
         """The secret in the clear, from the query node to a manager."""
@@ -454,10 +458,12 @@ class Delivery(_message.Message):
     def encrypted(self) -> Global___Ciphertexts: ...
     @_builtins.property
     def widths(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
-        """For each value: its slot's bits, its extra fractional bits, and a bound on rounding and blur."""
+        """The bits of each slot, which holds a value or a bundle."""
 
     @_builtins.property
-    def shifts(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]: ...
+    def shifts(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
+        """For each value: its extra fractional bits, and a bound on rounding and blur."""
+
     @_builtins.property
     def errors(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]: ...
     @_builtins.property
