@@ -76,16 +76,19 @@ def test_every_variant_sends_the_aggregator_the_same_bytes_on_two_tracks(
 
 
 @pytest.mark.parametrize(("protocol", "kind"), PAPER_VARIANTS)
-def test_so_does_a_linear_plant_as_long_as_it_does_not_restart(tmp_path, key, protocol, kind):
-    seen = []
-    for shift in (0, 1.5):  # of all cars along the road
+def test_a_linear_plant_shows_no_more_than_when_it_restarted(tmp_path, key, protocol, kind):
+    """At 0.5 s all cars leap. In the second run, the two roadside sensors disagree as well."""
+    seen, statuses = [], []
+    for shift, leaps in ((0, {"front": 50, "rear": 50}), (1.5, {"front": -20, "rear": 70})):
         road = shutil.copytree(HIGHWAY, tmp_path / str(shift))
-        rows = read_rows(road / "readings.csv")
-        for row in rows:
-            row["value_1"] = float(row["value_1"]) + shift * row["sensor"].startswith("road")
-        text = "".join(",".join(map(str, row.values())) + "\n" for row in rows[:60])
-        (road / "readings.csv").write_text(",".join(rows[0]) + "\n" + text)
-        estimates = play(road, protocol, kind, key=key, observer=(tap := Tap()))
-        seen.append(([clear_bytes(m) for m in tap.to["aggregator"]], estimates[-1].point[0]))
-    assert seen[0][0] == seen[1][0]
-    assert seen[1][1] - seen[0][1] == pytest.approx(1.5, abs=0.1)
+        rows = read_rows(road / "readings.csv")[:30]
+        later = [row | {"time_s": float(row["time_s"]) + 0.6} for row in rows[:10]]
+        for row in rows + later:
+            if (leap := leaps.get(row["sensor"].removeprefix("roadside_"))) is not None:
+                row["value_1"] = float(row["value_1"]) + shift + leap * (row["time_s"] == "0.5")
+        lines = [rows[0], *(map(str, row.values()) for row in rows + later)]
+        (road / "readings.csv").write_text("".join(",".join(line) + "\n" for line in lines))
+        statuses.append(play(road, protocol, kind, key=key, observer=(tap := Tap()))[5].status)
+        seen.append([clear_bytes(message) for message in tap.to["aggregator"]])
+    assert statuses == ["ok", "inconsistent" if kind == "constrained" else "ok"]
+    assert seen[0] == seen[1]

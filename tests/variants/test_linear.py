@@ -95,6 +95,7 @@ def test_an_empty_set_restarts_from_the_readings_and_the_magnitude(protocol, gai
     for readings, expected, restarted in [
         ({"a": 0, "b": 0}, (-0.5, 0.5), False),
         ({"a": 300, "b": 300.4}, (299.9, 300.5), True),
+        ({"a": 300}, (299.5, 300.5), False),
         ({"b": -7}, (-7.5, -6.5), True),
         ({"a": 1, "b": 3}, None, True),
         ({}, (-1000, 1000), False),

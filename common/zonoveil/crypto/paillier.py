@@ -6,6 +6,7 @@ import hashlib
 import math
 import secrets
 from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property
 from typing import Any
 
@@ -15,6 +16,8 @@ import phe
 from zonoveil.crypto.cipher import Sum
 from zonoveil.crypto.powers import FixedBase, MultiPower
 from zonoveil.errors import Malformed
+
+_second_thread = ThreadPoolExecutor(1)
 
 
 class Paillier:
@@ -99,13 +102,25 @@ class PaillierKey:
             raise Malformed(f"the slots need {len(packs)} ciphertexts, not {len(ciphertexts)}")
         values = []
         for slots, ciphertext in zip(packs, ciphertexts):
-            plaintext = self.phe.raw_decrypt(int.from_bytes(ciphertext))
+            plaintext = self._raw_decrypt(int.from_bytes(ciphertext))
             for slot, _ in slots:
                 plaintext, value = divmod(plaintext, 1 << widths[slot])
                 values.append(value - (1 << (widths[slot] - 1)))
             if plaintext:
                 raise Malformed("a plaintext does not fit its slots")
         return values
+
+    def _raw_decrypt(self, ciphertext: int) -> int:
+        """Do as `phe` does, with the two primes' halves side by side, since the step waits."""
+
+        def half(prime: int, factor: int) -> int:
+            with gmpy2.context(allow_release_gil=True):
+                power = gmpy2.powmod(ciphertext, prime - 1, prime**2)
+            return int((power - 1) // prime * factor % prime)
+
+        key = self.phe
+        second = _second_thread.submit(half, key.q, key.hq)
+        return int(key.crt(half(key.p, key.hp), second.result()))
 
 
 def _pack(widths: Sequence[int], modulus: int) -> Iterator[list[tuple[int, int]]]:

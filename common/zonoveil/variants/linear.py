@@ -142,7 +142,9 @@ class LinearConstrained(_Linear):
         strips: Strips[Vector] = Strips(normals, mix @ fused.secret, radii + doubt)
         anywhere = as_constrained(self.start(fresh=False)[1])
         alone = split(anywhere.intersect_strips(strips, self.gain(anywhere.generators, strips)))
-        return replace(self.conclude(alone, np.zeros(len(alone.secret))), restarted=True)
+        found = self.conclude(alone, np.zeros(len(alone.secret)))
+        # The next prior is the same either way, so the aggregator learns only of the restart.
+        return replace(found, carry=split(anywhere), restarted=True, timeless=True)
 
     def carry(self, region: ConstrainedZonotope[V]) -> Parts[V]:
         """Return the next prior. Managers get no constraints, which hold the others' readings."""

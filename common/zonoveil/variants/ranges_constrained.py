@@ -119,18 +119,22 @@ class RangeConstrained(RangeVariant):
     ) -> tuple[Box, ConstrainedZonotope[Vector]] | None:
         """Bound the position, cutting away points with `s ≠ |x|²`. None means that none is left."""
         box, cuts = self._room, self.walls
+        reach, extremes = np.zeros(2 * self.axes), np.zeros((2 * self.axes, self.dimension))
+        moving = np.ones(2 * self.axes, dtype=bool)
         for _ in range(rounds):
             region = region.intersect_strips(cuts)
-            if (found := region.support(self._outward)) is None:
+            if (found := region.support(self._outward[moving])) is None:
                 return None
-            reach, extremes = found
+            reach[moving], extremes[moving] = found
             smaller = box.intersect(Box(-reach[self.axes :], reach[: self.axes]))
             if smaller is None:
                 return None
             box = smaller
             cuts = self._paraboloid(box, extremes[:, : self.axes])
-            if (np.abs(extremes @ cuts.normals.T - cuts.values) <= cuts.radii + 1e-6).all():
-                break  # no cut would move a bound
+            # A bound can only move if its farthest point is cut off.
+            moving = (np.abs(extremes @ cuts.normals.T - cuts.values) > cuts.radii + 1e-6).any(1)
+            if not moving.any():
+                break
         return box, region
 
     def _paraboloid(self, box: Box, points: Matrix) -> Strips[Vector]:

@@ -55,34 +55,38 @@ class _Trial(Meter):
         return found | {f"{prefix}bytes": self.bytes // self._steps}
 
 
-def table_one(work: Path, bits: int = SAFE_BITS, rounds: int = 6) -> dict[str, Any]:
-    """Measure each variant and its baseline in turns, so that both meet the same disturbances."""
+def table_one(work: Path, bits: int = SAFE_BITS, rounds: int = 10) -> dict[str, Any]:
+    """Measure the variants and their baselines in turns, so that all meet the same disturbances."""
     began = time.process_time()
     key = PaillierKey.generate(bits)
     generated = time.process_time()
     assert key.cipher
     setup = {"key_ms": generated - began, "table_ms": time.process_time() - generated}
-    variants = []
+    trials = {}
     for protocol, kind in VARIANTS:
         plan = flight(work, Options(protocol, kind), seconds=rounds + 1)
-        ours, baseline = _Trial(plan, key), _Trial(plan, ValueByValue(key))
-        for _ in range(rounds):
-            ours.advance(10)
+        trials[f"protocol{protocol}-{kind}"] = _Trial(plan, key), _Trial(plan, ValueByValue(key))
+    for _ in range(rounds):
+        for ours, baseline in trials.values():
+            ours.advance(5)
             baseline.advance(1)
-        name = {"name": f"protocol{protocol}-{kind}"}
-        variants.append(name | ours.figures() | baseline.figures("baseline_"))
+            ours.advance(5)
+    variants = [
+        {"name": name} | ours.figures() | baseline.figures("baseline_")
+        for name, (ours, baseline) in trials.items()
+    ]
     return {"variants": variants, "setup": {name: round(1000 * s) for name, s in setup.items()}}
 
 
 def growth(work: Path) -> dict[str, Any]:
     """Measure Protocol 1 with more sensors, and with other keys."""
     keys = {bits: PaillierKey.generate(bits) for bits in (1024, SAFE_BITS, 3072)}
-    rows = []
-    for sensors, bits in ((8, SAFE_BITS), (32, SAFE_BITS), (128, SAFE_BITS), (8, 1024), (8, 3072)):
-        row: dict[str, float] = {"sensors": sensors, "key_bits": bits}
-        for kind in ("zonotope", "constrained", "box"):
-            trial = _Trial(flight(work, Options(1, kind), 2, sensors), keys[bits])
-            trial.advance(10)
-            row[f"{kind}_step_ms"] = trial.figures()["step_ms"]
-        rows.append(row)
+    sizes = ((8, SAFE_BITS), (32, SAFE_BITS), (128, SAFE_BITS), (8, 1024), (8, 3072))
+    rows: list[dict[str, float]] = [{"sensors": n, "key_bits": bits} for n, bits in sizes]
+    for kind in ("zonotope", "constrained", "box"):
+        trials = [_Trial(flight(work, Options(1, kind), 3, n), keys[bits]) for n, bits in sizes]
+        for trial in trials * 10:
+            trial.advance(2)
+        for row, trial in zip(rows, trials):
+            row[f"{kind}_step_ms"] = round(trial.figures()["step_ms"], 1)
     return {"growth": rows}
