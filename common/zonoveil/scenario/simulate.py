@@ -31,7 +31,7 @@ def write_flight(folder: Path, sensors: int = 8, seconds: float = 60.0) -> None:
         errors = random.uniform(0.12, 0.2) + random.normal(0, 0.035, len(times)).clip(-0.1, 0.1)
         # Only every third reading may be an outlier, which keeps the scenario's promise.
         wild = (np.arange(len(times)) % 3 == 0) & (random.random(len(times)) < 0.06)
-        errors += wild * random.choice([-1.0, 0.8, 1.5, 2.5], len(times))
+        errors += wild * random.choice([-1.0, 0.8, 1.5, 2.0], len(times))
         ranges = np.linalg.norm(_flight_path(times) - anchor, axis=1) + errors
         lost = (index == 1) & (times > 20) & (times < 32) | (index == 4) & (times > 45)
         rows += [(t, index, round(r, 3)) for t, r in zip(times[~lost].tolist(), ranges[~lost])]

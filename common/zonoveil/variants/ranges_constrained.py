@@ -120,7 +120,7 @@ class RangeConstrained(RangeVariant):
         """Bound the position, cutting away points with `s ≠ |x|²`. None means that none is left."""
         box, cuts = self._room, self.walls
         reach, extremes = np.zeros(2 * self.axes), np.zeros((2 * self.axes, self.dimension))
-        moving = np.ones(2 * self.axes, dtype=bool)
+        moving: Any = np.ones(2 * self.axes, dtype=bool)
         for _ in range(rounds):
             region = region.intersect_strips(cuts)
             if (found := region.support(self._outward[moving])) is None:
@@ -132,7 +132,9 @@ class RangeConstrained(RangeVariant):
             box = smaller
             cuts = self._paraboloid(box, extremes[:, : self.axes])
             # A bound can only move if its farthest point is cut off.
-            moving = (np.abs(extremes @ cuts.normals.T - cuts.values) > cuts.radii + 1e-6).any(1)
+            moving = (np.abs(extremes @ cuts.normals.T - cuts.values) > cuts.radii + 1e-6).any(
+                axis=1
+            )
             if not moving.any():
                 break
         return box, region
