@@ -17,8 +17,6 @@ from zonoveil.crypto.cipher import Sum
 from zonoveil.crypto.powers import FixedBase, MultiPower
 from zonoveil.errors import Malformed
 
-_second_thread = ThreadPoolExecutor(1)
-
 
 class Paillier:
     """The `Cipher` of the public key `modulus` (the paper's pk, phe's n)."""
@@ -119,8 +117,9 @@ class PaillierKey:
             return int((power - 1) // prime * factor % prime)
 
         key = self.phe
-        second = _second_thread.submit(half, key.q, key.hq)
-        return int(key.crt(half(key.p, key.hp), second.result()))
+        with ThreadPoolExecutor(1) as thread:  # a kept one would hang in a user's forked worker
+            second = thread.submit(half, key.q, key.hq)
+            return int(key.crt(half(key.p, key.hp), second.result()))
 
 
 def _pack(widths: Sequence[int], modulus: int) -> Iterator[list[tuple[int, int]]]:
