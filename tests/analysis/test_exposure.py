@@ -77,13 +77,17 @@ class Party:
         nudges = 1e-2 * np.eye(len(self.values))
         return np.column_stack([(self.view(n) - self.view(-n)) / 2e-2 for n in nudges])
 
+    def inverse(self, free):
+        """Map a change of the view to a change of the `free` readings."""
+        noise = np.maximum(self.blur, 1e-4)
+        slopes = self.slopes[:, free] / noise[:, None]
+        return np.linalg.pinv(slopes, rcond=2 / np.linalg.norm(slopes, 2)) / noise
+
     def fit(self, target, guess, free):
         """Move the `free` readings of a guess until it gives the view `target`."""
-        guess, noise = guess.copy(), np.maximum(self.blur, 1e-4)
-        slopes = (self.slopes / noise[:, None])[:, free]
-        inverse = np.linalg.pinv(slopes, rcond=2 / np.linalg.norm(slopes, 2))
+        guess = guess.copy()
         for _ in range(4):
-            guess[free] += inverse @ ((target - self.view(guess)) / noise)
+            guess[free] += self.inverse(free) @ (target - self.view(guess))
         return guess
 
 
@@ -114,7 +118,9 @@ def test_exposed_readings_are_recovered_and_hidden_ones_have_a_double(
 
     guess = np.random.default_rng(0).choice([-0.15, 0.15], len(truth))
     recovered = party.fit(party.view(truth, key), guess, everything)
-    assert (abs(recovered[verdicts == "exposed"]) < 0.02).all()
+    # The blur is secret and unseeded. At its worst it leaves this much, in errors 0.2 wide.
+    doubt = 2e-3 + abs(party.inverse(everything)) @ party.blur
+    assert ((abs(recovered) <= doubt) & (doubt < 0.1))[verdicts == "exposed"].all()
 
     for index in everything[verdicts == "hidden"]:
         double = party.fit(party.view(truth), 0.05 * (everything == index), everything != index)
