@@ -2,7 +2,7 @@ import shutil
 
 import pytest
 
-from tests.scenes import HIGHWAY, write_room
+from tests.scenes import HIGHWAY, plan_of, write_room
 from zonoveil.scenario.file import load_scenario
 from zonoveil.scenario.locate import locate
 
@@ -64,6 +64,30 @@ def test_a_mistake_is_named_with_its_file_and_line(zonoveil, tmp_path, old, new,
 def test_a_mistake_in_a_plant_is_named(zonoveil, tmp_path, file, old, new, message):
     edit(shutil.copytree(HIGHWAY, tmp_path / "road") / file, old, new)
     assert message in refusal(zonoveil, "road")
+
+
+RAGGED = "0,radar_3,60.5\n0.1,radar_3,60.4\n0.1,radar_2,20.1,0.2\n0.2,radar_3,60.3,\n"
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        RAGGED,
+        "time_s,sensor,value_1,value_2\n" + RAGGED,
+        "Value 2,Value 1,sensor,t\n,60.5,radar_3,0\n,60.4,radar_3,0.1\n"
+        "0.2,20.1,radar_2,0.1\n,60.3,radar_3,0.2\n",
+    ],
+)
+def test_a_plants_values_go_by_their_headings_and_empty_cells_may_be_left_out(tmp_path, text):
+    road = shutil.copytree(HIGHWAY, tmp_path / "road")
+    (road / "readings.csv").write_text(text)
+    batches = plan_of(road).batches()
+    values = [{name: own[0].values for name, own in batch.items()} for _, batch in batches]
+    assert values == [
+        {"radar_3": (60.5,)},
+        {"radar_3": (60.4,), "radar_2": (20.1, 0.2)},
+        {"radar_3": (60.3,)},
+    ]
 
 
 def test_millimetres_taken_for_metres_name_the_unit(zonoveil, tmp_path):

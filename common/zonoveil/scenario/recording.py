@@ -1,5 +1,6 @@
 """A whole recording in memory, in order of time, ready to be replayed step by step."""
 
+import re
 from array import array
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -145,9 +146,11 @@ def drop_impossible(recording: Recording, model: RangeModel, notes: Notes) -> Re
 
 def read_linear(path: Path, plant: LinearPlant, notes: Notes) -> Recording:
     """Read a linear plant's readings: time, sensor, and a value for each of the sensor's rows."""
-    table = Table(str(path), read_lines(path, notes), Hints(), notes)
+    table = Table(str(path), read_lines(path, notes), Hints(), notes, ragged=True)
     time, sensor = (table.find("time"), table.find("anchor")) if table.columns else (0, 1)
-    indices = [i for i, c in enumerate(table.columns) if "".join(c.words).startswith("value")]
+    headings = ["".join(heading.words) for heading in table.columns]
+    indices = [index for index, heading in enumerate(headings) if heading.startswith("value")]
+    indices.sort(key=lambda index: int("0" + re.sub("[^0-9]", "", headings[index])[:9]))
     readers = [(i, table.reader(i)) for i in (indices if table.columns else range(2, table.width))]
     if time is None or sensor is None or not readers:
         cause = "needs the columns time_s, sensor and value (or value_1, value_2 and so on)."

@@ -48,14 +48,24 @@ def peek(lines: Iterable[Line], count: int) -> tuple[list[Line], Iterator[Line]]
 
 
 class Table:
-    """`columns` is empty if there is no header. `sample` holds the first rows."""
+    """`columns` is empty if there is no header. `sample` holds the first rows.
+
+    In a `ragged` table, a row may leave out empty cells at its end, after the third.
+    """
 
     def __init__(
-        self, source: str, lines: Iterable[Line], hints: Hints, notes: Notes, sample: int = SAMPLE
+        self,
+        source: str,
+        lines: Iterable[Line],
+        hints: Hints,
+        notes: Notes,
+        sample: int = SAMPLE,
+        ragged: bool = False,
     ) -> None:
         self.source, self.hints, self.notes = source, hints, notes
+        self._ragged = ragged
         head, self._lines = peek(lines, sample)
-        forms = [form for separator in _SEPARATORS if (form := _form(head, separator))]
+        forms = [form for separator in _SEPARATORS if (form := _form(head, separator, ragged))]
         if not forms:
             raise self.error(None, "no table of numbers found." if head else "the file is empty.")
         most = max(len(form.rows) for form in forms)
@@ -115,6 +125,8 @@ class Table:
             cells = _split(line.text, self._separator)
             if not any(cells):
                 continue
+            if self._ragged and line.complete:
+                cells = _padded(cells, self.width)
             if len(cells) >= self.width and not any(cells[self.width :]):
                 if line.complete or strict or not self._is_cut(cells):
                     yield self._row(line.number, cells)
@@ -174,6 +186,10 @@ def _trimmed(cells: list[str]) -> list[str]:
     return cells[: max((i + 1 for i, cell in enumerate(cells) if cell), default=0)]
 
 
+def _padded(cells: list[str], width: int) -> list[str]:
+    return cells + [""] * (width - len(cells)) if len(cells) > 2 else cells
+
+
 def _is_value(cell: str) -> bool:
     return is_number(cell) or bool(_CLOCK.search(cell) or _WITH_UNIT.fullmatch(cell))
 
@@ -192,7 +208,7 @@ def _is_header(cells: list[str]) -> bool:
     )
 
 
-def _form(head: list[Line], separator: str) -> _Form | None:
+def _form(head: list[Line], separator: str, ragged: bool) -> _Form | None:
     """Read the first lines with this separator, and return None if they make no table."""
     rows, headers = [], []
     for line in head:
@@ -203,6 +219,9 @@ def _form(head: list[Line], separator: str) -> _Form | None:
             rows.append(Row(line.number, cells))
     if not rows:
         return None
+    if ragged:
+        longest = max(len(row.cells) for row in rows + headers)
+        rows = [Row(row.line, _padded(row.cells, longest)) for row in rows]
     count = Counter(len(row.cells) for row in reversed(rows)).most_common(1)[0][0]
     rows = [row for row in rows if len(row.cells) == count]
     filled = Counter(len(_trimmed(row.cells)) for row in reversed(rows)).most_common(1)[0][0]
