@@ -1,5 +1,7 @@
 import math
 import random
+import subprocess
+import sys
 
 import phe
 import pytest
@@ -71,6 +73,21 @@ def test_a_copy_and_a_row_of_zeros_are_re_randomised(key):
     # Adding a constant leaves a ciphertext as it was modulo n. Only a randomiser changes that.
     residues = {int.from_bytes(c) % key.cipher.modulus for c in [source, *outputs]}
     assert len(residues - {1}) == 5
+
+
+def test_a_forked_worker_can_decrypt_too():
+    script = """
+import os, signal
+from zonoveil.crypto.paillier import PaillierKey
+key = PaillierKey.generate(256)
+sealed = [key.cipher.encrypt(128 + 5)]
+key.decrypt(sealed, [8])
+if os.fork() == 0:
+    signal.alarm(20)
+    os._exit(key.decrypt(sealed, [8])[0])
+print(os.waitstatus_to_exitcode(os.wait()[1]))
+"""
+    assert subprocess.check_output([sys.executable, "-c", script], text=True) == "5\n"
 
 
 def test_ciphertexts_out_of_range_are_refused(key):

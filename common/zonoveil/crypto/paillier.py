@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import hashlib
 import math
+import os
 import secrets
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import gmpy2
@@ -117,9 +118,14 @@ class PaillierKey:
             return int((power - 1) // prime * factor % prime)
 
         key = self.phe
-        with ThreadPoolExecutor(1) as thread:  # a kept one would hang in a user's forked worker
-            second = thread.submit(half, key.q, key.hq)
-            return int(key.crt(half(key.p, key.hp), second.result()))
+        second = _second_thread(os.getpid()).submit(half, key.q, key.hq)
+        return int(key.crt(half(key.p, key.hp), second.result()))
+
+
+@cache
+def _second_thread(process: int) -> ThreadPoolExecutor:
+    """One for each process: a fork leaves it behind, and a new one each time leaks memory."""
+    return ThreadPoolExecutor(1)
 
 
 def _pack(widths: Sequence[int], modulus: int) -> Iterator[list[tuple[int, int]]]:
