@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from zonoveil.crypto.plain import NoEncryption
+from zonoveil.logs.text import Notes
 from zonoveil.roles.ensemble import Ensemble, Observer
 from zonoveil.scenario.file import load_scenario
-from zonoveil.scenario.text import Notes
 from zonoveil_services.network.folder import Options
 from zonoveil_services.running.plan import Plan
 

@@ -11,8 +11,8 @@ from pathlib import Path
 from typing import NoReturn
 
 from zonoveil.errors import InputError
+from zonoveil.logs.columns import LENGTHS, TIMES
 from zonoveil.roles.keys import SAFE_BITS
-from zonoveil.scenario.columns import LENGTHS, TIMES
 from zonoveil.variants.setup import SETS
 from zonoveil_services.errors import Failure
 from zonoveil_services.network.roster import SERVERS

@@ -5,7 +5,7 @@ import pytest
 from tests.scenes import read_rows, write_room
 from zonoveil import Estimate
 from zonoveil.scenario.file import load_scenario
-from zonoveil_services.results.estimates import EstimateLog
+from zonoveil_services.store.estimates import EstimateLog
 
 QUICK = "--plain", "--in-process", "--steps=3"
 

@@ -14,10 +14,10 @@ from zonoveil.analysis.scores import Scores, Track, score
 from zonoveil.arrays import Matrix, Vector
 from zonoveil.crypto.plain import NoEncryption
 from zonoveil.errors import InputError
+from zonoveil.logs.recording import Recording
+from zonoveil.logs.truth import Truth
 from zonoveil.models import RangeModel
 from zonoveil.roles.ensemble import Ensemble
-from zonoveil.scenario.recording import Recording
-from zonoveil.scenario.truth import Truth
 from zonoveil.variants.setup import Setup
 
 _WINDOWS = (1, 3, 5, 7, 9)  # each with just under half as outliers

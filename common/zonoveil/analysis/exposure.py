@@ -13,11 +13,11 @@ import numpy as np
 from zonoveil.arrays import Matrix, Vector, part
 from zonoveil.crypto.plain import NoEncryption
 from zonoveil.crypto.vector import Ciphertexts, EncryptedVector
+from zonoveil.logs.recording import Batch
 from zonoveil.models import RangeModel
 from zonoveil.models.clock import step_of
 from zonoveil.roles.ensemble import Ensemble
 from zonoveil.roles.messages import Prior, SealedSet
-from zonoveil.scenario.recording import Batch
 from zonoveil.variants.choice import variant_for
 from zonoveil.variants.linear import LinearConstrained
 from zonoveil.variants.setup import Setup

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from zonoveil.arrays import Matrix, Vector
+from zonoveil.logs.recording import Recording
 from zonoveil.models import RangeModel
-from zonoveil.scenario.recording import Recording
 
 
 def anchor_positions(model: RangeModel) -> Matrix:

@@ -4,8 +4,8 @@ import numpy as np
 
 from zonoveil.analysis.fixes import anchor_positions, suspect
 from zonoveil.analysis.scores import Scores
+from zonoveil.logs.recording import Recording
 from zonoveil.models import RangeModel
-from zonoveil.scenario.recording import Recording
 from zonoveil.variants.setup import Setup
 
 

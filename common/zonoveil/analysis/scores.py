@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from zonoveil.arrays import Matrix, Vector
+from zonoveil.logs.truth import Truth
 from zonoveil.roles import Estimate
-from zonoveil.scenario.truth import Truth
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,3 +1,1 @@
-"""Scenario files, and the readers of recordings. Internal: the command line is the way in."""
-
-__all__: list[str] = []
+"""Scenario files: read, check, write and find; and the simulated ones. Internal."""

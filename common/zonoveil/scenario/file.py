@@ -5,13 +5,13 @@ from pathlib import Path
 from typing import Any
 
 from zonoveil.errors import InputError
+from zonoveil.logs.columns import Hints, match_name
+from zonoveil.logs.points import read_anchors, read_truth
+from zonoveil.logs.recording import Recording, drop_impossible, read_linear, read_ranges
+from zonoveil.logs.text import Notes
+from zonoveil.logs.truth import Truth
 from zonoveil.models import LinearPlant, LinearSensor, RangeModel
-from zonoveil.scenario.columns import Hints, match_name
 from zonoveil.scenario.document import Document, Schema
-from zonoveil.scenario.points import read_anchors, read_truth
-from zonoveil.scenario.recording import Recording, drop_impossible, read_linear, read_ranges
-from zonoveil.scenario.text import Notes
-from zonoveil.scenario.truth import Truth
 from zonoveil.variants.setup import Setup, Tuning, check_groups
 
 FORMAT = 1

@@ -8,11 +8,11 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from zonoveil.errors import InputError
+from zonoveil.logs.columns import Hints
+from zonoveil.logs.points import read_anchors, read_truth
+from zonoveil.logs.recording import Recording, read_ranges
+from zonoveil.logs.text import Notes
 from zonoveil.models import RangeModel
-from zonoveil.scenario.columns import Hints
-from zonoveil.scenario.points import read_anchors, read_truth
-from zonoveil.scenario.recording import Recording, read_ranges
-from zonoveil.scenario.text import Notes
 from zonoveil.scenario.writing import scenario_text, write_anchors, write_table
 
 _ERROR = [-0.4, 0.6]

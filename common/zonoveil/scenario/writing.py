@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from zonoveil.scenario.columns import as_text
+from zonoveil.logs.columns import as_text
 from zonoveil.scenario.file import FORMAT
 
 _COMMENTS = {

@@ -7,17 +7,17 @@ from typing import Any
 
 from zonoveil.crypto.cipher import Key
 from zonoveil.crypto.paillier import PaillierKey
+from zonoveil.logs.text import Notes
 from zonoveil.roles.ensemble import Ensemble, Message
 from zonoveil.roles.keys import SAFE_BITS
 from zonoveil.scenario.file import load_scenario
 from zonoveil.scenario.simulate import write_flight
-from zonoveil.scenario.text import Notes
 from zonoveil_services.bench.baseline import ValueByValue
 from zonoveil_services.network import wire
 from zonoveil_services.network.folder import Options
-from zonoveil_services.results.wording import by_role
 from zonoveil_services.running.in_process import Meter
 from zonoveil_services.running.plan import Plan
+from zonoveil_services.views.wording import by_role
 
 VARIANTS = ((1, "zonotope"), (1, "constrained"), (2, "zonotope"), (2, "constrained"), (1, "box"))
 _WARM_UP = 5  # steps, until every sensor has enough readings to speak

@@ -5,7 +5,7 @@ import sys
 import threading
 from argparse import Namespace
 
-from zonoveil.scenario.columns import Hints
+from zonoveil.logs.columns import Hints
 from zonoveil_services.network.folder import Options
 from zonoveil_services.network.server import stop_on_signals
 

@@ -7,12 +7,12 @@ from collections.abc import Collection
 from zonoveil.analysis.disclosure import who_learns_what
 from zonoveil.analysis.exposure import Exposure
 from zonoveil.errors import InputError
+from zonoveil.logs.text import Notes
 from zonoveil.scenario.file import Scenario, load_scenario
 from zonoveil.scenario.locate import locate
-from zonoveil.scenario.text import Notes
 from zonoveil_services.network.folder import Options
-from zonoveil_services.results.wording import columns
 from zonoveil_services.running.plan import Plan
+from zonoveil_services.views.wording import columns
 
 _LEGEND = """\
 exposed   that share of the sensor's readings follows from what the party receives

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from zonoveil_services.bench import network, steps
-from zonoveil_services.results.wording import columns
+from zonoveil_services.views.wording import columns
 
 
 def bench(arguments: Namespace) -> None:

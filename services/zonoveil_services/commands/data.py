@@ -11,16 +11,16 @@ from zonoveil.analysis import calibration
 from zonoveil.analysis.hints import geometry_note
 from zonoveil.analysis.scores import Scores
 from zonoveil.errors import InputError
+from zonoveil.logs.text import Notes
 from zonoveil.models import RangeModel
 from zonoveil.scenario.file import Scenario, load_scenario
 from zonoveil.scenario.importing import import_logs
 from zonoveil.scenario.locate import RECORDED, download_folder, locate
-from zonoveil.scenario.text import Notes
 from zonoveil.scenario.writing import scenario_text
 from zonoveil_services.commands.arguments import hints_of
 from zonoveil_services.download import SOURCE, download
 from zonoveil_services.files import require_empty
-from zonoveil_services.results.wording import columns
+from zonoveil_services.views.wording import columns
 
 _WEAKER = """\
 There is no truth, so this rests on the ranges' agreement with each other. That is weaker: an

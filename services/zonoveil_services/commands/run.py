@@ -11,20 +11,20 @@ from pathlib import Path
 from tqdm import tqdm
 
 from zonoveil.errors import InputError
+from zonoveil.logs.text import Notes
+from zonoveil.logs.truth import Truth
 from zonoveil.scenario.file import load_scenario
 from zonoveil.scenario.locate import locate
-from zonoveil.scenario.text import Notes
-from zonoveil.scenario.truth import Truth
 from zonoveil_services.commands.arguments import options_of, until_signal
 from zonoveil_services.errors import Failure
 from zonoveil_services.network.folder import Folder
-from zonoveil_services.results import run_folder
-from zonoveil_services.results.page import LivePage
-from zonoveil_services.results.run_folder import REPORT, Run
-from zonoveil_services.results.wording import columns, facts
 from zonoveil_services.running.in_process import InProcess
 from zonoveil_services.running.launcher import Launcher, Listener
 from zonoveil_services.running.plan import Plan
+from zonoveil_services.store import run_folder
+from zonoveil_services.store.run_folder import REPORT, Run
+from zonoveil_services.views.page import LivePage
+from zonoveil_services.views.wording import columns, facts
 
 
 class _Console(Listener, ExitStack):
@@ -109,7 +109,7 @@ def report(arguments: Namespace) -> None:
 
 def _write_report(path: Path, folders: list[Path]) -> None:
     runs = [Run.read(folder) for folder in folders]
-    from zonoveil_services.results.report import write_report  # matplotlib is slow to load
+    from zonoveil_services.views.report import write_report  # matplotlib is slow to load
 
     path.parent.mkdir(parents=True, exist_ok=True)
     write_report(path, runs)

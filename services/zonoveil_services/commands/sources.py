@@ -13,9 +13,9 @@ from typing import Any, TextIO, cast
 import serial
 
 from zonoveil.errors import InputError
+from zonoveil.logs.recording import Batch, Recording
+from zonoveil.logs.text import Notes, stream_lines
 from zonoveil.models import RangeModel
-from zonoveil.scenario.recording import Batch, Recording
-from zonoveil.scenario.text import Notes, stream_lines
 from zonoveil_services.commands.arguments import hints_of, start_log, until_signal
 from zonoveil_services.errors import Failure
 from zonoveil_services.network import tls

@@ -4,15 +4,15 @@ import threading
 from argparse import Namespace
 from contextlib import closing
 
-from zonoveil.scenario.text import Notes
+from zonoveil.logs.text import Notes
 from zonoveil_services.commands.arguments import start_log, until_signal
 from zonoveil_services.network import wire
 from zonoveil_services.network.folder import Folder
 from zonoveil_services.network.link import Link
 from zonoveil_services.network.server import log
-from zonoveil_services.results.estimates import header_line, row_line
-from zonoveil_services.results.page import LivePage
+from zonoveil_services.store.estimates import header_line, row_line
 from zonoveil_services.v1 import zonoveil_pb2 as pb
+from zonoveil_services.views.page import LivePage
 
 
 def view(arguments: Namespace) -> None:

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 import tomli_w
 
+from zonoveil.logs.recording import Recording
+from zonoveil.logs.truth import Truth
 from zonoveil.models import RangeModel
 from zonoveil.scenario.file import Scenario
-from zonoveil.scenario.recording import Recording
-from zonoveil.scenario.truth import Truth
 from zonoveil.scenario.writing import write_table
 from zonoveil_services.deployment.certificates import Authority
 from zonoveil_services.files import write_secret

@@ -5,9 +5,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from zonoveil.errors import InputError
+from zonoveil.logs.text import Notes
 from zonoveil.models import LinearPlant
 from zonoveil.scenario.file import Scenario
-from zonoveil.scenario.text import Notes
 from zonoveil_services.deployment.compose import compose
 from zonoveil_services.deployment.containers import as_yaml
 from zonoveil_services.deployment.folders import container_user, write_folders

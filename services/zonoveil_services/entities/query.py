@@ -18,7 +18,7 @@ from zonoveil_services.entities.key_file import load_or_make_key
 from zonoveil_services.network import wire
 from zonoveil_services.network.folder import Folder
 from zonoveil_services.network.server import Context, Service
-from zonoveil_services.results.estimates import EstimateLog, read_estimates
+from zonoveil_services.store.estimates import EstimateLog, read_estimates
 from zonoveil_services.v1 import zonoveil_pb2 as pb
 from zonoveil_services.v1 import zonoveil_pb2_grpc as rpc
 

@@ -10,10 +10,10 @@ from pathlib import Path
 from typing import Any
 
 from zonoveil.errors import InputError
+from zonoveil.logs.text import Notes
 from zonoveil.roles.keys import SAFE_BITS, key_warning
 from zonoveil.scenario.document import Document, Schema
 from zonoveil.scenario.file import Scenario, parse_scenario
-from zonoveil.scenario.text import Notes
 from zonoveil.variants.setup import Setup
 from zonoveil_services.network import tls
 from zonoveil_services.network.roster import Entity, roster

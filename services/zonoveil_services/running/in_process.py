@@ -13,10 +13,10 @@ from zonoveil.variants.setup import Setup
 from zonoveil_services.entities.transcript import Transcript
 from zonoveil_services.network import wire
 from zonoveil_services.network.roster import roster
-from zonoveil_services.results.estimates import EstimateLog
 from zonoveil_services.running.launcher import Listener
 from zonoveil_services.running.plan import Costs, Plan
 from zonoveil_services.running.replay import paced
+from zonoveil_services.store.estimates import EstimateLog
 from zonoveil_services.v1 import zonoveil_pb2 as pb
 
 

@@ -8,13 +8,13 @@ from collections.abc import Iterable, Iterator
 from itertools import chain
 
 from zonoveil.errors import InputError
+from zonoveil.logs.columns import Hints
+from zonoveil.logs.ranges import RangeLog, Sweep
+from zonoveil.logs.recording import Batch
+from zonoveil.logs.text import Line, Notes
 from zonoveil.models import RangeModel
 from zonoveil.models.clock import step_of
 from zonoveil.models.window import Reading
-from zonoveil.scenario.columns import Hints
-from zonoveil.scenario.logs import RangeLog, Sweep
-from zonoveil.scenario.recording import Batch
-from zonoveil.scenario.text import Line, Notes
 from zonoveil_services.entities.inbox import BACKLOG
 
 _FEWEST, _MOST = 3, 60  # lines from which the form is judged

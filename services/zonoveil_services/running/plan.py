@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+from zonoveil.logs.recording import Batch, Recording
+from zonoveil.logs.text import Notes
 from zonoveil.scenario.file import Scenario
-from zonoveil.scenario.recording import Batch, Recording
-from zonoveil.scenario.text import Notes
 from zonoveil.variants.setup import Setup
 from zonoveil_services.network.folder import Options
 

@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import islice
 
-from zonoveil.scenario.recording import Batch
+from zonoveil.logs.recording import Batch
 from zonoveil_services.running.feeder import Feeder
 
 CHUNK = 16  # steps to a call, when there is no pace to keep

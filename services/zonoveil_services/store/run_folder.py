@@ -14,10 +14,10 @@ from zonoveil.analysis.hints import run_hints
 from zonoveil.analysis.scores import Track, score
 from zonoveil.arrays import Matrix
 from zonoveil.errors import InputError
-from zonoveil.scenario.truth import Truth
+from zonoveil.logs.truth import Truth
 from zonoveil_services.deployment.folders import write_truth
-from zonoveil_services.results.estimates import ESTIMATES, OUTLINES, read_estimates
 from zonoveil_services.running.plan import Costs, Plan
+from zonoveil_services.store.estimates import ESTIMATES, OUTLINES, read_estimates
 
 FORMAT = 1
 SUMMARY, REPORT, TRUTH = "summary.json", "report.html", "truth_at_steps.csv"

@@ -12,10 +12,10 @@ from typing import Any, BinaryIO, cast
 import numpy as np
 
 from zonoveil.errors import InputError
+from zonoveil.logs.columns import as_text
 from zonoveil.models.clock import time_of
 from zonoveil.roles import Estimate
 from zonoveil.roles.estimate import Status
-from zonoveil.scenario.columns import as_text
 from zonoveil.scenario.file import Scenario
 from zonoveil.sets import Box
 

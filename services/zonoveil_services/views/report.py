@@ -9,9 +9,9 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from zonoveil_services.results import figures
-from zonoveil_services.results.run_folder import Run
-from zonoveil_services.results.wording import facts, variant_name
+from zonoveil_services.store.run_folder import Run
+from zonoveil_services.views import figures
+from zonoveil_services.views.wording import facts, variant_name
 
 _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #1c2430; max-width: 1000px; margin: 2em auto;

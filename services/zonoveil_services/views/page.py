@@ -15,7 +15,7 @@ from urllib.parse import urlsplit
 import numpy as np
 
 from zonoveil.errors import InputError
-from zonoveil.scenario.truth import Truth
+from zonoveil.logs.truth import Truth
 from zonoveil_services.errors import Failure, Stopped
 from zonoveil_services.network import wire
 from zonoveil_services.network.folder import Folder

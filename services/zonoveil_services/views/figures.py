@@ -8,8 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 
-from zonoveil_services.results.run_folder import Run
-from zonoveil_services.results.wording import by_role
+from zonoveil_services.store.run_folder import Run
+from zonoveil_services.views.wording import by_role
 
 _COLOURS = ("#1f6fb2", "#d9730d", "#2e8b57", "#8e5bb5", "#b03a48", "#6b6b6b")
 _MOST_POINTS = 4000

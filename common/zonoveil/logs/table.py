@@ -9,9 +9,9 @@ from itertools import chain
 from typing import NamedTuple
 
 from zonoveil.errors import InputError
-from zonoveil.scenario.columns import LENGTHS, TIMES, UNIT_OF, Column, Hints, column
-from zonoveil.scenario.numbers import decimals, is_number, number, proved_mark
-from zonoveil.scenario.text import Line, Notes
+from zonoveil.logs.columns import LENGTHS, TIMES, UNIT_OF, Column, Hints, column
+from zonoveil.logs.numbers import decimals, is_number, number, proved_mark
+from zonoveil.logs.text import Line, Notes
 
 SAMPLE = 300  # lines from which a file's form is judged
 NOT_A_ROW = "not a row of the table"

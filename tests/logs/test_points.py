@@ -1,9 +1,9 @@
 import pytest
 
 from zonoveil import InputError
-from zonoveil.scenario.columns import Hints
-from zonoveil.scenario.points import read_anchors, read_truth
-from zonoveil.scenario.text import Notes
+from zonoveil.logs.columns import Hints
+from zonoveil.logs.points import read_anchors, read_truth
+from zonoveil.logs.text import Notes
 
 
 @pytest.mark.parametrize(

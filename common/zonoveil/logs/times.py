@@ -7,9 +7,9 @@ from functools import lru_cache
 from itertools import pairwise
 from statistics import median
 
-from zonoveil.scenario.columns import TIMES
-from zonoveil.scenario.numbers import is_number
-from zonoveil.scenario.table import Table
+from zonoveil.logs.columns import TIMES
+from zonoveil.logs.numbers import is_number
+from zonoveil.logs.table import Table
 
 TimeReader = Callable[[list[str]], float | None]
 

@@ -7,11 +7,11 @@ from pathlib import Path
 import numpy as np
 
 from zonoveil.arrays import Matrix, Vector
+from zonoveil.logs.columns import LENGTHS, Hints, column, from_text, match_name
+from zonoveil.logs.table import Table
+from zonoveil.logs.text import Notes, read_lines
+from zonoveil.logs.times import time_reader
 from zonoveil.models.limits import MOST_SENSORS
-from zonoveil.scenario.columns import LENGTHS, Hints, column, from_text, match_name
-from zonoveil.scenario.table import Table
-from zonoveil.scenario.text import Notes, read_lines
-from zonoveil.scenario.times import time_reader
 
 PointReader = Callable[[list[str]], tuple[float, ...] | None]
 

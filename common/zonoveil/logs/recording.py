@@ -11,14 +11,14 @@ from numpy.typing import NDArray
 
 from zonoveil.arrays import Matrix, Vector
 from zonoveil.errors import InputError
+from zonoveil.logs.columns import Hints, from_text, match_name
+from zonoveil.logs.ranges import RangeLog
+from zonoveil.logs.table import Table
+from zonoveil.logs.text import Notes, read_lines
+from zonoveil.logs.times import time_reader
 from zonoveil.models import LinearPlant, RangeModel, limits
 from zonoveil.models.clock import step_of, time_of
 from zonoveil.models.window import Reading
-from zonoveil.scenario.columns import Hints, from_text, match_name
-from zonoveil.scenario.logs import RangeLog
-from zonoveil.scenario.table import Table
-from zonoveil.scenario.text import Notes, read_lines
-from zonoveil.scenario.times import time_reader
 
 MOST_STEPS = 10_000_000
 MOST_READINGS = 20_000_000

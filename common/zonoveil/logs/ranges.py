@@ -7,14 +7,14 @@ from statistics import median
 from typing import NamedTuple
 
 from zonoveil.errors import InputError
+from zonoveil.logs import shell
+from zonoveil.logs.columns import LENGTHS, Hints, column, from_text, match_name
+from zonoveil.logs.numbers import is_number
+from zonoveil.logs.points import position_reader
+from zonoveil.logs.table import CUT_SHORT, NOT_A_ROW, SAMPLE, Table, peek
+from zonoveil.logs.text import Line, Notes
+from zonoveil.logs.times import time_reader
 from zonoveil.models.limits import MOST_SENSORS
-from zonoveil.scenario import shell
-from zonoveil.scenario.columns import LENGTHS, Hints, column, from_text, match_name
-from zonoveil.scenario.numbers import is_number
-from zonoveil.scenario.points import position_reader
-from zonoveil.scenario.table import CUT_SHORT, NOT_A_ROW, SAMPLE, Table, peek
-from zonoveil.scenario.text import Line, Notes
-from zonoveil.scenario.times import time_reader
 
 _NO_ANSWER_MM = frozenset({0, 2**16 - 1, 10 * 2**24, 2**32 - 1})
 
