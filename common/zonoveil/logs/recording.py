@@ -102,7 +102,7 @@ def read_ranges(
                     str(path), f"no times, so took {USUAL_RATE} lines a second (see --rate)."
                 )
                 time = count / USUAL_RATE
-            for anchor, metres in ranges:
+            for anchor, metres, _ in ranges:
                 rows.extend((time, order.setdefault(anchor, len(order)), line, metres))
             if len(rows) > 4 * MOST_READINGS or len(order) > limits.MOST_SENSORS:
                 cause = f"more than {MOST_READINGS:,} readings or {limits.MOST_SENSORS} anchors."

@@ -101,21 +101,25 @@ class Table:
 
     def reader(self, index: int) -> Callable[[str], float | None]:
         """Return the function that reads this column's numbers."""
-        cells, everything = self.cells(index), (c for row in self.sample for c in row.cells)
-        mark = self.hints.decimal or proved_mark(cells)
-        if mark is None and (dotted := [c for c in cells if number(c) != number(c, ",")]):
-            # Every cell looks like 1.234 or 1,234. Nobody counts metres or seconds in thousands.
-            unit, comma = self.unit(index), "," in dotted[0]
-            mark = None if unit in ("m", "s") else proved_mark(everything)
-            small = unit in ("mm", "cm", "ms", "us", "ns") and self._separator != ","
-            if mark is None and (small or (comma and unit not in ("m", "s"))):
-                raise self.error(
-                    self.sample[cells.index(dotted[0])].line,
-                    f'"{dotted[0]}" may have a decimal mark or a thousands separator. Give '
-                    "--decimal , or --decimal . to zonoveil import.",
-                )
-            mark = mark or ("," if comma else ".")
-        return partial(number, mark=mark or ".")
+        mark = self.hints.decimal or proved_mark(self.cells(index)) or self._likely_mark(index)
+        return partial(number, mark=mark)
+
+    def _likely_mark(self, index: int) -> str:
+        """Settle a column whose marks, as in 1.234 or 1,234, might separate thousands."""
+        cells, unit = self.cells(index), self.unit(index)
+        example = next((cell for cell in cells if number(cell) != number(cell, ",")), "")
+        written = "," if "," in example else "."
+        if not example or unit in ("m", "s"):  # nobody counts those in thousands
+            return written
+        if elsewhere := proved_mark(cell for row in self.sample for cell in row.cells):
+            return elsewhere
+        if written == "," or (unit in ("mm", "cm", "ms", "us", "ns") and self._separator != ","):
+            raise self.error(
+                self.sample[cells.index(example)].line,
+                f'"{example}" may have a decimal mark or a thousands separator. Give '
+                "--decimal , or --decimal . to zonoveil import.",
+            )
+        return written
 
     def rows(self, strict: bool = False) -> Iterator[Row]:
         """Yield each row of the right width. Skip the others, or refuse them if `strict`."""

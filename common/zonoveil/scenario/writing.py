@@ -7,8 +7,12 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from zonoveil.logs.columns import as_text
-from zonoveil.scenario.file import FORMAT
+from zonoveil.logs.truth import Truth
+from zonoveil.models import RangeModel
+from zonoveil.scenario.file import FORMAT, Scenario
 
 _COMMENTS = {
     "step": "seconds between estimates",
@@ -39,6 +43,12 @@ def write_anchors(path: Path, anchors: Mapping[str, Sequence[float]]) -> None:
     axes = "xyz"[: len(next(iter(anchors.values())))]
     rows = ([name, *position] for name, position in anchors.items())
     write_table(path, ["anchor", *(f"{axis}_m" for axis in axes)], rows)
+
+
+def write_truth(path: Path, scenario: Scenario, truth: Truth) -> None:
+    unit = "_m" if isinstance(scenario.model, RangeModel) else ""
+    header = ["time_s", *(state + unit for state in scenario.model.states)]
+    write_table(path, header, (r.tolist() for r in np.column_stack([truth.times, truth.states])))
 
 
 def scenario_text(title: str, content: Mapping[str, Any]) -> str:

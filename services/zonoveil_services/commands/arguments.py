@@ -1,13 +1,41 @@
-"""What several commands make of their arguments."""
+"""The flags that several commands share, and what they make of them."""
 
 import logging
+import math
 import sys
 import threading
-from argparse import Namespace
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from collections.abc import Callable
 
-from zonoveil.logs.columns import Hints
+from zonoveil.logs.columns import LENGTHS, TIMES, Hints
+from zonoveil.roles.keys import SAFE_BITS
+from zonoveil.variants.setup import SETS
 from zonoveil_services.network.folder import Options
 from zonoveil_services.network.server import stop_on_signals
+
+SCENARIO = "a TOML file, a folder with a scenario.toml, or a name"
+
+
+def positive(kind: Callable[[str], float]) -> Callable[[str], float]:
+    def convert(text: str) -> float:
+        try:
+            if 0 < (value := kind(text)) < math.inf:
+                return value
+        except ValueError:
+            pass
+        whole = "whole " * (kind is int)
+        raise ArgumentTypeError(f"must be a {whole}number above 0, not {text!r}")
+
+    return convert
+
+
+def variant_flags(command: ArgumentParser, keyed: bool = True) -> None:
+    add = command.add_argument
+    add("--protocol", type=int, choices=(1, 2), default=1, help="2 uses groups (default: 1)")
+    add("--set", type=str.lower, choices=SETS, default=SETS[0], help="default: %(default)s")
+    if keyed:
+        add("--key-bits", type=int, default=SAFE_BITS, metavar="B", help="default: %(default)s")
+        add("--plain", action="store_true", help="skip the encryption")
 
 
 def options_of(arguments: Namespace) -> Options:
@@ -16,6 +44,16 @@ def options_of(arguments: Namespace) -> Options:
     if warning := options.warning():
         print(f"Warning: {warning}", file=sys.stderr)
     return options
+
+
+def log_flags(command: ArgumentParser) -> None:
+    add = command.add_argument_group("where the log cannot tell").add_argument
+    add("--columns", metavar="NAMES", help="such as time,anchor,range or time,-,A0,A1 (- skips)")
+    add("--range-unit", choices=LENGTHS)
+    add("--time-unit", choices=TIMES)
+    add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark: . or ,")
+    add("--date-order", choices=("dmy", "mdy"))
+    add("--rate", type=positive(float), metavar="HZ", help="lines a second, if they have no time")
 
 
 def hints_of(arguments: Namespace) -> Hints:

@@ -1,6 +1,6 @@
 """`zonoveil audit`."""
 
-from argparse import Namespace
+from argparse import ArgumentParser, Namespace
 from collections import Counter
 from collections.abc import Collection
 
@@ -10,6 +10,7 @@ from zonoveil.errors import InputError
 from zonoveil.logs.text import Notes
 from zonoveil.scenario.file import Scenario, load_scenario
 from zonoveil.scenario.locate import locate
+from zonoveil_services.commands.arguments import SCENARIO, positive, variant_flags
 from zonoveil_services.network.folder import Options
 from zonoveil_services.running.plan import Plan
 from zonoveil_services.views.wording import columns
@@ -19,6 +20,14 @@ exposed   that share of the sensor's readings follows from what the party receiv
 hidden    other readings would have given the party the same values, to within the blur
 unproven  the rank test recovers none, but nothing protects them: see docs/privacy.md
 Whoever has the estimate knows each true distance to within the set's size."""
+
+
+def audit_flags(command: ArgumentParser) -> None:
+    add = command.add_argument
+    add("scenario", help=SCENARIO)
+    variant_flags(command, keyed=False)
+    add("--collude", nargs="+", default=[], metavar="NAME", help="sensors or groups that collude")
+    add("--steps", type=positive(int), default=5000, metavar="N", help="default: %(default)s")
 
 
 def audit(arguments: Namespace) -> None:

@@ -2,12 +2,19 @@
 
 import json
 import tempfile
-from argparse import Namespace
+from argparse import ArgumentParser, Namespace
 from pathlib import Path
 from typing import Any
 
 from zonoveil_services.bench import network, steps
 from zonoveil_services.views.wording import columns
+
+
+def bench_flags(command: ArgumentParser) -> None:
+    add = command.add_argument
+    parts = ("steps", "network", "growth", "soak")
+    add("--only", nargs="+", choices=parts, default=parts[:3], help="default: all but the soak")
+    add("--json", action="store_true", help="print one JSON object")
 
 
 def bench(arguments: Namespace) -> None:

@@ -2,7 +2,7 @@
 
 import os
 import shlex
-from argparse import Namespace
+from argparse import ArgumentParser, Namespace
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -11,13 +11,14 @@ from zonoveil.analysis import calibration
 from zonoveil.analysis.hints import geometry_note
 from zonoveil.analysis.scores import Scores
 from zonoveil.errors import InputError
+from zonoveil.logs.columns import LENGTHS
 from zonoveil.logs.text import Notes
 from zonoveil.models import RangeModel
+from zonoveil.scenario import importing
 from zonoveil.scenario.file import Scenario, load_scenario
-from zonoveil.scenario.importing import import_logs
 from zonoveil.scenario.locate import RECORDED, download_folder, locate
 from zonoveil.scenario.writing import scenario_text
-from zonoveil_services.commands.arguments import hints_of
+from zonoveil_services.commands.arguments import SCENARIO, hints_of, log_flags
 from zonoveil_services.download import SOURCE, download
 from zonoveil_services.files import require_empty
 from zonoveil_services.views.wording import columns
@@ -25,6 +26,10 @@ from zonoveil_services.views.wording import columns
 _WEAKER = """\
 There is no truth, so this rests on the ranges' agreement with each other. That is weaker: an
 error that all anchors share can go unseen, and containment cannot be measured."""
+
+
+def data_flags(command: ArgumentParser) -> None:
+    command.add_argument("--source", metavar="URL", help="a mirror of the authors' repository")
 
 
 def data(arguments: Namespace) -> None:
@@ -35,11 +40,21 @@ def data(arguments: Namespace) -> None:
     print(f"The recording of Alanwar et al. is in {folder}, as the scenario {RECORDED}.")
 
 
-def import_(arguments: Namespace) -> None:
+def import_logs_flags(command: ArgumentParser) -> None:
+    add = command.add_argument
+    add("logs", nargs="+", type=Path, metavar="LOG")
+    add("--out", type=Path, required=True, metavar="DIR", help="a new folder")
+    add("--anchors", type=Path, metavar="FILE", help="columns: anchor, x, y and perhaps z")
+    add("--truth", type=Path, metavar="FILE", help="columns: time, x, y and perhaps z")
+    add("--position-unit", choices=LENGTHS, help="of anchors and truth, where they do not say")
+    log_flags(command)
+
+
+def import_logs(arguments: Namespace) -> None:
     out, notes = arguments.out, Notes()
     require_empty(out)
     sources = arguments.logs, out, arguments.anchors, arguments.truth
-    recording = import_logs(*sources, hints_of(arguments), notes)
+    recording = importing.import_logs(*sources, hints_of(arguments), notes)
     model = load_scenario(out / "scenario.toml").model
     assert isinstance(model, RangeModel)
     print(
@@ -52,6 +67,13 @@ def import_(arguments: Namespace) -> None:
     name = shlex.quote(str(out))
     print(f"Wrote {out / 'scenario.toml'}, with guessed error bounds. Next:")
     print(f"  zonoveil calibrate {name} --write\n  zonoveil run {name}")
+
+
+def calibrate_flags(command: ArgumentParser) -> None:
+    add = command.add_argument
+    add("scenario", help=SCENARIO)
+    add("--write", action="store_true", help="update the scenario, and keep a copy of the old one")
+    add("--out", type=Path, metavar="FILE", help="write the proposal as a new scenario file")
 
 
 def calibrate(arguments: Namespace) -> None:

@@ -1,17 +1,28 @@
 """`zonoveil init` and `zonoveil demo-setup`."""
 
 import shlex
-from argparse import Namespace
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
 
 from zonoveil.errors import InputError
 from zonoveil.scenario.file import load_scenario
 from zonoveil.scenario.locate import locate
-from zonoveil_services.commands.arguments import options_of
+from zonoveil_services.commands.arguments import SCENARIO, options_of, variant_flags
 from zonoveil_services.deployment import demo
 from zonoveil_services.deployment.init import write_container_files, write_entities
 from zonoveil_services.files import require_empty
 from zonoveil_services.network.folder import Options
 from zonoveil_services.network.roster import SERVERS
+from zonoveil_services.network.tls import CONTAINER_PORT
+
+
+def init_flags(command: ArgumentParser) -> None:
+    add = command.add_argument
+    add("scenario", help=SCENARIO)
+    add("folder", type=Path, metavar="DIR", help="a new folder")
+    variant_flags(command)
+    add("--host", action="append", default=[], metavar="ENTITY=HOST", help="default: loopback")
+    add("--port", type=int, default=CONTAINER_PORT, help="the first port (default: %(default)s)")
 
 
 def init(arguments: Namespace) -> None:
@@ -30,6 +41,11 @@ def init(arguments: Namespace) -> None:
             print(f"  zonoveil {command} {shlex.quote(str(root / entity.id))}")
     print(f"  zonoveil {'replay' if replay else 'feed'} {shlex.quote(str(root))}")
     print(f"Or use docker-compose.yml or kustomization.yaml there. Containers run as user {user}.")
+
+
+def demo_setup_flags(command: ArgumentParser) -> None:
+    command.add_argument("folder", type=Path, metavar="DIR")
+    variant_flags(command, keyed=False)
 
 
 def demo_setup(arguments: Namespace) -> None:

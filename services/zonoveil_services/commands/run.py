@@ -2,7 +2,7 @@
 
 import sys
 import threading
-from argparse import Namespace
+from argparse import ArgumentParser, Namespace
 from contextlib import ExitStack
 from dataclasses import replace
 from itertools import count
@@ -15,14 +15,20 @@ from zonoveil.logs.text import Notes
 from zonoveil.logs.truth import Truth
 from zonoveil.scenario.file import load_scenario
 from zonoveil.scenario.locate import locate
-from zonoveil_services.commands.arguments import options_of, until_signal
+from zonoveil_services.commands.arguments import (
+    SCENARIO,
+    options_of,
+    positive,
+    until_signal,
+    variant_flags,
+)
 from zonoveil_services.errors import Failure
 from zonoveil_services.network.folder import Folder
 from zonoveil_services.running.in_process import InProcess
 from zonoveil_services.running.launcher import Launcher, Listener
 from zonoveil_services.running.plan import Plan
-from zonoveil_services.store import run_folder
-from zonoveil_services.store.run_folder import REPORT, Run
+from zonoveil_services.running.summary import write_summary
+from zonoveil_services.store.run_folder import REPORT, Run, claim
 from zonoveil_services.views.page import LivePage
 from zonoveil_services.views.wording import columns, facts
 
@@ -52,6 +58,20 @@ class _Console(Listener, ExitStack):
         self._bar.write(sentence, file=sys.stderr)
 
 
+def run_flags(command: ArgumentParser) -> None:
+    add = command.add_argument
+    add("scenario", nargs="?", help=f"{SCENARIO} (default: nesl, else flight)")
+    variant_flags(command)
+    add("--out", type=Path, metavar="DIR", help="default: a new folder under runs/")
+    add("--force", action="store_true", help="replace an earlier run or transcript")
+    add("--steps", type=positive(int), metavar="N", help="stop after N steps")
+    add("--pace", type=positive(float), metavar="X", help="1 is real time (default: flat out)")
+    add("--in-process", action="store_true", help="skip the network")
+    add("--transcript", type=Path, metavar="FILE", help="write what the aggregator received")
+    add("--watch", action="store_true", help="serve a live page, and play in real time")
+    add("--listen", default="127.0.0.1:0", metavar="HOST:PORT", help="for the live page")
+
+
 def run(arguments: Namespace) -> None:
     if arguments.watch and arguments.in_process:
         raise InputError("--watch reads from the query node's service, so leave out --in-process.")
@@ -62,7 +82,8 @@ def run(arguments: Namespace) -> None:
     plan, truth = replace(plan, pace=pace, transcript=arguments.transcript), scenario.truth(notes)
     if plan.transcript:
         _check_transcript(plan.transcript, arguments.force)
-    out = run_folder.claim(arguments.out, plan, arguments.force)
+    name = f"{scenario.name}-protocol{arguments.protocol}-{arguments.set}"
+    out = claim(arguments.out, name, arguments.force)
     if plan.transcript:
         plan.transcript.write_text("")
     if arguments.scenario is None and scenario.simulated:
@@ -81,7 +102,7 @@ def run(arguments: Namespace) -> None:
             runner.run()
         except (InputError, Failure) as error:
             failure = error
-    summary = run_folder.write_summary(out, plan, truth, runner.costs, arguments.in_process)
+    summary = write_summary(out, plan, truth, runner.costs, arguments.in_process)
     if summary["scores"]["steps"]:
         _write_report(out / REPORT, [out])
         files = {"Files": f"{out}/ (estimates.csv, summary.json, {REPORT})"}
@@ -96,6 +117,12 @@ def _check_transcript(path: Path, force: bool) -> None:
     if path.exists() and path.stat().st_size and not force:
         raise InputError.at(path, None, "exists. Name another --transcript, or add --force.")
     path.parent.mkdir(parents=True, exist_ok=True)
+
+
+def report_flags(command: ArgumentParser) -> None:
+    add = command.add_argument
+    add("runs", nargs="+", type=Path, metavar="RUN", help="a run's folder")
+    add("--out", type=Path, metavar="FILE", help="default: a new comparison.html")
 
 
 def report(arguments: Namespace) -> None:

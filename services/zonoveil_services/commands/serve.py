@@ -1,6 +1,7 @@
 """`zonoveil sensor`, `manager`, `aggregator` and `query`."""
 
-from argparse import Namespace
+from argparse import SUPPRESS, ArgumentParser, Namespace
+from pathlib import Path
 
 from zonoveil_services.commands.arguments import start_log
 from zonoveil_services.entities.aggregator import AggregatorService
@@ -9,6 +10,18 @@ from zonoveil_services.entities.query import QueryService
 from zonoveil_services.entities.sensor import SensorService
 from zonoveil_services.network.folder import Folder
 from zonoveil_services.network.server import Service, log
+
+
+def serve_flags(command: ArgumentParser) -> None:
+    add = command.add_argument
+    role = command.get_default("command")
+    add("folder", type=Path, metavar="FOLDER", help="as written by zonoveil init")
+    add("--tied", action="store_true", help=SUPPRESS)
+    if role == "aggregator":
+        add("--transcript", type=Path, metavar="FILE", help="append what it receives")
+    if role == "query":
+        add("--state", type=Path, metavar="DIR", help="for the key (default: FOLDER)")
+        add("--out", type=Path, metavar="DIR", help="for the estimates (default: as --state)")
 
 
 def serve(arguments: Namespace) -> None:

@@ -4,7 +4,7 @@ import io
 import sys
 import threading
 import time
-from argparse import Namespace
+from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -16,7 +16,13 @@ from zonoveil.errors import InputError
 from zonoveil.logs.recording import Batch, Recording
 from zonoveil.logs.text import Notes, stream_lines
 from zonoveil.models import RangeModel
-from zonoveil_services.commands.arguments import hints_of, start_log, until_signal
+from zonoveil_services.commands.arguments import (
+    hints_of,
+    log_flags,
+    positive,
+    start_log,
+    until_signal,
+)
 from zonoveil_services.errors import Failure
 from zonoveil_services.network import tls
 from zonoveil_services.network.folder import Folder
@@ -26,6 +32,7 @@ from zonoveil_services.running.live import LiveLog
 from zonoveil_services.running.replay import replay
 
 _START_PATIENCE = 60.0
+_FEEDERS = "feeders' folders, or a folder that holds them"
 
 
 def _folders(paths: list[Path]) -> list[Folder]:
@@ -52,7 +59,13 @@ def _feeders(folders: list[Folder], stopping: threading.Event) -> Iterator[list[
             feeder.close()
 
 
-def replay_(arguments: Namespace) -> None:
+def play_flags(command: ArgumentParser) -> None:
+    add = command.add_argument
+    add("folders", nargs="+", type=Path, metavar="FOLDER", help=_FEEDERS)
+    add("--pace", type=positive(float), default=1.0, metavar="X", help="default: real time")
+
+
+def play(arguments: Namespace) -> None:
     folders, stopping = _folders(arguments.folders), until_signal()
     start_log("replay")
     period = folders[0].setup.model.step
@@ -92,6 +105,14 @@ def _merged(
     recent = [own.select(own.times > (steps[0] - 1) * period) for own in recordings]
     for each in zip(*(own.batches(steps, period) for own in recent)):
         yield each[0][0], {name: own for _, batch in each for name, own in batch.items()}
+
+
+def feed_flags(command: ArgumentParser) -> None:
+    add = command.add_argument
+    add("folders", nargs="+", type=Path, metavar="FOLDER", help=_FEEDERS)
+    add("--serial", metavar="PORT", help="default: standard input")
+    add("--baud", type=positive(int), default=115200, help="default: %(default)s")
+    log_flags(command)
 
 
 def feed(arguments: Namespace) -> None:

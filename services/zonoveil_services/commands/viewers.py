@@ -1,8 +1,9 @@
 """`zonoveil view` and `zonoveil estimates`."""
 
 import threading
-from argparse import Namespace
+from argparse import ArgumentParser, Namespace
 from contextlib import closing
+from pathlib import Path
 
 from zonoveil.logs.text import Notes
 from zonoveil_services.commands.arguments import start_log, until_signal
@@ -15,6 +16,12 @@ from zonoveil_services.v1 import zonoveil_pb2 as pb
 from zonoveil_services.views.page import LivePage
 
 
+def view_flags(command: ArgumentParser) -> None:
+    add = command.add_argument
+    add("folder", type=Path, metavar="FOLDER", help="the viewer's folder")
+    add("--listen", default="127.0.0.1:8080", metavar="HOST:PORT", help="default: %(default)s")
+
+
 def view(arguments: Namespace) -> None:
     viewer, stopping = Folder(arguments.folder, "viewer"), until_signal()
     start_log("viewer")
@@ -25,6 +32,13 @@ def view(arguments: Namespace) -> None:
             pass
     if page.failure:
         raise page.failure
+
+
+def estimates_flags(command: ArgumentParser) -> None:
+    add = command.add_argument
+    add("folder", type=Path, metavar="FOLDER", help="the viewer's folder")
+    add("--latest", action="store_true", help="start at the newest")
+    add("--follow", action="store_true", help="go on with each new one")
 
 
 def estimates(arguments: Namespace) -> None:

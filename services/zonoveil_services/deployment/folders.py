@@ -13,7 +13,7 @@ from zonoveil.logs.recording import Recording
 from zonoveil.logs.truth import Truth
 from zonoveil.models import RangeModel
 from zonoveil.scenario.file import Scenario
-from zonoveil.scenario.writing import write_table
+from zonoveil.scenario.writing import write_table, write_truth
 from zonoveil_services.deployment.certificates import Authority
 from zonoveil_services.files import write_secret
 from zonoveil_services.network import tls
@@ -64,12 +64,6 @@ def write_folders(
         settings["peers"] = {peer: addresses[peer] for peer in entity.calls}
         text = tomli_w.dumps({**settings, "run": asdict(options), "scenario": content})
         (folder / tls.SETTINGS).write_text(text, encoding="utf-8")
-
-
-def write_truth(path: Path, scenario: Scenario, truth: Truth) -> None:
-    unit = "_m" if isinstance(scenario.model, RangeModel) else ""
-    header = ["time_s", *(state + unit for state in scenario.model.states)]
-    write_table(path, header, (r.tolist() for r in np.column_stack([truth.times, truth.states])))
 
 
 def container_user(root: Path, entities: list[str]) -> str:

@@ -9,7 +9,8 @@ from itertools import chain
 
 from zonoveil.errors import InputError
 from zonoveil.logs.columns import Hints
-from zonoveil.logs.ranges import RangeLog, Sweep
+from zonoveil.logs.formats.sweep import Sweep
+from zonoveil.logs.ranges import RangeLog
 from zonoveil.logs.recording import Batch
 from zonoveil.logs.text import Line, Notes
 from zonoveil.models import RangeModel
@@ -64,7 +65,7 @@ class LiveLog:
             while step < due:
                 yield step, batch
                 step, batch = max(step + 1, due - BACKLOG), {}
-            for anchor, metres in ranges:
+            for anchor, metres, _ in ranges:
                 if due <= step:
                     batch.setdefault(anchor, []).append(Reading(seconds, (metres,)))
         if step is not None:

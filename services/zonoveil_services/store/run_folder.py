@@ -2,37 +2,32 @@
 
 import json
 import time
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from zonoveil.analysis.disclosure import who_learns_what
-from zonoveil.analysis.hints import run_hints
-from zonoveil.analysis.scores import Track, score
+from zonoveil.analysis.scores import Track
 from zonoveil.arrays import Matrix
 from zonoveil.errors import InputError
 from zonoveil.logs.truth import Truth
-from zonoveil_services.deployment.folders import write_truth
-from zonoveil_services.running.plan import Costs, Plan
 from zonoveil_services.store.estimates import ESTIMATES, OUTLINES, read_estimates
 
 FORMAT = 1
 SUMMARY, REPORT, TRUTH = "summary.json", "report.html", "truth_at_steps.csv"
 
 
-def claim(out: Path | None, plan: Plan, force: bool) -> Path:
+def claim(out: Path | None, name: str, force: bool) -> Path:
     """Return a folder that is this run's alone: `out`, or else a new one under runs/."""
     if out is None:
-        name = f"{plan.scenario.name}-protocol{plan.options.protocol}-{plan.options.set}"
         stem = f"{name}-{time.strftime('%Y%m%d-%H%M%S')}"
         candidates = (Path("runs", f"{stem}-{n}" if n > 1 else stem) for n in count(1))
         return next(folder for folder in candidates if _reserve(folder))
     if force:
-        for name in (ESTIMATES, OUTLINES, SUMMARY, REPORT, TRUTH):
-            (out / name).unlink(missing_ok=True)
+        for file in (ESTIMATES, OUTLINES, SUMMARY, REPORT, TRUTH):
+            (out / file).unlink(missing_ok=True)
         for role in ("query", "aggregator", "manager-*", "sensor-*"):
             for log in out.glob(f"logs/{role}.log"):
                 log.unlink()
@@ -52,37 +47,6 @@ def _reserve(folder: Path) -> bool:
             return False
         raise InputError.at(folder, None, f"cannot hold a run: {error.strerror}.") from None
     return True
-
-
-def write_summary(
-    out: Path, plan: Plan, truth: Truth | None, costs: Costs, in_process: bool
-) -> dict[str, Any]:
-    """Score the estimates that are there, and write and return the summary."""
-    scenario, states = plan.scenario, plan.scenario.model.states
-    track = Track.of(read_estimates(out / ESTIMATES), len(states), truth)
-    scores, known = score(track), ~np.isnan(track.truth[:, 0])
-    if known.any():
-        write_truth(out / TRUTH, scenario, Truth(track.times[known], track.truth[known], False))
-    steps = max(scores.steps, 1)
-    summary = {
-        "format": FORMAT,
-        "scenario": scenario.name,
-        "complete": scores.steps == len(plan.steps),
-        "settings": {**asdict(plan.options), "in_process": in_process, "pace": plan.pace},
-        "model": scenario.public,
-        "states": states,
-        "top_view": scenario.top_view,
-        "scores": asdict(scores),
-        "hints": run_hints(plan.setup, plan.recording, scores),
-        "learned": who_learns_what(plan.setup, plan.options.plain),
-        "startup_s": round(costs.startup, 3),
-        "duration_s": round(costs.duration, 3),
-        "cpu_ms_per_step": {e: round(1000 * cpu / steps, 3) for e, cpu in costs.cpu.items()},
-        "memory_mb": {entity: round(size / 1e6, 1) for entity, size in costs.memory.items()},
-        "died": costs.died,
-    }
-    (out / SUMMARY).write_text(json.dumps(summary, indent=2) + "\n")
-    return summary
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,0 +1,121 @@
+"""Ranges in a table: long, wide, or from `rostopic echo -p`."""
+
+import math
+from collections.abc import Collection, Iterator
+from pathlib import PurePath
+from statistics import median
+
+from zonoveil.logs.columns import LENGTHS, column, from_text, match_name
+from zonoveil.logs.formats.sweep import Range, Sweep
+from zonoveil.logs.numbers import is_number
+from zonoveil.logs.points import position_reader
+from zonoveil.logs.table import Table
+from zonoveil.logs.times import time_reader
+
+
+def sweeps(table: Table, known: Collection[str]) -> Iterator[Sweep]:
+    """Yield each row's ranges. Without `known` anchors, also look for their positions."""
+    _name_columns(table, known)
+    time, anchor, tag = table.find("time"), table.find("anchor"), table.find("tag")
+    time = table.find("date") if time is None else time
+    sources = _range_columns(table, known)
+    read_time = None if time is None else time_reader(table, time)
+    readers = [(i, name, table.reader(i)) for i, name in sources.items()]
+    per_metre = _units(table, list(sources))
+    read_position = position_reader(table) if not known and anchor is not None else None
+    tags: set[str] = set()
+    for line, cells in table.rows():
+        seconds = read_time(cells) if read_time else None
+        if read_time and seconds is None:
+            table.notes.skip("no readable time", table.source, line)
+            continue
+        if tag is not None and (tags := tags | {cells[tag]}) and len(tags) > 1:
+            raise table.error(line, "the log has more than one tag. Keep one tag's rows.")
+        position, ranges = read_position(cells) if read_position else None, []
+        for index, name, read in readers:
+            metres = math.nan if (value := read(cells[index])) is None else value / per_metre[index]
+            ranges.append(Range(name or from_text(cells[anchor or 0]), metres, position))
+        yield Sweep(line, seconds, ranges)
+
+
+def _name_columns(table: Table, known: Collection[str]) -> None:
+    """Give the table the headings of `--columns`, or those that its cells leave no doubt of."""
+    names = table.hints.columns
+    if names and len(names) != table.width:
+        cause = f"--columns names {len(names)} columns, but the table has {table.width}."
+        raise table.error(table.sample[0].line, cause)
+    if not names and not table.columns:
+        second = table.cells(min(1, table.width - 1))
+        named = sum(match_name(c, known) is not None if known else not is_number(c) for c in second)
+        if table.width == 3 and 2 * named > len(second):
+            names = ("time", "anchor", "range")
+        elif known and table.width == len(known) + 1:
+            names = ("time", *known)
+        else:
+            raise table.error(
+                table.sample[0].line,
+                f"there is no header, and these {table.width} columns cannot be told apart. "
+                "Name them with --columns, such as time,anchor,range or time,-,A0,A1 (a dash "
+                "skips one), and give --anchors.",
+            )
+        table.notes.guess(table.source, f"took the columns as {','.join(names)} (see --columns).")
+    if names:
+        units = [table.unit(index) for index in range(table.width)]
+        given = [column(name) for name in names]
+        table.columns = [c._replace(unit=c.unit or unit) for c, unit in zip(given, units)]
+
+
+def _range_columns(table: Table, known: Collection[str]) -> dict[int, str | None]:
+    """Map each column of ranges to its anchor, or to None if another column names that."""
+    value, anchor = table.find("range"), table.find("anchor")
+    if value is not None and anchor is not None:
+        return {value: None}
+    found: dict[int, str | None] = {}
+    for index, heading in enumerate(table.columns):
+        short = [word for word in heading.words if column(word).role not in ("range", "anchor")]
+        guesses = [heading.text, *(s.join(w) for w in (heading.words, short) for s in "_ -")]
+        guesses += ["".join(heading.words), "".join(short)]
+        name = next(filter(None, (match_name(from_text(g), known) for g in guesses)), None)
+        if name and index != table.find("time"):
+            if name in found.values():
+                raise table.error(table.header_line, f'two columns are for anchor "{name}".')
+            found[index] = name
+    if not found and value is not None:
+        name = PurePath(table.source).stem
+        if match_name(name, known):
+            table.notes.guess(table.source, f'took the anchor, "{name}", from the file\'s name.')
+            return {value: name}
+    if not found:
+        raise table.error(
+            table.header_line,
+            "found neither columns for anchor and range, nor columns named after the anchors"
+            + (f" ({', '.join(known):.200})" if known else " (give --anchors)")
+            + ". Name the columns with --columns in zonoveil import.",
+        )
+    if rest := [
+        heading.text
+        for index, heading in enumerate(table.columns)
+        if index not in found and heading.words and heading.role is None
+    ]:
+        table.notes.guess(table.source, f"left out columns of no anchor: {', '.join(rest):.200}.")
+    return found
+
+
+def _units(table: Table, indices: list[int]) -> dict[int, float]:
+    """Return how many of each column's units make a metre."""
+    stated = {i: table.unit(i) if table.unit(i) in LENGTHS else None for i in indices}
+    values = [v for i in indices for v in map(table.reader(i), table.cells(i)) if v and v > 0]
+    typical, fallback = median(values or [0.5]), table.hints.range_unit
+    if fallback is None and not all(stated.values()):
+        if typical > 100 or all(value.is_integer() for value in values or [0.5]):
+            raise table.error(
+                table.sample[0].line,
+                f"ranges such as {typical:g} may be millimetres or centimetres. Give "
+                "--range-unit mm, cm or m to zonoveil import, or head the column range_mm.",
+            )
+        table.notes.guess(table.source, "took the ranges as metres (else give --range-unit).")
+    units = {index: LENGTHS[unit or fallback or "m"] for index, unit in stated.items()}
+    if values and typical / min(units.values()) < 0.03:
+        cause = f"ranges such as {typical:g} are under 3 cm in their unit. Are they metres?"
+        raise table.error(table.sample[0].line, cause)
+    return units
