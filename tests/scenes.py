@@ -16,6 +16,7 @@ from zonoveil_services.running.plan import Plan
 
 REPOSITORY = Path(__file__).parents[1]
 FLIGHT, HIGHWAY = (REPOSITORY / "data" / name for name in ("flight", "highway"))
+FORMAT_1 = REPOSITORY / "tests" / "stored" / "format1"
 PAPER_VARIANTS = [(1, "constrained"), (1, "zonotope"), (2, "constrained"), (2, "zonotope")]
 VARIANTS = [*PAPER_VARIANTS, (1, "box")]
 CORNERS = {"A": (0, 0), "B": (10, 0), "C": (10, 8), "D": (0, 8)}

@@ -1,0 +1,33 @@
+"""A program written against a release keeps working."""
+
+import json
+
+import pytest
+
+from tests.release.contract import facts
+from tests.scenes import FORMAT_1
+from zonoveil_services.cli import COMMANDS, parser
+from zonoveil_services.network.folder import Folder
+
+
+@pytest.fixture(scope="module")
+def released():
+    return set((FORMAT_1 / "contract.txt").read_text().splitlines())
+
+
+def test_every_public_name_flag_and_wire_field_is_still_there(released):
+    gone = released - facts(parser(list(COMMANDS)))
+    assert sorted(fact for fact in gone if " needs " not in fact) == []
+
+
+def test_no_released_call_or_command_needs_a_further_argument(released):
+    known = {fact.partition(" takes ")[0] for fact in released}
+    needs = [fact for fact in facts(parser(list(COMMANDS))) - released if " needs " in fact]
+    callers = [fact.partition(" needs ")[0] for fact in needs]
+    assert [c for c in callers if any(f"{k} ".startswith(f"{c} ") for k in known)] == []
+
+
+def test_the_greeting_is_that_of_format_1():
+    folder = Folder(FORMAT_1 / "deployment" / "query", "query")
+    stored = json.loads((FORMAT_1 / "greeting.json").read_text())
+    assert {"digest": folder.digest, "settings": folder.settings} == stored
