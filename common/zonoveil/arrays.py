@@ -10,6 +10,8 @@ from zonoveil.errors import InputError
 Vector = NDArray[np.float64]
 Matrix = NDArray[np.float64]
 
+SHARE_BITS = 8  # weights in whole 256ths are exact, and cheap, on an encrypted vector
+
 
 class Linear(Protocol):
     """All that set code asks of a vector. Numpy arrays and encrypted vectors both offer it."""
@@ -23,24 +25,26 @@ class Linear(Protocol):
 V = TypeVar("V", bound=Linear)
 
 
-def checked(name: str, value: ArrayLike, *shape: int | None) -> NDArray[np.float64]:
-    """Return `value` as finite floats of this shape, in which None stands for any length."""
+def checked(
+    name: str, value: ArrayLike, *shape: int | None, finite: bool = True
+) -> NDArray[np.float64]:
+    """Copy `value` as finite floats of this shape, in which None stands for any length."""
     try:
-        array = np.asarray(value, dtype=float)
+        array = np.array(value, dtype=float)
     except (TypeError, ValueError, OverflowError):
         raise InputError(f"{name} must hold numbers, in rows of equal length.") from None
     if array.ndim != len(shape) or any(n not in (None, m) for n, m in zip(shape, array.shape)):
         wanted = ", ".join("any" if n is None else str(n) for n in shape)
         actual = ", ".join(map(str, array.shape))
         raise InputError(f"{name} must have shape ({wanted}), not ({actual}).")
-    if not np.isfinite(array).all():
+    if finite and not np.isfinite(array).all():
         raise InputError(f"{name} must be finite.")
     return array
 
 
 def checked_vector(name: str, value: Any, length: int | None = None) -> Any:
     """Like `checked`, but let an encrypted vector of the right length through."""
-    if isinstance(value, np.ndarray) or not hasattr(value, "__rmatmul__"):
+    if getattr(value, "__array_ufunc__", True) is not None:
         return checked(name, value, length)
     if length not in (None, len(value)):
         raise InputError(f"{name} must have shape ({length}), not ({len(value)}).")

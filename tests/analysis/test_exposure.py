@@ -27,6 +27,9 @@ y1 = { rows = [[0, 1]], radius = [0.4] }
 y2 = { rows = [[0, 1]], radius = [0.3] }
 [estimator]
 blur = 0.001
+[groups]
+g = ["x", "y1"]
+h = ["y2"]
 """
 
 
@@ -97,17 +100,19 @@ class Party:
         ("four", 1, "constrained", "", False, {"exposed"}),
         ("highway", 1, "constrained", "", False, {"exposed"}),
         ("highway", 2, "constrained", "", False, {"exposed"}),
-        ("sparse", 1, "zonotope", "", False, {"exposed", "hidden"}),
+        ("sparse", 1, "zonotope", "", False, {"exposed", "ambiguous"}),
         ("sparse", 1, "zonotope", ["y1"], False, {"exposed"}),
+        ("sparse", 2, "zonotope", "", False, {"exposed", "ambiguous"}),
+        ("sparse", 2, "zonotope", ["y2"], True, {"exposed"}),
         ("three", 1, "box", "", False, {"exposed"}),
-        ("seven", 1, "box", "", False, {"hidden"}),
-        ("seven", 1, "zonotope", "", False, {"hidden"}),
-        ("slow", 1, "zonotope", "ABC", False, {"exposed", "hidden"}),
-        ("seven", 2, "zonotope", "", False, {"hidden"}),
+        ("seven", 1, "box", "", False, {"ambiguous"}),
+        ("seven", 1, "zonotope", "", False, {"ambiguous"}),
+        ("slow", 1, "zonotope", "ABC", False, {"exposed", "ambiguous"}),
+        ("seven", 2, "zonotope", "", False, {"ambiguous"}),
         ("four", 2, "zonotope", "AC", True, {"exposed"}),
     ],
 )
-def test_exposed_readings_are_recovered_and_hidden_ones_have_a_double(
+def test_exposed_readings_are_recovered_and_ambiguous_ones_have_a_double(
     tmp_path, key, name, protocol, kind, known, manager, expected
 ):
     plan = plan_of(scene(name, tmp_path), protocol, kind, 1 if kind == "constrained" else 3)
@@ -122,23 +127,34 @@ def test_exposed_readings_are_recovered_and_hidden_ones_have_a_double(
     doubt = 2e-3 + abs(party.inverse(everything)) @ party.blur
     assert ((abs(recovered) <= doubt) & (doubt < 0.1))[verdicts == "exposed"].all()
 
-    for index in everything[verdicts == "hidden"]:
+    for index in everything[verdicts == "ambiguous"]:
         double = party.fit(party.view(truth), 0.05 * (everything == index), everything != index)
         assert double[index] == 0.05
         assert (abs(party.view(double) - party.view(truth)) <= party.blur).all()
 
 
-def test_without_blur_nothing_counts_as_hidden(tmp_path):
+def test_a_groups_box_is_unproven_and_does_give_a_lone_sensors_range_away(tmp_path, key):
+    """Anchor B stands at (10, 0), alone in its group. Its box reaches as far as its range does."""
+    plan = plan_of(write_room(tmp_path, anchors=TRIANGLE), 2, "constrained", 1)
+    party = Party(plan, [], manager=False)
+    assert set(party.verdicts.values()) == {"unproven"}
+    lower_face = party.view(np.zeros(3), key)[3 + 4]  # after the centre and the first group's box
+    reading = next(plan.batches())[1]["B"][0].values[0]
+    assert 10 - lower_face - 0.1 == pytest.approx(reading, abs=0.02)
+
+
+def test_without_blur_nothing_counts_as_ambiguous(tmp_path):
     room = write_room(tmp_path, anchors=SEVEN, top="[estimator]\nblur = 0")
     plan = plan_of(room, 1, "zonotope", 3)
-    assert "hidden" not in Exposure(plan.setup, plan.batches()).verdicts(()).values()
+    assert "ambiguous" not in Exposure(plan.setup, plan.batches()).verdicts(()).values()
 
 
 def test_the_command_prints_a_verdict_for_each_sensor_and_party(zonoveil, tmp_path):
     status, output = zonoveil("audit", scene("sparse", tmp_path), "--set=zonotope", "--collude=y1")
     rows = [" ".join(line.split()) for line in output.splitlines()]
     assert status == 0
-    assert "Sensor aggregator query node coalition + query node" in rows
-    assert "x hidden exposed 100 % exposed 100 %" in rows
-    assert "y2 hidden hidden exposed 100 %" in rows
+    assert "By the design's rule, which this audit does not test:" in rows
+    assert "Sensor query node coalition + query node" in rows
+    assert "x exposed 100 % exposed 100 %" in rows
+    assert "y2 ambiguous exposed 100 %" in rows
     assert zonoveil("audit", "flight", "--collude=Z")[0] == 2

@@ -3,6 +3,7 @@ import random
 import subprocess
 import sys
 
+import gmpy2
 import phe
 import pytest
 from hypothesis import given
@@ -55,6 +56,12 @@ def test_a_key_has_its_length_and_suits_the_short_randomiser():
     for bits in (256, 257, 1024):
         p, q = PaillierKey.generate(bits).primes
         assert ((p * q).bit_length(), p % 4, q % 4, math.gcd(p - 1, q - 1)) == (bits, 3, 3, 2)
+
+
+def test_a_new_keys_primes_have_no_small_odd_factor_below_them():
+    small = gmpy2.primorial(2**20)
+    for bits in [256] * 20 + [2048]:
+        assert [gmpy2.gcd(p // 2, small) for p in PaillierKey.generate(bits).primes] == [1, 1]
 
 
 def test_each_randomiser_has_a_fresh_exponent_of_half_the_modulus(key, monkeypatch):

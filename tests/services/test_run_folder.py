@@ -74,3 +74,16 @@ def test_a_torn_row_is_dropped_and_a_gap_is_shown_as_lost(tmp_path):
     EstimateLog(tmp_path, scenario).close()
     rows = [(row["step"], row["status"]) for row in read_rows(tmp_path / "estimates.csv")]
     assert rows == [("4", "inconsistent"), ("5", "lost"), ("6", "lost"), ("7", "inconsistent")]
+
+
+@pytest.mark.parametrize(
+    ("kind", "admission"),
+    [
+        ("constrained", "TLS to the query node would hide as much"),
+        ("box", "the box, which often gives readings away"),
+        ("zonotope", "one falls silent if its readings break the promises"),
+    ],
+)
+def test_the_summary_admits_what_is_not_hidden(zonoveil, kind, admission):
+    options = "--in-process", "--steps=2", "--key-bits=512", f"--set={kind}"
+    assert admission in zonoveil("run", "flight", *options)[1]

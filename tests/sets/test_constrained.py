@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis.strategies import integers
 
-from zonoveil import ConstrainedZonotope, Strips
+from zonoveil import ConstrainedZonotope, Strips, Zonotope
 
 seeds = integers(0, 2**32).map(np.random.default_rng)
 
@@ -104,3 +104,8 @@ def test_every_operation_works_on_a_point():
     inside = point.intersect_strips(Strips([[1, 0]], [1.2], [0.5])).reduce(1, 0)
     assert ConstrainedZonotope.intersect([inside, point]).outline().tolist() == [[1, 2]]
     assert point.intersect_strips(Strips([[1, 0]], [2], [0.5])).is_empty()
+
+
+def test_plain_zonotopes_can_be_intersected():
+    bounds = ConstrainedZonotope.intersect([Zonotope([0], [[2]]), Zonotope([3], [[2]])]).bounds()
+    assert (bounds.lower[0], bounds.upper[0]) == pytest.approx((1, 2))

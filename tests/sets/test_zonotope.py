@@ -1,11 +1,12 @@
 import itertools
+from fractions import Fraction
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis.strategies import integers
 
-from zonoveil import InputError, Strips, Zonotope
+from zonoveil import ConstrainedZonotope, InputError, Strips, Zonotope
 from zonoveil.sets import frobenius_gain, hull_gain
 from zonoveil.sets.gains import random_gain
 
@@ -118,3 +119,22 @@ def test_reduction_keeps_a_thin_direction():
 def test_a_wrong_shape_is_named_with_both_shapes():
     with pytest.raises(InputError, match=r"generators must have shape \(2, any\), not \(3, 3\)"):
         Zonotope([0, 0], np.eye(3))
+
+
+@pytest.mark.parametrize("kind", [Zonotope, ConstrainedZonotope])
+@pytest.mark.parametrize(("angle", "thin"), [(0, 1e-4), (0, 1e-30), (0.7, 1e-4), (np.pi / 4, 1e-4)])
+def test_a_thin_rectangle_has_four_vertices(kind, angle, thin):
+    turn = np.array([[np.cos(angle), -np.sin(angle)], [np.sin(angle), np.cos(angle)]])
+    vertices = kind([0, 0], turn @ np.diag([1e5, thin])).outline()
+    corners = (vertices @ turn / [1e5, thin]).round(3)
+    assert sorted(map(tuple, corners)) == [(-1, -1), (-1, 1), (1, -1), (1, 1)]
+
+
+@given(seeds)
+def test_bounds_are_rounded_outwards(random):
+    centre, generators = 1e6 * random.normal(size=1), random.normal(size=(1, 5))
+    reach = sum(map(Fraction, abs(generators[0])))
+    for kind in (Zonotope, ConstrainedZonotope):
+        bounds = kind(centre, generators).bounds()
+        assert Fraction(bounds.lower[0]) <= Fraction(centre[0]) - reach
+        assert Fraction(bounds.upper[0]) >= Fraction(centre[0]) + reach

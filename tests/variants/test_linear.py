@@ -51,7 +51,8 @@ def test_the_truth_is_inside_at_every_step_of_a_random_observable_plant(protocol
     def extreme(count):
         return random.uniform(-3, 3, count).clip(-1, 1) * (1 - 1e-9)
 
-    tuning = Tuning(order=int(random.integers(2, 8)), constraints=int(random.integers(0, 8)))
+    order, kept = random.integers(2, 8), random.integers(0, 8)
+    tuning = Tuning(order=order, constraints=kept if kind == "constrained" else None)
     tracker, state = estimator(plant, protocol, kind, tuning=tuning), extreme(n)
     for _ in range(20):
         heard = [name for name in rows if random.random() < 0.8]

@@ -19,14 +19,16 @@ from zonoveil.models.clock import step_of
 from zonoveil.roles.ensemble import Ensemble
 from zonoveil.roles.messages import Prior, SealedSet
 from zonoveil.variants.choice import variant_for
-from zonoveil.variants.linear import LinearConstrained
+from zonoveil.variants.linear_constrained import LinearConstrained
+from zonoveil.variants.parts import Parts, as_constrained, split
+from zonoveil.variants.recursive import Recursive
 from zonoveil.variants.setup import Setup
-from zonoveil.variants.variant import Observations, Parts, as_constrained
+from zonoveil.variants.variant import Observations
 
 _WINDOW = 40  # steps whose equations are stacked
 _NUDGE = 2.0**-17
 
-Verdict = Literal["exposed", "hidden", "unproven"]
+Verdict = Literal["exposed", "ambiguous", "unproven"]
 
 
 class Value(NamedTuple):
@@ -85,7 +87,7 @@ class Exposure:
                 inner, self._leverage(matrix[:, inner]) if self._blurred else ()
             ):
                 if share < 0.99 and found[values[index]] == "unproven":
-                    found[values[index]] = "hidden"
+                    found[values[index]] = "ambiguous"
         return found
 
     def _leverage(self, matrix: Matrix) -> Vector:
@@ -109,11 +111,12 @@ class Exposure:
             rows = [starts[n] + row for n in names for row in range(len(said[n].values))]
             radii = np.concatenate([[], *(said[name].radii for name in names)])
             seen = Observations(step, names, np.eye(len(symbols))[rows] @ symbols, radii)
-            region = variant.start(fresh=False)[1] if prior is None else prior.region
-            parts = region.parts() if isinstance(region, SealedSet) else region
-            return variant.update(parts, prior.step if prior else None, seen)
+            if prior is None or not isinstance(variant, Recursive):
+                return variant.fuse(seen)
+            parts = prior.region.parts() if isinstance(prior.region, SealedSet) else prior.region
+            return variant.update(parts, prior.step, seen)
 
-        if setup.protocol == 1:
+        if setup.protocol == 1 or not isinstance(variant, Recursive):
             fused = shared = updated(setup.model.sensors)
         elif isinstance(setup.model, RangeModel) and setup.set_kind == "constrained":
             # A group's box is no smooth function of its readings, so the test has nothing to say.
@@ -121,7 +124,7 @@ class Exposure:
         else:
             fused = shared = variant.merge([updated(names) for names in setup.groups.values()])
             if isinstance(variant, LinearConstrained):
-                shared = variant.carry(as_constrained(fused))
+                shared = split(variant.shared(as_constrained(fused)))
         slopes = [(n, v, slope) for n in said for v, slope in self._slopes(n, step)]
         chain = np.zeros((len(symbols), len(slopes)))
         for column, (name, _, slope) in enumerate(slopes):

@@ -6,6 +6,7 @@ from zonoveil.analysis.fixes import anchor_positions, suspect
 from zonoveil.analysis.scores import Scores
 from zonoveil.logs.recording import Recording
 from zonoveil.models import RangeModel
+from zonoveil.variants.choice import variant_for
 from zonoveil.variants.setup import Setup
 
 
@@ -37,12 +38,12 @@ def geometry_note(model: RangeModel) -> str | None:
 
 def run_hints(setup: Setup, recording: Recording, scores: Scores) -> list[str]:
     """Explain a run's scores, where they call for it."""
-    model, hints = setup.model, []
+    model, hints = setup.model, variant_for(setup).notes()
     broken = max(scores.inconsistent, scores.restarted) > 0.05 * scores.steps
     missed = scores.contained is not None and scores.contained < 0.95
     if not isinstance(model, RangeModel):
-        advice = "The plant's promises do not hold: check the noise, the radii and the initial set."
-        return [advice] * (broken or missed)
+        advice = "The plant's promises do not hold: check its noise, radii, start and magnitude."
+        return hints + [advice] * (broken or missed)
     if (broken or missed) and (cause := suspect(model, recording)):
         hints.append(cause)
     elif broken:

@@ -7,7 +7,7 @@ from itertools import islice
 import numpy as np
 from numpy.typing import ArrayLike
 
-from zonoveil.arrays import Vector
+from zonoveil.arrays import SHARE_BITS, Vector
 from zonoveil.crypto import bundles
 from zonoveil.crypto.cipher import Cipher, Key, Sum
 from zonoveil.crypto.vector import Ciphertexts, EncryptedVector
@@ -34,7 +34,7 @@ class FixedPoint:
     """Encodes values up to `magnitude` for `cipher`, to `fraction` bits after the point.
 
     With `bundle_shift`, values travel in bundles. They can then only be copied (0), or averaged
-    in 256ths (8).
+    (`SHARE_BITS`).
     """
 
     def __init__(
@@ -85,7 +85,7 @@ class FixedPoint:
         exact = np.hstack([np.zeros((len(vector), 0)), *(matrix for _, matrix in vector.terms)])
         # A row that fewer bits hold exactly, such as a plain copy, gets a narrower slot.
         shifts = np.full(len(exact), self._bits)
-        for few in (8, 0):
+        for few in (SHARE_BITS, 0):
             shifts[(exact * 2**few % 1 == 0).all(axis=1)] = few
         scales = 2.0**shifts
         weights = np.round(exact * scales[:, None])

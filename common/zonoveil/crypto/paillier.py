@@ -4,11 +4,9 @@ from __future__ import annotations
 
 import hashlib
 import math
-import os
 import secrets
 from collections.abc import Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from functools import cache, cached_property
+from functools import cached_property
 from typing import Any
 
 import gmpy2
@@ -17,6 +15,9 @@ import phe
 from zonoveil.crypto.cipher import Sum
 from zonoveil.crypto.powers import FixedBase, MultiPower
 from zonoveil.errors import Malformed
+from zonoveil.threads import thread_for
+
+_FACTOR_BITS = 129  # so that every odd factor of p - 1 is above 2^128
 
 
 class Paillier:
@@ -118,14 +119,8 @@ class PaillierKey:
             return int((power - 1) // prime * factor % prime)
 
         key = self.phe
-        second = _second_thread(os.getpid()).submit(half, key.q, key.hq)
+        second = thread_for("decryption").submit(half, key.q, key.hq)
         return int(key.crt(half(key.p, key.hp), second.result()))
-
-
-@cache
-def _second_thread(process: int) -> ThreadPoolExecutor:
-    """One for each process: a fork leaves it behind, and a new one each time leaks memory."""
-    return ThreadPoolExecutor(1)
 
 
 def _pack(widths: Sequence[int], modulus: int) -> Iterator[list[tuple[int, int]]]:
@@ -146,7 +141,20 @@ def _pack(widths: Sequence[int], modulus: int) -> Iterator[list[tuple[int, int]]
 
 
 def _prime(bits: int) -> int:
-    """Draw a prime that is 3 modulo 4, with its two top bits set."""
-    while not gmpy2.is_prime(candidate := secrets.randbits(bits) | 3 << (bits - 2) | 3, 40):
+    """Draw a prime `2rs + 1` with its two top bits set. r and s are primes, and s is the smaller.
+
+    A small odd factor f of p - 1 would, with chance 1/f, keep the randomisers' base from
+    generating its group.
+    """
+    small = min(_FACTOR_BITS, bits // 2 - 2)
+    r = _random_prime(1 << (bits - small - 2), 1 << (bits - small - 1))
+    low, high = (3 << (bits - 2)) // (2 * r) + 1, (1 << bits) // (2 * r)
+    while not gmpy2.is_prime(candidate := 2 * r * _random_prime(low, high) + 1, 40):
         pass
     return candidate
+
+
+def _random_prime(low: int, high: int) -> int:
+    while (prime := int(gmpy2.next_prime(low + secrets.randbelow(high - low)))) >= high:
+        pass
+    return prime

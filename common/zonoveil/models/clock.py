@@ -11,3 +11,8 @@ def step_of(time: float, step: float) -> int:
 def time_of(index: int, step: float) -> float:
     """Return the instant of a step, without the noise of binary fractions."""
     return float(f"{index * step:.15g}")
+
+
+def time_doubt(time: float) -> float:
+    """Bound the rounding in an instant, which `time_of` keeps to 15 digits. Any unit will do."""
+    return 1e-14 * abs(time)

@@ -12,17 +12,22 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from zonoveil.arrays import Matrix, Vector, checked
+from zonoveil.checks import check_type, positive_number, real_number, whole_number
 from zonoveil.errors import InputError
 from zonoveil.models import limits
 from zonoveil.sets import Box
+from zonoveil.sets.rounding import ROUNDOFF
+
+_SPEED_OF_LIGHT = 3e8
 
 
 @dataclass(frozen=True, eq=False)
 class Anchor:
-    """One anchor. `far` is its distance to the farthest corner, and `offset` is |a|²."""
+    """One anchor. The arena lies between `near` and `far` from it, and `offset` is |a|²."""
 
     position: Vector
     error: tuple[float, float]
+    near: float
     far: float
     normal: Vector
     offset: float
@@ -51,36 +56,27 @@ class RangeModel:
         max_age: float = 1.0,
         anchor_error: Mapping[str, Sequence[float]] | None = None,
     ) -> None:
-        lower = checked("arena_min", arena_min, None)
-        if len(lower) not in (2, 3):
-            raise InputError(f"arena_min must have 2 or 3 coordinates, not {len(lower)}.")
-        self.arena = Box(lower, checked("arena_max", arena_max, len(lower)))
-        if not (self.arena.half_widths > 0).all():
-            raise InputError("arena_max must be above arena_min on every axis.")
-        for name, value in {"step": step, "scale": scale, "max_age": max_age}.items():
-            if not 0 < value < np.inf:
-                raise InputError(f"{name} must be above 0.")
-        if not 0 <= max_speed < 3e8:
-            raise InputError("max_speed must be at least 0, in metres a second.")
-        if not 1 <= window <= limits.LONGEST_WINDOW:
-            raise InputError(f"window must be between 1 and {limits.LONGEST_WINDOW}.")
-        if not 0 <= outliers < window:
-            raise InputError(f"outliers must be at least 0 and less than window ({window}).")
+        self.arena = _arena(arena_min, arena_max)
+        self.states = tuple("xyz"[: len(self.arena.lower)])
+        self.step = positive_number("step", step)
+        self.max_speed = real_number("max_speed", max_speed, 0, _SPEED_OF_LIGHT)
+
+        self.scale = positive_number("scale", scale)
+        self.max_age = positive_number("max_age", max_age)
+        self.window = whole_number("window", window, 1, limits.LONGEST_WINDOW)
+        self.outliers = whole_number("outliers", outliers, 0, self.window - 1)
+
+        check_type("anchors", anchors, Mapping)
         limits.check_names("anchors", anchors, limits.MOST_SENSORS)
-        own = anchor_error or {}
-        for name in own.keys() - anchors.keys():
-            raise InputError(f'anchor_error names "{name}", which is not an anchor.')
-        self.step, self.max_speed, self.scale = step, max_speed, scale
-        self.window, self.outliers, self.max_age = window, outliers, max_age
-        self.states = tuple("xyz"[: len(lower)])
         self.sensors = tuple(anchors)
-        shared = _error("error", error)
-        self.anchors = {
-            name: self._anchor(name, at, _error("anchor_error", own.get(name, shared)))
-            for name, at in anchors.items()
-        }
-        self.radius = float(np.linalg.norm(self.arena.half_widths))
-        half = self.arena.half_widths
+        errors = _errors(self.sensors, error, anchor_error or {})
+        self.anchors = {name: self._anchor(name, at, errors[name]) for name, at in anchors.items()}
+
+        reach = max(anchor.far + max(map(abs, anchor.error)) for anchor in self.anchors.values())
+        # Metres by which floating point may misplace a point or a distance, here or at the user's.
+        self.rounding = 32 * ROUNDOFF * float(np.abs(self.arena.centre).max() + reach)
+        half = self.arena.half_widths + self.rounding
+        self.radius = float(np.linalg.norm(half))
         self.lifted_arena = Box(np.append(-half, 0.0), np.append(half, self.radius**2))
         # No strip's value is larger, nor any face of a box in the arena.
         self.magnitude = 2 * max(1.0, *(anchor.far**2 for anchor in self.anchors.values()))
@@ -94,7 +90,8 @@ class RangeModel:
                 f'anchor "{name}" is over {limits.LARGEST_ARENA / 1000:g} km from a corner of the '
                 "arena. Are both in metres, and in one frame?"
             )
-        return Anchor(position, error, far, np.append(-2 * local, 1.0), float(local @ local))
+        near = float(np.linalg.norm(position - position.clip(self.arena.lower, self.arena.upper)))
+        return Anchor(position, error, near, far, np.append(-2 * local, 1.0), float(local @ local))
 
     @property
     def dimension(self) -> int:
@@ -105,7 +102,7 @@ class RangeModel:
         """Return H, with a row for each of these sensors."""
         return np.array([self.anchors[s].normal for s in sensors]).reshape(-1, self.dimension)
 
-    def drift(self, steps: int) -> Matrix:
+    def drift(self, steps: float) -> Matrix:
         """Return the generators of the lifted state's movement over this many steps."""
         move = self.max_speed * self.step
         each = np.append(np.full(len(self.states), move), 2 * self.radius * move + move**2)
@@ -114,7 +111,29 @@ class RangeModel:
     def possible(self, sensor: str, readings: Vector | float) -> ArrayLike:
         """Tell which readings some point of the arena could give."""
         anchor, scaled = self.anchors[sensor], readings / self.scale
-        return (anchor.error[0] <= scaled) & (scaled <= anchor.far + anchor.error[1])
+        shortest, longest = anchor.near + anchor.error[0], anchor.far + anchor.error[1]
+        return (shortest - self.rounding <= scaled) & (scaled <= longest + self.rounding)
+
+
+def _arena(arena_min: ArrayLike, arena_max: ArrayLike) -> Box:
+    lower = checked("arena_min", arena_min, None)
+    if len(lower) not in (2, 3):
+        raise InputError(f"arena_min must have 2 or 3 coordinates, not {len(lower)}.")
+    arena = Box(lower, checked("arena_max", arena_max, len(lower)))
+    if not (arena.half_widths > 0).all():
+        raise InputError("arena_max must be above arena_min on every axis.")
+    return arena
+
+
+def _errors(
+    names: Sequence[str], shared: Sequence[float], own: Mapping[str, Sequence[float]]
+) -> dict[str, tuple[float, float]]:
+    """Return each anchor's error bounds."""
+    check_type("anchor_error", own, Mapping)
+    for name in own.keys() - names:
+        raise InputError(f'anchor_error names "{name}", which is not an anchor.')
+    errors = dict.fromkeys(names, _error("error", shared))
+    return errors | {name: _error("anchor_error", bounds) for name, bounds in own.items()}
 
 
 def _error(name: str, value: Sequence[float]) -> tuple[float, float]:

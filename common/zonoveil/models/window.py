@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from zonoveil.models.clock import time_doubt
 from zonoveil.models.ranges import RangeModel
 
 
@@ -27,9 +28,10 @@ def interval(
 ) -> Interval | None:
     """Vote the outliers out of the last usable `readings`. None means nothing to say."""
     anchor = model.anchors[sensor]
-    low, high = anchor.error
-    recent = [(abs(now - r.time), r.values[0] / model.scale) for r in readings]
-    recent = [(age, value) for age, value in recent if age <= model.max_age + 1e-6]
+    low, high = anchor.error[0] - model.rounding, anchor.error[1] + model.rounding
+    doubt = time_doubt(now)
+    recent = [(abs(now - r.time) + doubt, r.values[0] / model.scale) for r in readings]
+    recent = [(age, value) for age, value in recent if age <= model.max_age + 1e-6 + doubt]
     if len(recent) <= model.outliers:
         return None
     lowers = sorted((value - high - model.max_speed * age for age, value in recent), reverse=True)

@@ -8,25 +8,36 @@ from zonoveil.crypto.cipher import Cipher
 from zonoveil.crypto.vector import Ciphertexts, EncryptedVector
 from zonoveil.errors import Malformed
 from zonoveil.roles.keys import codec_for
-from zonoveil.roles.messages import Contribution, Delivery, Prior, Report, SealedSet
-from zonoveil.roles.sensor import attendance, check_attendance, check_report
-from zonoveil.variants.variant import Observations, Parts, Variant
+from zonoveil.roles.messages import (
+    Contribution,
+    Delivery,
+    Prior,
+    Report,
+    SealedSet,
+    attendance,
+    check_attendance,
+    check_report,
+    observations,
+)
+from zonoveil.variants.parts import Parts
+from zonoveil.variants.recursive import Recursive
+from zonoveil.variants.variant import Variant
 
 
 class Aggregator:
     """Fuses one step at a time, and keeps nothing between steps."""
 
     def __init__(self, variant: Variant, cipher: Cipher) -> None:
-        setup = variant.setup
-        self.senders = setup.model.sensors if setup.protocol == 1 else tuple(setup.groups)
-        self._rank = {sender: rank for rank, sender in enumerate(self.senders)}
+        self._senders = variant.setup.senders
         self._variant = variant
         self._codec = codec_for(variant, cipher)
 
     def check(self, message: Report | Contribution) -> None:
         """Refuse a message that `fuse` could not use."""
         setup = self._variant.setup
-        if message.sender not in self._rank or isinstance(message, Report) != (setup.protocol == 1):
+        if message.sender not in self._senders or isinstance(message, Report) != (
+            setup.protocol == 1
+        ):
             raise Malformed(f"the sender has no such part in Protocol {setup.protocol}")
         if isinstance(message, Contribution):
             members = setup.groups[message.sender]
@@ -44,10 +55,9 @@ class Aggregator:
     def fuse(
         self, step: int, prior: Prior | None, messages: Sequence[Report | Contribution]
     ) -> Delivery:
-        """Fuse the checked messages of a step. Only Protocol 1 with memory needs a `prior`."""
-        messages = sorted(messages, key=lambda message: self._rank[message.sender])
+        """Fuse a step's checked messages, which come in the order of their senders."""
         if groups := [message for message in messages if isinstance(message, Contribution)]:
-            fused = self._variant.merge([group.region.parts() for group in groups])
+            fused = self._recursive.merge([group.region.parts() for group in groups])
             heard = tuple(sensor for group in groups for sensor in group.heard)
             silent = tuple(sensor for group in groups for sensor in group.silent)
         else:
@@ -64,21 +74,21 @@ class Aggregator:
         sealed = [report.values for report in reports if isinstance(report.values, Ciphertexts)]
         items = tuple(item for own in sealed for item in own.items)
         counts = tuple(count for own in sealed for count in own.counts)
-        seen = Observations(
-            step,
-            [report.sender for report in reports if len(report.values)],
-            EncryptedVector.of(Ciphertexts(self._codec.cipher.fingerprint, items, counts)),
-            np.concatenate([[], *(report.radii for report in reports)]),
-        )
+        values = EncryptedVector.of(Ciphertexts(self._codec.cipher.fingerprint, items, counts))
+        seen = observations(step, reports, values)
         if prior is None:
-            return self._variant.update(self._variant.start(fresh=False)[1], None, seen)
+            return self._variant.fuse(seen)
         if not isinstance(prior.region, SealedSet):
             raise Malformed("the aggregator takes a sealed prior")
         self._check_set(prior.region)
-        return self._variant.update(prior.region.parts(), prior.step, seen)
+        return self._recursive.update(prior.region.parts(), prior.step, seen)
 
     def _check_set(self, region: SealedSet) -> None:
-        self._variant.check(
-            Parts(region.generators, region.constraints, region.secret), fused=False
-        )
+        self._recursive.check_set(Parts(region.generators, region.constraints, region.secret))
         self._codec.check(region.secret)
+
+    @property
+    def _recursive(self) -> Recursive:
+        if not isinstance(self._variant, Recursive):
+            raise Malformed("this kind of set has neither priors nor groups")
+        return self._variant

@@ -83,10 +83,11 @@ class Collector(Generic[M]):
         return min(head.majority_at, patient) + self._deadline
 
     def close(self, now: float) -> OpenStep[M] | None:
-        """Release the oldest step, if it is due."""
+        """Release the oldest step if it is due, with its messages in the order of their senders."""
         if now < self.due():
             return None
         head = self._open.pop(min(self._open))
+        head.messages = {s: head.messages[s] for s in self._senders if s in head.messages}
         self._expected -= self._missing(head)
         self.closed, self._closed_at = head.step, now
         return head

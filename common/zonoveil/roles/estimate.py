@@ -16,8 +16,8 @@ class Estimate:
     With the status "ok", `bounds` and `region` both hold the state as long as the model's
     promises do, and `point` is a single guess. "inconsistent" means that the readings contradict
     the promises, and "lost" that the step never reached the query node; neither has bounds.
-    `restarted` says that the earlier steps were given up, because the set turned out empty.
-    `heard` names the sensors that answered.
+    `restarted` says that the earlier steps were given up, because the set turned out empty
+    or its centre left a plant's magnitude. `heard` names the sensors that answered.
     """
 
     step: int

@@ -4,20 +4,29 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from zonoveil.arrays import Vector
 from zonoveil.crypto.cipher import Cipher
 from zonoveil.crypto.vector import Ciphertexts
 from zonoveil.errors import Malformed
 from zonoveil.roles.keys import codec_for
-from zonoveil.roles.messages import Contribution, Prior, Report, SealedSet
-from zonoveil.roles.sensor import attendance, check_report
-from zonoveil.variants.variant import Observations, Parts, Variant
+from zonoveil.roles.messages import (
+    Contribution,
+    Prior,
+    Report,
+    SealedSet,
+    attendance,
+    check_report,
+    observations,
+)
+from zonoveil.variants.parts import Parts
+from zonoveil.variants.recursive import Recursive
+from zonoveil.variants.variant import Variant
 
 
 class Manager:
     """Does both updates in the clear, and encrypts the result."""
 
     def __init__(self, variant: Variant, name: str, cipher: Cipher) -> None:
+        assert isinstance(variant, Recursive), "no other variant is chosen for Protocol 2"
         self.name = name
         self.senders = tuple(variant.setup.groups[name])
         self._variant = variant
@@ -34,18 +43,12 @@ class Manager:
         check_report(self._variant, report)
 
     def contribute(self, step: int, prior: Prior, reports: Sequence[Report]) -> Contribution:
-        """Move `prior` forward to `step`, and intersect it with the checked `reports`."""
+        """Move `prior` forward to `step`, and intersect it with the checked `reports`, in order."""
         if not isinstance(prior.region, Parts):
             raise Malformed("a manager takes a clear prior")
-        self._variant.check(prior.region, fused=False)
-        reports = sorted(reports, key=lambda report: self.senders.index(report.sender))
+        self._variant.check_set(prior.region)
         values = [r.values for r in reports if not isinstance(r.values, Ciphertexts)]
-        seen: Observations[Vector] = Observations(
-            step,
-            [report.sender for report in reports if len(report.values)],
-            np.concatenate([[], *values]),
-            np.concatenate([[], *(report.radii for report in reports)]),
-        )
+        seen = observations(step, reports, np.concatenate([[], *values]))
         own = self._variant.contribute(prior.region, prior.step, seen)
         sealed = SealedSet(own.generators, own.constraints, self._codec.encrypt(own.secret))
         return Contribution(step, self.name, sealed, *attendance(reports))

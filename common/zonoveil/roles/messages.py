@@ -1,11 +1,16 @@
 """What the entities send each other. proto/zonoveil/v1 is the same on the wire."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
-from zonoveil.arrays import Matrix, Vector
+import numpy as np
+
+from zonoveil.arrays import Matrix, V, Vector
 from zonoveil.crypto.fixed_point import Packed
 from zonoveil.crypto.vector import Ciphertexts, EncryptedVector
-from zonoveil.variants.variant import Parts
+from zonoveil.errors import Malformed
+from zonoveil.variants.parts import Parts
+from zonoveil.variants.variant import Observations, Variant
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,3 +70,36 @@ class Delivery:
     secret: Packed
     heard: tuple[str, ...]
     silent: tuple[str, ...]
+
+
+def observations(step: int, reports: Sequence[Report], values: V) -> Observations[V]:
+    """Join the reports of those that spoke, whose `values` are joined already."""
+    radii = np.concatenate([[], *(report.radii for report in reports)])
+    return Observations(step, spoke(*attendance(reports)), values, radii)
+
+
+def spoke(heard: Sequence[str], silent: Sequence[str]) -> list[str]:
+    return [sensor for sensor in heard if sensor not in silent]
+
+
+def attendance(reports: Sequence[Report]) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    """Return the sensors that answered, and those of them that had nothing to say."""
+    return tuple(r.sender for r in reports), tuple(r.sender for r in reports if not len(r.values))
+
+
+def check_attendance(heard: Sequence[str], silent: Sequence[str], known: Sequence[str]) -> None:
+    """Refuse lists that `attendance` cannot have made for the `known` sensors."""
+    for names, among in ((heard, known), (silent, heard)):
+        if len(set(names).intersection(among)) < len(names):
+            raise Malformed("heard or silent names a sensor twice, or one that does not belong")
+
+
+def check_report(variant: Variant, report: Report) -> None:
+    """Refuse a report that is neither silent nor of this sensor's shape."""
+    sizes = len(report.values), len(report.radii)
+    if sizes != (0, 0) and sizes != (
+        wanted := variant.observation_size(report.sender, report.step)
+    ):
+        raise Malformed(f"a report needs (values, radii) of lengths {wanted}, not {sizes}")
+    if not ((report.radii >= 0) & (report.radii <= variant.magnitude)).all():
+        raise Malformed("a radius is negative or too large")

@@ -2,14 +2,16 @@
 
 from dataclasses import replace
 
+from zonoveil.arrays import Vector
 from zonoveil.crypto.cipher import Key
 from zonoveil.models.clock import time_of
 from zonoveil.roles.collector import check_step
 from zonoveil.roles.estimate import Estimate
 from zonoveil.roles.keys import codec_for
-from zonoveil.roles.messages import Delivery, Prior, SealedSet
-from zonoveil.roles.sensor import check_attendance
-from zonoveil.variants.variant import Parts, Variant
+from zonoveil.roles.messages import Delivery, Prior, SealedSet, check_attendance, spoke
+from zonoveil.variants.parts import Parts
+from zonoveil.variants.recursive import Recursive
+from zonoveil.variants.variant import Fused, Variant
 
 
 class QueryNode:
@@ -19,13 +21,16 @@ class QueryNode:
         self.last_step = last_step
         self._variant, self._key = variant, key
         self._codec = codec_for(variant, key.cipher)
-        self._since, self._carry = variant.start(fresh=last_step is None)
+        self._since: int | None = None
+        self._carry: Parts[Vector] | None = None
+        if last_step is None and isinstance(variant, Recursive):
+            self._since, self._carry = variant.first_prior()
 
     def prior(self) -> Prior | None:
-        """Return the next step's prior, which Protocol 1 encrypts afresh. The box has none."""
-        if not self._variant.has_memory:
+        """Return the next step's prior, if the variant has one. Protocol 1 encrypts it afresh."""
+        if not isinstance(self._variant, Recursive):
             return None
-        carry = self._carry
+        carry = self._carry or self._variant.anywhere()
         if self._variant.setup.protocol == 2:
             return Prior(self._since, carry)
         secret = self._codec.encrypt(carry.secret)
@@ -37,14 +42,13 @@ class QueryNode:
         check_step(step, self.last_step, idle / model.step)
         check_attendance(delivery.heard, delivery.silent, model.sensors)
         shape = Parts(delivery.generators, delivery.constraints, packed.errors)
-        self._variant.check(shape, fused=True)
-        fused = replace(shape, secret=self._codec.decrypt(self._key, packed))
-        outcome = self._variant.conclude(fused, packed.errors)
-        if outcome.bounds is None:
-            spoke = [sensor for sensor in delivery.heard if sensor not in delivery.silent]
-            outcome = self._variant.without_prior(fused, packed.errors, step, spoke) or outcome
+        self._variant.check_fused(shape)
+
+        parts = replace(shape, secret=self._codec.decrypt(self._key, packed))
+        sensors = spoke(delivery.heard, delivery.silent)
+        outcome = self._variant.conclude(Fused(step, sensors, parts, packed.errors))
         self.last_step, self._carry = step, outcome.carry
-        self._since = None if outcome.timeless else step
+        self._since = step if outcome.carry else None
         return Estimate(
             step=step,
             time=time_of(step, model.step),

@@ -2,7 +2,6 @@
 
 from bisect import bisect_left
 from collections import deque
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -14,13 +13,13 @@ from zonoveil.models import RangeModel
 from zonoveil.models.clock import step_of
 from zonoveil.models.window import Reading
 from zonoveil.roles.messages import Report
-from zonoveil.variants.variant import Variant
+from zonoveil.variants.variant import Sensing
 
 
 class Sensor:
     """Keeps its last usable `readings` in order of time, and answers each step from them."""
 
-    def __init__(self, variant: Variant, name: str) -> None:
+    def __init__(self, variant: Sensing, name: str) -> None:
         self._variant, self._name, self._model = variant, name, variant.setup.model
         length = self._model.window if isinstance(self._model, RangeModel) else 1
         self.readings: deque[Reading] = deque(maxlen=length)
@@ -59,26 +58,3 @@ def sealed(report: Report, codec: FixedPoint) -> Report:
     """Encrypt a report's values."""
     assert not isinstance(report.values, Ciphertexts)
     return replace(report, values=codec.encrypt(report.values))
-
-
-def attendance(reports: Sequence[Report]) -> tuple[tuple[str, ...], tuple[str, ...]]:
-    """Return the sensors that answered, and those of them that had nothing to say."""
-    return tuple(r.sender for r in reports), tuple(r.sender for r in reports if not len(r.values))
-
-
-def check_attendance(heard: Sequence[str], silent: Sequence[str], known: Sequence[str]) -> None:
-    """Refuse lists that `attendance` cannot have made for the `known` sensors."""
-    for names, among in ((heard, known), (silent, heard)):
-        if len(set(names).intersection(among)) < len(names):
-            raise Malformed("heard or silent names a sensor twice, or one that does not belong")
-
-
-def check_report(variant: Variant, report: Report) -> None:
-    """Refuse a report that is neither silent nor of this sensor's shape."""
-    sizes = len(report.values), len(report.radii)
-    if sizes != (0, 0) and sizes != (
-        wanted := variant.observation_size(report.sender, report.step)
-    ):
-        raise Malformed(f"a report needs (values, radii) of lengths {wanted}, not {sizes}")
-    if not ((report.radii >= 0) & (report.radii <= variant.magnitude)).all():
-        raise Malformed("a radius is negative or too large")

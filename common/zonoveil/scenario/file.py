@@ -12,6 +12,7 @@ from zonoveil.logs.text import Notes
 from zonoveil.logs.truth import Truth
 from zonoveil.models import LinearPlant, LinearSensor, RangeModel
 from zonoveil.scenario.document import Document, Schema
+from zonoveil.variants.choice import variant_for
 from zonoveil.variants.setup import Setup, Tuning, check_groups
 
 FORMAT = 1
@@ -91,7 +92,8 @@ class Scenario:
 
     def setup(self, protocol: int, set_kind: str, first_step: int = 0) -> Setup:
         try:
-            return Setup(self.model, protocol, set_kind, self.groups, self.tuning, first_step)
+            setup = Setup(self.model, protocol, set_kind, self.groups, self.tuning, first_step)
+            return variant_for(setup).setup
         except InputError as error:
             raise InputError.at(self.path, None, str(error)) from None
 

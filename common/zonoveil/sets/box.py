@@ -8,6 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from zonoveil.arrays import Vector, checked
+from zonoveil.checks import check_type
+from zonoveil.errors import InputError
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,6 +18,11 @@ class Box:
 
     lower: Vector
     upper: Vector
+
+    def __post_init__(self) -> None:
+        lower = checked("lower", self.lower, None, finite=False)
+        object.__setattr__(self, "upper", checked("upper", self.upper, len(lower), finite=False))
+        object.__setattr__(self, "lower", lower)
 
     @property
     def centre(self) -> Vector:
@@ -31,5 +38,8 @@ class Box:
 
     def intersect(self, other: Box) -> Box | None:
         """Return the common part, or None if there is none."""
+        check_type("other", other, Box)
+        if len(other.lower) != len(self.lower):
+            raise InputError(f"other must have {len(self.lower)} axes, not {len(other.lower)}.")
         lower, upper = np.maximum(self.lower, other.lower), np.minimum(self.upper, other.upper)
         return Box(lower, upper) if np.all(lower <= upper) else None

@@ -9,12 +9,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from zonoveil.arrays import Matrix, V, Vector, block_diagonal, checked, checked_vector, part, stack
+from zonoveil.checks import whole_number
 from zonoveil.sets.box import Box
-from zonoveil.sets.outline import outline
+from zonoveil.sets.outline import checked_axes, outline
 from zonoveil.sets.program import maximise
 from zonoveil.sets.reduction import diagonal, reduce_generators
-from zonoveil.sets.strips import Strips
-from zonoveil.sets.zonotope import Zonotope
+from zonoveil.sets.rounding import ROUNDOFF
+from zonoveil.sets.strips import Strips, check_strips
+from zonoveil.sets.zonotope import Zonotope, check_sets
 
 
 class ConstrainedZonotope(Generic[V]):
@@ -31,9 +33,8 @@ class ConstrainedZonotope(Generic[V]):
         constraints: ArrayLike | None = None,
         offsets: V | ArrayLike = (),
     ) -> None:
-        self._hull: Zonotope[V] = Zonotope(centre, generators)
-        self.centre: V = self._hull.centre
-        self.generators: Matrix = self._hull.generators
+        self.centre: V = checked_vector("centre", centre)
+        self.generators: Matrix = checked("generators", generators, len(self.centre), None)
         width = self.generators.shape[1]
         given = np.zeros((0, width)) if constraints is None else constraints
         self.constraints: Matrix = checked("constraints", given, None, width)
@@ -42,6 +43,10 @@ class ConstrainedZonotope(Generic[V]):
     @property
     def dimension(self) -> int:
         return len(self.generators)
+
+    @property
+    def _hull(self) -> Zonotope[V]:
+        return Zonotope(self.centre, self.generators)
 
     def transform(
         self, matrix: ArrayLike, shift: ArrayLike | None = None
@@ -73,6 +78,7 @@ class ConstrainedZonotope(Generic[V]):
         self, strips: Strips[Any], gain: ArrayLike | None = None
     ) -> ConstrainedZonotope[V]:
         """Intersect with `strips`, exactly (Lemma 2). Every `gain` (n, m) gives the same set."""
+        check_strips(strips, self.dimension)
         gain = np.zeros((self.dimension, len(strips))) if gain is None else gain
         moved = self._hull.intersect_strips(strips, gain)
         added = np.hstack([strips.normals @ self.generators, -np.diag(strips.radii)])
@@ -84,11 +90,10 @@ class ConstrainedZonotope(Generic[V]):
         )
 
     @staticmethod
-    def intersect(sets: Sequence[ConstrainedZonotope[V]]) -> ConstrainedZonotope[V]:
+    def intersect(sets: Sequence[ConstrainedZonotope[V] | Zonotope[V]]) -> ConstrainedZonotope[V]:
         """Intersect `sets`, exactly (Lemma 4)."""
-        first, *others = sets
-        for other in others:
-            checked("generators", other.generators, first.dimension, None)
+        check_sets(sets)
+        first, *others = each = [_constrained(one) for one in sets]
         same_point = np.hstack(
             [
                 np.tile(first.generators, (len(others), 1)),
@@ -98,12 +103,13 @@ class ConstrainedZonotope(Generic[V]):
         return ConstrainedZonotope(
             centre=first.centre,
             generators=_pad(first.generators, same_point.shape[1]),
-            constraints=np.vstack([block_diagonal(*(s.constraints for s in sets)), same_point]),
-            offsets=stack(*(s.offsets for s in sets), *(s.centre - first.centre for s in others)),
+            constraints=np.vstack([block_diagonal(*(s.constraints for s in each)), same_point]),
+            offsets=stack(*(s.offsets for s in each), *(s.centre - first.centre for s in others)),
         )
 
     def forget(self, count: int) -> ConstrainedZonotope[V]:
         """Enclose the set by dropping its `count` oldest constraints."""
+        count = whole_number("count", count, 0, len(self.constraints))
         offsets = part(self.offsets, count, len(self.constraints))
         return ConstrainedZonotope(self.centre, self.generators, self.constraints[count:], offsets)
 
@@ -113,10 +119,19 @@ class ConstrainedZonotope(Generic[V]):
         Older constraints are folded in by least squares: for any K, ⟨c + Kb, G - KA⟩ holds the
         set (Scott et al. 2016). Every choice reads G and A alone.
         """
-        n, old = self.dimension, max(0, len(self.constraints) - constraints)
-        fold = np.linalg.lstsq(self.constraints[:old].T, self.generators.T)[0].T
+        n = self.dimension
+        old = max(0, len(self.constraints) - whole_number("constraints", constraints))
+        reach = np.abs(self.constraints[:old]).sum(axis=1)
+        units = np.where(reach > 0, reach, 1.0)
+        fold = (
+            np.linalg.lstsq(self.constraints[:old].T / units, self.generators.T, 1e-11)[0].T / units
+        )
+        # Nearly parallel constraints make the fold large, and its rounding with it.
+        folded = self.generators - fold @ self.constraints[:old]
+        folded = np.hstack([folded, diagonal(2 * (old + 2) * ROUNDOFF * np.abs(fold) @ reach)])
+
         recent = self.forget(old)
-        lifted = np.vstack([self.generators - fold @ self.constraints[:old], recent.constraints])
+        lifted = np.vstack([folded, _pad(recent.constraints, folded.shape[1])])
         lifted = reduce_generators(lifted, n, order)
         centre = self.centre + fold @ part(self.offsets, 0, old)
         return ConstrainedZonotope(centre, lifted[:n], lifted[n:], recent.offsets)
@@ -135,7 +150,9 @@ class ConstrainedZonotope(Generic[V]):
         optima = maximise(directions @ generators, self.constraints[:, real], self.offsets, slack)
         if optima is None:
             return None
-        return directions @ self.centre + optima.bounds, self.centre + optima.points @ generators.T
+        size = np.abs(directions) @ (np.abs(self.centre) + np.abs(generators).sum(axis=1))
+        bounds = directions @ self.centre + optima.bounds + (self.dimension + 2) * ROUNDOFF * size
+        return bounds, self.centre + optima.points @ generators.T
 
     def bounds(self: ConstrainedZonotope[Vector]) -> Box | None:
         """Return the smallest box around the set, or None if the set is empty."""
@@ -159,8 +176,9 @@ class ConstrainedZonotope(Generic[V]):
 
     def outline(self: ConstrainedZonotope[Vector], axes: tuple[int, int] = (0, 1)) -> Matrix:
         """Return the vertices (k, 2) of the projection on two axes, anticlockwise."""
-        centre = self.centre[list(axes)]
-        flat = self.transform(np.eye(self.dimension)[list(axes)], -centre)
+        chosen = checked_axes(axes, self.dimension)
+        centre = self.centre[chosen]
+        flat = self.transform(np.eye(self.dimension)[chosen], -centre)
         if flat.is_empty():
             return np.zeros((0, 2))
 
@@ -168,7 +186,11 @@ class ConstrainedZonotope(Generic[V]):
             found = flat.support(directions)
             return np.zeros_like(directions) if found is None else found[1]
 
-        return outline(farthest) + centre
+        return outline(farthest, flat.generators) + centre
+
+
+def _constrained(one: ConstrainedZonotope[V] | Zonotope[V]) -> ConstrainedZonotope[V]:
+    return ConstrainedZonotope(one.centre, one.generators) if isinstance(one, Zonotope) else one
 
 
 def _pad(matrix: Matrix, width: int) -> Matrix:

@@ -7,12 +7,14 @@ from collections.abc import Callable
 
 import numpy as np
 
-from zonoveil.arrays import Matrix, Vector
+from zonoveil.arrays import Matrix, Vector, checked
 from zonoveil.sets.program import maximise
+from zonoveil.sets.strips import Strips
 
 
 def frobenius_gain(generators: Matrix, normals: Matrix, radii: Vector) -> Matrix:
     """Minimise the Frobenius norm of the new generators: `PHᵀ(HPHᵀ + diag r²)⁻¹`, `P = GGᵀ`."""
+    generators, normals, radii = _checked(generators, normals, radii)
     # As least squares, since forming P would square the condition number.
     seen = np.hstack([normals @ generators, np.diag(radii)])
     wanted = np.hstack([generators, np.zeros((len(generators), len(radii)))])
@@ -21,6 +23,7 @@ def frobenius_gain(generators: Matrix, normals: Matrix, radii: Vector) -> Matrix
 
 def hull_gain(generators: Matrix, normals: Matrix, radii: Vector) -> Matrix:
     """Minimise the 1-norm of each row of the new generators, and so the new bounds."""
+    generators, normals, radii = _checked(generators, normals, radii)
     # That problem is the dual of bounding the zonotope within the same strips, centred.
     optima = maximise(generators, normals @ generators, np.zeros(len(radii)), radii)
     assert optima is not None, "the centre is always feasible"
@@ -37,6 +40,12 @@ def random_gain(generators: Matrix, normals: Matrix, radii: Vector) -> Matrix:
 def zero_gain(generators: Matrix, normals: Matrix, radii: Vector) -> Matrix:
     """Leave centre and generators alone. A constrained zonotope is exact all the same."""
     return np.zeros((len(generators), len(radii)))
+
+
+def _checked(generators: Matrix, normals: Matrix, radii: Vector) -> tuple[Matrix, Matrix, Vector]:
+    generators = checked("generators", generators, None, None)
+    normals = checked("normals", normals, None, len(generators))
+    return generators, normals, Strips(normals, np.zeros(len(normals)), radii).radii
 
 
 GAINS: dict[str, Callable[[Matrix, Matrix, Vector], Matrix]] = {

@@ -5,11 +5,13 @@ recomputed from them by weak duality, so a solver tolerance can loosen a bound b
 """
 
 import threading
+import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from zonoveil.arrays import Matrix, Vector
+from zonoveil.threads import thread_for
 
 _ROUNDING = 1e-14  # relative allowance for the floating-point sums in a proof
 _OPTIONS = {
@@ -20,7 +22,9 @@ _OPTIONS = {
     "primal_feasibility_tolerance": 1e-9,
     "dual_feasibility_tolerance": 1e-9,
 }
+_LEEWAY = 1e-7  # of a row's reach, for a program that seems infeasible and cannot be proved so
 _DUAL, _PRIMAL = 1, 4  # values of simplex_strategy
+_PATIENCE = {_PRIMAL: 1.0, _DUAL: 30.0}  # seconds; on a degenerate program, it can loop for ever
 _per_thread = threading.local()
 
 
@@ -30,6 +34,12 @@ class Optima(NamedTuple):
     bounds: Vector
     points: Matrix
     multipliers: Matrix
+
+
+class _Solved(NamedTuple):
+    points: Matrix
+    multipliers: Matrix
+    failure: str | None
 
 
 def maximise(costs: Matrix, rows: Matrix, middle: Vector, slack: Vector) -> Optima | None:
@@ -45,10 +55,15 @@ def maximise(costs: Matrix, rows: Matrix, middle: Vector, slack: Vector) -> Opti
     if len(binding):
         scale = reach[binding]
         unit = rows[binding] / scale[:, None], middle[binding] / scale, slack[binding] / scale
-        solved = _solve(costs, *unit)
+        # HiGHS fixes its number of threads for each thread that calls it, and fails every solve
+        # that asks for another. On our own thread, we and the user's program cannot clash.
+        solved = thread_for("solver").submit(_solve, costs, *unit).result()
         if solved is None:
             return None
-        points, multipliers[:, binding] = solved[0], solved[1] / scale
+        points, multipliers[:, binding] = solved.points, solved.multipliers / scale
+        if solved.failure:
+            text = f"HiGHS could not solve a program ({solved.failure}): sound, but loose bounds."
+            warnings.warn(text, RuntimeWarning, stacklevel=2)
     return Optima(_proved(costs, multipliers, rows, middle, slack), points, multipliers)
 
 
@@ -62,36 +77,51 @@ def _proved(
     return proved
 
 
-def _solve(
-    costs: Matrix, rows: Matrix, middle: Vector, slack: Vector
-) -> tuple[Matrix, Matrix] | None:
+def _solve(costs: Matrix, rows: Matrix, middle: Vector, slack: Vector) -> _Solved | None:
     """Return a best point and the multipliers for each cost. Each solve warm-starts the next."""
     import highspy  # here, so that a sensor never loads it
 
-    solver = _load(highspy, rows, middle - slack, middle + slack)
+    optimal, infeasible = highspy.HighsModelStatus.kOptimal, highspy.HighsModelStatus.kInfeasible
+    solver, failure = _load(highspy, rows, middle - slack, middle + slack), None
     width = rows.shape[1]
     columns = np.arange(width, dtype=np.int32)
     norms = np.abs(costs).max(axis=1, keepdims=True)
     norms[norms == 0] = 1.0
+
     points, multipliers = np.sign(costs), np.zeros((len(costs), len(rows)))
     for index, cost in enumerate(costs / norms):
         solver.changeColsCost(width, columns, cost)
         status = _run(solver, _PRIMAL)  # it warm-starts best when only the cost changes
-        if status != highspy.HighsModelStatus.kOptimal:
+        if status != optimal:
             solver.clearSolver()
             status = _run(solver, _DUAL)  # only this one leaves a proof of infeasibility
-        if status == highspy.HighsModelStatus.kOptimal:
-            solution = solver.getSolution()
-            points[index], multipliers[index] = solution.col_value, solution.row_dual
-        elif status == highspy.HighsModelStatus.kInfeasible:
+        if status == infeasible:
             ray = np.asarray(solver.getDualRay()[2])
             if _proved(np.zeros((2, width)), np.array([ray, -ray]), rows, middle, slack).min() < 0:
                 return None
-    return points, multipliers * norms
+        if not _is_solved(solver, status == optimal):
+            solver = _load(highspy, rows, middle - slack - _LEEWAY, middle + slack + _LEEWAY)
+            solver.changeColsCost(width, columns, cost)
+            status = _run(solver, _DUAL)
+        if _is_solved(solver, status == optimal):
+            solution = solver.getSolution()
+            points[index], multipliers[index] = solution.col_value, solution.row_dual
+        else:
+            failure = solver.modelStatusToString(status)
+    return _Solved(points, multipliers * norms, failure)
+
+
+def _is_solved(solver: Any, optimal: bool) -> bool:
+    """On a thin set, HiGHS may stop just short of its tolerance, and then names no status."""
+    if optimal or not solver.getSolution().dual_valid:
+        return optimal
+    info = solver.getInfo()
+    return bool(max(info.max_primal_infeasibility, info.max_dual_infeasibility) < 100 * _LEEWAY)
 
 
 def _run(solver: Any, strategy: int) -> Any:
     solver.setOptionValue("simplex_strategy", strategy)
+    solver.setOptionValue("time_limit", solver.getRunTime() + _PATIENCE[strategy])
     solver.run()
     return solver.getModelStatus()
 

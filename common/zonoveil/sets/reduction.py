@@ -3,7 +3,7 @@
 import numpy as np
 
 from zonoveil.arrays import Matrix
-from zonoveil.errors import InputError
+from zonoveil.checks import whole_number
 
 
 def diagonal(half_widths: Matrix) -> Matrix:
@@ -16,9 +16,7 @@ def reduce_generators(generators: Matrix, dimension: int, order: int) -> Matrix:
 
     Only the first `dimension` rows are scored. Further rows, the constraints, are boxed with them.
     """
-    if order < 1:
-        raise InputError("order must be at least 1.")
-    keep = (order - 1) * dimension
+    keep = (whole_number("order", order, 1) - 1) * dimension
     if generators.shape[1] <= keep + len(generators):
         return generators
     sizes = np.abs(generators[:dimension])

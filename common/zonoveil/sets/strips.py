@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from zonoveil.arrays import Matrix, V, Vector, checked, checked_vector, stack
+from zonoveil.checks import check_type
 from zonoveil.errors import InputError
 
 
@@ -29,8 +30,14 @@ class Strips(Generic[V]):
 
     def join(self, other: Strips[Any]) -> Strips[V]:
         """Return these strips followed by the other's."""
+        check_strips(other, self.normals.shape[1])
         return Strips(
             np.vstack([self.normals, other.normals]),
             stack(self.values, other.values),
             np.concatenate([self.radii, other.radii]),
         )
+
+
+def check_strips(strips: Strips[Any], dimension: int) -> None:
+    check_type("strips", strips, Strips)
+    checked("normals", strips.normals, None, dimension)

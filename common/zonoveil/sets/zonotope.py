@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any, Generic
 
 import numpy as np
@@ -11,10 +11,11 @@ from numpy.typing import ArrayLike
 from zonoveil.arrays import Matrix, V, Vector, checked, checked_vector
 from zonoveil.errors import InputError
 from zonoveil.sets.box import Box
-from zonoveil.sets.outline import outline
+from zonoveil.sets.outline import checked_axes, outline
 from zonoveil.sets.program import maximise
 from zonoveil.sets.reduction import reduce_generators
-from zonoveil.sets.strips import Strips
+from zonoveil.sets.rounding import sum_upwards
+from zonoveil.sets.strips import Strips, check_strips
 
 
 class Zonotope(Generic[V]):
@@ -50,7 +51,7 @@ class Zonotope(Generic[V]):
 
     def intersect_strips(self, strips: Strips[Any], gain: ArrayLike) -> Zonotope[V]:
         """Enclose the intersection with `strips` (Lemma 1). Any `gain` of shape (n, m) is sound."""
-        checked("normals", strips.normals, None, self.dimension)
+        check_strips(strips, self.dimension)
         gain = checked("gain", gain, self.dimension, len(strips))
         keep = np.eye(self.dimension) - gain @ strips.normals
         return Zonotope(
@@ -61,6 +62,7 @@ class Zonotope(Generic[V]):
     @staticmethod
     def diffuse(sets: Sequence[Zonotope[V]], weights: ArrayLike) -> Zonotope[V]:
         """Enclose the intersection of `sets` by their weighted mean (Lemma 3)."""
+        check_sets(sets)
         weights = checked("weights", weights, len(sets))
         if not weights.sum():
             raise InputError("weights must not sum to zero.")
@@ -76,19 +78,32 @@ class Zonotope(Generic[V]):
         return Zonotope(self.centre, reduce_generators(self.generators, self.dimension, order))
 
     def bounds(self: Zonotope[Vector]) -> Box:
-        """Return the smallest box around the set."""
-        half_widths = np.abs(self.generators).sum(axis=1)
-        return Box(self.centre - half_widths, self.centre + half_widths)
+        """Return the smallest box around the set, rounded outwards."""
+        rows = list(zip(self.centre.tolist(), np.abs(self.generators).tolist()))
+        lower = np.array([0.0 - sum_upwards([-centre, *sizes]) for centre, sizes in rows])
+        return Box(lower, np.array([sum_upwards([centre, *sizes]) for centre, sizes in rows]))
 
     def contains(self: Zonotope[Vector], point: ArrayLike) -> bool:
         """Tell whether the set holds `point`, to about 1e-9 of its size."""
         point = checked("point", point, self.dimension)
         nothing = np.zeros((1, self.generators.shape[1]))
-        rounding = np.spacing(np.abs(point)) * 4
+        rounding = np.spacing(np.abs(point) + np.abs(self.centre)) * 4
         return maximise(nothing, self.generators, point - self.centre, rounding) is not None
 
     def outline(self: Zonotope[Vector], axes: tuple[int, int] = (0, 1)) -> Matrix:
         """Return the vertices (k, 2) of the projection on two axes, anticlockwise."""
-        flat = self.generators[list(axes)]
-        vertices = outline(lambda directions: np.sign(directions @ flat) @ flat.T)
-        return vertices + self.centre[list(axes)]
+        chosen = checked_axes(axes, self.dimension)
+        flat = self.generators[chosen]
+        vertices = outline(lambda directions: np.sign(directions @ flat) @ flat.T, flat)
+        return vertices + self.centre[chosen]
+
+
+def check_sets(sets: Sequence[Any]) -> None:
+    """Refuse all but one or more zonotopes of one dimension, constrained or not."""
+    if not isinstance(sets, Collection) or not len(sets):
+        raise InputError("sets must be a list of one or more sets.")
+    for one in sets:
+        if not hasattr(one, "generators"):
+            raise InputError(f"sets must hold zonotopes, not {type(one).__name__}.")
+        if one.dimension != (first := next(iter(sets)).dimension):
+            raise InputError(f"sets must have one dimension, not {first} and {one.dimension}.")

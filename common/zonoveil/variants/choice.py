@@ -1,18 +1,36 @@
-"""Picks the variant for a setup."""
+"""The list of variants."""
 
-from zonoveil.models import LinearPlant
-from zonoveil.variants.linear import LinearConstrained, LinearZonotope
-from zonoveil.variants.ranges import RangeBox, RangeZonotope
+from collections.abc import Callable
+from typing import Any
+
+from zonoveil.errors import InputError
+from zonoveil.models import LinearPlant, RangeModel
+from zonoveil.variants.linear import LinearZonotope
+from zonoveil.variants.linear_constrained import LinearConstrained
+from zonoveil.variants.ranges_box import RangeBox
 from zonoveil.variants.ranges_constrained import RangeConstrained
+from zonoveil.variants.ranges_zonotope import RangeZonotope
+from zonoveil.variants.recursive import Recursive
 from zonoveil.variants.setup import Setup
 from zonoveil.variants.variant import Variant
 
+_VARIANTS: dict[str, dict[type, Callable[[Setup, Any], Variant]]] = {
+    "constrained": {RangeModel: RangeConstrained, LinearPlant: LinearConstrained},
+    "zonotope": {RangeModel: RangeZonotope, LinearPlant: LinearZonotope},
+    "box": {RangeModel: RangeBox},
+}
+SETS = tuple(_VARIANTS)
+
 
 def variant_for(setup: Setup) -> Variant:
-    """Return the arithmetic for this setup's model and kind of set."""
-    model, constrained = setup.model, setup.set_kind == "constrained"
-    if isinstance(model, LinearPlant):
-        return LinearConstrained(setup, model) if constrained else LinearZonotope(setup, model)
-    if setup.set_kind == "box":
-        return RangeBox(setup, model)
-    return RangeConstrained(setup, model) if constrained else RangeZonotope(setup, model)
+    """Return the arithmetic for this setup's model and kind of set, or say why there is none."""
+    if (kind := setup.set_kind) not in SETS:
+        raise InputError(f'The set must be one of {", ".join(SETS)}, not "{kind}".')
+    fitting = (make for model, make in _VARIANTS[kind].items() if isinstance(setup.model, model))
+    variant = next((make(setup, setup.model) for make in fitting), None)
+    if variant is None or (setup.protocol == 2 and not isinstance(variant, Recursive)):
+        raise InputError(
+            f"The set {kind} works for ranges in Protocol 1 only. For Protocol 2 or a linear "
+            "plant, use the set constrained or zonotope."
+        )
+    return variant

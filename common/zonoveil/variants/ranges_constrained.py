@@ -15,26 +15,20 @@ from zonoveil.models import RangeModel, limits
 from zonoveil.models.window import Reading
 from zonoveil.sets import Box, ConstrainedZonotope, Strips
 from zonoveil.sets.reduction import diagonal
+from zonoveil.variants.parts import NOTHING, Parts, as_constrained, check_shape, check_values, split
 from zonoveil.variants.ranges import RangeVariant
+from zonoveil.variants.recursive import FORWARDED, Recursive
 from zonoveil.variants.setup import Setup
-from zonoveil.variants.variant import (
-    NOTHING,
-    Observation,
-    Observations,
-    Outcome,
-    Parts,
-    as_constrained,
-    check_shape,
-    split,
-)
+from zonoveil.variants.variant import Fused, Learned, Observation, Observations, Outcome
 
 _ROUNDS = 3
 
 
-class RangeConstrained(RangeVariant):
+class RangeConstrained(RangeVariant, Recursive):
     """A prior or a group's set is a box, sent as the values of its faces alone."""
 
     default_gain = "zero"
+    tunable = ("gain",)
 
     def __init__(self, setup: Setup, model: RangeModel) -> None:
         super().__init__(setup, model)
@@ -45,10 +39,8 @@ class RangeConstrained(RangeVariant):
         self._everywhere: ConstrainedZonotope[Any] = ConstrainedZonotope(
             self.arena.centre, self.arena.generators
         )
-
-    @property
-    def bundle_shift(self) -> int | None:
-        return 0 if self.setup.protocol == 2 or self.setup.tuning.gain in (None, "zero") else None
+        if setup.protocol == 2 or setup.tuning.gain in (None, "zero"):
+            self.bundle_shift = 0
 
     def observe(self, sensor: str, step: int, readings: Sequence[Reading]) -> Observation:
         found, far = self.interval(sensor, step, readings), self.model.anchors[sensor].far
@@ -58,22 +50,23 @@ class RangeConstrained(RangeVariant):
     def observation_size(self, sensor: str, step: int) -> tuple[int, int]:
         return 2, 0
 
-    def start(self, fresh: bool) -> tuple[int | None, Parts[Vector]]:
-        return None, self._faces(self._room)
+    def anywhere(self) -> Parts[Vector]:
+        return self._faces(self._room)
 
     def update(self, prior: Parts[Any], since: int | None, seen: Observations[Any]) -> Parts[Any]:
         region = self._from_faces(prior)
         if since is not None:
-            region = region.widen(self.model.drift(abs(seen.step - since)))
+            region = region.widen(self.drift(since, seen.step))
         radii = [self.model.anchors[sensor].far ** 2 / 2 for sensor in seen.sensors]
         normals = np.repeat(self.model.normals(seen.sensors), 2, axis=0)
         strips: Strips[Any] = Strips(normals, seen.values, np.repeat(radii, 2))
-        return split(region.intersect_strips(strips, self.gain(region.generators, strips)))
+        return split(self.intersect(region, strips))
 
     def contribute(
         self, prior: Parts[Vector], since: int | None, seen: Observations[Vector]
     ) -> Parts[Vector]:
         region = as_constrained(self.update(prior, since, seen))
+        region = region.widen(np.zeros((self.dimension, 0)), self._slack(len(region.offsets)))
         found = self._tighten(region) or self._tighten(region.forget(2 * self.axes))
         # Crossed faces tell the query node, and nobody else, that the group is inconsistent.
         return self._faces(found[0] if found else Box(self._half, -self._half))
@@ -81,9 +74,9 @@ class RangeConstrained(RangeVariant):
     def merge(self, groups: Sequence[Parts[V]]) -> Parts[V]:
         return split(ConstrainedZonotope.intersect([self._from_faces(group) for group in groups]))
 
-    def conclude(self, fused: Parts[Vector], errors: Vector) -> Outcome:
-        n = self.dimension
-        region = as_constrained(fused).widen(diagonal(errors[:n]), errors[n:])
+    def conclude(self, fused: Fused) -> Outcome:
+        n, errors = self.dimension, fused.errors + self._slack(len(fused.errors))
+        region = as_constrained(fused.parts).widen(diagonal(errors[:n]), errors[n:])
         if self.setup.protocol == 2:  # a box has nothing to tighten
             found = self._tighten(region, rounds=1)
         else:
@@ -93,17 +86,36 @@ class RangeConstrained(RangeVariant):
             found = self._tighten(region.forget(2 * self.axes))
         bounds = None if found is None else self.in_arena(found[0])
         if found is None or bounds is None:
-            return Outcome(self._faces(self._room), restarted=True)
+            return Outcome(restarted=True, carry=self.anywhere())
         position = found[1].transform(self._position, self.model.arena.centre)
-        return Outcome(self._faces(found[0]), bounds, bounds.centre, position, restarted)
+        position = position.widen(self.model.rounding * np.eye(self.axes))
+        carry = self._faces(found[0])
+        return Outcome(
+            bounds=bounds, point=bounds.centre, region=position, restarted=restarted, carry=carry
+        )
 
-    def check(self, parts: Parts[Any], fused: bool) -> None:
-        if fused:
-            check_shape(parts, self.dimension, 2 * limits.MOST_SENSORS + 2 * self.axes)
-            if len(parts.constraints) < 2 * self.axes:
-                raise Malformed("the set lacks the constraints of its prior")
-        elif parts.generators.size or parts.constraints.size or len(parts.secret) != 2 * self.axes:
-            raise Malformed(f"a box here is {2 * self.axes} values and no matrix")
+    def check_set(self, parts: Parts[Any]) -> None:
+        check_values(parts, 2 * self.axes)
+
+    def check_fused(self, parts: Parts[Any]) -> None:
+        check_shape(parts, self.dimension, 2 * limits.MOST_SENSORS + 2 * self.axes)
+        if len(parts.constraints) < 2 * self.axes:
+            raise Malformed("the set lacks the constraints of its prior")
+
+    def learned(self) -> Learned:
+        if self.setup.protocol == 1:
+            query = "the estimate, and each sensor's interval"
+            return Learned("who was connected", query, encryption=FORWARDED)
+        return Learned(
+            aggregator="who was connected",
+            query="the estimate, and each group's box, which can give readings away",
+            managers="their own group's readings, and the box of the estimate",
+            encryption=FORWARDED.replace("readings", "the groups' boxes"),
+        )
+
+    def _slack(self, count: int) -> Vector:
+        """Return the room that the public edge of a one-sided strip needs to round in."""
+        return np.full(count, 2 * self.rounding + self.model.rounding)
 
     def _faces(self, box: Box) -> Parts[Vector]:
         values = np.concatenate([box.lower + self._half, box.upper - self._half])

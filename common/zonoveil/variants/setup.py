@@ -1,13 +1,12 @@
 """Everything that the entities of one deployment must agree on. All of it is public."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 
+from zonoveil.checks import real_number, whole_number
 from zonoveil.errors import InputError
 from zonoveil.models import LinearPlant, RangeModel, limits
 from zonoveil.sets.gains import GAINS
-
-SETS = ("constrained", "zonotope", "box")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,14 +24,15 @@ class Tuning:
     blur: float | None = None
 
     def __post_init__(self) -> None:
-        if self.gain is not None and self.gain not in GAINS:
+        if self.gain not in (None, *GAINS):
             raise InputError(f'gain must be one of {", ".join(GAINS)}, not "{self.gain}".')
-        if self.order is not None and self.order < 1:
-            raise InputError("order must be at least 1.")
-        if self.constraints is not None and not 0 <= self.constraints <= limits.MOST_ROWS:
-            raise InputError(f"constraints must be between 0 and {limits.MOST_ROWS}.")
-        if self.blur is not None and not 0 <= self.blur <= limits.LARGEST_MAGNITUDE:
-            raise InputError("blur must be at least 0, and finite.")
+        for name, check, low, high in (
+            ("order", whole_number, 1, limits.MOST_GENERATORS),
+            ("constraints", whole_number, 0, limits.MOST_ROWS),
+            ("blur", real_number, 0, int(limits.LARGEST_MAGNITUDE)),
+        ):
+            if (value := getattr(self, name)) is not None:
+                object.__setattr__(self, name, check(name, value, low, high))
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,33 +47,15 @@ class Setup:
     first_step: int = 0
 
     def __post_init__(self) -> None:
-        model = self.model
         if self.protocol not in (1, 2):
-            raise InputError(f"The protocol must be 1 or 2, not {self.protocol}.")
-        if self.set_kind not in SETS:
-            raise InputError(f'The set must be one of {", ".join(SETS)}, not "{self.set_kind}".')
-        if self.set_kind == "box" and (self.protocol == 2 or isinstance(model, LinearPlant)):
-            raise InputError(
-                "The box works for ranges in Protocol 1 only. For Protocol 2 or a linear plant, "
-                "use the set constrained or zonotope."
-            )
-        if self.set_kind == "zonotope" and self.tuning.gain == "zero":
-            raise InputError('With gain = "zero" a zonotope ignores every reading. Use another.')
-        voting = isinstance(model, RangeModel) and model.window <= 2 * model.outliers
-        if self.set_kind == "zonotope" and voting:
-            raise InputError(
-                "A zonotope needs window above 2 × outliers, or no sensor could ever speak. "
-                "Widen the window, or use the set constrained."
-            )
-        if (self.tuning.order or 0) * model.dimension > limits.MOST_GENERATORS:
+            raise InputError(f"The protocol must be 1 or 2, not {self.protocol!r}.")
+        if (self.tuning.order or 0) * self.model.dimension > limits.MOST_GENERATORS:
             raise InputError(f"order × states must be at most {limits.MOST_GENERATORS}.")
-        if self.protocol == 2 and not self.groups:
-            raise InputError(
-                'Protocol 2 needs groups. Add a [groups] table, such as a = ["sensor", ...], or '
-                "use Protocol 1."
-            )
-        if self.protocol == 2:
-            check_groups(self.groups, model.sensors)
+
+    @property
+    def senders(self) -> tuple[str, ...]:
+        """Those who send to the aggregator."""
+        return self.model.sensors if self.protocol == 1 else tuple(self.groups)
 
 
 def check_groups(
@@ -83,7 +65,7 @@ def check_groups(
     limits.check_names("groups", groups, limits.MOST_GROUPS)
     home: dict[str, str] = {}
     for group, members in groups.items():
-        if not members or isinstance(members, str):
+        if isinstance(members, str) or not isinstance(members, Collection) or not len(members):
             raise InputError(f'groups: "{group}" must be a list of one or more sensors.')
         for sensor in members:
             if sensor not in sensors:

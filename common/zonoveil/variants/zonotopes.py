@@ -5,33 +5,51 @@ from typing import Any
 
 import numpy as np
 
-from zonoveil.arrays import V
+from zonoveil.arrays import SHARE_BITS, V, Vector
+from zonoveil.errors import InputError
 from zonoveil.sets import Strips, Zonotope
-from zonoveil.variants.variant import Parts, Variant, check_shape, split
+from zonoveil.sets.reduction import diagonal
+from zonoveil.variants.parts import Parts, check_shape, split
+from zonoveil.variants.recursive import Recursive
+from zonoveil.variants.setup import Setup
+from zonoveil.variants.variant import Fused, Learned
 
 
-class ZonotopeVariant(Variant):
+class ZonotopeVariant(Recursive):
     """Lemma 1 for the strips, and Lemma 3 for the groups."""
 
-    @property
-    def bundle_shift(self) -> int | None:
-        return 8 if self.setup.protocol == 2 else None
+    tunable = ("gain", "order", "blur")
+    attendance = "when each sensor had a reading"
+
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup)
+        self.bundle_shift = SHARE_BITS if setup.protocol == 2 else None
+        if setup.tuning.gain == "zero":
+            raise InputError('With gain = "zero" a zonotope ignores every reading. Use another.')
+
+    def learned(self) -> Learned:
+        mixed = "the readings" if self.setup.protocol == 1 else "the groups' centres"
+        query = f"the estimate, a weighted sum of {mixed}; `zonoveil audit` shows what it exposes"
+        return Learned(self.attendance, query, "their own group's readings, and the estimate")
 
     def correct(self, predicted: Zonotope[V], strips: Strips[Any]) -> Parts[V]:
-        gain = self.gain(predicted.generators, strips)
-        return self._finish(predicted.intersect_strips(strips, gain))
+        return self._finish(self.intersect(predicted, strips))
 
     def merge(self, groups: Sequence[Parts[V]]) -> Parts[V]:
         sets: list[Zonotope[V]] = [Zonotope(group.secret, group.generators) for group in groups]
         # Weights inverse to the squared F-radii give the mean with the least F-radius.
         sizes = np.array([np.square(z.generators).sum() for z in sets]) + 1e-100
         shares = np.cumsum(sizes.min() / sizes)
-        # Any weights are sound, and whole 256ths are cheap on ciphertexts.
-        weights = np.diff(np.round(256 * shares / shares[-1]), prepend=0)
+        # Any weights are sound, and short ones are cheap on ciphertexts.
+        weights = np.diff(np.round(2**SHARE_BITS * shares / shares[-1]), prepend=0)
         return self._finish(Zonotope.diffuse(sets, weights))
 
-    def check(self, parts: Parts[Any], fused: bool) -> None:
+    def check_set(self, parts: Parts[Any]) -> None:
         check_shape(parts, self.dimension, 0)
+
+    def decrypted(self, fused: Fused) -> Zonotope[Vector]:
+        region: Zonotope[Vector] = Zonotope(fused.parts.secret, fused.parts.generators)
+        return region.widen(diagonal(fused.errors))
 
     def _finish(self, region: Zonotope[V]) -> Parts[V]:
         """Reduce, and sort the generators so that their order does not name the sensors."""

@@ -9,7 +9,7 @@ from collections.abc import Callable
 
 from zonoveil.logs.columns import LENGTHS, TIMES, Hints
 from zonoveil.roles.keys import SAFE_BITS
-from zonoveil.variants.setup import SETS
+from zonoveil.variants.choice import SETS
 from zonoveil_services.network.folder import Options
 from zonoveil_services.network.server import stop_on_signals
 

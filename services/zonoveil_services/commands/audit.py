@@ -10,15 +10,17 @@ from zonoveil.errors import InputError
 from zonoveil.logs.text import Notes
 from zonoveil.scenario.file import Scenario, load_scenario
 from zonoveil.scenario.locate import locate
+from zonoveil.variants.choice import variant_for
 from zonoveil_services.commands.arguments import SCENARIO, positive, variant_flags
 from zonoveil_services.network.folder import Options
 from zonoveil_services.running.plan import Plan
 from zonoveil_services.views.wording import columns
 
 _LEGEND = """\
-exposed   that share of the sensor's readings follows from what the party receives
-hidden    other readings would have given the party the same values, to within the blur
-unproven  the rank test recovers none, but nothing protects them: see docs/privacy.md
+exposed    that share of the sensor's readings follows from what the party receives
+ambiguous  to first order, other readings would give the party the same values, within the blur;
+           the test ignores the error bounds and the arena, which may rule those readings out
+unproven   the rank test recovers none, but nothing protects them: see docs/privacy.md
 Whoever has the estimate knows each true distance to within the set's size."""
 
 
@@ -41,8 +43,7 @@ def audit(arguments: Namespace) -> None:
             f"alone or with the aggregator, only the readings of {', '.join(coalition)}"
         )
     exposure = Exposure(setup, plan.batches())
-    verdicts = {"aggregator": dict.fromkeys(sensors, "hidden")}
-    verdicts["query node"] = _column(exposure, sensors, ())
+    verdicts = {"query node": _column(exposure, sensors, ())}
     if setup.protocol == 2:
         for group, members in setup.groups.items():
             verdicts[f"manager {group}"] = _column(exposure, sensors, members, manager=True)
@@ -51,9 +52,11 @@ def audit(arguments: Namespace) -> None:
     print(
         f"{scenario.name}, Protocol {setup.protocol}, {setup.set_kind}, {len(plan.steps):,} steps\n"
     )
+    print("By the design's rule, which this audit does not test:")
     print(columns([("Party", "Learns"), *learned.items()]), end="\n\n")
+    print("By the rank test, on this recording:")
     rows = [(sensor, *(column[sensor] for column in verdicts.values())) for sensor in sensors]
-    print(columns([("Sensor", *verdicts), *rows]), _LEGEND, sep="\n\n")
+    print(columns([("Sensor", *verdicts), *rows]), _LEGEND, *variant_for(setup).notes(), sep="\n\n")
 
 
 def _members(scenario: Scenario, names: list[str]) -> list[str]:
@@ -76,8 +79,12 @@ def _column(
     )
     column = {}
     for sensor in sensors:
-        exposed, unproven, hidden = (counts[sensor, v] for v in ("exposed", "unproven", "hidden"))
-        column[sensor] = "own" if sensor in known else "unproven" if unproven else "hidden"
+        exposed, unproven, ambiguous = (
+            counts[sensor, v] for v in ("exposed", "unproven", "ambiguous")
+        )
+        column[sensor] = "own" if sensor in known else "unproven" if unproven else "ambiguous"
         if exposed:
-            column[sensor] = f"exposed {max(1, 100 * exposed // (exposed + unproven + hidden))} %"
+            column[sensor] = (
+                f"exposed {max(1, 100 * exposed // (exposed + unproven + ambiguous))} %"
+            )
     return column

@@ -7,6 +7,7 @@ from pathlib import Path
 from zonoveil.errors import InputError
 from zonoveil.scenario.file import load_scenario
 from zonoveil.scenario.locate import locate
+from zonoveil.variants.choice import variant_for
 from zonoveil_services.commands.arguments import SCENARIO, options_of, variant_flags
 from zonoveil_services.deployment import demo
 from zonoveil_services.deployment.init import write_container_files, write_entities
@@ -34,6 +35,8 @@ def init(arguments: Namespace) -> None:
     entities, user = write_entities(root, scenario, options_of(arguments), hosts, arguments.port)
     replay = scenario.readings_file is not None
     write_container_files(root, entities, user, replay)
+    for note in variant_for(scenario.setup(arguments.protocol, arguments.set)).notes():
+        print(note)
     print(f"Wrote {len(entities)} folders in {root}. Give each owner only their own, and start:")
     for entity in entities.values():
         if entity.role in (*SERVERS, "viewer"):

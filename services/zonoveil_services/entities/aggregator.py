@@ -22,12 +22,10 @@ from zonoveil_services.v1 import zonoveil_pb2_grpc as rpc
 class AggregatorService(Service, rpc.AggregatorServiceServicer):
     def __init__(self, folder: Folder, transcript: Path | None = None) -> None:
         super().__init__(folder)
-        senders = [e.name for e in folder.roster.values() if e.upstream == "aggregator"]
         # A manager may have spent one deadline on its own sensors.
         deadline = folder.scenario.deadline * folder.setup.protocol
-        period = folder.setup.model.step
+        senders, period = folder.setup.senders, folder.setup.model.step
         self._inbox: Inbox[Report | Contribution] = Inbox(senders, period, deadline, self.stopping)
-        self._senders = senders
         self._role: Aggregator | None = None
         self._transcript = Transcript(transcript)
 
@@ -79,7 +77,6 @@ class AggregatorService(Service, rpc.AggregatorServiceServicer):
                 self._transcript.add(answer, closed.step)
             self._transcript.flush(closed.step)
             delivery = wire.write_delivery(self._role.fuse(closed.step, prior, messages))
-            messages.sort(key=lambda message: self._senders.index(message.sender))
             delivery.sightings.extend(map(_sighting, messages))
             delivery.waited_s = time.monotonic() - closed.first_at
             try:

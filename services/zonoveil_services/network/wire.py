@@ -14,7 +14,7 @@ from zonoveil.roles import Estimate
 from zonoveil.roles.estimate import Status
 from zonoveil.roles.messages import Contribution, Delivery, Prior, Report, SealedSet
 from zonoveil.sets import Box
-from zonoveil.variants.variant import Parts
+from zonoveil.variants.parts import Parts
 from zonoveil_services.v1 import zonoveil_pb2 as pb
 
 _LARGEST = 1e30  # far above any magnitude, and far below where products overflow

@@ -12,6 +12,7 @@ from zonoveil.analysis.hints import run_hints
 from zonoveil.analysis.scores import Track, score
 from zonoveil.logs.truth import Truth
 from zonoveil.scenario.writing import write_truth
+from zonoveil.variants.choice import variant_for
 from zonoveil_services.running.plan import Costs, Plan
 from zonoveil_services.store.estimates import ESTIMATES, read_estimates
 from zonoveil_services.store.run_folder import FORMAT, SUMMARY, TRUTH
@@ -38,6 +39,7 @@ def write_summary(
         "scores": asdict(scores),
         "hints": run_hints(plan.setup, plan.recording, scores),
         "learned": who_learns_what(plan.setup, plan.options.plain),
+        "encryption": None if plan.options.plain else variant_for(plan.setup).learned().encryption,
         "startup_s": round(costs.startup, 3),
         "duration_s": round(costs.duration, 3),
         "cpu_ms_per_step": {e: round(1000 * cpu / steps, 3) for e, cpu in costs.cpu.items()},

@@ -48,6 +48,8 @@ def facts(summary: dict[str, Any]) -> dict[str, str]:
     found["CPU per step"] = ", ".join(f"{role} {ms:.1f} ms" for role, ms in cpu.items())
     for party, what in summary["learned"].items():
         found[f"{party.capitalize()} learned"] = what
+    if worth := summary.get("encryption"):
+        found["Encryption"] = worth
     return found
 
 

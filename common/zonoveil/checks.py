@@ -1,0 +1,47 @@
+"""The checks of a public argument that is no array. `arrays.checked` does those."""
+
+import math
+from typing import Any
+
+from zonoveil.errors import InputError
+
+
+def real_number(name: str, value: Any, low: float = 0, high: float = math.inf) -> float:
+    """Return `value` as a finite float between `low` and `high`."""
+    number = _as_float(value)
+    if not low <= number <= high:
+        raise InputError(f"{name} must be a number {_range(low, high)}, not {value!r:.40}.")
+    return number
+
+
+def positive_number(name: str, value: Any) -> float:
+    """Return `value` as a finite float above 0."""
+    if not (number := _as_float(value)) > 0:
+        raise InputError(f"{name} must be a number above 0, not {value!r:.40}.")
+    return number
+
+
+def whole_number(name: str, value: Any, low: float = 0, high: float = math.inf) -> int:
+    """Return `value` as an int between `low` and `high`."""
+    number = _as_float(value)
+    if not (low <= number <= high and number.is_integer()):
+        raise InputError(f"{name} must be a whole number {_range(low, high)}, not {value!r:.40}.")
+    return int(number)
+
+
+def check_type(name: str, value: object, *kinds: type) -> None:
+    if not isinstance(value, kinds):
+        wanted = " or ".join(kind.__name__ for kind in kinds)
+        raise InputError(f"{name} must be of type {wanted}, not {type(value).__name__}.")
+
+
+def _as_float(value: Any) -> float:
+    """Return NaN for all that is not a finite number."""
+    try:
+        return number if math.isfinite(number := float(value)) else math.nan
+    except (TypeError, ValueError, OverflowError):
+        return math.nan
+
+
+def _range(low: float, high: float) -> str:
+    return f"of at least {low:g}" if high == math.inf else f"between {low:g} and {high:g}"

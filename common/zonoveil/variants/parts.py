@@ -1,0 +1,60 @@
+"""A set as it travels: public matrices, and a secret vector."""
+
+from dataclasses import dataclass
+from typing import Any, Generic
+
+import numpy as np
+
+from zonoveil.arrays import Matrix, V, part, stack
+from zonoveil.errors import Malformed
+from zonoveil.models.limits import MOST_GENERATORS
+from zonoveil.sets import ConstrainedZonotope, Zonotope
+
+NOTHING = np.zeros((0, 0))
+
+
+@dataclass(frozen=True, eq=False)
+class Parts(Generic[V]):
+    """A set, split into its public matrices and its secret vector (centre, then offsets)."""
+
+    generators: Matrix
+    constraints: Matrix
+    secret: V
+
+
+def split(region: Zonotope[V] | ConstrainedZonotope[V]) -> Parts[V]:
+    """Split a set into parts that share no array with it."""
+    generators = region.generators.copy()
+    if isinstance(region, Zonotope):
+        return Parts(generators, NOTHING, stack(region.centre))
+    return Parts(generators, region.constraints.copy(), stack(region.centre, region.offsets))
+
+
+def as_constrained(parts: Parts[V]) -> ConstrainedZonotope[V]:
+    """Undo `split`."""
+    n, total = len(parts.generators), len(parts.secret)
+    constraints = parts.constraints if total > n else None
+    return ConstrainedZonotope(
+        part(parts.secret, 0, n), parts.generators, constraints, part(parts.secret, n, total)
+    )
+
+
+def check_shape(parts: Parts[Any], dimension: int, most_constraints: int) -> None:
+    """Raise `Malformed` unless the parts make a set of this dimension."""
+    count = len(parts.constraints)
+    if len(parts.generators) != dimension:
+        raise Malformed(f"generators must have {dimension} rows, not {len(parts.generators)}")
+    if parts.generators.shape[1] > 8 * MOST_GENERATORS:
+        raise Malformed(f"a set has more than {8 * MOST_GENERATORS} generators")
+    if count > most_constraints:
+        raise Malformed(f"a set has {count} constraints; the limit is {most_constraints}")
+    if count and parts.constraints.shape[1] != parts.generators.shape[1]:
+        raise Malformed("constraints and generators differ in their number of columns")
+    if len(parts.secret) != dimension + count:
+        raise Malformed(f"the set needs {dimension + count} values, not {len(parts.secret)}")
+
+
+def check_values(parts: Parts[Any], count: int) -> None:
+    """Raise `Malformed` unless the parts are this many values alone."""
+    if parts.generators.size or parts.constraints.size or len(parts.secret) != count:
+        raise Malformed(f"a set here is {count} values and no matrix")

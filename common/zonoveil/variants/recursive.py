@@ -1,0 +1,90 @@
+"""What the roles also ask of the paper's variants, which go on from a prior and serve groups."""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from typing import Any, TypeVar
+
+import numpy as np
+
+from zonoveil.arrays import Matrix, V, Vector
+from zonoveil.errors import InputError
+from zonoveil.sets import ConstrainedZonotope, Strips, Zonotope
+from zonoveil.sets.gains import GAINS
+from zonoveil.sets.reduction import diagonal
+from zonoveil.sets.rounding import ROUNDOFF
+from zonoveil.variants.parts import Parts
+from zonoveil.variants.setup import Setup, check_groups
+from zonoveil.variants.variant import Observations, Variant
+
+WIDEST_SET = 10  # times the magnitude, which leaves room to recover from a restart
+FORWARDED = "the aggregator only passes readings on, so TLS to the query node would hide as much"
+
+S = TypeVar("S", Zonotope[Any], ConstrainedZonotope[Any])
+
+
+class Recursive(Variant):
+    """A prior held the state at step `since`. If that is None, it holds at every step."""
+
+    default_gain = "frobenius"
+    default_order = 10
+
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup)
+        self.order = setup.tuning.order or self.default_order
+        if setup.protocol == 2 and not setup.groups:
+            raise InputError(
+                'Protocol 2 needs groups. Add a [groups] table, such as a = ["sensor", ...], or '
+                "use Protocol 1."
+            )
+        if setup.protocol == 2:
+            check_groups(setup.groups, setup.model.sensors)
+
+    # The query node asks:
+
+    @abstractmethod
+    def anywhere(self) -> Parts[Vector]:
+        """Return the prior that holds at every step."""
+
+    def first_prior(self) -> tuple[int | None, Parts[Vector]]:
+        """Return the `since` and the prior of a deployment's first step."""
+        return None, self.anywhere()
+
+    # Whoever gets the prior asks, which is the aggregator or a manager:
+
+    @abstractmethod
+    def check_set(self, parts: Parts[Any]) -> None:
+        """Raise `Malformed` unless a prior or a group's set is in shape."""
+
+    @abstractmethod
+    def update(self, prior: Parts[Any], since: int | None, seen: Observations[Any]) -> Parts[Any]:
+        """Do the time update, the measurement update and the reduction."""
+
+    # In Protocol 2, a manager and then the aggregator ask:
+
+    @abstractmethod
+    def contribute(
+        self, prior: Parts[Vector], since: int | None, seen: Observations[Vector]
+    ) -> Parts[Vector]:
+        """Update in the clear, and return the set to publish. Its secret fits the magnitude."""
+
+    @abstractmethod
+    def merge(self, groups: Sequence[Parts[V]]) -> Parts[V]:
+        """Intersect the groups' sets."""
+
+    def fuse(self, seen: Observations[Any]) -> Parts[Any]:
+        return self.update(self.anywhere(), None, seen)
+
+    def check_fused(self, parts: Parts[Any]) -> None:
+        self.check_set(parts)
+
+    def intersect(self, region: S, strips: Strips[Any]) -> S:
+        """Do the measurement update. A large gain makes rounding large, so that is added."""
+        choose = GAINS[self.setup.tuning.gain or self.default_gain]
+        gain = choose(region.generators, strips.normals, strips.radii)
+        rounding = diagonal(np.abs(gain) @ self.rounding_in(strips.normals))
+        return region.intersect_strips(strips, gain).widen(rounding)
+
+    def rounding_in(self, matrix: Matrix) -> Vector:
+        """Bound the rounding in `matrix @ x` for any x of any set, be it ours or the user's."""
+        size = (1 + WIDEST_SET) * self.magnitude * np.abs(matrix).sum(axis=1)
+        return np.asarray((self.dimension + 4) * ROUNDOFF * size)

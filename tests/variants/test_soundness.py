@@ -1,0 +1,54 @@
+"""The truth is inside, with no tolerance, in awkward worlds where it rides every promise's edge."""
+
+import numpy as np
+import pytest
+from hypothesis import assume, given, settings
+from hypothesis.strategies import integers
+
+from tests.scenes import PAPER_VARIANTS, VARIANTS
+from tests.worlds import Plant, Room
+from zonoveil import Estimator, LimitError, Tuning
+
+seeds = integers(0, 2**32).map(np.random.default_rng)
+
+
+def tracker(random, model, protocol, kind, **tuning):
+    names, cut = list(model.sensors), int(random.integers(1, len(model.sensors) + 1))
+    groups = {name: own for name, own in (("g", names[:cut]), ("h", names[cut:])) if own}
+    gains = {"constrained": [None, "frobenius", "zero"], "zonotope": ["frobenius", "hull"]}
+    tuning = Tuning(gain=random.choice(gains.get(kind, [None])), **tuning)
+    return Estimator(model, protocol=protocol, set=kind, groups=groups, tuning=tuning, plain=True)
+
+
+def assert_inside(estimate, truth):
+    assert estimate.status == "ok"
+    assert (estimate.bounds.lower <= truth).all() and (truth <= estimate.bounds.upper).all()
+    assert estimate.bounds.contains(estimate.point)
+    assert estimate.region.contains(truth)
+
+
+@pytest.mark.parametrize(("protocol", "kind"), PAPER_VARIANTS)
+@settings(max_examples=60)
+@given(seeds)
+def test_an_awkward_plant_stays_inside(protocol, kind, random):
+    plant = Plant(random)
+    estimator = tracker(random, plant.model, protocol, kind, order=int(random.integers(2, 9)))
+    for state, readings in plant.steps:
+        try:
+            estimate = estimator.step(readings)
+        except LimitError as error:  # as documented, where few readings hold a set back
+            assume("outgrown" not in str(error))
+            raise
+        assert_inside(estimate, state)
+
+
+@pytest.mark.parametrize(("protocol", "kind"), VARIANTS)
+@settings(max_examples=60)
+@given(seeds)
+def test_a_target_in_an_awkward_room_stays_inside(protocol, kind, random):
+    room = Room(random)
+    estimator = tracker(random, room.model, protocol, kind)
+    for position, readings in room.steps():
+        estimate = estimator.step(readings)
+        assert_inside(estimate, position)
+        assert not estimate.restarted
