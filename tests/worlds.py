@@ -56,13 +56,16 @@ class Plant:
 class Room:
     """From a centimetre to kilometres, perhaps on a map, with anchors that may stand outside."""
 
-    def __init__(self, random):
+    def __init__(self, random, blocked=0, faults=0):
         n, size = int(random.integers(2, 4)), 10 ** random.uniform(-2, 3.5)
         self.random, self.size = random, size
         self.low = random.choice([0, 0.2, -size, 5.4e6], n)
         self.high = self.low + size * random.choice([1, 0.58, 0.01], n)
+        self.high[-1] = random.choice([self.low[-1], *[self.high[-1]] * 3])  # a known height
         places = random.choice([0, 1, 0.5, -0.2, 1.3, *random.uniform(-2, 3, 5)], (6, n))
-        places = self.low + places[: random.integers(1, 7)] * (self.high - self.low)
+        places = self.low + places[: random.integers(1, 7)] * np.maximum(
+            self.high - self.low, size / 100
+        )
         self.anchors = {str(index): at for index, at in enumerate(places)}
 
         width = size * random.choice([1e-9, 1e-4, 0.02])
@@ -79,6 +82,8 @@ class Room:
             scale=self.scale,
             window=1 + 2 * self.outliers,
             outliers=self.outliers,
+            blocked=blocked,
+            faults=faults,
         )
 
     def steps(self, count=6):
@@ -90,6 +95,7 @@ class Room:
         heading = random.normal(size=n) * (random.random(n) < 0.6)
         heading /= np.linalg.norm(heading) or 1
         wild = dict.fromkeys(self.anchors, True)  # one outlier each keeps every window's promise
+        liars = random.permutation(list(self.anchors))[: self.model.blocked + self.model.faults]
         for _ in range(count):
             readings = {}
             for name, at in self.anchors.items():
@@ -97,6 +103,9 @@ class Room:
                     reading = np.linalg.norm(position - at) + random.choice(self.error)
                     if self.outliers and wild[name] and random.random() < 0.3:
                         reading, wild[name] = self.size * random.uniform(-0.1, 4), False
+                    if name in liars:  # by a little, so that it still fits the others, or by a lot
+                        sign = 1 if name in liars[: self.model.blocked] else random.choice([-1, 1])
+                        reading += sign * random.choice([0, np.ptp(self.error), self.size / 9, 1e9])
                     readings[name] = self.scale * reading
             yield position, readings
             position = (position + 0.1 * self.speed * heading).clip(self.low, self.high)

@@ -68,7 +68,10 @@ def test_a_reading_on_the_instant_of_a_step_belongs_to_it(time, step):
     "changes",
     [
         {"error": (0.3, 0.1)},
-        {"arena_max": (6, 0)},
+        {"arena_max": (6, -1)},
+        {"arena_max": (0, 0)},
+        {"blocked": -1},
+        {"faults": 0.5},
         {"max_speed": np.nan},
         {"outliers": 1},
         {"anchor_error": {"B": (0, 1)}},

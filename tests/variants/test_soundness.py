@@ -1,5 +1,7 @@
 """The truth is inside, with no tolerance, in awkward worlds where it rides every promise's edge."""
 
+import warnings
+
 import numpy as np
 import pytest
 from hypothesis import assume, given, settings
@@ -52,3 +54,15 @@ def test_a_target_in_an_awkward_room_stays_inside(protocol, kind, random):
         estimate = estimator.step(readings)
         assert_inside(estimate, position)
         assert not estimate.restarted
+
+
+@pytest.mark.parametrize(("protocol", "kind"), VARIANTS)
+@settings(max_examples=60)
+@given(seeds)
+def test_no_blocked_or_faulty_anchor_pushes_the_target_out(protocol, kind, random):
+    allowances = [(1, 0), (2, 0), (0, 1), (1, 1)][: 4 if kind == "constrained" else 2]
+    room = Room(random, *random.choice(allowances))
+    with warnings.catch_warnings(action="ignore", category=UserWarning):
+        estimator = tracker(random, room.model, protocol, kind)
+    for position, readings in room.steps():
+        assert_inside(estimator.step(readings), position)

@@ -11,7 +11,9 @@ from zonoveil.logs.columns import LENGTHS, Hints, column, from_text, match_name
 from zonoveil.logs.table import Table
 from zonoveil.logs.text import Notes, read_lines
 from zonoveil.logs.times import time_reader
+from zonoveil.logs.truth import Truth
 from zonoveil.models.limits import MOST_SENSORS
+from zonoveil.sets import Box
 
 PointReader = Callable[[list[str]], tuple[float, ...] | None]
 
@@ -113,3 +115,12 @@ def read_truth(
     rows = np.array(values).reshape(-1, 1 + len(states))
     times, first = np.unique(rows[:, 0], return_index=True)
     return times, rows[first, 1:]
+
+
+def read_track(path: Path, arena: Box, hints: Hints, notes: Notes) -> Truth:
+    """Read a target's true positions. A known height is not scored, and needs no column."""
+    unknown = np.flatnonzero(arena.lower < arena.upper)
+    times, read = read_truth(path, "xyz"[: max(unknown[-1] + 1, 2)], True, hints, notes)
+    positions = np.tile(arena.lower, (len(times), 1))
+    positions[:, unknown] = read[:, unknown]
+    return Truth(times, positions, continuous=True)

@@ -2,12 +2,12 @@
 
 import re
 from array import array
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from zonoveil.arrays import Matrix, Vector
 from zonoveil.errors import InputError
@@ -119,27 +119,30 @@ def read_ranges(
 def drop_impossible(recording: Recording, model: RangeModel, notes: Notes) -> Recording:
     """Drop the ranges that no point of the arena could give, and refuse if that is most."""
 
-    def possible(divisor: float) -> NDArray[np.bool_]:
+    def passing(test: Callable[[str, Vector], ArrayLike], divisor: float = 1) -> NDArray[np.bool_]:
         found = np.zeros(len(recording.times), dtype=bool)
         for index, sensor in enumerate(recording.sensors):
             own = recording.indices == index
-            found[own] = model.possible(sensor, recording.values[own, 0] / divisor)
+            found[own] = test(sensor, recording.values[own, 0] / divisor)
         return found
 
-    if (kept := possible(1)).all():
-        return recording
-    first = int(np.argmin(kept))
-    line = int(recording.lines[first])
-    if kept.mean() < 0.2:
+    if (possible := passing(model.possible)).mean() < 0.2:
+        first = int(np.argmin(possible))
         units = {"centimetres": 100, "millimetres": 1000}
-        fitting = [unit for unit, divisor in units.items() if possible(divisor).mean() > 0.8]
+        fitting = [
+            unit for unit, size in units.items() if passing(model.possible, size).mean() > 0.8
+        ]
         advice = "Check the unit of the ranges, the anchors' positions and the arena."
         if fitting:
             advice = f"They fit as {' or '.join(fitting)}: head the column range_mm or range_cm."
         cause = (
             f"most ranges, such as {recording.values[first, 0]:g} m, cannot come from the arena."
         )
-        raise InputError.at(recording.source, line, f"{cause} {advice}")
+        raise InputError.at(recording.source, int(recording.lines[first]), f"{cause} {advice}")
+
+    if (kept := passing(model.usable)).all():
+        return recording
+    line = int(recording.lines[np.argmin(kept)])
     notes.skip("no point of the arena gives this range", recording.source, line, int((~kept).sum()))
     return recording.select(kept)
 

@@ -39,6 +39,9 @@ class RangeModel:
     The target stays in the arena and moves at most at `max_speed`. Of any `window` usable
     readings in a row from one anchor, all but `outliers` have `reading / scale - distance`
     within `error`, or within that anchor's entry in `anchor_error`.
+
+    At each step, the readings in use of up to `blocked` anchors may be too long by any amount, and
+    those of `faults` more may be anything. Equal arena ends on an axis are a known height.
     """
 
     def __init__(
@@ -55,9 +58,12 @@ class RangeModel:
         outliers: int = 0,
         max_age: float = 1.0,
         anchor_error: Mapping[str, Sequence[float]] | None = None,
+        blocked: int = 0,
+        faults: int = 0,
     ) -> None:
         self.arena = _arena(arena_min, arena_max)
         self.states = tuple("xyz"[: len(self.arena.lower)])
+        self.unknown = np.flatnonzero(self.arena.lower < self.arena.upper)  # the axes to find
         self.step = positive_number("step", step)
         self.max_speed = real_number("max_speed", max_speed, 0, _SPEED_OF_LIGHT)
 
@@ -65,6 +71,8 @@ class RangeModel:
         self.max_age = positive_number("max_age", max_age)
         self.window = whole_number("window", window, 1, limits.LONGEST_WINDOW)
         self.outliers = whole_number("outliers", outliers, 0, self.window - 1)
+        self.blocked = whole_number("blocked", blocked, 0, limits.MOST_SENSORS)
+        self.faults = whole_number("faults", faults, 0, limits.MOST_SENSORS)
 
         check_type("anchors", anchors, Mapping)
         limits.check_names("anchors", anchors, limits.MOST_SENSORS)
@@ -114,14 +122,21 @@ class RangeModel:
         shortest, longest = anchor.near + anchor.error[0], anchor.far + anchor.error[1]
         return (shortest - self.rounding <= scaled) & (scaled <= longest + self.rounding)
 
+    def usable(self, sensor: str, readings: Vector | float) -> ArrayLike:
+        """Like `possible`, but keep a blocked anchor's long ones: silence would give it away."""
+        if self.blocked:
+            anchor = self.anchors[sensor]
+            readings = np.minimum(readings, self.scale * (anchor.far + anchor.error[1]))
+        return self.possible(sensor, readings)
+
 
 def _arena(arena_min: ArrayLike, arena_max: ArrayLike) -> Box:
     lower = checked("arena_min", arena_min, None)
     if len(lower) not in (2, 3):
         raise InputError(f"arena_min must have 2 or 3 coordinates, not {len(lower)}.")
     arena = Box(lower, checked("arena_max", arena_max, len(lower)))
-    if not (arena.half_widths > 0).all():
-        raise InputError("arena_max must be above arena_min on every axis.")
+    if (arena.half_widths < 0).any() or not arena.half_widths.any():
+        raise InputError("arena_max must be above arena_min, or equal to it on a known axis.")
     return arena
 
 

@@ -30,11 +30,16 @@ def interval(
     anchor = model.anchors[sensor]
     low, high = anchor.error[0] - model.rounding, anchor.error[1] + model.rounding
     doubt = time_doubt(now)
-    recent = [(abs(now - r.time) + doubt, r.values[0] / model.scale) for r in readings]
+    recent = [
+        (abs(now - r.time) + doubt, min(r.values[0] / model.scale, anchor.far + anchor.error[1]))
+        for r in readings
+    ]
     recent = [(age, value) for age, value in recent if age <= model.max_age + 1e-6 + doubt]
     if len(recent) <= model.outliers:
         return None
     lowers = sorted((value - high - model.max_speed * age for age, value in recent), reverse=True)
     uppers = sorted(value - low + model.max_speed * age for age, value in recent)
     lower, upper = max(lowers[model.outliers], 0.0), min(uppers[model.outliers], anchor.far)
+    if lower > upper and model.blocked:  # the window spans the start or the end of a blockage
+        lower = 0.0
     return Interval(lower, upper, len(recent), max(recent)[0]) if lower <= upper else None

@@ -37,7 +37,7 @@ class Sensor:
     def add(self, reading: Reading) -> None:
         """Keep a checked reading, unless it is impossible, too old or a repeat of its time."""
         model, kept = self._model, self.readings
-        if isinstance(model, RangeModel) and not model.possible(self._name, reading.values[0]):
+        if isinstance(model, RangeModel) and not model.usable(self._name, reading.values[0]):
             return
         place = bisect_left(kept, reading.time, key=lambda old: old.time)
         if place == len(kept):

@@ -6,7 +6,7 @@ from typing import Any
 
 from zonoveil.errors import InputError
 from zonoveil.logs.columns import Hints, match_name
-from zonoveil.logs.points import read_anchors, read_truth
+from zonoveil.logs.points import read_anchors, read_track, read_truth
 from zonoveil.logs.recording import Recording, drop_impossible, read_linear, read_ranges
 from zonoveil.logs.text import Notes
 from zonoveil.logs.truth import Truth
@@ -37,6 +37,8 @@ _RANGES: Schema = {
         "window?": int,
         "outliers?": int,
         "max_age?": float,
+        "blocked?": int,
+        "faults?": int,
         "anchor_error?": {"*": list},
     },
 }
@@ -111,9 +113,10 @@ class Scenario:
         """Read the true track. Only what scores or draws a run calls this; no entity does."""
         if self.truth_file is None:
             return None
-        ranges = isinstance(self.model, RangeModel)
-        times, states = read_truth(self.truth_file, self.model.states, ranges, Hints(), notes)
-        return Truth(times, states, continuous=ranges)
+        if isinstance(self.model, RangeModel):
+            return read_track(self.truth_file, self.model.arena, Hints(), notes)
+        times, states = read_truth(self.truth_file, self.model.states, False, Hints(), notes)
+        return Truth(times, states, continuous=False)
 
 
 def load_scenario(path: Path, notes: Notes | None = None) -> Scenario:
@@ -171,6 +174,10 @@ def _ranges(data: dict[str, Any]) -> RangeModel:
         data["target"]["up"] = target.pop("up").casefold()
         if data["target"]["up"] not in ("z", *"xy"[: 2 * (len(target["arena_min"]) == 3)]):
             raise InputError('up must be "x", "y" or "z", and in 2-D it can only be "z".')
+    # At its default, a newer key must not show: a peer of the first release would refuse it.
+    for key in ("blocked", "faults"):
+        if ranges.get(key) == 0:
+            del ranges[key]
     if own := ranges.get("anchor_error"):
         ranges["anchor_error"] = {match_name(k, ranges["anchors"]) or k: v for k, v in own.items()}
     return RangeModel(step=data["step"], **target, **ranges)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from zonoveil.arrays import Matrix, Vector
+from zonoveil.errors import InputError
 from zonoveil.models import RangeModel
 from zonoveil.models.clock import time_doubt, time_of
 from zonoveil.models.window import Interval, Reading, interval
@@ -13,7 +14,6 @@ from zonoveil.variants.setup import Setup
 from zonoveil.variants.variant import Variant
 
 DEFAULT_BLUR = 1e-3  # metres
-SILENCES = "when each sensor spoke; one falls silent if its readings break the promises"
 
 
 class RangeVariant(Variant):
@@ -31,6 +31,18 @@ class RangeVariant(Variant):
         self.position_blur = DEFAULT_BLUR if setup.tuning.blur is None else setup.tuning.blur
         # For the rounding in a squared distance.
         self.rounding = 4 * model.rounding * max(anchor.far for anchor in model.anchors.values())
+
+    def notes(self) -> list[str]:
+        model, notes = self.model, super().notes()
+        each = self.setup.groups.values() if self.setup.protocol == 2 else [model.sensors]
+        most, allowed = max(map(len, each)), model.blocked + model.faults
+        if allowed and most - allowed <= len(model.unknown):
+            whose = "of a group's" if self.setup.protocol == 2 else "of the"
+            notes.append(
+                f"`blocked` and `faults` give up on {allowed} {whose} {most} anchors. That leaves "
+                f"too few to fix {len(model.unknown)} coordinates, so the bounds are wide."
+            )
+        return notes
 
     def interval(self, sensor: str, step: int, readings: Sequence[Reading]) -> Interval | None:
         return interval(self.model, sensor, readings, time_of(step, self.model.step))
@@ -50,3 +62,29 @@ class RangeVariant(Variant):
         origin, axes, rounding = self.model.arena.centre, self.axes, self.model.rounding
         moved = Box(local.lower[:axes] + origin - rounding, local.upper[:axes] + origin + rounding)
         return moved.intersect(self.model.arena)
+
+
+class SummingVariant(RangeVariant):
+    """The aggregator adds up what the sensors say, so nobody can count who disagrees."""
+
+    attendance = "when each sensor spoke; one falls silent if its readings break the promises"
+    upper_ends_cost: str
+
+    def __init__(self, setup: Setup, model: RangeModel) -> None:
+        super().__init__(setup, model)
+        if model.faults:
+            raise InputError(
+                f"The set {setup.set_kind} cannot allow for `faults`, since nobody sees the "
+                "intervals to count them. Use the set constrained, or `blocked` alone."
+            )
+
+    def notes(self) -> list[str]:
+        note = (
+            f"With `blocked`, the set {self.setup.set_kind} can use only each range's upper end, "
+            f"{self.upper_ends_cost}. The set constrained uses both: try --set constrained."
+        )
+        return [*super().notes(), *[note] * bool(self.model.blocked)]
+
+    def interval(self, sensor: str, step: int, readings: Sequence[Reading]) -> Interval | None:
+        found = super().interval(sensor, step, readings)
+        return found._replace(lower=0.0) if found and self.model.blocked else found

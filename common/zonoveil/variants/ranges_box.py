@@ -11,18 +11,19 @@ from zonoveil.models import RangeModel
 from zonoveil.models.window import Reading
 from zonoveil.sets import Box, Zonotope, hull_gain
 from zonoveil.variants.parts import NOTHING, Parts, check_values
-from zonoveil.variants.ranges import SILENCES, RangeVariant
+from zonoveil.variants.ranges import SummingVariant
 from zonoveil.variants.setup import Setup
 from zonoveil.variants.variant import Fused, Learned, Observation, Observations, Outcome
 
 
-class RangeBox(RangeVariant):
+class RangeBox(SummingVariant):
     """The sensor encrypts middle and radius. The query node gets a box and sends nothing back.
 
     It keeps no memory: a prior would gain little, and would prolong a burst of outliers.
     """
 
     tunable = ("blur",)
+    upper_ends_cost = "which makes it several times as wide"
 
     def __init__(self, setup: Setup, model: RangeModel) -> None:
         super().__init__(setup, model)
@@ -44,7 +45,8 @@ class RangeBox(RangeVariant):
         drift = self.model.max_speed * self.model.step
         widths = np.array([anchor.error[1] - anchor.error[0] + drift for anchor in anchors])
         distances = np.sqrt([anchor.offset + self.model.radius**2 / 3 for anchor in anchors])
-        gain = hull_gain(self.arena.generators, self.model.normals(sensors), widths * distances)
+        radii = distances * (distances / 2 if self.model.blocked else widths)
+        gain = hull_gain(self.arena.generators, self.model.normals(sensors), radii)
         return gain[: self.axes]
 
     def fuse(self, seen: Observations[Any]) -> Parts[Any]:
@@ -69,4 +71,4 @@ class RangeBox(RangeVariant):
 
     def learned(self) -> Learned:
         query = "the box, which often gives readings away; `zonoveil audit` shows whose"
-        return Learned(SILENCES, query)
+        return Learned(self.attendance, query)

@@ -1,4 +1,4 @@
-"""Constrained zonotopes on ranges: the exact polytope, in a form whose clear part never changes.
+"""Constrained zonotopes on ranges: the exact set, in a form whose clear part never changes.
 
 Every bound travels as a one-sided strip: one edge is the secret, and the other lies a public
 width away, beyond the arena. So widths, silence and restarts all hide in encrypted offsets.
@@ -9,19 +9,17 @@ from typing import Any
 
 import numpy as np
 
-from zonoveil.arrays import Matrix, V, Vector
+from zonoveil.arrays import V, Vector
 from zonoveil.errors import Malformed
 from zonoveil.models import RangeModel, limits
 from zonoveil.models.window import Reading
 from zonoveil.sets import Box, ConstrainedZonotope, Strips
-from zonoveil.sets.reduction import diagonal
-from zonoveil.variants.parts import NOTHING, Parts, as_constrained, check_shape, check_values, split
+from zonoveil.variants.locator import Locator
+from zonoveil.variants.parts import NOTHING, Parts, check_shape, check_values, split
 from zonoveil.variants.ranges import RangeVariant
 from zonoveil.variants.recursive import FORWARDED, Recursive
 from zonoveil.variants.setup import Setup
 from zonoveil.variants.variant import Fused, Learned, Observation, Observations, Outcome
-
-_ROUNDS = 3
 
 
 class RangeConstrained(RangeVariant, Recursive):
@@ -33,9 +31,8 @@ class RangeConstrained(RangeVariant, Recursive):
     def __init__(self, setup: Setup, model: RangeModel) -> None:
         super().__init__(setup, model)
         self._half = model.arena.half_widths
-        self._room = Box(-self._half, self._half)
         self._position = np.eye(self.axes, self.dimension)
-        self._outward = np.vstack([self._position, -self._position])
+        self._far_squared = {name: anchor.far**2 for name, anchor in model.anchors.items()}
         self._everywhere: ConstrainedZonotope[Any] = ConstrainedZonotope(
             self.arena.centre, self.arena.generators
         )
@@ -51,13 +48,13 @@ class RangeConstrained(RangeVariant, Recursive):
         return 2, 0
 
     def anywhere(self) -> Parts[Vector]:
-        return self._faces(self._room)
+        return self._faces(Box(-self._half, self._half))
 
     def update(self, prior: Parts[Any], since: int | None, seen: Observations[Any]) -> Parts[Any]:
         region = self._from_faces(prior)
         if since is not None:
             region = region.widen(self.drift(since, seen.step))
-        radii = [self.model.anchors[sensor].far ** 2 / 2 for sensor in seen.sensors]
+        radii = [self._far_squared[sensor] / 2 for sensor in seen.sensors]
         normals = np.repeat(self.model.normals(seen.sensors), 2, axis=0)
         strips: Strips[Any] = Strips(normals, seen.values, np.repeat(radii, 2))
         return split(self.intersect(region, strips))
@@ -65,34 +62,51 @@ class RangeConstrained(RangeVariant, Recursive):
     def contribute(
         self, prior: Parts[Vector], since: int | None, seen: Observations[Vector]
     ) -> Parts[Vector]:
-        region = as_constrained(self.update(prior, since, seen))
-        region = region.widen(np.zeros((self.dimension, 0)), self._slack(len(region.offsets)))
-        found = self._tighten(region) or self._tighten(region.forget(2 * self.axes))
+        moves = 0 if since is None else self.drift(since, seen.step).diagonal()[: self.axes]
+        locator = self._locator(seen.sensors, seen.values, 0)
+        found = self._locate(locator, self._box(prior.secret, moves))[0]
         # Crossed faces tell the query node, and nobody else, that the group is inconsistent.
-        return self._faces(found[0] if found else Box(self._half, -self._half))
+        return self._faces(found or Box(self._half, -self._half))
 
     def merge(self, groups: Sequence[Parts[V]]) -> Parts[V]:
         return split(ConstrainedZonotope.intersect([self._from_faces(group) for group in groups]))
 
     def conclude(self, fused: Fused) -> Outcome:
-        n, errors = self.dimension, fused.errors + self._slack(len(fused.errors))
-        region = as_constrained(fused.parts).widen(diagonal(errors[:n]), errors[n:])
-        if self.setup.protocol == 2:  # a box has nothing to tighten
-            found = self._tighten(region, rounds=1)
-        else:
-            found = self._tighten(region)
-        restarted = found is None
-        if restarted and self.setup.protocol == 1:
-            found = self._tighten(region.forget(2 * self.axes))
-        bounds = None if found is None else self.in_arena(found[0])
-        if found is None or bounds is None:
-            return Outcome(restarted=True, carry=self.anywhere())
-        position = found[1].transform(self._position, self.model.arena.centre)
-        position = position.widen(self.model.rounding * np.eye(self.axes))
-        carry = self._faces(found[0])
-        return Outcome(
-            bounds=bounds, point=bounds.centre, region=position, restarted=restarted, carry=carry
+        if self.setup.protocol == 2:
+            return self._conclude_from_groups(fused)
+        n, first = self.dimension, self.dimension + 2 * self.axes
+        secret, errors = fused.parts.secret, fused.errors
+        if len(secret) != first + 2 * len(fused.sensors):
+            raise Malformed("the set does not have two constraints for each sensor that spoke")
+
+        # Whatever the gain, an offset is its strip's value less that of the arena's centre.
+        locator = self._locator(
+            fused.sensors, secret[first:] + self.arena.centre[-1], errors[first:]
         )
+        prior = self._box(secret[n:first], np.tile(self._drift_in(fused), 2) + errors[n:first])
+        found, restarted = self._locate(locator, prior)
+        if found is None or (bounds := self.in_arena(found)) is None:
+            return Outcome(restarted=True, carry=self.anywhere())
+        region, carry = locator.region(0, bounds), self._faces(found)
+        return Outcome(
+            bounds=bounds, point=bounds.centre, region=region, restarted=restarted, carry=carry
+        )
+
+    def _conclude_from_groups(self, fused: Fused) -> Outcome:
+        """Intersect the boxes. Each group's faces follow the centre, and then come the ties."""
+        n, size = self.dimension, 2 * self.axes
+        count, rest = divmod(len(fused.errors), n + size)
+        if rest:
+            raise Malformed("the set is not an intersection of boxes")
+        found: Box | None = self._box(self.anywhere().secret, 0)
+        for start in range(n, n + count * size, size):
+            own = slice(start, start + size)
+            found = found and found.intersect(self._box(fused.parts.secret[own], fused.errors[own]))
+        if found is None or (bounds := self.in_arena(found)) is None:
+            return Outcome(restarted=True, carry=self.anywhere())
+        generators = np.diag(bounds.half_widths + self.model.rounding)
+        region: ConstrainedZonotope[Vector] = ConstrainedZonotope(bounds.centre, generators)
+        return Outcome(bounds=bounds, point=bounds.centre, region=region, carry=self._faces(found))
 
     def check_set(self, parts: Parts[Any]) -> None:
         check_values(parts, 2 * self.axes)
@@ -113,52 +127,46 @@ class RangeConstrained(RangeVariant, Recursive):
             encryption=FORWARDED.replace("readings", "the groups' boxes"),
         )
 
-    def _slack(self, count: int) -> Vector:
-        """Return the room that the public edge of a one-sided strip needs to round in."""
-        return np.full(count, 2 * self.rounding + self.model.rounding)
-
     def _faces(self, box: Box) -> Parts[Vector]:
         values = np.concatenate([box.lower + self._half, box.upper - self._half])
         return Parts(NOTHING, NOTHING, values)
+
+    def _box(self, faces: Vector, margins: Any) -> Box:
+        """Undo `_faces`, move each face out by its margin, and stay within the arena."""
+        margins = np.resize(margins + self.model.rounding, (2, self.axes))
+        lower, upper = faces.reshape(2, -1) + [[-1], [1]] * margins + [-self._half, self._half]
+        walls = self._half + self.model.rounding
+        return Box(np.maximum(lower, -walls), np.minimum(upper, walls))
 
     def _from_faces(self, faces: Parts[V]) -> ConstrainedZonotope[V]:
         normals = np.vstack([self._position, self._position])
         strips: Strips[V] = Strips(normals, faces.secret, np.tile(self._half, 2))
         return self._everywhere.intersect_strips(strips)
 
-    def _tighten(
-        self, region: ConstrainedZonotope[Vector], rounds: int = _ROUNDS
-    ) -> tuple[Box, ConstrainedZonotope[Vector]] | None:
-        """Bound the position, cutting away points with `s ≠ |x|²`. None means that none is left."""
-        box, cuts = self._room, self.walls
-        reach, extremes = np.zeros(2 * self.axes), np.zeros((2 * self.axes, self.dimension))
-        moving: Any = np.ones(2 * self.axes, dtype=bool)
-        for _ in range(rounds):
-            region = region.intersect_strips(cuts)
-            if (found := region.support(self._outward[moving])) is None:
-                return None
-            reach[moving], extremes[moving] = found
-            smaller = box.intersect(Box(-reach[self.axes :], reach[: self.axes]))
-            if smaller is None:
-                return None
-            box = smaller
-            cuts = self._paraboloid(box, extremes[:, : self.axes])
-            # A bound can only move if its farthest point is cut off.
-            moving = (np.abs(extremes @ cuts.normals.T - cuts.values) > cuts.radii + 1e-6).any(
-                axis=1
-            )
-            if not moving.any():
-                break
-        return box, region
+    def _drift_in(self, fused: Fused) -> Vector:
+        """Read how far the aggregator let the prior move, by taking the gain out of Lemma 2."""
+        generators, count = fused.parts.generators[: self.axes], 2 * len(fused.sensors)
+        start, stop = self.dimension + 2 * self.axes, generators.shape[1]
+        if count:
+            added = fused.parts.constraints[-count:]
+            stop = int(np.flatnonzero(added[-1]).max(initial=0)) + 1 - count
+            if stop < start or not (radii := -added[:, stop:].diagonal()).all():
+                raise Malformed("the constraints are not those of the sensors' strips")
+            generators = generators + generators[:, stop : stop + count] / radii @ added
+        return np.asarray(np.abs(generators[:, start:stop]).sum(axis=1))
 
-    def _paraboloid(self, box: Box, points: Matrix) -> Strips[Vector]:
-        """Enclose `s = |x|²` over `box` in one strip for each point p, and one for the centre.
+    def _locator(self, sensors: Sequence[str], values: Vector, errors: Any) -> Locator:
+        """Undo `observe`."""
+        offsets = np.array([self.model.anchors[sensor].offset for sensor in sensors])
+        halves = np.array([self._far_squared[sensor] for sensor in sensors]) / 2
+        inner = (values - errors)[None, 0::2] - halves + offsets - self.rounding
+        outer = (values + errors)[None, 1::2] + halves + offsets + self.rounding
+        return Locator(self.model, sensors, inner, outer)
 
-        `s - 2p·x + |p|² = |x - p|²`, which lies between 0 and its value at the farthest corner.
-        """
-        points = np.vstack([box.centre, points])
-        farthest = np.square(np.abs(points - box.centre) + box.half_widths).sum(axis=1)
-        normals = np.column_stack([-2 * points, np.ones(len(points))])
-        rounding = 1e-12 * self.model.radius**2
-        middles = farthest / 2 - np.square(points).sum(axis=1)
-        return Strips(normals, middles, farthest / 2 + rounding)
+    def _locate(self, locator: Locator, prior: Box) -> tuple[Box | None, bool]:
+        """Return the bounds, if any, and whether the prior had to be given up."""
+        for restarted, box in ((False, prior), (True, self._box(self.anywhere().secret, 0))):
+            lower, upper = locator.bounds(box.lower[None], box.upper[None])
+            if (lower <= upper).all():
+                return Box(lower[0], upper[0]), restarted
+        return None, True

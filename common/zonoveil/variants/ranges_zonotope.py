@@ -12,18 +12,18 @@ from zonoveil.models import RangeModel
 from zonoveil.models.window import Reading
 from zonoveil.sets import Strips, Zonotope
 from zonoveil.variants.parts import NOTHING, Parts, split
-from zonoveil.variants.ranges import SILENCES, RangeVariant
+from zonoveil.variants.ranges import SummingVariant
 from zonoveil.variants.setup import Setup
 from zonoveil.variants.variant import Fused, Observation, Observations, Outcome
 from zonoveil.variants.zonotopes import ZonotopeVariant
 
 
-class RangeZonotope(RangeVariant, ZonotopeVariant):
+class RangeZonotope(SummingVariant, ZonotopeVariant):
     """The sensor encrypts its strip's middle. The radius is a public worst case."""
 
     default_gain = "hull"
     default_order = 5
-    attendance = SILENCES
+    upper_ends_cost = "which leaves it about as wide as the arena"
 
     def __init__(self, setup: Setup, model: RangeModel) -> None:
         super().__init__(setup, model)
@@ -41,7 +41,7 @@ class RangeZonotope(RangeVariant, ZonotopeVariant):
         if found is None or found.votes <= 2 * self.model.outliers:
             return None
         spread = anchor.error[1] - anchor.error[0] + 2 * self.model.max_speed * found.oldest_age
-        width = min(anchor.far, spread)
+        width = anchor.far if self.model.blocked else min(anchor.far, spread)
         middle = sum(self.lifted(sensor, found.lower, found.upper)) / 2
         radius = width * (anchor.far - width / 2) + 2 * self.rounding
         return Observation(np.array([middle]), np.array([radius]))
