@@ -20,6 +20,7 @@ FORMAT_1 = REPOSITORY / "tests" / "stored" / "format1"
 PAPER_VARIANTS = [(1, "constrained"), (1, "zonotope"), (2, "constrained"), (2, "zonotope")]
 VARIANTS = [*PAPER_VARIANTS, (1, "box")]
 CORNERS = {"A": (0, 0), "B": (10, 0), "C": (10, 8), "D": (0, 8)}
+SIX = CORNERS | {"E": (5, 0), "F": (5, 8)}
 TRIANGLE = {"A": (0, 0), "B": (10, 0), "C": (5, 8)}
 
 
@@ -63,6 +64,11 @@ def write_room(
         + "".join(f"{group} = {json.dumps(own)}\n" for group, own in groups.items() if own)
     )
     return folder
+
+
+def blocking(anchor, metres, start, end):
+    """Return an `alter` that makes one anchor read wrong for a while."""
+    return lambda time, own, reading: reading + metres * (own == anchor and start <= time < end)
 
 
 class Tap(Observer):

@@ -1,6 +1,7 @@
 """Real recordings, made by others. They are found through $ZONOVEIL_DATA."""
 
 import re
+import shutil
 import tomllib
 
 import numpy as np
@@ -56,6 +57,29 @@ def test_the_truth_is_inside(recordings, name, protocol, kind):
 
 
 @pytest.mark.long
+@pytest.mark.parametrize(
+    ("name", "key", "metres"),
+    [("trolley", "blocked", 0.6), ("nesl", "blocked", 1.5), ("trolley", "faults", -0.6)],
+)
+def test_a_simulated_fault_in_a_real_recording_is_survived_and_named(
+    recordings, tmp_path, name, key, metres
+):
+    for file in ("anchors.csv", "truth.csv"):
+        shutil.copyfile(recordings / name / file, tmp_path / file)
+    text = (recordings / name / "scenario.toml").read_text()
+    (tmp_path / "scenario.toml").write_text(text.replace("[ranges]", f"[ranges]\n{key} = 1"))
+    rows = numbers(recordings / name / "ranges.csv")
+    rows[:, 2] += metres * ((rows[:, 1] == 2) & (abs(rows[:, 0] - 40) <= 20))
+    np.savetxt(
+        tmp_path / "ranges.csv", rows, "%.6f,%d,%.4f", header="time_s,anchor,range_m", comments=""
+    )
+    estimates = play(tmp_path, steps=700)
+    assert contained(tmp_path, estimates) >= 0.995
+    assert np.mean([e.disagreeing == ("2",) for e in estimates if 21 < e.time < 60]) > 0.7
+    assert not any(e.disagreeing for e in estimates if e.time < 20)
+
+
+@pytest.mark.long
 def test_the_zonotope_gives_the_authors_stored_bounds_over_the_network(
     zonoveil, recordings, tmp_path
 ):
@@ -94,7 +118,7 @@ def test_calibration_holds_on_the_half_that_it_has_not_seen(zonoveil, recordings
         ranges = tomllib.loads((tmp_path / "scenario.toml").read_text())["ranges"]
         assert ranges["scale"] == pytest.approx(1.07, rel=0.01)
     if name == "nesl":
-        before, after = np.array(re.findall(r"±([\d.]+)", output), dtype=float).reshape(2, 3)
+        before, after = np.array(re.findall(r"±([\d.]+)", output)[:6], dtype=float).reshape(2, 3)
         assert after.sum() < before.sum()
 
 

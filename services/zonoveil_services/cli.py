@@ -20,7 +20,7 @@ COMMANDS = {
     "bench": ("bench.bench", "measure this machine against plain phe"),
     "data": ("data.data", "download the paper's recording as nesl"),
     "import": ("data.import_logs", "make a scenario from range logs"),
-    "calibrate": ("data.calibrate", "propose error bounds and speed"),
+    "calibrate": ("calibrate.calibrate", "propose error bounds and speed"),
     "init": ("deploy.init", "write a folder for each entity, and container files"),
     "demo-setup": ("deploy.demo_setup", "fill the volumes of docker-compose.yml"),
     **{role: ("serve.serve", f"start the {role} service from its folder") for role in SERVERS},

@@ -3,9 +3,7 @@ import tomllib
 import numpy as np
 import pytest
 
-from tests.scenes import CORNERS, circle, play, write_room
-
-SIX = CORNERS | {"E": (5, 0), "F": (5, 8)}
+from tests.scenes import SIX, blocking, circle, play, write_room
 
 
 def test_the_proposal_finds_scale_bias_and_speed_and_keeps_the_old_file(zonoveil, tmp_path):
@@ -31,6 +29,32 @@ def test_without_truth_it_says_that_this_is_weaker_and_is_still_sound(zonoveil, 
 def test_an_anchor_that_disagrees_is_named(zonoveil, tmp_path):
     room = write_room(tmp_path, anchors=SIX, steps=100, alter=lambda t, a, r: r + (a == "E"))
     assert 'Anchor "E" disagrees' in zonoveil("calibrate", room)[1]
+
+
+@pytest.mark.parametrize("start", [3, 18])
+def test_a_blockage_in_either_half_is_named_and_allowed_for(zonoveil, tmp_path, start):
+    room = write_room(tmp_path, anchors=SIX, steps=300, alter=blocking("E", 0.6, start, start + 8))
+    output = zonoveil("calibrate", room, "--write")[1]
+    ranges = tomllib.loads((room / "scenario.toml").read_text())["ranges"]
+    assert f'Anchor "E" seems blocked from {start}.0 to {start + 8}.0 s.' in output
+    assert ('the values above are those "with blocked = 1"' in output) == (start == 18)
+    assert (ranges["blocked"], ranges["error"]) == (1, pytest.approx([-0.07, 0.07], abs=0.02))
+    assert all(e.bounds.contains(circle(e.time)) for e in play(room))
+
+
+def test_errors_that_grow_in_the_second_half_are_fitted_too(zonoveil, tmp_path):
+    room = write_room(tmp_path, steps=200, alter=lambda t, a, r: r - 0.3 * (t > 12))
+    assert '"fitted on both halves"' in zonoveil("calibrate", room, "--write")[1]
+    assert all(e.bounds.contains(circle(e.time)) for e in play(room))
+
+
+def test_the_old_values_stay_if_no_proposal_does_as_well(zonoveil, tmp_path):
+    """Every anchor reads far too short for a moment, which a fit takes for outliers."""
+    room = write_room(tmp_path, steps=200, alter=lambda t, a, r: r - 2 * (15 <= t < 15.8))
+    path = room / "scenario.toml"
+    path.write_text(before := path.read_text().replace("[-0.1, 0.1]", "[-2.1, 0.1]"))
+    assert "so its values are kept" in zonoveil("calibrate", room, "--write")[1]
+    assert path.read_text() == before
 
 
 def run(zonoveil, room, *options):

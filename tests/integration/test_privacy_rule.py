@@ -3,6 +3,7 @@
 import json
 import shutil
 
+import numpy as np
 import pytest
 
 from tests.scenes import (
@@ -11,6 +12,7 @@ from tests.scenes import (
     TRIANGLE,
     VARIANTS,
     Tap,
+    blocking,
     circle,
     play,
     read_rows,
@@ -91,4 +93,19 @@ def test_a_linear_plant_shows_no_more_than_when_it_restarted(tmp_path, key, prot
         statuses.append(play(road, protocol, kind, key=key, observer=(tap := Tap()))[5].status)
         seen.append([clear_bytes(message) for message in tap.to["aggregator"]])
     assert statuses == ["ok", "inconsistent" if kind == "constrained" else "ok"]
+    assert seen[0] == seen[1]
+
+
+@pytest.mark.parametrize("metres", [2.5, 40])
+@pytest.mark.parametrize(("protocol", "kind"), VARIANTS)
+def test_the_aggregator_cannot_tell_that_an_anchor_is_blocked(
+    tmp_path, key, protocol, kind, metres
+):
+    """Near the far corner, even 2.5 m more is a range that no point of the arena could give."""
+    seen, ranges = [], "blocked = 1\nwindow = 2"
+    for extra, track in ((0, circle), (metres, lambda time: np.array([9.5 - time / 2, 7.5]))):
+        alter = blocking("A", extra, 0.4, 1)
+        room = write_room(tmp_path / str(extra), steps=14, track=track, alter=alter, ranges=ranges)
+        play(room, protocol, kind, key=key, observer=(tap := Tap()))
+        seen.append([clear_bytes(message) for message in tap.to["aggregator"]])
     assert seen[0] == seen[1]

@@ -1,183 +1,95 @@
-"""Proposes a range scenario's promises from the first half of its recording."""
+"""Proposes a range scenario's promises from half of its recording, and tries them on the rest."""
 
-import math
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
 
-import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
-from numpy.typing import NDArray
-
-from zonoveil.analysis.fixes import anchor_positions, multilaterate, ranges_at, suspect
+from zonoveil.analysis.fitting import Fit, fit, spare_anchors
 from zonoveil.analysis.hints import geometry_note
 from zonoveil.analysis.scores import Scores, Track, score
-from zonoveil.arrays import Matrix, Vector
 from zonoveil.crypto.plain import NoEncryption
-from zonoveil.errors import InputError
 from zonoveil.logs.recording import Recording
 from zonoveil.logs.truth import Truth
 from zonoveil.models import RangeModel
+from zonoveil.roles import Estimate
 from zonoveil.roles.ensemble import Ensemble
 from zonoveil.variants.setup import Setup
 
-_WINDOWS = (1, 3, 5, 7, 9)  # each with just under half as outliers
-_TAIL = 0.005  # share of windows that may lie beyond each bound, before the margin
-_MARGIN = 0.1  # of the width, added on each side; doubled without truth
-_FEWEST = 20  # readings of an anchor
+GOOD = 0.99  # share of a trial's steps
 _MOST_TRIED = 3000  # steps of the second half
+_USUAL_LOSS = 0.02  # share of inconsistent steps that is not held against a trial
+
+Watcher = Callable[[Iterable[Estimate], str, int], Iterable[Estimate]]
 
 
 @dataclass(frozen=True)
-class Proposal:
-    """New values for [ranges] and the speed, and the second half's scores before and after."""
+class Trial:
+    """How a `fit` did on the second half. Without one, it is the scenario as it is."""
 
-    ranges: dict[str, Any]
-    max_speed: float
-    before: Scores
-    after: Scores
+    name: str
+    fit: Fit | None
+    scores: Scores
+
+    @property
+    def held(self) -> float:
+        """The share of steps that held the truth or, without truth, that needed no restart."""
+        scores = self.scores
+        if scores.contained is None:
+            return 1 - max(scores.restarted / scores.steps - _USUAL_LOSS, 0)
+        return scores.contained - max(scores.inconsistent / scores.steps - _USUAL_LOSS, 0)
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """The `trials` in order, from the scenario as it is, and the one that is `chosen`."""
+
+    trials: list[Trial]
+    chosen: Trial
     remarks: list[str]
 
 
-def calibrate(model: RangeModel, recording: Recording, truth: Truth | None) -> Proposal:
-    """Fit on the first half, against the truth or else the ranges' own best positions."""
+def calibrate(
+    model: RangeModel, recording: Recording, truth: Truth | None, watch: Watcher
+) -> Calibration:
+    """Take the first proposal that holds. If none does, take the best, or else keep the old values.
+
+    `watch` sees each trial's estimates go by, with its name and its length.
+    """
     middle = (recording.times[0] + recording.times[-1]) / 2
-    first = recording.select(recording.times <= middle)
-    reference = truth or _own_track(model, first)
-    at = reference.at(first.times)
-    distances = np.linalg.norm(at - anchor_positions(model)[first.indices], axis=1)
-    first, distances = first.select(~np.isnan(distances)), distances[~np.isnan(distances)]
-    counts = np.bincount(first.indices, minlength=len(model.sensors))
-    if counts.max() < _FEWEST:
-        need = "with truth at their times" if truth else "and more anchors than axes heard at once"
-        cause = f"the first half needs {_FEWEST} readings from an anchor, {need}."
-        raise InputError.at(recording.source, None, cause)
-    scale = _scale(first.values[:, 0], distances)
-    residuals = first.values[:, 0] / scale - distances
-    heard = [i for i, count in enumerate(counts) if count >= _FEWEST]
-    errors = {model.sensors[i]: residuals[first.indices == i] for i in heard}
-    if truth is None:  # the fitted positions have absorbed some of each error
-        absorbed = math.sqrt(len(heard) / max(len(heard) - len(model.states), 1))
-        errors = {name: absorbed * own for name, own in errors.items()}
-    gap = float(np.median([np.median(np.diff(first.of(name).times)) for name in errors]))
-    speed = _speed(reference, first.times, max(model.step, 0.25 if truth else 2.0))
-    if truth is None:  # fitted positions jump about where the geometry is poor
-        speed = model.max_speed if geometry_note(model) else max(speed, 0.5)
-    # A rig that has shown a gross error will show more, so it must have a vote.
-    windows = _WINDOWS[any(_gross(own).any() for own in errors.values()) :]
-    candidates = [_bounds(errors, window, _MARGIN * (1 if truth else 2)) for window in windows]
-    ranges = min(candidates, key=lambda c: _mean_width(c) + speed * gap * c["window"])
-    ranges |= {"scale": scale, "max_age": round(max(0.5, 2 * gap * (ranges["window"] + 1)), 2)}
-    proposed = RangeModel(
+    first, second = (
+        recording.select(side) for side in (recording.times <= middle, recording.times > middle)
+    )
+    half, whole = fit(model, first, truth), fit(model, recording, truth)
+    steps = second.steps(model.step)[:_MOST_TRIED]
+
+    trials: list[Trial] = []
+    for name, candidate in [("as it is", None), *_candidates(model, half, whole)]:
+        ensemble = Ensemble(Setup(_changed(model, candidate)), NoEncryption())
+        estimates = (ensemble.step(*batch) for batch in second.batches(steps, model.step))
+        track = Track.of(watch(estimates, name, len(steps)), len(model.states), truth)
+        trials.append(Trial(name, candidate, score(track)))
+        if candidate and trials[-1].held >= GOOD:
+            break
+    chosen = trials[-1] if trials[-1].held >= GOOD else max(trials, key=lambda trial: trial.held)
+    return Calibration(trials, chosen, [*whole.remarks, *filter(None, [geometry_note(model)])])
+
+
+def _candidates(model: RangeModel, half: Fit, whole: Fit) -> Iterator[tuple[str, Fit]]:
+    """Yield ever safer proposals."""
+    yield "proposed", half
+    if (blocked := half.ranges["blocked"] + 1) <= spare_anchors(model):
+        yield f"with blocked = {blocked}", replace(half, ranges=half.ranges | {"blocked": blocked})
+    yield "fitted on both halves", whole
+
+
+def _changed(model: RangeModel, new: Fit | None) -> RangeModel:
+    if new is None:
+        return model
+    return RangeModel(
         anchors={name: anchor.position for name, anchor in model.anchors.items()},
         arena_min=model.arena.lower,
         arena_max=model.arena.upper,
-        max_speed=speed,
+        max_speed=new.max_speed,
         step=model.step,
-        **ranges,
+        faults=model.faults,
+        **new.ranges,
     )
-    second = recording.select(recording.times > middle)
-    remarks = [suspect(model, first) or (_odd_anchor(errors) if truth else None)]
-    remarks += [geometry_note(model), _outside(model, at) if truth else None]
-    trials = (_trial(candidate, second, truth) for candidate in (model, proposed))
-    return Proposal(ranges, speed, next(trials), next(trials), [r for r in remarks if r])
-
-
-def _own_track(model: RangeModel, recording: Recording) -> Truth:
-    """Stand in for the truth with least-squares positions, under the best scale and bias."""
-    times = np.arange(recording.times[0], recording.times[-1] + 0.2, 0.2)[:50_000]
-    ranges = ranges_at(model, recording, times)
-    few = ranges[:: 1 + len(ranges) // 200]
-
-    def residuals(guess: Vector) -> Vector:
-        found = np.nan_to_num(multilaterate(model, few / (1 + guess[0]) - guess[1])[1])
-        # A weak pull towards no correction settles whatever the ranges leave open.
-        return np.append(np.arcsinh(found).ravel() / math.sqrt(few.size), guess * [0.5, 0.03])
-
-    guess = np.zeros(2)
-    # With poor geometry, a wrong scale or bias fits as well as the right one.
-    for _ in range(0 if geometry_note(model) else 4):
-        now = residuals(guess)
-        slopes = np.column_stack([(residuals(guess + 1e-3 * e) - now) / 1e-3 for e in np.eye(2)])
-        guess = np.clip(guess - np.linalg.lstsq(slopes, now)[0], [-0.2, -2], [0.2, 2])
-    points = multilaterate(model, ranges / (1 + guess[0]) - guess[1])[0]
-    return Truth(times, points, continuous=True)
-
-
-def _scale(readings: Vector, distances: Vector) -> float:
-    """Fit a line without the outliers. Keep its slope only if that clearly narrows the errors."""
-
-    def spread(errors: Vector) -> float:
-        return float(np.ptp(np.quantile(errors, [0.05, 0.95])))
-
-    slope = 1.0
-    for _ in range(3):
-        errors = readings - slope * distances
-        usual = np.abs(errors - np.median(errors)) <= spread(errors)
-        line = np.column_stack([distances[usual], np.ones(usual.sum())])
-        slope = float(np.clip(np.linalg.lstsq(line, readings[usual])[0][0], 0.5, 2))
-    helps = spread(readings / slope - distances) < 0.85 * spread(readings - distances)
-    return round(slope, 4) if helps and spread(distances) > 0.3 * np.median(distances) else 1.0
-
-
-def _speed(reference: Truth, times: Vector, span: float) -> float:
-    moves = np.linalg.norm(reference.at(times) - reference.at(times - span), axis=1)
-    moves = moves[~np.isnan(moves)]
-    top = float(np.quantile(moves, 0.999)) / span if len(moves) else 0.0
-    return max(math.ceil(125 * top) / 100, 0.1)
-
-
-def _bounds(errors: dict[str, Vector], window: int, margin: float) -> dict[str, Any]:
-    """Bound what is left of the errors once each window's outliers are voted out."""
-    voted = {n: np.median(sliding_window_view(e, window), axis=1) for n, e in errors.items()}
-    own = {name: _extent(values) for name, values in voted.items()}
-    pooled = _extent(np.concatenate(list(voted.values())))
-    # An anchor may yet meet the trouble that others have, so its bounds go halfway out to theirs.
-    wider = {n: np.array([min(b[0], pooled[0]), max(b[1], pooled[1])]) for n, b in own.items()}
-    halfway = {name: (own[name] + wider[name]) / 2 for name in own}
-    shared = np.array([min(b[0] for b in halfway.values()), max(b[1] for b in halfway.values())])
-
-    def padded(bounds: Vector) -> list[float]:
-        pad = max(margin * np.ptp(bounds), 0.02)
-        return [math.floor(100 * (bounds[0] - pad)) / 100, math.ceil(100 * (bounds[1] + pad)) / 100]
-
-    tighter = {n: padded(b) for n, b in halfway.items() if np.ptp(b) < 0.9 * np.ptp(shared)}
-    proposal = {"error": padded(shared), "window": window, "outliers": window // 2}
-    return proposal | {"anchor_error": tighter}
-
-
-def _gross(errors: Vector) -> NDArray[np.bool_]:
-    """Mark the errors that lie too far out for any useful bound to cover."""
-    low, high = np.quantile(errors, [0.05, 0.95])
-    return np.asarray(np.abs(errors - (low + high) / 2) > 3 * (high - low) + 0.01)
-
-
-def _extent(errors: Vector) -> Vector:
-    return np.asarray(np.quantile(errors[~_gross(errors)], [_TAIL, 1 - _TAIL]))
-
-
-def _mean_width(ranges: dict[str, Any]) -> float:
-    return float(
-        np.mean([hi - lo for lo, hi in (ranges["error"], *ranges["anchor_error"].values())])
-    )
-
-
-def _odd_anchor(errors: dict[str, Vector]) -> str | None:
-    """Name an anchor whose errors against the truth stand far from the others'."""
-    usual = np.median([np.median(own) for own in errors.values()])
-    sizes = {name: float(np.median(np.abs(own - usual))) for name, own in errors.items()}
-    name = max(sizes, key=sizes.__getitem__)
-    if sizes[name] < max(4 * float(np.median(list(sizes.values()))), 0.2):
-        return None
-    return f'Anchor "{name}" disagrees with the rest by {sizes[name]:.2f} m: check its position.'
-
-
-def _outside(model: RangeModel, positions: Matrix) -> str | None:
-    outside = ((positions < model.arena.lower) | (positions > model.arena.upper)).any()
-    return "The truth leaves the arena. Enlarge it, or check the frame." if outside else None
-
-
-def _trial(model: RangeModel, recording: Recording, truth: Truth | None) -> Scores:
-    ensemble = Ensemble(Setup(model), NoEncryption())
-    batches = recording.batches(recording.steps(model.step)[:_MOST_TRIED], model.step)
-    estimates = (ensemble.step(step, batch) for step, batch in batches)
-    return score(Track.of(estimates, len(model.states), truth))

@@ -39,13 +39,13 @@ def multilaterate(model: RangeModel, distances: Matrix) -> tuple[Matrix, Matrix]
             offsets = points[:, None] - anchors
             lengths = np.maximum(np.linalg.norm(offsets, axis=2), 1e-9)
             residuals = np.where(heard, distances - lengths, 0.0)
-            slopes = offsets / lengths[..., None] * heard[..., None]
+            slopes = offsets / lengths[..., None] * heard[..., None] * (arena.half_widths > 0)
             normal = slopes.mT @ slopes + damping * np.eye(n)
             move = np.linalg.solve(normal, slopes.mT @ residuals[..., None])[..., 0]
             points = np.clip(points + move, arena.lower, arena.upper)
         cost = np.square(residuals).sum(axis=1)
         best[cost < least], least = points[cost < least], np.minimum(cost, least)
-    best[heard.sum(axis=1) <= n] = np.nan
+    best[heard.sum(axis=1) <= len(model.unknown)] = np.nan
     return best, distances - np.linalg.norm(best[:, None] - anchors, axis=2)
 
 
@@ -55,7 +55,7 @@ def misfit(model: RangeModel, distances: Matrix) -> float:
     residuals = residuals[~np.isnan(residuals).all(axis=1)]
     if not len(residuals):
         return np.nan
-    spare = (~np.isnan(residuals)).sum(axis=1) - len(model.states)
+    spare = (~np.isnan(residuals)).sum(axis=1) - len(model.unknown)
     return float(np.sqrt(np.median(np.nansum(np.square(residuals), axis=1) / spare)))
 
 

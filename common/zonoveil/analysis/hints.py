@@ -1,9 +1,12 @@
 """Sentences that name the likely cause of a poor result."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from zonoveil.analysis.fixes import anchor_positions, suspect
 from zonoveil.analysis.scores import Scores
+from zonoveil.analysis.spans import Spans, seconds_in
 from zonoveil.logs.recording import Recording
 from zonoveil.models import RangeModel
 from zonoveil.variants.choice import variant_for
@@ -12,7 +15,8 @@ from zonoveil.variants.setup import Setup
 
 def geometry_note(model: RangeModel) -> str | None:
     """Describe a layout of anchors that cannot give tight bounds."""
-    anchors = anchor_positions(model)
+    anchors, arena = anchor_positions(model)[:, model.unknown], model.arena
+    centre, half = arena.centre[model.unknown], arena.half_widths[model.unknown]
     middle = anchors.mean(axis=0)
     _, spreads, axes = np.linalg.svd(anchors - middle)
     rank, n = int((spreads > 0.03 * spreads[0]).sum()), anchors.shape[1]
@@ -22,8 +26,8 @@ def geometry_note(model: RangeModel) -> str | None:
         return "Poor geometry: the anchors lie in a line, so the bounds cover a ring around it."
     if rank < n:
         # The mirror image matters only if the arena reaches well across the anchors' plane.
-        across = abs(axes[-1] @ (model.arena.centre - middle))
-        if across > 0.9 * np.abs(axes[-1]) @ model.arena.half_widths and n == 3:
+        across = abs(axes[-1] @ (centre - middle))
+        if across > 0.9 * np.abs(axes[-1]) @ half and n == 3:
             return None
         return (
             f"Poor geometry: the anchors lie in {'a line' if n == 2 else 'one plane'}, so the "
@@ -36,7 +40,9 @@ def geometry_note(model: RangeModel) -> str | None:
     return None
 
 
-def run_hints(setup: Setup, recording: Recording, scores: Scores) -> list[str]:
+def run_hints(
+    setup: Setup, recording: Recording, scores: Scores, disagreements: Mapping[str, Spans]
+) -> list[str]:
     """Explain a run's scores, where they call for it."""
     model, hints = setup.model, variant_for(setup).notes()
     broken = max(scores.inconsistent, scores.restarted) > 0.05 * scores.steps
@@ -56,9 +62,16 @@ def run_hints(setup: Setup, recording: Recording, scores: Scores) -> list[str]:
             "The ranges agree with each other but not with the truth. The truth may be in another "
             "frame or on another clock, or two anchors' ids swapped; else widen the error bounds."
         )
+    longest = max(map(seconds_in, disagreements.values()), default=0)
+    if longest > 0.05 * scores.steps * model.step and not (model.blocked or model.faults):
+        hints.append(
+            "While an anchor disagrees, the bounds may be wrong. If something gets in its way, "
+            "set `blocked = 1` under [ranges]; if it may read short too, `faults = 1`."
+        )
     if note := geometry_note(model):
         hints.append(note)
-    shares = np.array(scores.half_width or 0.0) / model.arena.half_widths
-    if setup.set_kind != "constrained" and np.median(shares) > 0.6:
+    widths = np.resize(scores.half_width or 0.0, len(model.states))
+    shares = widths[model.unknown] / model.arena.half_widths[model.unknown]
+    if setup.set_kind != "constrained" and not model.blocked and np.median(shares) > 0.6:
         hints.append("The bounds are little tighter than the arena. Try --set constrained.")
     return hints

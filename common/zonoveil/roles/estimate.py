@@ -17,7 +17,8 @@ class Estimate:
     promises do, and `point` is a single guess. "inconsistent" means that the readings contradict
     the promises, and "lost" that the step never reached the query node; neither has bounds.
     `restarted` says that the earlier steps were given up, because the set turned out empty
-    or its centre left a plant's magnitude. `heard` names the sensors that answered.
+    or its centre left a plant's magnitude. `heard` names the sensors that answered, and
+    `disagreeing` those whose ranges keep missing the point, where the query node can tell.
     """
 
     step: int
@@ -28,3 +29,4 @@ class Estimate:
     region: Zonotope[Vector] | ConstrainedZonotope[Vector] | None = None
     restarted: bool = False
     heard: tuple[str, ...] = ()
+    disagreeing: tuple[str, ...] = ()

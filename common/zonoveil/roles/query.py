@@ -58,4 +58,5 @@ class QueryNode:
             region=outcome.region,
             restarted=outcome.restarted,
             heard=delivery.heard,
+            disagreeing=outcome.disagreeing,
         )

@@ -9,11 +9,11 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from zonoveil.errors import InputError
 from zonoveil.logs.columns import Hints
-from zonoveil.logs.points import read_anchors, read_truth
+from zonoveil.logs.points import read_anchors, read_track
 from zonoveil.logs.recording import Recording, read_ranges
 from zonoveil.logs.text import Notes
 from zonoveil.models import RangeModel
-from zonoveil.scenario.writing import scenario_text, write_anchors, write_table
+from zonoveil.scenario.writing import scenario_text, write_anchors, write_table, write_truth
 
 _ERROR = [-0.4, 0.6]
 _STEPS = (0.1, 0.2, 0.25, 0.5, 1.0, 2.0, 5.0, 10.0)
@@ -30,6 +30,7 @@ def import_logs(
     truth_file: Path | None,
     hints: Hints,
     notes: Notes,
+    height: float | None = None,
 ) -> Recording:
     """Read everything first, then write the folder. Return the readings that went into it."""
     given = read_anchors(anchors_file, hints, notes) if anchors_file else None
@@ -43,21 +44,27 @@ def import_logs(
             "with the columns anchor, x, y and perhaps z.",
         )
     axes = "xyz"[: len(next(iter(anchors.values())))]
-    truth = read_truth(truth_file, axes, True, hints, notes) if truth_file else None
-    content = _first_guess(recording, anchors)
+    if height is not None and "z" not in axes:
+        cause = "--height needs the anchors' heights too, in a column z."
+        raise InputError.at(anchors_file or recording.source, None, cause)
+
+    content = _first_guess(recording, anchors, height)
     try:
-        RangeModel(anchors=anchors, step=content["step"], **content["target"], **content["ranges"])
+        model = RangeModel(
+            anchors=anchors, step=content["step"], **content["target"], **content["ranges"]
+        )
     except InputError as error:
         raise InputError.at(anchors_file or recording.source, None, str(error)) from None
+    truth = read_track(truth_file, model.arena, hints, notes) if truth_file else None
     recording.steps(content["step"])
+
     content["ranges"] = {"file": "ranges.csv", "anchors": "anchors.csv", **content["ranges"]}
     folder.mkdir(parents=True, exist_ok=True)
     if truth:
-        if truth[0][-1] < recording.times[0] or truth[0][0] > recording.times[-1]:
+        if truth.times[-1] < recording.times[0] or truth.times[0] > recording.times[-1]:
             notes.guess(str(truth_file), "shares no time with the ranges. Is it on another clock?")
         content["truth"] = {"file": "truth.csv"}
-        header = ["time_s", *(f"{axis}_m" for axis in axes)]
-        write_table(folder / "truth.csv", header, (r.tolist() for r in np.column_stack(truth)))
+        write_truth(folder / "truth.csv", model, truth)
     rows = (
         (round(float(time), 9), recording.sensors[index], round(float(value), 9))
         for time, index, value in zip(recording.times, recording.indices, recording.values[:, 0])
@@ -68,7 +75,9 @@ def import_logs(
     return recording
 
 
-def _first_guess(recording: Recording, anchors: Mapping[str, Sequence[float]]) -> dict[str, Any]:
+def _first_guess(
+    recording: Recording, anchors: Mapping[str, Sequence[float]], height: float | None
+) -> dict[str, Any]:
     """Guess a step from the log's rate, and an arena from how far its ranges reach."""
     lowers, uppers, gaps, counts = [], [], [], []
     for sensor in recording.sensors:
@@ -85,12 +94,16 @@ def _first_guess(recording: Recording, anchors: Mapping[str, Sequence[float]]) -
     if (lower >= upper).any():
         cause = "the ranges are too short to meet. Check their unit, and that of the anchors."
         raise InputError.at(recording.source, None, cause)
+    lower, upper = np.floor(lower), np.ceil(upper)
+    if height is not None:
+        lower[2] = upper[2] = height
+    spare = len(counts) - np.count_nonzero(lower < upper) - 1
     gap, window = float(np.median(gaps)), 3 if max(counts) >= 10 else 1
     return {
         "step": next((step for step in _STEPS if step >= 0.9 * gap), _STEPS[-1]),
         "target": {
-            "arena_min": np.floor(lower).tolist(),
-            "arena_max": np.ceil(upper).tolist(),
+            "arena_min": lower.tolist(),
+            "arena_max": upper.tolist(),
             "max_speed": 2.0,
         },
         "ranges": {
@@ -99,5 +112,6 @@ def _first_guess(recording: Recording, anchors: Mapping[str, Sequence[float]]) -
             "window": window,
             "outliers": window // 2,
             "max_age": round(max(1.0, (window + 1) * gap), 1),
+            **({"blocked": 1} if spare > 0 else {}),
         },
     }

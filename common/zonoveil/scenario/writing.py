@@ -11,8 +11,8 @@ import numpy as np
 
 from zonoveil.logs.columns import as_text
 from zonoveil.logs.truth import Truth
-from zonoveil.models import RangeModel
-from zonoveil.scenario.file import FORMAT, Scenario
+from zonoveil.models import LinearPlant, RangeModel
+from zonoveil.scenario.file import FORMAT
 
 _COMMENTS = {
     "step": "seconds between estimates",
@@ -23,12 +23,19 @@ _COMMENTS = {
     "window": "... in any `window` readings in a row from one anchor ...",
     "outliers": "... for all but this many",
     "max_age": "seconds after which a reading is forgotten",
+    "faults": "this many more anchors may read anything",
     "transition": "F",
     "noise_generators": "Q",
     "magnitude": "no state or reading is ever larger",
     "anchor_error": "these anchors have bounds of their own",
     "truth": "only for scoring; no entity reads it",
     "groups": "for Protocol 2",
+}
+_EXPLANATIONS = {
+    "blocked": """\
+This many anchors at a time may read too long by any amount, as behind a person or a shelf.
+It widens the default set a little. `--set box` and `--set zonotope` can then use only each
+range's upper end, which makes them several times as wide. With a clear view, put in 0.""",
 }
 
 
@@ -45,9 +52,9 @@ def write_anchors(path: Path, anchors: Mapping[str, Sequence[float]]) -> None:
     write_table(path, ["anchor", *(f"{axis}_m" for axis in axes)], rows)
 
 
-def write_truth(path: Path, scenario: Scenario, truth: Truth) -> None:
-    unit = "_m" if isinstance(scenario.model, RangeModel) else ""
-    header = ["time_s", *(state + unit for state in scenario.model.states)]
+def write_truth(path: Path, model: RangeModel | LinearPlant, truth: Truth) -> None:
+    unit = "_m" if isinstance(model, RangeModel) else ""
+    header = ["time_s", *(state + unit for state in model.states)]
     write_table(path, header, (r.tolist() for r in np.column_stack([truth.times, truth.states])))
 
 
@@ -66,6 +73,8 @@ def _table(keys: tuple[str, ...], table: Mapping[str, Any]) -> list[str]:
             nested += ["", f"[{'.'.join(map(_key, (*keys, key)))}]{note}"]
             nested += _table((*keys, key), value)
         else:
+            explanation = "" if named_by_user else _EXPLANATIONS.get(key, "")
+            lines += [f"# {line}" for line in explanation.splitlines()]
             lines.append(f"{_key(key)} = {_value(value)}{note}")
     return lines + nested
 

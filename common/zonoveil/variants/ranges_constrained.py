@@ -5,6 +5,8 @@ width away, beyond the arena. So widths, silence and restarts all hide in encryp
 """
 
 from collections.abc import Sequence
+from functools import cached_property
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -14,6 +16,7 @@ from zonoveil.errors import Malformed
 from zonoveil.models import RangeModel, limits
 from zonoveil.models.window import Reading
 from zonoveil.sets import Box, ConstrainedZonotope, Strips
+from zonoveil.variants.guess import Guesser
 from zonoveil.variants.locator import Locator
 from zonoveil.variants.parts import NOTHING, Parts, check_shape, check_values, split
 from zonoveil.variants.ranges import RangeVariant
@@ -85,12 +88,34 @@ class RangeConstrained(RangeVariant, Recursive):
         )
         prior = self._box(secret[n:first], np.tile(self._drift_in(fused), 2) + errors[n:first])
         found, restarted = self._locate(locator, prior)
+        point, disagreeing = self._guess(fused, locator, found)
         if found is None or (bounds := self.in_arena(found)) is None:
-            return Outcome(restarted=True, carry=self.anywhere())
-        region, carry = locator.region(0, bounds), self._faces(found)
+            return Outcome(restarted=True, disagreeing=disagreeing, carry=self.anywhere())
         return Outcome(
-            bounds=bounds, point=bounds.centre, region=region, restarted=restarted, carry=carry
+            bounds=bounds,
+            point=point.clip(bounds.lower, bounds.upper),
+            region=locator.region(0, bounds),
+            restarted=restarted,
+            disagreeing=disagreeing,
+            carry=self._faces(found),
         )
+
+    def _guess(
+        self, fused: Fused, locator: Locator, found: Box | None
+    ) -> tuple[Vector, tuple[str, ...]]:
+        names = self.model.sensors
+        inner, outer = np.zeros((1, len(names))), np.full((1, len(names)), 4 * self.magnitude)
+        places = [names.index(sensor) for sensor in fused.sensors]
+        inner[:, places], outer[:, places] = locator.inner, locator.outer
+        box = found or Box(self._half, -self._half)
+        guess = self._guesser.step(fused.step, inner, outer, box.lower[None], box.upper[None])
+        return guess.points[0] + self.model.arena.centre, tuple(
+            compress(names, guess.disagreeing[0])
+        )
+
+    @cached_property
+    def _guesser(self) -> Guesser:
+        return Guesser(self.model, 1)
 
     def _conclude_from_groups(self, fused: Fused) -> Outcome:
         """Intersect the boxes. Each group's faces follow the centre, and then come the ties."""

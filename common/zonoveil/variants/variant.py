@@ -50,6 +50,7 @@ class Outcome:
     point: Vector | None = None
     region: Zonotope[Vector] | ConstrainedZonotope[Vector] | None = None
     restarted: bool = False
+    disagreeing: tuple[str, ...] = ()
     carry: Parts[Vector] | None = None
 
 
@@ -78,7 +79,7 @@ class Fusing(ABC):
 
 
 class Concluding(ABC):
-    """What the query node asks."""
+    """What the query node asks. It alone does, in order of time, so these may remember."""
 
     @abstractmethod
     def check_fused(self, parts: Parts[Any]) -> None:

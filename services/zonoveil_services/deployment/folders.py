@@ -53,7 +53,7 @@ def write_folders(
             table = "ranges" if ranges else "readings"
             content[table] = {**content.get(table, {}), "file": READINGS}
         if entity.role == "viewer" and truth:
-            write_truth(folder / TRUTH, scenario, truth)
+            write_truth(folder / TRUTH, model, truth)
             (folder / TRUTH).chmod(0o600)
             content["truth"] = {"file": TRUTH}
         settings: dict[str, Any] = {"format": FORMAT, "id": entity.id}

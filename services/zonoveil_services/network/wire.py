@@ -184,6 +184,7 @@ def write_estimate(estimate: Estimate) -> pb.Estimate:
         status=_STATUSES[estimate.status],
         restarted=estimate.restarted,
         heard=estimate.heard,
+        disagreeing=estimate.disagreeing,
     )
     if estimate.bounds is not None and estimate.point is not None:
         message.point.extend(estimate.point.tolist())
@@ -203,6 +204,7 @@ def read_estimate(message: pb.Estimate) -> Estimate:
         point=np.array(message.point) if bounded else None,
         restarted=message.restarted,
         heard=tuple(message.heard),
+        disagreeing=tuple(message.disagreeing),
     )
 
 

@@ -14,7 +14,12 @@ from zonoveil.logs.truth import Truth
 from zonoveil.scenario.writing import write_truth
 from zonoveil.variants.choice import variant_for
 from zonoveil_services.running.plan import Costs, Plan
-from zonoveil_services.store.estimates import ESTIMATES, read_estimates
+from zonoveil_services.store.estimates import (
+    DISAGREEMENTS,
+    ESTIMATES,
+    read_disagreements,
+    read_estimates,
+)
 from zonoveil_services.store.run_folder import FORMAT, SUMMARY, TRUTH
 
 
@@ -26,7 +31,10 @@ def write_summary(
     track = Track.of(read_estimates(out / ESTIMATES), len(states), truth)
     scores, known = score(track), ~np.isnan(track.truth[:, 0])
     if known.any():
-        write_truth(out / TRUTH, scenario, Truth(track.times[known], track.truth[known], False))
+        write_truth(
+            out / TRUTH, scenario.model, Truth(track.times[known], track.truth[known], False)
+        )
+    disagreements = read_disagreements(out / DISAGREEMENTS, float(track.times.max(initial=-np.inf)))
     steps = max(scores.steps, 1)
     summary = {
         "format": FORMAT,
@@ -37,7 +45,8 @@ def write_summary(
         "states": states,
         "top_view": scenario.top_view,
         "scores": asdict(scores),
-        "hints": run_hints(plan.setup, plan.recording, scores),
+        "disagreements": disagreements,
+        "hints": run_hints(plan.setup, plan.recording, scores, disagreements),
         "learned": who_learns_what(plan.setup, plan.options.plain),
         "encryption": None if plan.options.plain else variant_for(plan.setup).learned().encryption,
         "startup_s": round(costs.startup, 3),

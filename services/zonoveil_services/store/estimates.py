@@ -1,4 +1,4 @@
-"""estimates.csv, and the outlines that go with it. Both only ever grow by whole lines."""
+"""estimates.csv, and the files that go with it. All only ever grow by whole lines."""
 
 import csv
 import fcntl
@@ -6,6 +6,7 @@ import io
 import json
 import os
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import pairwise
 from pathlib import Path
 from typing import Any, BinaryIO, cast
 
@@ -19,9 +20,10 @@ from zonoveil.roles.estimate import Status
 from zonoveil.scenario.file import Scenario
 from zonoveil.sets import Box
 
-ESTIMATES, OUTLINES = "estimates.csv", "outlines.jsonl"
+ESTIMATES, OUTLINES, DISAGREEMENTS = "estimates.csv", "outlines.jsonl", "disagreements.jsonl"
 MOST_LOST = 10_000  # rows for one gap
 _OUTLINE_EVERY = 40  # steps
+_SHORTEST_PEACE = 3.0  # seconds; two disagreements that are closer are one
 _LONGEST_LINE = 2**20
 
 
@@ -76,6 +78,20 @@ def read_estimates(
                 yield estimate
 
 
+def read_disagreements(path: Path, end: float) -> dict[str, list[list[float]]]:
+    """Return the spans of time in which each anchor disagreed. Each line is a change."""
+    spans: dict[str, list[list[float]]] = {}
+    lines = path.read_text().splitlines(keepends=True) if path.exists() else []
+    changes: list[dict[str, Any]] = [json.loads(line) for line in lines if line.endswith("\n")]
+    for change, following in pairwise([*changes, {"time_s": end}]):
+        for anchor in change["anchors"]:
+            own = spans.setdefault(anchor, [])
+            if not own or change["time_s"] > own[-1][1] + _SHORTEST_PEACE:
+                own.append([change["time_s"], end])
+            own[-1][1] = following["time_s"]
+    return spans
+
+
 class EstimateLog:
     """Appends to a folder's estimates, after any that are there. `last` is the newest."""
 
@@ -99,6 +115,9 @@ class EstimateLog:
             self._write(self._file, header.decode())
         self._outlines = (folder / OUTLINES).open("a+b")
         _mend(self._outlines)
+        self._disagreements = (folder / DISAGREEMENTS).open("a+b")
+        # After an earlier life, say afresh who disagrees.
+        self._disagreeing: tuple[str, ...] | None = None if _mend(self._disagreements) else ()
 
     def append(self, estimate: Estimate) -> list[Estimate]:
         """Store an estimate, after a row for each step that was lost. Return the new rows."""
@@ -110,11 +129,15 @@ class EstimateLog:
         if step % _OUTLINE_EVERY == _OUTLINE_EVERY // 4 and estimate.region is not None:
             vertices = estimate.region.outline(self._scenario.top_view).tolist()
             self._write(self._outlines, json.dumps({"step": step, "vertices": vertices}) + "\n")
+        if estimate.disagreeing != self._disagreeing:
+            self._disagreeing = estimate.disagreeing
+            change = {"time_s": estimate.time, "anchors": estimate.disagreeing}
+            self._write(self._disagreements, json.dumps(change) + "\n")
         return rows
 
     def close(self) -> None:
-        self._file.close()
-        self._outlines.close()
+        for file in (self._file, self._outlines, self._disagreements):
+            file.close()
 
     @staticmethod
     def _write(file: BinaryIO, text: str) -> None:

@@ -13,7 +13,7 @@ from zonoveil.analysis.scores import Track
 from zonoveil.arrays import Matrix
 from zonoveil.errors import InputError
 from zonoveil.logs.truth import Truth
-from zonoveil_services.store.estimates import ESTIMATES, OUTLINES, read_estimates
+from zonoveil_services.store.estimates import DISAGREEMENTS, ESTIMATES, OUTLINES, read_estimates
 
 FORMAT = 1
 SUMMARY, REPORT, TRUTH = "summary.json", "report.html", "truth_at_steps.csv"
@@ -26,7 +26,7 @@ def claim(out: Path | None, name: str, force: bool) -> Path:
         candidates = (Path("runs", f"{stem}-{n}" if n > 1 else stem) for n in count(1))
         return next(folder for folder in candidates if _reserve(folder))
     if force:
-        for file in (ESTIMATES, OUTLINES, SUMMARY, REPORT, TRUTH):
+        for file in (ESTIMATES, OUTLINES, DISAGREEMENTS, SUMMARY, REPORT, TRUTH):
             (out / file).unlink(missing_ok=True)
         for role in ("query", "aggregator", "manager-*", "sensor-*"):
             for log in out.glob(f"logs/{role}.log"):

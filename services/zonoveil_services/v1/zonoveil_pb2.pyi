@@ -643,6 +643,7 @@ class Estimate(_message.Message):
     LATENCY_S_FIELD_NUMBER: _builtins.int
     SIGHTINGS_FIELD_NUMBER: _builtins.int
     OUTLINE_FIELD_NUMBER: _builtins.int
+    DISAGREEING_FIELD_NUMBER: _builtins.int
     step: _builtins.int
     time_s: _builtins.float
     status: Global___Estimate.Status.ValueType
@@ -668,6 +669,10 @@ class Estimate(_message.Message):
     def outline(self) -> Global___Matrix:
         """GetLatest only: the vertices of the set as seen from above, one in each row."""
 
+    @_builtins.property
+    def disagreeing(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """The anchors whose ranges keep missing the point. Only a constrained set in Protocol 1 tells."""
+
     def __init__(
         self,
         *,
@@ -682,10 +687,11 @@ class Estimate(_message.Message):
         latency_s: _builtins.float = ...,
         sightings: _abc.Iterable[Global___Sighting] | None = ...,
         outline: Global___Matrix | None = ...,
+        disagreeing: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["outline", b"outline"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["heard", b"heard", "latency_s", b"latency_s", "lower", b"lower", "outline", b"outline", "point", b"point", "restarted", b"restarted", "sightings", b"sightings", "status", b"status", "step", b"step", "time_s", b"time_s", "upper", b"upper"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["disagreeing", b"disagreeing", "heard", b"heard", "latency_s", b"latency_s", "lower", b"lower", "outline", b"outline", "point", b"point", "restarted", b"restarted", "sightings", b"sightings", "status", b"status", "step", b"step", "time_s", b"time_s", "upper", b"upper"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -15,6 +15,7 @@ _COLOURS = ("#1f6fb2", "#d9730d", "#2e8b57", "#8e5bb5", "#b03a48", "#6b6b6b")
 _MOST_POINTS = 4000
 _MOST_AXES = 12
 _MOST_OUTLINES = 40
+_MOST_LANES = 64
 
 matplotlib.rcParams.update(
     {
@@ -46,9 +47,13 @@ def _half_width(run: Run, axis: int) -> float:
 
 
 def _seconds(run: Run) -> np.ndarray:
+    return run.track.times[_some(run)] - _origin(run)
+
+
+def _origin(run: Run) -> float:
     """Dates would fill the axis with digits, so those count from the start."""
-    times = run.track.times[_some(run)]
-    return times - times[0] if len(times) and times[0] > 1e5 else times
+    times = run.track.times
+    return float(times[0]) if len(times) and times[0] > 1e5 else 0.0
 
 
 def draw_bounds(panels: Sequence[Axes], runs: Sequence[Run], names: Sequence[str]) -> None:
@@ -57,7 +62,7 @@ def draw_bounds(panels: Sequence[Axes], runs: Sequence[Run], names: Sequence[str
         first = runs[0].track
         travel = np.ptp(np.nan_to_num(first.truth[:, axis])) if len(first.times) else 0
         width = _half_width(runs[0], axis)
-        relative = travel > 200 * width and not np.isnan(first.truth[:, axis]).any()
+        relative = travel > 200 * width > 0 and not np.isnan(first.truth[:, axis]).any()
         for index, (run, name) in enumerate(zip(runs, names)):
             track, some = run.track, _some(run)
             truth = track.truth[some, axis]
@@ -135,6 +140,21 @@ def error_figure(runs: Sequence[Run], names: Sequence[str]) -> Figure:
     unit = " (m)" * ("ranges" in runs[0].summary["model"])
     panel.set(xlabel="time (s)", ylabel=f"distance to the truth{unit}", ylim=(0, None), xmargin=0)
     _legend(panel)
+    return figure
+
+
+def disagreement_figure(runs: Sequence[Run], names: Sequence[str]) -> Figure:
+    lanes = [
+        (f"{name}: " * (len(runs) > 1) + f"anchor {anchor}", np.array(spans) - _origin(run))
+        for run, name in zip(runs, names)
+        for anchor, spans in run.summary.get("disagreements", {}).items()
+    ][:_MOST_LANES]
+    figure = Figure(figsize=(10, 0.8 + 0.25 * len(lanes)))
+    panel = figure.subplots()
+    for lane, (_, spans) in enumerate(lanes):
+        panel.broken_barh([(a, b - a) for a, b in spans], (lane - 0.35, 0.7), color=_COLOURS[1])
+    panel.set_yticks(range(len(lanes)), [label for label, _ in lanes])
+    panel.set(xlabel="time (s)", xlim=_seconds(runs[0])[[0, -1]], ylim=(len(lanes) - 0.4, -0.6))
     return figure
 
 

@@ -54,7 +54,8 @@ function drawMap(scene, state) {
   for (const [name, at] of scene.anchors) {
     const [x, y] = place(flat(at));
     const alive = state.entities.some((e) => e.role === "sensor" && e.name === name && e.alive);
-    parts.push(svg("path", { class: alive ? "anchor" : "anchor down", d: `M${x} ${y - 7}l7 12h-14z` }));
+    const odd = last?.disagreeing.includes(name) ? "odd" : "";
+    parts.push(svg("path", { class: `anchor ${alive ? odd : "down"}`, d: `M${x} ${y - 7}l7 12h-14z` }));
     parts.push(svg("text", { x: x + 9, y: y - 4 }, name));
   }
   const [first, second] = scene.axes.map((axis) => scene.states[axis]);
@@ -93,6 +94,32 @@ function drawBounds(scene, state) {
   byId("bounds").replaceChildren(...parts);
 }
 
+// A lane for each [label, style], in which `style` maps a row to its class, or to nothing.
+function drawLanes(id, scene, rows, lanes) {
+  const parts = [], step = (scene.step / scene.span) * 980;
+  lanes.forEach(([label, style], lane) => {
+    const y = 20 * lane;
+    parts.push(svg("text", { x: 112, y: y + 12, "text-anchor": "end" }, label));
+    parts.push(svg("rect", { class: "frame", x: 120, y, width: 980, height: 16 }));
+    for (const row of rows.filter(style)) {
+      const x = 1100 - ((rows.at(-1).time - row.time) / scene.span) * 980 - step;
+      parts.push(svg("rect", { class: style(row), x, y, width: step + 0.5, height: 16 }));
+    }
+  });
+  const y = 20 * lanes.length + 10;
+  parts.push(svg("text", { x: 120, y }, `${+scene.span.toFixed(1)} s ago`));
+  parts.push(svg("text", { x: 1100, y, "text-anchor": "end" }, "now"));
+  byId(id).setAttribute("viewBox", `0 0 1104 ${y + 4}`);
+  byId(id).replaceChildren(...parts);
+  byId(id).parentElement.hidden = !lanes.length;
+}
+
+function drawDisagreement(scene, state) {
+  const names = [...new Set(state.history.flatMap((row) => row.disagreeing))];
+  drawLanes("disagreeing", scene, state.history, names.map((name) =>
+    [`anchor ${name}`, (row) => row.disagreeing.includes(name) && "trouble"]));
+}
+
 function drawStatus(state) {
   const last = state.history.at(-1);
   const step = last ? `step ${last.step} · ${last.time.toFixed(1)} s · ${last.status}` : "";
@@ -119,6 +146,7 @@ async function follow() {
       byId("title").textContent = scene.title;
       drawMap(scene, state);
       drawBounds(scene, state);
+      drawDisagreement(scene, state);
       drawStatus(state);
     } catch {
       scene = null;

@@ -72,6 +72,7 @@ class LivePage:
             "axes": scenario.top_view,
             "arena": [target["arena_min"], target["arena_max"]] if target else None,
             "anchors": list(ranges.get("anchors", {}).items()),
+            "step": scenario.model.step,
             "span": _HISTORY * scenario.model.step,
         }
 
@@ -123,6 +124,7 @@ class LivePage:
                 row = {"step": estimate.step, "time": estimate.time_s}
                 row |= {name: list(getattr(estimate, name)) for name in ("point", "lower", "upper")}
                 row["status"] = wire.read_estimate(estimate).status
+                row["disagreeing"] = list(estimate.disagreeing)
                 row["truth"] = [] if np.isnan(truth[0]) else list(truth)
                 self._history.append(row)
                 self._newest, self._newest_at = estimate, time.monotonic()

@@ -66,6 +66,8 @@ def _sections(prefix: str, runs: Sequence[Run], names: Sequence[str]) -> list[st
     sections = {"Bounds": figures.bounds_figure}
     if any(run.summary["scores"]["scored"] for run in runs):
         sections["Error of the point estimate"] = figures.error_figure
+    if any(run.summary.get("disagreements") for run in runs):
+        sections["Anchors that disagree with the rest"] = figures.disagreement_figure
     if len(runs[0].summary["states"]) > 1:
         sections["Top view" if anchors else "The first two states"] = figures.top_figure
     sections["CPU"] = figures.cpu_figure

@@ -4,6 +4,8 @@ from collections.abc import Iterable, Sequence
 from statistics import mean
 from typing import Any
 
+from zonoveil.analysis.spans import seconds_in, spans_text
+
 
 def variant_name(summary: dict[str, Any]) -> str:
     return f"Protocol {summary['settings']['protocol']}, {summary['settings']['set']}"
@@ -44,6 +46,10 @@ def facts(summary: dict[str, Any]) -> dict[str, str]:
         found["Median bounds"] = ", ".join(widths)
     if scores["error"] is not None:
         found["Median error"] = f"{scores['error']:.3g}{unit}"
+    if disagreements := summary.get("disagreements"):
+        worst = sorted(disagreements.items(), key=lambda one: -seconds_in(one[1]))
+        each = [f'anchor "{name}" {spans_text(spans)}' for name, spans in worst]
+        found["Disagreeing"] = "; ".join(each[:4]) + f"; and {len(each) - 4} more" * (len(each) > 4)
     cpu = by_role(summary["cpu_ms_per_step"])
     found["CPU per step"] = ", ".join(f"{role} {ms:.1f} ms" for role, ms in cpu.items())
     for party, what in summary["learned"].items():
