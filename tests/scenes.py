@@ -19,14 +19,20 @@ FLIGHT, HIGHWAY = (REPOSITORY / "data" / name for name in ("flight", "highway"))
 FORMAT_1 = REPOSITORY / "tests" / "stored" / "format1"
 PAPER_VARIANTS = [(1, "constrained"), (1, "zonotope"), (2, "constrained"), (2, "zonotope")]
 VARIANTS = [*PAPER_VARIANTS, (1, "box")]
+ALL_VARIANTS = [*VARIANTS, (1, "zones")]
 CORNERS = {"A": (0, 0), "B": (10, 0), "C": (10, 8), "D": (0, 8)}
 SIX = CORNERS | {"E": (5, 0), "F": (5, 8)}
+PRESS = "press = { min = [6.5, 4.5], max = [8, 6] }"  # which the circle crosses from 0.63 to 1.81 s
 TRIANGLE = {"A": (0, 0), "B": (10, 0), "C": (5, 8)}
 
 
 def circle(time):
     """0.8 m/s around (5, 4)."""
     return np.array([5 + 2 * np.cos(0.4 * time), 4 + 2 * np.sin(0.4 * time)])
+
+
+def still(*position):
+    return lambda time: np.array(position, dtype=float)
 
 
 def write_room(
@@ -39,17 +45,27 @@ def write_room(
     alter=lambda time, anchor, reading: reading,
     top="",
     ranges="",
+    zones="",
+    tags=None,
 ):
-    """Each anchor reads at each step, within 5 cm. `alter` may change a reading, or drop it."""
+    """Each anchor reads at each step, within 5 cm. `alter` may change a reading, or drop it.
+
+    `tags` maps names to tracks, which give None while their tag is away.
+    """
     random, names = np.random.default_rng(7), list(anchors)
     axes = [f"{axis}_m" for axis in "xyz"[: len(arena[0])]]
     times = [step / 10 for step in range(steps)]
-    exact = [(t, a, np.linalg.norm(track(t) - at)) for t in times for a, at in anchors.items()]
-    rows = [(t, a, alter(t, a, round(d + random.uniform(-0.05, 0.05), 4))) for t, a, d in exact]
+    tracks = {(name,): own for name, own in tags.items()} if tags else {(): track}
+    seen = [
+        (t, *tag, at) for t in times for tag, own in tracks.items() if (at := own(t)) is not None
+    ]
+    exact = [(*row, a, np.linalg.norm(p - at)) for *row, p in seen for a, at in anchors.items()]
+    rows = [(*r, alter(r[0], r[-1], round(d + random.uniform(-0.05, 0.05), 4))) for *r, d in exact]
+    first = ("time_s", *["tag"] * bool(tags))
     tables = {
-        "ranges": [("time_s", "anchor", "range_m"), *(r for r in rows if r[2] is not None)],
+        "ranges": [(*first, "anchor", "range_m"), *(r for r in rows if r[-1] is not None)],
         "anchors": [("anchor", *axes), *((name, *at) for name, at in anchors.items())],
-        "truth": [("time_s", *axes), *((t, *track(t).tolist()) for t in times)],
+        "truth": [(*first, *axes), *((*row, *at.tolist()) for *row, at in seen)],
     }
     folder.mkdir(parents=True, exist_ok=True)
     for name, table in tables.items():
@@ -59,7 +75,9 @@ def write_room(
     (folder / "scenario.toml").write_text(
         f"step = 0.1\n{top}\n[target]\narena_min = {list(arena[0])}\n"
         f"arena_max = {list(arena[1])}\nmax_speed = 1.0\n"
-        f'[ranges]\nfile = "ranges.csv"\nanchors = "anchors.csv"\nerror = [-0.1, 0.1]\n{ranges}\n'
+        + (f"tags = {json.dumps(list(tags))}\n" if tags else "")
+        + f'[ranges]\nfile = "ranges.csv"\nanchors = "anchors.csv"\nerror = [-0.1, 0.1]\n{ranges}\n'
+        f"[zones]\n{zones}\n"
         '[truth]\nfile = "truth.csv"\n[groups]\n'
         + "".join(f"{group} = {json.dumps(own)}\n" for group, own in groups.items() if own)
     )
@@ -90,7 +108,7 @@ def play(folder, protocol=1, kind="constrained", steps=None, key=None, observer=
     """Return the estimates of a run in this process, without encryption unless given a key."""
     plan = plan_of(folder, protocol, kind, steps)
     ensemble = Ensemble(plan.setup, key or NoEncryption(), observer)
-    return [ensemble.step(step, batch) for step, batch in plan.batches()]
+    return [one for step, batch in plan.batches() for one in ensemble.step(step, batch)]
 
 
 def widths(estimates):

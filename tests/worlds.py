@@ -72,7 +72,7 @@ class Room:
         self.error = width * (random.choice([-1, -0.5, 0, 3]) + np.array([0, 1]))
         self.speed, self.outliers = size * random.choice([0, 1e-3, 1]), int(random.integers(2))
         self.scale = random.choice([1, 1.07])
-        self.model = RangeModel(
+        self.promises = dict(  # noqa: C408 (they are arguments)
             anchors=self.anchors,
             arena_min=self.low,
             arena_max=self.high,
@@ -85,6 +85,7 @@ class Room:
             blocked=blocked,
             faults=faults,
         )
+        self.model = RangeModel(**self.promises)
 
     def steps(self, count=6):
         """Yield each position with its readings. It runs flat out, and into walls and corners."""

@@ -1,11 +1,20 @@
 import signal
 import time
 
+import grpc
 import numpy as np
 import pytest
 
 from tests.integration.rig import Rig, eventually
-from tests.scenes import TRIANGLE, bounds_of, holds_the_circle, play, write_room
+from tests.scenes import PRESS, TRIANGLE, bounds_of, holds_the_circle, play, still, write_room
+from zonoveil import InputError
+from zonoveil.crypto.paillier import Paillier
+from zonoveil.crypto.shuffle import Shuffle
+from zonoveil.roles.keys import codec_for
+from zonoveil.roles.sensor import Sensor, sealed
+from zonoveil.variants.choice import variant_for
+from zonoveil_services.network import wire
+from zonoveil_services.network.folder import Folder
 from zonoveil_services.v1 import zonoveil_pb2 as pb
 
 
@@ -80,3 +89,40 @@ def test_a_viewer_that_reads_nothing_holds_up_nobody(tmp_path):
         rig.feed(500)
         eventually(lambda: rig.latest().step == 499)
         assert [next(idle).step for _ in range(500)] == list(range(500))
+
+
+def test_no_fault_and_no_stranger_turns_a_maybe_into_clear(tmp_path):
+    """Tag a never leaves the zone, and b never comes near it."""
+    tags = {"a": still(7, 5), "b": still(1, 1)}
+    room = write_room(
+        tmp_path, anchors=TRIANGLE, steps=3000, top="deadline = 0.3", zones=PRESS, tags=tags
+    )
+    with Rig(tmp_path / "rig", room, kind="zones").start() as rig:
+        assert {path.parent.name[:6] for path in rig.root.glob("*/shuffle.key")} == {"sensor"}
+        rig.play_in_real_time()
+        for victim in ("sensor-a", "aggregator", "query"):
+            eventually(lambda: len(rig.latest().heard) == 3)
+            rig.signal(victim, signal.SIGKILL)
+            time.sleep(0.6)
+            step = len(rig.rows()) // 2
+            rig.start(victim)
+            eventually(lambda step=step: rig.latest().step > step + 5)
+
+        with rig.stub("sensor-b", "query") as query:
+            key = query.GetPublicKey(pb.PublicKeyRequest())
+        variant = variant_for(Folder(rig.root / "sensor-b", "sensor").setup)
+        report = Sensor(variant, "B", Shuffle()).report(rig.latest().step + 50)
+        report = sealed(report, codec_for(variant, Paillier(int.from_bytes(key.modulus))))
+        with (
+            rig.stub("sensor-b", "aggregator") as stub,
+            pytest.raises(grpc.RpcError, match="another secret"),
+        ):
+            stub.Submit(pb.Reports(reports=[wire.write_report(report)]))
+
+        (rig.root / "sensor-b" / "shuffle.key").write_text(Shuffle().secret.hex())
+        with pytest.raises(InputError, match="key: is not this deployment's secret"):
+            rig.start("sensor-b")
+        eventually(lambda: rig.latest().heard == ["A", "C"])
+    verdicts = {(row["tag"], row["status"], row["zone_press"]) for row in rig.rows()}
+    assert ("b", "ok", "clear") in verdicts
+    assert {(tag, status) for tag, status, said in verdicts if said == "clear"} == {("b", "ok")}

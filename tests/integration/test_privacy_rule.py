@@ -2,22 +2,26 @@
 
 import json
 import shutil
+from unittest import mock
 
 import numpy as np
 import pytest
 
 from tests.scenes import (
+    ALL_VARIANTS,
     HIGHWAY,
     PAPER_VARIANTS,
+    PRESS,
     TRIANGLE,
-    VARIANTS,
     Tap,
     blocking,
     circle,
     play,
     read_rows,
+    still,
     write_room,
 )
+from zonoveil.crypto.shuffle import Shuffle
 from zonoveil_services.network import wire
 
 
@@ -33,48 +37,86 @@ def tracks(tmp_path):
             time, anchor, {"A": 0.3, "B": 12.5}.get(anchor, reading) if time == 1.7 else reading
         )
 
-    first = write_room(tmp_path / "first", anchors=TRIANGLE, steps=22, alter=outage)
+    first = write_room(tmp_path / "first", anchors=TRIANGLE, steps=22, alter=outage, zones=PRESS)
     second = write_room(
-        tmp_path / "second", anchors=TRIANGLE, steps=22, alter=broken, track=lambda t: circle(9 - t)
+        tmp_path / "second",
+        anchors=TRIANGLE,
+        steps=22,
+        alter=broken,
+        zones=PRESS,
+        track=lambda t: circle(9 - t),
     )
     return first, second
 
 
-@pytest.mark.parametrize(("protocol", "kind"), [(1, "constrained"), (2, "constrained"), (1, "box")])
+@pytest.mark.parametrize(
+    ("protocol", "kind"), [(1, "constrained"), (2, "constrained"), (1, "zones")]
+)
 def test_the_aggregators_process_receives_the_same_on_two_tracks(zonoveil, tracks, protocol, kind):
     options = f"--protocol={protocol}", f"--set={kind}", "--key-bits=512"
     for room in tracks:
         files = "--out", room / "run", "--transcript", room / "seen.jsonl"
         assert zonoveil("run", room, *options, *files)[0] == 0
     statuses = [{row["status"] for row in read_rows(room / "run/estimates.csv")} for room in tracks]
-    assert statuses == [{"ok"}, {"ok", "inconsistent"}]
+    assert statuses == [{"ok"}, {"ok"} if kind == "zones" else {"ok", "inconsistent"}]
     first, second = ((room / "seen.jsonl").read_bytes() for room in tracks)
     assert first == second
     lines = [json.loads(line) for line in first.splitlines()]
-    senders = ["east", "west"] if protocol == 2 else [*"ABC", *["query node"] * (kind != "box")]
+    senders = ["east", "west"] if protocol == 2 else [*"ABC", *["query node"] * (kind != "zones")]
     assert [(line["step"], line["sender"]) for line in lines] == [
         (k, s) for k in range(22) for s in senders
     ]
-    assert lines[0]["content"].get("set", lines[0]["content"])["encrypted"] == 1 + (kind == "box")
+    assert lines[0]["content"].get("set", lines[0]["content"])["encrypted"] == (
+        5 if kind == "zones" else 1
+    )
 
 
 def clear_bytes(message):
     """Return the message as it travels, with every byte of each ciphertext set to zero."""
     written = wire.write(message)
-    sealed = (written.set if hasattr(written, "set") else written).encrypted.items
-    sealed[:] = [bytes(len(item)) for item in sealed]
+    for part in (written, *written.others):
+        sealed = getattr(part, "set", part).encrypted.items
+        sealed[:] = [bytes(len(item)) for item in sealed]
     return written.SerializeToString()
 
 
-@pytest.mark.parametrize(("protocol", "kind"), VARIANTS)
+def seen_by_aggregator(room, protocol, kind, key):
+    """The sensors' secret is the same each time, as it is within one deployment."""
+    with mock.patch("zonoveil.roles.keys.Shuffle", lambda: Shuffle(bytes(32))):
+        play(room, protocol, kind, key=key, observer=(tap := Tap()))
+    return [clear_bytes(message) for message in tap.to["aggregator"]]
+
+
+@pytest.mark.parametrize(("protocol", "kind"), ALL_VARIANTS)
 def test_every_variant_sends_the_aggregator_the_same_bytes_on_two_tracks(
     tracks, key, protocol, kind
 ):
+    first, second = (seen_by_aggregator(room, protocol, kind, key) for room in tracks)
+    assert first == second
+
+
+@pytest.mark.parametrize(("protocol", "kind"), ALL_VARIANTS)
+def test_the_aggregator_cannot_tell_that_two_tags_have_swapped_tracks(
+    tmp_path, key, protocol, kind
+):
     seen = []
-    for room in tracks:
-        play(room, protocol, kind, key=key, observer=(tap := Tap()))
-        seen.append([clear_bytes(message) for message in tap.to["aggregator"]])
+    for order in (1, -1):
+        tags = dict(zip("ab", [circle, still(1, 7)][::order]))
+        room = write_room(tmp_path / str(order), steps=10, tags=tags, zones=PRESS)
+        seen.append(seen_by_aggregator(room, protocol, kind, key))
     assert seen[0] == seen[1]
+
+
+@pytest.mark.parametrize("kind", ["constrained", "zones"])
+def test_the_aggregator_cannot_tell_a_silent_sensor_or_an_absent_tag(tmp_path, key, kind):
+    def gap(time, anchor, reading):
+        return None if anchor == "B" and time > 0.1 else reading
+
+    rooms = [
+        write_room(tmp_path / name, steps=16, tags={"a": circle, "b": b}, zones=PRESS, **more)
+        for name, b, more in (("full", circle, {}), ("gaps", lambda _: None, {"alter": gap}))
+    ]
+    assert seen_by_aggregator(rooms[0], 1, kind, key) == seen_by_aggregator(rooms[1], 1, kind, key)
 
 
 @pytest.mark.parametrize(("protocol", "kind"), PAPER_VARIANTS)
@@ -97,7 +139,7 @@ def test_a_linear_plant_shows_no_more_than_when_it_restarted(tmp_path, key, prot
 
 
 @pytest.mark.parametrize("metres", [2.5, 40])
-@pytest.mark.parametrize(("protocol", "kind"), VARIANTS)
+@pytest.mark.parametrize(("protocol", "kind"), ALL_VARIANTS)
 def test_the_aggregator_cannot_tell_that_an_anchor_is_blocked(
     tmp_path, key, protocol, kind, metres
 ):
@@ -105,7 +147,8 @@ def test_the_aggregator_cannot_tell_that_an_anchor_is_blocked(
     seen, ranges = [], "blocked = 1\nwindow = 2"
     for extra, track in ((0, circle), (metres, lambda time: np.array([9.5 - time / 2, 7.5]))):
         alter = blocking("A", extra, 0.4, 1)
-        room = write_room(tmp_path / str(extra), steps=14, track=track, alter=alter, ranges=ranges)
-        play(room, protocol, kind, key=key, observer=(tap := Tap()))
-        seen.append([clear_bytes(message) for message in tap.to["aggregator"]])
+        room = write_room(
+            tmp_path / str(extra), steps=14, track=track, alter=alter, ranges=ranges, zones=PRESS
+        )
+        seen.append(seen_by_aggregator(room, protocol, kind, key))
     assert seen[0] == seen[1]

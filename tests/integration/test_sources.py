@@ -9,7 +9,7 @@ import tty
 import numpy as np
 
 from tests.integration.rig import Rig, eventually
-from tests.scenes import TRIANGLE, bounds_of, holds_the_circle, write_room
+from tests.scenes import TRIANGLE, bounds_of, circle, holds_the_circle, still, write_room
 
 COMMAND = [sys.executable, "-m", "zonoveil_services"]
 
@@ -40,10 +40,20 @@ def test_ranges_from_a_serial_port_become_estimates(zonoveil, tmp_path):
     assert np.median(upper - lower) < 1
 
 
-def test_a_log_on_standard_input_keeps_its_own_times(tmp_path):
-    room = write_room(tmp_path, anchors=TRIANGLE, steps=15)
-    with Rig(tmp_path / "rig", room).start() as rig, (room / "ranges.csv").open() as log:
-        subprocess.run([*COMMAND, "feed", rig.root], stdin=log, check=True, timeout=60)
+def test_a_log_on_standard_input_keeps_its_times_and_tags_and_reports_a_stranger(
+    zonoveil, tmp_path
+):
+    tags = {"a": still(1, 1), "b": circle}
+    room = write_room(tmp_path / "room", anchors=TRIANGLE, tags=tags)
+    log = write_room(tmp_path / "log", anchors=TRIANGLE, steps=15, tags=tags | {"c": circle})
+    with Rig(tmp_path / "rig", room).start() as rig, (log / "ranges.csv").open() as lines:
+        feed = subprocess.run(
+            [*COMMAND, "feed", rig.root], stdin=lines, capture_output=True, text=True, timeout=60
+        )
         eventually(lambda: rig.latest().step == 14)
-    assert len(rig.rows()) == 15
-    assert holds_the_circle(rig.rows())
+        output = zonoveil("estimates", rig.root / "viewer", "--tag=b")[1]
+    assert (feed.returncode, 'left out the tag "c"' in feed.stderr) == (0, True)
+    assert "Skipped 45: the tag is not listed" in feed.stderr
+    rows = list(csv.DictReader(io.StringIO(output[output.index("step,") :])))
+    assert (len(rig.rows()), len(rows)) == (30, 15)
+    assert holds_the_circle(rows)

@@ -3,6 +3,7 @@ import pytest
 from zonoveil import InputError
 from zonoveil.logs.columns import Hints
 from zonoveil.logs.points import read_anchors, read_truth
+from zonoveil.logs.tags import Tags
 from zonoveil.logs.text import Notes
 
 
@@ -21,8 +22,8 @@ def test_anchors_and_truth_read_alike_in_any_spelling(tmp_path, content):
     for name in ("anchor".encode("utf-16-le"), b"ID", b"name"):
         content = content.replace(name, "time".encode("utf-16-le" if 0 in name else "ascii"))
     path.write_bytes(content)
-    times, points = read_truth(path, "xy", True, Hints(time_unit="s"), Notes())
-    assert (times.tolist(), points.tolist()) == ([1, 2], [[0.5, -2], [4, 1.25]])
+    truth = read_truth(path, "xy", True, Tags(None, Notes()), Hints(time_unit="s"), Notes())[""]
+    assert (truth.times.tolist(), truth.states.tolist()) == ([1, 2], [[0.5, -2], [4, 1.25]])
 
 
 @pytest.mark.parametrize(

@@ -67,7 +67,7 @@ def test_a_torn_row_is_dropped_and_a_gap_is_shown_as_lost(tmp_path):
     scenario = load_scenario(write_room(tmp_path) / "scenario.toml")
     for step in (4, 7):
         log = EstimateLog(tmp_path, scenario)
-        log.append(Estimate(step, step / 10, "inconsistent"))
+        log.append([Estimate(step, step / 10, "inconsistent")])
         log.close()
         with log.path.open("a") as file:
             file.write(f"{step + 1},0.5,ok,1.2")

@@ -117,4 +117,4 @@ def test_a_set_that_grows_without_bound_gets_a_clear_message(protocol, kind):
 def test_managers_get_no_constraints_since_those_hold_the_other_groups_readings():
     play(HIGHWAY, 2, "constrained", steps=5, observer=(tap := Tap()))
     priors = [message for message in tap.to["manager"] if isinstance(message, Prior)]
-    assert [len(prior.region.constraints) for prior in priors] == [0] * 10
+    assert [len(prior.regions[0].constraints) for prior in priors] == [0] * 10

@@ -122,4 +122,6 @@ def test_a_leap_restarts_from_the_readings_alone(tmp_path):
 def test_the_box_reaches_the_query_node_alone_and_nothing_goes_back(tmp_path):
     play(write_room(tmp_path), kind="box", observer=(tap := Tap()))
     assert {type(message) for message in tap.to["aggregator"]} == {Report}
-    assert {(len(d.secret.widths), d.generators.size) for d in tap.to["query"]} == {(4, 0)}
+    assert {(len(d.secret.widths), d.shapes[0].generators.size) for d in tap.to["query"]} == {
+        (4, 0)
+    }

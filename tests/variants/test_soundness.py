@@ -7,9 +7,9 @@ import pytest
 from hypothesis import assume, given, settings
 from hypothesis.strategies import integers
 
-from tests.scenes import PAPER_VARIANTS, VARIANTS
+from tests.scenes import ALL_VARIANTS, PAPER_VARIANTS, VARIANTS
 from tests.worlds import Plant, Room
-from zonoveil import Estimator, LimitError, Tuning
+from zonoveil import Estimator, LimitError, RangeModel, Tuning
 
 seeds = integers(0, 2**32).map(np.random.default_rng)
 
@@ -66,3 +66,27 @@ def test_no_blocked_or_faulty_anchor_pushes_the_target_out(protocol, kind, rando
         estimator = tracker(random, room.model, protocol, kind)
     for position, readings in room.steps():
         assert_inside(estimator.step(readings), position)
+
+
+def zones_touching(random, room, position):
+    """The target is on a corner, a face or the inside of each. Some are as thin as a float."""
+    zones = {}
+    for name in "abc":
+        sizes = room.size * random.choice([0, 0, 1e-9, 0.01, 0.3, 5], (2, len(position)))
+        lower, upper = position - sizes[0], position + sizes[1]
+        upper = np.maximum(upper, np.nextafter(lower, np.inf))
+        zones[name] = {"min": lower, "max": upper, "cells": random.choice([1, 7, 25, 200])}
+    return zones
+
+
+@pytest.mark.parametrize(("protocol", "kind"), ALL_VARIANTS)
+@settings(max_examples=60)
+@given(seeds)
+def test_a_zone_that_touches_the_target_is_never_clear(protocol, kind, random):
+    room = Room(random, blocked=int(random.integers(2)))
+    steps = list(room.steps(int(random.integers(1, 5))))
+    model = RangeModel(**room.promises, zones=zones_touching(random, room, steps[-1][0]))
+    with warnings.catch_warnings(action="ignore", category=UserWarning):
+        estimator = tracker(random, model, protocol, kind)
+    last = [estimator.step(readings) for _, readings in steps][-1]
+    assert (last.status, last.zones) == ("ok", dict.fromkeys("abc", "maybe"))

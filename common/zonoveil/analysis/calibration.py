@@ -2,23 +2,26 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
+from itertools import chain
 
 from zonoveil.analysis.fitting import Fit, fit, spare_anchors
 from zonoveil.analysis.hints import geometry_note
-from zonoveil.analysis.scores import Scores, Track, score
+from zonoveil.analysis.scores import Scores, pooled, score, tracks_of
 from zonoveil.crypto.plain import NoEncryption
 from zonoveil.logs.recording import Recording
-from zonoveil.logs.truth import Truth
+from zonoveil.logs.truth import Truths
 from zonoveil.models import RangeModel
+from zonoveil.models.ranges import UNTAGGED
 from zonoveil.roles import Estimate
 from zonoveil.roles.ensemble import Ensemble
 from zonoveil.variants.setup import Setup
 
 GOOD = 0.99  # share of a trial's steps
 _MOST_TRIED = 3000  # steps of the second half
+_MOST_ROWS = 30_000  # steps times tags
 _USUAL_LOSS = 0.02  # share of inconsistent steps that is not held against a trial
 
-Watcher = Callable[[Iterable[Estimate], str, int], Iterable[Estimate]]
+Watcher = Callable[[Iterable[list[Estimate]], str, int], Iterable[list[Estimate]]]
 
 
 @dataclass(frozen=True)
@@ -48,25 +51,26 @@ class Calibration:
 
 
 def calibrate(
-    model: RangeModel, recording: Recording, truth: Truth | None, watch: Watcher
+    model: RangeModel, recording: Recording, truth: Truths, watch: Watcher
 ) -> Calibration:
     """Take the first proposal that holds. If none does, take the best, or else keep the old values.
 
-    `watch` sees each trial's estimates go by, with its name and its length.
+    `watch` sees each trial's steps go by, with its name and its length.
     """
     middle = (recording.times[0] + recording.times[-1]) / 2
     first, second = (
         recording.select(side) for side in (recording.times <= middle, recording.times > middle)
     )
     half, whole = fit(model, first, truth), fit(model, recording, truth)
-    steps = second.steps(model.step)[:_MOST_TRIED]
+    steps = second.steps(model.step)[: min(_MOST_TRIED, _MOST_ROWS // len(model.tags))]
+    states = len(model.states)
 
     trials: list[Trial] = []
     for name, candidate in [("as it is", None), *_candidates(model, half, whole)]:
         ensemble = Ensemble(Setup(_changed(model, candidate)), NoEncryption())
         estimates = (ensemble.step(*batch) for batch in second.batches(steps, model.step))
-        track = Track.of(watch(estimates, name, len(steps)), len(model.states), truth)
-        trials.append(Trial(name, candidate, score(track)))
+        tracks = tracks_of(chain.from_iterable(watch(estimates, name, len(steps))), states, truth)
+        trials.append(Trial(name, candidate, score(pooled(tracks.values(), states))))
         if candidate and trials[-1].held >= GOOD:
             break
     chosen = trials[-1] if trials[-1].held >= GOOD else max(trials, key=lambda trial: trial.held)
@@ -91,5 +95,6 @@ def _changed(model: RangeModel, new: Fit | None) -> RangeModel:
         max_speed=new.max_speed,
         step=model.step,
         faults=model.faults,
+        tags=None if model.tags == UNTAGGED else model.tags,
         **new.ranges,
     )

@@ -5,7 +5,7 @@ vector e_j lies in that matrix's row space, once the columns of readings it know
 """
 
 from collections.abc import Collection, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -17,7 +17,7 @@ from zonoveil.logs.recording import Batch
 from zonoveil.models import RangeModel
 from zonoveil.models.clock import step_of
 from zonoveil.roles.ensemble import Ensemble
-from zonoveil.roles.messages import Prior, SealedSet
+from zonoveil.roles.messages import Prior
 from zonoveil.variants.choice import variant_for
 from zonoveil.variants.linear_constrained import LinearConstrained
 from zonoveil.variants.parts import Parts, as_constrained, split
@@ -49,7 +49,7 @@ class _Step:
 
 
 class Exposure:
-    """Replays a recording without encryption, and keeps the gains that it really used."""
+    """Replays one tag's recording without encryption, and keeps the gains that it really used."""
 
     def __init__(self, setup: Setup, batches: Iterable[tuple[int, Batch]]) -> None:
         self._setup, self._variant = setup, variant_for(setup)
@@ -101,7 +101,7 @@ class Exposure:
 
     def _linearise(self, step: int, prior: Prior | None) -> _Step:
         setup, variant, sensors = self._setup, self._variant, self._ensemble.sensors
-        said = {n: o for n, s in sensors.items() if (o := variant.observe(n, step, s.readings))}
+        said = {n: o for n, s in sensors.items() if (o := variant.observe(n, step, s.readings[""]))}
         starts = dict(zip(said, np.cumsum([0, *(len(o.values) for o in said.values())]).tolist()))
         unknowns = Ciphertexts("", (), tuple(len(o.values) for o in said.values()))
         symbols = EncryptedVector.of(unknowns)
@@ -113,7 +113,9 @@ class Exposure:
             seen = Observations(step, names, np.eye(len(symbols))[rows] @ symbols, radii)
             if prior is None or not isinstance(variant, Recursive):
                 return variant.fuse(seen)
-            parts = prior.region.parts() if isinstance(prior.region, SealedSet) else prior.region
+            parts: Parts[Any] = prior.regions[0]
+            if isinstance(parts.secret, Ciphertexts):
+                parts = replace(parts, secret=EncryptedVector.of(parts.secret))
             return variant.update(parts, prior.step, seen)
 
         if setup.protocol == 1 or not isinstance(variant, Recursive):
@@ -135,7 +137,7 @@ class Exposure:
 
     def _slopes(self, sensor: str, step: int) -> Iterable[tuple[Value, Vector]]:
         """Yield how the sensor's observation moves with each value in its memory."""
-        model, readings = self._setup.model, list(self._ensemble.sensors[sensor].readings)
+        model, readings = self._setup.model, list(self._ensemble.sensors[sensor].readings[""])
         for index, reading in enumerate(readings):
             if isinstance(model, RangeModel):
                 widths = np.diff(model.anchors[sensor].error)

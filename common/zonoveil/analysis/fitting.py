@@ -11,11 +11,11 @@ from numpy.typing import NDArray
 from zonoveil.analysis.blockage import blockages, during, most_at_once
 from zonoveil.analysis.fixes import anchor_positions, multilaterate, ranges_at, suspect
 from zonoveil.analysis.hints import geometry_note
-from zonoveil.analysis.spans import spans_text
+from zonoveil.analysis.in_turn import InTurn
 from zonoveil.arrays import Matrix, Vector
 from zonoveil.errors import InputError
 from zonoveil.logs.recording import Recording
-from zonoveil.logs.truth import Truth
+from zonoveil.logs.truth import Truth, Truths
 from zonoveil.models import RangeModel
 
 _WINDOWS = (1, 3, 5, 7, 9)  # each with just under half as outliers
@@ -38,8 +38,10 @@ def spare_anchors(model: RangeModel) -> int:
     return max(len(model.sensors) - len(model.unknown) - 1 - model.faults, 0)
 
 
-def fit(model: RangeModel, recording: Recording, truth: Truth | None) -> Fit:
+def fit(model: RangeModel, recording: Recording, truths: Truths) -> Fit:
     """Measure the errors against the truth, or else against the ranges' own best positions."""
+    tags = InTurn(recording, truths)
+    recording, truth = tags.recording, tags.truth
     reference = truth or _own_track(model, recording)
     at = reference.at(recording.times)
     distances = np.linalg.norm(at - anchor_positions(model)[recording.indices], axis=1)
@@ -54,7 +56,7 @@ def fit(model: RangeModel, recording: Recording, truth: Truth | None) -> Fit:
     clear = ~during(recording, spans if most_at_once(spans) <= blocked else {})
     if np.bincount(recording.indices[clear]).max(initial=0) >= _FEWEST:
         recording, distances = recording.select(clear), distances[clear]
-    remarks += [f'Anchor "{name}" seems blocked {spans_text(own)}.' for name, own in spans.items()]
+    remarks += [f'Anchor "{name}" seems blocked {tags.text(own)}.' for name, own in spans.items()]
 
     scale = _scale(recording.values[:, 0], distances)
     errors = _by_anchor(model, recording, recording.values[:, 0] / scale - distances, truth)

@@ -41,7 +41,7 @@ def geometry_note(model: RangeModel) -> str | None:
 
 
 def run_hints(
-    setup: Setup, recording: Recording, scores: Scores, disagreements: Mapping[str, Spans]
+    setup: Setup, recording: Recording | None, scores: Scores, disagreements: Mapping[str, Spans]
 ) -> list[str]:
     """Explain a run's scores, where they call for it."""
     model, hints = setup.model, variant_for(setup).notes()
@@ -50,7 +50,7 @@ def run_hints(
     if not isinstance(model, RangeModel):
         advice = "The plant's promises do not hold: check its noise, radii, start and magnitude."
         return hints + [advice] * (broken or missed)
-    if (broken or missed) and (cause := suspect(model, recording)):
+    if (broken or missed) and recording and (cause := suspect(model, recording.busiest_tag())):
         hints.append(cause)
     elif broken:
         hints.append(
@@ -63,7 +63,9 @@ def run_hints(
             "frame or on another clock, or two anchors' ids swapped; else widen the error bounds."
         )
     longest = max(map(seconds_in, disagreements.values()), default=0)
-    if longest > 0.05 * scores.steps * model.step and not (model.blocked or model.faults):
+    if longest > 0.05 * scores.steps / len(model.tags) * model.step and not (
+        model.blocked or model.faults
+    ):
         hints.append(
             "While an anchor disagrees, the bounds may be wrong. If something gets in its way, "
             "set `blocked = 1` under [ranges]; if it may read short too, `faults = 1`."

@@ -1,44 +1,73 @@
 """A run's estimates as arrays, and how they compare with the truth."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from array import array
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, fields
+from typing import get_args
 
 import numpy as np
+from numpy.typing import NDArray
 
 from zonoveil.arrays import Matrix, Vector
-from zonoveil.logs.truth import Truth
+from zonoveil.logs.truth import Truths
+from zonoveil.models.zones import Zone
 from zonoveil.roles import Estimate
+from zonoveil.roles.estimate import Status
+
+_STATUSES = get_args(Status)
 
 
 @dataclass(frozen=True, eq=False)
 class Track:
-    """A row for each step, with NaN where a step has no bounds or the truth is unknown."""
+    """A row for each step, with NaN where a step has no bounds or the truth is unknown.
+
+    `clear` has a column for each zone.
+    """
 
     times: Vector
+    statuses: NDArray[np.str_]
+    restarted: NDArray[np.bool_]
     point: Matrix
     lower: Matrix
     upper: Matrix
     truth: Matrix
-    lost: int
-    restarted: int
-
-    @classmethod
-    def of(cls, estimates: Iterable[Estimate], states: int, truth: Truth | None) -> "Track":
-        def row(estimate: Estimate) -> Vector:
-            start = [estimate.time, estimate.status == "lost", estimate.restarted]
-            if estimate.bounds is None or estimate.point is None:
-                return np.concatenate([start, np.full(3 * states, np.nan)])
-            bounds = estimate.bounds
-            return np.concatenate([start, estimate.point, bounds.lower, bounds.upper])
-
-        rows = np.asarray(np.fromiter(map(row, estimates), (float, 3 + 3 * states)), dtype=float)
-        point, lower, upper = np.hsplit(rows[:, 3:], 3)
-        known = truth.at(rows[:, 0]) if truth else np.full_like(point, np.nan)
-        return cls(rows[:, 0], point, lower, upper, known, *map(int, rows[:, 1:3].sum(axis=0)))
+    clear: NDArray[np.bool_]
 
     @property
     def errors(self) -> Vector:
         return np.asarray(np.linalg.norm(self.point - self.truth, axis=1))
+
+
+def tracks_of(estimates: Iterable[Estimate], states: int, truths: Truths) -> dict[str, Track]:
+    """Return a track for each tag that has an estimate."""
+    numbers: defaultdict[str, array[float]] = defaultdict(lambda: array("d"))
+    unbounded, zones = [np.nan] * 3 * states, 0
+    for one in estimates:
+        row, zones = numbers[one.tag], len(one.zones)
+        row.extend((one.time, _STATUSES.index(one.status), one.restarted))
+        if one.bounds is None or one.point is None:
+            row.extend(unbounded)
+        else:
+            row.extend(np.concatenate([one.point, one.bounds.lower, one.bounds.upper]).tolist())
+        row.extend(verdict == "clear" for verdict in one.zones.values())
+
+    def track(tag: str, rows: Matrix) -> Track:
+        times, statuses = rows[:, 0], np.array(_STATUSES)[rows[:, 1].astype(int)]
+        point, lower, upper, clear = np.hsplit(rows[:, 3:], states * np.arange(1, 4))
+        truth = truths[tag].at(times) if tag in truths else np.full_like(point, np.nan)
+        return Track(times, statuses, rows[:, 2] > 0, point, lower, upper, truth, clear > 0)
+
+    width = 3 + 3 * states + zones
+    return {tag: track(tag, np.reshape(own, (-1, width))) for tag, own in numbers.items()}
+
+
+def pooled(tracks: Iterable[Track], states: int) -> Track:
+    """Lay the tracks end to end."""
+    none, empty = np.zeros(0, dtype=bool), np.zeros((0, states))
+    nothing = Track(np.zeros(0), none.astype(str), none, empty, empty, empty, empty, empty > 0)
+    each = list(tracks) or [nothing]
+    return Track(*(np.concatenate([getattr(own, f.name) for own in each]) for f in fields(Track)))
 
 
 @dataclass(frozen=True)
@@ -64,11 +93,38 @@ def score(track: Track) -> Scores:
     half_widths = (track.upper - track.lower)[bounded] / 2
     return Scores(
         steps=len(track.times),
-        inconsistent=int((~bounded).sum()) - track.lost,
-        lost=track.lost,
-        restarted=track.restarted,
+        inconsistent=int((track.statuses == "inconsistent").sum()),
+        lost=int((track.statuses == "lost").sum()),
+        restarted=int(track.restarted.sum()),
         scored=int(scored.sum()),
         contained=float(inside[scored].all(axis=1).mean()) if scored.any() else None,
         half_width=np.median(half_widths, axis=0).tolist() if bounded.any() else None,
         error=float(np.median(track.errors[scored])) if scored.any() else None,
     )
+
+
+@dataclass(frozen=True)
+class ZoneScores:
+    """`maybe` is a share of all steps. Of the `scored` ones, the truth `visited` the zone at some.
+
+    `false_clears` counts those of them that were called clear.
+    """
+
+    maybe: float
+    scored: int
+    visited: int
+    false_clears: int
+
+
+def visits(track: Track, lower: Sequence[float], upper: Sequence[float]) -> NDArray[np.bool_]:
+    """Tell at which steps the truth is known to be in this box."""
+    return np.asarray(((lower <= track.truth) & (track.truth <= upper)).all(axis=1))
+
+
+def score_zones(track: Track, zones: Mapping[str, Zone]) -> dict[str, ZoneScores]:
+    found, scored = {}, int((~np.isnan(track.truth[:, 0])).sum())
+    for (name, zone), clear in zip(zones.items(), track.clear.T if len(track.times) else ()):
+        inside = visits(track, zone.box.lower.tolist(), zone.box.upper.tolist())
+        counts = int(inside.sum()), int((inside & clear).sum())
+        found[name] = ZoneScores(float(1 - clear.mean()), scored, *counts)
+    return found

@@ -6,7 +6,7 @@ but the first, and the price is that no sum can take one value of a bundle witho
 
 from collections.abc import Iterable, Iterator, Sequence
 
-from zonoveil.crypto.cipher import Sum
+from zonoveil.crypto.cipher import WIDEST_SLOT, Sum
 
 
 def join(values: Iterable[int], stride: int) -> int:
@@ -21,8 +21,11 @@ def split(bundle: int, count: int, stride: int) -> Iterator[int]:
     yield bundle
 
 
-def gather(sums: Sequence[Sum], counts: Sequence[int], stride: int) -> Iterator[Sum]:
-    """Turn sums over values into sums over their bundles, which hold `counts` values each."""
+def gather(sums: Sequence[Sum], counts: Sequence[int], stride: int, first: int) -> Iterator[Sum]:
+    """Turn sums over values into sums over their bundles, which hold `counts` values each.
+
+    The bundles are numbered from `first`.
+    """
     homes = [(bundle, place) for bundle, count in enumerate(counts) for place in range(count)]
     at = 0
     while at < len(sums):
@@ -31,6 +34,11 @@ def gather(sums: Sequence[Sum], counts: Sequence[int], stride: int) -> Iterator[
         for place, one in enumerate(run):
             moved = {homes[i]: weight for i, weight in one.weights.items()}
             assert moved == {(b, place): w for b, w in weights.items()}, "a bundle was taken apart"
-        width = len(run) * stride if weights else run[0].width
-        yield Sum(weights, join((one.constant for one in run), stride), width)
+
+        bundled = weights and stride < WIDEST_SLOT
+        yield Sum(
+            weights={first + bundle: weight for bundle, weight in weights.items()},
+            constant=join((one.constant for one in run), stride),
+            width=len(run) * stride if bundled else run[0].width,
+        )
         at += len(run)

@@ -3,6 +3,8 @@
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple, Protocol
 
+WIDEST_SLOT = 240  # bits for one value; it fits the smallest key and a plain value
+
 
 class Sum(NamedTuple):
     """One output: `constant + Σ weights[i] · plaintext[i]`, which fits `width` bits with sign."""
@@ -16,7 +18,7 @@ class Cipher(Protocol):
     """What anyone with the public key can do. All ciphertexts of a cipher have one length."""
 
     fingerprint: str
-    takes_bundles: bool
+    room: int  # the bits that a bundle may fill, or 0 if each value needs its own ciphertext
 
     def encrypt(self, plaintext: int) -> bytes:
         """Encrypt with fresh randomness."""

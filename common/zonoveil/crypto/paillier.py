@@ -23,10 +23,8 @@ _FACTOR_BITS = 129  # so that every odd factor of p - 1 is above 2^128
 class Paillier:
     """The `Cipher` of the public key `modulus` (the paper's pk, phe's n)."""
 
-    takes_bundles = True
-
     def __init__(self, modulus: int) -> None:
-        self.modulus = modulus
+        self.modulus, self.room = modulus, modulus.bit_length() - 1
         self._n, self._square = gmpy2.mpz(modulus), gmpy2.mpz(modulus) ** 2
         self._bytes = (2 * modulus.bit_length() + 7) // 8
         # Half the modulus's length is what the security proof needs. Never shorten it.

@@ -38,9 +38,10 @@ class EncryptedVector:
         self.constant = constant
 
     @classmethod
-    def of(cls, ciphertexts: Ciphertexts) -> EncryptedVector:
-        """Wrap fresh ciphertexts."""
-        return cls([(ciphertexts, np.eye(len(ciphertexts)))], np.zeros(len(ciphertexts)))
+    def of(cls, ciphertexts: Ciphertexts, copies: int = 1) -> EncryptedVector:
+        """Wrap fresh ciphertexts, in which each row of the vector is `copies` values."""
+        rows = len(ciphertexts) // copies
+        return cls([(ciphertexts, np.eye(rows))], np.zeros(rows))
 
     def __len__(self) -> int:
         return len(self.constant)

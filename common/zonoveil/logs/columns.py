@@ -27,7 +27,7 @@ _ROLES = {
     "anchor": "anchor anchorid anchorname sensor sensorid beacon beaconid node nodeid station "
     "address addr frameid name id",
     "range": "range distance dist distancefromtag measuredrange measureddistance d r value",
-    "tag": "tag tagid",
+    "tag": "tag tagid tagname tagaddress tagaddr tagno tagnumber tid target targetid mobileid",
     **{a: f"{a} pos{a} {a}pos position{a} anchor{a} true{a} {a}true truth{a}" for a in "xyz"},
 }
 UNIT_OF = {word: unit for unit, words in _UNITS.items() for word in words.split()}

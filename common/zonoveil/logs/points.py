@@ -2,18 +2,19 @@
 
 from array import array
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from zonoveil.arrays import Matrix, Vector
 from zonoveil.logs.columns import LENGTHS, Hints, column, from_text, match_name
 from zonoveil.logs.table import Table
+from zonoveil.logs.tags import Tags
 from zonoveil.logs.text import Notes, read_lines
 from zonoveil.logs.times import time_reader
-from zonoveil.logs.truth import Truth
+from zonoveil.logs.truth import Truth, Truths
+from zonoveil.models import RangeModel
 from zonoveil.models.limits import MOST_SENSORS
-from zonoveil.sets import Box
 
 PointReader = Callable[[list[str]], tuple[float, ...] | None]
 
@@ -88,39 +89,52 @@ def read_anchors(path: Path, hints: Hints, notes: Notes) -> dict[str, tuple[floa
 
 
 def read_truth(
-    path: Path, states: Sequence[str], lengths: bool, hints: Hints, notes: Notes
-) -> tuple[Vector, Matrix]:
-    """Read the true states by time, in order. `lengths` says that they are x, y and perhaps z."""
+    path: Path, states: Sequence[str], lengths: bool, tags: Tags, hints: Hints, notes: Notes
+) -> Truths:
+    """Read each tag's true states. `lengths` says that they are x, y and perhaps z."""
     table = _open(path, "time", "xyz" if lengths else states, hints, notes)
     time = table.find("time") if table.find("time") is not None else table.find("date")
-    read = None
-    if lengths and all(table.find(axis) is not None for axis in states):
-        read = position_reader(table)
-    elif not lengths:
-        headings = [from_text(heading.text) for heading in table.columns]
-        names = [match_name(state, headings) for state in states]
-        if all(names):
-            read = _point_reader(table, [headings.index(n or "") for n in names], [1] * len(names))
+    read = _state_reader(table, states, lengths)
     if read is None or time is None:
         raise table.error(table.header_line, f"needs the columns time, {', '.join(states)}.")
-    read_time, values = time_reader(table, time, whole_seconds=not lengths), array("d")
+
+    read_time = time_reader(table, time, whole_seconds=not lengths)
+    tag, values = table.find("tag") if lengths else None, array("d")
     for line, cells in table.rows():
         seconds, point = read_time(cells), read(cells)
+        name = None if tag is None else from_text(cells[tag])
         if seconds is None or point is None:
             notes.skip("no readable time or position", table.source, line)
-        else:
-            values.extend((seconds, *point[: len(states)]))
+        elif (owner := tags.index(name, table.source, line)) is not None:
+            values.extend((owner, seconds, *point[: len(states)]))
     if not values:
-        raise table.error(table.sample[0].line, "no row has a readable time and position.")
-    rows = np.array(values).reshape(-1, 1 + len(states))
-    times, first = np.unique(rows[:, 0], return_index=True)
-    return times, rows[first, 1:]
+        cause = "no row has a readable time and position" + " of a listed tag" * bool(tags.others)
+        raise table.error(table.sample[0].line, f"{cause}.")
+
+    rows = np.array(values).reshape(-1, 2 + len(states))
+    each = {name: rows[rows[:, 0] == index, 1:] for index, name in enumerate(tags.names)}
+    return {name: Truth.of(own, lengths) for name, own in each.items() if len(own)}
 
 
-def read_track(path: Path, arena: Box, hints: Hints, notes: Notes) -> Truth:
-    """Read a target's true positions. A known height is not scored, and needs no column."""
-    unknown = np.flatnonzero(arena.lower < arena.upper)
-    times, read = read_truth(path, "xyz"[: max(unknown[-1] + 1, 2)], True, hints, notes)
-    positions = np.tile(arena.lower, (len(times), 1))
-    positions[:, unknown] = read[:, unknown]
-    return Truth(times, positions, continuous=True)
+def _state_reader(table: Table, states: Sequence[str], lengths: bool) -> PointReader | None:
+    if lengths:
+        return position_reader(table) if None not in map(table.find, states) else None
+    headings = [from_text(heading.text) for heading in table.columns]
+    names = [match_name(state, headings) for state in states]
+    if not all(names):
+        return None
+    return _point_reader(table, [headings.index(name or "") for name in names], [1] * len(names))
+
+
+def read_tracks(path: Path, model: RangeModel, hints: Hints, notes: Notes) -> Truths:
+    """Read each tag's true positions. A known height is not scored, and needs no column."""
+    axes = "xyz"[: max(model.unknown[-1] + 1, 2)]
+    read = read_truth(path, axes, True, Tags(model.tags, notes), hints, notes)
+    return {tag: in_model(track, model) for tag, track in read.items()}
+
+
+def in_model(track: Truth, model: RangeModel) -> Truth:
+    """Keep the axes that the model looks for, and put in those that it knows."""
+    positions = np.tile(model.arena.lower, (len(track.times), 1))
+    positions[:, model.unknown] = track.states[:, model.unknown]
+    return replace(track, states=positions)

@@ -45,11 +45,11 @@ class RangeLog:
         else:
             table = Table(self.source, lines, self.hints, self.notes, sample)
             found = tables.sweeps(table, self.known or ())
-        for index, (line, time, ranges) in enumerate(found):
+        for index, (line, time, ranges, tag) in enumerate(found):
             self.notes.rows += 1
             self.timed, rate = time is not None, self.hints.rate
             usable = [kept for one in ranges if (kept := self._usable(line, *one))]
-            yield Sweep(line, index / rate if rate and not self.timed else time, usable)
+            yield Sweep(line, index / rate if rate and not self.timed else time, usable, tag)
 
     def _device(self, read: Callable[[str], list[Range]], lines: Iterable[Line]) -> Iterator[Sweep]:
         for line in lines:

@@ -14,37 +14,50 @@ from zonoveil.errors import InputError
 from zonoveil.logs.columns import Hints, from_text, match_name
 from zonoveil.logs.ranges import RangeLog
 from zonoveil.logs.table import Table
+from zonoveil.logs.tags import Tags
 from zonoveil.logs.text import Notes, read_lines
 from zonoveil.logs.times import time_reader
 from zonoveil.models import LinearPlant, RangeModel, limits
 from zonoveil.models.clock import step_of, time_of
+from zonoveil.models.ranges import UNTAGGED
 from zonoveil.models.window import Reading
 
 MOST_STEPS = 10_000_000
 MOST_READINGS = 20_000_000
 USUAL_RATE = 10  # lines a second, a DWM1001's default
 HIGHEST_RATE = 10_000  # readings a second from one anchor
+_AT_ONCE = 4096  # readings that a replay holds as Python objects
 
 Batch = dict[str, list[Reading]]
 
 
 @dataclass(frozen=True, eq=False)
 class Recording:
-    """Reading i is by `sensors[indices[i]]`. Its row of `values` is padded with NaN."""
+    """Reading i is by `sensors[indices[i]]`, of `tags[owners[i]]`. NaN pads its row of `values`."""
 
     source: str
     sensors: tuple[str, ...]
+    tags: tuple[str, ...]
     times: Vector
     indices: NDArray[np.int64]
+    owners: NDArray[np.int64]
     values: Matrix
     lines: NDArray[np.int64]
 
-    def select(self, chosen: NDArray[np.bool_] | NDArray[np.intp]) -> "Recording":
-        fields = ("times", "indices", "values", "lines")
+    def select(self, chosen: NDArray[np.bool_] | NDArray[np.intp] | slice) -> "Recording":
+        fields = ("times", "indices", "owners", "values", "lines")
         return replace(self, **{name: getattr(self, name)[chosen] for name in fields})
 
     def of(self, sensor: str) -> "Recording":
         return self.select(self.indices == self.sensors.index(sensor))
+
+    def of_tag(self, tag: str) -> "Recording":
+        """Return what a recording of this tag alone would be."""
+        own = self.select(self.owners == self.tags.index(tag))
+        return replace(own, tags=UNTAGGED, owners=np.zeros_like(own.owners))
+
+    def busiest_tag(self) -> "Recording":
+        return self.of_tag(self.tags[np.bincount(self.owners).argmax()])
 
     def steps(self, step: float) -> range:
         """Return the steps of a replay."""
@@ -60,41 +73,58 @@ class Recording:
 
     def batches(self, steps: range, step: float) -> Iterator[tuple[int, Batch]]:
         """Yield each step with the readings that are new at it."""
-        at, padded = 0, bool(np.isnan(self.values).any())
+        readings = self.readings()
+        ahead = next(readings, None)
         for index in steps:
             batch: Batch = {}
-            while at < len(self.times) and step_of(time := self.times.item(at), step) <= index:
-                row = self.values[at]
-                values = tuple((row[~np.isnan(row)] if padded else row).tolist())
-                batch.setdefault(self.sensors[self.indices[at]], []).append(Reading(time, values))
-                at += 1
+            while ahead and step_of(ahead[1].time, step) <= index:
+                batch.setdefault(ahead[0], []).append(ahead[1])
+                ahead = next(readings, None)
             yield index, batch
 
+    def readings(self) -> Iterator[tuple[str, Reading]]:
+        """Yield each reading with its sensor."""
+        for start in range(0, len(self.times), _AT_ONCE):
+            some = self.select(slice(start, start + _AT_ONCE))
+            sizes = (~np.isnan(some.values)).sum(axis=1)
+            columns = (some.times, some.indices, some.owners, some.values, sizes)
+            for time, index, owner, row, size in zip(*(column.tolist() for column in columns)):
+                yield self.sensors[index], Reading(time, tuple(row[:size]), self.tags[owner])
 
-def _assemble(source: str, sensors: Sequence[str], rows: Matrix, notes: Notes) -> Recording:
-    """Sort rows of (time, sensor, line, values...), and keep one for each sensor and time."""
+
+def _assemble(
+    source: str, sensors: Sequence[str], tags: Sequence[str], rows: Matrix, notes: Notes
+) -> Recording:
+    """Sort rows of (time, sensor, tag, line, values...), and keep one of each first three."""
     if not len(rows):
         raise InputError.at(source, None, " ".join(["no usable reading.", *notes.sentences()]))
-    rows = rows[np.lexsort((rows[:, 1], rows[:, 0]))]
-    repeats = np.append(False, (rows[1:, :2] == rows[:-1, :2]).all(axis=1))
+    rows = rows[np.lexsort(rows[:, 2::-1].T)]
+    repeats = np.append(False, (rows[1:, :3] == rows[:-1, :3]).all(axis=1))
     if repeats.any():
-        first, count = int(rows[repeats, 2].min()), int(repeats.sum())
+        first, count = int(rows[repeats, 3].min()), int(repeats.sum())
         notes.skip("the same sensor and time as an earlier row", source, first, count)
+
     rows = rows[~repeats]
-    indices, lines = rows[:, 1].astype(np.int64), rows[:, 2].astype(np.int64)
-    return Recording(source, tuple(sensors), rows[:, 0].copy(), indices, rows[:, 3:].copy(), lines)
+    indices, owners, lines = rows[:, 1:4].T.astype(np.int64)
+    times, values = rows[:, 0].copy(), rows[:, 4:].copy()
+    return Recording(source, tuple(sensors), tuple(tags), times, indices, owners, values, lines)
 
 
 def read_ranges(
-    paths: Sequence[Path], known: Collection[str] | None, hints: Hints, notes: Notes
+    paths: Sequence[Path],
+    known: Collection[str] | None,
+    hints: Hints,
+    notes: Notes,
+    listed: Sequence[str] | None = None,
 ) -> tuple[Recording, dict[str, tuple[float, ...]]]:
-    """Read range logs. Also return the anchors' positions that they carry."""
+    """Read the ranges of the `listed` tags, or of all. Also return any positions of anchors."""
     rows, order = array("d"), {name: index for index, name in enumerate(known or ())}
     positions: dict[str, tuple[float, ...]] = {}
+    tags = Tags(listed, notes)
     for path in paths:
         log = RangeLog(str(path), known, hints, notes)
         log.positions = positions
-        for count, (line, time, ranges) in enumerate(log.sweeps(read_lines(path, notes))):
+        for count, (line, time, ranges, tag) in enumerate(log.sweeps(read_lines(path, notes))):
             if not log.timed and len(paths) > 1:
                 raise InputError.at(path, None, "has no times, so it cannot be merged with others.")
             if time is None:
@@ -102,14 +132,17 @@ def read_ranges(
                     str(path), f"no times, so took {USUAL_RATE} lines a second (see --rate)."
                 )
                 time = count / USUAL_RATE
+            if not ranges or (owner := tags.index(tag, log.source, line)) is None:
+                continue
             for anchor, metres, _ in ranges:
-                rows.extend((time, order.setdefault(anchor, len(order)), line, metres))
-            if len(rows) > 4 * MOST_READINGS or len(order) > limits.MOST_SENSORS:
+                rows.extend((time, order.setdefault(anchor, len(order)), owner, line, metres))
+            if len(rows) > 5 * MOST_READINGS or len(order) > limits.MOST_SENSORS:
                 cause = f"more than {MOST_READINGS:,} readings or {limits.MOST_SENSORS} anchors."
                 raise InputError.at(path, line, cause)
+
     source = ", ".join(map(str, paths))
-    recording = _assemble(source, list(order), np.array(rows).reshape(-1, 4), notes)
-    busiest = int(np.bincount(recording.indices).max())
+    recording = _assemble(source, list(order), tags.names, np.array(rows).reshape(-1, 5), notes)
+    busiest = int(np.bincount(recording.busiest_tag().indices).max())
     if busiest - 1 > HIGHEST_RATE * (span := np.ptp(recording.times)) and busiest > 3:
         cause = f"{busiest:,} readings of one anchor in {span:.3g} s. Check the unit of the times."
         raise InputError.at(source, None, cause)
@@ -184,8 +217,9 @@ def read_linear(path: Path, plant: LinearPlant, notes: Notes) -> Recording:
             raise table.error(
                 line, f"{seconds:g} s is not a multiple of the step ({plant.step:g} s)."
             )
-        rows.extend((time_of(round(steps), plant.step), plant.sensors.index(name), line, *values))
+        rows.extend((time_of(round(steps), plant.step), plant.sensors.index(name), 0, line))
+        rows.extend(values)
         rows.extend([np.nan] * (len(readers) - len(values)))
         notes.rows += 1
-    shaped = np.array(rows).reshape(-1, 3 + len(readers))
-    return _assemble(table.source, plant.sensors, shaped, notes)
+    shaped = np.array(rows).reshape(-1, 4 + len(readers))
+    return _assemble(table.source, plant.sensors, plant.tags, shaped, notes)

@@ -17,6 +17,12 @@ class Truth:
     states: Matrix
     continuous: bool
 
+    @classmethod
+    def of(cls, rows: Matrix, continuous: bool) -> "Truth":
+        """Take rows of a time and a state, in any order."""
+        times, first = np.unique(rows[:, 0], return_index=True)
+        return cls(times, rows[first, 1:], continuous)
+
     def at(self, times: Vector) -> Matrix:
         """Return the states at these times, with NaN where the truth is unknown."""
         known = self.times
@@ -31,3 +37,6 @@ class Truth:
             for axis, track in enumerate(self.states.T):
                 states[between, axis] = np.interp(times[between], known, track)
         return states
+
+
+Truths = dict[str, Truth]  # for each tag that has one

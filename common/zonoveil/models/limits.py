@@ -6,6 +6,10 @@ from zonoveil.errors import InputError
 
 MOST_SENSORS = 256
 MOST_GROUPS = 32
+MOST_TAGS = 256
+MOST_ZONES = 32
+MOST_CELLS = 1000  # of one zone
+MOST_VOTES = 25_600  # the cells of all zones, times the tags
 MOST_STATES = 64
 MOST_ROWS = 512  # of all linear sensors together
 MOST_GENERATORS = 2048  # that reduction may keep

@@ -11,6 +11,8 @@ from zonoveil.arrays import Matrix, Vector, checked
 from zonoveil.checks import check_type, positive_number
 from zonoveil.errors import InputError
 from zonoveil.models import limits
+from zonoveil.models.ranges import UNTAGGED
+from zonoveil.models.zones import Zone
 from zonoveil.sets import Zonotope
 
 PerStep = ArrayLike | Callable[[int], ArrayLike]
@@ -87,6 +89,8 @@ class LinearPlant:
         self.initial: Zonotope[Vector] = Zonotope(centre, generators)
         self.magnitude = positive_number("magnitude", magnitude)
         self.step = positive_number("step", step)
+        self.tags = UNTAGGED
+        self.zones: dict[str, Zone] = {}
         self._check_limits()
 
     def _check_limits(self) -> None:

@@ -5,8 +5,10 @@ With the origin at the arena's centre, the state is `(x, s)` with `s = |x|²`. F
 about the estimate would point the normals at the target.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,9 +17,11 @@ from zonoveil.arrays import Matrix, Vector, checked
 from zonoveil.checks import check_type, positive_number, real_number, whole_number
 from zonoveil.errors import InputError
 from zonoveil.models import limits
+from zonoveil.models.zones import checked_zones
 from zonoveil.sets import Box
 from zonoveil.sets.rounding import ROUNDOFF
 
+UNTAGGED: tuple[str, ...] = ("",)  # the tags of a model with one target, which needs no name
 _SPEED_OF_LIGHT = 3e8
 
 
@@ -42,6 +46,9 @@ class RangeModel:
 
     At each step, the readings in use of up to `blocked` anchors may be too long by any amount, and
     those of `faults` more may be anything. Equal arena ends on an axis are a known height.
+
+    With `tags` there is a target for each name, and each keeps the promises by itself. Without,
+    `tags` is `("",)`. `zones` maps names to boxes, such as `{"press": {"min": a, "max": b}}`.
     """
 
     def __init__(
@@ -60,12 +67,16 @@ class RangeModel:
         anchor_error: Mapping[str, Sequence[float]] | None = None,
         blocked: int = 0,
         faults: int = 0,
+        tags: Sequence[str] | None = None,
+        zones: Mapping[str, Mapping[str, Any]] | None = None,
     ) -> None:
         self.arena = _arena(arena_min, arena_max)
         self.states = tuple("xyz"[: len(self.arena.lower)])
         self.unknown = np.flatnonzero(self.arena.lower < self.arena.upper)  # the axes to find
         self.step = positive_number("step", step)
         self.max_speed = real_number("max_speed", max_speed, 0, _SPEED_OF_LIGHT)
+        self.tags = _tags(tags)
+        self.zones = checked_zones({} if zones is None else zones, self.arena)
 
         self.scale = positive_number("scale", scale)
         self.max_age = positive_number("max_age", max_age)
@@ -100,6 +111,12 @@ class RangeModel:
             )
         near = float(np.linalg.norm(position - position.clip(self.arena.lower, self.arena.upper)))
         return Anchor(position, error, near, far, np.append(-2 * local, 1.0), float(local @ local))
+
+    def alone(self) -> "RangeModel":
+        """Return the model of any one tag."""
+        one = copy(self)
+        one.tags = UNTAGGED
+        return one
 
     @property
     def dimension(self) -> int:
@@ -138,6 +155,15 @@ def _arena(arena_min: ArrayLike, arena_max: ArrayLike) -> Box:
     if (arena.half_widths < 0).any() or not arena.half_widths.any():
         raise InputError("arena_max must be above arena_min, or equal to it on a known axis.")
     return arena
+
+
+def _tags(tags: Sequence[str] | None) -> tuple[str, ...]:
+    if tags is None:
+        return UNTAGGED
+    if isinstance(tags, str) or not isinstance(tags, Collection):
+        raise InputError('tags must be a list of names, such as ["t0", "t1"].')
+    limits.check_names("tags", tags, limits.MOST_TAGS)
+    return tuple(tags)
 
 
 def _errors(

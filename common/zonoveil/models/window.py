@@ -12,6 +12,7 @@ class Reading(NamedTuple):
 
     time: float
     values: tuple[float, ...]
+    tag: str = ""
 
 
 class Interval(NamedTuple):

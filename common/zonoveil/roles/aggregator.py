@@ -1,90 +1,112 @@
 """The aggregator: it holds the public key and the model, and computes on ciphertexts alone."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from zonoveil.crypto.cipher import Cipher
 from zonoveil.crypto.vector import Ciphertexts, EncryptedVector
-from zonoveil.errors import Malformed
+from zonoveil.errors import Malformed, Mismatch
 from zonoveil.roles.keys import codec_for
 from zonoveil.roles.messages import (
     Contribution,
     Delivery,
     Prior,
     Report,
-    SealedSet,
-    attendance,
+    Shape,
     check_attendance,
+    check_cohorts,
     check_report,
     observations,
+    silent_in,
 )
-from zonoveil.variants.parts import Parts
+from zonoveil.variants.parts import Parts, one_of
 from zonoveil.variants.recursive import Recursive
 from zonoveil.variants.variant import Variant
 
+_Fusion = tuple[Parts[EncryptedVector], tuple[str, ...]]  # a cohort's set, and who was silent
+
 
 class Aggregator:
-    """Fuses one step at a time, and keeps nothing between steps."""
+    """Fuses one step at a time."""
 
     def __init__(self, variant: Variant, cipher: Cipher) -> None:
-        self._senders = variant.setup.senders
-        self._variant = variant
+        self._variant, self._setup = variant, variant.setup
         self._codec = codec_for(variant, cipher)
 
     def check(self, message: Report | Contribution) -> None:
         """Refuse a message that `fuse` could not use."""
-        setup = self._variant.setup
-        if message.sender not in self._senders or isinstance(message, Report) != (
-            setup.protocol == 1
-        ):
+        setup, direct = self._setup, isinstance(message, Report)
+        if message.sender not in setup.senders or direct != (setup.protocol == 1):
             raise Malformed(f"the sender has no such part in Protocol {setup.protocol}")
-        if isinstance(message, Contribution):
-            members = setup.groups[message.sender]
-            check_attendance(message.heard, message.silent, members)
-            rows = sum(self._variant.observation_size(name, message.step)[0] for name in members)
-            if len(message.region.constraints) > rows:
-                raise Malformed("the set has more constraints than the group has strips")
-            self._check_set(message.region)
-        elif isinstance(message.values, Ciphertexts):
-            check_report(self._variant, message)
-            self._codec.check(message.values)
+        if isinstance(message, Report):
+            self._check_report(message)
         else:
+            self._check_contribution(message)
+
+    def _check_report(self, report: Report) -> None:
+        if not all(isinstance(said.values, Ciphertexts) for said in report.cohorts):
             raise Malformed("the aggregator takes ciphertexts, not clear values")
+        check_report(self._variant, report)
+        for ciphertexts in ciphertexts_in(report):
+            self._codec.check(ciphertexts)
+        # Votes in another order would veto the wrong cells, and could clear a zone falsely.
+        if report.shuffle != self._setup.shuffle:
+            raise Mismatch("the sensor shuffles by another secret than this deployment's")
+
+    def _check_contribution(self, group: Contribution) -> None:
+        members = self._setup.groups[group.sender]
+        rows = sum(self._variant.observation_size(name, group.step)[0] for name in members)
+        check_cohorts(self._variant, group.regions)
+        for region, silent in zip(group.regions, group.silent):
+            check_attendance(group.heard, silent, members)
+            if len(region.constraints) > rows:
+                raise Malformed("the set has more constraints than the group has strips")
+            self._check_set(region)
 
     def fuse(
         self, step: int, prior: Prior | None, messages: Sequence[Report | Contribution]
     ) -> Delivery:
         """Fuse a step's checked messages, which come in the order of their senders."""
+        cohorts = range(len(self._variant.cohorts))
         if groups := [message for message in messages if isinstance(message, Contribution)]:
-            fused = self._recursive.merge([group.region.parts() for group in groups])
+            fused = [self._merge(groups, cohort) for cohort in cohorts]
             heard = tuple(sensor for group in groups for sensor in group.heard)
-            silent = tuple(sensor for group in groups for sensor in group.silent)
         else:
             reports = [message for message in messages if isinstance(message, Report)]
-            fused, (heard, silent) = self._update(step, prior, reports), attendance(reports)
+            fused = [self._update(step, prior, reports, cohort) for cohort in cohorts]
+            heard = tuple(report.sender for report in reports)
+
         # Adding no terms turns a vector that no ciphertext has touched into an encrypted one.
-        secret = EncryptedVector([], np.zeros(len(fused.secret))) + fused.secret
-        packed = self._codec.evaluate(secret, self._variant.blur)
-        return Delivery(step, fused.generators, fused.constraints, packed, heard, silent)
+        secrets = [EncryptedVector([], np.zeros(len(own.secret))) + own.secret for own, _ in fused]
+        packed = self._codec.evaluate(*secrets, blur=self._variant.blur)
+        shapes = [Shape(own.generators, own.constraints, silent) for own, silent in fused]
+        return Delivery(step, shapes, packed, heard)
+
+    def _merge(self, groups: Sequence[Contribution], cohort: int) -> _Fusion:
+        merged = self._recursive.merge([self._open(group.regions[cohort]) for group in groups])
+        return merged, tuple(sensor for group in groups for sensor in group.silent[cohort])
 
     def _update(
-        self, step: int, prior: Prior | None, reports: Sequence[Report]
-    ) -> Parts[EncryptedVector]:
-        sealed = [report.values for report in reports if isinstance(report.values, Ciphertexts)]
-        items = tuple(item for own in sealed for item in own.items)
-        counts = tuple(count for own in sealed for count in own.counts)
-        values = EncryptedVector.of(Ciphertexts(self._codec.cipher.fingerprint, items, counts))
-        seen = observations(step, reports, values)
+        self, step: int, prior: Prior | None, reports: Sequence[Report], cohort: int
+    ) -> _Fusion:
+        said = (report.cohorts[cohort].values for report in reports)
+        values = self._codec.vector(*(own for own in said if isinstance(own, Ciphertexts)))
+        seen, silent = observations(step, reports, cohort, values), silent_in(reports, cohort)
         if prior is None:
-            return self._variant.fuse(seen)
-        if not isinstance(prior.region, SealedSet):
-            raise Malformed("the aggregator takes a sealed prior")
-        self._check_set(prior.region)
-        return self._recursive.update(prior.region.parts(), prior.step, seen)
+            return self._variant.fuse(seen), silent
+        check_cohorts(self._variant, prior.regions)
+        self._check_set(region := prior.regions[cohort])
+        return self._recursive.update(self._open(region), prior.step, seen), silent
 
-    def _check_set(self, region: SealedSet) -> None:
-        self._recursive.check_set(Parts(region.generators, region.constraints, region.secret))
+    def _open(self, region: Parts[Any]) -> Parts[EncryptedVector]:
+        return Parts(region.generators, region.constraints, self._codec.vector(region.secret))
+
+    def _check_set(self, region: Parts[Any]) -> None:
+        if not isinstance(region.secret, Ciphertexts):
+            raise Malformed("the aggregator takes sealed sets")
+        self._recursive.check_set(one_of(region, self._variant.cohort_size))
         self._codec.check(region.secret)
 
     @property
@@ -92,3 +114,9 @@ class Aggregator:
         if not isinstance(self._variant, Recursive):
             raise Malformed("this kind of set has neither priors nor groups")
         return self._variant
+
+
+def ciphertexts_in(message: Report | Contribution) -> list[Ciphertexts]:
+    if isinstance(message, Contribution):
+        return [region.secret for region in message.regions]
+    return [said.values for said in message.cohorts if isinstance(said.values, Ciphertexts)]

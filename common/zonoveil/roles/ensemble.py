@@ -2,12 +2,13 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
+from dataclasses import replace
 
 from zonoveil.crypto.cipher import Key
 from zonoveil.models.window import Reading
 from zonoveil.roles.aggregator import Aggregator
 from zonoveil.roles.estimate import Estimate
-from zonoveil.roles.keys import codec_for
+from zonoveil.roles.keys import codec_for, shuffle_for
 from zonoveil.roles.manager import Manager
 from zonoveil.roles.messages import Contribution, Delivery, Prior, Report
 from zonoveil.roles.query import QueryNode
@@ -33,8 +34,10 @@ class Ensemble:
     """Runs the same roles as the services do, checks included."""
 
     def __init__(self, setup: Setup, key: Key, observer: Observer | None = None) -> None:
+        if shuffle := shuffle_for(setup):
+            setup = replace(setup, shuffle=shuffle.fingerprint)
         variant, grouped = variant_for(setup), setup.protocol == 2
-        self.sensors = {name: Sensor(variant, name) for name in setup.model.sensors}
+        self.sensors = {name: Sensor(variant, name, shuffle) for name in setup.model.sensors}
         self._codec = codec_for(variant, key.cipher)
         self._managers = [Manager(variant, name, key.cipher) for name in setup.groups if grouped]
         self._aggregator = Aggregator(variant, key.cipher)
@@ -42,8 +45,8 @@ class Ensemble:
         self._observer = observer or Observer()
         self.prior = self._query.prior()
 
-    def step(self, step: int, readings: Mapping[str, Sequence[Reading]]) -> Estimate:
-        """Give each sensor its new, checked readings, and run the protocol for one step."""
+    def step(self, step: int, readings: Mapping[str, Sequence[Reading]]) -> list[Estimate]:
+        """Give each sensor its new, checked readings, and return each tag's estimate."""
         working, sent = self._observer.working, self._observer.sent
         reports = {}
         for name, sensor in self.sensors.items():
@@ -66,9 +69,9 @@ class Ensemble:
             delivery = self._aggregator.fuse(step, prior, messages)
         sent(delivery, "query")
         with working("query"):
-            estimate = self._query.receive(delivery)
+            estimates = self._query.receive(delivery)
             self.prior = self._query.prior()
-        return estimate
+        return estimates
 
     def _contribute(
         self, manager: Manager, step: int, report_of: Callable[[str], Report]

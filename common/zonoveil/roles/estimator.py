@@ -1,8 +1,9 @@
 """The library's front door."""
 
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from copy import copy, deepcopy
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,6 +12,7 @@ from zonoveil.checks import check_type, whole_number
 from zonoveil.errors import InputError, Malformed
 from zonoveil.models import LinearPlant, RangeModel
 from zonoveil.models.clock import time_of
+from zonoveil.models.ranges import UNTAGGED
 from zonoveil.models.window import Reading
 from zonoveil.roles.ensemble import Ensemble
 from zonoveil.roles.estimate import Estimate
@@ -18,11 +20,13 @@ from zonoveil.roles.keys import SAFE_BITS, key_warning, new_key
 from zonoveil.variants.choice import variant_for
 from zonoveil.variants.setup import Setup, Tuning
 
+T = TypeVar("T")
+
 
 class Estimator:
     """Runs every entity of a protocol in this process, one step at a time, from step 0.
 
-    `set` is "constrained", "zonotope" or "box". Protocol 2 needs `groups`, which maps each
+    `set` is "constrained", "zonotope", "box" or "zones". Protocol 2 needs `groups`, which maps each
     group's name to its sensors. `plain=True` does the same arithmetic without encryption.
     """
 
@@ -60,19 +64,34 @@ class Estimator:
         A reading is a range, or one value for each of the sensor's rows. Leave out a sensor that
         has none.
         """
-        if not hasattr(readings, "items"):
-            raise InputError("readings must map each sensor's name to its reading.")
-        now, sensors = time_of(self._next, self._model.step), self._ensemble.sensors
-        given = {}
-        for name, value in readings.items():
-            if name not in sensors:
-                raise InputError(f'"{name}" is not a sensor (known: {", ".join(sensors)}).')
-            try:
-                reading = Reading(now, tuple(np.asarray(value, dtype=float).ravel().tolist()))
-                sensors[name].check(reading)
-            except (Malformed, TypeError, ValueError, OverflowError) as error:
-                raise InputError(f'Sensor "{name}", step {self._next}: {error}.') from None
-            given[name] = [reading]
-        estimate = self._ensemble.step(self._next, given)
+        if self._model.tags != UNTAGGED:
+            raise InputError("The model has tags, so call step_tags({tag: {sensor: range}}).")
+        return self.step_tags({"": readings})[""]
+
+    def step_tags(self, readings: Mapping[str, Mapping[str, ArrayLike]]) -> dict[str, Estimate]:
+        """Like `step`, for a model with tags. Every tag gets an estimate, also if left out."""
+        given: dict[str, list[Reading]] = {}
+        for tag, own in _named("tag", readings, self._model.tags):
+            for sensor, value in _named("sensor", own, self._ensemble.sensors):
+                given.setdefault(sensor, []).append(self._reading(tag, sensor, value))
+        estimates = self._ensemble.step(self._next, given)
         self._next += 1
-        return estimate
+        return {estimate.tag: estimate for estimate in estimates}
+
+    def _reading(self, tag: str, sensor: str, value: ArrayLike) -> Reading:
+        try:
+            values = tuple(np.asarray(value, dtype=float).ravel().tolist())
+            reading = Reading(time_of(self._next, self._model.step), values, tag)
+            self._ensemble.sensors[sensor].check(reading)
+        except (Malformed, TypeError, ValueError, OverflowError) as error:
+            raise InputError(f'Sensor "{sensor}", step {self._next}: {error}.') from None
+        return reading
+
+
+def _named(kind: str, readings: Mapping[str, T], known: Collection[str]) -> list[tuple[str, T]]:
+    if not hasattr(readings, "items"):
+        raise InputError(f"readings must map each {kind}'s name to its reading.")
+    for name, _ in (pairs := list(readings.items())):
+        if name not in known:
+            raise InputError(f'"{name}" is not a {kind} (known: {", ".join(known):.300}).')
+    return pairs

@@ -1,10 +1,15 @@
 """The choice of key, and of the encoding under it."""
 
 from zonoveil.crypto.cipher import Cipher, Key
+from zonoveil.crypto.codec import Codec
 from zonoveil.crypto.fixed_point import FixedPoint
 from zonoveil.crypto.paillier import PaillierKey
 from zonoveil.crypto.plain import NoEncryption
+from zonoveil.crypto.shuffle import Shuffle
+from zonoveil.crypto.veto import Veto
 from zonoveil.errors import InputError
+from zonoveil.variants.choice import variant_for
+from zonoveil.variants.setup import Setup
 from zonoveil.variants.variant import Variant
 
 SAFE_BITS = 2048
@@ -24,5 +29,13 @@ def new_key(bits: int, plain: bool) -> Key:
     return NoEncryption() if plain else PaillierKey.generate(bits)
 
 
-def codec_for(variant: Variant, cipher: Cipher) -> FixedPoint:
-    return FixedPoint(cipher, variant.magnitude, variant.fraction_bits, variant.bundle_shift)
+def codec_for(variant: Variant, cipher: Cipher) -> Codec:
+    size = variant.cohort_size
+    if variant.ballots:
+        return Veto(cipher, len(variant.setup.senders), size * sum(variant.ballots))
+    return FixedPoint(cipher, variant.magnitude, variant.fraction_bits, variant.bundle_shift, size)
+
+
+def shuffle_for(setup: Setup) -> Shuffle | None:
+    """Draw the secret that the sensors share, if the variant needs one."""
+    return Shuffle() if variant_for(setup).ballots else None

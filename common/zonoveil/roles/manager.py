@@ -1,6 +1,7 @@
 """The group manager of Protocol 2: it sees its own group's readings and the last estimate."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -13,11 +14,12 @@ from zonoveil.roles.messages import (
     Prior,
     Report,
     SealedSet,
-    attendance,
+    check_cohorts,
     check_report,
     observations,
+    silent_in,
 )
-from zonoveil.variants.parts import Parts
+from zonoveil.variants.parts import Parts, one_of
 from zonoveil.variants.recursive import Recursive
 from zonoveil.variants.variant import Variant
 
@@ -36,19 +38,29 @@ class Manager:
         """Refuse a report that `contribute` could not use."""
         if report.sender not in self.senders:
             raise Malformed("the sender is not in this group")
-        if isinstance(report.values, Ciphertexts):
-            raise Malformed("a manager takes clear values, not ciphertexts")
-        if not (np.abs(report.values) <= self._codec.magnitude).all():
-            raise Malformed("a value is beyond the magnitude")
+        for values, _ in report.cohorts:
+            if isinstance(values, Ciphertexts):
+                raise Malformed("a manager takes clear values, not ciphertexts")
+            if not (np.abs(values) <= self._variant.magnitude).all():
+                raise Malformed("a value is beyond the magnitude")
         check_report(self._variant, report)
 
     def contribute(self, step: int, prior: Prior, reports: Sequence[Report]) -> Contribution:
         """Move `prior` forward to `step`, and intersect it with the checked `reports`, in order."""
-        if not isinstance(prior.region, Parts):
+        check_cohorts(self._variant, prior.regions)
+        cohorts = range(len(prior.regions))
+        regions = [self._update(step, prior, reports, cohort) for cohort in cohorts]
+        silent = [silent_in(reports, cohort) for cohort in cohorts]
+        return Contribution(step, self.name, regions, tuple(r.sender for r in reports), silent)
+
+    def _update(self, step: int, prior: Prior, reports: Sequence[Report], cohort: int) -> SealedSet:
+        region: Parts[Any] = prior.regions[cohort]
+        if isinstance(region.secret, Ciphertexts):
             raise Malformed("a manager takes a clear prior")
-        self._variant.check_set(prior.region)
-        values = [r.values for r in reports if not isinstance(r.values, Ciphertexts)]
-        seen = observations(step, reports, np.concatenate([[], *values]))
-        own = self._variant.contribute(prior.region, prior.step, seen)
-        sealed = SealedSet(own.generators, own.constraints, self._codec.encrypt(own.secret))
-        return Contribution(step, self.name, sealed, *attendance(reports))
+        self._variant.check_set(one_of(region, self._variant.cohort_size))
+
+        said = (report.cohorts[cohort].values for report in reports)
+        values = np.concatenate([[], *(own for own in said if not isinstance(own, Ciphertexts))])
+        seen = observations(step, reports, cohort, values)
+        own = self._variant.contribute(region, prior.step, seen)
+        return Parts(own.generators, own.constraints, self._codec.encrypt(own.secret))

@@ -1,41 +1,42 @@
-"""What the entities send each other. proto/zonoveil/v1 is the same on the wire."""
+"""What the entities send each other. proto/zonoveil/v1 is the same on the wire.
 
-from collections.abc import Sequence
+Whatever the number of tags, a sender has one message for each step, with a part for each cohort.
+"""
+
+from collections.abc import Sequence, Sized
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from zonoveil.arrays import Matrix, V, Vector
-from zonoveil.crypto.fixed_point import Packed
-from zonoveil.crypto.vector import Ciphertexts, EncryptedVector
+from zonoveil.crypto.codec import Packed
+from zonoveil.crypto.vector import Ciphertexts
 from zonoveil.errors import Malformed
 from zonoveil.variants.parts import Parts
 from zonoveil.variants.variant import Observations, Variant
 
+SealedSet = Parts[Ciphertexts]  # its secret is freshly encrypted
 
-@dataclass(frozen=True, eq=False)
-class Report:
-    """A sensor's answer for a step: encrypted for the aggregator, clear for its manager.
+
+class Said(NamedTuple):
+    """A sensor's values for a cohort: encrypted for the aggregator, clear for its manager.
 
     A sensor with nothing to say sends no values.
     """
 
-    step: int
-    sender: str
     values: Ciphertexts | Vector
     radii: Vector
 
 
 @dataclass(frozen=True, eq=False)
-class SealedSet:
-    """A set whose secret vector is freshly encrypted."""
+class Report:
+    """A sensor's answer for a step. `shuffle` is the fingerprint of its secret, if it used one."""
 
-    generators: Matrix
-    constraints: Matrix
-    secret: Ciphertexts
-
-    def parts(self) -> Parts[EncryptedVector]:
-        return Parts(self.generators, self.constraints, EncryptedVector.of(self.secret))
+    step: int
+    sender: str
+    cohorts: Sequence[Said]
+    shuffle: str = ""
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,62 +45,70 @@ class Contribution:
 
     step: int
     sender: str
-    region: SealedSet
+    regions: Sequence[SealedSet]
     heard: tuple[str, ...]
-    silent: tuple[str, ...]
+    silent: Sequence[tuple[str, ...]]
 
 
 @dataclass(frozen=True, eq=False)
 class Prior:
-    """The set to go on from: sealed for the aggregator, clear for managers.
+    """The sets to go on from: sealed for the aggregator, clear for managers.
 
-    It held the state at `step`. If `step` is None, it holds the state at every step.
+    They held the state at `step`. If `step` is None, they hold the state at every step.
     """
 
     step: int | None
-    region: SealedSet | Parts[Vector]
+    regions: Sequence[SealedSet | Parts[Vector]]
+
+
+class Shape(NamedTuple):
+    """The clear part of a cohort's fused set, and the sensors that had nothing to say of it."""
+
+    generators: Matrix
+    constraints: Matrix
+    silent: tuple[str, ...]
 
 
 @dataclass(frozen=True, eq=False)
 class Delivery:
-    """The fused set of a step, from the aggregator to the query node."""
+    """The fused sets of a step, from the aggregator to the query node."""
 
     step: int
-    generators: Matrix
-    constraints: Matrix
+    shapes: Sequence[Shape]
     secret: Packed
     heard: tuple[str, ...]
-    silent: tuple[str, ...]
 
 
-def observations(step: int, reports: Sequence[Report], values: V) -> Observations[V]:
-    """Join the reports of those that spoke, whose `values` are joined already."""
-    radii = np.concatenate([[], *(report.radii for report in reports)])
-    return Observations(step, spoke(*attendance(reports)), values, radii)
+def observations(step: int, reports: Sequence[Report], cohort: int, values: V) -> Observations[V]:
+    """Join what the reports say of a cohort. Their `values` are joined already."""
+    radii = np.concatenate([[], *(report.cohorts[cohort].radii for report in reports)])
+    sensors = [report.sender for report in reports if len(report.cohorts[cohort].values)]
+    return Observations(step, sensors, values, radii)
 
 
-def spoke(heard: Sequence[str], silent: Sequence[str]) -> list[str]:
-    return [sensor for sensor in heard if sensor not in silent]
-
-
-def attendance(reports: Sequence[Report]) -> tuple[tuple[str, ...], tuple[str, ...]]:
-    """Return the sensors that answered, and those of them that had nothing to say."""
-    return tuple(r.sender for r in reports), tuple(r.sender for r in reports if not len(r.values))
+def silent_in(reports: Sequence[Report], cohort: int) -> tuple[str, ...]:
+    return tuple(report.sender for report in reports if not len(report.cohorts[cohort].values))
 
 
 def check_attendance(heard: Sequence[str], silent: Sequence[str], known: Sequence[str]) -> None:
-    """Refuse lists that `attendance` cannot have made for the `known` sensors."""
+    """Refuse lists that cannot have come from the reports of the `known` sensors."""
     for names, among in ((heard, known), (silent, heard)):
         if len(set(names).intersection(among)) < len(names):
             raise Malformed("heard or silent names a sensor twice, or one that does not belong")
 
 
+def check_cohorts(variant: Variant, parts: Sized) -> None:
+    if len(parts) != len(variant.cohorts):
+        raise Malformed(f"the message needs {len(variant.cohorts)} part(s), not {len(parts)}")
+
+
 def check_report(variant: Variant, report: Report) -> None:
-    """Refuse a report that is neither silent nor of this sensor's shape."""
-    sizes = len(report.values), len(report.radii)
-    if sizes != (0, 0) and sizes != (
-        wanted := variant.observation_size(report.sender, report.step)
-    ):
-        raise Malformed(f"a report needs (values, radii) of lengths {wanted}, not {sizes}")
-    if not ((report.radii >= 0) & (report.radii <= variant.magnitude)).all():
-        raise Malformed("a radius is negative or too large")
+    """Refuse a report unless each part is silent or of this sensor's shape."""
+    check_cohorts(variant, report.cohorts)
+    values, radii = variant.observation_size(report.sender, report.step)
+    wanted = values * variant.cohort_size, radii
+    for said in report.cohorts:
+        if (sizes := (len(said.values), len(said.radii))) not in ((0, 0), wanted):
+            raise Malformed(f"a report needs (values, radii) of lengths {wanted}, not {sizes}")
+        if not ((said.radii >= 0) & (said.radii <= variant.magnitude)).all():
+            raise Malformed("a radius is negative or too large")

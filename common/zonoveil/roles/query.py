@@ -1,62 +1,84 @@
 """The query node: the only entity with the private key."""
 
-from dataclasses import replace
+import numpy as np
 
 from zonoveil.arrays import Vector
 from zonoveil.crypto.cipher import Key
 from zonoveil.models.clock import time_of
 from zonoveil.roles.collector import check_step
-from zonoveil.roles.estimate import Estimate
+from zonoveil.roles.estimate import Estimate, verdicts
 from zonoveil.roles.keys import codec_for
-from zonoveil.roles.messages import Delivery, Prior, SealedSet, check_attendance, spoke
-from zonoveil.variants.parts import Parts
+from zonoveil.roles.messages import Delivery, Prior, Shape, check_attendance, check_cohorts
+from zonoveil.variants.parts import Parts, one_of, side_by_side
 from zonoveil.variants.recursive import Recursive
-from zonoveil.variants.variant import Fused, Variant
+from zonoveil.variants.variant import Fused, Outcome, Variant
 
 
 class QueryNode:
-    """Decrypts one set for each step. `last_step` is where an earlier life left off."""
+    """Decrypts one delivery for each step. `last_step` is where an earlier life left off."""
 
     def __init__(self, variant: Variant, key: Key, last_step: int | None = None) -> None:
         self.last_step = last_step
-        self._variant, self._key = variant, key
+        self._variant, self._key, self._model = variant, key, variant.setup.model
         self._codec = codec_for(variant, key.cipher)
         self._since: int | None = None
-        self._carry: Parts[Vector] | None = None
+        self._carries: list[Parts[Vector]] = []  # one for each tag
         if last_step is None and isinstance(variant, Recursive):
-            self._since, self._carry = variant.first_prior()
+            self._since, first = variant.first_prior()
+            self._carries = [first] * len(self._model.tags)
 
     def prior(self) -> Prior | None:
         """Return the next step's prior, if the variant has one. Protocol 1 encrypts it afresh."""
-        if not isinstance(self._variant, Recursive):
+        variant, size = self._variant, self._variant.cohort_size
+        if not isinstance(variant, Recursive):
             return None
-        carry = self._carry or self._variant.anywhere()
-        if self._variant.setup.protocol == 2:
-            return Prior(self._since, carry)
-        secret = self._codec.encrypt(carry.secret)
-        return Prior(self._since, SealedSet(carry.generators, carry.constraints, secret))
+        carries = self._carries or [variant.anywhere()] * len(self._model.tags)
+        regions = [side_by_side(carries[at : at + size]) for at in range(0, len(carries), size)]
+        if variant.setup.protocol == 2:
+            return Prior(self._since, regions)
+        sealed = (
+            Parts(r.generators, r.constraints, self._codec.encrypt(r.secret)) for r in regions
+        )
+        return Prior(self._since, list(sealed))
 
-    def receive(self, delivery: Delivery, idle: float = 0.0) -> Estimate:
-        """Check and decrypt a delivery that comes `idle` seconds after the last."""
-        step, model, packed = delivery.step, self._variant.setup.model, delivery.secret
-        check_step(step, self.last_step, idle / model.step)
-        check_attendance(delivery.heard, delivery.silent, model.sensors)
-        shape = Parts(delivery.generators, delivery.constraints, packed.errors)
-        self._variant.check_fused(shape)
+    def receive(self, delivery: Delivery, idle: float = 0.0) -> list[Estimate]:
+        """Return each tag's estimate, from a delivery that comes `idle` seconds after the last."""
+        check_step(delivery.step, self.last_step, idle / self._model.step)
+        self._check(delivery)
+        count, packed = len(delivery.shapes), delivery.secret
+        secrets = np.split(self._codec.decrypt(self._key, packed), count)
 
-        parts = replace(shape, secret=self._codec.decrypt(self._key, packed))
-        sensors = spoke(delivery.heard, delivery.silent)
-        outcome = self._variant.conclude(Fused(step, sensors, parts, packed.errors))
-        self.last_step, self._carry = step, outcome.carry
-        self._since = step if outcome.carry else None
+        found: list[tuple[Outcome, Shape]] = []
+        for shape, secret, errors in zip(delivery.shapes, secrets, np.split(packed.errors, count)):
+            sensors = [sensor for sensor in delivery.heard if sensor not in shape.silent]
+            parts = Parts(shape.generators, shape.constraints, secret)
+            outcomes = self._variant.conclude(Fused(delivery.step, sensors, parts, errors))
+            found += [(outcome, shape) for outcome in outcomes]
+
+        carries = [outcome.carry for outcome, _ in found if outcome.carry]
+        self.last_step, self._carries = delivery.step, carries if len(carries) == len(found) else []
+        self._since = delivery.step if self._carries else None
+        return [self._estimate(delivery, tag, *own) for tag, own in zip(self._model.tags, found)]
+
+    def _check(self, delivery: Delivery) -> None:
+        check_cohorts(self._variant, delivery.shapes)
+        for generators, constraints, silent in delivery.shapes:
+            check_attendance(delivery.heard, silent, self._model.sensors)
+            every = Parts(generators, constraints, delivery.secret.errors)
+            self._variant.check_fused(one_of(every, len(delivery.shapes)))
+
+    def _estimate(self, delivery: Delivery, tag: str, outcome: Outcome, shape: Shape) -> Estimate:
         return Estimate(
-            step=step,
-            time=time_of(step, model.step),
-            status="inconsistent" if outcome.bounds is None else "ok",
+            step=delivery.step,
+            time=time_of(delivery.step, self._model.step),
+            status="ok" if outcome.bounds or outcome.withheld else "inconsistent",
             bounds=outcome.bounds,
             point=outcome.point,
             region=outcome.region,
             restarted=outcome.restarted,
             heard=delivery.heard,
             disagreeing=outcome.disagreeing,
+            silent=shape.silent + outcome.silent,
+            tag=tag,
+            zones=verdicts(self._model.zones, outcome.clear),
         )

@@ -6,27 +6,30 @@ from dataclasses import replace
 
 import numpy as np
 
-from zonoveil.crypto.fixed_point import FixedPoint
-from zonoveil.crypto.vector import Ciphertexts
+from zonoveil.crypto.codec import Codec
+from zonoveil.crypto.shuffle import Shuffle
 from zonoveil.errors import Malformed
 from zonoveil.models import RangeModel
 from zonoveil.models.clock import step_of
 from zonoveil.models.window import Reading
-from zonoveil.roles.messages import Report
-from zonoveil.variants.variant import Sensing
+from zonoveil.roles.messages import Report, Said
+from zonoveil.variants.variant import Observation, Sensing
 
 
 class Sensor:
-    """Keeps its last usable `readings` in order of time, and answers each step from them."""
+    """Keeps each tag's last usable `readings` in order of time, and answers each step from them."""
 
-    def __init__(self, variant: Sensing, name: str) -> None:
+    def __init__(self, variant: Sensing, name: str, shuffle: Shuffle | None = None) -> None:
         self._variant, self._name, self._model = variant, name, variant.setup.model
         length = self._model.window if isinstance(self._model, RangeModel) else 1
-        self.readings: deque[Reading] = deque(maxlen=length)
+        self.readings = {tag: deque[Reading](maxlen=length) for tag in self._model.tags}
+        self._shuffle = shuffle
 
     def check(self, reading: Reading) -> None:
         """Refuse a reading that this sensor cannot have made. An impossible range is no error."""
         count, model = 1, self._model
+        if reading.tag not in self.readings:
+            raise Malformed(f'the tag "{reading.tag:.100}" is not in the scenario')
         if not isinstance(model, RangeModel):
             count = self._variant.observation_size(self._name, step_of(reading.time, model.step))[0]
             if not all(abs(value) <= model.magnitude for value in reading.values):
@@ -36,7 +39,7 @@ class Sensor:
 
     def add(self, reading: Reading) -> None:
         """Keep a checked reading, unless it is impossible, too old or a repeat of its time."""
-        model, kept = self._model, self.readings
+        model, kept = self._model, self.readings[reading.tag]
         if isinstance(model, RangeModel) and not model.usable(self._name, reading.values[0]):
             return
         place = bisect_left(kept, reading.time, key=lambda old: old.time)
@@ -50,11 +53,22 @@ class Sensor:
 
     def report(self, step: int) -> Report:
         """Answer for a step in the clear, as for a manager. The aggregator gets it `sealed`."""
-        observation = self._variant.observe(self._name, step, self.readings)
-        return Report(step, self._name, *(observation or (np.zeros(0), np.zeros(0))))
+        cohorts = []
+        for tags in self._variant.cohorts:
+            spoken = [said for tag in tags if (said := self._observe(step, tag))]
+            values = np.array([said.values for said in spoken]).T.ravel()
+            cohorts.append(Said(values, spoken[0].radii if spoken else np.zeros(0)))
+        return Report(step, self._name, cohorts, self._shuffle.fingerprint if self._shuffle else "")
+
+    def _observe(self, step: int, tag: str) -> Observation | None:
+        said = self._variant.observe(self._name, step, self.readings[tag])
+        if said is None or self._shuffle is None:
+            return said
+        order = self._shuffle.order(step, tag, self._variant.ballots)
+        return said._replace(values=said.values[order])
 
 
-def sealed(report: Report, codec: FixedPoint) -> Report:
+def sealed(report: Report, codec: Codec) -> Report:
     """Encrypt a report's values."""
-    assert not isinstance(report.values, Ciphertexts)
-    return replace(report, values=codec.encrypt(report.values))
+    cohorts = [Said(codec.encrypt(np.asarray(values)), radii) for values, radii in report.cohorts]
+    return replace(report, cohorts=cohorts)

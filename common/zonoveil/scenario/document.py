@@ -60,14 +60,12 @@ class Document:
         try:
             yield
         except InputError as error:
-            key = re.match(r"\w*", str(error))
-            names = re.findall(r'"([^"]+)"', str(error))[:1]
-            keys = (
-                (*names, key[0])
-                if key and " of sensor " in str(error)
-                else (key[0] if key else "",)
-            )
-            raise self.error(keys, str(error)) from None
+            text = str(error)
+            key, names = re.split(r"\W", text)[0], re.findall(r'"([^"]+)"', text)[:1]
+            keys = (*names, key) if " of sensor " in text else (key,)
+            if text.startswith(f'{key} "'):  # an entry of a table, such as zone "press"
+                keys = (f"{key}s", *names)
+            raise self.error(keys, text) from None
 
     def check(self, table: Any, schema: Schema, keys: tuple[str, ...] = ()) -> dict[str, Any]:
         """Refuse unknown keys, missing keys and values of the wrong type."""

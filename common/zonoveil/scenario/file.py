@@ -6,10 +6,11 @@ from typing import Any
 
 from zonoveil.errors import InputError
 from zonoveil.logs.columns import Hints, match_name
-from zonoveil.logs.points import read_anchors, read_track, read_truth
+from zonoveil.logs.points import read_anchors, read_tracks, read_truth
 from zonoveil.logs.recording import Recording, drop_impossible, read_linear, read_ranges
+from zonoveil.logs.tags import Tags
 from zonoveil.logs.text import Notes
-from zonoveil.logs.truth import Truth
+from zonoveil.logs.truth import Truths
 from zonoveil.models import LinearPlant, LinearSensor, RangeModel
 from zonoveil.scenario.document import Document, Schema
 from zonoveil.variants.choice import variant_for
@@ -28,7 +29,14 @@ _COMMON: Schema = {
 }
 _RANGES: Schema = {
     **_COMMON,
-    "target": {"arena_min": list, "arena_max": list, "max_speed": float, "up?": str},
+    "target": {
+        "arena_min": list,
+        "arena_max": list,
+        "max_speed": float,
+        "up?": str,
+        "tags?": list,
+    },
+    "zones?": {"*": {"min": list, "max": list, "cells?": int}},
     "ranges": {
         "file?": str,
         "anchors": (str, dict),
@@ -92,10 +100,10 @@ class Scenario:
         ]
         return axes[0], axes[min(1, len(axes) - 1)]
 
-    def setup(self, protocol: int, set_kind: str, first_step: int = 0) -> Setup:
+    def setup(self, protocol: int, set_kind: str, first_step: int = 0, shuffle: str = "") -> Setup:
         try:
-            setup = Setup(self.model, protocol, set_kind, self.groups, self.tuning, first_step)
-            return variant_for(setup).setup
+            shared = self.groups, self.tuning, first_step, shuffle
+            return variant_for(Setup(self.model, protocol, set_kind, *shared)).setup
         except InputError as error:
             raise InputError.at(self.path, None, str(error)) from None
 
@@ -106,17 +114,18 @@ class Scenario:
             raise InputError.at(self.path, None, f"[{table}] names no file to replay.")
         if isinstance(self.model, LinearPlant):
             return read_linear(self.readings_file, self.model, notes)
-        recording, _ = read_ranges([self.readings_file], self.model.sensors, Hints(), notes)
-        return drop_impossible(recording, self.model, notes)
+        model = self.model
+        recording, _ = read_ranges([self.readings_file], model.sensors, Hints(), notes, model.tags)
+        return drop_impossible(recording, model, notes)
 
-    def truth(self, notes: Notes) -> Truth | None:
-        """Read the true track. Only what scores or draws a run calls this; no entity does."""
+    def truth(self, notes: Notes) -> Truths:
+        """Read the true tracks. Only what scores or draws a run calls this; no entity does."""
         if self.truth_file is None:
-            return None
+            return {}
         if isinstance(self.model, RangeModel):
-            return read_track(self.truth_file, self.model.arena, Hints(), notes)
-        times, states = read_truth(self.truth_file, self.model.states, False, Hints(), notes)
-        return Truth(times, states, continuous=False)
+            return read_tracks(self.truth_file, self.model, Hints(), notes)
+        tags = Tags(self.model.tags, notes)
+        return read_truth(self.truth_file, self.model.states, False, tags, Hints(), notes)
 
 
 def load_scenario(path: Path, notes: Notes | None = None) -> Scenario:
@@ -180,7 +189,11 @@ def _ranges(data: dict[str, Any]) -> RangeModel:
             del ranges[key]
     if own := ranges.get("anchor_error"):
         ranges["anchor_error"] = {match_name(k, ranges["anchors"]) or k: v for k, v in own.items()}
-    return RangeModel(step=data["step"], **target, **ranges)
+    if data.get("zones") == {}:
+        del data["zones"]
+    if tags := target.get("tags"):
+        tags[:] = [str(tag) if type(tag) is int else tag for tag in tags]
+    return RangeModel(step=data["step"], zones=data.get("zones"), **target, **ranges)
 
 
 def _plant(data: dict[str, Any]) -> LinearPlant:

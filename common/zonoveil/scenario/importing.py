@@ -1,19 +1,22 @@
 """From a device's logs to a scenario folder that runs as it is."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from zonoveil.arrays import Matrix
 from zonoveil.errors import InputError
 from zonoveil.logs.columns import Hints
-from zonoveil.logs.points import read_anchors, read_track
+from zonoveil.logs.points import read_anchors, read_tracks
 from zonoveil.logs.recording import Recording, read_ranges
 from zonoveil.logs.text import Notes
 from zonoveil.models import RangeModel
-from zonoveil.scenario.writing import scenario_text, write_anchors, write_table, write_truth
+from zonoveil.models.ranges import UNTAGGED
+from zonoveil.scenario.writing import scenario_text, write_anchors, write_readings, write_truth
 
 _ERROR = [-0.4, 0.6]
 _STEPS = (0.1, 0.2, 0.25, 0.5, 1.0, 2.0, 5.0, 10.0)
@@ -31,10 +34,12 @@ def import_logs(
     hints: Hints,
     notes: Notes,
     height: float | None = None,
+    tags: Sequence[str] | None = None,
 ) -> Recording:
     """Read everything first, then write the folder. Return the readings that went into it."""
     given = read_anchors(anchors_file, hints, notes) if anchors_file else None
-    recording, carried = read_ranges(logs, given, hints, notes)
+    recording, carried = read_ranges(logs, given, hints, notes, tags)
+    recording = _with_tags(recording, tags)
     anchors = given or dict(sorted(carried.items()))
     if missing := [name for name in recording.sensors if name not in anchors]:
         raise InputError.at(
@@ -55,56 +60,79 @@ def import_logs(
         )
     except InputError as error:
         raise InputError.at(anchors_file or recording.source, None, str(error)) from None
-    truth = read_track(truth_file, model.arena, hints, notes) if truth_file else None
+    truth = read_tracks(truth_file, model, hints, notes) if truth_file else {}
     recording.steps(content["step"])
 
     content["ranges"] = {"file": "ranges.csv", "anchors": "anchors.csv", **content["ranges"]}
     folder.mkdir(parents=True, exist_ok=True)
     if truth:
-        if truth.times[-1] < recording.times[0] or truth.times[0] > recording.times[-1]:
+        first, last = recording.times[[0, -1]]
+        if all(own.times[-1] < first or own.times[0] > last for own in truth.values()):
             notes.guess(str(truth_file), "shares no time with the ranges. Is it on another clock?")
         content["truth"] = {"file": "truth.csv"}
         write_truth(folder / "truth.csv", model, truth)
-    rows = (
-        (round(float(time), 9), recording.sensors[index], round(float(value), 9))
-        for time, index, value in zip(recording.times, recording.indices, recording.values[:, 0])
-    )
-    write_table(folder / "ranges.csv", ["time_s", "anchor", "range_m"], rows)
+    rounded = replace(recording, values=recording.values.round(9))
+    write_readings(folder / "ranges.csv", rounded, ["anchor", "range_m"])
     write_anchors(folder / "anchors.csv", anchors)
     (folder / "scenario.toml").write_text(scenario_text(_TITLE, content), encoding="utf-8")
     return recording
+
+
+def _with_tags(recording: Recording, chosen: Sequence[str] | None) -> Recording:
+    """A log's only tag needs no name, unless it was chosen from others. Several are sorted."""
+    for index, tag in enumerate(recording.tags):
+        if index not in recording.owners:
+            raise InputError.at(recording.source, None, f'has no range of the tag "{tag}".')
+    if chosen:
+        return recording
+    if len(recording.tags) == 1:
+        return recording.of_tag(recording.tags[0])
+    tags = sorted(recording.tags, key=lambda tag: (len(tag), tag))
+    places = np.array([tags.index(tag) for tag in recording.tags])
+    return replace(recording, tags=tuple(tags), owners=places[recording.owners])
+
+
+def _reach(recording: Recording, anchors: Mapping[str, Sequence[float]]) -> Matrix:
+    """Return the corners of the box that one tag's ranges can reach."""
+    boxes, counts = [], []
+    for sensor in recording.sensors:
+        if count := len(ranges := recording.of(sensor).values[:, 0]):
+            steady = np.median(sliding_window_view(ranges, min(5, count)), axis=1)
+            boxes.append(
+                np.add.outer([-1, 1] * (steady.max(keepdims=True) - _ERROR[0]), anchors[sensor])
+            )
+            counts.append(count)
+
+    # An anchor that was heard for only part of the log says nothing about the rest of it.
+    present = np.array(boxes)[np.array(counts) >= 0.8 * max(counts)]
+    lower, upper = present[:, 0].max(axis=0), present[:, 1].min(axis=0)
+    if (lower >= upper).any():
+        cause = "the ranges are too short to meet. Check their unit, and that of the anchors."
+        raise InputError.at(recording.source, None, cause)
+    return np.array([lower, upper])
 
 
 def _first_guess(
     recording: Recording, anchors: Mapping[str, Sequence[float]], height: float | None
 ) -> dict[str, Any]:
     """Guess a step from the log's rate, and an arena from how far its ranges reach."""
-    lowers, uppers, gaps, counts = [], [], [], []
-    for sensor in recording.sensors:
-        if count := len((own := recording.of(sensor)).times):
-            steady = np.median(sliding_window_view(own.values[:, 0], min(5, count)), axis=1)
-            reach = steady.max() - _ERROR[0]
-            lowers.append(np.array(anchors[sensor]) - reach)
-            uppers.append(np.array(anchors[sensor]) + reach)
-            gaps.append(np.median(np.diff(own.times)) if count > 1 else 0.0)
-            counts.append(count)
-    # An anchor that was heard for only part of the log says nothing about the rest of it.
-    present = np.array(counts) >= 0.8 * max(counts)
-    lower, upper = np.array(lowers)[present].max(axis=0), np.array(uppers)[present].min(axis=0)
-    if (lower >= upper).any():
-        cause = "the ranges are too short to meet. Check their unit, and that of the anchors."
-        raise InputError.at(recording.source, None, cause)
-    lower, upper = np.floor(lower), np.ceil(upper)
+    reaches = np.array([_reach(recording.of_tag(tag), anchors) for tag in recording.tags])
+    lower, upper = np.floor(reaches[:, 0].min(axis=0)), np.ceil(reaches[:, 1].max(axis=0))
     if height is not None:
         lower[2] = upper[2] = height
-    spare = len(counts) - np.count_nonzero(lower < upper) - 1
-    gap, window = float(np.median(gaps)), 3 if max(counts) >= 10 else 1
+    spare = len(np.unique(recording.indices)) - np.count_nonzero(lower < upper) - 1
+
+    busiest = recording.busiest_tag()
+    each = [times for sensor in busiest.sensors if len(times := busiest.of(sensor).times)]
+    gap = float(np.median([np.median(np.diff(own)) if len(own) > 1 else 0.0 for own in each]))
+    window = 3 if max(map(len, each)) >= 10 else 1
     return {
         "step": next((step for step in _STEPS if step >= 0.9 * gap), _STEPS[-1]),
         "target": {
             "arena_min": lower.tolist(),
             "arena_max": upper.tolist(),
             "max_speed": 2.0,
+            **({} if recording.tags == UNTAGGED else {"tags": list(recording.tags)}),
         },
         "ranges": {
             "error": _ERROR,

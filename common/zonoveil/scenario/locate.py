@@ -5,7 +5,7 @@ from pathlib import Path
 
 from zonoveil.errors import InputError
 
-RECORDED, SIMULATED = "nesl", "flight"
+RECORDED, SIMULATED, WORKSHOP = "nesl", "flight", "workshop"
 
 _PACKAGED = Path(__file__).parent / "builtin"
 _CHECKOUT = Path(__file__).parents[3] / "data"

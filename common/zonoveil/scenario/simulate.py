@@ -1,7 +1,9 @@
 """Seeded generators of the built-in scenarios. `make scenarios` runs this module."""
 
 import sys
+from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -37,11 +39,7 @@ def write_flight(folder: Path, sensors: int = 8, seconds: float = 60.0) -> None:
         rows += [(t, index, round(r, 3)) for t, r in zip(times[~lost].tolist(), ranges[~lost])]
     names = [str(index) for index in range(sensors)]
     times = np.arange(int(seconds * 10) + 1) / 10
-    folder.mkdir(parents=True, exist_ok=True)
-    write_table(folder / "ranges.csv", ["time_s", "anchor", "range_m"], sorted(rows))
-    write_anchors(folder / "anchors.csv", dict(zip(names, anchors.tolist())))
     truth = np.column_stack([times, _flight_path(times).round(4)])
-    write_table(folder / "truth.csv", ["time_s", "x_m", "y_m", "z_m"], truth.tolist())
     content = {
         "simulated": True,
         "step": 0.1,
@@ -58,6 +56,64 @@ def write_flight(folder: Path, sensors: int = 8, seconds: float = 60.0) -> None:
         "groups": dict(zip("abc", (part.tolist() for part in np.array_split(names, 3)))),
     }
     title = "A simulated drone. Ranges read long, 2 % are outliers, and two anchors drop out."
+    _write_room(folder, title, content, dict(zip(names, anchors.tolist())), rows, truth)
+
+
+def write_workshop(folder: Path) -> None:
+    """Write a person who walks past a robot's cell, and later into it. A shelf blocks an anchor."""
+    random = np.random.default_rng(12)
+    stops = [(0, 1, 1), (9, 10.5, 1.5), (12, 10.5, 1.5), (15, 10.5, 3.1), (21, 4.6, 3.1)]
+    stops += [(24, 4.6, 5.8), (26, 4.6, 5.8), (30, 8.5, 5.8), (36, 8.8, 6), (41, 4, 5), (50, 1, 2)]
+    seconds, *course = np.transpose(stops)
+
+    def walk(times: Vector) -> Matrix:
+        return np.column_stack(
+            [*(np.interp(times, seconds, axis) for axis in course), 1.1 + 0 * times]
+        )
+
+    corners = [(0, 0), (6, 0), (12, 0), (12, 4), (12, 8), (6, 8), (0, 8), (0, 4)]
+    anchors = {str(index): [float(x), float(y), 2.8] for index, (x, y) in enumerate(corners)}
+    rows = []
+    for index, (name, anchor) in enumerate(anchors.items()):
+        times = (np.arange(500) / 10 + (index + 1) / 80).round(4)
+        errors = random.uniform(0.05, 0.12) + random.normal(0, 0.04, 500).clip(-0.12, 0.12)
+        errors += 0.9 * ((index == 6) & (times > 27) & (times < 38))
+        ranges = np.linalg.norm(walk(times) - anchor, axis=1) + errors
+        rows += [(t, name, round(r, 3)) for t, r in zip(times.tolist(), ranges.tolist())]
+
+    content = {
+        "simulated": True,
+        "step": 0.1,
+        "target": {"arena_min": [0.0, 0.0, 1.1], "arena_max": [12.0, 8.0, 1.1], "max_speed": 1.5},
+        "ranges": {
+            "file": "ranges.csv",
+            "anchors": "anchors.csv",
+            "error": [-0.1, 0.25],
+            "blocked": 1,
+        },
+        "truth": {"file": "truth.csv"},
+        "zones": {"robot": {"min": [7.0, 4.5, 0.0], "max": [10.0, 7.0, 3.0]}},
+        "groups": {"a": list("025"), "b": list("146"), "c": list("37")},
+    }
+    title = "A simulated person walks past a robot's cell, and later into it."
+    times = np.arange(501) / 10
+    _write_room(
+        folder, title, content, anchors, rows, np.column_stack([times, walk(times).round(4)])
+    )
+
+
+def _write_room(
+    folder: Path,
+    title: str,
+    content: Mapping[str, Any],
+    anchors: Mapping[str, Sequence[float]],
+    ranges: Sequence[tuple[Any, ...]],
+    truth: Matrix,
+) -> None:
+    folder.mkdir(parents=True, exist_ok=True)
+    write_table(folder / "ranges.csv", ["time_s", "anchor", "range_m"], sorted(ranges))
+    write_anchors(folder / "anchors.csv", anchors)
+    write_table(folder / "truth.csv", ["time_s", "x_m", "y_m", "z_m"], truth.tolist())
     (folder / "scenario.toml").write_text(scenario_text(title, content))
 
 
@@ -116,4 +172,5 @@ def write_highway(folder: Path, steps: int = 2000) -> None:
 
 if __name__ == "__main__":
     write_flight(Path(sys.argv[1]) / "flight")
+    write_workshop(Path(sys.argv[1]) / "workshop")
     write_highway(Path(sys.argv[1]) / "highway")

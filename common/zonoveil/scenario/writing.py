@@ -7,11 +7,11 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from zonoveil.logs.columns import as_text
-from zonoveil.logs.truth import Truth
+from zonoveil.logs.recording import Recording
+from zonoveil.logs.truth import Truths
 from zonoveil.models import LinearPlant, RangeModel
+from zonoveil.models.ranges import UNTAGGED
 from zonoveil.scenario.file import FORMAT
 
 _COMMENTS = {
@@ -19,6 +19,7 @@ _COMMENTS = {
     "deadline": "seconds that a step waits for a missing sender",
     "arena_min": "metres; the target never leaves this box",
     "max_speed": "metres a second",
+    "tags": "each is tracked by itself",
     "error": "metres; reading / scale - distance lies in here ...",
     "window": "... in any `window` readings in a row from one anchor ...",
     "outliers": "... for all but this many",
@@ -52,10 +53,25 @@ def write_anchors(path: Path, anchors: Mapping[str, Sequence[float]]) -> None:
     write_table(path, ["anchor", *(f"{axis}_m" for axis in axes)], rows)
 
 
-def write_truth(path: Path, model: RangeModel | LinearPlant, truth: Truth) -> None:
+def write_truth(path: Path, model: RangeModel | LinearPlant, truths: Truths) -> None:
     unit = "_m" if isinstance(model, RangeModel) else ""
-    header = ["time_s", *(state + unit for state in model.states)]
-    write_table(path, header, (r.tolist() for r in np.column_stack([truth.times, truth.states])))
+    tag = ["tag"] * (model.tags != UNTAGGED)
+    rows = (
+        [float(time), *[name] * len(tag), *state.tolist()]
+        for name, truth in truths.items()
+        for time, state in zip(truth.times, truth.states)
+    )
+    write_table(path, ["time_s", *tag, *(state + unit for state in model.states)], rows)
+
+
+def write_readings(path: Path, recording: Recording, headings: Sequence[str]) -> None:
+    """`headings` name the column of the sensor, and then those of its values."""
+    tag = ["tag"] * (recording.tags != UNTAGGED)
+    rows = (
+        [round(one.time, 9), *[one.tag] * len(tag), sensor, *one.values]
+        for sensor, one in recording.readings()
+    )
+    write_table(path, ["time_s", *tag, *headings], rows)
 
 
 def scenario_text(title: str, content: Mapping[str, Any]) -> str:
@@ -65,7 +81,13 @@ def scenario_text(title: str, content: Mapping[str, Any]) -> str:
 
 
 def _table(keys: tuple[str, ...], table: Mapping[str, Any]) -> list[str]:
-    named_by_user = bool(keys) and keys[-1] in ("anchors", "anchor_error", "groups", "sensors")
+    named_by_user = bool(keys) and keys[-1] in (
+        "anchors",
+        "anchor_error",
+        "groups",
+        "sensors",
+        "zones",
+    )
     lines, nested = [], []
     for key, value in table.items():
         note = f"  # {_COMMENTS[key]}" if key in _COMMENTS and not named_by_user else ""

@@ -9,6 +9,7 @@ from zonoveil.variants.linear import LinearZonotope
 from zonoveil.variants.linear_constrained import LinearConstrained
 from zonoveil.variants.ranges_box import RangeBox
 from zonoveil.variants.ranges_constrained import RangeConstrained
+from zonoveil.variants.ranges_zones import RangeZones
 from zonoveil.variants.ranges_zonotope import RangeZonotope
 from zonoveil.variants.recursive import Recursive
 from zonoveil.variants.setup import Setup
@@ -18,6 +19,7 @@ _VARIANTS: dict[str, dict[type, Callable[[Setup, Any], Variant]]] = {
     "constrained": {RangeModel: RangeConstrained, LinearPlant: LinearConstrained},
     "zonotope": {RangeModel: RangeZonotope, LinearPlant: LinearZonotope},
     "box": {RangeModel: RangeBox},
+    "zones": {RangeModel: RangeZones},
 }
 SETS = tuple(_VARIANTS)
 

@@ -97,13 +97,10 @@ class LinearZonotope(LinearVariant, ZonotopeVariant):
         own = self.update(prior, since, seen)
         return own if self.fits(own) else self.anywhere()
 
-    def conclude(self, fused: Fused) -> Outcome:
+    def conclude(self, fused: Fused) -> list[Outcome]:
         region = self.decrypted(fused)
         carry = parts if self.fits(parts := split(region)) else None
-        return Outcome(
-            bounds=region.bounds(),
-            point=region.centre.copy(),
-            region=region,
-            restarted=carry is None,
-            carry=carry,
-        )
+        bounds, point = region.bounds(), region.centre.copy()
+        return [
+            Outcome(bounds=bounds, point=point, region=region, restarted=not carry, carry=carry)
+        ]

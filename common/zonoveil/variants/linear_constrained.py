@@ -46,15 +46,16 @@ class LinearConstrained(LinearVariant):
     def merge(self, groups: Sequence[Parts[V]]) -> Parts[V]:
         return split(ConstrainedZonotope.intersect([as_constrained(group) for group in groups]))
 
-    def conclude(self, fused: Fused) -> Outcome:
+    def conclude(self, fused: Fused) -> list[Outcome]:
         n, errors = self.dimension, fused.errors
         region = as_constrained(fused.parts).widen(diagonal(errors[:n]), errors[n:])
         if (bounds := region.bounds()) is None:
-            return self._restart(fused)
+            return [self._restart(fused)]
         carry = parts if self.fits(parts := self._scaled(self.shared(region), 0)) else None
-        return Outcome(
-            bounds=bounds, point=bounds.centre, region=region, restarted=carry is None, carry=carry
-        )
+        point = bounds.centre
+        return [
+            Outcome(bounds=bounds, point=point, region=region, restarted=not carry, carry=carry)
+        ]
 
     def shared(self, region: ConstrainedZonotope[V]) -> ConstrainedZonotope[V]:
         """Return the next prior. Managers get no constraints, which hold the others' readings."""

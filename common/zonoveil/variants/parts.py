@@ -1,25 +1,28 @@
 """A set as it travels: public matrices, and a secret vector."""
 
-from dataclasses import dataclass
-from typing import Any, Generic
+from collections.abc import Sequence, Sized
+from dataclasses import dataclass, replace
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
-from zonoveil.arrays import Matrix, V, part, stack
+from zonoveil.arrays import Matrix, V, Vector, part, stack
 from zonoveil.errors import Malformed
 from zonoveil.models.limits import MOST_GENERATORS
 from zonoveil.sets import ConstrainedZonotope, Zonotope
 
 NOTHING = np.zeros((0, 0))
 
+Secret = TypeVar("Secret", bound=Sized)
+
 
 @dataclass(frozen=True, eq=False)
-class Parts(Generic[V]):
+class Parts(Generic[Secret]):
     """A set, split into its public matrices and its secret vector (centre, then offsets)."""
 
     generators: Matrix
     constraints: Matrix
-    secret: V
+    secret: Secret
 
 
 def split(region: Zonotope[V] | ConstrainedZonotope[V]) -> Parts[V]:
@@ -58,3 +61,15 @@ def check_values(parts: Parts[Any], count: int) -> None:
     """Raise `Malformed` unless the parts are this many values alone."""
     if parts.generators.size or parts.constraints.size or len(parts.secret) != count:
         raise Malformed(f"a set here is {count} values and no matrix")
+
+
+def side_by_side(tags: Sequence[Parts[Vector]]) -> Parts[Vector]:
+    """Join the sets of a cohort's tags, which differ only in their secrets."""
+    return replace(tags[0], secret=np.array([own.secret for own in tags]).T.ravel())
+
+
+def one_of(cohort: Parts[Any], size: int) -> Parts[Vector]:
+    """Return the shape of one tag's set, for a check. Its secret is zeros."""
+    if len(cohort.secret) % size:
+        raise Malformed(f"a set's values must come in rows of {size}, one for each tag")
+    return Parts(cohort.generators, cohort.constraints, np.zeros(len(cohort.secret) // size))

@@ -63,6 +63,13 @@ class RangeVariant(Variant):
         moved = Box(local.lower[:axes] + origin - rounding, local.upper[:axes] + origin + rounding)
         return moved.intersect(self.model.arena)
 
+    def generators_of(self, bounds: Box) -> Matrix:
+        return np.diag(bounds.half_widths + self.model.rounding)
+
+    def zones_beyond(self, bounds: Box) -> tuple[str, ...]:
+        zones = self.model.zones.items()
+        return tuple(name for name, zone in zones if bounds.intersect(zone.box) is None)
+
 
 class SummingVariant(RangeVariant):
     """The aggregator adds up what the sensors say, so nobody can count who disagrees."""

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from zonoveil.arrays import Matrix, stack
+from zonoveil.arrays import Matrix, Vector, stack
 from zonoveil.models import RangeModel
 from zonoveil.models.window import Reading
 from zonoveil.sets import Box, Zonotope, hull_gain
@@ -60,14 +60,14 @@ class RangeBox(SummingVariant):
     def check_fused(self, parts: Parts[Any]) -> None:
         check_values(parts, 2 * self.axes)
 
-    def conclude(self, fused: Fused) -> Outcome:
+    def conclude(self, fused: Fused) -> list[Outcome]:
         centre, half_widths = np.split(fused.parts.secret, 2)
         half_widths = half_widths + fused.errors.reshape(2, -1).sum(axis=0)
         if (bounds := self.in_arena(Box(centre - half_widths, centre + half_widths))) is None:
-            return Outcome()
+            return [Outcome()]
         point = np.clip(centre + self.model.arena.centre, bounds.lower, bounds.upper)
-        generators = np.diag(bounds.half_widths + self.model.rounding)
-        return Outcome(bounds=bounds, point=point, region=Zonotope(bounds.centre, generators))
+        region: Zonotope[Vector] = Zonotope(bounds.centre, self.generators_of(bounds))
+        return [Outcome(bounds=bounds, point=point, region=region, clear=self.zones_beyond(bounds))]
 
     def learned(self) -> Learned:
         query = "the box, which often gives readings away; `zonoveil audit` shows whose"

@@ -4,20 +4,21 @@ Every bound travels as a one-sided strip: one edge is the secret, and the other 
 width away, beyond the arena. So widths, silence and restarts all hide in encrypted offsets.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from itertools import compress
 from typing import Any
 
 import numpy as np
 
-from zonoveil.arrays import V, Vector
+from zonoveil.arrays import Matrix, V, Vector
 from zonoveil.errors import Malformed
 from zonoveil.models import RangeModel, limits
 from zonoveil.models.window import Reading
 from zonoveil.sets import Box, ConstrainedZonotope, Strips
+from zonoveil.sets.shells import Mask
 from zonoveil.variants.guess import Guesser
-from zonoveil.variants.locator import Locator
+from zonoveil.variants.locator import Boxes, Locator
 from zonoveil.variants.parts import NOTHING, Parts, check_shape, check_values, split
 from zonoveil.variants.ranges import RangeVariant
 from zonoveil.variants.recursive import FORWARDED, Recursive
@@ -28,6 +29,7 @@ from zonoveil.variants.variant import Fused, Learned, Observation, Observations,
 class RangeConstrained(RangeVariant, Recursive):
     """A prior or a group's set is a box, sent as the values of its faces alone."""
 
+    alike = True
     default_gain = "zero"
     tunable = ("gain",)
 
@@ -39,6 +41,7 @@ class RangeConstrained(RangeVariant, Recursive):
         self._everywhere: ConstrainedZonotope[Any] = ConstrainedZonotope(
             self.arena.centre, self.arena.generators
         )
+        self._room = self._boxes(np.zeros((2 * self.axes, self.cohort_size)), 0)
         if setup.protocol == 2 or setup.tuning.gain in (None, "zero"):
             self.bundle_shift = 0
 
@@ -51,7 +54,7 @@ class RangeConstrained(RangeVariant, Recursive):
         return 2, 0
 
     def anywhere(self) -> Parts[Vector]:
-        return self._faces(Box(-self._half, self._half))
+        return Parts(NOTHING, NOTHING, np.zeros(2 * self.axes))
 
     def update(self, prior: Parts[Any], since: int | None, seen: Observations[Any]) -> Parts[Any]:
         region = self._from_faces(prior)
@@ -66,72 +69,92 @@ class RangeConstrained(RangeVariant, Recursive):
         self, prior: Parts[Vector], since: int | None, seen: Observations[Vector]
     ) -> Parts[Vector]:
         moves = 0 if since is None else self.drift(since, seen.step).diagonal()[: self.axes]
-        locator = self._locator(seen.sensors, seen.values, 0)
-        found = self._locate(locator, self._box(prior.secret, moves))[0]
+        locator = self._locator(seen.sensors, self._rows(seen.values), 0)
+        found, _ = locator.locate(self._boxes(self._rows(prior.secret), moves), self._room)
         # Crossed faces tell the query node, and nobody else, that the group is inconsistent.
-        return self._faces(found or Box(self._half, -self._half))
+        crossed = Boxes(self._half, -self._half).where(found.empty, found)
+        return Parts(NOTHING, NOTHING, self._faces(crossed).ravel())
 
     def merge(self, groups: Sequence[Parts[V]]) -> Parts[V]:
         return split(ConstrainedZonotope.intersect([self._from_faces(group) for group in groups]))
 
-    def conclude(self, fused: Fused) -> Outcome:
+    def conclude(self, fused: Fused) -> list[Outcome]:
         if self.setup.protocol == 2:
             return self._conclude_from_groups(fused)
         n, first = self.dimension, self.dimension + 2 * self.axes
-        secret, errors = fused.parts.secret, fused.errors
+        secret, errors = self._rows(fused.parts.secret), fused.errors
         if len(secret) != first + 2 * len(fused.sensors):
             raise Malformed("the set does not have two constraints for each sensor that spoke")
 
         # Whatever the gain, an offset is its strip's value less that of the arena's centre.
-        locator = self._locator(
-            fused.sensors, secret[first:] + self.arena.centre[-1], errors[first:]
-        )
-        prior = self._box(secret[n:first], np.tile(self._drift_in(fused), 2) + errors[n:first])
-        found, restarted = self._locate(locator, prior)
-        point, disagreeing = self._guess(fused, locator, found)
-        if found is None or (bounds := self.in_arena(found)) is None:
-            return Outcome(restarted=True, disagreeing=disagreeing, carry=self.anywhere())
-        return Outcome(
-            bounds=bounds,
-            point=point.clip(bounds.lower, bounds.upper),
-            region=locator.region(0, bounds),
-            restarted=restarted,
-            disagreeing=disagreeing,
-            carry=self._faces(found),
-        )
+        values = secret[first:] + self.arena.centre[-1]
+        locator = self._locator(fused.sensors, values, errors[first:, None])
+        priors = self._boxes(secret[n:first], np.tile(self._drift_in(fused), 2) + errors[n:first])
+        found, restarted = locator.locate(priors, self._room)
 
-    def _guess(
-        self, fused: Fused, locator: Locator, found: Box | None
-    ) -> tuple[Vector, tuple[str, ...]]:
+        points, disagreeing = self._guess(fused, locator, found)
+        farthest = [self._far_squared[sensor] for sensor in fused.sensors]
+        silent, clear = (
+            (locator.inner <= 0) & (locator.outer >= farthest),
+            locator.clear_zones(found),
+        )
+        return [
+            Outcome(
+                bounds=bounds,
+                point=points[tag].clip(bounds.lower, bounds.upper) if bounds else None,
+                region=locator.region(tag, bounds) if bounds else None,
+                restarted=bool(restarted[tag]) or bounds is None,
+                clear=clear[tag] if bounds else (),
+                silent=tuple(compress(fused.sensors, silent[tag])),
+                disagreeing=tuple(compress(self.model.sensors, disagreeing[tag])),
+                carry=carry,
+            )
+            for tag, (bounds, carry) in enumerate(self._settle(found))
+        ]
+
+    def _guess(self, fused: Fused, locator: Locator, found: Boxes) -> tuple[Matrix, Mask]:
         names = self.model.sensors
-        inner, outer = np.zeros((1, len(names))), np.full((1, len(names)), 4 * self.magnitude)
+        inner = np.zeros((self.cohort_size, len(names)))
+        outer = np.full_like(inner, 4 * self.magnitude)
         places = [names.index(sensor) for sensor in fused.sensors]
         inner[:, places], outer[:, places] = locator.inner, locator.outer
-        box = found or Box(self._half, -self._half)
-        guess = self._guesser.step(fused.step, inner, outer, box.lower[None], box.upper[None])
-        return guess.points[0] + self.model.arena.centre, tuple(
-            compress(names, guess.disagreeing[0])
-        )
+        guess = self._guesser.step(fused.step, inner, outer, *found)
+        return guess.points + self.model.arena.centre, guess.disagreeing
 
     @cached_property
     def _guesser(self) -> Guesser:
-        return Guesser(self.model, 1)
+        return Guesser(self.model, self.cohort_size)
 
-    def _conclude_from_groups(self, fused: Fused) -> Outcome:
+    def _conclude_from_groups(self, fused: Fused) -> list[Outcome]:
         """Intersect the boxes. Each group's faces follow the centre, and then come the ties."""
         n, size = self.dimension, 2 * self.axes
         count, rest = divmod(len(fused.errors), n + size)
         if rest:
             raise Malformed("the set is not an intersection of boxes")
-        found: Box | None = self._box(self.anywhere().secret, 0)
+        found, secret = self._room, self._rows(fused.parts.secret)
         for start in range(n, n + count * size, size):
             own = slice(start, start + size)
-            found = found and found.intersect(self._box(fused.parts.secret[own], fused.errors[own]))
-        if found is None or (bounds := self.in_arena(found)) is None:
-            return Outcome(restarted=True, carry=self.anywhere())
-        generators = np.diag(bounds.half_widths + self.model.rounding)
-        region: ConstrainedZonotope[Vector] = ConstrainedZonotope(bounds.centre, generators)
-        return Outcome(bounds=bounds, point=bounds.centre, region=region, carry=self._faces(found))
+            found = found.intersect(self._boxes(secret[own], fused.errors[own]))
+
+        return [
+            Outcome(
+                bounds=bounds,
+                point=bounds.centre if bounds else None,
+                region=ConstrainedZonotope(bounds.centre, self.generators_of(bounds))
+                if bounds
+                else None,
+                restarted=bounds is None,
+                clear=self.zones_beyond(bounds) if bounds else (),
+                carry=carry,
+            )
+            for bounds, carry in self._settle(found)
+        ]
+
+    def _settle(self, found: Boxes) -> Iterator[tuple[Box | None, Parts[Vector]]]:
+        """Yield each tag's bounds in the user's frame, if it has any, and its next prior."""
+        for lower, upper, empty, faces in zip(*found, found.empty, self._faces(found).T):
+            bounds = None if empty else self.in_arena(Box(lower, upper))
+            yield bounds, Parts(NOTHING, NOTHING, faces) if bounds else self.anywhere()
 
     def check_set(self, parts: Parts[Any]) -> None:
         check_values(parts, 2 * self.axes)
@@ -152,16 +175,20 @@ class RangeConstrained(RangeVariant, Recursive):
             encryption=FORWARDED.replace("readings", "the groups' boxes"),
         )
 
-    def _faces(self, box: Box) -> Parts[Vector]:
-        values = np.concatenate([box.lower + self._half, box.upper - self._half])
-        return Parts(NOTHING, NOTHING, values)
+    def _rows(self, values: Vector) -> Matrix:
+        """Give each tag a column."""
+        return values.reshape(-1, self.cohort_size)
 
-    def _box(self, faces: Vector, margins: Any) -> Box:
+    def _faces(self, boxes: Boxes) -> Matrix:
+        return np.hstack([boxes.lower + self._half, boxes.upper - self._half]).T
+
+    def _boxes(self, faces: Matrix, margins: Any) -> Boxes:
         """Undo `_faces`, move each face out by its margin, and stay within the arena."""
-        margins = np.resize(margins + self.model.rounding, (2, self.axes))
-        lower, upper = faces.reshape(2, -1) + [[-1], [1]] * margins + [-self._half, self._half]
+        down, up = np.resize(margins + self.model.rounding, (2, self.axes))
+        lower, upper = np.hsplit(faces.T, 2)
         walls = self._half + self.model.rounding
-        return Box(np.maximum(lower, -walls), np.minimum(upper, walls))
+        moved = Boxes(lower - down - self._half, upper + up + self._half)
+        return moved.intersect(Boxes(-walls, walls))
 
     def _from_faces(self, faces: Parts[V]) -> ConstrainedZonotope[V]:
         normals = np.vstack([self._position, self._position])
@@ -180,18 +207,10 @@ class RangeConstrained(RangeVariant, Recursive):
             generators = generators + generators[:, stop : stop + count] / radii @ added
         return np.asarray(np.abs(generators[:, start:stop]).sum(axis=1))
 
-    def _locator(self, sensors: Sequence[str], values: Vector, errors: Any) -> Locator:
+    def _locator(self, sensors: Sequence[str], values: Matrix, errors: Any) -> Locator:
         """Undo `observe`."""
         offsets = np.array([self.model.anchors[sensor].offset for sensor in sensors])
         halves = np.array([self._far_squared[sensor] for sensor in sensors]) / 2
-        inner = (values - errors)[None, 0::2] - halves + offsets - self.rounding
-        outer = (values + errors)[None, 1::2] + halves + offsets + self.rounding
+        inner = (values - errors)[0::2].T - halves + offsets - self.rounding
+        outer = (values + errors)[1::2].T + halves + offsets + self.rounding
         return Locator(self.model, sensors, inner, outer)
-
-    def _locate(self, locator: Locator, prior: Box) -> tuple[Box | None, bool]:
-        """Return the bounds, if any, and whether the prior had to be given up."""
-        for restarted, box in ((False, prior), (True, self._box(self.anywhere().secret, 0))):
-            lower, upper = locator.bounds(box.lower[None], box.upper[None])
-            if (lower <= upper).all():
-                return Box(lower[0], upper[0]), restarted
-        return None, True

@@ -66,16 +66,17 @@ class RangeZonotope(SummingVariant, ZonotopeVariant):
         # Only a broken promise puts the centre that far out, and the query node will notice.
         return replace(own, secret=own.secret.clip(-self.magnitude, self.magnitude))
 
-    def conclude(self, fused: Fused) -> Outcome:
+    def conclude(self, fused: Fused) -> list[Outcome]:
         region, arena = self.decrypted(fused), self.model.lifted_arena
         inside = region.bounds().intersect(arena)
         bounds = None if inside is None else self.in_arena(inside)
         if bounds is None:
             # New generators would tell the aggregator, so only the centre returns to the arena.
             centre = np.clip(region.centre, arena.lower, arena.upper)
-            return Outcome(restarted=True, carry=Parts(region.generators, NOTHING, centre))
+            return [Outcome(restarted=True, carry=Parts(region.generators, NOTHING, centre))]
 
         position = region.transform(np.eye(self.axes, self.dimension), self.model.arena.centre)
         position = position.widen(self.model.rounding * np.eye(self.axes))
         point = np.clip(position.centre, bounds.lower, bounds.upper)
-        return Outcome(bounds=bounds, point=point, region=position, carry=split(region))
+        clear, carry = self.zones_beyond(bounds), split(region)
+        return [Outcome(bounds=bounds, point=point, region=position, clear=clear, carry=carry)]

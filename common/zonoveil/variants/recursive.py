@@ -43,7 +43,7 @@ class Recursive(Variant):
 
     @abstractmethod
     def anywhere(self) -> Parts[Vector]:
-        """Return the prior that holds at every step."""
+        """Return a tag's prior that holds at every step."""
 
     def first_prior(self) -> tuple[int | None, Parts[Vector]]:
         """Return the `since` and the prior of a deployment's first step."""

@@ -37,7 +37,10 @@ class Tuning:
 
 @dataclass(frozen=True, eq=False)
 class Setup:
-    """A model, a protocol and a kind of set. A linear plant's initial set is for `first_step`."""
+    """A model, a protocol and a kind of set. A linear plant's initial set is for `first_step`.
+
+    `shuffle` is the fingerprint of the secret that the sensors share, if the set needs one.
+    """
 
     model: RangeModel | LinearPlant
     protocol: int = 1
@@ -45,6 +48,7 @@ class Setup:
     groups: Mapping[str, Sequence[str]] = field(default_factory=dict)
     tuning: Tuning = field(default_factory=Tuning)
     first_step: int = 0
+    shuffle: str = ""
 
     def __post_init__(self) -> None:
         if self.protocol not in (1, 2):

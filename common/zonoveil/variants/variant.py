@@ -1,4 +1,8 @@
-"""What each role asks of every variant. `recursive.py` adds priors and groups to that."""
+"""What each role asks of every variant. `recursive.py` adds priors and groups to that.
+
+The tags that the aggregator treats alike are a cohort. It does their arithmetic once, and their
+values share ciphertexts. In a cohort's vector, each row has a value for each tag, side by side.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -31,7 +35,7 @@ class Observations(Generic[V]):
 
 @dataclass(frozen=True, eq=False)
 class Fused:
-    """The decrypted set of the `sensors` that spoke at `step`. Its secret is within `errors`."""
+    """A cohort's decrypted set, from the `sensors` that spoke. Its rows are within `errors`."""
 
     step: int
     sensors: Sequence[str]
@@ -41,8 +45,9 @@ class Fused:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Outcome:
-    """What the query node makes of a fused set. No `bounds` means inconsistent.
+    """What the query node makes of a tag. No `bounds` means inconsistent, unless `withheld`.
 
+    `clear` names zones that do not hold the tag, and `silent` sensors whose values said nothing.
     `carry` is the next step's prior. Without one, that step starts from what always holds.
     """
 
@@ -50,6 +55,9 @@ class Outcome:
     point: Vector | None = None
     region: Zonotope[Vector] | ConstrainedZonotope[Vector] | None = None
     restarted: bool = False
+    withheld: bool = False
+    clear: tuple[str, ...] = ()
+    silent: tuple[str, ...] = ()
     disagreeing: tuple[str, ...] = ()
     carry: Parts[Vector] | None = None
 
@@ -58,10 +66,12 @@ class Sensing(ABC):
     """What a sensor asks."""
 
     setup: Setup
+    cohorts: Sequence[Sequence[str]]
+    ballots: tuple[int, ...] = ()  # if the values are vetoes: how many in each block to shuffle
 
     @abstractmethod
     def observe(self, sensor: str, step: int, readings: Sequence[Reading]) -> Observation | None:
-        """Turn a sensor's last usable readings into what it says. None is silence."""
+        """Turn a sensor's last usable readings of a tag into what it says. None is silence."""
 
     @abstractmethod
     def observation_size(self, sensor: str, step: int) -> tuple[int, int]:
@@ -86,8 +96,8 @@ class Concluding(ABC):
         """Raise `Malformed` unless a fused set is in shape."""
 
     @abstractmethod
-    def conclude(self, fused: Fused) -> Outcome:
-        """Draw the estimate from a fused set."""
+    def conclude(self, fused: Fused) -> list[Outcome]:
+        """Draw the estimate of each tag of the cohort."""
 
 
 class Learned(NamedTuple):
@@ -107,6 +117,7 @@ class Variant(Sensing, Fusing, Concluding):
     """
 
     tunable: tuple[str, ...]  # the fields of `Tuning` that have an effect
+    alike = False  # whether all tags are one cohort; else each is its own
     fraction_bits = 24  # of every value that is encrypted
     bundle_shift: int | None = None  # if a sender's vector is only scaled: the weights' bits
 
@@ -114,6 +125,9 @@ class Variant(Sensing, Fusing, Concluding):
         self.setup = setup
         self.dimension = setup.model.dimension
         self.magnitude = setup.model.magnitude  # of every value that is encrypted
+        tags = setup.model.tags
+        self.cohorts = [tags] if self.alike else [(tag,) for tag in tags]
+        self.cohort_size = len(self.cohorts[0])
 
     @abstractmethod
     def learned(self) -> Learned:

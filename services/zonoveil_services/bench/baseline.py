@@ -16,7 +16,7 @@ class ValueByValue:
     """
 
     fingerprint = "baseline"
-    takes_bundles = False
+    room = 0
 
     def __init__(self, key: PaillierKey) -> None:
         self._private, self._public = key.phe, key.phe.public_key

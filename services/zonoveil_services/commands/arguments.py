@@ -5,9 +5,10 @@ import math
 import sys
 import threading
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
-from zonoveil.logs.columns import LENGTHS, TIMES, Hints
+from zonoveil.errors import InputError
+from zonoveil.logs.columns import LENGTHS, TIMES, Hints, match_name
 from zonoveil.roles.keys import SAFE_BITS
 from zonoveil.variants.choice import SETS
 from zonoveil_services.network.folder import Options
@@ -67,6 +68,15 @@ def hints_of(arguments: Namespace) -> Hints:
         date_order=arguments.date_order,
         rate=arguments.rate,
     )
+
+
+def chosen_tags(arguments: Namespace, known: Sequence[str]) -> list[str]:
+    """Return the tags of `--tag`, or else all, in the scenario's order."""
+    chosen = {name: match_name(name, known) for name in arguments.tag or ()}
+    for name in (name for name, tag in chosen.items() if not tag):
+        listed = ", ".join(known) or "the scenario has none"
+        raise InputError(f'--tag: "{name}" is not a tag (known: {listed:.300}).')
+    return [tag for tag in known if tag in chosen.values() or not chosen]
 
 
 def start_log(name: str) -> None:

@@ -3,11 +3,13 @@
 from argparse import ArgumentParser, Namespace
 from collections import Counter
 from collections.abc import Collection
+from dataclasses import replace
 
-from zonoveil.analysis.disclosure import who_learns_what
+from zonoveil.analysis.disclosure import what_zones_show, who_learns_what
 from zonoveil.analysis.exposure import Exposure
 from zonoveil.errors import InputError
 from zonoveil.logs.text import Notes
+from zonoveil.models import RangeModel
 from zonoveil.scenario.file import Scenario, load_scenario
 from zonoveil.scenario.locate import locate
 from zonoveil.variants.choice import variant_for
@@ -22,6 +24,13 @@ ambiguous  to first order, other readings would give the party the same values, 
            the test ignores the error bounds and the arena, which may rule those readings out
 unproven   the rank test recovers none, but nothing protects them: see docs/privacy.md
 Whoever has the estimate knows each true distance to within the set's size."""
+_ZONES = """\
+No reading and no position reaches the query node, so the rank test does not apply. With "clear" it
+learns nothing else. With "maybe" it learns which tag is in or near the zone, and how many cells are
+possible."""
+_UNSHUFFLED = """\
+With any one sensor's secret, the query node can undo the shuffle. It then learns which cells the
+other sensors allow, and so where in the zone the tag is."""
 
 
 def audit_flags(command: ArgumentParser) -> None:
@@ -36,27 +45,64 @@ def audit(arguments: Namespace) -> None:
     scenario = load_scenario(locate(arguments.scenario))
     coalition = _members(scenario, arguments.collude)
     plan = Plan.of(scenario, Options(arguments.protocol, arguments.set), Notes(), arguments.steps)
-    setup, sensors = plan.setup, scenario.model.sensors
+    setup, variant = plan.setup, variant_for(plan.setup)
     learned = who_learns_what(setup)
     if coalition:
         learned["coalition"] = (
             f"alone or with the aggregator, only the readings of {', '.join(coalition)}"
         )
-    exposure = Exposure(setup, plan.batches())
-    verdicts = {"query node": _column(exposure, sensors, ())}
-    if setup.protocol == 2:
-        for group, members in setup.groups.items():
-            verdicts[f"manager {group}"] = _column(exposure, sensors, members, manager=True)
-    if coalition:
-        verdicts["coalition + query node"] = _column(exposure, sensors, coalition)
-    print(
-        f"{scenario.name}, Protocol {setup.protocol}, {setup.set_kind}, {len(plan.steps):,} steps\n"
-    )
+    found = _verdicts_shown(plan, coalition) if variant.ballots else _rank_test(plan, coalition)
+
+    tags = f", {len(setup.model.tags)} tags" * (len(setup.model.tags) > 1)
+    title = f"Protocol {setup.protocol}, {setup.set_kind}, {len(plan.steps):,} steps{tags}"
+    print(f"{scenario.name}, {title}\n")
     print("By the design's rule, which this audit does not test:")
-    print(columns([("Party", "Learns"), *learned.items()]), end="\n\n")
-    print("By the rank test, on this recording:")
-    rows = [(sensor, *(column[sensor] for column in verdicts.values())) for sensor in sensors]
-    print(columns([("Sensor", *verdicts), *rows]), _LEGEND, *variant_for(setup).notes(), sep="\n\n")
+    print(columns([("Party", "Learns"), *learned.items()]), *found, *variant.notes(), sep="\n\n")
+
+
+def _rank_test(plan: Plan, coalition: Collection[str]) -> list[str]:
+    """Tags share nothing but ciphertexts, so each is tested by itself."""
+    setup, sensors = plan.setup, plan.setup.model.sensors
+    parties: dict[str, tuple[Collection[str], bool]] = {"query node": ((), False)}
+    if setup.protocol == 2:
+        parties |= {f"manager {group}": (members, True) for group, members in setup.groups.items()}
+    if coalition:
+        parties["coalition + query node"] = coalition, False
+
+    model = setup.model.alone() if isinstance(setup.model, RangeModel) else setup.model
+    counts: dict[str, Counter[tuple[str, str]]] = {party: Counter() for party in parties}
+    for tag in plan.recording.tags:
+        batches = plan.recording.of_tag(tag).batches(plan.steps, model.step)
+        exposure = Exposure(replace(setup, model=model), batches)
+        for party, view in parties.items():
+            counts[party].update((v.sensor, said) for v, said in exposure.verdicts(*view).items())
+
+    rows = [
+        (s, *("own" if s in parties[party][0] else _worst(counts[party], s) for party in parties))
+        for s in sensors
+    ]
+    return [
+        "By the rank test, on this recording:\n" + columns([("Sensor", *parties), *rows]),
+        _LEGEND,
+    ]
+
+
+def _verdicts_shown(plan: Plan, coalition: Collection[str]) -> list[str]:
+    shown = what_zones_show(plan.setup, plan.batches())
+    rows = [
+        (
+            name,
+            str(plan.setup.model.zones[name].cells),
+            f"{100 * size:.1f} %",
+            f"{100 * maybe:.1f} %",
+        )
+        for name, (size, maybe) in shown.items()
+    ]
+    table = columns([("Zone", "cells", "of the arena", "maybe"), *rows], right=True)
+    found = [f"On this recording:\n{table}", _ZONES]
+    if sum(size for size, _ in shown.values()) > 0.5:
+        found.append("The zones cover most of the arena, so their verdicts amount to tracking.")
+    return found + [_UNSHUFFLED] * bool(coalition)
 
 
 def _members(scenario: Scenario, names: list[str]) -> list[str]:
@@ -70,21 +116,9 @@ def _members(scenario: Scenario, names: list[str]) -> list[str]:
     return list(dict.fromkeys(sensor for name in names for sensor in known[name]))
 
 
-def _column(
-    exposure: Exposure, sensors: Collection[str], known: Collection[str], manager: bool = False
-) -> dict[str, str]:
-    """Give each sensor the worst verdict among its readings."""
-    counts = Counter(
-        (v.sensor, verdict) for v, verdict in exposure.verdicts(known, manager).items()
-    )
-    column = {}
-    for sensor in sensors:
-        exposed, unproven, ambiguous = (
-            counts[sensor, v] for v in ("exposed", "unproven", "ambiguous")
-        )
-        column[sensor] = "own" if sensor in known else "unproven" if unproven else "ambiguous"
-        if exposed:
-            column[sensor] = (
-                f"exposed {max(1, 100 * exposed // (exposed + unproven + ambiguous))} %"
-            )
-    return column
+def _worst(counts: Counter[tuple[str, str]], sensor: str) -> str:
+    """Return the worst verdict among a sensor's readings."""
+    exposed, unproven, ambiguous = (counts[sensor, v] for v in ("exposed", "unproven", "ambiguous"))
+    if exposed:
+        return f"exposed {max(1, 100 * exposed // (exposed + unproven + ambiguous))} %"
+    return "unproven" if unproven else "ambiguous"

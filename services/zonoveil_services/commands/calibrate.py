@@ -45,13 +45,13 @@ def calibrate(arguments: Namespace) -> None:
     result = calibration.calibrate(model, recording, truth, _progress)
     chosen, proposed = result.chosen, result.trials[1]
 
-    title = "Proposed from the recording" + ", without truth" * (truth is None)
+    title = "Proposed from the recording" + ", without truth" * (not truth)
     if chosen.fit:
         print(scenario_text(title, _changes(chosen.fit)).replace("format = 1\n", "", 1))
     heading = ("On the second half", "truth inside", "inconsistent", "median bounds")
     rows = ((trial.name, *_cells(model, trial.scores)) for trial in result.trials)
     print(columns([heading, *rows]), end="\n\n")
-    for remark in [*[_WEAKER] * (truth is None), *result.remarks]:
+    for remark in [*[_WEAKER] * (not truth), *result.remarks]:
         print(remark)
 
     if chosen.fit is None:
@@ -71,8 +71,8 @@ def calibrate(arguments: Namespace) -> None:
         )
 
 
-def _progress(estimates: Iterable[Estimate], name: str, steps: int) -> Iterable[Estimate]:
-    return tqdm(estimates, name, steps, unit="step", leave=False, disable=None)
+def _progress(steps: Iterable[list[Estimate]], name: str, count: int) -> Iterable[list[Estimate]]:
+    return tqdm(steps, name, count, unit="step", leave=False, disable=None)
 
 
 def _changes(fit: Fit) -> dict[str, Any]:

@@ -43,6 +43,7 @@ def import_logs_flags(command: ArgumentParser) -> None:
     add("--truth", type=Path, metavar="FILE", help="columns: time, x, y and perhaps z")
     add("--position-unit", choices=LENGTHS, help="of anchors and truth, where they do not say")
     add("--height", type=_finite, metavar="Z", help="the tag's z in metres, if it never changes")
+    add("--tag", action="append", metavar="NAME", help="keep this tag; repeat it for more")
     log_flags(command)
 
 
@@ -50,12 +51,14 @@ def import_logs(arguments: Namespace) -> None:
     out, notes = arguments.out, Notes()
     require_empty(out)
     sources = arguments.logs, out, arguments.anchors, arguments.truth
-    recording = importing.import_logs(*sources, hints_of(arguments), notes, arguments.height)
+    tags = arguments.tag and list(dict.fromkeys(arguments.tag))
+    recording = importing.import_logs(*sources, hints_of(arguments), notes, arguments.height, tags)
     model = load_scenario(out / "scenario.toml").model
     assert isinstance(model, RangeModel)
+    tagged = f" to {len(model.tags)} tags ({', '.join(model.tags):.200})" * (len(model.tags) > 1)
     print(
         f"Read {notes.rows:,} rows: {len(recording.times):,} ranges from "
-        f"{len(set(recording.indices.tolist()))} anchors, over "
+        f"{len(set(recording.indices.tolist()))} anchors{tagged}, over "
         f"{recording.times[-1] - recording.times[0]:.1f} s."
     )
     for sentence in filter(None, [*notes.sentences(), geometry_note(model)]):

@@ -3,6 +3,7 @@
 import sys
 import threading
 from argparse import ArgumentParser, Namespace
+from collections.abc import Collection
 from contextlib import ExitStack
 from dataclasses import replace
 from itertools import count
@@ -12,11 +13,12 @@ from tqdm import tqdm
 
 from zonoveil.errors import InputError
 from zonoveil.logs.text import Notes
-from zonoveil.logs.truth import Truth
+from zonoveil.logs.truth import Truths
 from zonoveil.scenario.file import load_scenario
 from zonoveil.scenario.locate import locate
 from zonoveil_services.commands.arguments import (
     SCENARIO,
+    chosen_tags,
     options_of,
     positive,
     until_signal,
@@ -30,14 +32,16 @@ from zonoveil_services.running.plan import Plan
 from zonoveil_services.running.summary import write_summary
 from zonoveil_services.store.run_folder import REPORT, Run, claim
 from zonoveil_services.views.page import LivePage
-from zonoveil_services.views.wording import columns, facts
+from zonoveil_services.views.wording import columns, facts, tag_rows
+
+_MOST_TAGS_SHOWN = 12  # the report lists them all
 
 
 class _Console(Listener, ExitStack):
     """Shows a progress bar and, given where to `listen`, the live page."""
 
     def __init__(
-        self, steps: int, listen: str | None, truth: Truth | None, stopping: threading.Event
+        self, steps: int, listen: str | None, truth: Truths, stopping: threading.Event
     ) -> None:
         ExitStack.__init__(self)
         self._bar = self.enter_context(tqdm(total=steps, unit="step", leave=False, disable=None))
@@ -104,9 +108,11 @@ def run(arguments: Namespace) -> None:
             failure = error
     summary = write_summary(out, plan, truth, runner.costs, arguments.in_process)
     if summary["scores"]["steps"]:
-        _write_report(out / REPORT, [out])
+        _write_report(out / REPORT, [Run.read(out)])
         files = {"Files": f"{out}/ (estimates.csv, summary.json, {REPORT})"}
         print("", columns({**facts(summary), **files}.items()), *summary["hints"], sep="\n")
+        if 0 < len(rows := tag_rows(summary)) <= 1 + _MOST_TAGS_SHOWN:
+            print("", columns(rows), sep="\n")
     if failure or not summary["complete"]:
         raise failure or Failure(f"stopped early. The estimates so far are in {out}.")
 
@@ -123,6 +129,7 @@ def report_flags(command: ArgumentParser) -> None:
     add = command.add_argument
     add("runs", nargs="+", type=Path, metavar="RUN", help="a run's folder")
     add("--out", type=Path, metavar="FILE", help="default: a new comparison.html")
+    add("--tag", action="append", metavar="NAME", help="draw this tag (default: the first few)")
 
 
 def report(arguments: Namespace) -> None:
@@ -130,13 +137,14 @@ def report(arguments: Namespace) -> None:
     path = arguments.out or next(path for path in fresh if not path.exists())
     if path.is_dir() or path.suffix.lower() not in (".html", ".htm"):
         raise InputError.at(path, None, "--out needs the name of an .html file.")
-    _write_report(path, arguments.runs)
+    runs = [Run.read(folder) for folder in arguments.runs]
+    known = list(dict.fromkeys(tag for run in runs for tag in run.tracks))
+    _write_report(path, runs, chosen_tags(arguments, known) if arguments.tag else ())
     print(f"Wrote {path}.")
 
 
-def _write_report(path: Path, folders: list[Path]) -> None:
-    runs = [Run.read(folder) for folder in folders]
+def _write_report(path: Path, runs: list[Run], tags: Collection[str] = ()) -> None:
     from zonoveil_services.views.report import write_report  # matplotlib is slow to load
 
     path.parent.mkdir(parents=True, exist_ok=True)
-    write_report(path, runs)
+    write_report(path, runs, tags)

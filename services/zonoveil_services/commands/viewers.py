@@ -6,13 +6,13 @@ from contextlib import closing
 from pathlib import Path
 
 from zonoveil.logs.text import Notes
-from zonoveil_services.commands.arguments import start_log, until_signal
+from zonoveil_services.commands.arguments import chosen_tags, start_log, until_signal
 from zonoveil_services.network import wire
 from zonoveil_services.network.folder import Folder
 from zonoveil_services.network.link import Link
 from zonoveil_services.network.server import log
-from zonoveil_services.store.estimates import header_line, row_line
-from zonoveil_services.v1 import zonoveil_pb2 as pb
+from zonoveil_services.network.watch import watch
+from zonoveil_services.store.columns import Columns
 from zonoveil_services.views.page import LivePage
 
 
@@ -39,20 +39,23 @@ def estimates_flags(command: ArgumentParser) -> None:
     add("folder", type=Path, metavar="FOLDER", help="the viewer's folder")
     add("--latest", action="store_true", help="start at the newest")
     add("--follow", action="store_true", help="go on with each new one")
+    add("--tag", action="append", metavar="NAME", help="only this tag; repeat it for more")
 
 
 def estimates(arguments: Namespace) -> None:
     viewer = Folder(arguments.folder, "viewer")
     start_log("estimates")
-    states = viewer.scenario.model.states
+    model = viewer.scenario.model
+    columns, tags = (
+        Columns(model.states, viewer.scenario.public),
+        chosen_tags(arguments, model.tags),
+    )
     with closing(Link(viewer, "query", threading.Event())) as link:
         last = link.greet()
-        print(header_line(states), end="", flush=True)
+        print(columns.header, end="", flush=True)
         if last is None and not arguments.follow:
             return
-        request = pb.WatchRequest(from_step=last if arguments.latest else None)
-        for estimate in link.stream("Watch", lambda: request):
-            print(row_line(wire.read_estimate(estimate), len(states)), end="", flush=True)
-            request.from_step = estimate.step + 1
-            if estimate.step == last and not arguments.follow:
+        for step in watch(link, tags, last if arguments.latest else None):
+            print(columns.lines(map(wire.read_estimate, step)), end="", flush=True)
+            if step[0].step == last and not arguments.follow:
                 return

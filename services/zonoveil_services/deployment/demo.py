@@ -4,12 +4,13 @@
 """
 
 import sys
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from zonoveil.errors import InputError
 from zonoveil.scenario.file import load_scenario
-from zonoveil.scenario.locate import SIMULATED, locate
+from zonoveil.scenario.locate import SIMULATED, WORKSHOP, locate
 from zonoveil_services.deployment.compose import IMAGE, compose
 from zonoveil_services.deployment.containers import as_yaml
 from zonoveil_services.deployment.folders import IMAGE_USER
@@ -25,13 +26,14 @@ _FILES = {1: "docker-compose.yml", 2: "docker-compose.protocol2.yml"}
 
 def set_up(root: Path, options: Options) -> str:
     """Fill the volumes, unless an earlier start has. Return the scenario's name."""
-    scenario = load_scenario(locate(None))
+    scenario = load_scenario(locate(WORKSHOP if options.set == "zones" else None))
     if roster(options.setup(scenario)).keys() != _entities(options.protocol).keys():
         raise InputError.at(scenario.path, None, "has other sensors. Use `zonoveil init` for it.")
     if not (root / "viewer" / tls.SETTINGS).exists():
         write_entities(root, scenario, options, {})
-    earlier = Folder(root / "viewer", "viewer").settings
-    if found := differences(earlier, shared_settings(scenario, options)):
+    earlier = Folder(root / "viewer", "viewer")
+    options = replace(options, shuffle=earlier.options.shuffle)
+    if found := differences(earlier.settings, shared_settings(scenario, options)):
         raise InputError(
             f"The volumes hold an earlier deployment, in which {found}. `docker-compose down -v` "
             "removes it, with its estimates."

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping
-from dataclasses import asdict
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,15 +10,16 @@ import numpy as np
 import tomli_w
 
 from zonoveil.logs.recording import Recording
-from zonoveil.logs.truth import Truth
+from zonoveil.logs.truth import Truths
 from zonoveil.models import RangeModel
+from zonoveil.roles.keys import shuffle_for
 from zonoveil.scenario.file import Scenario
-from zonoveil.scenario.writing import write_table, write_truth
+from zonoveil.scenario.writing import write_readings, write_truth
 from zonoveil_services.deployment.certificates import Authority
 from zonoveil_services.files import write_secret
 from zonoveil_services.network import tls
-from zonoveil_services.network.folder import FORMAT, READINGS, TRUTH, Options
-from zonoveil_services.network.roster import SERVERS, roster
+from zonoveil_services.network.folder import FORMAT, READINGS, SHUFFLE, TRUTH, Options
+from zonoveil_services.network.roster import SERVERS, Entity, roster
 
 IMAGE_USER = 10001  # as in deploy/Dockerfile
 _LOOPBACK = ("127.", "localhost:", "[::1]:")
@@ -30,12 +31,13 @@ def write_folders(
     options: Options,
     addresses: Mapping[str, str],
     recording: Recording | None = None,
-    truth: Truth | None = None,
+    truths: Truths | None = None,
 ) -> None:
     """Write the folders. For a replay, a feeder gets its own readings, and the viewer the truth."""
-    authority, model = Authority(), scenario.model
-    ranges = isinstance(model, RangeModel)
-    for entity in roster(options.setup(scenario)).values():
+    authority, setup = Authority(), options.setup(scenario)
+    if shuffle := shuffle_for(setup):
+        options = replace(options, shuffle=shuffle.fingerprint)
+    for entity in roster(setup).values():
         folder = root / entity.id
         folder.mkdir(parents=True, exist_ok=True)
         folder.chmod(0o700)
@@ -43,27 +45,45 @@ def write_folders(
         write_secret(folder / tls.PRIVATE_KEY, key)
         (folder / tls.CERTIFICATE).write_bytes(certificate)
         (folder / tls.AUTHORITY).write_bytes(authority.certificate)
-        content: dict[str, Any] = dict(scenario.public)
-        if entity.role == "feeder" and recording and len((own := recording.of(entity.name)).times):
-            values = own.values[:, ~np.isnan(own.values[0])]
-            names = ["range_m"] if ranges else [f"value_{i + 1}" for i in range(values.shape[1])]
-            rows = ([float(t), entity.name, *row.tolist()] for t, row in zip(own.times, values))
-            write_table(folder / READINGS, ["time_s", "sensor", *names], rows)
-            (folder / READINGS).chmod(0o600)
-            table = "ranges" if ranges else "readings"
-            content[table] = {**content.get(table, {}), "file": READINGS}
-        if entity.role == "viewer" and truth:
-            write_truth(folder / TRUTH, model, truth)
-            (folder / TRUTH).chmod(0o600)
-            content["truth"] = {"file": TRUTH}
+        if entity.role == "sensor" and shuffle:
+            write_secret(folder / SHUFFLE, f"{shuffle.secret.hex()}\n".encode())
+
         settings: dict[str, Any] = {"format": FORMAT, "id": entity.id}
         if entity.role in SERVERS:
             address = addresses[entity.id]
             local = address.startswith(_LOOPBACK)
             settings["listen"] = address if local else f"[::]:{address.rpartition(':')[2]}"
         settings["peers"] = {peer: addresses[peer] for peer in entity.calls}
-        text = tomli_w.dumps({**settings, "run": asdict(options), "scenario": content})
+        content = scenario.public | write_share(folder, entity, scenario, recording, truths)
+        text = tomli_w.dumps({**settings, "run": options.table(), "scenario": content})
         (folder / tls.SETTINGS).write_text(text, encoding="utf-8")
+
+
+def write_share(
+    folder: Path,
+    entity: Entity,
+    scenario: Scenario,
+    recording: Recording | None,
+    truths: Truths | None,
+) -> dict[str, Any]:
+    """Write an entity's own share of a recording, and return the table that names its file."""
+    if entity.role == "viewer" and truths:
+        (folder / TRUTH).touch(0o600)
+        write_truth(folder / TRUTH, scenario.model, truths)
+        return {"truth": {"file": TRUTH}}
+    if (
+        entity.role != "feeder"
+        or not recording
+        or not len((own := recording.of(entity.name)).times)
+    ):
+        return {}
+
+    ranges, count = isinstance(scenario.model, RangeModel), (~np.isnan(own.values[0])).sum()
+    names = ["range_m"] if ranges else [f"value_{i + 1}" for i in range(count)]
+    (folder / READINGS).touch(0o600)
+    write_readings(folder / READINGS, own, ["sensor", *names])
+    table = "ranges" if ranges else "readings"
+    return {table: {**scenario.public.get(table, {}), "file": READINGS}}
 
 
 def container_user(root: Path, entities: list[str]) -> str:

@@ -49,7 +49,7 @@ def write_container_files(
     files = {
         "docker-compose.yml": [compose(entities, "./", user, replay)],
         MANIFESTS: manifests(entities),
-        "kustomization.yaml": [kustomization(entities)],
+        "kustomization.yaml": [kustomization(root, entities)],
     }
     for name, documents in files.items():
         (root / name).write_text(as_yaml(WRITTEN_BY, *documents))

@@ -1,11 +1,13 @@
 """The Kubernetes manifests of a deployment. They hold no secret: a kustomization adds those."""
 
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 from zonoveil_services.deployment.containers import MOUNT, PAGE_PORT, command, probe
 from zonoveil_services.deployment.folders import IMAGE_USER
 from zonoveil_services.network import tls
+from zonoveil_services.network.folder import SHUFFLE
 from zonoveil_services.network.roster import Entity
 
 MANIFESTS = "kubernetes.yaml"
@@ -35,17 +37,20 @@ def manifests(entities: Mapping[str, Entity]) -> list[dict[str, Any]]:
     return found
 
 
-def kustomization(entities: Mapping[str, Entity]) -> dict[str, Any]:
-    """Return what makes each entity's folder its secret."""
-    files = (tls.SETTINGS, tls.AUTHORITY, tls.CERTIFICATE, tls.PRIVATE_KEY)
+def kustomization(root: Path, entities: Mapping[str, Entity]) -> dict[str, Any]:
+    """Return what makes each entity's folder under `root` its secret."""
+    files = (tls.SETTINGS, tls.AUTHORITY, tls.CERTIFICATE, tls.PRIVATE_KEY, SHUFFLE)
     return {
         "apiVersion": "kustomize.config.k8s.io/v1beta1",
         "kind": "Kustomization",
         "resources": [MANIFESTS],
         "images": [{"name": "zonoveil", "newName": "zonoveil"}],
         "secretGenerator": [
-            {"name": entity.id, "files": [f"{entity.id}/{file}" for file in files]}
-            for entity in _hosted(entities)
+            {
+                "name": e.id,
+                "files": [f"{e.id}/{file}" for file in files if (root / e.id / file).exists()],
+            }
+            for e in _hosted(entities)
         ],
     }
 

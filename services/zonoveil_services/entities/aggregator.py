@@ -6,9 +6,8 @@ from pathlib import Path
 
 import grpc
 
-from zonoveil.crypto.vector import Ciphertexts
 from zonoveil.errors import FarAhead, Malformed, Repeated, Stale
-from zonoveil.roles.aggregator import Aggregator
+from zonoveil.roles.aggregator import Aggregator, ciphertexts_in
 from zonoveil.roles.messages import Contribution, Prior, Report
 from zonoveil_services.entities.inbox import Inbox
 from zonoveil_services.entities.transcript import Transcript
@@ -71,7 +70,9 @@ class AggregatorService(Service, rpc.AggregatorServiceServicer):
             while not messages:  # the backlog may be under a key that the query node has lost
                 closed = self._inbox.take()
                 messages = [
-                    m for m in closed.messages.values() if _secret(m).key == cipher.fingerprint
+                    m
+                    for m in closed.messages.values()
+                    if ciphertexts_in(m)[0].key == cipher.fingerprint
                 ]
             if prior:
                 self._transcript.add(answer, closed.step)
@@ -92,14 +93,8 @@ class AggregatorService(Service, rpc.AggregatorServiceServicer):
         return wire.read_prior(answer)
 
 
-def _secret(message: Report | Contribution) -> Ciphertexts:
-    secret = message.values if isinstance(message, Report) else message.region.secret
-    assert isinstance(secret, Ciphertexts)
-    return secret
-
-
 def _sighting(message: Report | Contribution) -> pb.Sighting:
-    items = _secret(message).items
+    items = [item for own in ciphertexts_in(message) for item in own.items]
     joined = b"".join(items)
     digest = hashlib.sha256(joined).hexdigest()[:16] if items else ""
     return pb.Sighting(

@@ -3,7 +3,7 @@
 import threading
 import time
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -39,8 +39,10 @@ class QueryService(Service, rpc.QueryServiceServicer):
         )
         self._cipher, self._prior_size, self._answered = key.cipher, 0, threading.Event()
         last = self._log.last
-        self._role = QueryNode(self.variant, key, last.step if last else None)
-        self._recent = deque([wire.write_estimate(last)] if last else [], maxlen=_RECENT)
+        self._role = QueryNode(self.variant, key, last[0].step if last else None)
+        self._tags = folder.setup.model.tags
+        self._recent = deque[list[pb.Estimate]](maxlen=max(_RECENT // len(self._tags), 16))
+        self._recent.extend([list(map(wire.write_estimate, last))] if last else [])
         self._delivered_at = self._log.path.stat().st_mtime
         self._working = threading.Lock()  # guards the role and the log
         self._changed = threading.Condition()  # guards `_recent`, so that a viewer holds up nobody
@@ -81,19 +83,21 @@ class QueryService(Service, rpc.QueryServiceServicer):
             if len(request.sightings) > most or any(s.ByteSize() > 512 for s in request.sightings):
                 raise Malformed("there are too many sightings, or one is too long")
             idle = max(0.0, time.time() - self._delivered_at)
-            estimate = self._role.receive(wire.read_delivery(request), idle)
+            estimates = self._role.receive(wire.read_delivery(request), idle)
             self._delivered_at = time.time()
-            published = [wire.write_estimate(row) for row in self._store(estimate)[-_RECENT:]]
-            published[-1].sightings.extend(request.sightings)
-            published[-1].latency_s = request.waited_s + time.monotonic() - began
+            stored = self._store(estimates)[-_RECENT:]
+            published = [list(map(wire.write_estimate, rows)) for rows in stored]
+            for newest in published[-1]:
+                newest.sightings.extend(request.sightings)
+                newest.latency_s = request.waited_s + time.monotonic() - began
             with self._changed:
                 self._recent.extend(published)
                 self._changed.notify_all()
             return self._sealed_prior()
 
-    def _store(self, estimate: Estimate) -> list[Estimate]:
+    def _store(self, estimates: list[Estimate]) -> list[list[Estimate]]:
         try:
-            return self._log.append(estimate)
+            return self._log.append(estimates)
         except OSError as error:  # such as a full disk: to go on would lose estimates silently
             self.fail(error)
             raise
@@ -102,7 +106,7 @@ class QueryService(Service, rpc.QueryServiceServicer):
         """Return what the aggregator may have. In Protocol 2 that is nothing."""
         prior = self._role.prior() if self.folder.setup.protocol == 1 else None
         written = wire.write_prior(prior, self._role.last_step)
-        self._prior_size = len(written.set.encrypted.items)
+        self._prior_size = sum(len(own.encrypted.items) for own in (written.set, *written.others))
         return written
 
     def WatchPriors(self, request: pb.PriorRequest, context: Context) -> Iterator[pb.Prior]:
@@ -117,11 +121,13 @@ class QueryService(Service, rpc.QueryServiceServicer):
 
     def GetLatest(self, request: pb.LatestRequest, context: Context) -> pb.Estimate:
         with self.admit(context, "GetLatest"):
+            (tag,) = self._known([request.tag or self._tags[0]])
             with self._working:
-                estimate, latest = self._log.last, pb.Estimate()
+                estimate = next((one for one in self._log.last if one.tag == tag), None)
                 if estimate is None:
                     context.abort(grpc.StatusCode.NOT_FOUND, "there is no estimate yet")
-                latest.CopyFrom(self._recent[-1])
+                latest = pb.Estimate()
+                latest.CopyFrom(self._recent[-1][self._log.last.index(estimate)])
             if estimate.region is not None:
                 outline = estimate.region.outline(self.folder.scenario.top_view)
                 latest.outline.CopyFrom(wire.write_matrix(outline))
@@ -130,19 +136,26 @@ class QueryService(Service, rpc.QueryServiceServicer):
     def Watch(self, request: pb.WatchRequest, context: Context) -> Iterator[pb.Estimate]:
         with self.admit(context, "Watch"), self._seat(context):
             wanted = request.from_step if request.HasField("from_step") else None
+            tags, log = self._known(request.tags or self._tags), self._log
             while recent := self._await(wanted, context):
                 if wanted is None or wanted < recent[0].step:
-                    for stored in read_estimates(self._log.path, wanted, recent[0].step):
-                        yield wire.write_estimate(stored)
-                yield from recent
+                    stored = read_estimates(log.path, log.columns, wanted, recent[0].step)
+                    yield from (wire.write_estimate(one) for one in stored if one.tag in tags)
+                yield from (one for one in recent if one.tag in tags)
                 wanted = recent[-1].step + 1
+
+    def _known(self, tags: Sequence[str]) -> set[str]:
+        for tag in set(tags).difference(self._tags):
+            raise Malformed(f'the tag "{tag:.100}" is not in the scenario')
+        return set(tags)
 
     def _await(self, step: int | None, context: Context) -> list[pb.Estimate]:
         """Wait for recent estimates from `step` on. There are none once the call has ended."""
         with self._changed:
             while context.is_active() and not self.stopping.is_set():
-                if self._recent and (step is None or self._recent[-1].step >= step):
-                    return [one for one in self._recent if step is None or one.step >= step]
+                if self._recent and (step is None or self._recent[-1][0].step >= step):
+                    due = (rows for rows in self._recent if step is None or rows[0].step >= step)
+                    return [one for rows in due for one in rows]
                 self._changed.wait(0.25)
         return []
 

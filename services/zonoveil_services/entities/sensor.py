@@ -19,13 +19,14 @@ from zonoveil_services.network.server import Context, Service, log
 from zonoveil_services.v1 import zonoveil_pb2 as pb
 from zonoveil_services.v1 import zonoveil_pb2_grpc as rpc
 
-_BATCH = 16  # reports in a call, when they have piled up: a call costs as much as an encryption
+_BATCH = 16  # steps times tags in a call, if they pile up: a call costs as much as an encryption
 
 
 class SensorService(Service, rpc.SensorServiceServicer):
     def __init__(self, folder: Folder) -> None:
         super().__init__(folder)
-        self._role = Sensor(self.variant, folder.me.name)
+        self._role = Sensor(self.variant, folder.me.name, folder.shuffle())
+        self._batch = max(1, _BATCH // len(folder.setup.model.tags))
         self._outbox: deque[Report] = deque(maxlen=BACKLOG)
         self._changed = threading.Condition()
         self._answered: int | None = None
@@ -70,7 +71,9 @@ class SensorService(Service, rpc.SensorServiceServicer):
             with self._changed:
                 if not self._changed.wait_for(lambda: self._outbox, 0.2):
                     continue
-                waiting = [self._outbox.popleft() for _ in range(min(len(self._outbox), _BATCH))]
+                waiting = [
+                    self._outbox.popleft() for _ in range(min(len(self._outbox), self._batch))
+                ]
             due = [r for r in waiting if self._closed is None or r.step > self._closed]
             written = [wire.write_report(sealed(r, codec) if codec else r) for r in due]
             try:

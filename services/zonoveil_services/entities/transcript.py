@@ -51,8 +51,13 @@ class Transcript:
             self._file.close()
 
 
-def _masked(fields: dict[str, Any]) -> dict[str, Any]:
-    masked = {k: _masked(v) if isinstance(v, dict) else v for k, v in fields.items()}
-    if "encrypted" in fields:
-        masked["encrypted"] = len(fields["encrypted"].get("items", ()))
-    return masked
+def _masked(field: Any) -> Any:
+    """Like the key's fingerprint, that of the sensors' secret is drawn before any reading."""
+    if isinstance(field, list):
+        return list(map(_masked, field))
+    if not isinstance(field, dict):
+        return field
+    masked = {name: _masked(value) for name, value in field.items() if name != "shuffle"}
+    return masked | (
+        {"encrypted": len(field["encrypted"].get("items", ()))} if "encrypted" in field else {}
+    )

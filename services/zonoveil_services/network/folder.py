@@ -9,24 +9,33 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from zonoveil.crypto.shuffle import Shuffle
 from zonoveil.errors import InputError
 from zonoveil.logs.text import Notes
 from zonoveil.roles.keys import SAFE_BITS, key_warning
 from zonoveil.scenario.document import Document, Schema
 from zonoveil.scenario.file import Scenario, parse_scenario
+from zonoveil.variants.choice import variant_for
 from zonoveil.variants.setup import Setup
 from zonoveil_services.network import tls
 from zonoveil_services.network.roster import Entity, roster
 
 FORMAT = 1
-READINGS, TRUTH = "readings.csv", "truth.csv"
+READINGS, TRUTH, SHUFFLE = "readings.csv", "truth.csv", "shuffle.key"
 
 _SCHEMA: Schema = {
     "format": int,
     "id": str,
     "listen?": str,
     "peers": {"*": str},
-    "run": {"protocol": int, "set": str, "key_bits": int, "plain": bool, "first_step": int},
+    "run": {
+        "protocol": int,
+        "set": str,
+        "key_bits": int,
+        "plain": bool,
+        "first_step": int,
+        "shuffle?": str,
+    },
     "scenario": dict,
 }
 
@@ -40,9 +49,16 @@ class Options:
     key_bits: int = SAFE_BITS
     plain: bool = False
     first_step: int = 0
+    shuffle: str = ""  # the fingerprint of the sensors' secret
+
+    def table(self) -> dict[str, Any]:
+        """Leave out a newer key at its default: a peer of the first release would refuse it."""
+        return {
+            key: value for key, value in asdict(self).items() if (key, value) != ("shuffle", "")
+        }
 
     def setup(self, scenario: Scenario) -> Setup:
-        return scenario.setup(self.protocol, self.set, self.first_step)
+        return scenario.setup(self.protocol, self.set, self.first_step, self.shuffle)
 
     def warning(self) -> str | None:
         return None if self.plain else key_warning(self.key_bits)
@@ -82,6 +98,20 @@ class Folder:
             files = f"{tls.AUTHORITY}, {tls.CERTIFICATE} and {tls.PRIVATE_KEY}"
             raise InputError.at(path, None, f"cannot use {files}: {error.strerror}.") from None
 
+    def shuffle(self) -> Shuffle | None:
+        """Read the secret that the sensors share, if the set needs one."""
+        if not variant_for(self.setup).ballots:
+            return None
+        path = self.path / SHUFFLE
+        try:
+            shuffle = Shuffle(bytes.fromhex(path.read_text()))
+        except (OSError, ValueError):
+            shuffle = None
+        if shuffle is None or shuffle.fingerprint != self.options.shuffle:
+            cause = "is not this deployment's secret. Copy it from another sensor's folder."
+            raise InputError.at(path, None, cause)
+        return shuffle
+
     @cached_property
     def settings(self) -> dict[str, str]:
         return shared_settings(self.scenario, self.options)
@@ -93,7 +123,7 @@ class Folder:
 
 def shared_settings(scenario: Scenario, options: Options) -> dict[str, str]:
     """Return everything that peers must agree on, by dotted key."""
-    return dict(_flatten({**asdict(options), **scenario.public}, ""))
+    return dict(_flatten({**options.table(), **scenario.public}, ""))
 
 
 def differences(ours: Mapping[str, str], theirs: Mapping[str, str]) -> str:

@@ -1,18 +1,19 @@
 """Between the roles' messages and protobuf. Whatever is read here is checked."""
 
 from collections.abc import Iterable
+from typing import Any, TypeVar
 
 import numpy as np
 
 from zonoveil.arrays import Matrix, Vector
-from zonoveil.crypto.fixed_point import Packed
+from zonoveil.crypto.codec import Packed
 from zonoveil.crypto.vector import Ciphertexts
 from zonoveil.errors import Malformed
 from zonoveil.models.limits import LAST_STEP
 from zonoveil.models.window import Reading
 from zonoveil.roles import Estimate
-from zonoveil.roles.estimate import Status
-from zonoveil.roles.messages import Contribution, Delivery, Prior, Report, SealedSet
+from zonoveil.roles.estimate import Status, verdicts
+from zonoveil.roles.messages import Contribution, Delivery, Prior, Report, Said, Shape
 from zonoveil.sets import Box
 from zonoveil.variants.parts import Parts
 from zonoveil_services.v1 import zonoveil_pb2 as pb
@@ -24,6 +25,9 @@ _STATUSES: dict[Status, "pb.Estimate.Status.ValueType"] = {
     "inconsistent": pb.Estimate.STATUS_INCONSISTENT,
     "lost": pb.Estimate.STATUS_LOST,
 }
+_VERDICTS = {"clear": pb.Estimate.VERDICT_CLEAR, "maybe": pb.Estimate.VERDICT_MAYBE}
+
+M = TypeVar("M", pb.Report, pb.Contribution, pb.Delivery)
 
 
 def read_step(step: int) -> int:
@@ -76,30 +80,45 @@ def _write_secret(secret: Ciphertexts | Vector, message: pb.Report | pb.Set) -> 
 
 
 def write_readings(readings: Iterable[Reading], steps: range) -> pb.Readings:
-    written = [pb.Reading(time_s=reading.time, values=reading.values) for reading in readings]
-    return pb.Readings(readings=written, first_step=steps[0], last_step=steps[-1])
+    message = pb.Readings(first_step=steps[0], last_step=steps[-1])
+    for time, values, tag in readings:
+        message.readings.add(time_s=time, values=values, tag=tag)
+    return message
 
 
 def read_readings(message: pb.Readings) -> list[Reading]:
     """Return the readings in order of time. A range that is not finite is merely impossible."""
-    if not all(abs(reading.time_s) <= _LARGEST for reading in message.readings):
+    readings = [Reading(one.time_s, tuple(one.values[:]), one.tag) for one in message.readings]
+    if not all(abs(reading.time) <= _LARGEST for reading in readings):
         raise Malformed("a time is not finite")
-    readings = (Reading(reading.time_s, tuple(reading.values)) for reading in message.readings)
     return sorted(readings, key=lambda reading: reading.time)
 
 
+def _each(message: M) -> list[M]:
+    """Return the message's part for each cohort."""
+    return [message, *message.others]
+
+
+def _room_for(message: M, count: int) -> list[M]:
+    for _ in range(count - 1):
+        message.others.add()
+    return _each(message)
+
+
 def write_report(report: Report) -> pb.Report:
-    message = pb.Report(step=report.step, sender=report.sender, radii=report.radii.tolist())
-    _write_secret(report.values, message)
+    message = pb.Report(step=report.step, sender=report.sender, shuffle=report.shuffle)
+    for part, said in zip(_room_for(message, len(report.cohorts)), report.cohorts):
+        part.radii.extend(said.radii.tolist())
+        _write_secret(said.values, part)
     return message
 
 
 def read_report(message: pb.Report) -> Report:
-    radii = _read_vector(message.radii)
-    return Report(read_step(message.step), message.sender, _read_secret(message), radii)
+    cohorts = [Said(_read_secret(part), _read_vector(part.radii)) for part in _each(message)]
+    return Report(read_step(message.step), message.sender, cohorts, message.shuffle)
 
 
-def _write_set(region: SealedSet | Parts[Vector]) -> pb.Set:
+def _write_set(region: Parts[Any]) -> pb.Set:
     message = pb.Set(
         generators=write_matrix(region.generators), constraints=write_matrix(region.constraints)
     )
@@ -107,60 +126,55 @@ def _write_set(region: SealedSet | Parts[Vector]) -> pb.Set:
     return message
 
 
-def _read_set(message: pb.Set) -> SealedSet | Parts[Vector]:
+def _read_set(message: pb.Set) -> Parts[Any]:
     matrices = read_matrix(message.generators), read_matrix(message.constraints)
-    secret = _read_secret(message)
-    return (
-        SealedSet(*matrices, secret)
-        if isinstance(secret, Ciphertexts)
-        else Parts(*matrices, secret)
-    )
+    return Parts(*matrices, _read_secret(message))
 
 
-def write_contribution(contribution: Contribution) -> pb.Contribution:
-    return pb.Contribution(
-        step=contribution.step,
-        sender=contribution.sender,
-        set=_write_set(contribution.region),
-        heard=contribution.heard,
-        silent=contribution.silent,
-    )
+def write_contribution(group: Contribution) -> pb.Contribution:
+    message = pb.Contribution(step=group.step, sender=group.sender, heard=group.heard)
+    parts = _room_for(message, len(group.regions))
+    for part, region, silent in zip(parts, group.regions, group.silent):
+        part.set.CopyFrom(_write_set(region))
+        part.silent.extend(silent)
+    return message
 
 
 def read_contribution(message: pb.Contribution) -> Contribution:
-    if not isinstance(region := _read_set(message.set), SealedSet):
-        raise Malformed("a group's set must be encrypted")
-    return Contribution(
-        read_step(message.step), message.sender, region, tuple(message.heard), tuple(message.silent)
-    )
+    regions = [_read_set(part.set) for part in _each(message)]
+    silent = [tuple(part.silent) for part in _each(message)]
+    step, heard = read_step(message.step), tuple(message.heard)
+    return Contribution(step, message.sender, regions, heard, silent)
 
 
 def write_prior(prior: Prior | None, last_step: int | None) -> pb.Prior:
     if prior is None:
         return pb.Prior(last_step=last_step)
-    return pb.Prior(step=prior.step, set=_write_set(prior.region), last_step=last_step)
+    first, *others = map(_write_set, prior.regions)
+    return pb.Prior(step=prior.step, set=first, others=others, last_step=last_step)
 
 
 def read_prior(message: pb.Prior) -> Prior | None:
     if not message.HasField("set"):
         return None
-    return Prior(
-        read_step(message.step) if message.HasField("step") else None, _read_set(message.set)
-    )
+    step = read_step(message.step) if message.HasField("step") else None
+    return Prior(step, [_read_set(part) for part in (message.set, *message.others)])
 
 
 def write_delivery(delivery: Delivery) -> pb.Delivery:
-    return pb.Delivery(
+    message = pb.Delivery(
         step=delivery.step,
-        generators=write_matrix(delivery.generators),
-        constraints=write_matrix(delivery.constraints),
         encrypted=_write_ciphertexts(delivery.secret.ciphertexts),
         widths=delivery.secret.widths,
         shifts=delivery.secret.shifts,
         errors=delivery.secret.errors.tolist(),
         heard=delivery.heard,
-        silent=delivery.silent,
     )
+    for part, shape in zip(_room_for(message, len(delivery.shapes)), delivery.shapes):
+        part.generators.CopyFrom(write_matrix(shape.generators))
+        part.constraints.CopyFrom(write_matrix(shape.constraints))
+        part.silent.extend(shape.silent)
+    return message
 
 
 def read_delivery(message: pb.Delivery) -> Delivery:
@@ -171,10 +185,11 @@ def read_delivery(message: pb.Delivery) -> Delivery:
         tuple(message.shifts),
         _read_vector(message.errors),
     )
-    matrices = read_matrix(message.generators), read_matrix(message.constraints)
-    return Delivery(
-        read_step(message.step), *matrices, packed, tuple(message.heard), tuple(message.silent)
-    )
+    shapes = [
+        Shape(read_matrix(part.generators), read_matrix(part.constraints), tuple(part.silent))
+        for part in _each(message)
+    ]
+    return Delivery(read_step(message.step), shapes, packed, tuple(message.heard))
 
 
 def write_estimate(estimate: Estimate) -> pb.Estimate:
@@ -185,6 +200,9 @@ def write_estimate(estimate: Estimate) -> pb.Estimate:
         restarted=estimate.restarted,
         heard=estimate.heard,
         disagreeing=estimate.disagreeing,
+        silent=estimate.silent,
+        tag=estimate.tag,
+        zones={name: _VERDICTS[verdict] for name, verdict in estimate.zones.items()},
     )
     if estimate.bounds is not None and estimate.point is not None:
         message.point.extend(estimate.point.tolist())
@@ -194,17 +212,19 @@ def write_estimate(estimate: Estimate) -> pb.Estimate:
 
 
 def read_estimate(message: pb.Estimate) -> Estimate:
-    status = next(name for name, value in _STATUSES.items() if value == message.status)
-    bounded = status == "ok"
+    clear = [name for name, verdict in message.zones.items() if verdict == _VERDICTS["clear"]]
     return Estimate(
         step=message.step,
         time=message.time_s,
-        status=status,
-        bounds=Box(np.array(message.lower), np.array(message.upper)) if bounded else None,
-        point=np.array(message.point) if bounded else None,
+        status=next(name for name, value in _STATUSES.items() if value == message.status),
+        bounds=Box(np.array(message.lower), np.array(message.upper)) if message.point else None,
+        point=np.array(message.point) if message.point else None,
         restarted=message.restarted,
         heard=tuple(message.heard),
         disagreeing=tuple(message.disagreeing),
+        silent=tuple(message.silent),
+        tag=message.tag,
+        zones=verdicts(message.zones, clear),
     )
 
 

@@ -22,7 +22,7 @@ class Feeder:
     """Queues steps, and sends all that are waiting in one call. `greeted` is set once connected."""
 
     def __init__(self, folder: Folder, stopping: threading.Event) -> None:
-        self.sensor = folder.me.name
+        self.sensor, self.setup = folder.me.name, folder.setup
         self.greeted = threading.Event()
         self.last_step: int | None = None
         self._link = Link(folder, folder.me.calls[0], stopping)

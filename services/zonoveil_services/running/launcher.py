@@ -15,13 +15,13 @@ from zonoveil_services.errors import Failure, Stopped
 from zonoveil_services.network.folder import Folder
 from zonoveil_services.network.link import Link
 from zonoveil_services.network.roster import roster
+from zonoveil_services.network.watch import watch
 from zonoveil_services.running.feeder import Feeder
 from zonoveil_services.running.plan import Costs, Plan
 from zonoveil_services.running.processes import Processes
-from zonoveil_services.running.replay import CHUNK, replay
-from zonoveil_services.v1 import zonoveil_pb2 as pb
+from zonoveil_services.running.replay import chunk_for, replay
 
-_WINDOW = 3 * CHUNK  # steps by which the replay may lead the estimates
+_WINDOW = 3  # chunks by which the replay may lead the estimates
 _DEADLINE = 5.0  # unless the scenario says: processes that share a few cores are often late
 
 
@@ -91,7 +91,7 @@ class Launcher:
 
     def _follow(self, link: Link) -> None:
         with suppress(Stopped):
-            for estimate in link.stream("Watch", lambda: pb.WatchRequest(from_step=self._done + 1)):
+            for (estimate,) in watch(link, self._plan.setup.model.tags[-1:], self._done + 1):
                 if sent_at := self._sent_at.pop(estimate.step, None):
                     self.costs.latencies.append(time.monotonic() - sent_at)
                 with self._changed:
@@ -101,7 +101,7 @@ class Launcher:
 
     def _hold(self, step: int) -> None:
         """Keep the replay within reach of the estimates, so that no queue overflows at any pace."""
-        self._wait_until(lambda: self._done >= step - _WINDOW)
+        self._wait_until(lambda: self._done >= step - _WINDOW * chunk_for(self._plan.setup))
         if self._plan.pace:
             self._sent_at[step] = time.monotonic()
 

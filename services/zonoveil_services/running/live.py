@@ -12,6 +12,7 @@ from zonoveil.logs.columns import Hints
 from zonoveil.logs.formats.sweep import Sweep
 from zonoveil.logs.ranges import RangeLog
 from zonoveil.logs.recording import Batch
+from zonoveil.logs.tags import Tags
 from zonoveil.logs.text import Line, Notes
 from zonoveil.models import RangeModel
 from zonoveil.models.clock import step_of
@@ -35,7 +36,7 @@ class LiveLog:
 
     def batches(self, stopping: threading.Event) -> Iterator[tuple[int, Batch]]:
         """Yield each step once it is complete: by our clock, or else by the device's."""
-        period = self._model.step
+        period, tags = self._model.step, Tags(self._model.tags, self._notes)
         step: int | None = None
         batch: Batch = {}
         stamped, lead, seen_at = False, None, time.monotonic()
@@ -50,7 +51,7 @@ class LiveLog:
                 raise item
             if item is None:
                 break
-            (line, seconds, ranges), stamped = item
+            (line, seconds, ranges, tag), stamped = item
             assert seconds is not None
             due = step_of(seconds, period)
             step = due if step is None else step
@@ -65,9 +66,11 @@ class LiveLog:
             while step < due:
                 yield step, batch
                 step, batch = max(step + 1, due - BACKLOG), {}
+            owner = tags.index(tag, self._source, line) if ranges else None
             for anchor, metres, _ in ranges:
-                if due <= step:
-                    batch.setdefault(anchor, []).append(Reading(seconds, (metres,)))
+                if due <= step and owner is not None:
+                    reading = Reading(seconds, (metres,), tags.names[owner])
+                    batch.setdefault(anchor, []).append(reading)
         if step is not None:
             yield step, batch
 

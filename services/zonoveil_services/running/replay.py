@@ -6,9 +6,13 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import islice
 
 from zonoveil.logs.recording import Batch
+from zonoveil.variants.setup import Setup
 from zonoveil_services.running.feeder import Feeder
 
-CHUNK = 16  # steps to a call, when there is no pace to keep
+
+def chunk_for(setup: Setup) -> int:
+    """Return the steps to a call, when there is no pace to keep."""
+    return max(16 // len(setup.model.tags), 2)
 
 
 def paced(
@@ -33,7 +37,7 @@ def replay(
 ) -> None:
     """Feed every sensor every step. `before` may hold a step back."""
     remaining = paced(batches, interval, stopping)
-    while chunk := list(islice(remaining, 1 if interval else CHUNK)):
+    while chunk := list(islice(remaining, 1 if interval else chunk_for(feeders[0].setup))):
         before(chunk[-1][0])
         for feeder in feeders:
             feeder.put([(step, batch.get(feeder.sensor, ())) for step, batch in chunk])

@@ -9,51 +9,88 @@ import numpy as np
 
 from zonoveil.analysis.disclosure import who_learns_what
 from zonoveil.analysis.hints import run_hints
-from zonoveil.analysis.scores import Track, score
-from zonoveil.logs.truth import Truth
+from zonoveil.analysis.scores import Track, pooled, score, score_zones, tracks_of
+from zonoveil.logs.recording import Recording
+from zonoveil.logs.truth import Truth, Truths
+from zonoveil.models.ranges import UNTAGGED
+from zonoveil.scenario.file import Scenario
 from zonoveil.scenario.writing import write_truth
 from zonoveil.variants.choice import variant_for
+from zonoveil_services.network.folder import Options
 from zonoveil_services.running.plan import Costs, Plan
-from zonoveil_services.store.estimates import (
-    DISAGREEMENTS,
-    ESTIMATES,
-    read_disagreements,
-    read_estimates,
-)
+from zonoveil_services.store.columns import Columns
+from zonoveil_services.store.estimates import ESTIMATES, read_estimates
+from zonoveil_services.store.events import read_events
 from zonoveil_services.store.run_folder import FORMAT, SUMMARY, TRUTH
 
 
 def write_summary(
-    out: Path, plan: Plan, truth: Truth | None, costs: Costs, in_process: bool
+    out: Path, plan: Plan, truths: Truths, costs: Costs, in_process: bool
 ) -> dict[str, Any]:
     """Score the estimates that are there, and write and return the summary."""
-    scenario, states = plan.scenario, plan.scenario.model.states
-    track = Track.of(read_estimates(out / ESTIMATES), len(states), truth)
-    scores, known = score(track), ~np.isnan(track.truth[:, 0])
-    if known.any():
-        write_truth(
-            out / TRUTH, scenario.model, Truth(track.times[known], track.truth[known], False)
-        )
-    disagreements = read_disagreements(out / DISAGREEMENTS, float(track.times.max(initial=-np.inf)))
-    steps = max(scores.steps, 1)
-    summary = {
-        "format": FORMAT,
-        "scenario": scenario.name,
-        "complete": scores.steps == len(plan.steps),
-        "settings": {**asdict(plan.options), "in_process": in_process, "pace": plan.pace},
-        "model": scenario.public,
-        "states": states,
-        "top_view": scenario.top_view,
-        "scores": asdict(scores),
-        "disagreements": disagreements,
-        "hints": run_hints(plan.setup, plan.recording, scores, disagreements),
-        "learned": who_learns_what(plan.setup, plan.options.plain),
-        "encryption": None if plan.options.plain else variant_for(plan.setup).learned().encryption,
+    scenario, model = plan.scenario, plan.scenario.model
+    estimates = read_estimates(out / ESTIMATES, Columns(model.states, scenario.public))
+    tracks = tracks_of(estimates, len(model.states), truths)
+    _keep_truth(out, plan, tracks)
+    summary = describe(out, scenario, plan.options, tracks, plan.recording)
+
+    steps = summary["scores"]["steps"] // len(model.tags)
+    summary["settings"] |= {"in_process": in_process, "pace": plan.pace}
+    summary |= {
+        "complete": steps == len(plan.steps),
         "startup_s": round(costs.startup, 3),
         "duration_s": round(costs.duration, 3),
-        "cpu_ms_per_step": {e: round(1000 * cpu / steps, 3) for e, cpu in costs.cpu.items()},
+        "cpu_ms_per_step": {
+            e: round(1000 * cpu / max(steps, 1), 3) for e, cpu in costs.cpu.items()
+        },
         "memory_mb": {entity: round(size / 1e6, 1) for entity, size in costs.memory.items()},
         "died": costs.died,
     }
     (out / SUMMARY).write_text(json.dumps(summary, indent=2) + "\n")
+    return summary
+
+
+def _keep_truth(out: Path, plan: Plan, tracks: dict[str, Track]) -> None:
+    kept = {
+        tag: Truth(track.times[known], track.truth[known], False)
+        for tag, track in tracks.items()
+        if (known := ~np.isnan(track.truth[:, 0])).any()
+    }
+    if kept:
+        write_truth(out / TRUTH, plan.scenario.model, kept)
+
+
+def describe(
+    folder: Path,
+    scenario: Scenario,
+    options: Options,
+    tracks: dict[str, Track],
+    recording: Recording | None,
+) -> dict[str, Any]:
+    """Return the part of a summary that follows from the estimates in `folder`."""
+    setup, model = options.setup(scenario), scenario.model
+    every = pooled(tracks.values(), len(model.states))
+    scores, events = score(every), read_events(folder, float(every.times.max(initial=-np.inf)))
+    summary = {
+        "format": FORMAT,
+        "scenario": scenario.name,
+        "settings": options.table(),
+        "model": scenario.public,
+        "states": model.states,
+        "top_view": scenario.top_view,
+        "scores": asdict(scores),
+        "disagreements": events.disagreements,
+        "hints": run_hints(setup, recording, scores, events.disagreements),
+        "learned": who_learns_what(setup, options.plain),
+        "encryption": None if options.plain else variant_for(setup).learned().encryption,
+    }
+    if model.zones:
+        summary["zones"] = {
+            zone: asdict(own) for zone, own in score_zones(every, model.zones).items()
+        }
+    if model.tags != UNTAGGED:
+        summary["tags"] = {
+            tag: asdict(score(track)) | {"unheard": events.unheard.get(tag, [])}
+            for tag, track in tracks.items()
+        }
     return summary

@@ -1,7 +1,9 @@
 """A run's folder. It stands alone: a report needs neither the scenario nor the recording."""
 
+import csv
 import json
 import time
+from collections import defaultdict
 from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
@@ -9,11 +11,14 @@ from typing import Any
 
 import numpy as np
 
-from zonoveil.analysis.scores import Track
+from zonoveil.analysis.scores import Track, tracks_of
 from zonoveil.arrays import Matrix
 from zonoveil.errors import InputError
-from zonoveil.logs.truth import Truth
-from zonoveil_services.store.estimates import DISAGREEMENTS, ESTIMATES, OUTLINES, read_estimates
+from zonoveil.logs.columns import from_text
+from zonoveil.logs.truth import Truth, Truths
+from zonoveil_services.store.columns import Columns
+from zonoveil_services.store.estimates import ESTIMATES, OUTLINES, read_estimates
+from zonoveil_services.store.events import EVENTS
 
 FORMAT = 1
 SUMMARY, REPORT, TRUTH = "summary.json", "report.html", "truth_at_steps.csv"
@@ -26,7 +31,7 @@ def claim(out: Path | None, name: str, force: bool) -> Path:
         candidates = (Path("runs", f"{stem}-{n}" if n > 1 else stem) for n in count(1))
         return next(folder for folder in candidates if _reserve(folder))
     if force:
-        for file in (ESTIMATES, OUTLINES, DISAGREEMENTS, SUMMARY, REPORT, TRUTH):
+        for file in (ESTIMATES, OUTLINES, EVENTS, SUMMARY, REPORT, TRUTH):
             (out / file).unlink(missing_ok=True)
         for role in ("query", "aggregator", "manager-*", "sensor-*"):
             for log in out.glob(f"logs/{role}.log"):
@@ -51,12 +56,12 @@ def _reserve(folder: Path) -> bool:
 
 @dataclass(frozen=True, eq=False)
 class Run:
-    """A finished run, read back."""
+    """A finished run, read back. `tracks` and `outlines` are by tag."""
 
     folder: Path
     summary: dict[str, Any]
-    track: Track
-    outlines: list[Matrix]
+    tracks: dict[str, Track]
+    outlines: dict[str, list[Matrix]]
 
     @classmethod
     def read(cls, folder: Path) -> "Run":
@@ -65,20 +70,30 @@ class Run:
             summary = json.loads(path.read_bytes())
             if summary["format"] > FORMAT:
                 raise InputError.at(path, None, "its format needs a newer zonoveil.")
-            truth = None
-            if (path := folder / TRUTH).exists():
-                rows = np.loadtxt(path, delimiter=",", skiprows=1, ndmin=2, encoding="utf-8")
-                truth = Truth(rows[:, 0], rows[:, 1:], continuous=False)
-            path = folder / OUTLINES
-            lines = path.read_text().splitlines() if path.exists() else []
-            outlines = [np.array(json.loads(line)["vertices"]) for line in lines]
-            track = Track.of(
-                read_estimates(path := folder / ESTIMATES), len(summary["states"]), truth
-            )
+            columns = Columns(summary["states"], summary["model"])
+            truths = _read_truths(path := folder / TRUTH, len(columns.states))
+            outlines = read_outlines(path := folder / OUTLINES)
+            estimates = read_estimates(path := folder / ESTIMATES, columns)
+            return cls(folder, summary, tracks_of(estimates, len(columns.states), truths), outlines)
         except InputError:
             raise
         except OSError as error:
             raise InputError.at(path, None, f"{error.strerror}. Is this a run's folder?") from None
-        except (ValueError, KeyError, TypeError):
+        except (ValueError, KeyError, TypeError, csv.Error):
             raise InputError.at(path, None, "not as a run of zonoveil writes it.") from None
-        return cls(folder, summary, track, outlines)
+
+
+def _read_truths(path: Path, states: int) -> Truths:
+    rows = defaultdict(list)
+    lines = path.read_text(encoding="utf-8").splitlines() if path.exists() else []
+    for seconds, *cells in csv.reader(lines[1:]):
+        rows[from_text("".join(cells[:-states]))].append([seconds, *cells[-states:]])
+    return {tag: Truth.of(np.array(own, dtype=float), False) for tag, own in rows.items()}
+
+
+def read_outlines(path: Path) -> dict[str, list[Matrix]]:
+    outlines = defaultdict(list)
+    lines = path.read_text().splitlines(keepends=True) if path.exists() else []
+    for outline in (json.loads(line) for line in lines if line.endswith("\n")):
+        outlines[outline.get("tag", "")].append(np.array(outline["vertices"]))
+    return outlines

@@ -12,6 +12,11 @@ may call what. Each service also answers grpc.health.v1.Health for the empty ser
 
 Step k is the instant k * step on the readings' clock. A message is at most 16 MiB.
 
+A sender has one message for each step, whatever the number of tags. The tags that the aggregator
+treats alike are a cohort: all of them for a constrained set and for zones, else each by itself.
+A cohort's vector has a value for each of its tags side by side, row after row. A message's own
+fields are for the first cohort, and its `others` for the rest, in the scenario's order.
+
 A refusal has one of these statuses, and the step goes on without the message:
   PERMISSION_DENIED    the caller may not make this call, or not under this name
   INVALID_ARGUMENT     a shape, a number or a ciphertext is invalid
@@ -124,7 +129,10 @@ class Reading(_message.Message):
 
     TIME_S_FIELD_NUMBER: _builtins.int
     VALUES_FIELD_NUMBER: _builtins.int
+    TAG_FIELD_NUMBER: _builtins.int
     time_s: _builtins.float
+    tag: _builtins.str
+    """One of the scenario's tags, if it has any."""
     @_builtins.property
     def values(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
         """One range in metres, or one value for each row of a linear sensor."""
@@ -134,10 +142,11 @@ class Reading(_message.Message):
         *,
         time_s: _builtins.float = ...,
         values: _abc.Iterable[_builtins.float] | None = ...,
+        tag: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["time_s", b"time_s", "values", b"values"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["tag", b"tag", "time_s", b"time_s", "values", b"values"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -245,9 +254,13 @@ class Report(_message.Message):
     ENCRYPTED_FIELD_NUMBER: _builtins.int
     VALUES_FIELD_NUMBER: _builtins.int
     RADII_FIELD_NUMBER: _builtins.int
+    OTHERS_FIELD_NUMBER: _builtins.int
+    SHUFFLE_FIELD_NUMBER: _builtins.int
     step: _builtins.int
     sender: _builtins.str
     """The sensor's name in the scenario."""
+    shuffle: _builtins.str
+    """For zones: the fingerprint of the secret by which the sensor shuffles its votes."""
     @_builtins.property
     def encrypted(self) -> Global___Ciphertexts:
         """Protocol 1: the strip values."""
@@ -260,6 +273,10 @@ class Report(_message.Message):
     def radii(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
         """The public radius of a zonotope's range strip. Other variants know their radii already."""
 
+    @_builtins.property
+    def others(self) -> _containers.RepeatedCompositeFieldContainer[Global___Report]:
+        """Of these, only encrypted, values and radii count."""
+
     def __init__(
         self,
         *,
@@ -268,10 +285,12 @@ class Report(_message.Message):
         encrypted: Global___Ciphertexts | None = ...,
         values: _abc.Iterable[_builtins.float] | None = ...,
         radii: _abc.Iterable[_builtins.float] | None = ...,
+        others: _abc.Iterable[Global___Report] | None = ...,
+        shuffle: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["encrypted", b"encrypted"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["encrypted", b"encrypted", "radii", b"radii", "sender", b"sender", "step", b"step", "values", b"values"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["encrypted", b"encrypted", "others", b"others", "radii", b"radii", "sender", b"sender", "shuffle", b"shuffle", "step", b"step", "values", b"values"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -348,6 +367,7 @@ class Contribution(_message.Message):
     SET_FIELD_NUMBER: _builtins.int
     HEARD_FIELD_NUMBER: _builtins.int
     SILENT_FIELD_NUMBER: _builtins.int
+    OTHERS_FIELD_NUMBER: _builtins.int
     step: _builtins.int
     sender: _builtins.str
     """The group's name in the scenario."""
@@ -361,6 +381,10 @@ class Contribution(_message.Message):
     def silent(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """Those of them that had nothing to say."""
 
+    @_builtins.property
+    def others(self) -> _containers.RepeatedCompositeFieldContainer[Global___Contribution]:
+        """Of these, only set and silent count."""
+
     def __init__(
         self,
         *,
@@ -369,10 +393,11 @@ class Contribution(_message.Message):
         set: Global___Set | None = ...,
         heard: _abc.Iterable[_builtins.str] | None = ...,
         silent: _abc.Iterable[_builtins.str] | None = ...,
+        others: _abc.Iterable[Global___Contribution] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["set", b"set"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["heard", b"heard", "sender", b"sender", "set", b"set", "silent", b"silent", "step", b"step"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["heard", b"heard", "others", b"others", "sender", b"sender", "set", b"set", "silent", b"silent", "step", b"step"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -400,22 +425,26 @@ class Prior(_message.Message):
     STEP_FIELD_NUMBER: _builtins.int
     SET_FIELD_NUMBER: _builtins.int
     LAST_STEP_FIELD_NUMBER: _builtins.int
+    OTHERS_FIELD_NUMBER: _builtins.int
     step: _builtins.int
     """The step at which the set held the state. Without it, the set holds at every step."""
     last_step: _builtins.int
     """The last step that the query node has decrypted."""
     @_builtins.property
     def set(self) -> Global___Set: ...
+    @_builtins.property
+    def others(self) -> _containers.RepeatedCompositeFieldContainer[Global___Set]: ...
     def __init__(
         self,
         *,
         step: _builtins.int | None = ...,
         set: Global___Set | None = ...,
         last_step: _builtins.int | None = ...,
+        others: _abc.Iterable[Global___Set] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_last_step", b"_last_step", "_step", b"_step", "last_step", b"last_step", "set", b"set", "step", b"step"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_last_step", b"_last_step", "_step", b"_step", "last_step", b"last_step", "set", b"set", "step", b"step"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_last_step", b"_last_step", "_step", b"_step", "last_step", b"last_step", "others", b"others", "set", b"set", "step", b"step"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__last_step: _TypeAlias = _typing.Literal["last_step"]  # noqa: Y015
     _WhichOneofArgType__last_step: _TypeAlias = _typing.Literal["_last_step", b"_last_step"]  # noqa: Y015
@@ -447,6 +476,7 @@ class Delivery(_message.Message):
     SILENT_FIELD_NUMBER: _builtins.int
     WAITED_S_FIELD_NUMBER: _builtins.int
     SIGHTINGS_FIELD_NUMBER: _builtins.int
+    OTHERS_FIELD_NUMBER: _builtins.int
     step: _builtins.int
     waited_s: _builtins.float
     """From the arrival of the step's first message at the aggregator until now."""
@@ -462,7 +492,7 @@ class Delivery(_message.Message):
 
     @_builtins.property
     def shifts(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
-        """For each value: its extra fractional bits, and a bound on rounding and blur."""
+        """For each row: its extra fractional bits, and a bound on rounding and blur."""
 
     @_builtins.property
     def errors(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]: ...
@@ -474,6 +504,10 @@ class Delivery(_message.Message):
     def silent(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...
     @_builtins.property
     def sightings(self) -> _containers.RepeatedCompositeFieldContainer[Global___Sighting]: ...
+    @_builtins.property
+    def others(self) -> _containers.RepeatedCompositeFieldContainer[Global___Delivery]:
+        """Of these, only generators, constraints and silent count. The slots hold every cohort's secret."""
+
     def __init__(
         self,
         *,
@@ -488,10 +522,11 @@ class Delivery(_message.Message):
         silent: _abc.Iterable[_builtins.str] | None = ...,
         waited_s: _builtins.float = ...,
         sightings: _abc.Iterable[Global___Sighting] | None = ...,
+        others: _abc.Iterable[Global___Delivery] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["constraints", b"constraints", "encrypted", b"encrypted", "generators", b"generators"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["constraints", b"constraints", "encrypted", b"encrypted", "errors", b"errors", "generators", b"generators", "heard", b"heard", "shifts", b"shifts", "sightings", b"sightings", "silent", b"silent", "step", b"step", "waited_s", b"waited_s", "widths", b"widths"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["constraints", b"constraints", "encrypted", b"encrypted", "errors", b"errors", "generators", b"generators", "heard", b"heard", "others", b"others", "shifts", b"shifts", "sightings", b"sightings", "silent", b"silent", "step", b"step", "waited_s", b"waited_s", "widths", b"widths"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -572,12 +607,17 @@ Global___PublicKey: _TypeAlias = PublicKey  # noqa: Y015
 class LatestRequest(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
 
+    TAG_FIELD_NUMBER: _builtins.int
+    tag: _builtins.str
+    """The default is the scenario's first."""
     def __init__(
         self,
+        *,
+        tag: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["tag", b"tag"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -588,16 +628,22 @@ class WatchRequest(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
 
     FROM_STEP_FIELD_NUMBER: _builtins.int
+    TAGS_FIELD_NUMBER: _builtins.int
     from_step: _builtins.int
     """Without it, the stream starts at the first estimate."""
+    @_builtins.property
+    def tags(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """The default is all. A step has an estimate for each, in the scenario's order."""
+
     def __init__(
         self,
         *,
         from_step: _builtins.int | None = ...,
+        tags: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_from_step", b"_from_step", "from_step", b"from_step"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_from_step", b"_from_step", "from_step", b"from_step"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_from_step", b"_from_step", "from_step", b"from_step", "tags", b"tags"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__from_step: _TypeAlias = _typing.Literal["from_step"]  # noqa: Y015
     _WhichOneofArgType__from_step: _TypeAlias = _typing.Literal["_from_step", b"_from_step"]  # noqa: Y015
@@ -632,6 +678,41 @@ class Estimate(_message.Message):
     STATUS_LOST: Estimate.Status.ValueType  # 3
     """The step never reached the query node. There are no bounds."""
 
+    class _Verdict:
+        ValueType = _typing.NewType("ValueType", _builtins.int)
+        V: _TypeAlias = ValueType  # noqa: Y015
+
+    class _VerdictEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[Estimate._Verdict.ValueType], _builtins.type):
+        DESCRIPTOR: _descriptor.EnumDescriptor
+        VERDICT_MAYBE: Estimate._Verdict.ValueType  # 0
+        VERDICT_CLEAR: Estimate._Verdict.ValueType  # 1
+        """The tag is not in the zone, as long as the scenario's promises hold."""
+
+    class Verdict(_Verdict, metaclass=_VerdictEnumTypeWrapper): ...
+    VERDICT_MAYBE: Estimate.Verdict.ValueType  # 0
+    VERDICT_CLEAR: Estimate.Verdict.ValueType  # 1
+    """The tag is not in the zone, as long as the scenario's promises hold."""
+
+    @_typing.final
+    class ZonesEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        value: Global___Estimate.Verdict.ValueType
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: Global___Estimate.Verdict.ValueType = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
     STEP_FIELD_NUMBER: _builtins.int
     TIME_S_FIELD_NUMBER: _builtins.int
     STATUS_FIELD_NUMBER: _builtins.int
@@ -639,26 +720,33 @@ class Estimate(_message.Message):
     LOWER_FIELD_NUMBER: _builtins.int
     UPPER_FIELD_NUMBER: _builtins.int
     RESTARTED_FIELD_NUMBER: _builtins.int
+    TAG_FIELD_NUMBER: _builtins.int
+    ZONES_FIELD_NUMBER: _builtins.int
     HEARD_FIELD_NUMBER: _builtins.int
     LATENCY_S_FIELD_NUMBER: _builtins.int
     SIGHTINGS_FIELD_NUMBER: _builtins.int
     OUTLINE_FIELD_NUMBER: _builtins.int
     DISAGREEING_FIELD_NUMBER: _builtins.int
+    SILENT_FIELD_NUMBER: _builtins.int
     step: _builtins.int
     time_s: _builtins.float
     status: Global___Estimate.Status.ValueType
     restarted: _builtins.bool
     """The set turned out empty, so the earlier steps were given up."""
+    tag: _builtins.str
+    """Empty unless the scenario has tags."""
     latency_s: _builtins.float
     """From the arrival of the step's first message at the aggregator to the estimate."""
     @_builtins.property
     def point(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
-        """One value for each state."""
+        """One value for each state, or none if the kind of set gives the query node no state."""
 
     @_builtins.property
     def lower(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]: ...
     @_builtins.property
     def upper(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]: ...
+    @_builtins.property
+    def zones(self) -> _containers.ScalarMap[_builtins.str, Global___Estimate.Verdict.ValueType]: ...
     @_builtins.property
     def heard(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """The rest is not stored, so only recent estimates have it."""
@@ -673,6 +761,10 @@ class Estimate(_message.Message):
     def disagreeing(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """The anchors whose ranges keep missing the point. Only a constrained set in Protocol 1 tells."""
 
+    @_builtins.property
+    def silent(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Those of `heard` that had no reading of this tag, where the query node can tell."""
+
     def __init__(
         self,
         *,
@@ -683,15 +775,18 @@ class Estimate(_message.Message):
         lower: _abc.Iterable[_builtins.float] | None = ...,
         upper: _abc.Iterable[_builtins.float] | None = ...,
         restarted: _builtins.bool = ...,
+        tag: _builtins.str = ...,
+        zones: _abc.Mapping[_builtins.str, Global___Estimate.Verdict.ValueType] | None = ...,
         heard: _abc.Iterable[_builtins.str] | None = ...,
         latency_s: _builtins.float = ...,
         sightings: _abc.Iterable[Global___Sighting] | None = ...,
         outline: Global___Matrix | None = ...,
         disagreeing: _abc.Iterable[_builtins.str] | None = ...,
+        silent: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["outline", b"outline"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["disagreeing", b"disagreeing", "heard", b"heard", "latency_s", b"latency_s", "lower", b"lower", "outline", b"outline", "point", b"point", "restarted", b"restarted", "sightings", b"sightings", "status", b"status", "step", b"step", "time_s", b"time_s", "upper", b"upper"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["disagreeing", b"disagreeing", "heard", b"heard", "latency_s", b"latency_s", "lower", b"lower", "outline", b"outline", "point", b"point", "restarted", b"restarted", "sightings", b"sightings", "silent", b"silent", "status", b"status", "step", b"step", "tag", b"tag", "time_s", b"time_s", "upper", b"upper", "zones", b"zones"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

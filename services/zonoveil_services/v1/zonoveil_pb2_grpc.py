@@ -416,7 +416,7 @@ class QueryServiceServicer:
 
     def GetPrior(self, request, context):
         """Returns the encrypted set that the aggregator goes on from. It is empty in Protocol 2, and
-        for the box.
+        for the box and zones.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')

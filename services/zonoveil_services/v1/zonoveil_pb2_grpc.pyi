@@ -12,6 +12,11 @@ may call what. Each service also answers grpc.health.v1.Health for the empty ser
 
 Step k is the instant k * step on the readings' clock. A message is at most 16 MiB.
 
+A sender has one message for each step, whatever the number of tags. The tags that the aggregator
+treats alike are a cohort: all of them for a constrained set and for zones, else each by itself.
+A cohort's vector has a value for each of its tags side by side, row after row. A message's own
+fields are for the first cohort, and its `others` for the rest, in the scenario's order.
+
 A refusal has one of these statuses, and the step goes on without the message:
   PERMISSION_DENIED    the caller may not make this call, or not under this name
   INVALID_ARGUMENT     a shape, a number or a ciphertext is invalid
@@ -172,7 +177,7 @@ class QueryServiceStub:
     GetPublicKey: _grpc.UnaryUnaryMultiCallable[_zonoveil_pb2.PublicKeyRequest, _zonoveil_pb2.PublicKey]
     GetPrior: _grpc.UnaryUnaryMultiCallable[_zonoveil_pb2.PriorRequest, _zonoveil_pb2.Prior]
     """Returns the encrypted set that the aggregator goes on from. It is empty in Protocol 2, and
-    for the box.
+    for the box and zones.
     """
     Deliver: _grpc.UnaryUnaryMultiCallable[_zonoveil_pb2.Delivery, _zonoveil_pb2.Prior]
     """Takes the fused set of a step, once, and answers as GetPrior would afterwards."""
@@ -189,7 +194,7 @@ class QueryServiceAsyncStub(QueryServiceStub):
     GetPublicKey: _aio.UnaryUnaryMultiCallable[_zonoveil_pb2.PublicKeyRequest, _zonoveil_pb2.PublicKey]  # type: ignore[assignment]
     GetPrior: _aio.UnaryUnaryMultiCallable[_zonoveil_pb2.PriorRequest, _zonoveil_pb2.Prior]  # type: ignore[assignment]
     """Returns the encrypted set that the aggregator goes on from. It is empty in Protocol 2, and
-    for the box.
+    for the box and zones.
     """
     Deliver: _aio.UnaryUnaryMultiCallable[_zonoveil_pb2.Delivery, _zonoveil_pb2.Prior]  # type: ignore[assignment]
     """Takes the fused set of a step, once, and answers as GetPrior would afterwards."""
@@ -215,7 +220,7 @@ class QueryServiceServicer(metaclass=_abc_1.ABCMeta):
         context: _ServicerContext,
     ) -> _typing.Union[_zonoveil_pb2.Prior, _abc.Awaitable[_zonoveil_pb2.Prior]]:
         """Returns the encrypted set that the aggregator goes on from. It is empty in Protocol 2, and
-        for the box.
+        for the box and zones.
         """
 
     @_abc_1.abstractmethod

@@ -1,17 +1,22 @@
 """The report's figures."""
 
 from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
+from matplotlib.patches import Rectangle
 
-from zonoveil_services.store.run_folder import Run
+from zonoveil.analysis.scores import Track, visits
+from zonoveil.analysis.spans import Spans, spans_where
+from zonoveil.arrays import Matrix
 from zonoveil_services.views.wording import by_role
 
 _COLOURS = ("#1f6fb2", "#d9730d", "#2e8b57", "#8e5bb5", "#b03a48", "#6b6b6b")
+_CLEAR, _MAYBE = "#bfe3cb", "#f2a444"
 _MOST_POINTS = 4000
 _MOST_AXES = 12
 _MOST_OUTLINES = 40
@@ -29,153 +34,220 @@ matplotlib.rcParams.update(
 )
 
 
+class Series(NamedTuple):
+    """One tag of one run. `axes` names the track's columns."""
+
+    name: str
+    summary: dict[str, Any]
+    axes: Sequence[str]
+    track: Track
+    outlines: Sequence[Matrix] = ()
+
+    @property
+    def some(self) -> slice:
+        return slice(None, None, 1 + len(self.track.times) // _MOST_POINTS)
+
+    @property
+    def origin(self) -> float:
+        """Dates would fill the axis with digits, so those count from the start."""
+        return float(self.track.times[0]) if self.track.times[0] > 1e5 else 0.0
+
+    @property
+    def seconds(self) -> np.ndarray:
+        return self.track.times[self.some] - self.origin
+
+    def label(self, axis: int) -> str:
+        return self.axes[axis] + " (m)" * ("ranges" in self.summary["model"])
+
+    def half_width(self, axis: int) -> float:
+        widths = (self.track.upper - self.track.lower)[:, axis] / 2
+        return np.inf if np.isnan(widths).all() else float(np.nanmedian(widths))
+
+
 def _colour(index: int) -> str:
     return _COLOURS[index % len(_COLOURS)]
 
 
-def _some(run: Run) -> slice:
-    return slice(None, None, 1 + len(run.track.times) // _MOST_POINTS)
-
-
-def _label(run: Run, axis: int) -> str:
-    return str(run.summary["states"][axis]) + " (m)" * ("ranges" in run.summary["model"])
-
-
-def _half_width(run: Run, axis: int) -> float:
-    widths = run.summary["scores"]["half_width"]
-    return float(widths[axis]) if widths else np.inf
-
-
-def _seconds(run: Run) -> np.ndarray:
-    return run.track.times[_some(run)] - _origin(run)
-
-
-def _origin(run: Run) -> float:
-    """Dates would fill the axis with digits, so those count from the start."""
-    times = run.track.times
-    return float(times[0]) if len(times) and times[0] > 1e5 else 0.0
-
-
-def draw_bounds(panels: Sequence[Axes], runs: Sequence[Run], names: Sequence[str]) -> None:
+def draw_bounds(panels: Sequence[Axes], runs: Sequence[Series]) -> None:
     """Draw the truth between the bounds. Where it would dwarf them, draw them relative to it."""
+    first = runs[0]
     for axis, panel in enumerate(panels):
-        first = runs[0].track
-        travel = np.ptp(np.nan_to_num(first.truth[:, axis])) if len(first.times) else 0
-        width = _half_width(runs[0], axis)
-        relative = travel > 200 * width > 0 and not np.isnan(first.truth[:, axis]).any()
-        for index, (run, name) in enumerate(zip(runs, names)):
-            track, some = run.track, _some(run)
-            truth = track.truth[some, axis]
-            lower, upper = (
-                b[some, axis] - (truth if relative else 0) for b in (track.lower, track.upper)
-            )
+        known = first.track.truth[first.some, axis]
+        travel = np.ptp(np.nan_to_num(known))
+        relative = travel > 200 * first.half_width(axis) > 0 and not np.isnan(known).any()
+        for index, run in enumerate(runs):
+            shift = run.track.truth[run.some, axis] if relative else 0
             # The widest band lies lowest, so that none hides another.
             panel.fill_between(
-                _seconds(run),
-                lower,
-                upper,
+                run.seconds,
+                run.track.lower[run.some, axis] - shift,
+                run.track.upper[run.some, axis] - shift,
                 facecolor=0.65 + 0.35 * np.array(to_rgb(_colour(index))),
                 edgecolor=_colour(index),
                 lw=0.4,
-                zorder=1 / (1 + _half_width(run, axis)),
-                label=name,
+                zorder=1 / (1 + run.half_width(axis)),
+                label=run.name,
             )
-        if not np.isnan(truth := first.truth[_some(runs[0]), axis]).all():
-            panel.plot(_seconds(runs[0]), truth * (not relative), "k", lw=1, label="truth")
-        panel.set_ylabel(_label(runs[0], axis) + "\n− truth" * bool(relative))
+        if not np.isnan(known).all():
+            panel.plot(first.seconds, known * (not relative), "k", lw=1, label="truth")
+        panel.set_ylabel(first.label(axis) + "\n− truth" * bool(relative))
         panel.margins(x=0)
     panels[-1].set_xlabel("time (s)")
     _legend(panels[0])
 
 
-def draw_top_view(panel: Axes, run: Run, colour: str = _COLOURS[0]) -> None:
-    """Draw the anchors, the track and some of the sets."""
-    axes, model, track = run.summary["top_view"], run.summary["model"], run.track
-    outlines = [outline for outline in run.outlines if len(outline)]
-    for index, outline in enumerate(outlines[:: 1 + len(outlines) // _MOST_OUTLINES]):
-        label = None if index else "sets"
-        panel.fill(*outline.T, facecolor=f"{colour}26", edgecolor=colour, lw=0.7, label=label)
-    panel.plot(*track.point[_some(run)][:, axes].T, color=colour, lw=0.6, label="estimate")
-    if not np.isnan(track.truth).all():
-        panel.plot(*track.truth[_some(run)][:, axes].T, "k", lw=1, label="truth")
-    if "ranges" in model:
-        anchors = model["ranges"]["anchors"]
-        points = np.array(list(anchors.values()))[:, axes]
-        corners = np.array([model["target"]["arena_min"], model["target"]["arena_max"]])[:, axes]
-        panel.plot(corners[[0, 1, 1, 0, 0], 0], corners[[0, 0, 1, 1, 0], 1], color="#bbb", lw=0.8)
-        panel.plot(*points.T, "^", color="#b03a48", label="anchors")
-        for name, point in zip(anchors, points):
-            panel.annotate(name, point, xytext=(4, 4), textcoords="offset points", color="#b03a48")
-        shown = np.vstack([corners, points])
-        low, high = shown.min(axis=0), shown.max(axis=0)
-        margin = 0.06 * (high - low).max()
-        panel.set(
-            xlim=(low[0] - margin, high[0] + margin), ylim=(low[1] - margin, high[1] + margin)
-        )
-        panel.set_aspect("equal")
-    panel.set(xlabel=_label(run, axes[0]), ylabel=_label(run, axes[1]))
+def draw_top_view(panel: Axes, tags: Sequence[Series], first_colour: int = 0) -> None:
+    """Draw a run's room, and each tag's track with some of its sets."""
+    summary, alone = tags[0].summary, len(tags) == 1
+    axes = summary["top_view"]
+    for index, tag in enumerate(tags):
+        colour, track = _colour(first_colour + index), tag.track
+        outlines = [outline for outline in tag.outlines if len(outline)]
+        for count, outline in enumerate(outlines[:: 1 + len(outlines) // _MOST_OUTLINES]):
+            label = "sets" if alone and not count else None
+            panel.fill(*outline.T, facecolor=f"{colour}26", edgecolor=colour, lw=0.7, label=label)
+        if not np.isnan(track.point).all():
+            label = "estimate" if alone else tag.name if len(tags) <= len(_COLOURS) else None
+            panel.plot(*track.point[tag.some][:, axes].T, color=colour, lw=0.6, label=label)
+        elif track.clear.size and not np.isnan(track.truth).all():
+            near = np.where(track.clear.all(axis=1, keepdims=True), np.nan, track.truth)[tag.some]
+            label = None if index else "where it said maybe"
+            panel.plot(*near[:, axes].T, color=_MAYBE, lw=5, label=label)
+        if not np.isnan(track.truth).all():
+            label, width = None if index else "truth", 1 if alone else 0.4
+            panel.plot(*track.truth[tag.some][:, axes].T, "k", lw=width, label=label)
+
+    if "ranges" in summary["model"]:
+        _draw_room(panel, summary["model"], axes)
+    panel.set(xlabel=tags[0].label(axes[0]), ylabel=tags[0].label(axes[1]))
     _legend(panel)
+
+
+def _draw_room(panel: Axes, model: dict[str, Any], axes: list[int]) -> None:
+    corners = np.array([model["target"]["arena_min"], model["target"]["arena_max"]])[:, axes]
+    panel.add_patch(_rectangle(corners, fill=False, edgecolor="#bbb", lw=0.8))
+    for name, zone in model.get("zones", {}).items():
+        box = np.array([zone["min"], zone["max"]])[:, axes].clip(*corners)
+        panel.add_patch(_rectangle(box, facecolor="#0000000f", edgecolor="#555", ls="--", lw=0.8))
+        panel.annotate(name, (box[0, 0], box[1, 1]), xytext=(3, -11), textcoords="offset points")
+
+    anchors = model["ranges"]["anchors"]
+    points = np.array(list(anchors.values()))[:, axes]
+    panel.plot(*points.T, "^", color="#b03a48", label="anchors")
+    for name, point in zip(anchors, points):
+        panel.annotate(name, point, xytext=(4, 4), textcoords="offset points", color="#b03a48")
+
+    shown = np.vstack([corners, points])
+    low, high = shown.min(axis=0), shown.max(axis=0)
+    margin = 0.06 * (high - low).max()
+    panel.set(xlim=(low[0] - margin, high[0] + margin), ylim=(low[1] - margin, high[1] + margin))
+    panel.set_aspect("equal")
+
+
+def _rectangle(corners: Matrix, **style: Any) -> Rectangle:
+    width, height = corners[1] - corners[0]
+    return Rectangle((corners[0, 0], corners[0, 1]), width, height, **style)
+
+
+def draw_verdicts(panel: Axes, tags: Sequence[Series]) -> None:
+    """Give each zone and tag a lane: its verdicts, and when the truth was in the zone."""
+    lanes = [
+        (tag, column, name, zone)
+        for column, (name, zone) in enumerate(tags[0].summary["model"]["zones"].items())
+        for tag in tags
+    ][:_MOST_LANES]
+    for lane, (tag, column, name, zone) in enumerate(lanes):
+        clear, inside = tag.track.clear[:, column], visits(tag.track, zone["min"], zone["max"])
+        kinds = [("clear", clear, _CLEAR, 0.7), ("maybe", ~clear, _MAYBE, 0.7)]
+        kinds += [("truth in the zone", inside, "k", 0.16)] * bool(
+            tag.summary["zones"][name]["scored"]
+        )
+        for label, chosen, colour, height in kinds:
+            spans = spans_where(chosen, tag.track.times)
+            _bars(panel, tag, spans, lane, height, color=colour, label=None if lane else label)
+    _label_lanes(
+        panel, [name + f": {tag.name}" * (len(tags) > 1) for tag, _, name, _ in lanes], tags[0]
+    )
+    _legend(panel)
+
+
+def _bars(panel: Axes, tag: Series, spans: Spans, lane: int, height: float, **style: Any) -> None:
+    step = tag.summary["model"]["step"]
+    bars = [(start - tag.origin - step / 2, end - start + step) for start, end in spans]
+    panel.broken_barh(bars, (lane - height / 2, height), lw=0, **style)
+
+
+def _label_lanes(panel: Axes, labels: Sequence[str], first: Series) -> None:
+    panel.set_yticks(range(len(labels)), labels)
+    ends = (
+        first.track.times[[0, -1]]
+        - first.origin
+        + np.array([-0.5, 0.5]) * first.summary["model"]["step"]
+    )
+    panel.set(xlabel="time (s)", xlim=ends, ylim=(len(labels) - 0.4, -0.6))
 
 
 def _legend(panel: Axes) -> None:
     panel.legend(
-        loc="lower left", bbox_to_anchor=(0, 1), ncols=5, borderaxespad=0.2, columnspacing=1
+        loc="lower left", bbox_to_anchor=(0, 1), ncols=8, borderaxespad=0.2, columnspacing=1
     )
 
 
-def bounds_figure(runs: Sequence[Run], names: Sequence[str]) -> Figure:
-    count = min(len(runs[0].summary["states"]), _MOST_AXES)
+def bounds_figure(runs: Sequence[Series]) -> Figure:
+    count = min(len(runs[0].axes), _MOST_AXES)
     figure = Figure(figsize=(10, 0.8 + (1.7 if count < 4 else 1.1) * count))
-    draw_bounds(figure.subplots(count, sharex=True, squeeze=False)[:, 0].tolist(), runs, names)
+    draw_bounds(figure.subplots(count, sharex=True, squeeze=False)[:, 0].tolist(), runs)
     return figure
 
 
-def error_figure(runs: Sequence[Run], names: Sequence[str]) -> Figure:
+def error_figure(runs: Sequence[Series]) -> Figure:
     figure = Figure(figsize=(10, 2.6))
     panel = figure.subplots()
-    for index, (run, name) in enumerate(zip(runs, names)):
-        panel.plot(
-            _seconds(run), run.track.errors[_some(run)], color=_colour(index), lw=0.8, label=name
-        )
+    for index, run in enumerate(runs):
+        errors = run.track.errors[run.some]
+        panel.plot(run.seconds, errors, color=_colour(index), lw=0.8, label=run.name)
     unit = " (m)" * ("ranges" in runs[0].summary["model"])
     panel.set(xlabel="time (s)", ylabel=f"distance to the truth{unit}", ylim=(0, None), xmargin=0)
     _legend(panel)
     return figure
 
 
-def disagreement_figure(runs: Sequence[Run], names: Sequence[str]) -> Figure:
-    lanes = [
-        (f"{name}: " * (len(runs) > 1) + f"anchor {anchor}", np.array(spans) - _origin(run))
-        for run, name in zip(runs, names)
-        for anchor, spans in run.summary.get("disagreements", {}).items()
-    ][:_MOST_LANES]
-    figure = Figure(figsize=(10, 0.8 + 0.25 * len(lanes)))
-    panel = figure.subplots()
-    for lane, (_, spans) in enumerate(lanes):
-        panel.broken_barh([(a, b - a) for a, b in spans], (lane - 0.35, 0.7), color=_COLOURS[1])
-    panel.set_yticks(range(len(lanes)), [label for label, _ in lanes])
-    panel.set(xlabel="time (s)", xlim=_seconds(runs[0])[[0, -1]], ylim=(len(lanes) - 0.4, -0.6))
+def verdict_figure(tags: Sequence[Series]) -> Figure:
+    lanes = min(len(tags) * len(tags[0].summary["zones"]), _MOST_LANES)
+    figure = Figure(figsize=(10, 1 + 0.3 * lanes))
+    draw_verdicts(figure.subplots(), tags)
     return figure
 
 
-def top_figure(runs: Sequence[Run], names: Sequence[str]) -> Figure:
+def lanes_figure(lanes: dict[str, Spans], first: Series) -> Figure:
+    """Draw each label's spans of time."""
+    labels = list(lanes)[:_MOST_LANES]
+    figure = Figure(figsize=(10, 0.8 + 0.25 * len(labels)))
+    panel = figure.subplots()
+    for lane, label in enumerate(labels):
+        _bars(panel, first, lanes[label], lane, 0.7, color=_COLOURS[1])
+    _label_lanes(panel, labels, first)
+    return figure
+
+
+def top_figure(runs: dict[str, Sequence[Series]]) -> Figure:
     across = min(len(runs), 2)
     down = -(-len(runs) // across)
     figure = Figure(figsize=(10, (6 if across == 1 else 4.8) * down))
-    for index, (run, name) in enumerate(zip(runs, names)):
+    for index, (name, tags) in enumerate(runs.items()):
         panel = figure.add_subplot(down, across, index + 1)
-        draw_top_view(panel, run, _colour(index))
+        draw_top_view(panel, tags, index * (len(tags) == 1))
         if across > 1:
             panel.set_title(name, pad=20, loc="left")
     return figure
 
 
-def cpu_figure(runs: Sequence[Run], names: Sequence[str]) -> Figure:
+def cpu_figure(runs: dict[str, dict[str, float]]) -> Figure:
     figure = Figure(figsize=(10, 2.6))
     panel = figure.subplots()
-    each = [by_role(run.summary["cpu_ms_per_step"]) for run in runs]
-    roles, width = max((list(cpu) for cpu in each), key=len), 0.8 / len(runs)
-    for index, (cpu, name) in enumerate(zip(each, names)):
+    each = {name: by_role(by_entity) for name, by_entity in runs.items()}
+    roles, width = max((list(cpu) for cpu in each.values()), key=len), 0.8 / len(runs)
+    for index, (name, cpu) in enumerate(each.items()):
         places = [roles.index(role) + (index + 0.5) * width - 0.4 for role in cpu]
         bars = panel.bar(places, list(cpu.values()), 0.9 * width, color=_colour(index), label=name)
         panel.bar_label(bars, fmt="%.1f")

@@ -3,28 +3,23 @@
 import ipaddress
 import json
 import threading
-import time
-from collections import deque
-from contextlib import suppress
+from collections.abc import Callable
 from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 from typing import Any
-from urllib.parse import urlsplit
-
-import numpy as np
+from urllib.parse import parse_qsl, urlsplit
 
 from zonoveil.errors import InputError
-from zonoveil.logs.truth import Truth
+from zonoveil.logs.truth import Truths
 from zonoveil_services.errors import Failure, Stopped
-from zonoveil_services.network import wire
 from zonoveil_services.network.folder import Folder
-from zonoveil_services.network.link import Link
-from zonoveil_services.network.roster import SERVERS
-from zonoveil_services.v1 import zonoveil_pb2 as pb
+from zonoveil_services.views.scene import Scene
 
-_HISTORY = 300  # steps on the page
-_FILES = {"/": ("page.html", "text/html"), "/page.js": ("page.js", "text/javascript")}
+_FILES = {
+    "/": ("page.html", "text/html"),
+    **{f"/{name}.js": (f"{name}.js", "text/javascript") for name in ("page", "map", "shapes")},
+}
 _POLICY = "default-src 'self'; style-src 'unsafe-inline'; img-src data:; frame-ancestors 'none'"
 
 
@@ -32,16 +27,8 @@ class LivePage:
     """Serves at `url` until closed. If it cannot go on, it sets `stopping` and `failure`."""
 
     def __init__(
-        self, viewer: Folder, truth: Truth | None, listen: str, stopping: threading.Event
+        self, viewer: Folder, truths: Truths, listen: str, stopping: threading.Event
     ) -> None:
-        self.failure: InputError | None = None
-        self._viewer, self._truth, self._stopping = viewer, truth, stopping
-        self._closed = threading.Event()
-        self._link = Link(viewer, "query", self._closed)
-        self._history: deque[dict[str, Any]] = deque(maxlen=_HISTORY)
-        self._newest, self._newest_at = pb.Estimate(), 0.0
-        self._outlined, self._outlined_at = pb.Estimate(), 0.0
-        self._asking = threading.Lock()
         host, _, port = listen.rpartition(":")
         try:
             self._server = _Server((host or "127.0.0.1", int(port)), _Handler)
@@ -49,85 +36,22 @@ class LivePage:
             raise InputError(f'Cannot listen on "{listen}": give HOST:PORT.') from None
         except OSError as error:
             raise Failure(f"Cannot listen on {listen}: {error.strerror}.") from None
-        self._server.page = self
         self.url = f"http://{host or '127.0.0.1'}:{self._server.server_port}/"
+
+        self.failure: InputError | None = None
+        self._stopping = stopping
+        self._scene = self._server.scene = Scene(viewer, truths)
         for work in (self._follow, self._server.serve_forever):
             threading.Thread(target=work, daemon=True).start()
 
     def close(self) -> None:
-        self._closed.set()
-        self._link.close()
+        self._scene.close()
         self._server.shutdown()
         self._server.server_close()
 
-    def scene(self) -> dict[str, Any]:
-        """Return what never changes."""
-        scenario, options = self._viewer.scenario, self._viewer.options
-        target, ranges = (scenario.public.get(table, {}) for table in ("target", "ranges"))
-        key = "no encryption" if options.plain else f"{options.key_bits}-bit Paillier"
-        return {
-            "title": f"Protocol {options.protocol} · {options.set} · {key}"
-            + " · simulated data" * scenario.simulated,
-            "states": scenario.model.states,
-            "axes": scenario.top_view,
-            "arena": [target["arena_min"], target["arena_max"]] if target else None,
-            "anchors": list(ranges.get("anchors", {}).items()),
-            "step": scenario.model.step,
-            "span": _HISTORY * scenario.model.step,
-        }
-
-    def state(self) -> dict[str, Any]:
-        """Return the recent steps, and who is alive."""
-        latest, scenario = self._latest(), self._viewer.scenario
-        silence = time.monotonic() - self._newest_at
-        flowing = self._link.up and silence < 1 + 2 * (scenario.deadline + scenario.model.step)
-        heard, senders = set(latest.heard), {sighting.sender for sighting in latest.sightings}
-        alive = {"sensor": heard.__contains__, "manager": senders.__contains__}
-        return {
-            "history": [row for row in list(self._history) if row["step"] <= latest.step],
-            "outline": wire.read_matrix(latest.outline).tolist(),
-            "flowing": flowing,
-            "latency": latest.latency_s,
-            "entities": [
-                {
-                    "role": entity.role,
-                    "name": entity.name,
-                    "alive": self._link.up
-                    if entity.role == "query"
-                    else flowing and alive.get(entity.role, lambda _: True)(entity.name),
-                }
-                for entity in self._viewer.roster.values()
-                if entity.role in SERVERS
-            ],
-            "sightings": [[s.sender, s.ciphertexts, s.bytes, s.digest] for s in latest.sightings],
-        }
-
-    def _latest(self) -> pb.Estimate:
-        """Ask for an outline at most five times a second, however many pages are open."""
-        with self._asking, suppress(Stopped):
-            behind = self._outlined.step != self._newest.step or not self._outlined.status
-            if behind and time.monotonic() > self._outlined_at + 0.2:
-                answer = self._link.call("GetLatest", pb.LatestRequest(), retry=False)
-                self._outlined, self._outlined_at = answer or self._newest, time.monotonic()
-        return self._outlined
-
     def _follow(self) -> None:
         try:
-            last = self._link.greet()
-
-            def request() -> pb.WatchRequest:
-                oldest = None if last is None else last - _HISTORY
-                return pb.WatchRequest(from_step=self._newest.step + 1 if self._history else oldest)
-
-            for estimate in self._link.stream("Watch", request):
-                truth = self._truth.at(np.array([estimate.time_s]))[0] if self._truth else [np.nan]
-                row = {"step": estimate.step, "time": estimate.time_s}
-                row |= {name: list(getattr(estimate, name)) for name in ("point", "lower", "upper")}
-                row["status"] = wire.read_estimate(estimate).status
-                row["disagreeing"] = list(estimate.disagreeing)
-                row["truth"] = [] if np.isnan(truth[0]) else list(truth)
-                self._history.append(row)
-                self._newest, self._newest_at = estimate, time.monotonic()
+            self._scene.follow()
         except InputError as error:
             self.failure = error
             self._stopping.set()
@@ -136,7 +60,7 @@ class LivePage:
 
 
 class _Server(ThreadingHTTPServer):
-    page: LivePage
+    scene: Scene
 
     def handle_error(self, request: Any, client_address: Any) -> None:
         """A browser that goes away in mid-answer is no news."""
@@ -147,8 +71,11 @@ class _Handler(BaseHTTPRequestHandler):
     timeout = 10
 
     def do_GET(self) -> None:
-        path, page = urlsplit(self.path).path, self.server.page
-        answers = {"/scene": page.scene, "/state": page.state}
+        (_, _, path, query, _), scene = urlsplit(self.path), self.server.scene
+        answers: dict[str, Callable[[], object]] = {
+            "/scene": scene.room,
+            "/state": lambda: scene.state(dict(parse_qsl(query)).get("tag")),
+        }
         if not _is_direct(self.headers.get("Host", "")):
             self.send_error(HTTPStatus.FORBIDDEN, "Open this page as localhost, or by IP address")
         elif path in answers:

@@ -3,16 +3,21 @@
 import base64
 import io
 import warnings
-from collections.abc import Sequence
+from collections.abc import Collection, Iterator, Sequence
 from html import escape
 from pathlib import Path
 
+import numpy as np
 from matplotlib.figure import Figure
 
+from zonoveil.analysis.spans import Spans
+from zonoveil_services.store.estimates import OUTLINED_TAGS
 from zonoveil_services.store.run_folder import Run
 from zonoveil_services.views import figures
-from zonoveil_services.views.wording import facts, variant_name
+from zonoveil_services.views.figures import Series
+from zonoveil_services.views.wording import facts, tag_rows, variant_name
 
+_DISAGREEING, _UNHEARD = "Anchors that disagree with the rest", "Tags that no sensor heard"
 _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #1c2430; max-width: 1000px; margin: 2em auto;
   padding: 0 1em }
@@ -26,56 +31,104 @@ img { width: 100% }
 """
 
 
-def write_report(path: Path, runs: Sequence[Run]) -> None:
-    """Runs of different scenarios share the table, and get figures of their own."""
+def write_report(path: Path, runs: Sequence[Run], tags: Collection[str] = ()) -> None:
+    """Runs of different scenarios share the table, and get figures of their own.
+
+    The `tags`, or else the first few, get figures of their bounds.
+    """
     names = [variant_name(run.summary) for run in runs]
     if len({(run.summary["scenario"], name) for run, name in zip(runs, names)}) < len(runs):
         names = [f"{number}: {run.folder.resolve().name}" for number, run in enumerate(runs, 1)]
-    scenarios: dict[tuple[str, ...], list[int]] = {}
-    for index, run in enumerate(runs):
-        scenarios.setdefault((run.summary["scenario"], *run.summary["states"]), []).append(index)
-    title = escape("zonoveil: " + ", ".join(key[0] for key in scenarios))
-    hints = [
-        f"{name}: " * (len(runs) > 1) + hint
-        for run, name in zip(runs, names)
-        for hint in run.summary["hints"]
-    ]
-    parts = [f"<h1>{title}</h1>", _table(runs, names)]
-    parts += [f'<p class="hint">{escape(hint)}</p>' for hint in hints]
-    for key, indices in scenarios.items():
+    scenarios: dict[tuple[object, ...], dict[str, Run]] = {}
+    for run, name in zip(runs, names):
+        zones = str(run.summary["model"].get("zones"))
+        key = run.summary["scenario"], *run.summary["states"], zones
+        scenarios.setdefault(key, {}).update({name: run} if run.tracks else {})
+
+    title = escape("zonoveil: " + ", ".join(dict.fromkeys(str(key[0]) for key in scenarios)))
+    parts = [f"<h1>{title}</h1>", _facts(runs, names)]
+    for run, name in zip(runs, names):
+        prefix = f"{name}: " * (len(runs) > 1)
+        parts += [f'<p class="hint">{escape(prefix + hint)}</p>' for hint in run.summary["hints"]]
+        if rows := tag_rows(run.summary):
+            parts += [f"<h2>{escape(prefix)}Tags</h2>", _table(rows)]
+    for key, own in scenarios.items():
         prefix = f"{key[0]}: " * (len(scenarios) > 1)
-        parts += _sections(prefix, [runs[i] for i in indices], [names[i] for i in indices])
+        for heading, figure, remark in _figures(own, tags) if own else ():
+            parts += [f"<h2>{escape(prefix + heading)}</h2>{_image(figure, escape(heading))}"]
+            parts += [f"<p>{escape(remark)}</p>"] * bool(remark)
+
     head = f'<meta charset="utf-8"><title>{title}</title><style>{_STYLE}</style>'
     path.write_text(
         f'<!doctype html>\n<html lang="en">{head}\n' + "\n".join(parts), encoding="utf-8"
     )
 
 
-def _table(runs: Sequence[Run], names: Sequence[str]) -> str:
+def _facts(runs: Sequence[Run], names: Sequence[str]) -> str:
     each = [facts(run.summary) for run in runs]
-    rows = []
-    for heading in dict.fromkeys(heading for one in each for heading in one):
-        cells = "".join(f"<td>{escape(one.get(heading, ''))}</td>" for one in each)
-        rows.append(f"<tr><th>{escape(heading)}</th>{cells}</tr>")
-    top = "".join(f"<th>{escape(name)}</th>" for name in ("", *names)) * (len(runs) > 1)
-    return f"<table><tr>{top}</tr>{''.join(rows)}</table>"
+    headings = dict.fromkeys(heading for one in each for heading in one)
+    rows = [[heading, *(one.get(heading, "") for one in each)] for heading in headings]
+    return _table([["", *names] * (len(runs) > 1), *rows])
 
 
-def _sections(prefix: str, runs: Sequence[Run], names: Sequence[str]) -> list[str]:
-    anchors = ", ".join(runs[0].summary["model"].get("ranges", {}).get("anchors", ()))
-    sections = {"Bounds": figures.bounds_figure}
-    if any(run.summary["scores"]["scored"] for run in runs):
-        sections["Error of the point estimate"] = figures.error_figure
-    if any(run.summary.get("disagreements") for run in runs):
-        sections["Anchors that disagree with the rest"] = figures.disagreement_figure
-    if len(runs[0].summary["states"]) > 1:
-        sections["Top view" if anchors else "The first two states"] = figures.top_figure
-    sections["CPU"] = figures.cpu_figure
+def _table(rows: Sequence[Sequence[str]]) -> str:
+    """The first row and the first column are headings."""
+    lines = [[f"<th>{escape(cell)}</th>" for cell in rows[0]]]
+    for heading, *cells in rows[1:]:
+        lines.append([f"<th>{escape(heading)}</th>", *(f"<td>{escape(c)}</td>" for c in cells)])
+    return "<table>" + "".join(f"<tr>{''.join(line)}</tr>" for line in lines) + "</table>"
+
+
+def _figures(runs: dict[str, Run], tags: Collection[str]) -> Iterator[tuple[str, Figure, str]]:
+    """Yield each figure that these runs of one scenario have anything for, with its texts."""
+    by_run = {name: _series(run) for name, run in runs.items()}
+    first, several = next(iter(by_run.values()))[0], len(runs) > 1
+    model = first.summary["model"]
+    if "zones" in model:
+        lanes = [
+            tag._replace(name=", ".join(filter(None, [name * several, tag.name])))
+            for name, own in by_run.items()
+            for tag in own
+        ]
+        yield "Zones", figures.verdict_figure(lanes), ""
+    for tag in tags or list(next(iter(runs.values())).tracks)[:OUTLINED_TAGS]:
+        own = [one._replace(name=name) for name in runs for one in by_run[name] if one.name == tag]
+        yield from _tag_figures(f", tag {tag}" * bool(tag), own)
+
+    troubles: dict[str, dict[str, Spans]] = {_DISAGREEING: {}, _UNHEARD: {}}
+    for name, run in runs.items():
+        for anchor, spans in run.summary.get("disagreements", {}).items():
+            troubles[_DISAGREEING][f"{name}: " * several + f"anchor {anchor}"] = spans
+        for tag, scores in run.summary.get("tags", {}).items():
+            if scores["unheard"]:
+                troubles[_UNHEARD][f"{name}: " * several + tag] = scores["unheard"]
+    yield from ((h, figures.lanes_figure(own, first), "") for h, own in troubles.items() if own)
+
+    if "ranges" in model:
+        yield (
+            "Top view",
+            figures.top_figure(by_run),
+            f"Anchors: {', '.join(model['ranges']['anchors'])}",
+        )
+    elif len(first.axes) > 1 and first.summary["scores"]["half_width"]:
+        yield "The first two states", figures.top_figure(by_run), ""
+    cpu = {name: run.summary.get("cpu_ms_per_step", {}) for name, run in runs.items()}
+    if all(cpu.values()):
+        yield "CPU", figures.cpu_figure(cpu), ""
+
+
+def _series(run: Run) -> Sequence[Series]:
     return [
-        f"<h2>{escape(prefix + heading)}</h2>{_image(draw(runs, names), heading)}"
-        + f"<p>Anchors: {escape(anchors)}</p>" * (heading == "Top view")
-        for heading, draw in sections.items()
+        Series(tag, run.summary, run.summary["states"], track, run.outlines.get(tag, ()))
+        for tag, track in run.tracks.items()
     ]
+
+
+def _tag_figures(suffix: str, runs: Sequence[Series]) -> Iterator[tuple[str, Figure, str]]:
+    if bounded := [run for run in runs if np.isfinite(run.half_width(0))]:
+        yield f"Bounds{suffix}", figures.bounds_figure(bounded), ""
+    if scored := [run for run in bounded if not np.isnan(run.track.errors).all()]:
+        yield f"Error of the point estimate{suffix}", figures.error_figure(scored), ""
 
 
 def _image(figure: Figure, description: str) -> str:

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from statistics import mean
 from typing import Any
 
-from zonoveil.analysis.spans import seconds_in, spans_text
+from zonoveil.analysis.spans import Spans, seconds_in, spans_text
 
 
 def variant_name(summary: dict[str, Any]) -> str:
@@ -22,21 +22,71 @@ def by_role(by_entity: dict[str, float]) -> dict[str, float]:
 
 def facts(summary: dict[str, Any]) -> dict[str, str]:
     """Map each heading to its sentence."""
-    scores, settings, model = summary["scores"], summary["settings"], summary["model"]
-    unit = " m" if "ranges" in model else ""
-    key = "no encryption" if settings["plain"] else f"{settings['key_bits']}-bit key"
-    processes = f"{len(summary['cpu_ms_per_step'])} processes"
-    name = summary["scenario"] + " (simulated)" * bool(model.get("simulated"))
-    speed = scores["steps"] * model["step"] / max(summary["duration_s"], 1e-3)
-    troubles = [f", {scores[kind]:,} {kind}" for kind in ("inconsistent", "lost") if scores[kind]]
-    found = {
-        "Run": f"{name}, {variant_name(summary)}, {key}, "
-        + ("one process" if settings["in_process"] else processes),
-        "Steps": f"{scores['steps']:,} in {summary['duration_s']:.1f} s ({speed:.1f}× real time)"
-        + "".join(troubles)
-        + ("" if summary["complete"] else "; stopped early"),
-        "Truth inside": "unknown: there is no truth for these steps",
+    scores, zones = summary["scores"], summary.get("zones", {})
+    found = {"Run": _run(summary), "Steps": _steps(summary)}
+    if scores["half_width"] or not zones:
+        found |= _scores(summary, scores)
+    for name, zone in zones.items():
+        found[f"Zone {name}"] = _zone(zone)
+
+    if disagreements := summary.get("disagreements"):
+        found["Disagreeing"] = _longest("anchor", disagreements)
+    if unheard := {
+        t: own["unheard"] for t, own in summary.get("tags", {}).items() if own["unheard"]
+    }:
+        found["Unheard"] = _longest("tag", unheard)
+    if cpu := by_role(summary.get("cpu_ms_per_step", {})):
+        found["CPU per step"] = ", ".join(f"{role} {ms:.1f} ms" for role, ms in cpu.items())
+
+    for party, what in summary["learned"].items():
+        found[f"{party.capitalize()} learned"] = what
+    if worth := summary.get("encryption"):
+        found["Encryption"] = worth
+    return found
+
+
+def tag_rows(summary: dict[str, Any]) -> list[list[str]]:
+    """Return a table with a row for each tag, or nothing without tags."""
+    each = {
+        tag: _scores(summary, scores)
+        | {
+            "Inconsistent": f"{scores['inconsistent']:,}",
+            "Unheard": f"{seconds_in(scores['unheard']):.1f} s",
+        }
+        for tag, scores in summary.get("tags", {}).items()
+        if scores["half_width"]
     }
+    headings = max(map(list, each.values()), key=len, default=[])
+    rows = [[tag, *(own.get(heading, "") for heading in headings)] for tag, own in each.items()]
+    return [["Tag", *headings], *rows] if rows else []
+
+
+def _run(summary: dict[str, Any]) -> str:
+    settings, model = summary["settings"], summary["model"]
+    parts = [summary["scenario"] + " (simulated)" * bool(model.get("simulated"))]
+    if tags := summary.get("tags"):
+        parts.append(f"{len(tags)} tag" + "s" * (len(tags) > 1))
+    parts += [variant_name(summary)]
+    parts += ["no encryption" if settings["plain"] else f"{settings['key_bits']}-bit key"]
+    if cpu := summary.get("cpu_ms_per_step"):
+        parts.append("one process" if settings["in_process"] else f"{len(cpu)} processes")
+    return ", ".join(parts)
+
+
+def _steps(summary: dict[str, Any]) -> str:
+    scores, tags = summary["scores"], max(len(summary.get("tags", ())), 1)
+    text = f"{(steps := scores['steps'] // tags):,}"
+    if "duration_s" in summary:
+        speed = steps * summary["model"]["step"] / max(summary["duration_s"], 1e-3)
+        text += f" in {summary['duration_s']:.1f} s ({speed:.1f}× real time)"
+    rows = " rows" * (tags > 1)
+    text += "".join(f", {scores[k]:,}{rows} {k}" for k in ("inconsistent", "lost") if scores[k])
+    return text + ("" if summary.get("complete", True) else "; stopped early")
+
+
+def _scores(summary: dict[str, Any], scores: dict[str, Any]) -> dict[str, str]:
+    unit = " m" if "ranges" in summary["model"] else ""
+    found = {"Truth inside": "unknown: there is no truth for these steps"}
     if scores["contained"] is not None:
         inside = round(scores["contained"] * scores["scored"])
         share = int(10_000 * inside / scores["scored"]) / 100
@@ -46,17 +96,23 @@ def facts(summary: dict[str, Any]) -> dict[str, str]:
         found["Median bounds"] = ", ".join(widths)
     if scores["error"] is not None:
         found["Median error"] = f"{scores['error']:.3g}{unit}"
-    if disagreements := summary.get("disagreements"):
-        worst = sorted(disagreements.items(), key=lambda one: -seconds_in(one[1]))
-        each = [f'anchor "{name}" {spans_text(spans)}' for name, spans in worst]
-        found["Disagreeing"] = "; ".join(each[:4]) + f"; and {len(each) - 4} more" * (len(each) > 4)
-    cpu = by_role(summary["cpu_ms_per_step"])
-    found["CPU per step"] = ", ".join(f"{role} {ms:.1f} ms" for role, ms in cpu.items())
-    for party, what in summary["learned"].items():
-        found[f"{party.capitalize()} learned"] = what
-    if worth := summary.get("encryption"):
-        found["Encryption"] = worth
     return found
+
+
+def _zone(zone: dict[str, Any]) -> str:
+    text = f"maybe at {100 * zone['maybe']:.1f} % of the steps"
+    if not zone["scored"]:
+        return text
+    share = 100 * zone["visited"] / zone["scored"]
+    return (
+        f"{text}; the truth was in it at {share:.1f} %, with {zone['false_clears']:,} false clears"
+    )
+
+
+def _longest(kind: str, spans: dict[str, Spans]) -> str:
+    worst = sorted(spans, key=lambda name: -seconds_in(spans[name]))
+    each = [f'{kind} "{name}" {spans_text(spans[name])}' for name in worst]
+    return "; ".join(each[:4]) + f"; and {len(each) - 4} more" * (len(each) > 4)
 
 
 def columns(rows: Iterable[Sequence[str]], right: bool = False) -> str:

@@ -10,8 +10,9 @@ class Range(NamedTuple):
 
 
 class Sweep(NamedTuple):
-    """The ranges of one line. `time` is None if the device gives none."""
+    """The ranges of one line. `time` and `tag` are None if the device gives none."""
 
     line: int
     time: float | None
     ranges: list[Range]
+    tag: str | None = None

@@ -18,24 +18,25 @@ def sweeps(table: Table, known: Collection[str]) -> Iterator[Sweep]:
     _name_columns(table, known)
     time, anchor, tag = table.find("time"), table.find("anchor"), table.find("tag")
     time = table.find("date") if time is None else time
+    tag = tag if tag is not None and any(table.cells(tag)) else None
     sources = _range_columns(table, known)
     read_time = None if time is None else time_reader(table, time)
     readers = [(i, name, table.reader(i)) for i, name in sources.items()]
     per_metre = _units(table, list(sources))
     read_position = position_reader(table) if not known and anchor is not None else None
-    tags: set[str] = set()
     for line, cells in table.rows():
         seconds = read_time(cells) if read_time else None
         if read_time and seconds is None:
             table.notes.skip("no readable time", table.source, line)
             continue
-        if tag is not None and (tags := tags | {cells[tag]}) and len(tags) > 1:
-            raise table.error(line, "the log has more than one tag. Keep one tag's rows.")
+        if tag is not None and not cells[tag]:
+            table.notes.skip("no tag", table.source, line)
+            continue
         position, ranges = read_position(cells) if read_position else None, []
         for index, name, read in readers:
             metres = math.nan if (value := read(cells[index])) is None else value / per_metre[index]
             ranges.append(Range(name or from_text(cells[anchor or 0]), metres, position))
-        yield Sweep(line, seconds, ranges)
+        yield Sweep(line, seconds, ranges, None if tag is None else from_text(cells[tag]))
 
 
 def _name_columns(table: Table, known: Collection[str]) -> None:

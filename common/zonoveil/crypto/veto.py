@@ -1,0 +1,41 @@
+"""Votes whose sum tells whether anyone objects, but not who, nor how many.
+
+Consent is 0, and a veto is a fresh uniform number below 2³². Modulo 2³², a sum is then 0 if all
+consent, and else uniform. The carries above that would count the vetoes, so noise drowns them.
+"""
+
+import secrets
+from collections.abc import Iterable
+
+import numpy as np
+
+from zonoveil.arrays import Matrix, Vector
+from zonoveil.crypto.cipher import Cipher, Sum
+from zonoveil.crypto.codec import Codec, Row
+
+VOTE_BITS = 32
+MASK_BITS = 40  # by which the noise is longer than the carries can be
+
+
+class Veto(Codec):
+    """Takes 1 for a veto and 0 for consent, from up to `voters`. A sum decrypts to 1 or 0 too.
+
+    With chance 2⁻³², a veto is lost.
+    """
+
+    def __init__(self, cipher: Cipher, voters: int, copies: int) -> None:
+        self._mask_bits = (voters - 1).bit_length() + MASK_BITS
+        stride = VOTE_BITS + self._mask_bits + 1
+        super().__init__(cipher, stride, max(cipher.room // stride, 1), copies)
+
+    def _encode(self, values: Vector) -> Iterable[int]:
+        # One is drawn for each vote, so that the time taken does not count the vetoes.
+        return [secrets.randbits(VOTE_BITS) * int(veto) for veto in values.tolist()]
+
+    def _rows(self, matrix: Matrix, constant: Vector, blur: Vector | float) -> list[Row]:
+        assert np.isin(matrix, (0, 1)).all() and not constant.any(), "votes can only be added"
+        sums = [Sum(dict.fromkeys(row.nonzero()[0].tolist(), 1), 0, self._stride) for row in matrix]
+        return [Row(one, 1 << (self._mask_bits - 1), 1 << VOTE_BITS, 0, 0.0) for one in sums]
+
+    def _decode(self, integer: int, shift: int) -> float:
+        return float(integer % (1 << VOTE_BITS) != 0)
