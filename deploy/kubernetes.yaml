@@ -1,7 +1,11 @@
 # The output of `zonoveil init`'s generators: `make deploy-files` rewrites it.
 apiVersion: v1
+kind: Namespace
+metadata: {name: zonoveil-flight}
+---
+apiVersion: v1
 kind: PersistentVolumeClaim
-metadata: {name: query-state}
+metadata: {name: query-state, namespace: zonoveil-flight}
 spec:
   accessModes: [ReadWriteOnce]
   resources:
@@ -9,7 +13,7 @@ spec:
 ---
 apiVersion: apps/v1
 kind: Deployment
-metadata: {name: query}
+metadata: {name: query, namespace: zonoveil-flight}
 spec:
   replicas: 1
   strategy: {type: Recreate}
@@ -20,7 +24,7 @@ spec:
       labels: {zonoveil/entity: query}
     spec:
       automountServiceAccountToken: false
-      securityContext: {runAsNonRoot: true, runAsUser: 10001, fsGroup: 10001}
+      securityContext: {runAsNonRoot: true, runAsUser: 10001, fsGroup: 10001, fsGroupChangePolicy: OnRootMismatch}
       containers:
       - name: query
         image: zonoveil
@@ -32,9 +36,7 @@ spec:
         - {name: entity, mountPath: /entity, readOnly: true}
         - {name: state, mountPath: /state}
         readinessProbe:
-          exec:
-            command: [python, -m, zonoveil_services.network.probe, /entity, query]
-          timeoutSeconds: 10
+          tcpSocket: {port: 7100}
         resources:
           requests: {cpu: 100m, memory: 128Mi}
         securityContext:
@@ -50,7 +52,7 @@ spec:
 ---
 apiVersion: v1
 kind: Service
-metadata: {name: query}
+metadata: {name: query, namespace: zonoveil-flight}
 spec:
   selector: {zonoveil/entity: query}
   ports:
@@ -58,7 +60,7 @@ spec:
 ---
 apiVersion: networking.k8s.io/v1
 kind: NetworkPolicy
-metadata: {name: query}
+metadata: {name: query, namespace: zonoveil-flight}
 spec:
   podSelector:
     matchLabels: {zonoveil/entity: query}
@@ -88,7 +90,7 @@ spec:
 ---
 apiVersion: apps/v1
 kind: Deployment
-metadata: {name: aggregator}
+metadata: {name: aggregator, namespace: zonoveil-flight}
 spec:
   replicas: 1
   strategy: {type: Recreate}
@@ -99,7 +101,7 @@ spec:
       labels: {zonoveil/entity: aggregator}
     spec:
       automountServiceAccountToken: false
-      securityContext: {runAsNonRoot: true, runAsUser: 10001, fsGroup: 10001}
+      securityContext: {runAsNonRoot: true, runAsUser: 10001, fsGroup: 10001, fsGroupChangePolicy: OnRootMismatch}
       containers:
       - name: aggregator
         image: zonoveil
@@ -110,9 +112,7 @@ spec:
         volumeMounts:
         - {name: entity, mountPath: /entity, readOnly: true}
         readinessProbe:
-          exec:
-            command: [python, -m, zonoveil_services.network.probe, /entity, aggregator]
-          timeoutSeconds: 10
+          tcpSocket: {port: 7100}
         resources:
           requests: {cpu: 100m, memory: 128Mi}
         securityContext:
@@ -126,7 +126,7 @@ spec:
 ---
 apiVersion: v1
 kind: Service
-metadata: {name: aggregator}
+metadata: {name: aggregator, namespace: zonoveil-flight}
 spec:
   selector: {zonoveil/entity: aggregator}
   ports:
@@ -134,7 +134,7 @@ spec:
 ---
 apiVersion: networking.k8s.io/v1
 kind: NetworkPolicy
-metadata: {name: aggregator}
+metadata: {name: aggregator, namespace: zonoveil-flight}
 spec:
   podSelector:
     matchLabels: {zonoveil/entity: aggregator}
@@ -160,7 +160,7 @@ spec:
 ---
 apiVersion: apps/v1
 kind: Deployment
-metadata: {name: sensor-0}
+metadata: {name: sensor-0, namespace: zonoveil-flight}
 spec:
   replicas: 1
   strategy: {type: Recreate}
@@ -171,7 +171,7 @@ spec:
       labels: {zonoveil/entity: sensor-0}
     spec:
       automountServiceAccountToken: false
-      securityContext: {runAsNonRoot: true, runAsUser: 10001, fsGroup: 10001}
+      securityContext: {runAsNonRoot: true, runAsUser: 10001, fsGroup: 10001, fsGroupChangePolicy: OnRootMismatch}
       containers:
       - name: sensor
         image: zonoveil
@@ -182,9 +182,7 @@ spec:
         volumeMounts:
         - {name: entity, mountPath: /entity, readOnly: true}
         readinessProbe:
-          exec:
-            command: [python, -m, zonoveil_services.network.probe, /entity, sensor-0]
-          timeoutSeconds: 10
+          tcpSocket: {port: 7100}
         resources:
           requests: {cpu: 100m, memory: 128Mi}
         securityContext:
@@ -198,7 +196,7 @@ spec:
 ---
 apiVersion: v1
 kind: Service
-metadata: {name: sensor-0}
+metadata: {name: sensor-0, namespace: zonoveil-flight}
 spec:
   selector: {zonoveil/entity: sensor-0}
   ports:
@@ -206,7 +204,7 @@ spec:
 ---
 apiVersion: networking.k8s.io/v1
 kind: NetworkPolicy
-metadata: {name: sensor-0}
+metadata: {name: sensor-0, namespace: zonoveil-flight}
 spec:
   podSelector:
     matchLabels: {zonoveil/entity: sensor-0}
@@ -218,7 +216,7 @@ spec:
 ---
 apiVersion: apps/v1
 kind: Deployment
-metadata: {name: sensor-1}
+metadata: {name: sensor-1, namespace: zonoveil-flight}
 spec:
   replicas: 1
   strategy: {type: Recreate}
@@ -229,7 +227,7 @@ spec:
       labels: {zonoveil/entity: sensor-1}
     spec:
       automountServiceAccountToken: false
-      securityContext: {runAsNonRoot: true, runAsUser: 10001, fsGroup: 10001}
+      securityContext: {runAsNonRoot: true, runAsUser: 10001, fsGroup: 10001, fsGroupChangePolicy: OnRootMismatch}
       containers:
       - name: sensor
         image: zonoveil
@@ -240,9 +238,7 @@ spec:
         volumeMounts:
         - {name: entity, mountPath: /entity, readOnly: true}
         readinessProbe:
-          exec:
-            command: [python, -m, zonoveil_services.network.probe, /entity, sensor-1]
-          timeoutSeconds: 10
+          tcpSocket: {port: 7100}
         resources:
           requests: {cpu: 100m, memory: 128Mi}
         securityContext:
@@ -256,7 +252,7 @@ spec:
 ---
 apiVersion: v1
 kind: Service
-metadata: {name: sensor-1}
+metadata: {name: sensor-1, namespace: zonoveil-flight}
 spec:
   selector: {zonoveil/entity: sensor-1}
   ports:
@@ -264,7 +260,7 @@ spec:
 ---
 apiVersion: networking.k8s.io/v1
 kind: NetworkPolicy
-metadata: {name: sensor-1}
+metadata: {name: sensor-1, namespace: zonoveil-flight}
 spec:
   podSelector:
     matchLabels: {zonoveil/entity: sensor-1}
@@ -276,7 +272,7 @@ spec:
 ---
 apiVersion: apps/v1
 kind: Deployment
-metadata: {name: sensor-2}
+metadata: {name: sensor-2, namespace: zonoveil-flight}
 spec:
   replicas: 1
   strategy: {type: Recreate}
@@ -287,7 +283,7 @@ spec:
       labels: {zonoveil/entity: sensor-2}
     spec:
       automountServiceAccountToken: false
-      securityContext: {runAsNonRoot: true, runAsUser: 10001, fsGroup: 10001}
+      securityContext: {runAsNonRoot: true, runAsUser: 10001, fsGroup: 10001, fsGroupChangePolicy: OnRootMismatch}
       containers:
       - name: sensor
         image: zonoveil
@@ -298,9 +294,7 @@ spec:
         volumeMounts:
         - {name: entity, mountPath: /entity, readOnly: true}
         readinessProbe:
-          exec:
-            command: [python, -m, zonoveil_services.network.probe, /entity, sensor-2]
-          timeoutSeconds: 10
+          tcpSocket: {port: 7100}
         resources:
           requests: {cpu: 100m, memory: 128Mi}
         securityContext:
@@ -314,7 +308,7 @@ spec:
 ---
 apiVersion: v1
 kind: Service
-metadata: {name: sensor-2}
+metadata: {name: sensor-2, namespace: zonoveil-flight}
 spec:
   selector: {zonoveil/entity: sensor-2}
   ports:
@@ -322,7 +316,7 @@ spec:
 ---
 apiVersion: networking.k8s.io/v1
 kind: NetworkPolicy
-metadata: {name: sensor-2}
+metadata: {name: sensor-2, namespace: zonoveil-flight}
 spec:
   podSelector:
     matchLabels: {zonoveil/entity: sensor-2}
@@ -334,7 +328,7 @@ spec:
 ---
 apiVersion: apps/v1
 kind: Deployment
-metadata: {name: sensor-3}
+metadata: {name: sensor-3, namespace: zonoveil-flight}
 spec:
   replicas: 1
   strategy: {type: Recreate}
@@ -345,7 +339,7 @@ spec:
       labels: {zonoveil/entity: sensor-3}
     spec:
       automountServiceAccountToken: false
-      securityContext: {runAsNonRoot: true, runAsUser: 10001, fsGroup: 10001}
+      securityContext: {runAsNonRoot: true, runAsUser: 10001, fsGroup: 10001, fsGroupChangePolicy: OnRootMismatch}
       containers:
       - name: sensor
         image: zonoveil
@@ -356,9 +350,7 @@ spec:
         volumeMounts:
         - {name: entity, mountPath: /entity, readOnly: true}
         readinessProbe:
-          exec:
-            command: [python, -m, zonoveil_services.network.probe, /entity, sensor-3]
-          timeoutSeconds: 10
+          tcpSocket: {port: 7100}
         resources:
           requests: {cpu: 100m, memory: 128Mi}
         securityContext:
@@ -372,7 +364,7 @@ spec:
 ---
 apiVersion: v1
 kind: Service
-metadata: {name: sensor-3}
+metadata: {name: sensor-3, namespace: zonoveil-flight}
 spec:
   selector: {zonoveil/entity: sensor-3}
   ports:
@@ -380,7 +372,7 @@ spec:
 ---
 apiVersion: networking.k8s.io/v1
 kind: NetworkPolicy
-metadata: {name: sensor-3}
+metadata: {name: sensor-3, namespace: zonoveil-flight}
 spec:
   podSelector:
     matchLabels: {zonoveil/entity: sensor-3}
@@ -392,7 +384,7 @@ spec:
 ---
 apiVersion: apps/v1
 kind: Deployment
-metadata: {name: sensor-4}
+metadata: {name: sensor-4, namespace: zonoveil-flight}
 spec:
   replicas: 1
   strategy: {type: Recreate}
@@ -403,7 +395,7 @@ spec:
       labels: {zonoveil/entity: sensor-4}
     spec:
       automountServiceAccountToken: false
-      securityContext: {runAsNonRoot: true, runAsUser: 10001, fsGroup: 10001}
+      securityContext: {runAsNonRoot: true, runAsUser: 10001, fsGroup: 10001, fsGroupChangePolicy: OnRootMismatch}
       containers:
       - name: sensor
         image: zonoveil
@@ -414,9 +406,7 @@ spec:
         volumeMounts:
         - {name: entity, mountPath: /entity, readOnly: true}
         readinessProbe:
-          exec:
-            command: [python, -m, zonoveil_services.network.probe, /entity, sensor-4]
-          timeoutSeconds: 10
+          tcpSocket: {port: 7100}
         resources:
           requests: {cpu: 100m, memory: 128Mi}
         securityContext:
@@ -430,7 +420,7 @@ spec:
 ---
 apiVersion: v1
 kind: Service
-metadata: {name: sensor-4}
+metadata: {name: sensor-4, namespace: zonoveil-flight}
 spec:
   selector: {zonoveil/entity: sensor-4}
   ports:
@@ -438,7 +428,7 @@ spec:
 ---
 apiVersion: networking.k8s.io/v1
 kind: NetworkPolicy
-metadata: {name: sensor-4}
+metadata: {name: sensor-4, namespace: zonoveil-flight}
 spec:
   podSelector:
     matchLabels: {zonoveil/entity: sensor-4}
@@ -450,7 +440,7 @@ spec:
 ---
 apiVersion: apps/v1
 kind: Deployment
-metadata: {name: sensor-5}
+metadata: {name: sensor-5, namespace: zonoveil-flight}
 spec:
   replicas: 1
   strategy: {type: Recreate}
@@ -461,7 +451,7 @@ spec:
       labels: {zonoveil/entity: sensor-5}
     spec:
       automountServiceAccountToken: false
-      securityContext: {runAsNonRoot: true, runAsUser: 10001, fsGroup: 10001}
+      securityContext: {runAsNonRoot: true, runAsUser: 10001, fsGroup: 10001, fsGroupChangePolicy: OnRootMismatch}
       containers:
       - name: sensor
         image: zonoveil
@@ -472,9 +462,7 @@ spec:
         volumeMounts:
         - {name: entity, mountPath: /entity, readOnly: true}
         readinessProbe:
-          exec:
-            command: [python, -m, zonoveil_services.network.probe, /entity, sensor-5]
-          timeoutSeconds: 10
+          tcpSocket: {port: 7100}
         resources:
           requests: {cpu: 100m, memory: 128Mi}
         securityContext:
@@ -488,7 +476,7 @@ spec:
 ---
 apiVersion: v1
 kind: Service
-metadata: {name: sensor-5}
+metadata: {name: sensor-5, namespace: zonoveil-flight}
 spec:
   selector: {zonoveil/entity: sensor-5}
   ports:
@@ -496,7 +484,7 @@ spec:
 ---
 apiVersion: networking.k8s.io/v1
 kind: NetworkPolicy
-metadata: {name: sensor-5}
+metadata: {name: sensor-5, namespace: zonoveil-flight}
 spec:
   podSelector:
     matchLabels: {zonoveil/entity: sensor-5}
@@ -508,7 +496,7 @@ spec:
 ---
 apiVersion: apps/v1
 kind: Deployment
-metadata: {name: sensor-6}
+metadata: {name: sensor-6, namespace: zonoveil-flight}
 spec:
   replicas: 1
   strategy: {type: Recreate}
@@ -519,7 +507,7 @@ spec:
       labels: {zonoveil/entity: sensor-6}
     spec:
       automountServiceAccountToken: false
-      securityContext: {runAsNonRoot: true, runAsUser: 10001, fsGroup: 10001}
+      securityContext: {runAsNonRoot: true, runAsUser: 10001, fsGroup: 10001, fsGroupChangePolicy: OnRootMismatch}
       containers:
       - name: sensor
         image: zonoveil
@@ -530,9 +518,7 @@ spec:
         volumeMounts:
         - {name: entity, mountPath: /entity, readOnly: true}
         readinessProbe:
-          exec:
-            command: [python, -m, zonoveil_services.network.probe, /entity, sensor-6]
-          timeoutSeconds: 10
+          tcpSocket: {port: 7100}
         resources:
           requests: {cpu: 100m, memory: 128Mi}
         securityContext:
@@ -546,7 +532,7 @@ spec:
 ---
 apiVersion: v1
 kind: Service
-metadata: {name: sensor-6}
+metadata: {name: sensor-6, namespace: zonoveil-flight}
 spec:
   selector: {zonoveil/entity: sensor-6}
   ports:
@@ -554,7 +540,7 @@ spec:
 ---
 apiVersion: networking.k8s.io/v1
 kind: NetworkPolicy
-metadata: {name: sensor-6}
+metadata: {name: sensor-6, namespace: zonoveil-flight}
 spec:
   podSelector:
     matchLabels: {zonoveil/entity: sensor-6}
@@ -566,7 +552,7 @@ spec:
 ---
 apiVersion: apps/v1
 kind: Deployment
-metadata: {name: sensor-7}
+metadata: {name: sensor-7, namespace: zonoveil-flight}
 spec:
   replicas: 1
   strategy: {type: Recreate}
@@ -577,7 +563,7 @@ spec:
       labels: {zonoveil/entity: sensor-7}
     spec:
       automountServiceAccountToken: false
-      securityContext: {runAsNonRoot: true, runAsUser: 10001, fsGroup: 10001}
+      securityContext: {runAsNonRoot: true, runAsUser: 10001, fsGroup: 10001, fsGroupChangePolicy: OnRootMismatch}
       containers:
       - name: sensor
         image: zonoveil
@@ -588,9 +574,7 @@ spec:
         volumeMounts:
         - {name: entity, mountPath: /entity, readOnly: true}
         readinessProbe:
-          exec:
-            command: [python, -m, zonoveil_services.network.probe, /entity, sensor-7]
-          timeoutSeconds: 10
+          tcpSocket: {port: 7100}
         resources:
           requests: {cpu: 100m, memory: 128Mi}
         securityContext:
@@ -604,7 +588,7 @@ spec:
 ---
 apiVersion: v1
 kind: Service
-metadata: {name: sensor-7}
+metadata: {name: sensor-7, namespace: zonoveil-flight}
 spec:
   selector: {zonoveil/entity: sensor-7}
   ports:
@@ -612,7 +596,7 @@ spec:
 ---
 apiVersion: networking.k8s.io/v1
 kind: NetworkPolicy
-metadata: {name: sensor-7}
+metadata: {name: sensor-7, namespace: zonoveil-flight}
 spec:
   podSelector:
     matchLabels: {zonoveil/entity: sensor-7}
@@ -624,7 +608,7 @@ spec:
 ---
 apiVersion: apps/v1
 kind: Deployment
-metadata: {name: viewer}
+metadata: {name: viewer, namespace: zonoveil-flight}
 spec:
   replicas: 1
   strategy: {type: Recreate}
@@ -635,7 +619,7 @@ spec:
       labels: {zonoveil/entity: viewer}
     spec:
       automountServiceAccountToken: false
-      securityContext: {runAsNonRoot: true, runAsUser: 10001, fsGroup: 10001}
+      securityContext: {runAsNonRoot: true, runAsUser: 10001, fsGroup: 10001, fsGroupChangePolicy: OnRootMismatch}
       containers:
       - name: viewer
         image: zonoveil
@@ -646,9 +630,7 @@ spec:
         volumeMounts:
         - {name: entity, mountPath: /entity, readOnly: true}
         readinessProbe:
-          exec:
-            command: [python, -c, 'import socket; socket.create_connection((''127.0.0.1'', 8080))']
-          timeoutSeconds: 10
+          tcpSocket: {port: 8080}
         resources:
           requests: {cpu: 100m, memory: 128Mi}
         securityContext:
@@ -662,7 +644,7 @@ spec:
 ---
 apiVersion: v1
 kind: Service
-metadata: {name: viewer}
+metadata: {name: viewer, namespace: zonoveil-flight}
 spec:
   selector: {zonoveil/entity: viewer}
   ports:
@@ -670,7 +652,7 @@ spec:
 ---
 apiVersion: networking.k8s.io/v1
 kind: NetworkPolicy
-metadata: {name: viewer}
+metadata: {name: viewer, namespace: zonoveil-flight}
 spec:
   podSelector:
     matchLabels: {zonoveil/entity: viewer}

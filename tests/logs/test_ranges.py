@@ -3,7 +3,7 @@ from datetime import UTC, datetime
 import numpy as np
 import pytest
 
-from zonoveil import InputError
+from zonoveil import InputError, RangeModel
 from zonoveil.logs.columns import Hints
 from zonoveil.logs.recording import read_ranges
 from zonoveil.logs.text import Notes
@@ -178,3 +178,16 @@ def test_rostopic_files_of_several_anchors_merge_by_time(tmp_path):
     assert positions == {"1": (1.5, 0, 1), "2": (2.5, 0, 1)}
     assert np.allclose(found.times - EPOCH, np.arange(1, 7) / 10, atol=1e-6)
     assert found.values[:, 0].tolist() == [1.25, 2.25] * 3
+
+
+@pytest.mark.parametrize("start", [0, EPOCH])
+def test_thinning_a_fast_log_leaves_every_steps_window_as_it_was(tmp_path, start):
+    rows = (f"{start + k / 100:.2f},{tag},A,{2 + k / 999}\n" for k in range(300) for tag in "ab")
+    (path := tmp_path / "log.csv").write_text("time_s,tag,anchor,range_m\n" + "".join(rows))
+    room = {"arena_min": (0, 0), "arena_max": (9, 9), "max_speed": 1, "error": (0, 1)}
+    model = RangeModel(anchors={"A": (0, 0)}, step=0.1, window=3, **room)
+    whole = read_ranges([path], "A", Hints(), Notes())[0]
+    thin, steps = whole.thinned(model), whole.steps(0.1)
+    assert len(thin.times) < 0.75 * len(whole.times)
+    for (_, full), (_, kept) in zip(whole.batches(steps, 0.1), thin.batches(steps, 0.1)):
+        assert kept["A"][-6:] == full["A"][-6:]

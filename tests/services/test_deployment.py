@@ -1,11 +1,14 @@
+import shutil
 import stat
+from pathlib import Path
 
 import kubernetes_validate
 import pytest
 import yaml
 
-from tests.scenes import REPOSITORY, read_rows, write_room
+from tests.scenes import PRESS, REPOSITORY, read_rows, write_room
 from zonoveil import InputError
+from zonoveil.logs.text import Notes
 from zonoveil_services.entities.key_file import load_or_make_key
 from zonoveil_services.network.folder import Folder
 
@@ -55,10 +58,10 @@ def test_the_manifests_match_the_kubernetes_schemas(deployment):
     kinds = set()
     for folder in (deployment, REPOSITORY / "deploy"):
         for document in yaml.safe_load_all((folder / "kubernetes.yaml").read_text()):
-            if folder == deployment or document["metadata"]["name"].startswith("query"):
+            if folder == deployment or document["metadata"]["name"].startswith(("query", "zono")):
                 kubernetes_validate.validate(document, kubernetes_validate.latest_version(), True)
                 kinds.add(document["kind"])
-    assert kinds == {"Deployment", "Service", "NetworkPolicy", "PersistentVolumeClaim"}
+    assert kinds == {"Namespace", "Deployment", "Service", "NetworkPolicy", "PersistentVolumeClaim"}
 
 
 def test_the_paillier_key_is_made_once_and_a_damaged_one_is_left_alone(tmp_path):
@@ -69,3 +72,48 @@ def test_the_paillier_key_is_made_once_and_a_damaged_one_is_left_alone(tmp_path)
     with pytest.raises(InputError, match="not a key") as error:
         load_or_make_key(tmp_path, 512)
     assert (path.read_bytes(), f"{primes[0]:x}" in str(error.value)) == (damaged, False)
+
+
+def test_a_key_that_a_mount_has_opened_to_the_group_is_closed_again(tmp_path):
+    load_or_make_key(tmp_path, 256)
+    (path := tmp_path / "paillier-key.json").chmod(0o660)
+    load_or_make_key(tmp_path, 256)
+    assert stat.S_IMODE(path.stat().st_mode) == 0o600
+
+
+def resources(site):
+    return list(yaml.safe_load_all((site / "kubernetes.yaml").read_text()))
+
+
+def test_a_pod_has_a_cheap_probe_and_leaves_the_keys_mode_alone(deployment):
+    pods = [
+        r["spec"]["template"]["spec"] for r in resources(deployment) if r["kind"] == "Deployment"
+    ]
+    assert {pod["securityContext"]["fsGroupChangePolicy"] for pod in pods} == {"OnRootMismatch"}
+    assert {tuple(pod["containers"][0]["readinessProbe"]) for pod in pods} == {("tcpSocket",)}
+
+
+def test_two_deployments_share_no_name_in_a_cluster_even_if_their_folders_do(zonoveil, tmp_path):
+    names = []
+    for site in (tmp_path / "north" / "Site 1", tmp_path / "south" / "Site 1"):
+        zonoveil("init", "flight", site)
+        names.append({(r["kind"], *r["metadata"].values()) for r in resources(site)})
+        namespace = yaml.safe_load((site / "kustomization.yaml").read_text())["namespace"]
+        assert {name[-1] for name in names[-1]} == {namespace}
+    assert not names[0] & names[1]
+
+
+@pytest.mark.parametrize(("steps", "has_truth"), [(8000, True), (24_000, False)])
+def test_every_entity_starts_from_its_secret_alone(zonoveil, tmp_path, steps, has_truth):
+    """The shorter truth is too long for a plain apply, and the longer for a secret."""
+    room = write_room(tmp_path / "room", anchors={"A": (0, 0)}, steps=steps, zones=PRESS)
+    assert "kubectl apply --server-side -k site" in zonoveil("init", room, "site", "--set=zones")[1]
+    for secret in yaml.safe_load((tmp_path / "site/kustomization.yaml").read_text())[
+        "secretGenerator"
+    ]:
+        (mount := tmp_path / secret["name"]).mkdir()
+        copies = [Path(shutil.copy(tmp_path / "site" / file, mount)) for file in secret["files"]]
+        assert sum(copy.stat().st_size for copy in copies) < 2**20
+        folder = Folder(mount, secret["name"].split("-")[0])
+        assert folder.me.role != "sensor" or folder.shuffle()
+    assert bool(folder.scenario.truth(Notes())) == has_truth

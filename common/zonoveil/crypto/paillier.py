@@ -99,8 +99,7 @@ class PaillierKey:
         if len(packs) != len(ciphertexts):
             raise Malformed(f"the slots need {len(packs)} ciphertexts, not {len(ciphertexts)}")
         values = []
-        for slots, ciphertext in zip(packs, ciphertexts):
-            plaintext = self._raw_decrypt(int.from_bytes(ciphertext))
+        for slots, plaintext in zip(packs, self._plaintexts(ciphertexts)):
             for slot, _ in slots:
                 plaintext, value = divmod(plaintext, 1 << widths[slot])
                 values.append(value - (1 << (widths[slot] - 1)))
@@ -108,17 +107,16 @@ class PaillierKey:
                 raise Malformed("a plaintext does not fit its slots")
         return values
 
-    def _raw_decrypt(self, ciphertext: int) -> int:
+    def _plaintexts(self, ciphertexts: Sequence[bytes]) -> Iterator[int]:
         """Do as `phe` does, with the two primes' halves side by side, since the step waits."""
+        bases, key = [gmpy2.mpz.from_bytes(ciphertext) for ciphertext in ciphertexts], self.phe
 
-        def half(prime: int, factor: int) -> int:
-            with gmpy2.context(allow_release_gil=True):
-                power = gmpy2.powmod(ciphertext, prime - 1, prime**2)
-            return int((power - 1) // prime * factor % prime)
+        def halves(prime: int, factor: int) -> list[Any]:
+            powers = gmpy2.powmod_base_list(bases, prime - 1, prime**2)  # it releases the GIL
+            return [(power - 1) // prime * factor % prime for power in powers]
 
-        key = self.phe
-        second = thread_for("decryption").submit(half, key.q, key.hq)
-        return int(key.crt(half(key.p, key.hp), second.result()))
+        second = thread_for("decryption").submit(halves, key.q, key.hq)
+        return map(int, map(key.crt, halves(key.p, key.hp), second.result()))
 
 
 def _pack(widths: Sequence[int], modulus: int) -> Iterator[list[tuple[int, int]]]:

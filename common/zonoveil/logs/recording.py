@@ -59,6 +59,20 @@ class Recording:
     def busiest_tag(self) -> "Recording":
         return self.of_tag(self.tags[np.bincount(self.owners).argmax()])
 
+    def thinned(self, model: RangeModel | LinearPlant) -> "Recording":
+        """Leave out the usable ranges that newer ones push out of the window within their step."""
+        window = model.window if isinstance(model, RangeModel) else 1
+        sources = self.owners * len(self.sensors) + self.indices
+        order = np.argsort(sources, kind="stable")
+        sources, steps = sources[order], self.times[order] / model.step
+        # At the very end of a step, rounding decides whose a reading is. Those all stay.
+        doubt = (1e-6 + 1e-14 * np.abs(steps)) + 1e-6 / model.step
+        needless = np.zeros(len(order), dtype=bool)
+        needless[order[:-window]] = (sources[:-window] == sources[window:]) & (
+            np.ceil(steps - doubt)[:-window] >= np.ceil(steps + doubt)[window:]
+        )
+        return self.select(~needless)
+
     def steps(self, step: float) -> range:
         """Return the steps of a replay."""
         first, last = float(self.times[0]), float(self.times[-1])

@@ -1,9 +1,14 @@
 """CPU per step in one process, on the simulated flight."""
 
+import json
 import time
+from collections.abc import Sequence
 from dataclasses import replace
+from itertools import product
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from zonoveil.crypto.cipher import Key
 from zonoveil.crypto.paillier import PaillierKey
@@ -12,6 +17,7 @@ from zonoveil.roles.ensemble import Ensemble, Message
 from zonoveil.roles.keys import SAFE_BITS
 from zonoveil.scenario.file import load_scenario
 from zonoveil.scenario.simulate import write_flight
+from zonoveil.scenario.writing import write_readings
 from zonoveil_services.bench.baseline import ValueByValue
 from zonoveil_services.network import wire
 from zonoveil_services.network.folder import Options
@@ -19,14 +25,29 @@ from zonoveil_services.running.in_process import Meter
 from zonoveil_services.running.plan import Plan
 from zonoveil_services.views.wording import by_role
 
-VARIANTS = ((1, "zonotope"), (1, "constrained"), (2, "zonotope"), (2, "constrained"), (1, "box"))
+VARIANTS = (*product((1, 2), ("zonotope", "constrained")), (1, "box"), (1, "zones"))
 _WARM_UP = 5  # steps, until every sensor has enough readings to speak
+_ZONE = "[zones]\nlanding = { min = [5, 3, 0], max = [7, 5, 3] }\n"
 
 
-def flight(work: Path, options: Options, seconds: float, sensors: int = 8) -> Plan:
-    folder = work / f"flight-{sensors}-{seconds}"
-    write_flight(folder, sensors, seconds)
-    return Plan.of(load_scenario(folder / "scenario.toml"), options, Notes())
+def flight(work: Path, options: Options, seconds: float, sensors: int = 8, tags: int = 1) -> Plan:
+    """Return the simulated flight. Further tags fly the same course, each 0.4 s ahead."""
+    folder = work / f"flight-{sensors}-{seconds}-{tags}"
+    write_flight(folder, sensors, seconds + (lead := 0.4) * (tags - 1))
+    path, names = folder / "scenario.toml", [f"t{number}" for number in range(tags)]
+    path.write_text(path.read_text() + _ZONE * (options.set == "zones"))
+    plan = Plan.of(load_scenario(path), options, Notes())
+    if tags == 1:
+        return plan
+
+    times = plan.recording.times - lead * np.arange(tags)[:, None]
+    owners, rows = np.nonzero((times > 0) & (times <= seconds))
+    tagged = replace(
+        plan.recording.select(rows), tags=tuple(names), owners=owners, times=times[owners, rows]
+    )
+    write_readings(folder / "ranges.csv", tagged, ["anchor", "range_m"])
+    path.write_text(path.read_text().replace("[target]", f"[target]\ntags = {json.dumps(names)}"))
+    return Plan.of(load_scenario(path), options, Notes())
 
 
 class _Trial(Meter):
@@ -90,3 +111,17 @@ def growth(work: Path) -> dict[str, Any]:
         for row, trial in zip(rows, trials):
             row[f"{kind}_step_ms"] = round(trial.figures()["step_ms"], 1)
     return {"growth": rows}
+
+
+def tags(
+    work: Path, bits: int = SAFE_BITS, counts: Sequence[int] = (1, 8, 32, 128)
+) -> dict[str, Any]:
+    """Measure the CPU for each tag and step, all entities together."""
+    key, rows = PaillierKey.generate(bits), []
+    for protocol, kind in VARIANTS:
+        trials = {n: _Trial(flight(work, Options(protocol, kind), 5, tags=n), key) for n in counts}
+        for count, trial in [*trials.items()] * 2:
+            trial.advance(max(16 // count, 1))
+        each = {f"{n}_tags_ms": round(t.figures()["step_ms"] / n, 1) for n, t in trials.items()}
+        rows.append({"name": f"protocol{protocol}-{kind}"} | each)
+    return {"tags": rows}

@@ -12,8 +12,8 @@ from zonoveil_services.views.wording import columns
 
 def bench_flags(command: ArgumentParser) -> None:
     add = command.add_argument
-    parts = ("steps", "network", "growth", "soak")
-    add("--only", nargs="+", choices=parts, default=parts[:3], help="default: all but the soak")
+    parts = ("steps", "network", "growth", "tags", "soak")
+    add("--only", nargs="+", choices=parts, default=parts[:-1], help="default: all but the soak")
     add("--json", action="store_true", help="print one JSON object")
 
 
@@ -22,6 +22,7 @@ def bench(arguments: Namespace) -> None:
         "steps": (steps.table_one, _table_one),
         "network": (network.network, _network),
         "growth": (steps.growth, lambda found: _table("CPU per step, Protocol 1", found["growth"])),
+        "tags": (steps.tags, lambda found: _table("CPU for each tag and step", found["tags"])),
         "soak": (network.soak, lambda found: _table("Memory in a long run", found["soak"])),
     }
     results: dict[str, Any] = {}

@@ -43,7 +43,8 @@ def init(arguments: Namespace) -> None:
             command = "view" if entity.role == "viewer" else entity.role
             print(f"  zonoveil {command} {shlex.quote(str(root / entity.id))}")
     print(f"  zonoveil {'replay' if replay else 'feed'} {shlex.quote(str(root))}")
-    print(f"Or use docker-compose.yml or kustomization.yaml there. Containers run as user {user}.")
+    print(f"Or use docker-compose.yml there, whose containers run as user {user}. For Kubernetes:")
+    print(f"  kubectl apply --server-side -k {shlex.quote(str(root))}")
 
 
 def demo_setup_flags(command: ArgumentParser) -> None:

@@ -68,8 +68,9 @@ def play_flags(command: ArgumentParser) -> None:
 def play(arguments: Namespace) -> None:
     folders, stopping = _folders(arguments.folders), until_signal()
     start_log("replay")
-    period = folders[0].setup.model.step
-    recordings = [f.scenario.recording(Notes()) for f in folders if f.scenario.readings_file]
+    model = folders[0].setup.model
+    scenarios, period = [f.scenario for f in folders if f.scenario.readings_file], model.step
+    recordings = [scenario.recording(Notes()).thinned(model) for scenario in scenarios]
     if not recordings:
         raise InputError("These feeders have no recording. `zonoveil feed` sends live ranges.")
     spans = [recording.steps(period) for recording in recordings]

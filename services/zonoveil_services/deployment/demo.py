@@ -81,4 +81,6 @@ if __name__ == "__main__":
     repository = Path(sys.argv[1])
     for number, name in _FILES.items():
         (repository / name).write_text(as_yaml(_COMMENT, _compose(number)))
-    (repository / "deploy" / MANIFESTS).write_text(as_yaml(_COMMENT, *manifests(_entities(1))))
+    (repository / "deploy" / MANIFESTS).write_text(
+        as_yaml(_COMMENT, *manifests(_entities(1), f"zonoveil-{SIMULATED}"))
+    )

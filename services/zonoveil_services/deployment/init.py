@@ -11,7 +11,12 @@ from zonoveil.scenario.file import Scenario
 from zonoveil_services.deployment.compose import compose
 from zonoveil_services.deployment.containers import as_yaml
 from zonoveil_services.deployment.folders import container_user, write_folders
-from zonoveil_services.deployment.kubernetes import MANIFESTS, kustomization, manifests
+from zonoveil_services.deployment.kubernetes import (
+    MANIFESTS,
+    kustomization,
+    manifests,
+    namespace_of,
+)
 from zonoveil_services.network.folder import Options
 from zonoveil_services.network.roster import SERVERS, Entity, roster
 from zonoveil_services.network.tls import CONTAINER_PORT
@@ -48,7 +53,7 @@ def write_container_files(
 ) -> None:
     files = {
         "docker-compose.yml": [compose(entities, "./", user, replay)],
-        MANIFESTS: manifests(entities),
+        MANIFESTS: manifests(entities, namespace_of(root)),
         "kustomization.yaml": [kustomization(root, entities)],
     }
     for name, documents in files.items():

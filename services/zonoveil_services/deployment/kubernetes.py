@@ -1,26 +1,41 @@
 """The Kubernetes manifests of a deployment. They hold no secret: a kustomization adds those."""
 
+import hashlib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from zonoveil_services.deployment.containers import MOUNT, PAGE_PORT, command, probe
+from zonoveil_services.deployment.containers import MOUNT, PAGE_PORT, command
 from zonoveil_services.deployment.folders import IMAGE_USER
 from zonoveil_services.network import tls
-from zonoveil_services.network.folder import SHUFFLE
-from zonoveil_services.network.roster import Entity
+from zonoveil_services.network.folder import SHUFFLE, TRUTH
+from zonoveil_services.network.roster import Entity, slug
 
 MANIFESTS = "kubernetes.yaml"
 _LABEL = "zonoveil/entity"
+_LARGEST_SECRET = 10**6  # bytes; Kubernetes allows 1 MiB
 
 
-def manifests(entities: Mapping[str, Entity]) -> list[dict[str, Any]]:
+def namespace_of(root: Path) -> str:
+    """Name a deployment after its folder and its authority, so that no two share a name."""
+    digest = hashlib.sha256((root / "query" / tls.AUTHORITY).read_bytes()).hexdigest()[:6]
+    return f"zonoveil-{slug(root.resolve().name) or 'site'}-{digest}"
+
+
+def manifests(entities: Mapping[str, Entity], namespace: str) -> list[dict[str, Any]]:
     """Return a workload, a service and a network policy for each entity but the feeders."""
+
+    def resource(version: str, kind: str, name: str, spec: dict[str, Any]) -> dict[str, Any]:
+        metadata = {"name": name, "namespace": namespace}
+        return {"apiVersion": version, "kind": kind, "metadata": metadata, "spec": spec}
+
     claim = {"accessModes": ["ReadWriteOnce"], "resources": {"requests": {"storage": "5Gi"}}}
-    found = [_object("v1", "PersistentVolumeClaim", "query-state", claim)]
+    found = [
+        {"apiVersion": "v1", "kind": "Namespace", "metadata": {"name": namespace}},
+        resource("v1", "PersistentVolumeClaim", "query-state", claim),
+    ]
     for entity in _hosted(entities):
-        port = PAGE_PORT if entity.role == "viewer" else tls.CONTAINER_PORT
-        service = {"selector": {_LABEL: entity.id}, "ports": [{"port": port}]}
+        service = {"selector": {_LABEL: entity.id}, "ports": [{"port": _port(entity)}]}
         callers = [
             {"podSelector": _select(e.id)} for e in entities.values() if entity.id in e.calls
         ]
@@ -30,37 +45,41 @@ def manifests(entities: Mapping[str, Entity]) -> list[dict[str, Any]]:
             "ingress": [{"from": callers}] if callers else [],
         }
         found += [
-            _object("apps/v1", "Deployment", entity.id, _workload(entity)),
-            _object("v1", "Service", entity.id, service),
-            _object("networking.k8s.io/v1", "NetworkPolicy", entity.id, policy),
+            resource("apps/v1", "Deployment", entity.id, _workload(entity)),
+            resource("v1", "Service", entity.id, service),
+            resource("networking.k8s.io/v1", "NetworkPolicy", entity.id, policy),
         ]
     return found
 
 
 def kustomization(root: Path, entities: Mapping[str, Entity]) -> dict[str, Any]:
     """Return what makes each entity's folder under `root` its secret."""
-    files = (tls.SETTINGS, tls.AUTHORITY, tls.CERTIFICATE, tls.PRIVATE_KEY, SHUFFLE)
     return {
         "apiVersion": "kustomize.config.k8s.io/v1beta1",
         "kind": "Kustomization",
+        "namespace": namespace_of(root),
         "resources": [MANIFESTS],
         "images": [{"name": "zonoveil", "newName": "zonoveil"}],
         "secretGenerator": [
-            {
-                "name": e.id,
-                "files": [f"{e.id}/{file}" for file in files if (root / e.id / file).exists()],
-            }
-            for e in _hosted(entities)
+            {"name": entity.id, "files": [f"{entity.id}/{f}" for f in _files(root / entity.id)]}
+            for entity in _hosted(entities)
         ],
     }
 
 
+def _files(folder: Path) -> list[str]:
+    """A truth that no secret can hold stays out. The viewer then does without."""
+    names = (tls.SETTINGS, tls.AUTHORITY, tls.CERTIFICATE, tls.PRIVATE_KEY, SHUFFLE, TRUTH)
+    sizes = {name: (folder / name).stat().st_size for name in names if (folder / name).exists()}
+    return [name for name in sizes if name != TRUTH or sum(sizes.values()) < _LARGEST_SECRET]
+
+
+def _port(entity: Entity) -> int:
+    return PAGE_PORT if entity.role == "viewer" else tls.CONTAINER_PORT
+
+
 def _hosted(entities: Mapping[str, Entity]) -> list[Entity]:
     return [entity for entity in entities.values() if entity.role != "feeder"]
-
-
-def _object(version: str, kind: str, name: str, spec: dict[str, Any]) -> dict[str, Any]:
-    return {"apiVersion": version, "kind": kind, "metadata": {"name": name}, "spec": spec}
 
 
 def _select(entity: str) -> dict[str, Any]:
@@ -82,7 +101,7 @@ def _workload(entity: Entity) -> dict[str, Any]:
         "command": arguments,
         "env": [{"name": "ZONOVEIL_BY_NAME", "value": "1"}],
         "volumeMounts": mounts,
-        "readinessProbe": {"exec": {"command": probe(entity)}, "timeoutSeconds": 10},
+        "readinessProbe": {"tcpSocket": {"port": _port(entity)}},
         "resources": {"requests": {"cpu": "100m", "memory": "128Mi"}},
         "securityContext": {
             "allowPrivilegeEscalation": False,
@@ -92,7 +111,12 @@ def _workload(entity: Entity) -> dict[str, Any]:
     }
     pod = {
         "automountServiceAccountToken": False,
-        "securityContext": {"runAsNonRoot": True, "runAsUser": IMAGE_USER, "fsGroup": IMAGE_USER},
+        "securityContext": {
+            "runAsNonRoot": True,
+            "runAsUser": IMAGE_USER,
+            "fsGroup": IMAGE_USER,
+            "fsGroupChangePolicy": "OnRootMismatch",  # else each start opens the key to the group
+        },
         "containers": [container],
         "volumes": volumes,
     }

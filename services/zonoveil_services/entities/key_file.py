@@ -2,6 +2,7 @@
 
 import json
 import math
+from contextlib import suppress
 from pathlib import Path
 
 import gmpy2
@@ -19,6 +20,8 @@ def load_or_make_key(folder: Path, bits: int) -> PaillierKey:
     if not path.exists():
         p, q = PaillierKey.generate(bits).primes
         write_secret(path, json.dumps({"format": FORMAT, "p": f"{p:x}", "q": f"{q:x}"}).encode())
+    with suppress(OSError):  # a volume's mount may have opened it to a group
+        path.chmod(0o600)
     try:
         stored = json.loads(path.read_bytes())
         newer = stored["format"] > FORMAT

@@ -87,8 +87,8 @@ class QueryService(Service, rpc.QueryServiceServicer):
             self._delivered_at = time.time()
             stored = self._store(estimates)[-_RECENT:]
             published = [list(map(wire.write_estimate, rows)) for rows in stored]
+            published[-1][0].sightings.extend(request.sightings)
             for newest in published[-1]:
-                newest.sightings.extend(request.sightings)
                 newest.latency_s = request.waited_s + time.monotonic() - began
             with self._changed:
                 self._recent.extend(published)

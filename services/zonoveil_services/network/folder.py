@@ -74,6 +74,8 @@ class Folder:
         if isinstance(version := document.data.get("format"), int) and version > FORMAT:
             raise document.error(("format",), f"format {version} needs a newer zonoveil.")
         data = document.check(document.data, _SCHEMA)
+        if not (path / TRUTH).exists() and data["scenario"].get("truth") == {"file": TRUTH}:
+            del data["scenario"]["truth"]  # it is only drawn, and may be too large for a secret
         self.path = path
         self.scenario = parse_scenario(document, data["scenario"], Notes())
         self.options = Options(**data["run"])

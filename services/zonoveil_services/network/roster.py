@@ -28,24 +28,29 @@ def roster(setup: Setup) -> dict[str, Entity]:
     groups = setup.groups if setup.protocol == 2 else {}
     entities = [Entity("query", "query"), Entity("aggregator", "aggregator", upstream="query")]
     home: dict[str, str] = {}
-    for name, slug in _slugs(groups).items():
-        entities.append(Entity(f"manager-{slug}", "manager", name, "aggregator", True))
-        home |= dict.fromkeys(groups[name], f"manager-{slug}")
+    for name, word in _slugs(groups).items():
+        entities.append(Entity(f"manager-{word}", "manager", name, "aggregator", True))
+        home |= dict.fromkeys(groups[name], f"manager-{word}")
     slugs = _slugs(setup.model.sensors)
-    for name, slug in slugs.items():
+    for name, word in slugs.items():
         upstream = home.get(name, "aggregator")
-        entities.append(Entity(f"sensor-{slug}", "sensor", name, upstream, not groups))
+        entities.append(Entity(f"sensor-{word}", "sensor", name, upstream, not groups))
     entities += [Entity(f"feeder-{s}", "feeder", name, f"sensor-{s}") for name, s in slugs.items()]
     entities.append(Entity("viewer", "viewer", upstream="query"))
     return {entity.id: entity for entity in entities}
 
 
+def slug(name: str) -> str:
+    """Return what of a name is safe in a path, a host name and a command."""
+    return re.sub(r"[^a-z0-9]+", "-", name.lower())[:30].strip("-")
+
+
 def _slugs(names: Iterable[str]) -> dict[str, str]:
-    """Turn names into distinct words that are safe in a path, a host name and a command."""
+    """Turn names into distinct safe words."""
     slugs: dict[str, str] = {}
     for number, name in enumerate(names, 1):
-        slug = re.sub(r"[^a-z0-9]+", "-", name.lower())[:30].strip("-") or str(number)
-        while slug in slugs.values():
-            slug += f"-{number}"
-        slugs[name] = slug
+        word = slug(name) or str(number)
+        while word in slugs.values():
+            word += f"-{number}"
+        slugs[name] = word
     return slugs

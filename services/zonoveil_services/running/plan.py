@@ -39,7 +39,8 @@ class Plan:
         return self.scenario.model.step / self.pace if self.pace else 0.0
 
     def batches(self) -> Iterator[tuple[int, Batch]]:
-        return self.recording.batches(self.steps, self.scenario.model.step)
+        model = self.scenario.model
+        return self.recording.thinned(model).batches(self.steps, model.step)
 
 
 @dataclass

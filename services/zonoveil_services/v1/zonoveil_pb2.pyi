@@ -752,7 +752,9 @@ class Estimate(_message.Message):
         """The rest is not stored, so only recent estimates have it."""
 
     @_builtins.property
-    def sightings(self) -> _containers.RepeatedCompositeFieldContainer[Global___Sighting]: ...
+    def sightings(self) -> _containers.RepeatedCompositeFieldContainer[Global___Sighting]:
+        """Only the first tag's estimate has them."""
+
     @_builtins.property
     def outline(self) -> Global___Matrix:
         """GetLatest only: the vertices of the set as seen from above, one in each row."""

@@ -41,8 +41,6 @@ class Scene:
         for step in watch(self._link, self._model.tags, last and last - _HISTORY):
             clear = pb.Estimate.VERDICT_CLEAR
             occupied = [z for z in self._model.zones if any(e.zones.get(z) != clear for e in step)]
-            for estimate in step[1:]:
-                estimate.ClearField("sightings")
             self._history.append((occupied, {e.tag: e.SerializeToString() for e in step}))
             self._newest, self._newest_at = step, time.monotonic()
 
