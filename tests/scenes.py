@@ -84,6 +84,35 @@ def write_room(
     return folder
 
 
+def write_cart(folder, pedals):
+    """A cart that starts at rest at 0, with exact readings. A pedal of None is 0, and not sent."""
+    state, readings, truth = np.zeros(2), ["time_s,sensor,value"], ["time_s,x1,x2"]
+    for step, pedal in enumerate(pedals):
+        readings += [f"{step},radar,{state[0]}", *[f"{step},pedal,{pedal}"] * (pedal is not None)]
+        truth.append(f"{step},{state[0]},{state[1]}")
+        state = [[1, 1], [0, 1]] @ state + np.array([0.5, 1]) * (pedal or 0)
+    scenario = """step = 1
+        deadline = 30
+        readings.file = "readings.csv"
+        truth.file = "truth.csv"
+        sensors.radar = { rows = [[1, 0]], radius = [0.3] }
+        inputs.pedal = { matrix = [[0.5], [1]], limit = [3] }
+        groups = { road = ["radar"], driver = ["pedal"] }
+        [plant]
+        transition = [[1, 1], [0, 1]]
+        noise_generators = [[0.05], [0.1]]
+        initial_centre = [0, 0]
+        initial_generators = [[1, 0], [0, 1]]"""
+    folder.mkdir(parents=True, exist_ok=True)
+    for name, lines in {
+        "readings.csv": readings,
+        "truth.csv": truth,
+        "scenario.toml": [scenario],
+    }.items():
+        (folder / name).write_text("\n".join([*lines, ""]))
+    return folder
+
+
 def blocking(anchor, metres, start, end):
     """Return an `alter` that makes one anchor read wrong for a while."""
     return lambda time, own, reading: reading + metres * (own == anchor and start <= time < end)

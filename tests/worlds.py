@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from zonoveil import LinearPlant, LinearSensor, RangeModel
+from zonoveil import LinearInput, LinearPlant, LinearSensor, RangeModel
 
 
 def edge(random, count):
@@ -26,22 +26,36 @@ class Plant:
         centre = random.choice([0, 1, 1e3]) * units * random.normal(size=n)
         spread = np.diag(random.choice([0, 1, 1, 1], n) * units)
 
+        # F may shrink every other step. An input may be missing, or at its limit, or have none.
+        turns = [transition, random.choice([1, -0.7]) * transition]
+        pushes = [random.choice([0, 0.05]) * units[:, None] * random.normal(size=(n, 2))] * 2
+        pushes[1], limit = random.choice([1, -2]) * pushes[0], random.choice([0, 1, 1, 7], 2)
+        inputs = {"u": LinearInput(lambda k: pushes[k % 2], limit)} if random.random() < 0.6 else {}
+
         sensors = {name: self._sensor(random, units) for name in "abc"}
         state, self.steps = centre + spread @ edge(random, n), []
-        for _ in range(count):
+        for k in range(count):
             heard = {name: own for name, own in sensors.items() if random.random() < 0.8}
             readings = {s: h @ state + r * edge(random, len(r)) for s, (h, r) in heard.items()}
-            self.steps.append((state, readings))
-            state = transition @ state + noise @ edge(random, 2)
+            push = limit * edge(random, 2) * len(inputs)
+            self.steps.append(
+                (state, readings | {u: push for u in inputs if random.random() < 0.7})
+            )
+            state = turns[k % 2] @ state + pushes[k % 2] @ push + noise @ edge(random, 2)
 
         values = [abs(v).max() for state, own in self.steps for v in (state, *own.values())]
+        values += [limit.max(), count * abs(np.array(pushes) * limit).sum(axis=2).max()] * len(
+            inputs
+        )
         least = max(*values, (abs(centre) + spread.sum(axis=1)).max(), count * abs(noise).max())
         self.model = LinearPlant(
-            transition=transition,
+            transition=lambda k: turns[k % 2],
             noise_generators=noise,
             initial_centre=centre,
             initial_generators=spread,
             sensors={name: LinearSensor(*own) for name, own in sensors.items()},
+            inputs=inputs,
+            outputs={"z": random.normal(size=n) / units} if random.random() < 0.5 else {},
             magnitude=min(random.choice([1, 1, 1e3]) * (least or 1), 1e12),
         )
 

@@ -6,7 +6,17 @@ import numpy as np
 import pytest
 
 from tests.integration.rig import Rig, eventually
-from tests.scenes import PRESS, TRIANGLE, bounds_of, holds_the_circle, play, still, write_room
+from tests.scenes import (
+    PRESS,
+    TRIANGLE,
+    bounds_of,
+    holds_the_circle,
+    play,
+    read_rows,
+    still,
+    write_cart,
+    write_room,
+)
 from zonoveil import InputError
 from zonoveil.crypto.paillier import Paillier
 from zonoveil.crypto.shuffle import Shuffle
@@ -126,3 +136,17 @@ def test_no_fault_and_no_stranger_turns_a_maybe_into_clear(tmp_path):
     verdicts = {(row["tag"], row["status"], row["zone_press"]) for row in rig.rows()}
     assert ("b", "ok", "clear") in verdicts
     assert {(tag, status) for tag, status, said in verdicts if said == "clear"} == {("b", "ok")}
+
+
+def test_a_restarted_aggregator_bounds_a_plant_with_an_input_at_once(tmp_path):
+    cart = write_cart(tmp_path, [3, -3, -1, 1] * 16)
+    with Rig(tmp_path / "rig", cart, kind="box").start() as rig:
+        rig.feed(60)
+        eventually(lambda: rig.latest().step == 59)
+        rig.start("aggregator")
+        rig.feed(4)
+        eventually(lambda: rig.latest().step == 63)
+    lower, upper = bounds_of(rig.rows(), ["x1", "x2"])
+    truth = [[float(row["x1"]), float(row["x2"])] for row in read_rows(cart / "truth.csv")]
+    assert ((lower <= truth) & (truth <= upper)).all()
+    assert ((upper - lower)[59:, 1] < 1.5).tolist() == [True, False, True, True, True]

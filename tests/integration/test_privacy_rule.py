@@ -13,12 +13,14 @@ from tests.scenes import (
     PAPER_VARIANTS,
     PRESS,
     TRIANGLE,
+    VARIANTS,
     Tap,
     blocking,
     circle,
     play,
     read_rows,
     still,
+    write_cart,
     write_room,
 )
 from zonoveil.crypto.shuffle import Shuffle
@@ -152,3 +154,11 @@ def test_the_aggregator_cannot_tell_that_an_anchor_is_blocked(
         )
         seen.append(seen_by_aggregator(room, protocol, kind, key))
     assert seen[0] == seen[1]
+
+
+@pytest.mark.parametrize(("protocol", "kind"), VARIANTS)
+def test_the_aggregator_cannot_tell_two_sequences_of_inputs_apart(tmp_path, key, protocol, kind):
+    pedals = [1, 0, None, 3, -3, 0], [-2.5, 0.1, None, 0, 0, 1]
+    carts = (write_cart(tmp_path / str(number), own) for number, own in enumerate(pedals))
+    first, second = (seen_by_aggregator(cart, protocol, kind, key) for cart in carts)
+    assert first == second

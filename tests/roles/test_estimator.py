@@ -22,8 +22,8 @@ def test_the_example_in_the_readme_prints_what_it_says(capsys):
 
 def test_the_public_names_are_the_promised_ones():
     promised = (
-        "Box ConstrainedZonotope Estimate Estimator InputError LimitError LinearPlant "
-        "LinearSensor RangeModel Strips Tuning Zonotope"
+        "Box ConstrainedZonotope Estimate Estimator InputError LimitError LinearInput LinearPlant "
+        "LinearSensor RangeModel Strips Tuning Zonotope plot_bounds"
     )
     assert zonoveil.__all__ == promised.split()
 
@@ -42,7 +42,7 @@ def test_ranges_work_through_the_library_and_a_short_key_warns():
         ({"protocol": 2}, "Protocol 2 needs groups"),
         ({"protocol": 2, "groups": {"g": [*"ABCD"], "h": ["A"]}}, '"A" is in both "g" and "h"'),
         ({"protocol": 2, "groups": {"g": [*"ABC"]}}, '"D" is in no group'),
-        ({"protocol": 2, "set": "box"}, "ranges in Protocol 1 only.*constrained or zonotope"),
+        ({"protocol": 2, "set": "box"}, "in Protocol 1 only.*constrained or zonotope"),
         ({"set": "ellipsoid"}, "constrained, zonotope, box"),
         ({"key_bits": 64}, "256 to 4096 bits"),
     ],

@@ -38,7 +38,7 @@ def test_a_short_key_runs_with_a_warning(zonoveil):
         "run nowhere",
         "run flight --steps 0",
         "run flight --pace nan",
-        "run highway --set box",
+        "run highway --set zones",
         "run flight --key-bits 99999",
         "report nowhere",
         "sensor nowhere",

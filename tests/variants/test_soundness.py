@@ -7,7 +7,7 @@ import pytest
 from hypothesis import assume, given, settings
 from hypothesis.strategies import integers
 
-from tests.scenes import ALL_VARIANTS, PAPER_VARIANTS, VARIANTS
+from tests.scenes import ALL_VARIANTS, VARIANTS
 from tests.worlds import Plant, Room
 from zonoveil import Estimator, LimitError, RangeModel, Tuning
 
@@ -29,19 +29,23 @@ def assert_inside(estimate, truth):
     assert estimate.region.contains(truth)
 
 
-@pytest.mark.parametrize(("protocol", "kind"), PAPER_VARIANTS)
+@pytest.mark.parametrize(("protocol", "kind"), VARIANTS)
 @settings(max_examples=60)
 @given(seeds)
 def test_an_awkward_plant_stays_inside(protocol, kind, random):
     plant = Plant(random)
-    estimator = tracker(random, plant.model, protocol, kind, order=int(random.integers(2, 9)))
+    tuning = {"horizon" if kind == "box" else "order": int(random.integers(2, 9))}
+    estimator = tracker(random, plant.model, protocol, kind, **tuning)
     for state, readings in plant.steps:
         try:
             estimate = estimator.step(readings)
         except LimitError as error:  # as documented, where few readings hold a set back
             assume("outgrown" not in str(error))
             raise
-        assert_inside(estimate, state)
+        for name, row in plant.model.outputs.items():
+            assert estimate.outputs[name].lower <= row @ state <= estimate.outputs[name].upper
+        if kind != "box" or not plant.model.outputs:
+            assert_inside(estimate, state)
 
 
 @pytest.mark.parametrize(("protocol", "kind"), VARIANTS)

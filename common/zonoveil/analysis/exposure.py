@@ -25,7 +25,7 @@ from zonoveil.variants.recursive import Recursive
 from zonoveil.variants.setup import Setup
 from zonoveil.variants.variant import Observations
 
-_WINDOW = 40  # steps whose equations are stacked
+_WINDOW = 40  # steps whose equations are stacked, unless a reading serves for over half as long
 _NUDGE = 2.0**-17
 
 Verdict = Literal["exposed", "ambiguous", "unproven"]
@@ -56,6 +56,8 @@ class Exposure:
         self._ensemble = Ensemble(setup, NoEncryption())
         self._blurred = bool(np.all(self._variant.blur))
         self._steps: list[_Step] = []
+        # Each step's symbols, the values behind them, and how they move with those.
+        self._sources: dict[int, tuple[Ciphertexts, list[Value], Matrix]] = {}
         for step, batch in batches:
             prior = self._ensemble.prior
             self._ensemble.step(step, batch)
@@ -70,9 +72,12 @@ class Exposure:
                 if value.sensor not in known:
                     first.setdefault(value, index)
                     last[value] = index
-        found: dict[Value, Verdict] = dict.fromkeys(first, "unproven")
-        for start in range(0, len(self._steps), _WINDOW // 2):
-            steps = self._steps[start : start + _WINDOW]
+        every = (v for _, own, _ in self._sources.values() for v in own if v.sensor not in known)
+        found: dict[Value, Verdict] = dict.fromkeys(every, "ambiguous")  # those that no view uses
+        found |= dict.fromkeys(first, "unproven")
+        window = max(_WINDOW, 2 * max((last[v] - first[v] + 1 for v in first), default=0))
+        for start in range(0, len(self._steps), window // 2):
+            steps = self._steps[start : start + window]
             values = list(dict.fromkeys(v for s in steps for v in s.values if v in first))
             matrix = _stacked(steps, values, manager)
             for value, share in zip(values, self._leverage(matrix)):
@@ -81,7 +86,7 @@ class Exposure:
             # A change confined to this window leaves the whole view as it was. It counts only if
             # the other readings need to move at most about ten times as far.
             inner = [
-                i for i, v in enumerate(values) if start <= first[v] <= last[v] < start + _WINDOW
+                i for i, v in enumerate(values) if start <= first[v] <= last[v] < start + window
             ]
             for index, share in zip(
                 inner, self._leverage(matrix[:, inner]) if self._blurred else ()
@@ -131,9 +136,20 @@ class Exposure:
         chain = np.zeros((len(symbols), len(slopes)))
         for column, (name, _, slope) in enumerate(slopes):
             chain[starts[name] : starts[name] + len(slope), column] = slope
-        noise = np.reshape(variant.blur if self._blurred else 1.0, (-1, 1))
-        views = (next(m for c, m in p.secret.terms if c is unknowns) for p in (fused, shared))
-        return _Step([value for _, value, _ in slopes], *(m @ chain / noise for m in views))
+        self._sources[id(unknowns)] = unknowns, [value for _, value, _ in slopes], chain
+        return self._views(fused.secret, shared.secret)
+
+    def _views(self, *secrets: Any) -> _Step:
+        """Follow each secret back to the values, of this step or of earlier ones, that it sums."""
+        terms = [{id(own): m for own, m in getattr(secret, "terms", ())} for secret in secrets]
+        used = [key for key in terms[0] if key in self._sources]
+        noise = np.reshape(self._variant.blur if self._blurred else 1.0, (-1, 1))
+        views = [
+            np.hstack([np.zeros((len(secret), 0)), *(own[k] @ self._sources[k][2] for k in used)])
+            for secret, own in zip(secrets, terms)
+        ]
+        values = [value for key in used for value in self._sources[key][1]]
+        return _Step(values, *(view / noise for view in views))
 
     def _slopes(self, sensor: str, step: int) -> Iterable[tuple[Value, Vector]]:
         """Yield how the sensor's observation moves with each value in its memory."""

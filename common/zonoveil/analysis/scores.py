@@ -3,17 +3,18 @@
 from array import array
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import get_args
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from zonoveil.arrays import Matrix, Vector
 from zonoveil.logs.truth import Truths
 from zonoveil.models.zones import Zone
 from zonoveil.roles import Estimate
 from zonoveil.roles.estimate import Status
+from zonoveil.sets import Box
 
 _STATUSES = get_args(Status)
 
@@ -60,6 +61,22 @@ def tracks_of(estimates: Iterable[Estimate], states: int, truths: Truths) -> dic
 
     width = 3 + 3 * states + zones
     return {tag: track(tag, np.reshape(own, (-1, width))) for tag, own in numbers.items()}
+
+
+def output_track(
+    estimates: Iterable[Estimate], outputs: Mapping[str, ArrayLike], truths: Truths
+) -> Track | None:
+    """Return the track of a plant's outputs, as if they were its states."""
+    if not outputs:
+        return None
+
+    def as_states(one: Estimate) -> Estimate:
+        point, lower, upper = np.reshape([*one.outputs.values()], (-1, 3)).T
+        return replace(one, point=point, bounds=Box(lower, upper) if one.outputs else None)
+
+    rows = np.array(list(outputs.values()))
+    mapped = {tag: replace(own, states=own.states @ rows.T) for tag, own in truths.items()}
+    return tracks_of(map(as_states, estimates), len(rows), mapped).get("")
 
 
 def pooled(tracks: Iterable[Track], states: int) -> Track:

@@ -223,9 +223,8 @@ def read_linear(path: Path, plant: LinearPlant, notes: Notes) -> Recording:
             raise table.error(
                 line, f'sensor "{name}" needs {sizes[name]} value(s), not {len(values)}.'
             )
-        if max(map(abs, values)) > plant.magnitude:
-            cause = f"a value is beyond the plant's magnitude ({plant.magnitude:g}). Raise that."
-            raise table.error(line, cause)
+        if objection := plant.objection(name, values):
+            raise table.error(line, f"{objection}. Raise that.")
         steps = min(max(seconds / plant.step, -1e300), 1e300)
         if abs(steps - round(steps)) > 1e-3:
             raise table.error(

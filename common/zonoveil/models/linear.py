@@ -1,8 +1,9 @@
 """Linear plants with bounded noise: the paper's equation (5)."""
 
 from collections.abc import Callable, Collection, Mapping, Sequence
-from copy import deepcopy
+from copy import copy, deepcopy
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -53,21 +54,40 @@ class LinearSensor:
             object.__setattr__(self, name, _own(getattr(self, name)))
 
 
-class LinearPlant:
-    """`x[k+1] = transition @ x[k] + noise_generators @ w` with `|w| <= 1`: F (n, n) and Q (n, q).
+@dataclass(frozen=True, eq=False)
+class LinearInput:
+    """A control input u with `|u| <= limit` (p), which enters through `matrix`, B (n, p).
 
-    `noise_generators` may be a function of k. The state starts in ⟨`initial_centre`,
-    `initial_generators`⟩. No state or reading may exceed `magnitude`. `step` is in seconds.
+    `matrix` may be a function of the step. The input's values are as secret as readings.
+    """
+
+    matrix: PerStep
+    limit: ArrayLike
+
+    def __post_init__(self) -> None:
+        for name in ("matrix", "limit"):
+            object.__setattr__(self, name, _own(getattr(self, name)))
+
+
+class LinearPlant:
+    """`x[k+1] = F x[k] + B u[k] + Q w` with `|w| <= 1`.
+
+    `transition` is F (n, n) and `noise_generators` Q (n, q). Either may be a function of k. Each
+    of the `inputs` has an owner, so the attribute `sensors` lists it too. `outputs` names rows (n)
+    of C, for bounds on `C x`. The state starts in ⟨`initial_centre`, `initial_generators`⟩. No
+    state or reading may exceed `magnitude`. `step` is in seconds.
     """
 
     def __init__(
         self,
         *,
-        transition: ArrayLike,
+        transition: PerStep,
         noise_generators: PerStep,
         initial_centre: ArrayLike,
         initial_generators: ArrayLike,
         sensors: Mapping[str, LinearSensor],
+        inputs: Mapping[str, LinearInput] | None = None,
+        outputs: Mapping[str, ArrayLike] | None = None,
         states: Sequence[str] | None = None,
         magnitude: float = 1e6,
         step: float = 1.0,
@@ -77,21 +97,68 @@ class LinearPlant:
         n = len(centre)
         self.states = tuple((f"x{i + 1}" for i in range(n)) if states is None else states)
         limits.check_names("states", self.states, limits.MOST_STATES)
+        self.outputs = _outputs({} if outputs is None else outputs, self.states)
 
+        inputs = {} if inputs is None else inputs
         check_type("sensors", sensors, Mapping)
+        check_type("inputs", inputs, Mapping)
         limits.check_names("sensors", sensors, limits.MOST_SENSORS)
-        self.sensors = tuple(sensors)
+        self.sensors, self.inputs = (*sensors, *inputs), tuple(inputs)
+        limits.check_names("sensors and inputs", self.sensors, limits.MOST_SENSORS)
         self._sensors = {name: _schedules(name, sensor) for name, sensor in sensors.items()}
+        self._inputs = {name: _input(name, own, n) for name, own in inputs.items()}
 
-        self.transition = checked("transition", transition, n, n)
+        self.transition = (
+            transition if callable(transition) else checked("transition", transition, n, n)
+        )
         self._noise = _Schedule("noise_generators", noise_generators)
         generators = checked("initial_generators", initial_generators, n, None)
         self.initial: Zonotope[Vector] = Zonotope(centre, generators)
+
         self.magnitude = positive_number("magnitude", magnitude)
         self.step = positive_number("step", step)
         self.tags = UNTAGGED
         self.zones: dict[str, Zone] = {}
         self._check_limits()
+
+    @classmethod
+    def from_state_space(
+        cls, system: Any, *, radius: ArrayLike, limit: ArrayLike = (), **promises: Any
+    ) -> "LinearPlant":
+        """Take A, B, C and dt from a discrete `StateSpace` of python-control or scipy.
+
+        Each output becomes a sensor within its `radius`, and each input one within its `limit`.
+        They keep their labels, or else are y1, y2, ... and u1, u2, .... The `promises` are the
+        constructor's other arguments, such as `noise_generators`.
+        """
+        if not all(hasattr(system, name) for name in ("A", "B", "C", "D", "dt")):
+            raise InputError("system must be a StateSpace, with the attributes A, B, C, D and dt.")
+        if not system.dt:
+            raise InputError("system must be discrete: sample it first, and give it its dt.")
+        if np.any(system.D):
+            raise InputError("system must have D = 0. Take D @ u off the readings first.")
+        b, c = checked("B", system.B, None, None), checked("C", system.C, None, None)
+
+        def labels(kind: str, letter: str, count: int) -> list[str]:
+            return getattr(system, f"{kind}_labels", [f"{letter}{i + 1}" for i in range(count)])
+
+        radii, sizes = _each("radius", radius, len(c)), _each("limit", limit, len(b.T))
+        sensors = zip(labels("output", "y", len(c)), map(LinearSensor, c[:, None], radii))
+        inputs = zip(labels("input", "u", len(b.T)), map(LinearInput, b.T[..., None], sizes))
+        given: dict[str, Any] = {"states": labels("state", "x", len(b)), "step": float(system.dt)}
+        return cls(
+            transition=system.A, sensors=dict(sensors), inputs=dict(inputs), **given | promises
+        )
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "LinearPlant":
+        """Share the user's functions, since what they are bound to may not bear copying."""
+        twin = copy(self)
+        vars(twin).update({name: _own(value) for name, value in vars(self).items()})
+        return twin
+
+    def __repr__(self) -> str:
+        counts = self.dimension, len(self._sensors), len(self.inputs), self.step
+        return "LinearPlant({} states, {} sensors, {} inputs, step={:g})".format(*counts)
 
     def _check_limits(self) -> None:
         if self.magnitude > limits.LARGEST_MAGNITUDE:
@@ -99,23 +166,39 @@ class LinearPlant:
         centre, generators = self.initial.centre, self.initial.generators
         if (np.abs(centre) + np.abs(generators).sum(axis=1) > self.magnitude).any():
             raise InputError(f"magnitude ({self.magnitude:g}) must cover the initial set.")
+        if any((limit > self.magnitude).any() for _, limit in self._inputs.values()):
+            raise InputError(f"magnitude ({self.magnitude:g}) must cover each input's limit.")
+
         noise = self.noise(0).shape[1] if self._noise.fixed else 0
         if max(noise, generators.shape[1]) > limits.MOST_GENERATORS:
             raise InputError(f"A set may have at most {limits.MOST_GENERATORS} generators.")
         fixed = [name for name, own in self._sensors.items() if all(one.fixed for one in own)]
-        if sum(len(self.measurement(name, 0)[1]) for name in fixed) > limits.MOST_ROWS:
-            raise InputError(f"sensors may have at most {limits.MOST_ROWS} rows in all.")
+        if sum(len(self.measurement(s, 0)[1]) for s in (*fixed, *self.inputs)) > limits.MOST_ROWS:
+            raise InputError(f"sensors and inputs may have at most {limits.MOST_ROWS} rows in all.")
 
     @property
     def dimension(self) -> int:
         return len(self.states)
 
+    def transition_at(self, step: int) -> Matrix:
+        """Return the F that leads from `step` to the next."""
+        given = self.transition(step) if callable(self.transition) else self.transition
+        return checked("transition", given, self.dimension, self.dimension)
+
     def noise(self, step: int) -> Matrix:
         """Return the Q that leads from `step` to the next."""
         return self._noise.at(step, self.dimension, None)
 
+    def drive(self, name: str, step: int) -> tuple[Matrix, Vector]:
+        """Return this input's B that leads from `step` to the next, and its limit."""
+        matrix, limit = self._inputs[name]
+        return matrix.at(step, self.dimension, len(limit)), limit.copy()
+
     def measurement(self, sensor: str, step: int) -> tuple[Matrix, Vector]:
-        """Return this sensor's H and r at this step."""
+        """Return this sensor's H and r at this step. An input reads 0 to within its limit."""
+        if sensor in self._inputs:
+            limit = self._inputs[sensor][1]
+            return np.zeros((len(limit), self.dimension)), limit.copy()
         own_rows, own_radius = self._sensors[sensor]
         rows = own_rows.at(step, None, self.dimension)
         radius = own_radius.at(step, len(rows))
@@ -123,8 +206,41 @@ class LinearPlant:
             raise InputError(f'radius of sensor "{sensor}" must not be negative.')
         return rows, radius
 
+    def objection(self, sensor: str, values: Sequence[float]) -> str | None:
+        """Say why these values cannot be this sensor's, without giving them away."""
+        if not all(abs(value) <= self.magnitude for value in values):
+            return f"a value is beyond the plant's magnitude ({self.magnitude:g})"
+        limit = self._inputs[sensor][1] if sensor in self._inputs else np.inf
+        if np.size(limit) in (1, len(values)) and (np.abs(values) > limit).any():
+            return f'input "{sensor}" is beyond its limit'
+        return None
+
 
 def _schedules(name: str, sensor: LinearSensor) -> tuple[_Schedule, _Schedule]:
     check_type(f'sensor "{name}"', sensor, LinearSensor)
     rows = _Schedule(f'rows of sensor "{name}"', sensor.rows)
     return rows, _Schedule(f'radius of sensor "{name}"', sensor.radius)
+
+
+def _input(name: str, given: LinearInput, dimension: int) -> tuple[_Schedule, Vector]:
+    check_type(f'input "{name}"', given, LinearInput)
+    limit = checked(f'input "{name}": limit', given.limit, None)
+    if not len(limit) or (limit < 0).any():
+        raise InputError(f'input "{name}": limit must be one or more numbers, none negative.')
+    if (matrix := _Schedule(f'input "{name}": matrix', given.matrix)).fixed:
+        matrix.at(0, dimension, len(limit))
+    return matrix, limit
+
+
+def _outputs(given: Mapping[str, ArrayLike], states: Sequence[str]) -> dict[str, Vector]:
+    check_type("outputs", given, Mapping)
+    if given:
+        limits.check_names("outputs", given, limits.MOST_STATES)
+    for name in given.keys() & set(states):
+        raise InputError(f'output "{name}" has the name of a state. Give it another.')
+    return {name: checked(f'output "{name}"', row, len(states)) for name, row in given.items()}
+
+
+def _each(name: str, value: ArrayLike, count: int) -> Matrix:
+    """Return a column of `count` numbers. A single number serves for all."""
+    return checked(name, np.full(count, value) if np.ndim(value) == 0 else value, count)[:, None]

@@ -77,6 +77,7 @@ class RangeModel:
         self.max_speed = real_number("max_speed", max_speed, 0, _SPEED_OF_LIGHT)
         self.tags = _tags(tags)
         self.zones = checked_zones({} if zones is None else zones, self.arena)
+        self.outputs: dict[str, Vector] = {}
 
         self.scale = positive_number("scale", scale)
         self.max_age = positive_number("max_age", max_age)
@@ -111,6 +112,12 @@ class RangeModel:
             )
         near = float(np.linalg.norm(position - position.clip(self.arena.lower, self.arena.upper)))
         return Anchor(position, error, near, far, np.append(-2 * local, 1.0), float(local @ local))
+
+    def __repr__(self) -> str:
+        tags = f", {len(self.tags)} tags" * (self.tags != UNTAGGED)
+        return (
+            f"RangeModel({len(self.sensors)} anchors{tags}, arena={self.arena}, step={self.step:g})"
+        )
 
     def alone(self) -> "RangeModel":
         """Return the model of any one tag."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from zonoveil.arrays import Vector
 from zonoveil.sets import Box, ConstrainedZonotope, Zonotope
@@ -11,7 +11,15 @@ Status = Literal["ok", "inconsistent", "lost"]
 Verdict = Literal["clear", "maybe"]
 
 
-@dataclass(frozen=True, eq=False)
+class Output(NamedTuple):
+    """A guess at one of a plant's outputs, and bounds that are as sure as the state's."""
+
+    point: float
+    lower: float
+    upper: float
+
+
+@dataclass(frozen=True, eq=False, repr=False)
 class Estimate:
     """Where the state, or a `tag`, is at `step`, which is `time` seconds on the readings' clock.
 
@@ -22,7 +30,9 @@ class Estimate:
     or its centre left a plant's magnitude.
 
     `zones` maps each zone to "clear", which is as sure as the bounds, or to "maybe". The set zones
-    gives nothing else. `heard` names the sensors that answered. Where the query node can tell,
+    gives nothing else, and the box on a plant with `outputs` only those.
+
+    `heard` names the sensors that answered. Where the query node can tell,
     `silent` names those that had no reading, and `disagreeing` those that keep missing the point.
     """
 
@@ -38,6 +48,16 @@ class Estimate:
     silent: tuple[str, ...] = ()
     tag: str = ""
     zones: Mapping[str, Verdict] = field(default_factory=dict)
+    outputs: Mapping[str, Output] = field(default_factory=dict)
+
+    def __repr__(self) -> str:
+        parts = [f"step={self.step}", *[f"tag={self.tag!r}"] * bool(self.tag), self.status]
+        parts += [repr(self.bounds)] * (self.bounds is not None)
+        named = [f"{zone}: {verdict}" for zone, verdict in self.zones.items()]
+        named += [
+            f"{name}: {low:.4g} to {high:.4g}" for name, (_, low, high) in self.outputs.items()
+        ]
+        return f"Estimate({', '.join(parts + named[:4] + ['...'] * (len(named) > 4))})"
 
     @property
     def unheard(self) -> bool:

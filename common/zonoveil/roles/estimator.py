@@ -3,17 +3,19 @@
 import warnings
 from collections.abc import Collection, Mapping, Sequence
 from copy import copy, deepcopy
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
+from zonoveil.arrays import checked
 from zonoveil.checks import check_type, whole_number
 from zonoveil.errors import InputError, Malformed
 from zonoveil.models import LinearPlant, RangeModel
 from zonoveil.models.clock import time_of
 from zonoveil.models.ranges import UNTAGGED
 from zonoveil.models.window import Reading
+from zonoveil.roles.columns import Columns
 from zonoveil.roles.ensemble import Ensemble
 from zonoveil.roles.estimate import Estimate
 from zonoveil.roles.keys import SAFE_BITS, key_warning, new_key
@@ -58,11 +60,14 @@ class Estimator:
         self._ensemble = Ensemble(setup, new_key(key_bits, plain))
         self._next = 0
 
+    def __repr__(self) -> str:
+        return f"Estimator({self._model}, at step {self._next})"
+
     def step(self, readings: Mapping[str, ArrayLike]) -> Estimate:
         """Take each named sensor's reading at this step, and return the estimate.
 
-        A reading is a range, or one value for each of the sensor's rows. Leave out a sensor that
-        has none.
+        A reading is a range, or one value for each of the sensor's rows. A sensor that has none
+        is left out, None or NaN. An input's is `u[k]`, which leads to the next step.
         """
         if self._model.tags != UNTAGGED:
             raise InputError("The model has tags, so call step_tags({tag: {sensor: range}}).")
@@ -77,6 +82,43 @@ class Estimator:
         estimates = self._ensemble.step(self._next, given)
         self._next += 1
         return {estimate.tag: estimate for estimate in estimates}
+
+    def run(self, readings: Mapping[str, Any] | ArrayLike) -> dict[str, NDArray[Any]]:
+        """Take k steps, and return the columns of estimates.csv. A missing number is NaN.
+
+        `readings` maps each sensor to an array (k) or (k, p), or each tag to such a mapping. It
+        may also be one array, whose columns are the sensors' values in order, and then the inputs'.
+        """
+        model, tagged = self._model, self._model.tags != UNTAGGED
+        columns = Columns(model.states, tagged, model.zones, model.outputs)
+        by_tag: Any = readings if tagged else {"": readings}
+        series = {tag: self._series(own) for tag, own in _named("tag", by_tag, model.tags)}
+        lengths = {len(values) for own in series.values() for values in own.values()}
+        if len(lengths) != 1:
+            raise InputError(f"readings must be arrays of one length, not {sorted(lengths)}.")
+
+        estimates: list[Estimate] = []
+        for k in range(lengths.pop()):
+            now = {tag: {s: values[k] for s, values in own.items()} for tag, own in series.items()}
+            estimates += self.step_tags(now).values()
+        return columns.arrays(estimates)
+
+    def _series(self, readings: Any) -> dict[str, list[Any]]:
+        sensors = self._model.sensors
+        if hasattr(readings, "items"):
+            each = _named("sensor", readings, sensors)
+            return {s: list(np.atleast_1d(np.asarray(own, dtype=object))) for s, own in each}
+
+        model = self._model
+        sizes = [
+            len(model.measurement(s, self._next)[1]) if isinstance(model, LinearPlant) else 1
+            for s in sensors
+        ]
+        table = np.asarray(readings, dtype=object)
+        table = checked(
+            "readings", table[:, None] if table.ndim == 1 else table, None, sum(sizes), finite=False
+        )
+        return dict(zip(sensors, map(list, np.hsplit(table, np.cumsum(sizes)[:-1]))))
 
     def _reading(self, tag: str, sensor: str, value: ArrayLike) -> Reading:
         try:

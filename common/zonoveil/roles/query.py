@@ -1,14 +1,17 @@
 """The query node: the only entity with the private key."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from zonoveil.arrays import Vector
 from zonoveil.crypto.cipher import Key
 from zonoveil.models.clock import time_of
 from zonoveil.roles.collector import check_step
-from zonoveil.roles.estimate import Estimate, verdicts
+from zonoveil.roles.estimate import Estimate, Output, verdicts
 from zonoveil.roles.keys import codec_for
 from zonoveil.roles.messages import Delivery, Prior, Shape, check_attendance, check_cohorts
+from zonoveil.sets import Box
 from zonoveil.variants.parts import Parts, one_of, side_by_side
 from zonoveil.variants.recursive import Recursive
 from zonoveil.variants.variant import Fused, Outcome, Variant
@@ -81,4 +84,13 @@ class QueryNode:
             silent=shape.silent + outcome.silent,
             tag=tag,
             zones=verdicts(self._model.zones, outcome.clear),
+            outputs=dict(zip(self._model.outputs, _outputs(outcome.outputs))),
         )
+
+
+def _outputs(box: Box | None) -> Iterable[Output]:
+    return (
+        ()
+        if box is None
+        else map(Output, box.centre.tolist(), box.lower.tolist(), box.upper.tolist())
+    )

@@ -1,5 +1,6 @@
 """The sensor: it holds its own readings and nothing else."""
 
+import math
 from bisect import bisect_left
 from collections import deque
 from dataclasses import replace
@@ -21,27 +22,36 @@ class Sensor:
 
     def __init__(self, variant: Sensing, name: str, shuffle: Shuffle | None = None) -> None:
         self._variant, self._name, self._model = variant, name, variant.setup.model
-        length = self._model.window if isinstance(self._model, RangeModel) else 1
+        length = (
+            self._model.window if isinstance(self._model, RangeModel) else 2
+        )  # u[k] waits a step
         self.readings = {tag: deque[Reading](maxlen=length) for tag in self._model.tags}
         self._shuffle = shuffle
 
     def check(self, reading: Reading) -> None:
-        """Refuse a reading that this sensor cannot have made. An impossible range is no error."""
+        """Refuse a reading that this sensor cannot have made. NaN or a wild range is no error."""
         count, model = 1, self._model
         if reading.tag not in self.readings:
             raise Malformed(f'the tag "{reading.tag:.100}" is not in the scenario')
         if not isinstance(model, RangeModel):
+            if not self._is_usable(reading):
+                return
             count = self._variant.observation_size(self._name, step_of(reading.time, model.step))[0]
-            if not all(abs(value) <= model.magnitude for value in reading.values):
-                raise Malformed(f"a value is not a number within magnitude ({model.magnitude:g})")
+            if objection := model.objection(self._name, reading.values):
+                raise Malformed(objection)
         if len(reading.values) != count:
             raise Malformed(f"a reading needs {count} value(s), not {len(reading.values)}")
 
+    def _is_usable(self, reading: Reading) -> bool:
+        if isinstance(self._model, RangeModel):
+            return bool(self._model.usable(self._name, reading.values[0]))
+        return not any(map(math.isnan, reading.values))
+
     def add(self, reading: Reading) -> None:
         """Keep a checked reading, unless it is impossible, too old or a repeat of its time."""
-        model, kept = self._model, self.readings[reading.tag]
-        if isinstance(model, RangeModel) and not model.usable(self._name, reading.values[0]):
+        if not self._is_usable(reading):
             return
+        kept = self.readings[reading.tag]
         place = bisect_left(kept, reading.time, key=lambda old: old.time)
         if place == len(kept):
             kept.append(reading)

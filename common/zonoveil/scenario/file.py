@@ -11,7 +11,8 @@ from zonoveil.logs.recording import Recording, drop_impossible, read_linear, rea
 from zonoveil.logs.tags import Tags
 from zonoveil.logs.text import Notes
 from zonoveil.logs.truth import Truths
-from zonoveil.models import LinearPlant, LinearSensor, RangeModel
+from zonoveil.models import LinearInput, LinearPlant, LinearSensor, RangeModel
+from zonoveil.roles.columns import Columns
 from zonoveil.scenario.document import Document, Schema
 from zonoveil.variants.choice import variant_for
 from zonoveil.variants.setup import Setup, Tuning, check_groups
@@ -25,7 +26,13 @@ _COMMON: Schema = {
     "simulated?": bool,
     "truth?": {"file": str},
     "groups?": {"*": list},
-    "estimator?": {"gain?": str, "order?": int, "constraints?": int, "blur?": float},
+    "estimator?": {
+        "gain?": str,
+        "order?": int,
+        "constraints?": int,
+        "blur?": float,
+        "horizon?": int,
+    },
 }
 _RANGES: Schema = {
     **_COMMON,
@@ -62,7 +69,11 @@ _LINEAR: Schema = {
     },
     "readings?": {"file": str},
     "sensors": {"*": {"rows": list, "radius": list}},
+    "inputs?": {"*": {"matrix": list, "limit": list}},
+    "outputs?": {"*": list},
 }
+
+_NEWER_TABLES = ("zones", "inputs", "outputs")
 
 
 @dataclass(frozen=True, eq=False)
@@ -141,6 +152,8 @@ def parse_scenario(document: Document, table: dict[str, Any], notes: Notes) -> S
     linear = any(key.casefold() in ("plant", "sensors", "readings") for key in table)
     data = document.check(table, _LINEAR if linear else _RANGES)
     data.pop("format", None)
+    # At its default, a newer key must not show: a peer of the first release would refuse it.
+    data = {key: value for key, value in data.items() if value or key not in _NEWER_TABLES}
     readings = data.pop("readings", {}) if linear else data["ranges"]
     files = [_file(document, t.pop("file", None)) for t in (readings, data.pop("truth", {}))]
     name = None if linear else data["ranges"]["anchors"]
@@ -183,14 +196,11 @@ def _ranges(data: dict[str, Any]) -> RangeModel:
         data["target"]["up"] = target.pop("up").casefold()
         if data["target"]["up"] not in ("z", *"xy"[: 2 * (len(target["arena_min"]) == 3)]):
             raise InputError('up must be "x", "y" or "z", and in 2-D it can only be "z".')
-    # At its default, a newer key must not show: a peer of the first release would refuse it.
-    for key in ("blocked", "faults"):
+    for key in ("blocked", "faults"):  # as for the newer tables
         if ranges.get(key) == 0:
             del ranges[key]
     if own := ranges.get("anchor_error"):
         ranges["anchor_error"] = {match_name(k, ranges["anchors"]) or k: v for k, v in own.items()}
-    if data.get("zones") == {}:
-        del data["zones"]
     if tags := target.get("tags"):
         tags[:] = [str(tag) if type(tag) is int else tag for tag in tags]
     return RangeModel(step=data["step"], zones=data.get("zones"), **target, **ranges)
@@ -198,9 +208,8 @@ def _ranges(data: dict[str, Any]) -> RangeModel:
 
 def _plant(data: dict[str, Any]) -> LinearPlant:
     sensors = {name: LinearSensor(**sensor) for name, sensor in data["sensors"].items()}
-    plant = LinearPlant(step=data["step"], sensors=sensors, **data["plant"])
-    headings = [f"{state}{end}" for state in plant.states for end in ("", "_lower", "_upper")]
-    headings += ["step", "time_s", "status", "restarted", "sensors"]
-    if len(set(headings)) < len(headings):
-        raise InputError("states must not give two columns of estimates.csv the same name.")
+    inputs = {name: LinearInput(**own) for name, own in data.get("inputs", {}).items()}
+    given: dict[str, Any] = {"sensors": sensors, "inputs": inputs, "outputs": data.get("outputs")}
+    plant = LinearPlant(step=data["step"], **given, **data["plant"])
+    Columns(plant.states, False, (), plant.outputs)  # it refuses names that clash
     return plant

@@ -32,6 +32,7 @@ _COMMENTS = {
     "truth": "only for scoring; no entity reads it",
     "groups": "for Protocol 2",
 }
+_NAMED_BY_USER = ("anchors", "anchor_error", "groups", "sensors", "zones", "inputs", "outputs")
 _EXPLANATIONS = {
     "blocked": """\
 This many anchors at a time may read too long by any amount, as behind a person or a shelf.
@@ -81,13 +82,7 @@ def scenario_text(title: str, content: Mapping[str, Any]) -> str:
 
 
 def _table(keys: tuple[str, ...], table: Mapping[str, Any]) -> list[str]:
-    named_by_user = bool(keys) and keys[-1] in (
-        "anchors",
-        "anchor_error",
-        "groups",
-        "sensors",
-        "zones",
-    )
+    named_by_user = bool(keys) and keys[-1] in _NAMED_BY_USER
     lines, nested = [], []
     for key, value in table.items():
         note = f"  # {_COMMENTS[key]}" if key in _COMMENTS and not named_by_user else ""

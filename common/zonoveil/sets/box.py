@@ -7,13 +7,16 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from zonoveil.arrays import Vector, checked
+from zonoveil.arrays import Matrix, Vector, checked
 from zonoveil.checks import check_type
 from zonoveil.errors import InputError
+from zonoveil.sets.convex import Convex, brief
+from zonoveil.sets.outline import checked_axes
+from zonoveil.sets.rounding import ROUNDOFF
 
 
-@dataclass(frozen=True, eq=False)
-class Box:
+@dataclass(frozen=True, eq=False, repr=False)
+class Box(Convex):
     """The points between `lower` (n) and `upper` (n)."""
 
     lower: Vector
@@ -23,6 +26,9 @@ class Box:
         lower = checked("lower", self.lower, None, finite=False)
         object.__setattr__(self, "upper", checked("upper", self.upper, len(lower), finite=False))
         object.__setattr__(self, "lower", lower)
+
+    def __repr__(self) -> str:
+        return f"Box({brief(self.lower)} to {brief(self.upper)})"
 
     @property
     def centre(self) -> Vector:
@@ -35,6 +41,20 @@ class Box:
     def contains(self, point: ArrayLike) -> bool:
         point = checked("point", point, len(self.lower))
         return bool(np.all((self.lower <= point) & (point <= self.upper)))
+
+    def support(self, directions: ArrayLike) -> tuple[Vector, Matrix]:
+        """For `directions` (k, n): bounds (k) on `direction @ x`, and farthest points (k, n)."""
+        directions = checked("directions", directions, None, len(self.lower))
+        points = np.where(directions < 0, self.lower, self.upper)
+        terms = directions * np.where(directions == 0, 0, points)
+        return terms.sum(axis=1) + (len(self.lower) + 2) * ROUNDOFF * np.abs(terms).sum(
+            axis=1
+        ), points
+
+    def outline(self, axes: tuple[int, int] = (0, 1)) -> Matrix:
+        """Return the corners (4, 2) of the projection on two axes, anticlockwise."""
+        ends = np.array([self.lower, self.upper])[:, checked_axes(axes, len(self.lower))]
+        return np.column_stack([ends[[0, 1, 1, 0], 0], ends[[0, 0, 1, 1], 1]])
 
     def intersect(self, other: Box) -> Box | None:
         """Return the common part, or None if there is none."""

@@ -11,15 +11,16 @@ from numpy.typing import ArrayLike
 from zonoveil.arrays import Matrix, V, Vector, block_diagonal, checked, checked_vector, part, stack
 from zonoveil.checks import whole_number
 from zonoveil.sets.box import Box
+from zonoveil.sets.convex import Convex, brief
 from zonoveil.sets.outline import checked_axes, outline
 from zonoveil.sets.program import maximise
 from zonoveil.sets.reduction import diagonal, reduce_generators
 from zonoveil.sets.rounding import ROUNDOFF
 from zonoveil.sets.strips import Strips, check_strips
-from zonoveil.sets.zonotope import Zonotope, check_sets
+from zonoveil.sets.zonotope import Zonotope, as_zonotope, check_sets
 
 
-class ConstrainedZonotope(Generic[V]):
+class ConstrainedZonotope(Convex, Generic[V]):
     """The points `centre + generators @ β` with `|β| <= 1` and `constraints @ β = offsets`.
 
     This is the paper's ⟨c, G, A, b⟩. `centre` (n) and `offsets` (k) may be encrypted;
@@ -39,6 +40,28 @@ class ConstrainedZonotope(Generic[V]):
         given = np.zeros((0, width)) if constraints is None else constraints
         self.constraints: Matrix = checked("constraints", given, None, width)
         self.offsets: V = checked_vector("offsets", offsets, len(self.constraints))
+
+    def __repr__(self) -> str:
+        sizes = f"{self.generators.shape[1]} generators, {len(self.constraints)} constraints"
+        return f"ConstrainedZonotope(centre={brief(self.centre)}, {sizes})"
+
+    def __rmatmul__(self, matrix: ArrayLike) -> ConstrainedZonotope[V]:
+        return self.transform(matrix)
+
+    def __add__(
+        self, other: ConstrainedZonotope[Any] | Zonotope[Any] | Box | ArrayLike
+    ) -> ConstrainedZonotope[V]:
+        added = (
+            other if isinstance(other, ConstrainedZonotope) else _constrained(as_zonotope(other))
+        )
+        hull, constraints = (
+            self._hull + added._hull,
+            block_diagonal(self.constraints, added.constraints),
+        )
+        offsets = stack(self.offsets, added.offsets)
+        return ConstrainedZonotope(hull.centre, hull.generators, constraints, offsets)
+
+    __radd__ = __add__
 
     @property
     def dimension(self) -> int:

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from zonoveil.arrays import Matrix, V, Vector, checked, checked_vector, stack
 from zonoveil.checks import check_type
 from zonoveil.errors import InputError
+from zonoveil.sets.convex import brief
 
 
 class Strips(Generic[V]):
@@ -24,6 +25,9 @@ class Strips(Generic[V]):
         self.radii: Vector = checked("radii", radii, len(self.normals))
         if (self.radii < 0).any():
             raise InputError("radii must not be negative.")
+
+    def __repr__(self) -> str:
+        return f"Strips(values={brief(self.values)}, radii={brief(self.radii)})"
 
     def __len__(self) -> int:
         return len(self.radii)

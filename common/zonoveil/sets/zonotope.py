@@ -11,22 +11,39 @@ from numpy.typing import ArrayLike
 from zonoveil.arrays import Matrix, V, Vector, checked, checked_vector
 from zonoveil.errors import InputError
 from zonoveil.sets.box import Box
+from zonoveil.sets.convex import Convex, brief
 from zonoveil.sets.outline import checked_axes, outline
 from zonoveil.sets.program import maximise
 from zonoveil.sets.reduction import reduce_generators
-from zonoveil.sets.rounding import sum_upwards
+from zonoveil.sets.rounding import ROUNDOFF, sum_upwards
 from zonoveil.sets.strips import Strips, check_strips
 
 
-class Zonotope(Generic[V]):
+class Zonotope(Convex, Generic[V]):
     """The points `centre + generators @ β` with `|β| <= 1`: the paper's ⟨c, G⟩.
 
-    `centre` (n) may be encrypted; `generators` (n, e) is always clear.
+    `centre` (n) may be encrypted; `generators` (n, e) is always clear. `M @ Z` is its image, and
+    `Z + W` its Minkowski sum with a zonotope, a box or a vector.
     """
 
     def __init__(self, centre: V | ArrayLike, generators: ArrayLike) -> None:
         self.centre: V = checked_vector("centre", centre)
         self.generators: Matrix = checked("generators", generators, len(self.centre), None)
+
+    def __repr__(self) -> str:
+        return f"Zonotope(centre={brief(self.centre)}, {self.generators.shape[1]} generators)"
+
+    def __rmatmul__(self, matrix: ArrayLike) -> Zonotope[V]:
+        return self.transform(matrix)
+
+    def __add__(self, other: Zonotope[Any] | Box | ArrayLike) -> Zonotope[V]:
+        if hasattr(other, "constraints"):
+            return NotImplemented
+        added = as_zonotope(other)
+        check_sets([self, added])
+        return Zonotope(self.centre + added.centre, self.generators).widen(added.generators)
+
+    __radd__ = __add__
 
     @property
     def dimension(self) -> int:
@@ -77,6 +94,15 @@ class Zonotope(Generic[V]):
         """Enclose the set with at most `order · n` generators (Girard 2005)."""
         return Zonotope(self.centre, reduce_generators(self.generators, self.dimension, order))
 
+    def support(self: Zonotope[Vector], directions: ArrayLike) -> tuple[Vector, Matrix]:
+        """For `directions` (k, n): bounds (k) on `direction @ x`, and farthest points (k, n)."""
+        directions = checked("directions", directions, None, self.dimension)
+        along = directions @ self.generators
+        size = np.abs(directions) @ (np.abs(self.centre) + np.abs(self.generators).sum(axis=1))
+        rounding = (sum(self.generators.shape) + 2) * ROUNDOFF * size
+        bounds = directions @ self.centre + np.abs(along).sum(axis=1) + rounding
+        return bounds, self.centre + np.sign(along) @ self.generators.T
+
     def bounds(self: Zonotope[Vector]) -> Box:
         """Return the smallest box around the set, rounded outwards."""
         rows = list(zip(self.centre.tolist(), np.abs(self.generators).tolist()))
@@ -96,6 +122,15 @@ class Zonotope(Generic[V]):
         flat = self.generators[chosen]
         vertices = outline(lambda directions: np.sign(directions @ flat) @ flat.T, flat)
         return vertices + self.centre[chosen]
+
+
+def as_zonotope(given: Zonotope[Any] | Box | ArrayLike) -> Zonotope[Any]:
+    """Take a box or a single point as the zonotope that it is."""
+    if isinstance(given, Zonotope):
+        return given
+    if isinstance(given, Box):
+        return Zonotope(given.centre, np.diag(given.half_widths))
+    return Zonotope(point := checked("a set or a vector", given, None), np.zeros((len(point), 0)))
 
 
 def check_sets(sets: Sequence[Any]) -> None:

@@ -6,6 +6,7 @@ from typing import Any
 from zonoveil.errors import InputError
 from zonoveil.models import LinearPlant, RangeModel
 from zonoveil.variants.linear import LinearZonotope
+from zonoveil.variants.linear_box import LinearBox
 from zonoveil.variants.linear_constrained import LinearConstrained
 from zonoveil.variants.ranges_box import RangeBox
 from zonoveil.variants.ranges_constrained import RangeConstrained
@@ -18,7 +19,7 @@ from zonoveil.variants.variant import Variant
 _VARIANTS: dict[str, dict[type, Callable[[Setup, Any], Variant]]] = {
     "constrained": {RangeModel: RangeConstrained, LinearPlant: LinearConstrained},
     "zonotope": {RangeModel: RangeZonotope, LinearPlant: LinearZonotope},
-    "box": {RangeModel: RangeBox},
+    "box": {RangeModel: RangeBox, LinearPlant: LinearBox},
     "zones": {RangeModel: RangeZones},
 }
 SETS = tuple(_VARIANTS)
@@ -31,8 +32,6 @@ def variant_for(setup: Setup) -> Variant:
     fitting = (make for model, make in _VARIANTS[kind].items() if isinstance(setup.model, model))
     variant = next((make(setup, setup.model) for make in fitting), None)
     if variant is None or (setup.protocol == 2 and not isinstance(variant, Recursive)):
-        raise InputError(
-            f"The set {kind} works for ranges in Protocol 1 only. For Protocol 2 or a linear "
-            "plant, use the set constrained or zonotope."
-        )
+        scope = "in Protocol 1" if variant else "for ranges"
+        raise InputError(f"The set {kind} works {scope} only. Use the set constrained or zonotope.")
     return variant

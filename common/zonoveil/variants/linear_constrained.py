@@ -1,29 +1,42 @@
 """Constrained zonotopes on a linear plant."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from zonoveil.arrays import V, Vector
 from zonoveil.models import LinearPlant, limits
-from zonoveil.sets import ConstrainedZonotope, Strips
+from zonoveil.sets import Box, ConstrainedZonotope, Strips, Zonotope
 from zonoveil.sets.reduction import diagonal
-from zonoveil.variants.linear import LinearVariant
+from zonoveil.sets.rounding import ROUNDOFF
+from zonoveil.variants.horizon import Horizon
+from zonoveil.variants.linear import LONGEST_GAP, LinearRecursive
 from zonoveil.variants.parts import Parts, as_constrained, check_shape, split
 from zonoveil.variants.recursive import FORWARDED
 from zonoveil.variants.setup import Setup
 from zonoveil.variants.variant import Fused, Learned, Observations, Outcome
 
+_MOST_WORK = 40_000  # the memory is only an extra, so a large plant gets a shorter one
 
-class LinearConstrained(LinearVariant):
-    """Theorems 2 and 4."""
 
-    tunable = ("gain", "order", "constraints")
+class LinearConstrained(LinearRecursive):
+    """Theorems 2 and 4.
+
+    The set that travels must stay small, and so forgets. But the query node can read every reading
+    out of it. It keeps a longer memory in the clear, which tightens the estimate but not the prior.
+    """
+
+    tunable = ("gain", "order", "constraints", "horizon")
 
     def __init__(self, setup: Setup, plant: LinearPlant) -> None:
         super().__init__(setup, plant)
         self._constraints = setup.tuning.constraints
+        self._targets = np.vstack([np.eye(self.dimension), self.output_rows])
+        self._horizon = Horizon(setup, plant, self._targets, _MOST_WORK)
+        # What silence would leave of the initial set and of the last bounds, with their steps.
+        self._coasting = {"start": (setup.first_step, plant.initial)}
 
     def update(self, prior: Parts[Any], since: int | None, seen: Observations[Any]) -> Parts[Any]:
         prior, steps = self.usable(prior, since, seen.step)
@@ -31,7 +44,7 @@ class LinearConstrained(LinearVariant):
         keep = 2 * self.dimension if self._constraints is None else self._constraints
         # Reducing first leaves this step's strips exact, whatever the limits.
         for step in steps:
-            region = self.predict(region.reduce(self.order, keep), step)
+            region = self.predict(region.reduce(self.order, keep), step, seen)
         return split(self.intersect(region, strips))
 
     def contribute(
@@ -49,13 +62,59 @@ class LinearConstrained(LinearVariant):
     def conclude(self, fused: Fused) -> list[Outcome]:
         n, errors = self.dimension, fused.errors
         region = as_constrained(fused.parts).widen(diagonal(errors[:n]), errors[n:])
-        if (bounds := region.bounds()) is None:
-            return [self._restart(fused)]
+        readings = self._readings(fused)
+        found = self._estimate(region, self._remembered(fused, readings))
+        if found.bounds is None:
+            return [self._restart(fused, readings)]
         carry = parts if self.fits(parts := self._scaled(self.shared(region), 0)) else None
-        point = bounds.centre
-        return [
-            Outcome(bounds=bounds, point=point, region=region, restarted=not carry, carry=carry)
-        ]
+        half_widths = found.bounds.half_widths + self.rounding_in(np.eye(n))
+        self._coasting["last"] = fused.step, Zonotope(found.bounds.centre, np.diag(half_widths))
+        return [replace(found, restarted=carry is None, carry=carry)]
+
+    def _estimate(self, region: ConstrainedZonotope[Vector], known: Box | None) -> Outcome:
+        """Cut the set by what is `known` of the states and the outputs besides, and bound both."""
+        if known is None:
+            return Outcome()
+        n, radii = self.dimension, known.half_widths + self.rounding_in(self._targets)
+        region = region.intersect_strips(Strips(self._targets, known.centre, radii))
+        if (own := self.extent(region, self._targets)) is None or not (
+            both := own.intersect(known)
+        ):
+            return Outcome()
+        bounds, outputs = Box(both.lower[:n], both.upper[:n]), Box(both.lower[n:], both.upper[n:])
+        return Outcome(bounds=bounds, point=bounds.centre, region=region, outputs=outputs)
+
+    def _remembered(self, fused: Fused, readings: Strips[Vector] | None) -> Box | None:
+        """Return what the window's readings, and the sets that coast, say of the targets."""
+        seen = Observations(fused.step, (), np.zeros(0), np.zeros(0))
+        if readings is not None:
+            seen = Observations(fused.step, fused.sensors, readings.values, readings.radii)
+        centres, half_widths = self._horizon.step(seen)
+        half_widths = half_widths + 4 * ROUNDOFF * (np.abs(centres) + half_widths)
+
+        known: Box | None = Box(centres - half_widths, centres + half_widths)
+        for name, (since, region) in list(self._coasting.items()):
+            del self._coasting[name]
+            if (moved := self._coast(region, since, seen)) is not None:
+                self._coasting[name] = fused.step, moved
+                known = known and known.intersect(self.extent(moved, self._targets) or known)
+        return known
+
+    def _coast(
+        self, region: Zonotope[Vector], since: int, seen: Observations[Vector]
+    ) -> Zonotope[Vector] | None:
+        """Move a set forward by the inputs alone, until it is of no more use."""
+        if not 0 <= seen.step - since <= LONGEST_GAP:
+            return None
+        for step in range(since, seen.step):
+            if self.outgrown(region) or np.abs(region.centre).max() > self.magnitude:
+                return None
+            region = self.predict(region.reduce(4 * self.order), step, seen)
+        if since < seen.step and self.plant.inputs:  # they were read back with some doubt
+            drives = [self.plant.drive(name, seen.step - 1)[0] for name in self.plant.inputs]
+            doubt = np.abs(np.hstack(drives)).sum(axis=1) * seen.radii.max(initial=0)
+            region = region.widen(diagonal(doubt))
+        return region
 
     def shared(self, region: ConstrainedZonotope[V]) -> ConstrainedZonotope[V]:
         """Return the next prior. Managers get no constraints, which hold the others' readings."""
@@ -80,20 +139,28 @@ class LinearConstrained(LinearVariant):
         scaled = scales[:, None] * region.constraints, scales * region.offsets
         return split(ConstrainedZonotope(region.centre, region.generators, *scaled))
 
-    def _restart(self, fused: Fused) -> Outcome:
+    def _restart(self, fused: Fused, readings: Strips[Vector] | None) -> Outcome:
         """Conclude from the step's readings alone.
 
         The next step has no prior either way, so the aggregator learns only of the restart.
         """
-        if (strips := self._readings(fused)) is None:
+        self._horizon.forget()
+        self._coasting.clear()
+        if readings is None:
             return Outcome(restarted=True)
-        region = as_constrained(self.anywhere()).intersect_strips(strips)
-        if (bounds := region.bounds()) is None:
-            return Outcome(restarted=True)
-        return Outcome(bounds=bounds, point=bounds.centre, region=region, restarted=True)
+        radii = self.measurements(fused.sensors, fused.step)[1] + readings.radii
+        region = as_constrained(self.anywhere())
+        region = region.intersect_strips(Strips(readings.normals, readings.values, radii))
+        anything = self.magnitude * np.abs(self._targets).sum(axis=1) + self.rounding_in(
+            self._targets
+        )
+        return replace(self._estimate(region, Box(-anything, anything)), restarted=True)
 
     def _readings(self, fused: Fused) -> Strips[Vector] | None:
-        """Read the strips' values back out of the set: `y = H(c + Gβ) - rβ'` whenever `Aβ = b`."""
+        """Read the values back out of the set, each within its radius.
+
+        Whenever `Aβ = b`, a strip's value is `y = H(c + Gβ) - rβ'`.
+        """
         parts, (normals, radii) = fused.parts, self.measurements(fused.sensors, fused.step)
         # Their constraints come last in Protocol 1, and first in Protocol 2. Each ends in its -r.
         own = parts.constraints[-len(radii) :] if self.setup.protocol == 1 else parts.constraints
@@ -107,4 +174,4 @@ class LinearConstrained(LinearVariant):
         mix = np.hstack([normals, weights])
         doubt = np.abs(mix) @ (fused.errors + 1e-9 * np.abs(parts.secret))
         doubt += np.abs(weights @ parts.constraints - wanted).sum(axis=1)
-        return Strips(normals, mix @ parts.secret, radii + doubt)
+        return Strips(normals, mix @ parts.secret, doubt)

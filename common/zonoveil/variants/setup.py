@@ -15,13 +15,15 @@ class Tuning:
 
     `gain` is "frobenius", "hull", "random" or "zero". Reduction keeps `order` generators for each
     state and, on a linear plant, the newest `constraints`. `blur` is the size of the noise that
-    the aggregator adds to a zonotope or a box.
+    the aggregator adds to a zonotope or a box. A plant's box or constrained set looks back over
+    `horizon` steps.
     """
 
     gain: str | None = None
     order: int | None = None
     constraints: int | None = None
     blur: float | None = None
+    horizon: int | None = None
 
     def __post_init__(self) -> None:
         if self.gain not in (None, *GAINS):
@@ -29,6 +31,7 @@ class Tuning:
         for name, check, low, high in (
             ("order", whole_number, 1, limits.MOST_GENERATORS),
             ("constraints", whole_number, 0, limits.MOST_ROWS),
+            ("horizon", whole_number, 1, limits.LONGEST_HORIZON),
             ("blur", real_number, 0, int(limits.LARGEST_MAGNITUDE)),
         ):
             if (value := getattr(self, name)) is not None:

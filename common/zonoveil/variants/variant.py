@@ -54,6 +54,7 @@ class Outcome:
     bounds: Box | None = None
     point: Vector | None = None
     region: Zonotope[Vector] | ConstrainedZonotope[Vector] | None = None
+    outputs: Box | None = None
     restarted: bool = False
     withheld: bool = False
     clear: tuple[str, ...] = ()

@@ -12,7 +12,7 @@ from zonoveil_services.views.wording import columns
 
 def bench_flags(command: ArgumentParser) -> None:
     add = command.add_argument
-    parts = ("steps", "network", "growth", "tags", "soak")
+    parts = ("steps", "network", "growth", "soak")
     add("--only", nargs="+", choices=parts, default=parts[:-1], help="default: all but the soak")
     add("--json", action="store_true", help="print one JSON object")
 
@@ -21,8 +21,7 @@ def bench(arguments: Namespace) -> None:
     parts = {
         "steps": (steps.table_one, _table_one),
         "network": (network.network, _network),
-        "growth": (steps.growth, lambda found: _table("CPU per step, Protocol 1", found["growth"])),
-        "tags": (steps.tags, lambda found: _table("CPU for each tag and step", found["tags"])),
+        "growth": (lambda work: steps.growth(work) | steps.tags(work), _growth),
         "soak": (network.soak, lambda found: _table("Memory in a long run", found["soak"])),
     }
     results: dict[str, Any] = {}
@@ -61,6 +60,11 @@ def _table_one(found: dict[str, Any]) -> str:
         + "\nA step is all entities together. Set-up, once: "
         + f"{setup['key_ms']} ms for the key, {setup['table_ms']} ms for each process's table."
     )
+
+
+def _growth(found: dict[str, Any]) -> str:
+    titles = {"growth": "CPU per step, Protocol 1", "tags": "CPU for each tag and step"}
+    return "\n\n".join(_table(title, found[name]) for name, title in titles.items())
 
 
 def _network(found: dict[str, Any]) -> str:

@@ -138,7 +138,7 @@ def report(arguments: Namespace) -> None:
     if path.is_dir() or path.suffix.lower() not in (".html", ".htm"):
         raise InputError.at(path, None, "--out needs the name of an .html file.")
     runs = [Run.read(folder) for folder in arguments.runs]
-    known = list(dict.fromkeys(tag for run in runs for tag in run.tracks))
+    known = list(dict.fromkeys(tag for run in runs for tag in run.results.tracks))
     _write_report(path, runs, chosen_tags(arguments, known) if arguments.tag else ())
     print(f"Wrote {path}.")
 

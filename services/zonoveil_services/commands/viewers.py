@@ -12,7 +12,7 @@ from zonoveil_services.network.folder import Folder
 from zonoveil_services.network.link import Link
 from zonoveil_services.network.server import log
 from zonoveil_services.network.watch import watch
-from zonoveil_services.store.columns import Columns
+from zonoveil_services.store.columns import CsvColumns
 from zonoveil_services.views.page import LivePage
 
 
@@ -47,7 +47,7 @@ def estimates(arguments: Namespace) -> None:
     start_log("estimates")
     model = viewer.scenario.model
     columns, tags = (
-        Columns(model.states, viewer.scenario.public),
+        CsvColumns(model.states, viewer.scenario.public),
         chosen_tags(arguments, model.tags),
     )
     with closing(Link(viewer, "query", threading.Event())) as link:

@@ -9,6 +9,7 @@ import grpc
 from zonoveil.errors import FarAhead, Malformed, Repeated, Stale
 from zonoveil.roles.aggregator import Aggregator, ciphertexts_in
 from zonoveil.roles.messages import Contribution, Prior, Report
+from zonoveil.variants.choice import variant_for
 from zonoveil_services.entities.inbox import Inbox
 from zonoveil_services.entities.transcript import Transcript
 from zonoveil_services.network import wire
@@ -61,7 +62,7 @@ class AggregatorService(Service, rpc.AggregatorServiceServicer):
         query = self.links["query"]
         self._inbox.skip_to(query.greet())
         cipher = query.cipher()
-        self._role = Aggregator(self.variant, cipher)
+        self._role = Aggregator(variant_for(self.folder.setup), cipher)  # with no old ciphertexts
         answer: pb.Prior = query.call("GetPrior", pb.PriorRequest())
         self.ready()
         while True:

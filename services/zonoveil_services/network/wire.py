@@ -12,7 +12,7 @@ from zonoveil.errors import Malformed
 from zonoveil.models.limits import LAST_STEP
 from zonoveil.models.window import Reading
 from zonoveil.roles import Estimate
-from zonoveil.roles.estimate import Status, verdicts
+from zonoveil.roles.estimate import Output, Status, verdicts
 from zonoveil.roles.messages import Contribution, Delivery, Prior, Report, Said, Shape
 from zonoveil.sets import Box
 from zonoveil.variants.parts import Parts
@@ -203,6 +203,7 @@ def write_estimate(estimate: Estimate) -> pb.Estimate:
         silent=estimate.silent,
         tag=estimate.tag,
         zones={name: _VERDICTS[verdict] for name, verdict in estimate.zones.items()},
+        outputs={name: pb.Output(**own._asdict()) for name, own in estimate.outputs.items()},
     )
     if estimate.bounds is not None and estimate.point is not None:
         message.point.extend(estimate.point.tolist())
@@ -225,6 +226,7 @@ def read_estimate(message: pb.Estimate) -> Estimate:
         silent=tuple(message.silent),
         tag=message.tag,
         zones=verdicts(message.zones, clear),
+        outputs={name: Output(o.point, o.lower, o.upper) for name, o in message.outputs.items()},
     )
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from zonoveil.analysis.disclosure import who_learns_what
 from zonoveil.analysis.hints import run_hints
-from zonoveil.analysis.scores import Track, pooled, score, score_zones, tracks_of
+from zonoveil.analysis.scores import Track, pooled, score, score_zones
 from zonoveil.logs.recording import Recording
 from zonoveil.logs.truth import Truth, Truths
 from zonoveil.models.ranges import UNTAGGED
@@ -18,10 +18,8 @@ from zonoveil.scenario.writing import write_truth
 from zonoveil.variants.choice import variant_for
 from zonoveil_services.network.folder import Options
 from zonoveil_services.running.plan import Costs, Plan
-from zonoveil_services.store.columns import Columns
-from zonoveil_services.store.estimates import ESTIMATES, read_estimates
 from zonoveil_services.store.events import read_events
-from zonoveil_services.store.run_folder import FORMAT, SUMMARY, TRUTH
+from zonoveil_services.store.run_folder import FORMAT, SUMMARY, TRUTH, Results
 
 
 def write_summary(
@@ -29,10 +27,9 @@ def write_summary(
 ) -> dict[str, Any]:
     """Score the estimates that are there, and write and return the summary."""
     scenario, model = plan.scenario, plan.scenario.model
-    estimates = read_estimates(out / ESTIMATES, Columns(model.states, scenario.public))
-    tracks = tracks_of(estimates, len(model.states), truths)
-    _keep_truth(out, plan, tracks)
-    summary = describe(out, scenario, plan.options, tracks, plan.recording)
+    results = Results.read(out, model.states, scenario.public, truths)
+    _keep_truth(out, plan, results.tracks)
+    summary = describe(out, scenario, plan.options, results, plan.recording)
 
     steps = summary["scores"]["steps"] // len(model.tags)
     summary["settings"] |= {"in_process": in_process, "pace": plan.pace}
@@ -64,11 +61,11 @@ def describe(
     folder: Path,
     scenario: Scenario,
     options: Options,
-    tracks: dict[str, Track],
+    results: Results,
     recording: Recording | None,
 ) -> dict[str, Any]:
     """Return the part of a summary that follows from the estimates in `folder`."""
-    setup, model = options.setup(scenario), scenario.model
+    setup, model, tracks = options.setup(scenario), scenario.model, results.tracks
     every = pooled(tracks.values(), len(model.states))
     scores, events = score(every), read_events(folder, float(every.times.max(initial=-np.inf)))
     summary = {
@@ -84,6 +81,8 @@ def describe(
         "learned": who_learns_what(setup, options.plain),
         "encryption": None if options.plain else variant_for(setup).learned().encryption,
     }
+    if results.outputs:
+        summary["outputs"] = asdict(score(results.outputs))
     if model.zones:
         summary["zones"] = {
             zone: asdict(own) for zone, own in score_zones(every, model.zones).items()

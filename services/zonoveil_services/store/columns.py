@@ -1,4 +1,4 @@
-"""The columns of estimates.csv: from an estimate to a line, and back."""
+"""The lines of estimates.csv: from an estimate to text, and back."""
 
 import csv
 import io
@@ -9,59 +9,53 @@ import numpy as np
 
 from zonoveil.logs.columns import as_text, from_text
 from zonoveil.roles import Estimate
-from zonoveil.roles.estimate import Status, verdicts
+from zonoveil.roles.columns import Columns
+from zonoveil.roles.estimate import Output, Status, verdicts
 from zonoveil.sets import Box
 
 
-class Columns:
-    """The columns for these `states`, and for the tags and zones of a scenario's `public` part."""
+class CsvColumns(Columns):
+    """The columns for these `states`, and for a scenario's `public` part."""
 
     def __init__(self, states: Sequence[str], public: Mapping[str, Any]) -> None:
-        self.states, self.zones = states, tuple(public.get("zones", ()))
-        self._tagged = "tags" in public.get("target", ())
-
-        bounded = [as_text(state + end) for state in states for end in ("", "_lower", "_upper")]
-        added = [*["tag"] * self._tagged, *(f"zone_{zone}" for zone in self.zones)]
-        self._headings = ["step", "time_s", "status", *bounded, "restarted", *added]
-        self.header = _lines([self._headings])
+        tagged = "tags" in public.get("target", ())
+        super().__init__(states, tagged, public.get("zones", ()), public.get("outputs", ()))
+        self.header = _lines([self.headings])
 
     def lines(self, estimates: Iterable[Estimate]) -> str:
         """Write every digit, since rounding a bound could cut the truth out."""
-        return _lines(map(self._cells, estimates))
-
-    def _cells(self, one: Estimate) -> list[object]:
-        numbers: Iterable[object] = [""] * (3 * len(self.states))
-        if one.bounds is not None and one.point is not None:
-            numbers = np.array([one.point, one.bounds.lower, one.bounds.upper]).T.ravel().tolist()
-        added = [*[as_text(one.tag)] * self._tagged, *(one.zones[zone] for zone in self.zones)]
-        return [one.step, one.time, one.status, *numbers, int(one.restarted), *added]
+        return _lines(self.cells(one, "") for one in estimates)
 
     def parse(self, line: str) -> Estimate:
         """Undo `lines`, or raise `ValueError`."""
         cells, count = next(csv.reader([line])), 3 * len(self.states)
-        if len(cells) != len(self._headings) or cells[2] not in get_args(Status):
+        if len(cells) != len(self.headings) or cells[2] not in get_args(Status):
             raise ValueError("not a row of estimates")
-        bounds = point = None
-        if cells[3]:
-            point, lower, upper = np.array(cells[3 : 3 + count], dtype=float).reshape(-1, 3).T
-            bounds = Box(lower, upper)
+        point, lower, upper = _triples(cells[3 : 3 + count]).T
 
         restarted, *added = cells[3 + count :]
-        tag = from_text(added.pop(0)) if self._tagged else ""
+        tag = from_text(added.pop(0)) if self.tagged else ""
         clear = [zone for zone, verdict in zip(self.zones, added) if verdict == "clear"]
+        outputs = _triples(added[len(self.zones) :]).tolist()
         return Estimate(
             step=int(cells[0]),
             time=float(cells[1]),
             status=cast(Status, cells[2]),
-            bounds=bounds,
-            point=point,
+            bounds=Box(lower, upper) if len(point) else None,
+            point=point if len(point) else None,
             restarted=restarted == "1",
             tag=tag,
             zones=verdicts(self.zones, clear),
+            outputs={name: Output(*own) for name, own in zip(self.outputs, outputs)},
         )
+
+
+def _triples(cells: list[str]) -> np.ndarray:
+    return np.array(cells if any(cells) else (), dtype=float).reshape(-1, 3)
 
 
 def _lines(rows: Iterable[Iterable[object]]) -> str:
     text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows(rows)
+    safe = ([as_text(cell) if isinstance(cell, str) else cell for cell in row] for row in rows)
+    csv.writer(text, lineterminator="\n").writerows(safe)
     return text.getvalue()

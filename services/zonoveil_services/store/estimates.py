@@ -10,7 +10,7 @@ from zonoveil.models.clock import time_of
 from zonoveil.roles import Estimate
 from zonoveil.roles.estimate import verdicts
 from zonoveil.scenario.file import Scenario
-from zonoveil_services.store.columns import Columns
+from zonoveil_services.store.columns import CsvColumns
 from zonoveil_services.store.events import EventLog
 from zonoveil_services.store.lines import LineFile
 
@@ -21,7 +21,7 @@ _OUTLINE_EVERY = 40  # steps
 
 
 def read_estimates(
-    path: Path, columns: Columns, start: int | None = None, stop: int | None = None
+    path: Path, columns: CsvColumns, start: int | None = None, stop: int | None = None
 ) -> Iterator[Estimate]:
     """Yield the stored estimates with `start <= step < stop`."""
     with path.open(encoding="utf-8", errors="replace") as file:
@@ -44,7 +44,7 @@ class EstimateLog:
 
     def __init__(self, folder: Path, scenario: Scenario) -> None:
         self.path, self._scenario = folder / ESTIMATES, scenario
-        self.columns = Columns(scenario.model.states, scenario.public)
+        self.columns = CsvColumns(scenario.model.states, scenario.public)
         self._rows = LineFile(self.path)
         try:
             fcntl.flock(self._rows.file, fcntl.LOCK_EX | fcntl.LOCK_NB)
@@ -96,7 +96,7 @@ class EstimateLog:
             file.close()
 
 
-def has_columns(path: Path, columns: Columns) -> bool:
+def has_columns(path: Path, columns: CsvColumns) -> bool:
     """Tell whether rows with these columns may follow what the file holds."""
     header = columns.header.encode()
     with path.open("rb") as file:

@@ -4,6 +4,7 @@ import csv
 import json
 import time
 from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
@@ -11,12 +12,12 @@ from typing import Any
 
 import numpy as np
 
-from zonoveil.analysis.scores import Track, tracks_of
+from zonoveil.analysis.scores import Track, output_track, tracks_of
 from zonoveil.arrays import Matrix
 from zonoveil.errors import InputError
 from zonoveil.logs.columns import from_text
 from zonoveil.logs.truth import Truth, Truths
-from zonoveil_services.store.columns import Columns
+from zonoveil_services.store.columns import CsvColumns
 from zonoveil_services.store.estimates import ESTIMATES, OUTLINES, read_estimates
 from zonoveil_services.store.events import EVENTS
 
@@ -55,13 +56,30 @@ def _reserve(folder: Path) -> bool:
 
 
 @dataclass(frozen=True, eq=False)
+class Results:
+    """What a query node has stored. `tracks` and `outlines` are by tag."""
+
+    tracks: dict[str, Track]
+    outputs: Track | None
+    outlines: dict[str, list[Matrix]]
+
+    @classmethod
+    def read(
+        cls, folder: Path, states: Sequence[str], public: Mapping[str, Any], truths: Truths
+    ) -> "Results":
+        path, columns = folder / ESTIMATES, CsvColumns(states, public)
+        tracks = tracks_of(read_estimates(path, columns), len(states), truths)
+        outputs = output_track(read_estimates(path, columns), public.get("outputs", {}), truths)
+        return cls(tracks, outputs, _read_outlines(folder / OUTLINES))
+
+
+@dataclass(frozen=True, eq=False)
 class Run:
-    """A finished run, read back. `tracks` and `outlines` are by tag."""
+    """A finished run, read back."""
 
     folder: Path
     summary: dict[str, Any]
-    tracks: dict[str, Track]
-    outlines: dict[str, list[Matrix]]
+    results: Results
 
     @classmethod
     def read(cls, folder: Path) -> "Run":
@@ -70,11 +88,9 @@ class Run:
             summary = json.loads(path.read_bytes())
             if summary["format"] > FORMAT:
                 raise InputError.at(path, None, "its format needs a newer zonoveil.")
-            columns = Columns(summary["states"], summary["model"])
-            truths = _read_truths(path := folder / TRUTH, len(columns.states))
-            outlines = read_outlines(path := folder / OUTLINES)
-            estimates = read_estimates(path := folder / ESTIMATES, columns)
-            return cls(folder, summary, tracks_of(estimates, len(columns.states), truths), outlines)
+            states, public = summary["states"], summary["model"]
+            truths = _read_truths(path := folder / TRUTH, len(states))
+            return cls(folder, summary, Results.read(path := folder, states, public, truths))
         except InputError:
             raise
         except OSError as error:
@@ -91,7 +107,7 @@ def _read_truths(path: Path, states: int) -> Truths:
     return {tag: Truth.of(np.array(own, dtype=float), False) for tag, own in rows.items()}
 
 
-def read_outlines(path: Path) -> dict[str, list[Matrix]]:
+def _read_outlines(path: Path) -> dict[str, list[Matrix]]:
     outlines = defaultdict(list)
     lines = path.read_text().splitlines(keepends=True) if path.exists() else []
     for outline in (json.loads(line) for line in lines if line.endswith("\n")):

@@ -135,7 +135,7 @@ class Reading(_message.Message):
     """One of the scenario's tags, if it has any."""
     @_builtins.property
     def values(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
-        """One range in metres, or one value for each row of a linear sensor."""
+        """One range in metres, one value for each row of a linear sensor, or an input's u[k]."""
 
     def __init__(
         self,
@@ -652,6 +652,33 @@ class WatchRequest(_message.Message):
 Global___WatchRequest: _TypeAlias = WatchRequest  # noqa: Y015
 
 @_typing.final
+class Output(_message.Message):
+    """One of a linear plant's outputs."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    POINT_FIELD_NUMBER: _builtins.int
+    LOWER_FIELD_NUMBER: _builtins.int
+    UPPER_FIELD_NUMBER: _builtins.int
+    point: _builtins.float
+    lower: _builtins.float
+    upper: _builtins.float
+    def __init__(
+        self,
+        *,
+        point: _builtins.float = ...,
+        lower: _builtins.float = ...,
+        upper: _builtins.float = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["lower", b"lower", "point", b"point", "upper", b"upper"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Output: _TypeAlias = Output  # noqa: Y015
+
+@_typing.final
 class Estimate(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
 
@@ -713,6 +740,27 @@ class Estimate(_message.Message):
         def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
         def WhichOneof(self, oneof_group: _Never) -> None: ...
 
+    @_typing.final
+    class OutputsEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        @_builtins.property
+        def value(self) -> Global___Output: ...
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: Global___Output | None = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _typing.Literal["value", b"value"]  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
     STEP_FIELD_NUMBER: _builtins.int
     TIME_S_FIELD_NUMBER: _builtins.int
     STATUS_FIELD_NUMBER: _builtins.int
@@ -722,6 +770,7 @@ class Estimate(_message.Message):
     RESTARTED_FIELD_NUMBER: _builtins.int
     TAG_FIELD_NUMBER: _builtins.int
     ZONES_FIELD_NUMBER: _builtins.int
+    OUTPUTS_FIELD_NUMBER: _builtins.int
     HEARD_FIELD_NUMBER: _builtins.int
     LATENCY_S_FIELD_NUMBER: _builtins.int
     SIGHTINGS_FIELD_NUMBER: _builtins.int
@@ -747,6 +796,8 @@ class Estimate(_message.Message):
     def upper(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]: ...
     @_builtins.property
     def zones(self) -> _containers.ScalarMap[_builtins.str, Global___Estimate.Verdict.ValueType]: ...
+    @_builtins.property
+    def outputs(self) -> _containers.MessageMap[_builtins.str, Global___Output]: ...
     @_builtins.property
     def heard(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """The rest is not stored, so only recent estimates have it."""
@@ -779,6 +830,7 @@ class Estimate(_message.Message):
         restarted: _builtins.bool = ...,
         tag: _builtins.str = ...,
         zones: _abc.Mapping[_builtins.str, Global___Estimate.Verdict.ValueType] | None = ...,
+        outputs: _abc.Mapping[_builtins.str, Global___Output] | None = ...,
         heard: _abc.Iterable[_builtins.str] | None = ...,
         latency_s: _builtins.float = ...,
         sightings: _abc.Iterable[Global___Sighting] | None = ...,
@@ -788,7 +840,7 @@ class Estimate(_message.Message):
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["outline", b"outline"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["disagreeing", b"disagreeing", "heard", b"heard", "latency_s", b"latency_s", "lower", b"lower", "outline", b"outline", "point", b"point", "restarted", b"restarted", "sightings", b"sightings", "silent", b"silent", "status", b"status", "step", b"step", "tag", b"tag", "time_s", b"time_s", "upper", b"upper", "zones", b"zones"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["disagreeing", b"disagreeing", "heard", b"heard", "latency_s", b"latency_s", "lower", b"lower", "outline", b"outline", "outputs", b"outputs", "point", b"point", "restarted", b"restarted", "sightings", b"sightings", "silent", b"silent", "status", b"status", "step", b"step", "tag", b"tag", "time_s", b"time_s", "upper", b"upper", "zones", b"zones"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

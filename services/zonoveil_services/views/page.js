@@ -14,12 +14,13 @@ function timeAxis(scene, rows, left, right, y) {
   return [x, labels];
 }
 
-function drawBounds(scene, state) {
-  const rows = state.history, last = rows.at(-1), bounded = stretches(rows, "lower");
+function drawBounds(id, names, scene, state, rows) {
+  const last = rows.at(-1), bounded = stretches(rows, "lower");
   const known = (axis) => scene.arena && scene.arena[0][axis] === scene.arena[1][axis];
-  const axes = [...scene.states.keys()].filter((axis) => !known(axis)).slice(0, MOST_PANELS);
+  const axes = [...names.keys()].filter((axis) => !known(axis)).slice(0, MOST_PANELS);
   const pitch = Math.max(72, Math.min(440, 0.8 * innerWidth) / axes.length), height = pitch - 26;
-  const width = prepare("bounds", pitch * axes.length + 14, bounded.length);
+  const width = prepare(id, pitch * axes.length + 14, bounded.length);
+  if (!bounded.length) return;
   const [x, parts] = timeAxis(scene, rows, 48, width - 1, pitch * axes.length + 10);
 
   axes.forEach((axis, panel) => {
@@ -37,12 +38,12 @@ function drawBounds(scene, state) {
     }
     const now = state.current && last?.lower.length;
     const ends = now ? ` in [${last.lower[axis].toFixed(2)}, ${last.upper[axis].toFixed(2)}]` : "";
-    parts.push(svg("text", { x: 48, y: top - 5 }, scene.states[axis] + ends));
+    parts.push(svg("text", { x: 48, y: top - 5 }, names[axis] + ends));
     for (const [value, offset] of [[high, 10], [low, height]]) {
       parts.push(svg("text", { x: 43, y: top + offset, "text-anchor": "end" }, +value.toPrecision(4)));
     }
   });
-  byId("bounds").replaceChildren(...parts);
+  byId(id).replaceChildren(...parts);
 }
 
 // A lane for each [label, style], in which `style` maps a row to its class, or to nothing.
@@ -113,7 +114,8 @@ function showAlert(...sentences) {
 function draw(scene, state) {
   document.body.classList.toggle("old", !state.current);
   byId("title").textContent = scene.title;
-  drawBounds(scene, state);
+  drawBounds("bounds", scene.states, scene, state, state.history);
+  drawBounds("outputs", scene.outputs, scene, state, state.history.map(({ time, outputs }) => ({ time, ...outputs })));
   for (const panel of [drawMap, drawVerdicts, drawDisagreement, drawTags]) panel(scene, state);
   drawStatus(state);
 }

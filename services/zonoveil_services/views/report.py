@@ -41,9 +41,9 @@ def write_report(path: Path, runs: Sequence[Run], tags: Collection[str] = ()) ->
         names = [f"{number}: {run.folder.resolve().name}" for number, run in enumerate(runs, 1)]
     scenarios: dict[tuple[object, ...], dict[str, Run]] = {}
     for run, name in zip(runs, names):
-        zones = str(run.summary["model"].get("zones"))
-        key = run.summary["scenario"], *run.summary["states"], zones
-        scenarios.setdefault(key, {}).update({name: run} if run.tracks else {})
+        tables = str([run.summary["model"].get(table) for table in ("zones", "outputs")])
+        key = run.summary["scenario"], *run.summary["states"], tables
+        scenarios.setdefault(key, {}).update({name: run} if run.results.tracks else {})
 
     title = escape("zonoveil: " + ", ".join(dict.fromkeys(str(key[0]) for key in scenarios)))
     parts = [f"<h1>{title}</h1>", _facts(runs, names)]
@@ -91,9 +91,16 @@ def _figures(runs: dict[str, Run], tags: Collection[str]) -> Iterator[tuple[str,
             for tag in own
         ]
         yield "Zones", figures.verdict_figure(lanes), ""
-    for tag in tags or list(next(iter(runs.values())).tracks)[:OUTLINED_TAGS]:
+    for tag in tags or list(next(iter(runs.values())).results.tracks)[:OUTLINED_TAGS]:
         own = [one._replace(name=name) for name in runs for one in by_run[name] if one.name == tag]
         yield from _tag_figures(f", tag {tag}" * bool(tag), own)
+    outputs = [
+        Series(name, run.summary, list(model["outputs"]), run.results.outputs)
+        for name, run in runs.items()
+        if run.results.outputs
+    ]
+    if outputs:
+        yield "Outputs", figures.bounds_figure(outputs), ""
 
     troubles: dict[str, dict[str, Spans]] = {_DISAGREEING: {}, _UNHEARD: {}}
     for name, run in runs.items():
@@ -119,8 +126,8 @@ def _figures(runs: dict[str, Run], tags: Collection[str]) -> Iterator[tuple[str,
 
 def _series(run: Run) -> Sequence[Series]:
     return [
-        Series(tag, run.summary, run.summary["states"], track, run.outlines.get(tag, ()))
-        for tag, track in run.tracks.items()
+        Series(tag, run.summary, run.summary["states"], track, run.results.outlines.get(tag, ()))
+        for tag, track in run.results.tracks.items()
     ]
 
 

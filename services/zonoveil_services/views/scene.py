@@ -8,7 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from zonoveil.arrays import Vector
 from zonoveil.logs.truth import Truths
+from zonoveil.roles import Estimate
 from zonoveil_services.errors import Stopped
 from zonoveil_services.network import wire
 from zonoveil_services.network.folder import Folder
@@ -60,6 +62,7 @@ class Scene:
                 [n, z.box.lower.tolist(), z.box.upper.tolist()] for n, z in model.zones.items()
             ],
             "tags": model.tags,
+            "outputs": list(model.outputs),
             "step": model.step,
             "span": _HISTORY * model.step,
         }
@@ -123,9 +126,19 @@ class Scene:
                 "truth": [] if np.isnan(truth[0]) else truth.tolist(),
                 "clear": [zone for zone, verdict in estimate.zones.items() if verdict == "clear"],
                 "disagreeing": estimate.disagreeing,
+                "outputs": self._outputs(estimate, truth),
             }
             for message, estimate, truth in zip(messages, map(wire.read_estimate, messages), truths)
         ]
+
+    def _outputs(self, estimate: Estimate, truth: Vector) -> dict[str, list[float]]:
+        rows = self._model.outputs
+        own = [estimate.outputs[name] for name in rows if estimate.outputs]
+        return {
+            "lower": [output.lower for output in own],
+            "upper": [output.upper for output in own],
+            "truth": [] if np.isnan(truth[0]) else [float(row @ truth) for row in rows.values()],
+        }
 
     def _latest(self, tag: str) -> pb.Estimate:
         """Ask for a tag's outline at most five times a second, however many pages are open."""

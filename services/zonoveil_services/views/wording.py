@@ -24,8 +24,11 @@ def facts(summary: dict[str, Any]) -> dict[str, str]:
     """Map each heading to its sentence."""
     scores, zones = summary["scores"], summary.get("zones", {})
     found = {"Run": _run(summary), "Steps": _steps(summary)}
-    if scores["half_width"] or not zones:
+    if scores["half_width"] or not (zones or "outputs" in summary):
         found |= _scores(summary, scores)
+    if outputs := summary.get("outputs"):
+        own = _scores(summary | {"states": summary["model"]["outputs"]}, outputs)
+        found |= {f"Outputs: {heading.lower()}": text for heading, text in own.items()}
     for name, zone in zones.items():
         found[f"Zone {name}"] = _zone(zone)
 

@@ -1,0 +1,92 @@
+"""Sparse linear programs that are solved again and again, each time from the last solution."""
+
+import warnings
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from zonoveil.arrays import Matrix, Vector
+from zonoveil.threads import thread_for
+
+_OPTIONS = {"output_flag": False, "threads": 1}
+_ATTEMPTS: tuple[
+    dict[str, object], ...
+] = (  # the first is warm; a badly scaled plant needs the others
+    {"presolve": "off", "dual_feasibility_tolerance": 1e-9, "solver": "simplex"},
+    {"presolve": "on", "dual_feasibility_tolerance": 1e-7},
+    {"solver": "ipm"},
+)
+_PATIENCE = 30.0  # seconds for one solve
+
+
+class Entries(NamedTuple):
+    """A matrix A by its nonzero `values`, row after row."""
+
+    rows: NDArray[np.intp]
+    columns: NDArray[np.intp]
+    values: Vector
+
+
+class Multipliers:
+    """Maximises each row of `costs @ z` over `|z| <= sizes` and `|A z| <= radii`.
+
+    It only suggests multipliers y for the rows. Any y gives a sound bound, by weak duality.
+    """
+
+    def __init__(self) -> None:
+        self._solvers: list[Any] = []
+        self._entries: Entries | None = None
+
+    def suggest(self, costs: Matrix, entries: Entries, sizes: Vector, radii: Vector) -> Matrix:
+        """An infinite radius leaves a row out. `costs` may change only along with `entries`."""
+        found = thread_for("solver").submit(self._solve, costs, entries, sizes, radii).result()
+        if np.isnan(found).any():
+            text = "HiGHS could not solve a program: sound, but loose bounds."
+            warnings.warn(text, RuntimeWarning, stacklevel=2)
+        return np.where(np.isfinite(radii) & np.isfinite(found), found, 0.0)
+
+    def _solve(self, costs: Matrix, entries: Entries, sizes: Vector, radii: Vector) -> Matrix:
+        import highspy  # here, so that a sensor never loads it
+
+        found = np.full((len(costs), len(radii)), np.nan)
+        columns, rows = (np.arange(len(own), dtype=np.int32) for own in (sizes, radii))
+        self._solvers = self._solvers or [_set(highspy.Highs(), _OPTIONS) for _ in costs]
+        for solver, cost, multipliers in zip(self._solvers, costs, found):
+            norm = np.abs(cost).max() or 1.0
+            if entries is not self._entries:
+                _load(highspy, solver, cost / norm, entries, len(radii))
+            solver.changeColsBounds(len(columns), columns, -sizes, sizes)
+            solver.changeRowsBounds(len(rows), rows, -radii, radii)
+
+            for attempt in _ATTEMPTS:
+                _set(solver, attempt | {"time_limit": solver.getRunTime() + _PATIENCE})
+                solver.run()
+                if solver.getModelStatus() == highspy.HighsModelStatus.kOptimal:
+                    multipliers[:] = norm * np.asarray(solver.getSolution().row_dual)
+                    break
+                solver.clearSolver()
+        self._entries = entries
+        return found
+
+
+def _set(solver: Any, options: Mapping[str, object]) -> Any:
+    for option, value in options.items():
+        solver.setOptionValue(option, value)
+    return solver
+
+
+def _load(highspy: Any, solver: Any, cost: Vector, entries: Entries, height: int) -> None:
+    """A matrix of the same shape as the last one starts from that one's basis."""
+    same = (solver.getNumCol(), solver.getNumRow()) == (len(cost), height)
+    basis, starts = solver.getBasis(), np.searchsorted(entries.rows, np.arange(height))
+    solver.passModel(
+        *(len(cost), height, len(entries.values)),
+        *(int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMaximize), 0.0),
+        *(cost, 0 * cost, 0 * cost, np.zeros(height), np.zeros(height)),
+        *(starts.astype(np.int32), entries.columns.astype(np.int32), entries.values),
+        np.zeros(len(cost), dtype=np.int32),
+    )
+    if same and basis.valid:
+        solver.setBasis(basis)
