@@ -1,5 +1,6 @@
 """Real recordings, made by others. They are found through $ZONOVEIL_DATA."""
 
+import json
 import re
 import shutil
 import tomllib
@@ -134,6 +135,7 @@ def test_the_dwm1001_sample_gives_bounds_around_the_tag(zonoveil, recordings, tm
     [
         ("dwm1001_lec_one_line.txt", "", 3),
         ("rostopic_echo_p.csv", "", 100),
+        ("rostopic_echo_p_uwb_driver.csv", "", 39),
         ("wide_metres_no_header.csv", "--anchors=anchors.csv --columns=time,A" + ",-" * 23, 100),
         (
             "wide_trek1000_mm.tsv",
@@ -147,3 +149,74 @@ def test_the_other_samples_import(zonoveil, recordings, tmp_path, name, flags, c
     assert zonoveil("import", recordings / "logs" / name, "--out=rig", *flags.split())[0] == 0
     assert len(read_rows(tmp_path / "rig" / "ranges.csv")) == count
     assert play(tmp_path / "rig", steps=1)[0].status == "ok"
+
+
+TWO_TAGS = (
+    "--anchors={0}/bags/two_tags_anchors.csv --truth-topic=n_5=/vrpn_client_node/uwb_01/pose "
+    "--truth-topic=n_6=/vrpn_client_node/uwb_02/pose"
+)
+
+
+@pytest.mark.parametrize(
+    ("log", "flags", "count"),
+    [
+        ("bags/drone.bag", "--truth-topic=/vicon_xb/viconPoseTopic", "1,444 ranges from 4 anchors"),
+        (
+            "logs/tum/uwb.txt",
+            "--anchors={0}/logs/tum/anchor.txt --truth={0}/logs/tum/imu_pose.txt",
+            "1,499 ranges",
+        ),
+        ("bags/two_tags.bag", TWO_TAGS, "4 anchors to 2 tags"),
+    ],
+    ids=["drone", "tum", "two tags"],
+)
+def test_a_real_log_imports_and_holds_its_truth_with_no_edit(
+    zonoveil, recordings, tmp_path, log, flags, count
+):
+    output = zonoveil(
+        "import", recordings / log, *(f.format(recordings) for f in flags.split()), "--out=new"
+    )[1]
+    assert (count in output, "Warning" in output) == (True, False), output
+    assert zonoveil("run", "new", "--plain", "--in-process", "--out=run")[0] == 0
+    summary = json.loads((tmp_path / "run" / "summary.json").read_text())
+    for scores in summary.get("tags", {"": summary["scores"]}).values():
+        assert (
+            scores["contained"] * scores["scored"]
+            >= 0.99 * scores["scored"]
+            > 0.9 * scores["steps"]
+        )
+
+
+def test_the_ros_2_copy_of_a_bag_gives_the_same_ranges(zonoveil, recordings, tmp_path):
+    for name in ("two_tags.bag", "two_tags_ros2"):
+        zonoveil(
+            "import",
+            recordings / "bags" / name,
+            TWO_TAGS.split()[0].format(recordings),
+            "--out",
+            name,
+        )
+    first, second = (
+        read_rows(tmp_path / name / "ranges.csv") for name in ("two_tags.bag", "two_tags_ros2")
+    )
+    assert first == second
+    assert (first[0]["tag"], first[0]["anchor"], first[0]["range_m"][:6]) == (
+        "n_5",
+        "n_1",
+        "2.5515",
+    )
+
+
+@pytest.mark.parametrize("name", ["decarange_clear.txt", "decarange_blocked.txt"])
+def test_a_decarange_log_holds_the_tags_spot(zonoveil, recordings, tmp_path, name):
+    zonoveil(
+        "import",
+        recordings / "logs" / name,
+        "--anchors",
+        recordings / "logs/decarange_anchors.csv",
+        "--out=new",
+    )
+    assert (
+        np.mean([bool(e.bounds) and (2, 4.5, 1.3) in e.bounds for e in play(tmp_path / "new")])
+        >= 0.99
+    )

@@ -1,5 +1,6 @@
 """The `zonoveil` command."""
 
+import io
 import os
 import sys
 
@@ -9,6 +10,11 @@ def main() -> int:
     # would log each refused handshake.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     os.environ.setdefault("GRPC_VERBOSITY", "NONE")
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # under LC_ALL=C, it would fail on a "±"
+            stream.reconfigure(
+                encoding="utf-8" if stream.encoding == "ascii" else None, errors="replace"
+            )
     from zonoveil_services.cli import run
 
     return run(sys.argv[1:])

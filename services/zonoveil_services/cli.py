@@ -34,7 +34,7 @@ COMMANDS = {
 def run(arguments: Sequence[str]) -> int:
     """Return the exit status: 0 done, 2 bad input, 1 anything else."""
     try:
-        parsed = parser(arguments[:1]).parse_args(arguments)
+        parsed = parser(arguments[:1]).parse_args(_with_values(arguments))
         parsed.handler(parsed)
         sys.stdout.flush()
     except BrokenPipeError:  # the reader has had enough, as `head` does
@@ -47,6 +47,14 @@ def run(arguments: Sequence[str]) -> int:
         print("zonoveil:", "".join(c if c.isprintable() else " " for c in text), file=sys.stderr)
         return 2 if isinstance(error, InputError) else 1
     return 0
+
+
+def _with_values(arguments: Sequence[str]) -> list[str]:
+    """Join --columns to its value, which argparse takes for a flag if it starts with a dash."""
+    joined: list[str] = []
+    for word in arguments:
+        joined.append(f"{joined.pop()}={word}" if joined[-1:] == ["--columns"] else word)
+    return joined
 
 
 class _Parser(argparse.ArgumentParser):

@@ -57,6 +57,24 @@ SPELLINGS = {
     "no header": long_table(""),
     "no last line end": CLEAN.rstrip(),
     "other names": long_table("Dist [m],Timestamp (s),Anchor ID", lambda t, a, r: (r, t, a)),
+    "to_id": long_table("time_s,to_id,Raw_Distance_cm", lambda t, a, r: (t, a, 100 * r)),
+    "frame_id": long_table(
+        "time_s,field.header.frame_id,field.responder_id,field.distance",
+        lambda t, a, r: (t, "uwb", a, r),
+    ),
+    "from the anchors": long_table("time_s,from_id,to_id,range_m", lambda t, a, r: (t, a, 9, r)),
+    "hexadecimal": long_table(
+        "time_s,anchor,range_mm", lambda t, a, r: (t, a, f"{int(1e3 * r):08x}")
+    ),
+    "round-trip times": "".join(
+        [
+            "time_s,Ä0 RTT(mm),B1 RTT(mm)\n",
+            *(f"{a[0]},{1e3 * a[2]},{1e3 * b[2]}\n" for a, b in zip(ROWS[::2], ROWS[1::2])),
+        ]
+    ),
+    "by anchor": "\n".join(
+        [CLEAN.splitlines()[0], *sorted(CLEAN.splitlines()[1:], key=lambda r: "B" in r), ""]
+    ),
     "more columns": long_table("time_s,anchor,range_m,rssi", lambda *row: (*row, -80)),
     "millimetres": long_table("t_ms,id,range_mm", lambda t, a, r: (1e3 * t, a, int(1e3 * r))),
     "thousands": long_table("t_s;id;range_mm", lambda t, a, r: (t, a, f"{1e3 * r:,.1f}"), ";"),
@@ -92,6 +110,8 @@ def test_an_ordinary_file_reads_like_the_clean_one(read, spelling):
         *(f"0.3,B1,{cell}\n" for cell in (-4500, 0, 65.535, 167772.16, "nan", "ERR", "")),
         "dwm> les\n",
         "0.25,B1,9.999\n",  # the time of an earlier row
+        "0.8751,B1,4.875\n",  # the last exchange again
+        "Total,,57.5\n",
         "1.0,B",
         "1.0,B1,4.",
     ],
@@ -141,10 +161,14 @@ def test_a_file_that_cannot_tell_names_the_flag_that_settles_it(read, content, f
         (CLEAN + "1,A9,2.5\n", r'line 18: anchor "A9" is not among the anchors \(known: Ä0, B1\)'),
         (CLEAN.replace(".", ","), "Decimal commas need another separator"),
         (CLEAN + "x" * 70_000, "line 18: longer than 65,536 characters"),
-        (b"PK\x03\x04 a spreadsheet", "not a text file"),
+        (b"\x1f\x8b packed", "not a text file"),
         ("", "the file is empty"),
+        (
+            CLEAN + long_table("", lambda t, a, r: (t + 0.05, a, r)),
+            "line 18: the clock goes back from 0.875 s",
+        ),
     ],
-    ids=range(5),
+    ids=range(6),
 )
 def test_a_bad_file_is_refused_with_its_place_and_cause(read, content, message):
     with pytest.raises(InputError, match=message):
@@ -191,3 +215,21 @@ def test_thinning_a_fast_log_leaves_every_steps_window_as_it_was(tmp_path, start
     assert len(thin.times) < 0.75 * len(whole.times)
     for (_, full), (_, kept) in zip(whole.batches(steps, 0.1), thin.batches(steps, 0.1)):
         assert kept["A"][-6:] == full["A"][-6:]
+
+
+@pytest.mark.parametrize("anchors", [("1", "2"), ("8", "9")])
+def test_from_ids_beside_to_ids_are_tags(tmp_path, anchors):
+    rows = (f"0.{k},{tag},{anchor},{tag}.5\n" for k in (1, 2) for tag in "12" for anchor in anchors)
+    (path := tmp_path / "log.csv").write_text("time_s,from_id,to_id,range_m\n" + "".join(rows))
+    found = read_ranges([path], anchors, Hints(), Notes())[0]
+    assert {tag: set(found.of_tag(tag).values[:, 0]) for tag in found.tags} == {
+        "1": {1.5},
+        "2": {2.5},
+    }
+
+
+def test_a_log_that_is_there_twice_or_in_two_halves_is_no_restart(read):
+    header, *rows = CLEAN.splitlines(True)
+    assert read(CLEAN + "".join(rows))[0] == ROWS
+    found, notes = read("".join([header, *rows[8:], *rows[:8]]))
+    assert (found, "line 10: the clock goes back" in notes.guesses[0]) == (ROWS, True)

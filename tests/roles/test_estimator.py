@@ -66,4 +66,12 @@ def test_a_sensor_process_loads_nothing_heavy():
     )
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert "grpc" in loaded
-    assert not {"matplotlib", "highspy", "cryptography", "scipy", "yaml"} & set(loaded)
+    assert not {
+        "matplotlib",
+        "highspy",
+        "cryptography",
+        "scipy",
+        "yaml",
+        "rosbags",
+        "python_calamine",
+    } & set(loaded)

@@ -21,19 +21,26 @@ _UNITS = {
     "us": "us μs usec micros microseconds",
     "ns": "ns nsec nanos nanoseconds",
 }
+_AXIS = "# pos# #pos position# anchor# true# #true truth# t#"
 _ROLES = {
     "time": "time t timestamp stamp ts datetime epoch unix unixtime elapsed elapsedtime uptime utc",
     "date": "date day",
-    "anchor": "anchor anchorid anchorname sensor sensorid beacon beaconid node nodeid station "
-    "address addr frameid name id",
-    "range": "range distance dist distancefromtag measuredrange measureddistance d r value",
+    "anchor": "anchor anchorid anchorname anchoraddress ancid responder responderid toid to "
+    "destination destinationid destid dst remoteid sensor sensorid beacon beaconid node nodeid "
+    "station address addr name id frameid",
+    "range": "range distance dist distancefromtag measuredrange measureddistance rawrange "
+    "rawdistance rangeraw distanceraw dis disarr rtt d r value",
     "tag": "tag tagid tagname tagaddress tagaddr tagno tagnumber tid target targetid mobileid",
-    **{a: f"{a} pos{a} {a}pos position{a} anchor{a} true{a} {a}true truth{a}" for a in "xyz"},
+    # The other end of an exchange. It is the tag, unless it is among the anchors.
+    "caller": "requester requesterid initiator initiatorid fromid from sourceid srcid src",
+    **{a: _AXIS.replace("#", a) for a in "xy"},
+    "z": _AXIS.replace("#", "z") + " height h elevation altitude alt",
 }
 UNIT_OF = {word: unit for unit, words in _UNITS.items() for word in words.split()}
 _ROLE_OF = {
     word: (role, rank) for role, words in _ROLES.items() for rank, word in enumerate(words.split())
 }
+_ANCHOR_WORD = re.compile(r"^(?:a|an|anc|anchor|range|distance)[_ -]?(?=\d+$)", re.IGNORECASE)
 _FORMULA = tuple("=+-@")
 
 
@@ -48,6 +55,7 @@ class Hints:
     decimal: str | None = None
     date_order: str | None = None
     rate: float | None = None
+    topic: str | None = None
 
 
 class Column(NamedTuple):
@@ -79,6 +87,15 @@ def match_name(name: str, known: Collection[str]) -> str | None:
         return name
     found = [other for other in known if _plain(other) == _plain(name)]
     return found[0] if len(found) == 1 else None
+
+
+def match_anchor(name: str, known: Collection[str]) -> str | None:
+    """Like `match_name`, but a radio's anchor 2 is also a file's A2, and the other way round."""
+    if found := match_name(name, known):
+        return found
+    bare = {_ANCHOR_WORD.sub("", other): other for other in known}
+    found = match_name(_ANCHOR_WORD.sub("", name), bare) if len(bare) == len(known) else None
+    return found and bare[found]
 
 
 def _plain(name: str) -> str:

@@ -7,14 +7,20 @@ from pathlib import Path
 
 import numpy as np
 
+from zonoveil.errors import InputError
 from zonoveil.logs.columns import LENGTHS, Hints, column, from_text, match_name
+from zonoveil.logs.confined import confined
+from zonoveil.logs.files import table_lines
+from zonoveil.logs.formats import bags
 from zonoveil.logs.table import Table
 from zonoveil.logs.tags import Tags
-from zonoveil.logs.text import Notes, read_lines
+from zonoveil.logs.text import Notes
 from zonoveil.logs.times import time_reader
 from zonoveil.logs.truth import Truth, Truths
 from zonoveil.models import RangeModel
 from zonoveil.models.limits import MOST_SENSORS
+
+_TUM = ("time", "x", "y", "z", "qx", "qy", "qz", "qw")  # the columns of a TUM pose file
 
 PointReader = Callable[[list[str]], tuple[float, ...] | None]
 
@@ -54,7 +60,14 @@ def _point_reader(table: Table, indices: list[int], divisors: list[float]) -> Po
 
 def _open(path: Path, first: str, rest: Sequence[str], hints: Hints, notes: Notes) -> Table:
     """Open a table whose columns, if it has no header, are `first` and then some of `rest`."""
-    table = Table(str(path), read_lines(path, notes), hints, notes)
+    table = Table(
+        str(path),
+        table_lines(path, notes, "anchor" if first == "anchor" else "truth"),
+        hints,
+        notes,
+    )
+    if not table.columns and first == "time" and rest == "xyz" and table.width == len(_TUM):
+        rest = _TUM[1:]
     if not table.columns and table.width <= 1 + len(rest):
         names = [first, *rest][: table.width]
         notes.guess(table.source, f"took the columns as {','.join(names)}.")
@@ -72,6 +85,7 @@ def read_anchors(path: Path, hints: Hints, notes: Notes) -> dict[str, tuple[floa
         raise table.error(table.header_line, "needs the columns anchor, x, y and perhaps z.")
     if table.header_line is None and table.width == 3 and any("." in c for c in table.cells(0)):
         raise table.error(None, "the first column must name the anchor: anchor, x, y, perhaps z.")
+    table.describe({"the name": index} | {axis: table.find(axis) for axis in "xyz"})
     anchors: dict[str, tuple[float, ...]] = {}
     for line, cells in table.rows(strict=True):
         name, position = from_text(cells[index]), read(cells)
@@ -100,6 +114,10 @@ def read_truth(
 
     read_time = time_reader(table, time, whole_seconds=not lengths)
     tag, values = table.find("tag") if lengths else None, array("d")
+    if lengths:
+        table.describe(
+            {"the time": time, "the tag": tag} | {axis: table.find(axis) for axis in states}
+        )
     for line, cells in table.rows():
         seconds, point = read_time(cells), read(cells)
         name = None if tag is None else from_text(cells[tag])
@@ -138,3 +156,27 @@ def in_model(track: Truth, model: RangeModel) -> Truth:
     positions = np.tile(model.arena.lower, (len(track.times), 1))
     positions[:, model.unknown] = track.states[:, model.unknown]
     return replace(track, states=positions)
+
+
+def read_topics(
+    path: Path, choices: Sequence[str], model: RangeModel, hints: Hints, notes: Notes
+) -> Truths:
+    """Read true positions from a bag. Each choice is TAG=TOPIC, or with one tag just TOPIC."""
+    truths = {}
+    for name, _, topic in (choice.rpartition("=") for choice in choices):
+        tag = match_name(name, model.tags) if len(model.tags) > 1 else model.tags[0]
+        if tag is None or tag in truths:
+            known = ", ".join(model.tags) or "one without a name"
+            raise InputError(
+                f"--truth-topic needs TAG=TOPIC, once for each tag (known: {known:.300})."
+            )
+        rows = np.array(
+            [*confined(bags.poses, "a ROS bag", path, notes, topic, name or tag, hints)]
+        )
+        rows = rows[np.isfinite(rows).all(axis=1)] if len(rows) else np.zeros((0, 0))
+        if not len(rows) or rows.shape[1] <= model.unknown[-1] + 1:
+            raise InputError.at(
+                path, None, f"{topic} has no position with all of the arena's axes."
+            )
+        truths[tag] = in_model(Truth.of(rows, continuous=True), model)
+    return truths

@@ -12,10 +12,12 @@ from numpy.typing import ArrayLike, NDArray
 from zonoveil.arrays import Matrix, Vector
 from zonoveil.errors import InputError
 from zonoveil.logs.columns import Hints, from_text, match_name
+from zonoveil.logs.files import table_lines
 from zonoveil.logs.ranges import RangeLog
+from zonoveil.logs.restarts import check_clock
 from zonoveil.logs.table import Table
 from zonoveil.logs.tags import Tags
-from zonoveil.logs.text import Notes, read_lines
+from zonoveil.logs.text import Notes
 from zonoveil.logs.times import time_reader
 from zonoveil.models import LinearPlant, RangeModel, limits
 from zonoveil.models.clock import step_of, time_of
@@ -24,9 +26,9 @@ from zonoveil.models.window import Reading
 
 MOST_STEPS = 10_000_000
 MOST_READINGS = 20_000_000
-USUAL_RATE = 10  # lines a second, a DWM1001's default
 HIGHEST_RATE = 10_000  # readings a second from one anchor
 _AT_ONCE = 4096  # readings that a replay holds as Python objects
+REPEATED = "the same sensor and time as an earlier row"
 
 Batch = dict[str, list[Reading]]
 
@@ -116,7 +118,7 @@ def _assemble(
     repeats = np.append(False, (rows[1:, :3] == rows[:-1, :3]).all(axis=1))
     if repeats.any():
         first, count = int(rows[repeats, 3].min()), int(repeats.sum())
-        notes.skip("the same sensor and time as an earlier row", source, first, count)
+        notes.skip(REPEATED, source, first, count)
 
     rows = rows[~repeats]
     indices, owners, lines = rows[:, 1:4].T.astype(np.int64)
@@ -138,21 +140,20 @@ def read_ranges(
     for path in paths:
         log = RangeLog(str(path), known, hints, notes)
         log.positions = positions
-        for count, (line, time, ranges, tag) in enumerate(log.sweeps(read_lines(path, notes))):
+        start = len(rows)
+        for ranges, tag, time, line, _ in log.read(path):
             if not log.timed and len(paths) > 1:
                 raise InputError.at(path, None, "has no times, so it cannot be merged with others.")
-            if time is None:
-                notes.guess(
-                    str(path), f"no times, so took {USUAL_RATE} lines a second (see --rate)."
-                )
-                time = count / USUAL_RATE
             if not ranges or (owner := tags.index(tag, log.source, line)) is None:
                 continue
             for anchor, metres, _ in ranges:
-                rows.extend((time, order.setdefault(anchor, len(order)), owner, line, metres))
+                rows.extend(
+                    (time or 0.0, order.setdefault(anchor, len(order)), owner, line, metres)
+                )
             if len(rows) > 5 * MOST_READINGS or len(order) > limits.MOST_SENSORS:
                 cause = f"more than {MOST_READINGS:,} readings or {limits.MOST_SENSORS} anchors."
                 raise InputError.at(path, line, cause)
+        check_clock(log.source, np.reshape(rows[start:], (-1, 5)), notes)
 
     source = ", ".join(map(str, paths))
     recording = _assemble(source, list(order), tags.names, np.array(rows).reshape(-1, 5), notes)
@@ -196,7 +197,7 @@ def drop_impossible(recording: Recording, model: RangeModel, notes: Notes) -> Re
 
 def read_linear(path: Path, plant: LinearPlant, notes: Notes) -> Recording:
     """Read a linear plant's readings: time, sensor, and a value for each of the sensor's rows."""
-    table = Table(str(path), read_lines(path, notes), Hints(), notes, ragged=True)
+    table = Table(str(path), table_lines(path, notes, "reading"), Hints(), notes, ragged=True)
     time, sensor = (table.find("time"), table.find("anchor")) if table.columns else (0, 1)
     headings = ["".join(heading.words) for heading in table.columns]
     indices = [index for index, heading in enumerate(headings) if heading.startswith("value")]

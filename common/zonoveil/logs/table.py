@@ -3,13 +3,14 @@
 import csv
 import re
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import partial
 from itertools import chain
 from typing import NamedTuple
 
 from zonoveil.errors import InputError
 from zonoveil.logs.columns import LENGTHS, TIMES, UNIT_OF, Column, Hints, column
+from zonoveil.logs.formats import objects
 from zonoveil.logs.numbers import decimals, is_number, number, proved_mark
 from zonoveil.logs.text import Line, Notes
 
@@ -17,6 +18,19 @@ SAMPLE = 300  # lines from which a file's form is judged
 NOT_A_ROW = "not a row of the table"
 CUT_SHORT = "the last line is cut short"
 
+_SUMS = {
+    "total",
+    "totals",
+    "grand total",
+    "sum",
+    "mean",
+    "average",
+    "avg",
+    "median",
+    "summe",
+    "gesamt",
+    "mittelwert",
+}
 _SEPARATORS = ("\t", ";", "|", ",", " ")
 _DATE_THEN_TIME = re.compile(r"(\d[-/.]\d{1,4}) (\d{1,2}:\d\d)")
 _CLOCK = re.compile(r"\d:\d\d")
@@ -65,6 +79,8 @@ class Table:
         self.source, self.hints, self.notes = source, hints, notes
         self._ragged = ragged
         head, self._lines = peek(lines, sample)
+        if converted := objects.as_table(head, self._lines):
+            head, self._lines = peek(converted, sample)
         forms = [form for separator in _SEPARATORS if (form := _form(head, separator, ragged))]
         if not forms:
             raise self.error(None, "no table of numbers found." if head else "the file is empty.")
@@ -80,6 +96,8 @@ class Table:
             self._refuse_header(named[0])
         self._cell_units = {i: u for i in range(self.width) if (u := _unit_in(self.cells(i)))}
         self.sample = [self._row(*row) for row in self.sample]
+        while len(self.sample) > 1 and _summary_word(self.sample[-1].cells):
+            self.sample.pop()
 
     def error(self, line: int | None, cause: str) -> InputError:
         return InputError.at(self.source, line, cause)
@@ -91,6 +109,16 @@ class Table:
         if twice:
             raise self.error(self.header_line, f"there are two columns for the {role}.")
         return found[0][1] if found else None
+
+    def describe(self, taken: Mapping[str, int | None]) -> None:
+        """Note which column is taken for what, and which are left."""
+        used = {index: role for role, index in taken.items() if index is not None}
+        names = [f'"{heading.text:.60}"' for heading in self.columns]
+        roles = ", ".join(f"{names[index]} as {role}" for index, role in sorted(used.items()))
+        left = ", ".join(n for i, n in enumerate(names) if i not in used and self.columns[i].words)
+        self.notes.forms[self.source] = (
+            f"took {roles:.600}" + f"; left {left:.400}" * bool(left) + "."
+        )
 
     def cells(self, index: int) -> list[str]:
         """Return a column of the sample."""
@@ -122,7 +150,24 @@ class Table:
         return written
 
     def rows(self, strict: bool = False) -> Iterator[Row]:
-        """Yield each row of the right width. Skip the others, or refuse them if `strict`."""
+        """Yield each row of the right width. Skip the others, or refuse them if `strict`.
+
+        Skip rows such as `Total` at the end too, unless that word has been a name further up.
+        """
+        names: set[str] = set()
+        held: list[tuple[str, Row]] = []
+        for row in self._rows(strict):
+            if (word := _summary_word(row.cells)) and word not in names:
+                held.append((word, row))
+                continue
+            names.update(word for word, _ in held)
+            yield from (earlier for _, earlier in held)
+            yield row
+            held.clear()
+        for _, row in held:
+            self.notes.skip("a total or a mean under the table", self.source, row.line)
+
+    def _rows(self, strict: bool) -> Iterator[Row]:
         for line in self._lines:
             if line.number < self._first_line or line.text.lstrip().startswith("#"):
                 continue
@@ -184,6 +229,11 @@ def _split(text: str, separator: str) -> list[str]:
         ]
     except csv.Error:
         return [text]
+
+
+def _summary_word(cells: list[str]) -> str | None:
+    first = next((cell for cell in cells if cell), "")  # so not a row that starts with its time
+    return word if first[:1].isalpha() and (word := first.rstrip(":").casefold()) in _SUMS else None
 
 
 def _trimmed(cells: list[str]) -> list[str]:

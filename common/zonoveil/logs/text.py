@@ -2,7 +2,8 @@
 
 import codecs
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple, TextIO
@@ -31,12 +32,21 @@ class Line(NamedTuple):
 
 @dataclass
 class Notes:
-    """What the readers guessed, and what they skipped: counted by cause, with the first place."""
+    """What the readers guessed, and what they skipped: counted by cause, with the first place.
+
+    `forms` says, for each source, what was taken for what.
+    """
 
     rows: int = 0
     guesses: list[str] = field(default_factory=list)
     skipped: Counter[str] = field(default_factory=Counter)
     places: dict[str, str] = field(default_factory=dict)
+    forms: dict[str, str] = field(default_factory=dict)
+
+    def add(self, other: "Notes") -> None:
+        self.guesses += [guess for guess in other.guesses if guess not in self.guesses]
+        self.skipped += other.skipped
+        self.places, self.forms = other.places | self.places, self.forms | other.forms
 
     def guess(self, source: str, what: str) -> None:
         if (sentence := f"{source}: {what}") not in self.guesses:
@@ -53,14 +63,27 @@ class Notes:
 
 
 def read_lines(path: Path, notes: Notes) -> Iterator[Line]:
-    """Yield the lines of a file."""
+    """Yield the lines of a text file."""
+    with open_text(path, notes) as file:
+        yield from stream_lines(file, str(path))
+
+
+@contextmanager
+def open_text(path: Path, notes: Notes) -> Iterator[TextIO]:
     try:
         if path.stat().st_size > LARGEST_FILE:
             raise InputError.at(path, None, f"larger than the limit of {LARGEST_FILE >> 30} GiB.")
         with path.open(encoding=_encoding(path, notes), errors="replace") as file:
-            yield from stream_lines(file, str(path))
+            yield file
     except OSError as error:
         raise InputError.at(path, None, f"cannot be read: {error.strerror}.") from None
+
+
+def table_line(number: int, cells: Iterable[object]) -> Line:
+    """Write a row that was no text as a line of a table."""
+    texts = ("" if cell is None else " ".join(str(cell).split()) for cell in cells)
+    quoted = ('"' + t.replace('"', '""') + '"' if "," in t or '"' in t else t for t in texts)
+    return Line(number, ",".join(quoted), True)
 
 
 def stream_lines(stream: TextIO, source: str) -> Iterator[Line]:
@@ -80,7 +103,7 @@ def _encoding(path: Path, notes: Notes) -> str:
         if head.startswith(mark):
             return encoding
     if head.startswith(_NOT_TEXT):
-        raise InputError.at(path, None, "not a text file. Export or unpack it as CSV first.")
+        raise InputError.at(path, None, "not a text file. Unpack it, or export it as CSV.")
     for encoding, high_bytes in (("utf-16-le", head[1::2]), ("utf-16-be", head[::2])):
         if high_bytes.count(0) > 0.6 * len(high_bytes):
             return encoding

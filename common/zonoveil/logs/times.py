@@ -7,13 +7,15 @@ from functools import lru_cache
 from itertools import pairwise
 from statistics import median
 
-from zonoveil.logs.columns import TIMES
+from zonoveil.errors import InputError
+from zonoveil.logs.columns import TIMES, Hints
 from zonoveil.logs.numbers import is_number
 from zonoveil.logs.table import Table
 
 TimeReader = Callable[[list[str]], float | None]
 
 _DAY = 86_400.0
+_1970 = 25_569  # in a spreadsheet's days
 _CLOCK = re.compile(
     r"(?P<date>.*?)[T_ ,]*(?P<h>\d{1,2}):(?P<m>\d\d):(?P<s>\d\d(?:[.,]\d+)?)\s*(?P<half>[ap]m)?\s*"
     r"(?:Z|UTC|GMT)?(?:(?P<sign>[-+])(?P<zone_h>\d\d):?(?P<zone_m>\d\d)?)?",
@@ -34,13 +36,24 @@ def time_reader(table: Table, index: int, whole_seconds: bool = False) -> TimeRe
     read = table.reader(index)
     values = [value for value in map(read, cells) if value is not None]
     unit = table.unit(index) if table.unit(index) in TIMES else table.hints.time_unit
+    if unit is None and not whole_seconds and _are_serial_dates(values):
+        table.notes.guess(table.source, "took the times as a spreadsheet's dates, in days.")
+        return lambda row: None if (v := read(row[index])) is None else round((v - _1970) * _DAY, 4)
     per_second = TIMES[unit or _guess_unit(table, values, whole_seconds)]
     return lambda row: None if (value := read(row[index])) is None else value / per_second
 
 
+def _gap(values: list[float]) -> float:
+    return median([b - a for a, b in pairwise(sorted(set(values)))] or [0.0])
+
+
+def _are_serial_dates(values: list[float]) -> bool:
+    """As seconds, they would be too close together for any radio."""
+    return 30_000 < median(values) < 80_000 and 0 < _gap(values) < 5 / _DAY
+
+
 def _guess_unit(table: Table, values: list[float], whole_seconds: bool) -> str:
-    typical, distinct = median(values), sorted(set(values))
-    gap = median([b - a for a, b in pairwise(distinct)] or [0.0])
+    typical, gap = median(values), _gap(values)
     for unit, per_second in TIMES.items():
         # A count since power-on can be as large as a date; its gaps then give it away.
         if 9e8 < typical / per_second < 4.2e9 and gap / per_second < 5:
@@ -63,12 +76,18 @@ def _date_reader(table: Table, indices: list[int]) -> TimeReader:
             table.sample[0].line,
             f'"{texts[0]:.40}" is not a time. Use a number, or a date with hours:minutes:seconds.',
         )
-    day_first = _day_first(table, texts)
-    last = 0.0
+    dates = Dates(day_first(texts, table.hints, table.source, table.sample[0].line))
+    return lambda row: dates.seconds(" ".join(row[i] for i in indices))
 
-    def read(row: list[str]) -> float | None:
-        nonlocal last
-        if not (found := _CLOCK.fullmatch(" ".join(row[i] for i in indices))):
+
+class Dates:
+    """Reads dates with a time, or bare times of day, which may pass midnight."""
+
+    def __init__(self, day_first: bool) -> None:
+        self._day_first, self._last = day_first, 0.0
+
+    def seconds(self, text: str) -> float | None:
+        if not (found := _CLOCK.fullmatch(text)):
             return None
         hours = int(found["h"])
         if found["half"]:
@@ -77,25 +96,32 @@ def _date_reader(table: Table, indices: list[int]) -> TimeReader:
         if found["sign"]:
             zone = 3600 * int(found["zone_h"]) + 60 * int(found["zone_m"] or 0)
             seconds -= zone if found["sign"] == "+" else -zone
-        if not found["date"]:  # a bare time of day, which may pass midnight
-            last = seconds + _DAY * max(0, round((last - seconds) / _DAY))
-            return last
-        midnight = _midnight(found["date"], day_first)
+
+        if not found["date"]:
+            return self.past_midnight(seconds)
+        midnight = _midnight(found["date"], self._day_first)
         return None if midnight is None else midnight + seconds
 
-    return read
+    def past_midnight(self, seconds: float) -> float:
+        """Count on if a time of day falls back by about a whole day."""
+        days = round((self._last - seconds) / _DAY)
+        wraps = days > 0 and abs(self._last - seconds - days * _DAY) < _DAY / 4
+        self._last = seconds + _DAY * days * wraps
+        return self._last
 
 
-def _day_first(table: Table, texts: list[str]) -> bool:
-    if table.hints.date_order:
-        return table.hints.date_order == "dmy"
+def day_first(texts: list[str], hints: Hints, source: str, line: int) -> bool:
+    """Tell whether these dates have the day before the month."""
+    if hints.date_order:
+        return hints.date_order == "dmy"
     dates = [found for text in texts if (found := _YEAR_LAST.match(text))]
     if any(int(date[1]) > 12 or date[2] == "." for date in dates):
         return True
     if any(int(date[3]) > 12 for date in dates) or all(date[1] == date[3] for date in dates):
         return False
-    raise table.error(
-        table.sample[0].line,
+    raise InputError.at(
+        source,
+        line,
         f'"{dates[0][0]}" may have the day or the month first. Give --date-order dmy or mdy to '
         "zonoveil import.",
     )

@@ -1,7 +1,7 @@
 """From a device's logs to a scenario folder that runs as it is."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -11,9 +11,11 @@ from numpy.lib.stride_tricks import sliding_window_view
 from zonoveil.arrays import Matrix
 from zonoveil.errors import InputError
 from zonoveil.logs.columns import Hints
-from zonoveil.logs.points import read_anchors, read_tracks
+from zonoveil.logs.formats.bags import is_bag
+from zonoveil.logs.points import read_anchors, read_topics, read_tracks
 from zonoveil.logs.recording import Recording, read_ranges
 from zonoveil.logs.text import Notes
+from zonoveil.logs.truth import Truths
 from zonoveil.models import RangeModel
 from zonoveil.models.ranges import UNTAGGED
 from zonoveil.scenario.writing import scenario_text, write_anchors, write_readings, write_truth
@@ -25,21 +27,25 @@ guarantee is only as good as they are: `zonoveil calibrate` proposes better ones
 The arena is all that the log's ranges can reach. Put in your room's real size,
 which tightens the bounds and, being public, then says nothing about the log."""
 
+Anchors = Mapping[str, Sequence[float]]
 
-def import_logs(
-    logs: Sequence[Path],
-    folder: Path,
-    anchors_file: Path | None,
-    truth_file: Path | None,
-    hints: Hints,
-    notes: Notes,
-    height: float | None = None,
-    tags: Sequence[str] | None = None,
-) -> Recording:
-    """Read everything first, then write the folder. Return the readings that went into it."""
-    given = read_anchors(anchors_file, hints, notes) if anchors_file else None
-    recording, carried = read_ranges(logs, given, hints, notes, tags)
-    recording = _with_tags(recording, tags)
+
+@dataclass(frozen=True)
+class Sources:
+    """What `zonoveil import` was given. `topics` are those of the truth, in a bag."""
+
+    logs: Sequence[Path]
+    anchors: Path | None = None
+    truth: Path | None = None
+    topics: Sequence[str] = ()
+    tags: Sequence[str] | None = None
+    height: float | None = None
+
+
+def read_logs(sources: Sources, hints: Hints, notes: Notes) -> tuple[Recording, Anchors]:
+    """Return the ranges, and where the anchors among them are."""
+    given = read_anchors(sources.anchors, hints, notes) if sources.anchors else None
+    recording, carried = read_ranges(sources.logs, given, hints, notes, sources.tags)
     anchors = given or dict(sorted(carried.items()))
     if missing := [name for name in recording.sensors if name not in anchors]:
         raise InputError.at(
@@ -48,6 +54,23 @@ def import_logs(
             f"does not say where the anchors are ({', '.join(missing):.200}). Give --anchors FILE, "
             "with the columns anchor, x, y and perhaps z.",
         )
+    if len(anchors) > 1 and len(set(anchors.values())) == 1:
+        at = ", ".join(f"{value:g}" for value in next(iter(anchors.values())))
+        cause = f"all anchors are at ({at}), as until a radio is set up. Give --anchors FILE."
+        raise InputError.at(sources.anchors or recording.source, None, cause)
+    return _with_tags(recording, sources.tags), anchors
+
+
+def write_scenario(
+    folder: Path,
+    sources: Sources,
+    recording: Recording,
+    anchors: Anchors,
+    hints: Hints,
+    notes: Notes,
+) -> RangeModel:
+    """Read and check the rest first, and only then write the folder."""
+    anchors_file, height = sources.anchors, sources.height
     axes = "xyz"[: len(next(iter(anchors.values())))]
     if height is not None and "z" not in axes:
         cause = "--height needs the anchors' heights too, in a column z."
@@ -60,7 +83,7 @@ def import_logs(
         )
     except InputError as error:
         raise InputError.at(anchors_file or recording.source, None, str(error)) from None
-    truth = read_tracks(truth_file, model, hints, notes) if truth_file else {}
+    truth = _truth(sources, model, hints, notes)
     recording.steps(content["step"])
 
     content["ranges"] = {"file": "ranges.csv", "anchors": "anchors.csv", **content["ranges"]}
@@ -68,14 +91,26 @@ def import_logs(
     if truth:
         first, last = recording.times[[0, -1]]
         if all(own.times[-1] < first or own.times[0] > last for own in truth.values()):
-            notes.guess(str(truth_file), "shares no time with the ranges. Is it on another clock?")
+            notes.guess(
+                str(sources.truth or sources.logs[0]),
+                "shares no time with the ranges. Is it on another clock?",
+            )
         content["truth"] = {"file": "truth.csv"}
         write_truth(folder / "truth.csv", model, truth)
     rounded = replace(recording, values=recording.values.round(9))
     write_readings(folder / "ranges.csv", rounded, ["anchor", "range_m"])
     write_anchors(folder / "anchors.csv", anchors)
     (folder / "scenario.toml").write_text(scenario_text(_TITLE, content), encoding="utf-8")
-    return recording
+    return model
+
+
+def _truth(sources: Sources, model: RangeModel, hints: Hints, notes: Notes) -> Truths:
+    path = sources.truth or sources.logs[0]
+    if sources.topics and not is_bag(path):
+        raise InputError.at(path, None, "is no ROS bag, so --truth-topic does not apply.")
+    if sources.topics or (sources.truth and is_bag(path)):
+        return read_topics(path, sources.topics or [""], model, hints, notes)
+    return read_tracks(path, model, hints, notes) if sources.truth else {}
 
 
 def _with_tags(recording: Recording, chosen: Sequence[str] | None) -> Recording:
@@ -92,7 +127,7 @@ def _with_tags(recording: Recording, chosen: Sequence[str] | None) -> Recording:
     return replace(recording, tags=tuple(tags), owners=places[recording.owners])
 
 
-def _reach(recording: Recording, anchors: Mapping[str, Sequence[float]]) -> Matrix:
+def _reach(recording: Recording, anchors: Anchors) -> Matrix:
     """Return the corners of the box that one tag's ranges can reach."""
     boxes, counts = [], []
     for sensor in recording.sensors:
@@ -112,9 +147,7 @@ def _reach(recording: Recording, anchors: Mapping[str, Sequence[float]]) -> Matr
     return np.array([lower, upper])
 
 
-def _first_guess(
-    recording: Recording, anchors: Mapping[str, Sequence[float]], height: float | None
-) -> dict[str, Any]:
+def _first_guess(recording: Recording, anchors: Anchors, height: float | None) -> dict[str, Any]:
     """Guess a step from the log's rate, and an arena from how far its ranges reach."""
     reaches = np.array([_reach(recording.of_tag(tag), anchors) for tag in recording.tags])
     lower, upper = np.floor(reaches[:, 0].min(axis=0)), np.ceil(reaches[:, 1].max(axis=0))

@@ -67,6 +67,7 @@ def hints_of(arguments: Namespace) -> Hints:
         decimal=arguments.decimal,
         date_order=arguments.date_order,
         rate=arguments.rate,
+        topic=getattr(arguments, "topic", None),
     )
 
 

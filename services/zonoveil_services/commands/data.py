@@ -5,12 +5,12 @@ from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from pathlib import Path
 
 from zonoveil.analysis.hints import geometry_note
+from zonoveil.analysis.misreading import misreading
+from zonoveil.errors import InputError
 from zonoveil.logs.columns import LENGTHS
 from zonoveil.logs.numbers import number
 from zonoveil.logs.text import Notes
-from zonoveil.models import RangeModel
 from zonoveil.scenario import importing
-from zonoveil.scenario.file import load_scenario
 from zonoveil.scenario.locate import RECORDED, download_folder
 from zonoveil_services.commands.arguments import hints_of, log_flags
 from zonoveil_services.download import SOURCE, download
@@ -43,6 +43,10 @@ def import_logs_flags(command: ArgumentParser) -> None:
     add("--truth", type=Path, metavar="FILE", help="columns: time, x, y and perhaps z")
     add("--position-unit", choices=LENGTHS, help="of anchors and truth, where they do not say")
     add("--height", type=_finite, metavar="Z", help="the tag's z in metres, if it never changes")
+    add("--topic", metavar="PATTERN", help="of a bag's ranges, such as '/uwb/*'")
+    add(
+        "--truth-topic", action="append", default=[], metavar="[TAG=]TOPIC", help="of a bag's truth"
+    )
     add("--tag", action="append", metavar="NAME", help="keep this tag; repeat it for more")
     log_flags(command)
 
@@ -50,18 +54,25 @@ def import_logs_flags(command: ArgumentParser) -> None:
 def import_logs(arguments: Namespace) -> None:
     out, notes = arguments.out, Notes()
     require_empty(out)
-    sources = arguments.logs, out, arguments.anchors, arguments.truth
     tags = arguments.tag and list(dict.fromkeys(arguments.tag))
-    recording = importing.import_logs(*sources, hints_of(arguments), notes, arguments.height, tags)
-    model = load_scenario(out / "scenario.toml").model
-    assert isinstance(model, RangeModel)
+    files = arguments.logs, arguments.anchors, arguments.truth
+    sources = importing.Sources(*files, arguments.truth_topic, tags, arguments.height)
+    hints = hints_of(arguments)
+    recording, anchors = importing.read_logs(sources, hints, notes)
+    doubt = misreading(anchors, recording, notes)
+    try:
+        model = importing.write_scenario(out, sources, recording, anchors, hints, notes)
+    except InputError as error:
+        raise InputError(" ".join(filter(None, [str(error), doubt]))) from None
+
     tagged = f" to {len(model.tags)} tags ({', '.join(model.tags):.200})" * (len(model.tags) > 1)
     print(
         f"Read {notes.rows:,} rows: {len(recording.times):,} ranges from "
         f"{len(set(recording.indices.tolist()))} anchors{tagged}, over "
         f"{recording.times[-1] - recording.times[0]:.1f} s."
     )
-    for sentence in filter(None, [*notes.sentences(), geometry_note(model)]):
+    forms = (f"{source}: {form}" for source, form in notes.forms.items())
+    for sentence in filter(None, [*forms, *notes.sentences(), doubt, geometry_note(model)]):
         print(sentence)
     name = shlex.quote(str(out))
     print(f"Wrote {out / 'scenario.toml'}, with guessed error bounds. Next:")

@@ -46,12 +46,12 @@ class LiveLog:
             except queue.Empty:
                 if not stamped:
                     continue
-                item = Sweep(0, time.time(), []), True  # time passes without readings too
+                item = Sweep([], time=time.time()), True  # time passes without readings too
             if isinstance(item, Exception):
                 raise item
             if item is None:
                 break
-            (line, seconds, ranges, tag), stamped = item
+            (ranges, tag, seconds, line, _), stamped = item
             assert seconds is not None
             due = step_of(seconds, period)
             step = due if step is None else step

@@ -3,7 +3,7 @@
 import math
 import re
 
-from zonoveil.logs.formats.sweep import Range
+from zonoveil.logs.formats.sweep import Range, Sweep
 
 _NUMBER = r"(-?\d+\.\d\d)"  # always two decimals, so a number that was cut short does not match
 _POSITION = rf"{_NUMBER},{_NUMBER},{_NUMBER}"
@@ -11,15 +11,18 @@ _ENTRIES = (
     re.compile(rf"\b([0-9A-F]{{4}})\[{_POSITION}\]=([^\s]*)", re.IGNORECASE),
     re.compile(rf"\bAN\d+,([0-9A-F]{{4}}),{_POSITION},([^,\s]*)", re.IGNORECASE),
 )
+ONLY_POSITIONS = re.compile(
+    rf"\bPOS,(?:\d+,[0-9A-F]{{4}},)?{_POSITION},\d+", re.IGNORECASE
+)  # `lep`
 
 
-def ranges(text: str) -> list[Range]:
-    """Return the ranges of a line. There are none in a line of another form."""
-    return [
+def read(text: str) -> Sweep | None:
+    ranges = [
         Range(name.upper(), _metres(value), (float(x), float(y), float(z)))
         for pattern in _ENTRIES
         for name, x, y, z, value in pattern.findall(text)
     ]
+    return Sweep(ranges) if ranges else None
 
 
 def _metres(value: str) -> float:

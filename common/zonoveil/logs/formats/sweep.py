@@ -10,9 +10,13 @@ class Range(NamedTuple):
 
 
 class Sweep(NamedTuple):
-    """The ranges of one line. `time` and `tag` are None if the device gives none."""
+    """The ranges of one line or message. `time` and `tag` are None if it gives none.
 
-    line: int
-    time: float | None
+    If it is `mutual`, it names two radios, and either may be the anchor.
+    """
+
     ranges: list[Range]
     tag: str | None = None
+    time: float | None = None
+    line: int = 0
+    mutual: bool = False

@@ -1,7 +1,8 @@
 """Ranges in a table: long, wide, or from `rostopic echo -p`."""
 
 import math
-from collections.abc import Collection, Iterator
+import re
+from collections.abc import Callable, Collection, Iterator
 from pathlib import PurePath
 from statistics import median
 
@@ -12,37 +13,75 @@ from zonoveil.logs.points import position_reader
 from zonoveil.logs.table import Table
 from zonoveil.logs.times import time_reader
 
+_HEXADECIMAL = re.compile(r"(?:0x)?[0-9a-f]{1,8}", re.IGNORECASE)
+
+_Reader = Callable[[str], float | None]
+
 
 def sweeps(table: Table, known: Collection[str]) -> Iterator[Sweep]:
     """Yield each row's ranges. Without `known` anchors, also look for their positions."""
     _name_columns(table, known)
-    time, anchor, tag = table.find("time"), table.find("anchor"), table.find("tag")
-    time = table.find("date") if time is None else time
-    tag = tag if tag is not None and any(table.cells(tag)) else None
+    time = table.find("date") if table.find("time") is None else table.find("time")
+    anchor, (tag, mutual) = _anchor_column(table), _tag_column(table)
     sources = _range_columns(table, known)
     read_time = None if time is None else time_reader(table, time)
-    readers = [(i, name, table.reader(i)) for i, name in sources.items()]
-    per_metre = _units(table, list(sources))
+    readers = _range_readers(table, sources)
+    per_metre = _units(table, readers)
     read_position = position_reader(table) if not known and anchor is not None else None
+
+    taken = {
+        "the time": time,
+        "the tag": tag,
+        "the anchor": anchor if None in sources.values() else None,
+    }
+    taken |= {"the range" + f" to {name}" * bool(name): index for index, name in sources.items()}
+    table.describe(taken | {f"the anchor's {a}": table.find(a) for a in "xyz" if read_position})
     for line, cells in table.rows():
         seconds = read_time(cells) if read_time else None
-        if read_time and seconds is None:
-            table.notes.skip("no readable time", table.source, line)
-            continue
-        if tag is not None and not cells[tag]:
-            table.notes.skip("no tag", table.source, line)
+        if (read_time and seconds is None) or (tag is not None and not cells[tag]):
+            table.notes.skip(
+                "no readable time" if seconds is None else "no tag", table.source, line
+            )
             continue
         position, ranges = read_position(cells) if read_position else None, []
-        for index, name, read in readers:
-            metres = math.nan if (value := read(cells[index])) is None else value / per_metre[index]
+        for index, name in sources.items():
+            value = readers[index](cells[index])
+            metres = math.nan if value is None else value / per_metre[index]
             ranges.append(Range(name or from_text(cells[anchor or 0]), metres, position))
-        yield Sweep(line, seconds, ranges, None if tag is None else from_text(cells[tag]))
+        yield Sweep(ranges, None if tag is None else from_text(cells[tag]), seconds, line, mutual)
+
+
+def _anchor_column(table: Table) -> int | None:
+    """Without a column for the other end, `from` is the anchor that a range came from."""
+    return table.find("caller") if (anchor := table.find("anchor")) is None else anchor
+
+
+def _tag_column(table: Table) -> tuple[int | None, bool]:
+    """Also tell whether it only names the other end of an exchange."""
+    for role in ("tag", "caller"):
+        if (index := table.find(role)) not in (None, _anchor_column(table)) and any(
+            table.cells(index or 0)
+        ):
+            return index, role == "caller"
+    return None, False
+
+
+def _range_readers(table: Table, indices: Collection[int]) -> dict[int, _Reader]:
+    """Ranges are hexadecimal if all their cells could be, and several can be nothing else."""
+    cells = [cell for index in indices for cell in table.cells(index) if cell]
+    lettered = sum(not cell.isdigit() for cell in cells)
+    if 10 * lettered <= len(cells) or not all(map(_HEXADECIMAL.fullmatch, cells)):
+        return {index: table.reader(index) for index in indices}
+    table.notes.guess(table.source, "took the ranges as hexadecimal.")
+    return dict.fromkeys(
+        indices, lambda cell: float(int(cell, 16)) if _HEXADECIMAL.fullmatch(cell) else None
+    )
 
 
 def _name_columns(table: Table, known: Collection[str]) -> None:
     """Give the table the headings of `--columns`, or those that its cells leave no doubt of."""
     names = table.hints.columns
-    if names and len(names) != table.width:
+    if names and len(names) > table.width:
         cause = f"--columns names {len(names)} columns, but the table has {table.width}."
         raise table.error(table.sample[0].line, cause)
     if not names and not table.columns:
@@ -62,13 +101,13 @@ def _name_columns(table: Table, known: Collection[str]) -> None:
         table.notes.guess(table.source, f"took the columns as {','.join(names)} (see --columns).")
     if names:
         units = [table.unit(index) for index in range(table.width)]
-        given = [column(name) for name in names]
+        given = [column(name) for name in (*names, *"-" * (table.width - len(names)))]
         table.columns = [c._replace(unit=c.unit or unit) for c, unit in zip(given, units)]
 
 
 def _range_columns(table: Table, known: Collection[str]) -> dict[int, str | None]:
     """Map each column of ranges to its anchor, or to None if another column names that."""
-    value, anchor = table.find("range"), table.find("anchor")
+    value, anchor = table.find("range"), _anchor_column(table)
     if value is not None and anchor is not None:
         return {value: None}
     found: dict[int, str | None] = {}
@@ -102,10 +141,10 @@ def _range_columns(table: Table, known: Collection[str]) -> dict[int, str | None
     return found
 
 
-def _units(table: Table, indices: list[int]) -> dict[int, float]:
+def _units(table: Table, readers: dict[int, _Reader]) -> dict[int, float]:
     """Return how many of each column's units make a metre."""
-    stated = {i: table.unit(i) if table.unit(i) in LENGTHS else None for i in indices}
-    values = [v for i in indices for v in map(table.reader(i), table.cells(i)) if v and v > 0]
+    stated = {i: table.unit(i) if table.unit(i) in LENGTHS else None for i in readers}
+    values = [v for i, read in readers.items() for v in map(read, table.cells(i)) if v and v > 0]
     typical, fallback = median(values or [0.5]), table.hints.range_unit
     if fallback is None and not all(stated.values()):
         if typical > 100 or all(value.is_integer() for value in values or [0.5]):
