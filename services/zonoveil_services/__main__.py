@@ -6,8 +6,9 @@ import sys
 
 
 def main() -> int:
-    # Both are read on import. The matrices are small, so BLAS threads would only spin, and gRPC
-    # would log each refused handshake.
+    # These are read on import. The matrices are small, so BLAS threads would only spin. gRPC would
+    # log each refused handshake, and its own resolver knows no names such as pi.local.
+    os.environ.setdefault("GRPC_DNS_RESOLVER", "native")
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     os.environ.setdefault("GRPC_VERBOSITY", "NONE")
     for stream in (sys.stdout, sys.stderr):

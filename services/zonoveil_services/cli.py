@@ -14,8 +14,8 @@ from zonoveil_services.network.roster import SERVERS
 
 # Each command's function, as module.name under commands/. `name_flags` beside it adds its flags.
 COMMANDS = {
-    "run": ("run.run", "replay a scenario, with one process for each entity"),
-    "report": ("run.report", "draw runs side by side, as HTML"),
+    "run": ("run.run", "run a scenario, recorded or live, as processes"),
+    "report": ("report.report", "draw runs side by side, as HTML"),
     "audit": ("audit.audit", "show who learns what"),
     "bench": ("bench.bench", "measure this machine against plain phe"),
     "data": ("data.data", "download the paper's recording as nesl"),
@@ -27,6 +27,7 @@ COMMANDS = {
     "feed": ("sources.feed", "send live ranges to running sensors"),
     "replay": ("sources.play", "play the recording to running sensors"),
     "view": ("viewers.view", "serve the live page of a deployment"),
+    "status": ("status.status", "say how a deployment is doing; exit 1 unless all is well"),
     "estimates": ("viewers.estimates", "print the estimates as CSV"),
 }
 

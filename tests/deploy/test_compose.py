@@ -70,7 +70,10 @@ def await_step(compose, step):
     """Return the viewer's rows once they reach this step."""
 
     def rows():
-        text = compose("exec", "-T", "viewer", "zonoveil", "estimates", "/entity")
+        try:
+            text = compose("exec", "-T", "viewer", "zonoveil", "estimates", "/entity")
+        except subprocess.CalledProcessError:  # the query node is still starting
+            return None
         found = list(csv.DictReader(text.splitlines()))
         return found and int(found[-1]["step"]) >= step and found
 

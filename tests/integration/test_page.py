@@ -1,4 +1,5 @@
 import http.client
+import re
 import shutil
 import subprocess
 import sys
@@ -7,9 +8,10 @@ from urllib.parse import urlsplit
 import pytest
 from selenium import webdriver
 from selenium.webdriver.common.by import By
+from selenium.webdriver.support.select import Select
 
 from tests.integration.rig import eventually
-from tests.scenes import write_room
+from tests.scenes import PRESS, circle, still, write_room
 
 NAME = "<b>x</b>"
 
@@ -29,8 +31,46 @@ def browser(monkeypatch):
         yield opened
 
 
+def text_of(browser, panel):
+    return browser.find_element(By.ID, panel).get_attribute("textContent")
+
+
+def assert_the_map_zooms_and_a_phone_can_read_it(browser):
+    def measure(selector, size):
+        script = f"return document.querySelector('{selector}').getBoundingClientRect().{size}"
+        return browser.execute_script(script)
+
+    width = measure("#map .frame", "width")
+    browser.find_element(By.ID, "closer").click()
+    assert measure("#map .frame", "width") == pytest.approx(1.5 * width, rel=0.02)
+    browser.find_element(By.ID, "whole").click()
+
+    phone = {"width": 360, "height": 740, "deviceScaleFactor": 1, "mobile": True}
+    browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", phone)
+    eventually(lambda: measure("#map .frame", "width") < 360)
+    assert (measure("#map text", "height") >= 13, "10 m" in text_of(browser, "map")) == (True, True)
+    assert browser.execute_script("return document.documentElement.scrollWidth") <= 360
+
+
+def assert_another_tag_can_be_chosen(browser):
+    assert f"{NAME}: maybe in press" in text_of(browser, "tags")
+    Select(browser.find_element(By.ID, "tag")).select_by_index(1)
+    eventually(
+        lambda: (
+            re.search(r"x in \[6\.\d\d, 7\.\d\d\]", text_of(browser, "bounds"))
+            and f"press: {NAME}" in text_of(browser, "verdicts")
+        )
+    )
+
+
 def test_the_page_moves_and_a_name_stays_text_there_and_in_the_report(browser, tmp_path):
-    room = write_room(tmp_path, anchors={NAME: (0, 0), "B": (10, 0), "C": (5, 8)}, steps=900)
+    room = write_room(
+        tmp_path,
+        anchors={NAME: (0, 0), "B": (10, 0), "C": (5, 8)},
+        steps=900,
+        zones=PRESS,
+        tags={"a": circle, NAME: still(7, 5)},
+    )
     command = [sys.executable, "-m", "zonoveil_services", "run", room, "--watch", "--key-bits=512"]
     with subprocess.Popen(
         [*command, "--out", room / "run"], stdout=subprocess.PIPE, text=True
@@ -45,6 +85,8 @@ def test_the_page_moves_and_a_name_stays_text_there_and_in_the_report(browser, t
             for panel in ("map", "entities", "sightings"):
                 assert NAME in browser.find_element(By.ID, panel).get_attribute("textContent")
             assert not browser.find_elements(By.TAG_NAME, "b")
+            assert_the_map_zooms_and_a_phone_can_read_it(browser)
+            assert_another_tag_can_be_chosen(browser)
             fetched = browser.execute_script("return performance.getEntriesByType('resource')")
             assert all(entry["name"].startswith(url) for entry in fetched)
 
@@ -55,10 +97,12 @@ def test_the_page_moves_and_a_name_stays_text_there_and_in_the_report(browser, t
         finally:
             run.terminate()
             run.communicate(timeout=60)
+    eventually(lambda: "Nothing here is current" in text_of(browser, "alert"))
+    assert "clear" not in text_of(browser, "map")
     browser.get((room / "run" / "report.html").as_uri())
     assert NAME in browser.find_element(By.TAG_NAME, "body").text
     assert not browser.find_elements(By.TAG_NAME, "b")
     assert (
         browser.execute_script("return [...document.images].filter(i => i.naturalWidth).length")
-        == 4
+        == 7
     )

@@ -47,6 +47,8 @@ def flags(parser):
             for flag in action.option_strings or [action.dest]:
                 start = f"zonoveil {name} {flag}"
                 yield f"{start} takes {1 if action.nargs is None else action.nargs}"
+                if action.nargs == "*":  # none or more includes one or more
+                    yield f"{start} takes +"
                 yield from (f"{start} may be {choice}" for choice in action.choices or ())
                 if action.required:
                     yield f"zonoveil {name} needs {flag}"
@@ -54,11 +56,19 @@ def flags(parser):
                     yield f"{start} defaults to {action.default}"
 
 
+def _is_repeated(field):
+    return (
+        field.is_repeated if hasattr(field, "is_repeated") else field.label == field.LABEL_REPEATED
+    )
+
+
 def wire_fields():
     for message in pb.DESCRIPTOR.message_types_by_name.values():
         for field in message.fields:
             kind = field.message_type.name if field.message_type else f"type {field.type}"
-            rule = "repeated" if field.is_repeated else "optional" if field.has_presence else "one"
+            rule = (
+                "repeated" if _is_repeated(field) else "optional" if field.has_presence else "one"
+            )
             yield f"field {message.name}.{field.name} = {field.number}, {rule} {kind}"
         for enum in message.enum_types:
             yield from (f"enum {enum.full_name}.{v.name} = {v.number}" for v in enum.values)

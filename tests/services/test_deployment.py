@@ -1,16 +1,19 @@
 import shutil
 import stat
+from contextlib import closing
 from pathlib import Path
 
 import kubernetes_validate
 import pytest
 import yaml
 
-from tests.scenes import PRESS, REPOSITORY, read_rows, write_room
-from zonoveil import InputError
+from tests.scenes import CORNERS, PRESS, REPOSITORY, SIX, TRIANGLE, circle, read_rows, write_room
+from zonoveil import Estimate, InputError
 from zonoveil.logs.text import Notes
+from zonoveil.scenario.file import load_scenario
 from zonoveil_services.entities.key_file import load_or_make_key
 from zonoveil_services.network.folder import Folder
+from zonoveil_services.store.estimates import EstimateLog
 
 AWKWARD = {"A 1": (0, 0), "a-1": (10, 0), "$(x): '${HOME}' ../": (5, 8)}
 
@@ -117,3 +120,78 @@ def test_every_entity_starts_from_its_secret_alone(zonoveil, tmp_path, steps, ha
         folder = Folder(mount, secret["name"].split("-")[0])
         assert folder.me.role != "sensor" or folder.shuffle()
     assert bool(folder.scenario.truth(Notes())) == has_truth
+
+
+def secrets_of(site):
+    return {
+        path: path.read_bytes() for name in ("*.pem", "*key*") for path in site.glob(f"*/{name}")
+    }
+
+
+def store_a_row(site):
+    folder = Folder(site / "query", "query")
+    with closing(EstimateLog(folder.path, folder.scenario)) as log:
+        log.append([Estimate(3, 0.3, "inconsistent")])
+    load_or_make_key(folder.path, 512)
+    return log.path.read_text()
+
+
+def test_an_update_changes_the_settings_everywhere_and_keeps_the_rest(zonoveil, tmp_path):
+    room, site = write_room(tmp_path / "room"), tmp_path / "site"
+    zonoveil("init", room, site, "--protocol=2", "--key-bits=512", "--host=query=hq.example")
+    rows, before = store_a_row(site), secrets_of(site)
+    assert "Add --update" in zonoveil("init", room, site)[1]
+
+    assert zonoveil("init", write_room(room, ranges="blocked = 1"), site, "--update")[0] == 0
+    folders = [
+        Folder(path.parent, path.parent.name.split("-")[0]) for path in site.glob("*/entity.toml")
+    ]
+    assert {(f.digest, f.setup.model.blocked, f.setup.protocol) for f in folders} == {
+        (folders[0].digest, 1, 2)
+    }
+    assert Folder(site / "viewer", "viewer").peers == {"query": "hq.example:7100"}
+    assert (secrets_of(site), (site / "query" / "estimates.csv").read_text()) == (before, rows)
+
+
+def test_an_update_to_zones_and_tags_keeps_the_old_estimates_beside_the_new(zonoveil, tmp_path):
+    room, site = write_room(tmp_path / "room"), tmp_path / "site"
+    zonoveil("init", room, site, "--key-bits=512")
+    rows = store_a_row(site)
+    write_room(room, zones=PRESS, tags={"a": circle, "b": circle})
+    assert "estimates.old1.csv" in zonoveil("init", room, site, "--update", "--set=zones")[1]
+    assert [path.read_text() for path in site.glob("query/estimates*")] == [rows]
+    assert Folder(site / "feeder-a", "feeder").scenario.recording(Notes()).tags == ("a", "b")
+    assert "sensor-d/shuffle.key" in (site / "kustomization.yaml").read_text()
+
+    before = secrets_of(site)
+    assert zonoveil("init", room, site, "--update")[0] == 0
+    assert (secrets_of(site), bool(Folder(site / "sensor-b", "sensor").shuffle())) == (before, True)
+
+
+@pytest.mark.parametrize(
+    ("anchors", "flags", "reason"),
+    [
+        (SIX, "", "needs new certificates, for sensor-e, sensor-f"),
+        (TRIANGLE, "", "needs the certificates revoked, of sensor-d"),
+        (CORNERS, "--protocol=2", "needs new certificates, for manager-west"),
+        (CORNERS, "--key-bits=3072", "--update keeps it"),
+    ],
+)
+def test_an_update_that_needs_new_certificates_or_keys_changes_nothing(
+    zonoveil, tmp_path, anchors, flags, reason
+):
+    zonoveil("init", write_room(tmp_path / "room"), "site")
+    before = {path: path.read_bytes() for path in tmp_path.glob("site/*/*")}
+    status, output = zonoveil(
+        "init", write_room(tmp_path / "room", anchors=anchors), "site", "--update", *flags.split()
+    )
+    assert (status, reason in output) == (2, True)
+    assert {path: path.read_bytes() for path in tmp_path.glob("site/*/*")} == before
+
+
+def test_a_query_node_whose_columns_have_changed_sets_its_old_estimates_aside(zonoveil, tmp_path):
+    zonoveil("init", room := write_room(tmp_path / "room"), "site", "--key-bits=512")
+    rows = store_a_row(tmp_path / "site")
+    scenario = load_scenario(write_room(room, zones=PRESS) / "scenario.toml")
+    EstimateLog(tmp_path / "site" / "query", scenario).close()
+    assert (tmp_path / "site" / "query" / "estimates.old1.csv").read_text() == rows

@@ -1,6 +1,7 @@
 """Spans of time, each a start and an end in seconds."""
 
 from collections.abc import Sequence
+from datetime import datetime
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,4 +25,6 @@ def spans_text(spans: Spans) -> str:
     """Name the longest span, and count the rest."""
     start, end = max(spans, key=lambda span: span[1] - span[0])
     rest = f" and for {seconds_in(spans) - (end - start):.1f} s more" * (len(spans) > 1)
+    if 9e8 < start < 1e11:  # Unix time
+        return f"from {datetime.fromtimestamp(start):%H:%M:%S} for {end - start:.1f} s{rest}"
     return f"from {start:.1f} to {end:.1f} s{rest}"

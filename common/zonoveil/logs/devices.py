@@ -63,7 +63,7 @@ def sweeps(
 def timed(
     found: Iterable[tuple[Sweep, str]], head: Sequence[Line], source: str, hints: Hints
 ) -> Iterator[Sweep]:
-    """Give a file's sweeps the terminal's times, which outlast a restart of the device."""
+    """Give sweeps the terminal's times, which outlast a restart of the device."""
     clocks = [
         stamp["clock"] for line in head if (stamp := _STAMP.match(line.text)) and stamp["clock"]
     ]

@@ -44,6 +44,7 @@ class RangeLog:
         self.source, self.known, self.hints, self.notes = source, known, hints, notes
         self.positions: dict[str, tuple[float, ...]] = {}
         self.timed = True
+        self.device: str | None = None
         self._last: dict[tuple[str | None, str], tuple[float, float, bool]] = {}
         self._match = lru_cache(4096)(lambda n: n if known is None else match_anchor(n, known))
 
@@ -57,13 +58,11 @@ class RangeLog:
     def sweeps(self, lines: Iterable[Line], sample: int = SAMPLE) -> Iterator[Sweep]:
         """Judge the form from the first `sample` lines, and yield every line's ranges."""
         head, lines = peek(lines, sample)
-        if device := devices.recognise(self.source, head):
+        self.device = device = devices.recognise(self.source, head)
+        if device:
             self.notes.forms[self.source] = f"took it as the output of {device}."
             each = devices.sweeps(devices.DEVICES[device], lines, self.source, self.notes)
-            if self.live:  # a radio's own clock starts anew whenever it is plugged in
-                found: Iterable[Sweep] = (sweep._replace(time=None) for sweep, _ in each)
-            else:
-                found = devices.timed(each, head, self.source, self.hints)
+            found = devices.timed(each, head, self.source, self.hints)
         else:
             table = Table(self.source, lines, self.hints, self.notes, sample)
             found = tables.sweeps(table, self.known or ())

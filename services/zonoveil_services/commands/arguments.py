@@ -4,8 +4,9 @@ import logging
 import math
 import sys
 import threading
-from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from argparse import Action, ArgumentParser, ArgumentTypeError, Namespace
 from collections.abc import Callable, Sequence
+from functools import partial
 
 from zonoveil.errors import InputError
 from zonoveil.logs.columns import LENGTHS, TIMES, Hints, match_name
@@ -30,13 +31,24 @@ def positive(kind: Callable[[str], float]) -> Callable[[str], float]:
     return convert
 
 
+class _Noted(Action):
+    """Stores a value, and adds its name to `given`, which tells it from a default."""
+
+    def __call__(
+        self, parser: object, namespace: Namespace, value: object, flag: object = None
+    ) -> None:
+        setattr(namespace, self.dest, True if self.nargs == 0 else value)
+        namespace.given = {*namespace.given, self.dest}
+
+
 def variant_flags(command: ArgumentParser, keyed: bool = True) -> None:
-    add = command.add_argument
+    command.set_defaults(given=())
+    add = partial(command.add_argument, action=_Noted)
     add("--protocol", type=int, choices=(1, 2), default=1, help="2 uses groups (default: 1)")
     add("--set", type=str.lower, choices=SETS, default=SETS[0], help="default: %(default)s")
     if keyed:
         add("--key-bits", type=int, default=SAFE_BITS, metavar="B", help="default: %(default)s")
-        add("--plain", action="store_true", help="skip the encryption")
+        add("--plain", nargs=0, default=False, help="skip the encryption")
 
 
 def options_of(arguments: Namespace) -> Options:

@@ -2,19 +2,30 @@
 
 import shlex
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from itertools import count
 from pathlib import Path
 
 from zonoveil.analysis.hints import geometry_note
 from zonoveil.analysis.misreading import misreading
 from zonoveil.errors import InputError
-from zonoveil.logs.columns import LENGTHS
+from zonoveil.logs.columns import LENGTHS, Hints
 from zonoveil.logs.numbers import number
+from zonoveil.logs.points import read_anchors
 from zonoveil.logs.text import Notes
 from zonoveil.scenario import importing
 from zonoveil.scenario.locate import RECORDED, download_folder
-from zonoveil_services.commands.arguments import hints_of, log_flags
+from zonoveil_services.commands.arguments import (
+    hints_of,
+    log_flags,
+    positive,
+    start_log,
+    until_signal,
+)
+from zonoveil_services.commands.live_input import port_flags, source_of
 from zonoveil_services.download import SOURCE, download
 from zonoveil_services.files import require_empty
+from zonoveil_services.running.listening import Listening
+from zonoveil_services.running.recorder import record
 
 
 def data_flags(command: ArgumentParser) -> None:
@@ -37,7 +48,7 @@ def _finite(text: str) -> float:
 
 def import_logs_flags(command: ArgumentParser) -> None:
     add = command.add_argument
-    add("logs", nargs="+", type=Path, metavar="LOG")
+    add("logs", nargs="*", type=Path, metavar="LOG")
     add("--out", type=Path, required=True, metavar="DIR", help="a new folder")
     add("--anchors", type=Path, metavar="FILE", help="columns: anchor, x, y and perhaps z")
     add("--truth", type=Path, metavar="FILE", help="columns: time, x, y and perhaps z")
@@ -48,6 +59,8 @@ def import_logs_flags(command: ArgumentParser) -> None:
         "--truth-topic", action="append", default=[], metavar="[TAG=]TOPIC", help="of a bag's truth"
     )
     add("--tag", action="append", metavar="NAME", help="keep this tag; repeat it for more")
+    port_flags(command, "record the log from a device first")
+    add("--seconds", type=positive(float), default=30.0, metavar="N", help="of that (default: 30)")
     log_flags(command)
 
 
@@ -55,9 +68,13 @@ def import_logs(arguments: Namespace) -> None:
     out, notes = arguments.out, Notes()
     require_empty(out)
     tags = arguments.tag and list(dict.fromkeys(arguments.tag))
-    files = arguments.logs, arguments.anchors, arguments.truth
+    logs, hints = arguments.logs, hints_of(arguments)
+    if bool(logs) == bool(arguments.serial):
+        raise InputError("Give one or more logs, or else --serial PORT.")
+    if arguments.serial:  # the recorded table states all that the flags settled
+        logs, hints = [_record(arguments, hints)], Hints(position_unit=hints.position_unit)
+    files = logs, arguments.anchors, arguments.truth
     sources = importing.Sources(*files, arguments.truth_topic, tags, arguments.height)
-    hints = hints_of(arguments)
     recording, anchors = importing.read_logs(sources, hints, notes)
     doubt = misreading(anchors, recording, notes)
     try:
@@ -76,4 +93,20 @@ def import_logs(arguments: Namespace) -> None:
         print(sentence)
     name = shlex.quote(str(out))
     print(f"Wrote {out / 'scenario.toml'}, with guessed error bounds. Next:")
-    print(f"  zonoveil calibrate {name} --write\n  zonoveil run {name}")
+    live = ["--serial", arguments.serial, *(f"--send={own}" for own in arguments.send), "--watch"]
+    live[2:2] = [f"--baud={arguments.baud}"] * (arguments.baud != 115200)
+    print(f"  zonoveil calibrate {name} --write")
+    print(f"  zonoveil run {name} {shlex.join(live) if arguments.serial else ''}".rstrip())
+
+
+def _record(arguments: Namespace, hints: Hints) -> Path:
+    """The log lies beside the new folder, so that it is not lost if the import fails."""
+    known = read_anchors(arguments.anchors, hints, Notes()) if arguments.anchors else None
+    listening, out = Listening(source_of(arguments), known, hints, Notes()), arguments.out.resolve()
+    names = (out.with_name(f"{out.name}-log{n if n > 1 else ''}.csv") for n in count(1))
+    path: Path = next(name for name in names if not name.exists())
+    path.parent.mkdir(parents=True, exist_ok=True)
+    start_log("import")
+    record(listening, arguments.seconds, path, until_signal())
+    print(f"Recorded {path}.")
+    return path

@@ -2,15 +2,17 @@
 
 import shlex
 from argparse import ArgumentParser, Namespace
+from dataclasses import replace
 from pathlib import Path
 
 from zonoveil.errors import InputError
-from zonoveil.scenario.file import load_scenario
+from zonoveil.scenario.file import Scenario, load_scenario
 from zonoveil.scenario.locate import locate
 from zonoveil.variants.choice import variant_for
 from zonoveil_services.commands.arguments import SCENARIO, options_of, variant_flags
 from zonoveil_services.deployment import demo
 from zonoveil_services.deployment.init import write_container_files, write_entities
+from zonoveil_services.deployment.update import folders_in, update
 from zonoveil_services.files import require_empty
 from zonoveil_services.network.folder import Options
 from zonoveil_services.network.roster import SERVERS
@@ -24,13 +26,19 @@ def init_flags(command: ArgumentParser) -> None:
     variant_flags(command)
     add("--host", action="append", default=[], metavar="ENTITY=HOST", help="default: loopback")
     add("--port", type=int, default=CONTAINER_PORT, help="the first port (default: %(default)s)")
+    add("--update", action="store_true", help="only rewrite the public settings of DIR")
 
 
 def init(arguments: Namespace) -> None:
     scenario, root = load_scenario(locate(arguments.scenario)), arguments.folder
+    if arguments.update:
+        _update(scenario, root, arguments)
+        return
     hosts = dict(pair.partition("=")[::2] for pair in arguments.host)
     if not all(hosts.values()):
         raise InputError("--host needs ENTITY=HOST, such as aggregator=cloud.example.")
+    if any(root.glob("*/entity.toml")):
+        raise InputError.at(root, None, "holds a deployment. Add --update, or name a new folder.")
     require_empty(root)
     entities, user = write_entities(root, scenario, options_of(arguments), hosts, arguments.port)
     replay = scenario.readings_file is not None
@@ -45,6 +53,21 @@ def init(arguments: Namespace) -> None:
     print(f"  zonoveil {'replay' if replay else 'feed'} {shlex.quote(str(root))}")
     print(f"Or use docker-compose.yml there, whose containers run as user {user}. For Kubernetes:")
     print(f"  kubectl apply --server-side -k {shlex.quote(str(root))}")
+
+
+def _update(scenario: Scenario, root: Path, arguments: Namespace) -> None:
+    if arguments.host or arguments.port != CONTAINER_PORT:
+        raise InputError("--update keeps the addresses. Edit them in each entity.toml.")
+    folders = folders_in(root)
+    options = replace(
+        folders[0].options, **{name: vars(arguments)[name] for name in arguments.given}
+    )
+    moved = update(root, folders, scenario, options)
+    for note in variant_for(options.setup(scenario)).notes():
+        print(note)
+    if moved:
+        print(f"The old estimates no longer fit, and are kept as {moved}.")
+    print(f"Updated {len(folders)} folders in {root}. Restart every entity with its new folder.")
 
 
 def demo_setup_flags(command: ArgumentParser) -> None:

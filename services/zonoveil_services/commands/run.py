@@ -1,34 +1,39 @@
-"""`zonoveil run` and `zonoveil report`."""
+"""`zonoveil run`."""
 
 import sys
 import threading
 from argparse import ArgumentParser, Namespace
-from collections.abc import Collection
 from contextlib import ExitStack
 from dataclasses import replace
-from itertools import count
 from pathlib import Path
+from typing import Any
 
 from tqdm import tqdm
 
 from zonoveil.errors import InputError
+from zonoveil.logs.columns import Hints
 from zonoveil.logs.text import Notes
 from zonoveil.logs.truth import Truths
-from zonoveil.scenario.file import load_scenario
+from zonoveil.scenario.file import Scenario, load_scenario
 from zonoveil.scenario.locate import locate
 from zonoveil_services.commands.arguments import (
     SCENARIO,
-    chosen_tags,
+    hints_of,
+    log_flags,
     options_of,
     positive,
+    start_log,
     until_signal,
     variant_flags,
 )
+from zonoveil_services.commands.live_input import listen_for, port_flags
+from zonoveil_services.commands.report import save_report
 from zonoveil_services.errors import Failure
 from zonoveil_services.network.folder import Folder
 from zonoveil_services.running.in_process import InProcess
-from zonoveil_services.running.launcher import Launcher, Listener
-from zonoveil_services.running.plan import Plan
+from zonoveil_services.running.launcher import Launch, Launcher, Listener, LiveLauncher
+from zonoveil_services.running.listening import Listening
+from zonoveil_services.running.plan import Job, Plan
 from zonoveil_services.running.summary import write_summary
 from zonoveil_services.store.run_folder import REPORT, Run, claim
 from zonoveil_services.views.page import LivePage
@@ -41,7 +46,7 @@ class _Console(Listener, ExitStack):
     """Shows a progress bar and, given where to `listen`, the live page."""
 
     def __init__(
-        self, steps: int, listen: str | None, truth: Truths, stopping: threading.Event
+        self, steps: int | None, listen: str | None, truth: Truths, stopping: threading.Event
     ) -> None:
         ExitStack.__init__(self)
         self._bar = self.enter_context(tqdm(total=steps, unit="step", leave=False, disable=None))
@@ -74,47 +79,99 @@ def run_flags(command: ArgumentParser) -> None:
     add("--transcript", type=Path, metavar="FILE", help="write what the aggregator received")
     add("--watch", action="store_true", help="serve a live page, and play in real time")
     add("--listen", default="127.0.0.1:0", metavar="HOST:PORT", help="for the live page")
+    port_flags(command, "take live ranges from a device, not the recording")
+    add("--stdin", action="store_true", help="take live ranges from standard input")
+    log_flags(command)
 
 
 def run(arguments: Namespace) -> None:
-    if arguments.watch and arguments.in_process:
-        raise InputError("--watch reads from the query node's service, so leave out --in-process.")
+    _check_flags(arguments)
     notes = Notes()
     scenario = load_scenario(locate(arguments.scenario), notes)
-    plan = Plan.of(scenario, options_of(arguments), notes, arguments.steps)
+    job, listening = _prepare(scenario, arguments, notes)
+    truth = scenario.truth(notes)
+    out = _claim(job, arguments)
+    _announce(job, notes, chosen=arguments.scenario is not None)
+
+    stopping, failure = until_signal(), None
+    steps = len(job.steps) if isinstance(job, Plan) else None
+    with _Console(steps, arguments.listen if arguments.watch else None, truth, stopping) as console:
+        runner: Launch | InProcess
+        if isinstance(job, Plan):
+            runner = (InProcess if arguments.in_process else Launcher)(job, out, stopping, console)
+        else:
+            assert listening is not None
+            runner = LiveLauncher(job, listening, out, stopping, console)
+        try:
+            runner.run()
+        except (InputError, Failure) as error:
+            failure = error
+
+    if listening:
+        print(listening.summary())
+    summary = write_summary(out, job, truth, runner.costs, arguments.in_process)
+    if summary["scores"]["steps"]:
+        _show(out, summary)
+    elif listening and not failure:
+        raise Failure(f"no range came from {listening.source.name}, so there is no estimate.")
+    if failure or not summary["complete"]:
+        raise failure or Failure(f"stopped early. The estimates so far are in {out}.")
+
+
+def _check_flags(arguments: Namespace) -> None:
+    if arguments.watch and arguments.in_process:
+        raise InputError("--watch reads from the query node's service, so leave out --in-process.")
+    if arguments.serial and arguments.stdin:
+        raise InputError("Give --serial or --stdin, not both.")
+    live = arguments.serial or arguments.stdin
+    if live and (arguments.in_process or arguments.pace or arguments.steps):
+        raise InputError("--in-process, --pace and --steps are for a recording, not live input.")
+    if not live and (arguments.send or hints_of(arguments) != Hints()):
+        raise InputError("--send and the flags about a log's form need --serial or --stdin.")
+
+
+def _prepare(
+    scenario: Scenario, arguments: Namespace, notes: Notes
+) -> tuple[Job, Listening | None]:
+    """Read the recording, or open the live input."""
+    options = options_of(arguments)
+    if arguments.serial or arguments.stdin:
+        job = Job(scenario, options, options.setup(scenario), transcript=arguments.transcript)
+        start_log("feed")
+        return job, listen_for(scenario, arguments)
+    plan = Plan.of(scenario, options, notes, arguments.steps)
     pace = arguments.pace or (1.0 if arguments.watch else None)
-    plan, truth = replace(plan, pace=pace, transcript=arguments.transcript), scenario.truth(notes)
-    if plan.transcript:
-        _check_transcript(plan.transcript, arguments.force)
-    name = f"{scenario.name}-protocol{arguments.protocol}-{arguments.set}"
+    return replace(plan, pace=pace, transcript=arguments.transcript), None
+
+
+def _claim(job: Job, arguments: Namespace) -> Path:
+    if job.transcript:
+        _check_transcript(job.transcript, arguments.force)
+    name = f"{job.scenario.name}-protocol{arguments.protocol}-{arguments.set}"
     out = claim(arguments.out, name, arguments.force)
-    if plan.transcript:
-        plan.transcript.write_text("")
-    if arguments.scenario is None and scenario.simulated:
+    if job.transcript:
+        job.transcript.write_text("")
+    return out
+
+
+def _announce(job: Job, notes: Notes, chosen: bool) -> None:
+    if isinstance(job, Plan) and job.scenario.simulated and not chosen:
         print(
             "Playing the simulated flight. `make data` (or `zonoveil data`) downloads the paper's"
         )
         print("recording, which then plays instead.")
     for sentence in notes.sentences():
         print(sentence)
-    print(f"Running {scenario.name}: {len(plan.steps):,} steps.", flush=True)
-    stopping, failure = until_signal(), None
-    listen = arguments.listen if arguments.watch else None
-    with _Console(len(plan.steps), listen, truth, stopping) as console:
-        runner = (InProcess if arguments.in_process else Launcher)(plan, out, stopping, console)
-        try:
-            runner.run()
-        except (InputError, Failure) as error:
-            failure = error
-    summary = write_summary(out, plan, truth, runner.costs, arguments.in_process)
-    if summary["scores"]["steps"]:
-        _write_report(out / REPORT, [Run.read(out)])
-        files = {"Files": f"{out}/ (estimates.csv, summary.json, {REPORT})"}
-        print("", columns({**facts(summary), **files}.items()), *summary["hints"], sep="\n")
-        if 0 < len(rows := tag_rows(summary)) <= 1 + _MOST_TAGS_SHOWN:
-            print("", columns(rows), sep="\n")
-    if failure or not summary["complete"]:
-        raise failure or Failure(f"stopped early. The estimates so far are in {out}.")
+    length = f"{len(job.steps):,} steps" if isinstance(job, Plan) else "live, until Ctrl-C"
+    print(f"Running {job.scenario.name}: {length}.", flush=True)
+
+
+def _show(out: Path, summary: dict[str, Any]) -> None:
+    save_report(out / REPORT, [Run.read(out)])
+    files = {"Files": f"{out}/ (estimates.csv, summary.json, {REPORT})"}
+    print("", columns({**facts(summary), **files}.items()), *summary["hints"], sep="\n")
+    if 0 < len(rows := tag_rows(summary)) <= 1 + _MOST_TAGS_SHOWN:
+        print("", columns(rows), sep="\n")
 
 
 def _check_transcript(path: Path, force: bool) -> None:
@@ -123,28 +180,3 @@ def _check_transcript(path: Path, force: bool) -> None:
     if path.exists() and path.stat().st_size and not force:
         raise InputError.at(path, None, "exists. Name another --transcript, or add --force.")
     path.parent.mkdir(parents=True, exist_ok=True)
-
-
-def report_flags(command: ArgumentParser) -> None:
-    add = command.add_argument
-    add("runs", nargs="+", type=Path, metavar="RUN", help="a run's folder")
-    add("--out", type=Path, metavar="FILE", help="default: a new comparison.html")
-    add("--tag", action="append", metavar="NAME", help="draw this tag (default: the first few)")
-
-
-def report(arguments: Namespace) -> None:
-    fresh = (Path(f"comparison-{n}.html" if n > 1 else "comparison.html") for n in count(1))
-    path = arguments.out or next(path for path in fresh if not path.exists())
-    if path.is_dir() or path.suffix.lower() not in (".html", ".htm"):
-        raise InputError.at(path, None, "--out needs the name of an .html file.")
-    runs = [Run.read(folder) for folder in arguments.runs]
-    known = list(dict.fromkeys(tag for run in runs for tag in run.results.tracks))
-    _write_report(path, runs, chosen_tags(arguments, known) if arguments.tag else ())
-    print(f"Wrote {path}.")
-
-
-def _write_report(path: Path, runs: list[Run], tags: Collection[str] = ()) -> None:
-    from zonoveil_services.views.report import write_report  # matplotlib is slow to load
-
-    path.parent.mkdir(parents=True, exist_ok=True)
-    write_report(path, runs, tags)

@@ -1,34 +1,23 @@
 """`zonoveil replay` and `zonoveil feed`."""
 
-import io
-import sys
 import threading
 import time
 from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, TextIO, cast
-
-import serial
 
 from zonoveil.errors import InputError
 from zonoveil.logs.recording import Batch, Recording
-from zonoveil.logs.text import Notes, stream_lines
-from zonoveil.models import RangeModel
-from zonoveil_services.commands.arguments import (
-    hints_of,
-    log_flags,
-    positive,
-    start_log,
-    until_signal,
-)
+from zonoveil.logs.text import Notes
+from zonoveil_services.commands.arguments import log_flags, positive, start_log, until_signal
+from zonoveil_services.commands.live_input import listen_for, port_flags
 from zonoveil_services.errors import Failure
 from zonoveil_services.network import tls
 from zonoveil_services.network.folder import Folder
 from zonoveil_services.network.server import log
 from zonoveil_services.running.feeder import Feeder
-from zonoveil_services.running.live import LiveLog
+from zonoveil_services.running.live import LiveFeed
 from zonoveil_services.running.replay import replay
 
 _START_PATIENCE = 60.0
@@ -109,61 +98,19 @@ def _merged(
 
 
 def feed_flags(command: ArgumentParser) -> None:
-    add = command.add_argument
-    add("folders", nargs="+", type=Path, metavar="FOLDER", help=_FEEDERS)
-    add("--serial", metavar="PORT", help="default: standard input")
-    add("--baud", type=positive(int), default=115200, help="default: %(default)s")
+    command.add_argument("folders", nargs="+", type=Path, metavar="FOLDER", help=_FEEDERS)
+    port_flags(command, "default: standard input")
     log_flags(command)
 
 
 def feed(arguments: Namespace) -> None:
-    folders, stopping, notes = _folders(arguments.folders), until_signal(), Notes()
-    model = folders[0].setup.model
-    if not isinstance(model, RangeModel):
-        raise InputError("feed reads ranges. For a linear plant, call the sensors' Feed RPC.")
+    folders, stopping = _folders(arguments.folders), until_signal()
+    scenario = folders[0].scenario
+    listening = listen_for(scenario, arguments)
     start_log("feed")
-    source = arguments.serial or "standard input"
-    lines = stream_lines(_open(arguments.serial, arguments.baud), source)
-    told = 0
     with _feeders(folders, stopping) as feeders:
-        log.info("reading %s", source)
-        for step, batch in LiveLog(source, lines, model, hints_of(arguments), notes).batches(
-            stopping
-        ):
-            for feeder in feeders:
-                feeder.put([(step, batch.get(feeder.sensor, ()))])
-            if len(notes.guesses) + len(notes.skipped) > told:  # each kind of news once
-                told = len(sentences := notes.sentences())
-                log.info(" ".join(sentences))
-    log.info(" ".join([f"Read {notes.rows:,} rows.", *notes.sentences()]))
-
-
-class _Port(io.RawIOBase):
-    """Hands over what has arrived, whereas pyserial waits until a buffer is full."""
-
-    def __init__(self, port: serial.Serial) -> None:
-        self._port = port
-
-    def readable(self) -> bool:
-        return True
-
-    def readinto(self, buffer: Any) -> int:
-        try:
-            arrived = self._port.read(min(len(buffer), max(1, self._port.in_waiting)))
-        except OSError:
-            raise Failure(f"{self._port.port} has gone away.") from None
-        buffer[: len(arrived)] = arrived
-        return len(arrived)
-
-
-def _open(port: str | None, baud: int) -> TextIO:
-    """Leave out the buffered layer: its lock would stop Python from exiting during a read."""
-    try:
-        raw = (
-            _Port(serial.Serial(port, baud))
-            if port
-            else io.FileIO(sys.stdin.fileno(), closefd=False)
-        )
-    except (OSError, ValueError) as error:
-        raise InputError(f"{port}: cannot be opened as a serial port: {error}") from None
-    return io.TextIOWrapper(cast(Any, raw), "utf-8", errors="replace")
+        live = LiveFeed(listening, feeders, scenario.deadline)
+        live.run(stopping)
+    log.info(listening.summary())
+    if (trouble := live.verdict()) and not stopping.is_set():
+        raise Failure(trouble)

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import tomli_w
 
+from zonoveil.crypto.shuffle import Shuffle
 from zonoveil.logs.recording import Recording
 from zonoveil.logs.truth import Truths
 from zonoveil.models import RangeModel
@@ -46,7 +47,7 @@ def write_folders(
         (folder / tls.CERTIFICATE).write_bytes(certificate)
         (folder / tls.AUTHORITY).write_bytes(authority.certificate)
         if entity.role == "sensor" and shuffle:
-            write_secret(folder / SHUFFLE, f"{shuffle.secret.hex()}\n".encode())
+            write_shuffle(folder, shuffle)
 
         settings: dict[str, Any] = {"format": FORMAT, "id": entity.id}
         if entity.role in SERVERS:
@@ -55,8 +56,22 @@ def write_folders(
             settings["listen"] = address if local else f"[::]:{address.rpartition(':')[2]}"
         settings["peers"] = {peer: addresses[peer] for peer in entity.calls}
         content = scenario.public | write_share(folder, entity, scenario, recording, truths)
-        text = tomli_w.dumps({**settings, "run": options.table(), "scenario": content})
-        (folder / tls.SETTINGS).write_text(text, encoding="utf-8")
+        write_settings(folder, settings, options, content)
+
+
+def write_shuffle(folder: Path, shuffle: Shuffle) -> None:
+    write_secret(folder / SHUFFLE, f"{shuffle.secret.hex()}\n".encode())
+
+
+def write_settings(
+    folder: Path, own: Mapping[str, Any], options: Options, scenario: Mapping[str, Any]
+) -> None:
+    """Write an entity's settings, whole or not at all. Its id and addresses are in `own`."""
+    draft = folder / f".{tls.SETTINGS}"
+    draft.write_text(
+        tomli_w.dumps({**own, "run": options.table(), "scenario": scenario}), encoding="utf-8"
+    )
+    draft.replace(folder / tls.SETTINGS)
 
 
 def write_share(

@@ -22,6 +22,7 @@ from zonoveil_services.network.roster import SERVERS, Entity, roster
 from zonoveil_services.network.tls import CONTAINER_PORT
 
 WRITTEN_BY = "Written by `zonoveil init`. See docs/deployment.md."
+KUSTOMIZATION = "kustomization.yaml"
 
 
 def write_entities(
@@ -54,7 +55,7 @@ def write_container_files(
     files = {
         "docker-compose.yml": [compose(entities, "./", user, replay)],
         MANIFESTS: manifests(entities, namespace_of(root)),
-        "kustomization.yaml": [kustomization(root, entities)],
+        KUSTOMIZATION: [kustomization(root, entities)],
     }
     for name, documents in files.items():
         (root / name).write_text(as_yaml(WRITTEN_BY, *documents))

@@ -25,7 +25,7 @@ class AggregatorService(Service, rpc.AggregatorServiceServicer):
         # A manager may have spent one deadline on its own sensors.
         deadline = folder.scenario.deadline * folder.setup.protocol
         senders, period = folder.setup.senders, folder.setup.model.step
-        self._inbox: Inbox[Report | Contribution] = Inbox(senders, period, deadline, self.stopping)
+        self._inbox: Inbox[Report | Contribution] = Inbox(senders, period, deadline, self)
         self._role: Aggregator | None = None
         self._transcript = Transcript(transcript)
 
@@ -36,6 +36,7 @@ class AggregatorService(Service, rpc.AggregatorServiceServicer):
         return self._inbox.collector.closed
 
     def close(self) -> None:
+        self._inbox.backlog.close()
         self._transcript.close()
 
     def Submit(self, request: pb.Reports, context: Context) -> pb.Receipt:

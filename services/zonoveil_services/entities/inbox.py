@@ -2,26 +2,25 @@
 
 import threading
 import time
-from collections import deque
 from collections.abc import Sequence
 from typing import Generic
 
 from zonoveil.roles.collector import Collector, M, OpenStep
+from zonoveil_services.entities.backlog import Backlog
 from zonoveil_services.errors import Stopped
-
-BACKLOG = 600  # steps that any queue holds; beyond that the oldest are lost
+from zonoveil_services.network.server import Service
 
 
 class Inbox(Generic[M]):
     """A `Collector` with a clock, a lock and a bounded backlog."""
 
     def __init__(
-        self, senders: Sequence[str], period: float, deadline: float, stopping: threading.Event
+        self, senders: Sequence[str], period: float, deadline: float, service: Service
     ) -> None:
         self.collector: Collector[M] = Collector(senders, period, deadline)
-        self._closed: deque[OpenStep[M]] = deque(maxlen=BACKLOG)
+        self.backlog = Backlog[OpenStep[M]](service.is_live)
         self._changed = threading.Condition()
-        self._stopping = stopping
+        self._stopping = service.stopping
 
     def put(self, sender: str, step: int, message: M) -> None:
         with self._changed:
@@ -33,19 +32,19 @@ class Inbox(Generic[M]):
         """Forget `step` and all before it."""
         with self._changed:
             self.collector.skip_to(step, time.monotonic())
-            while self._closed and step is not None and self._closed[0].step <= step:
-                self._closed.popleft()
+            if step is not None:
+                self.backlog.forget(lambda closed: closed.step <= step)
 
     def take(self) -> OpenStep[M]:
-        """Wait for the oldest closed step."""
+        """Wait for the next closed step."""
         with self._changed:
             while not self._stopping.is_set():
                 if self._close_due():
-                    return self._closed.popleft()
+                    return self.backlog.take()[0]
                 self._changed.wait(0.05)  # deadlines pass without any message
         raise Stopped
 
     def _close_due(self) -> bool:
         while step := self.collector.close(time.monotonic()):
-            self._closed.append(step)
-        return bool(self._closed)
+            self.backlog.put(step)
+        return bool(self.backlog)

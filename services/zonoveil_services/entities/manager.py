@@ -22,7 +22,7 @@ class ManagerService(Service, rpc.ManagerServiceServicer):
         super().__init__(folder)
         period, deadline = folder.setup.model.step, folder.scenario.deadline
         members = folder.setup.groups[folder.me.name]
-        self._inbox: Inbox[Report] = Inbox(members, period, deadline, self.stopping)
+        self._inbox: Inbox[Report] = Inbox(members, period, deadline, self)
         self._role: Manager | None = None
         self._prior: pb.Prior | None = None
         self._changed = threading.Condition()
@@ -35,6 +35,9 @@ class ManagerService(Service, rpc.ManagerServiceServicer):
 
     def last_step(self) -> int | None:
         return self._inbox.collector.closed
+
+    def close(self) -> None:
+        self._inbox.backlog.close()
 
     def Submit(self, request: pb.Reports, context: Context) -> pb.Receipt:
         def take(message: pb.Report) -> None:

@@ -15,8 +15,10 @@ from zonoveil.errors import Malformed
 from zonoveil.roles import Estimate
 from zonoveil.roles.query import QueryNode
 from zonoveil_services.entities.key_file import load_or_make_key
+from zonoveil_services.entities.tally import Tally
 from zonoveil_services.network import wire
 from zonoveil_services.network.folder import Folder
+from zonoveil_services.network.pulses import behind_step
 from zonoveil_services.network.server import Context, Service
 from zonoveil_services.store.estimates import EstimateLog, read_estimates
 from zonoveil_services.v1 import zonoveil_pb2 as pb
@@ -43,7 +45,7 @@ class QueryService(Service, rpc.QueryServiceServicer):
         self._tags = folder.setup.model.tags
         self._recent = deque[list[pb.Estimate]](maxlen=max(_RECENT // len(self._tags), 16))
         self._recent.extend([list(map(wire.write_estimate, last))] if last else [])
-        self._delivered_at = self._log.path.stat().st_mtime
+        self._tally = Tally(folder.setup, self._role.last_step, self._log.path.stat().st_mtime)
         self._working = threading.Lock()  # guards the role and the log
         self._changed = threading.Condition()  # guards `_recent`, so that a viewer holds up nobody
         self._seats = threading.BoundedSemaphore(MOST_VIEWERS)
@@ -82,25 +84,31 @@ class QueryService(Service, rpc.QueryServiceServicer):
             most = len(self.folder.setup.model.sensors)
             if len(request.sightings) > most or any(s.ByteSize() > 512 for s in request.sightings):
                 raise Malformed("there are too many sightings, or one is too long")
-            idle = max(0.0, time.time() - self._delivered_at)
-            estimates = self._role.receive(wire.read_delivery(request), idle)
-            self._delivered_at = time.time()
-            stored = self._store(estimates)[-_RECENT:]
-            published = [list(map(wire.write_estimate, rows)) for rows in stored]
-            published[-1][0].sightings.extend(request.sightings)
-            for newest in published[-1]:
-                newest.latency_s = request.waited_s + time.monotonic() - began
-            with self._changed:
-                self._recent.extend(published)
-                self._changed.notify_all()
+            estimates = self._role.receive(wire.read_delivery(request), self._tally.idle)
+            try:
+                stored = self._log.append(estimates)
+            except OSError as error:  # such as a full disk: to go on would lose estimates silently
+                self.fail(error)
+                context.abort(grpc.StatusCode.UNAVAILABLE, "the query node cannot store estimates")
+            self._publish(stored, request, request.waited_s + time.monotonic() - began)
             return self._sealed_prior()
 
-    def _store(self, estimates: list[Estimate]) -> list[list[Estimate]]:
-        try:
-            return self._log.append(estimates)
-        except OSError as error:  # such as a full disk: to go on would lose estimates silently
-            self.fail(error)
-            raise
+    def _publish(self, stored: list[list[Estimate]], request: pb.Delivery, latency: float) -> None:
+        self._tally.add(stored, latency)
+        alive = behind_step(self.folder, request)
+        self.pulses.add("aggregator", (pb.Pulse(entity=e, age_s=latency) for e in alive))
+
+        published = [list(map(wire.write_estimate, rows)) for rows in stored[-_RECENT:]]
+        published[-1][0].sightings.extend(request.sightings)
+        for newest in published[-1]:
+            newest.latency_s = latency
+        with self._changed:
+            self._recent.extend(published)
+            self._changed.notify_all()
+
+    def GetStatus(self, request: pb.StatusRequest, context: Context) -> pb.Status:
+        with self.admit(context, "GetStatus"):
+            return self._tally.status(self.pulses)
 
     def _sealed_prior(self) -> pb.Prior:
         """Return what the aggregator may have. In Protocol 2 that is nothing."""

@@ -3,6 +3,7 @@
 import threading
 import time
 from collections import deque
+from contextlib import suppress
 
 import grpc
 
@@ -12,9 +13,10 @@ from zonoveil.roles.collector import check_step
 from zonoveil.roles.keys import codec_for
 from zonoveil.roles.messages import Report
 from zonoveil.roles.sensor import Sensor, sealed
-from zonoveil_services.entities.inbox import BACKLOG
+from zonoveil_services.entities.backlog import BACKLOG, Backlog
 from zonoveil_services.network import wire
 from zonoveil_services.network.folder import Folder
+from zonoveil_services.network.link import Link
 from zonoveil_services.network.server import Context, Service, log
 from zonoveil_services.v1 import zonoveil_pb2 as pb
 from zonoveil_services.v1 import zonoveil_pb2_grpc as rpc
@@ -27,17 +29,21 @@ class SensorService(Service, rpc.SensorServiceServicer):
         super().__init__(folder)
         self._role = Sensor(self.variant, folder.me.name, folder.shuffle())
         self._batch = max(1, _BATCH // len(folder.setup.model.tags))
-        self._outbox: deque[Report] = deque(maxlen=BACKLOG)
+        self._outbox = Backlog[Report](self.is_live)
         self._changed = threading.Condition()
         self._answered: int | None = None
         self._answered_at = time.monotonic()
         self._closed: int | None = None
+        self._refused = False  # whether the newest steps were too early or too late upstream
 
     def register(self, server: grpc.Server) -> None:
         rpc.add_SensorServiceServicer_to_server(self, server)
 
     def last_step(self) -> int | None:
         return max((s for s in (self._answered, self._closed) if s is not None), default=None)
+
+    def close(self) -> None:
+        self._outbox.close()
 
     def Feed(self, request: pb.Readings, context: Context) -> pb.Receipt:
         with self.admit(context, "Feed"), self._changed:
@@ -55,10 +61,10 @@ class SensorService(Service, rpc.SensorServiceServicer):
                 while readings and step_of(readings[0].time, period) <= step:
                     self._role.add(readings.popleft())
                 if self._answered is None or step > self._answered:
-                    self._outbox.append(self._role.report(step))
+                    self._outbox.put(self._role.report(step))
             self._answered, self._answered_at = last, time.monotonic()
             self._changed.notify()
-            return pb.Receipt()
+            return pb.Receipt(closed_step=self._closed if self._refused else None)
 
     def session(self) -> None:
         upstream, codec = self.links[self.folder.me.calls[0]], None
@@ -71,17 +77,34 @@ class SensorService(Service, rpc.SensorServiceServicer):
             with self._changed:
                 if not self._changed.wait_for(lambda: self._outbox, 0.2):
                     continue
-                waiting = [
-                    self._outbox.popleft() for _ in range(min(len(self._outbox), self._batch))
-                ]
+                waiting = self._outbox.take(self._batch)
             due = [r for r in waiting if self._closed is None or r.step > self._closed]
-            written = [wire.write_report(sealed(r, codec) if codec else r) for r in due]
-            try:
-                if written:
-                    upstream.call("Submit", pb.Reports(reports=written))
-            except Stale:
-                self._closed = upstream.greet()  # so as not to encrypt more that would be late
-            except Repeated:
-                pass  # the first attempt had arrived after all
-            except (FarAhead, Malformed) as refusal:
-                log.warning("%s refused a report: %s", upstream.peer, refusal)
+            if due:
+                self._submit(
+                    upstream, [sealed(report, codec) if codec else report for report in due]
+                )
+            else:
+                self._refused = True
+
+    def _submit(self, upstream: Link, reports: list[Report]) -> None:
+        try:
+            with suppress(Repeated):  # the first attempt had arrived after all
+                upstream.call("Submit", pb.Reports(reports=map(wire.write_report, reports)))
+            self._refused = False
+        except (Stale, FarAhead) as refusal:
+            if isinstance(refusal, FarAhead):
+                if not self._refused:
+                    log.warning("%s refused a report: %s", upstream.peer, refusal)
+                self._start_afresh()
+            # Knowing where the others are, it encrypts nothing more that would be late.
+            self._closed, self._refused = upstream.greet(), True
+        except Malformed as refusal:
+            log.warning("%s refused a report: %s", upstream.peer, refusal)
+
+    def _start_afresh(self) -> None:
+        """Forget the future, so that the feeder's clock may come back."""
+        with self._changed:
+            self._answered = None
+            self._outbox.forget(lambda _: True)
+            for readings in self._role.readings.values():
+                readings.clear()

@@ -20,6 +20,11 @@ ALLOWED: dict[tuple[str, str], tuple[str, ...]] = {
     ("query", "WatchPriors"): ("manager",),
     ("query", "GetLatest"): ("viewer",),
     ("query", "Watch"): ("viewer",),
+    ("query", "GetStatus"): ("viewer", "query"),
+    ("sensor", "Beat"): ("own feeder",),
+    ("manager", "Beat"): ("own sensor",),
+    ("aggregator", "Beat"): ("own sensor", "own manager"),
+    ("query", "Beat"): ("aggregator",),
 }
 
 

@@ -123,6 +123,13 @@ class Folder:
         return hashlib.sha256(json.dumps(self.settings, sort_keys=True).encode()).hexdigest()[:16]
 
 
+def role_in(path: Path) -> str | None:
+    """Return the role of the entity whose folder this is, if it is one's."""
+    if not (path / tls.SETTINGS).is_file():
+        return None
+    return str(Document(path / tls.SETTINGS).data.get("id")).partition("-")[0]
+
+
 def shared_settings(scenario: Scenario, options: Options) -> dict[str, str]:
     """Return everything that peers must agree on, by dotted key."""
     return dict(_flatten({**options.table(), **scenario.public}, ""))

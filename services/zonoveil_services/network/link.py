@@ -38,6 +38,7 @@ class Link:
         self.peer, self.up = peer, False
         self._folder, self._stopping = folder, stopping
         self._metadata = ((DIGEST_HEADER, folder.digest),)
+        self.greeting = pb.Greeting(settings=folder.settings)
         self._lock = threading.Lock()
         self._channel: grpc.Channel | None = None
         self._methods: dict[str, Any] = {}
@@ -46,7 +47,7 @@ class Link:
     def greet(self) -> int | None:
         """Compare settings, and return the last step that the peer knows to have closed."""
         try:
-            welcome: pb.Welcome = self.call("Greet", pb.Greeting(settings=self._folder.settings))
+            welcome: pb.Welcome = self.call("Greet", self.greeting)
         except Mismatch as error:
             cause = f"the settings differ from a peer's: {error}."
             raise InputError.at(self._folder.path / tls.SETTINGS, None, cause) from None
@@ -63,17 +64,22 @@ class Link:
         return Paillier(modulus)
 
     def call(self, name: str, request: Message, retry: bool = True) -> Any:
-        """Make a unary call. Without `retry`, return None if the peer does not answer at once."""
+        """Make a unary call. Without `retry`, return None unless the peer answers at once."""
         if request.ByteSize() > tls.LARGEST_MESSAGE:
             raise LimitError("A set is too large to send. Lower `order` or `constraints`.")
         while True:
             try:
                 method = self._method(name)
-                answer = method(request, timeout=_TIMEOUT if retry else 1, metadata=self._metadata)
+                answer = method(
+                    request, timeout=_TIMEOUT if retry else 1.5, metadata=self._metadata
+                )
             except (grpc.RpcError, ValueError) as error:  # the latter if the channel was closed
-                if not retry:
-                    return None
-                self._recover(error)
+                if retry:
+                    self._recover(error)
+                    continue
+                if isinstance(error, grpc.RpcError) and error.code() == grpc.StatusCode.UNAVAILABLE:
+                    self.close()  # else the next call would sit out a growing backoff
+                return None
             else:
                 self._answered()
                 return answer

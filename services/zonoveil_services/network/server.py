@@ -21,6 +21,7 @@ from zonoveil_services.network import tls
 from zonoveil_services.network.access import objection
 from zonoveil_services.network.folder import Folder, differences
 from zonoveil_services.network.link import Link
+from zonoveil_services.network.pulses import Pulses, keep_beating
 from zonoveil_services.network.statuses import DIGEST_HEADER, STATUS_OF
 from zonoveil_services.v1 import zonoveil_pb2 as pb
 from zonoveil_services.v1 import zonoveil_pb2_grpc as rpc
@@ -40,6 +41,7 @@ class Service(rpc.PeerServiceServicer, ABC):
         self.variant = variant_for(folder.setup)
         self.stopping = threading.Event()
         self.links = {peer: Link(folder, peer, self.stopping) for peer in folder.me.calls}
+        self.pulses = Pulses(folder)
         self._health = health.HealthServicer()
         self._health.set("", health_pb2.HealthCheckResponse.NOT_SERVING)
         self._failure: Exception | None = None
@@ -75,11 +77,18 @@ class Service(rpc.PeerServiceServicer, ABC):
                 raise Mismatch(f"at {self.folder.me.id}, {found}")
             return pb.Welcome(last_step=self.last_step())
 
+    def Beat(self, request: pb.Pulses, context: Context) -> pb.Receipt:
+        with self.admit(context, "Beat"):
+            self.pulses.add(_identity(context), request.pulses)
+            return pb.Receipt()
+
+    def is_live(self) -> bool:
+        return self.pulses.live_step() is not None
+
     @contextmanager
     def admit(self, context: Context, name: str, senders: Collection[str] = ()) -> Iterator[None]:
         """Authorise a call, and turn a refusal in its body into a status."""
-        identity = b"".join(context.peer_identities() or ()).decode(errors="replace")
-        caller = self.folder.roster.get(identity)
+        caller = self.folder.roster.get(_identity(context))
         if name != "Greet" and (reason := objection(self.folder.me, name, caller, senders)):
             context.abort(grpc.StatusCode.PERMISSION_DENIED, reason)
         try:
@@ -125,6 +134,8 @@ class Service(rpc.PeerServiceServicer, ABC):
         server.start()
         worker = threading.Thread(target=self._work, daemon=True)
         worker.start()
+        own = pb.Pulse(entity=self.folder.me.id)
+        keep_beating(self.folder, lambda: [own, *self.pulses.all()], self.stopping)
         while not self.stopping.wait(0.2):  # in slices, since another thread may get the signal
             pass
         server.stop(grace=1).wait()
@@ -155,6 +166,10 @@ class Service(rpc.PeerServiceServicer, ABC):
             while os.read(sys.stdin.fileno(), 1):
                 pass
         self.stopping.set()
+
+
+def _identity(context: Context) -> str:
+    return b"".join(context.peer_identities() or ()).decode(errors="replace")
 
 
 def stop_on_signals(stopping: threading.Event) -> None:

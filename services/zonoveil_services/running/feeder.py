@@ -5,13 +5,15 @@ import threading
 from collections import deque
 from collections.abc import Sequence
 
-from zonoveil.errors import InputError, Mismatch, Refusal, Repeated, Stale
+from zonoveil.errors import FarAhead, InputError, Mismatch, Refusal, Repeated, Stale
 from zonoveil.models.window import Reading
-from zonoveil_services.entities.inbox import BACKLOG
+from zonoveil_services.entities.backlog import BACKLOG
 from zonoveil_services.errors import Stopped
 from zonoveil_services.network import wire
 from zonoveil_services.network.folder import Folder
 from zonoveil_services.network.link import Link
+from zonoveil_services.network.pulses import keep_beating
+from zonoveil_services.v1 import zonoveil_pb2 as pb
 
 _MOST_IN_A_CALL = 20_000  # readings
 
@@ -19,12 +21,20 @@ log = logging.getLogger("zonoveil")
 
 
 class Feeder:
-    """Queues steps, and sends all that are waiting in one call. `greeted` is set once connected."""
+    """Queues steps, and sends all that are waiting in one call. `greeted` is set once connected.
+
+    While its steps do not fit the deployment's, `refused` has its last one and theirs. `live_step`
+    and `trouble` go into its pulse.
+    """
 
     def __init__(self, folder: Folder, stopping: threading.Event) -> None:
         self.sensor, self.setup = folder.me.name, folder.setup
         self.greeted = threading.Event()
         self.last_step: int | None = None
+        self.refused: tuple[int, int] | None = None
+        self.live_step: int | None = None
+        self.trouble = ""
+        self._id = folder.me.id
         self._link = Link(folder, folder.me.calls[0], stopping)
         self._queue: deque[tuple[int, Sequence[Reading]]] = deque(maxlen=BACKLOG)
         self._changed = threading.Condition()
@@ -32,6 +42,7 @@ class Feeder:
         self._failure: InputError | None = None
         self._stopping = stopping
         threading.Thread(target=self._work, daemon=True).start()
+        keep_beating(folder, self._pulse, stopping)
 
     def put(self, steps: Sequence[tuple[int, Sequence[Reading]]]) -> None:
         """Queue these steps with their readings, or raise the reason why the sensor refuses all."""
@@ -48,6 +59,9 @@ class Feeder:
 
     def close(self) -> None:
         self._link.close()
+
+    def _pulse(self) -> list[pb.Pulse]:
+        return [pb.Pulse(entity=self._id, live_step=self.live_step, trouble=self.trouble)]
 
     def _work(self) -> None:
         try:
@@ -78,13 +92,19 @@ class Feeder:
 
     def _send(self, taken: list[tuple[int, Sequence[Reading]]]) -> None:
         readings = (reading for _, own in taken for reading in own)
+        steps = range(taken[0][0], taken[-1][0] + 1)
         try:
-            self._link.call(
-                "Feed", wire.write_readings(readings, range(taken[0][0], taken[-1][0] + 1))
+            receipt: pb.Receipt = self._link.call("Feed", wire.write_readings(readings, steps))
+            self.refused = (
+                (steps[-1], receipt.closed_step) if receipt.HasField("closed_step") else None
             )
         except Mismatch:
             self._link.greet()
-        except (Repeated, Stale):
-            pass  # the sensor has these steps already
+        except Repeated:
+            pass  # the first attempt had arrived after all
         except Refusal as refusal:
-            raise InputError(f"{self._link.peer} refuses the readings: {refusal}") from None
+            # Live input may yet come right, and a replay may start before the sensor's last step.
+            live = self.live_step is not None or self.trouble
+            if not isinstance(refusal, (Stale, FarAhead) if live else Stale):
+                raise InputError(f"{self._link.peer} refuses the readings: {refusal}") from None
+            self.refused = steps[-1], self._link.greet() or 0

@@ -12,16 +12,22 @@ from zonoveil_services.network.folder import Options
 
 
 @dataclass(frozen=True, eq=False)
-class Plan:
-    """Everything is read and checked. A `pace` of None is as fast as it goes."""
+class Job:
+    """A checked scenario and variant."""
 
     scenario: Scenario
     options: Options
     setup: Setup
+    transcript: Path | None = field(default=None, kw_only=True)
+
+
+@dataclass(frozen=True, eq=False)
+class Plan(Job):
+    """A job with its recording. A `pace` of None is as fast as it goes."""
+
     recording: Recording
     steps: range
     pace: float | None = None
-    transcript: Path | None = None
 
     @classmethod
     def of(

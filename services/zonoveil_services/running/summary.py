@@ -10,31 +10,34 @@ import numpy as np
 from zonoveil.analysis.disclosure import who_learns_what
 from zonoveil.analysis.hints import run_hints
 from zonoveil.analysis.scores import Track, pooled, score, score_zones
+from zonoveil.errors import InputError
 from zonoveil.logs.recording import Recording
 from zonoveil.logs.truth import Truth, Truths
 from zonoveil.models.ranges import UNTAGGED
 from zonoveil.scenario.file import Scenario
 from zonoveil.scenario.writing import write_truth
 from zonoveil.variants.choice import variant_for
-from zonoveil_services.network.folder import Options
-from zonoveil_services.running.plan import Costs, Plan
+from zonoveil_services.network.folder import Folder, Options, role_in
+from zonoveil_services.running.plan import Costs, Job, Plan
+from zonoveil_services.store.estimates import ESTIMATES
 from zonoveil_services.store.events import read_events
-from zonoveil_services.store.run_folder import FORMAT, SUMMARY, TRUTH, Results
+from zonoveil_services.store.run_folder import FORMAT, SUMMARY, TRUTH, Results, Run
 
 
 def write_summary(
-    out: Path, plan: Plan, truths: Truths, costs: Costs, in_process: bool
+    out: Path, job: Job, truths: Truths, costs: Costs, in_process: bool
 ) -> dict[str, Any]:
     """Score the estimates that are there, and write and return the summary."""
-    scenario, model = plan.scenario, plan.scenario.model
+    scenario, model = job.scenario, job.scenario.model
+    plan = job if isinstance(job, Plan) else None
     results = Results.read(out, model.states, scenario.public, truths)
-    _keep_truth(out, plan, results.tracks)
-    summary = describe(out, scenario, plan.options, results, plan.recording)
+    _keep_truth(out, job, results.tracks)
+    summary = describe(out, scenario, job.options, results, plan.recording if plan else None)
 
     steps = summary["scores"]["steps"] // len(model.tags)
-    summary["settings"] |= {"in_process": in_process, "pace": plan.pace}
+    summary["settings"] |= {"in_process": in_process, "pace": plan.pace if plan else None}
     summary |= {
-        "complete": steps == len(plan.steps),
+        "complete": plan is None or steps == len(plan.steps),
         "startup_s": round(costs.startup, 3),
         "duration_s": round(costs.duration, 3),
         "cpu_ms_per_step": {
@@ -47,14 +50,14 @@ def write_summary(
     return summary
 
 
-def _keep_truth(out: Path, plan: Plan, tracks: dict[str, Track]) -> None:
+def _keep_truth(out: Path, job: Job, tracks: dict[str, Track]) -> None:
     kept = {
         tag: Truth(track.times[known], track.truth[known], False)
         for tag, track in tracks.items()
         if (known := ~np.isnan(track.truth[:, 0])).any()
     }
     if kept:
-        write_truth(out / TRUTH, plan.scenario.model, kept)
+        write_truth(out / TRUTH, job.scenario.model, kept)
 
 
 def describe(
@@ -93,3 +96,16 @@ def describe(
             for tag, track in tracks.items()
         }
     return summary
+
+
+def read_run(path: Path) -> Run:
+    """Read a run's folder, or that of a query node, which may still be at work."""
+    if role_in(path) != "query":
+        return Run.read(path)
+    folder = Folder(path, "query")
+    if not (path / ESTIMATES).exists():
+        raise InputError.at(path, None, f"has no {ESTIMATES}. Has the query node run here?")
+    scenario = folder.scenario
+    results = Results.read(path, scenario.model.states, scenario.public, {})
+    summary = describe(path, scenario, folder.options, results, None)
+    return Run(path, summary | {"scenario": path.resolve().parent.name}, results)

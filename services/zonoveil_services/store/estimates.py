@@ -2,7 +2,10 @@
 
 import fcntl
 import json
+import logging
 from collections.abc import Iterator
+from contextlib import closing, suppress
+from itertools import count
 from pathlib import Path
 
 from zonoveil.errors import InputError
@@ -11,13 +14,15 @@ from zonoveil.roles import Estimate
 from zonoveil.roles.estimate import verdicts
 from zonoveil.scenario.file import Scenario
 from zonoveil_services.store.columns import CsvColumns
-from zonoveil_services.store.events import EventLog
+from zonoveil_services.store.events import EVENTS, EventLog
 from zonoveil_services.store.lines import LineFile
 
 ESTIMATES, OUTLINES = "estimates.csv", "outlines.jsonl"
 MOST_LOST = 10_000  # rows for one gap
 OUTLINED_TAGS = 4
 _OUTLINE_EVERY = 40  # steps
+
+log = logging.getLogger("zonoveil")
 
 
 def read_estimates(
@@ -45,19 +50,15 @@ class EstimateLog:
     def __init__(self, folder: Path, scenario: Scenario) -> None:
         self.path, self._scenario = folder / ESTIMATES, scenario
         self.columns = CsvColumns(scenario.model.states, scenario.public)
-        self._rows = LineFile(self.path)
-        try:
-            fcntl.flock(self._rows.file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise InputError.at(self.path, None, "another query node is writing here.") from None
+        if not has_columns(self.path, self.columns):
+            log.info("the columns have changed; the old estimates are in %s", set_aside(folder))
+        self._rows = _locked(self.path)
         self.last = self._resume()
         self._outlines, self._events = LineFile(folder / OUTLINES), EventLog(folder)
         self._outlines.mend()
 
     def _resume(self) -> list[Estimate]:
         header = self.columns.header
-        if not has_columns(self.path, self.columns):
-            raise InputError.at(self.path, 1, "has the columns of another scenario. Move it away.")
         if not (lines := self._rows.mend()):
             self._rows.write(header)
         try:
@@ -99,5 +100,26 @@ class EstimateLog:
 def has_columns(path: Path, columns: CsvColumns) -> bool:
     """Tell whether rows with these columns may follow what the file holds."""
     header = columns.header.encode()
-    with path.open("rb") as file:
+    with suppress(FileNotFoundError), path.open("rb") as file:
         return header.startswith(file.read(len(header)))
+    return True
+
+
+def set_aside(folder: Path) -> Path:
+    """Rename a folder's estimates and what goes with them, and return their new path."""
+    with closing(_locked(path := folder / ESTIMATES)):
+        free = next(f".old{n}" for n in count(1) if not path.with_suffix(f".old{n}.csv").exists())
+        for own in (folder / name for name in (OUTLINES, EVENTS, ESTIMATES)):
+            if own.exists():
+                own.rename(own.with_suffix(free + own.suffix))
+    return path.with_suffix(f"{free}.csv")
+
+
+def _locked(path: Path) -> LineFile:
+    lines = LineFile(path)
+    try:
+        fcntl.flock(lines.file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        lines.close()
+        raise InputError.at(path, None, "a query node is writing here. Stop it first.") from None
+    return lines

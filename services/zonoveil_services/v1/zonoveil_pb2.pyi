@@ -112,6 +112,82 @@ Global___Welcome: _TypeAlias = Welcome  # noqa: Y015
 class Receipt(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
 
+    CLOSED_STEP_FIELD_NUMBER: _builtins.int
+    closed_step: _builtins.int
+    """Feed only, while the sensor's steps are refused as too early or too late: where the others are."""
+    def __init__(
+        self,
+        *,
+        closed_step: _builtins.int | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_closed_step", b"_closed_step", "closed_step", b"closed_step"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_closed_step", b"_closed_step", "closed_step", b"closed_step"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__closed_step: _TypeAlias = _typing.Literal["closed_step"]  # noqa: Y015
+    _WhichOneofArgType__closed_step: _TypeAlias = _typing.Literal["_closed_step", b"_closed_step"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__closed_step) -> _WhichOneofReturnType__closed_step | None: ...
+
+Global___Receipt: _TypeAlias = Receipt  # noqa: Y015
+
+@_typing.final
+class Pulse(_message.Message):
+    """A sign of life. It says nothing about any reading, not even whether there was one."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ENTITY_FIELD_NUMBER: _builtins.int
+    AGE_S_FIELD_NUMBER: _builtins.int
+    LIVE_STEP_FIELD_NUMBER: _builtins.int
+    TROUBLE_FIELD_NUMBER: _builtins.int
+    entity: _builtins.str
+    """As the entity's folder is named."""
+    age_s: _builtins.float
+    live_step: _builtins.int
+    """A feeder with live input: its newest step, or else what is wrong with its clock."""
+    trouble: _builtins.str
+    def __init__(
+        self,
+        *,
+        entity: _builtins.str = ...,
+        age_s: _builtins.float = ...,
+        live_step: _builtins.int | None = ...,
+        trouble: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_live_step", b"_live_step", "live_step", b"live_step"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_live_step", b"_live_step", "age_s", b"age_s", "entity", b"entity", "live_step", b"live_step", "trouble", b"trouble"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__live_step: _TypeAlias = _typing.Literal["live_step"]  # noqa: Y015
+    _WhichOneofArgType__live_step: _TypeAlias = _typing.Literal["_live_step", b"_live_step"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__live_step) -> _WhichOneofReturnType__live_step | None: ...
+
+Global___Pulse: _TypeAlias = Pulse  # noqa: Y015
+
+@_typing.final
+class Pulses(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    PULSES_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def pulses(self) -> _containers.RepeatedCompositeFieldContainer[Global___Pulse]: ...
+    def __init__(
+        self,
+        *,
+        pulses: _abc.Iterable[Global___Pulse] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["pulses", b"pulses"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Pulses: _TypeAlias = Pulses  # noqa: Y015
+
+@_typing.final
+class StatusRequest(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
     def __init__(
         self,
     ) -> None: ...
@@ -121,7 +197,72 @@ class Receipt(_message.Message):
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
-Global___Receipt: _TypeAlias = Receipt  # noqa: Y015
+Global___StatusRequest: _TypeAlias = StatusRequest  # noqa: Y015
+
+@_typing.final
+class Status(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    @_typing.final
+    class SilentSEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        value: _builtins.float
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _builtins.float = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+    PULSES_FIELD_NUMBER: _builtins.int
+    LAST_STEP_FIELD_NUMBER: _builtins.int
+    AGE_S_FIELD_NUMBER: _builtins.int
+    ROWS_FIELD_NUMBER: _builtins.int
+    LOST_FIELD_NUMBER: _builtins.int
+    INCONSISTENT_FIELD_NUMBER: _builtins.int
+    SILENT_S_FIELD_NUMBER: _builtins.int
+    last_step: _builtins.int
+    age_s: _builtins.float
+    """Seconds by which the newest estimate is behind."""
+    rows: _builtins.int
+    """Rows since the query node started: all, and those with each of these statuses."""
+    lost: _builtins.int
+    inconsistent: _builtins.int
+    @_builtins.property
+    def pulses(self) -> _containers.RepeatedCompositeFieldContainer[Global___Pulse]: ...
+    @_builtins.property
+    def silent_s(self) -> _containers.ScalarMap[_builtins.str, _builtins.float]:
+        """For how long each sensor has been absent, or has had no range of any tag."""
+
+    def __init__(
+        self,
+        *,
+        pulses: _abc.Iterable[Global___Pulse] | None = ...,
+        last_step: _builtins.int | None = ...,
+        age_s: _builtins.float = ...,
+        rows: _builtins.int = ...,
+        lost: _builtins.int = ...,
+        inconsistent: _builtins.int = ...,
+        silent_s: _abc.Mapping[_builtins.str, _builtins.float] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_last_step", b"_last_step", "last_step", b"last_step"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_last_step", b"_last_step", "age_s", b"age_s", "inconsistent", b"inconsistent", "last_step", b"last_step", "lost", b"lost", "pulses", b"pulses", "rows", b"rows", "silent_s", b"silent_s"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__last_step: _TypeAlias = _typing.Literal["last_step"]  # noqa: Y015
+    _WhichOneofArgType__last_step: _TypeAlias = _typing.Literal["_last_step", b"_last_step"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__last_step) -> _WhichOneofReturnType__last_step | None: ...
+
+Global___Status: _TypeAlias = Status  # noqa: Y015
 
 @_typing.final
 class Reading(_message.Message):

@@ -40,6 +40,11 @@ class PeerServiceStub:
                 request_serializer=zonoveil__services_dot_v1_dot_zonoveil__pb2.Greeting.SerializeToString,
                 response_deserializer=zonoveil__services_dot_v1_dot_zonoveil__pb2.Welcome.FromString,
                 _registered_method=True)
+        self.Beat = channel.unary_unary(
+                '/zonoveil.v1.PeerService/Beat',
+                request_serializer=zonoveil__services_dot_v1_dot_zonoveil__pb2.Pulses.SerializeToString,
+                response_deserializer=zonoveil__services_dot_v1_dot_zonoveil__pb2.Receipt.FromString,
+                _registered_method=True)
 
 
 class PeerServiceServicer:
@@ -53,6 +58,13 @@ class PeerServiceServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def Beat(self, request, context):
+        """Twice a second, a caller says that it is alive, and passes on what its own callers have said.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
 
 def add_PeerServiceServicer_to_server(servicer, server):
     rpc_method_handlers = {
@@ -60,6 +72,11 @@ def add_PeerServiceServicer_to_server(servicer, server):
                     servicer.Greet,
                     request_deserializer=zonoveil__services_dot_v1_dot_zonoveil__pb2.Greeting.FromString,
                     response_serializer=zonoveil__services_dot_v1_dot_zonoveil__pb2.Welcome.SerializeToString,
+            ),
+            'Beat': grpc.unary_unary_rpc_method_handler(
+                    servicer.Beat,
+                    request_deserializer=zonoveil__services_dot_v1_dot_zonoveil__pb2.Pulses.FromString,
+                    response_serializer=zonoveil__services_dot_v1_dot_zonoveil__pb2.Receipt.SerializeToString,
             ),
     }
     generic_handler = grpc.method_handlers_generic_handler(
@@ -90,6 +107,33 @@ class PeerService:
             '/zonoveil.v1.PeerService/Greet',
             zonoveil__services_dot_v1_dot_zonoveil__pb2.Greeting.SerializeToString,
             zonoveil__services_dot_v1_dot_zonoveil__pb2.Welcome.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def Beat(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/zonoveil.v1.PeerService/Beat',
+            zonoveil__services_dot_v1_dot_zonoveil__pb2.Pulses.SerializeToString,
+            zonoveil__services_dot_v1_dot_zonoveil__pb2.Receipt.FromString,
             options,
             channel_credentials,
             insecure,
@@ -403,6 +447,11 @@ class QueryServiceStub:
                 request_serializer=zonoveil__services_dot_v1_dot_zonoveil__pb2.WatchRequest.SerializeToString,
                 response_deserializer=zonoveil__services_dot_v1_dot_zonoveil__pb2.Estimate.FromString,
                 _registered_method=True)
+        self.GetStatus = channel.unary_unary(
+                '/zonoveil.v1.QueryService/GetStatus',
+                request_serializer=zonoveil__services_dot_v1_dot_zonoveil__pb2.StatusRequest.SerializeToString,
+                response_deserializer=zonoveil__services_dot_v1_dot_zonoveil__pb2.Status.FromString,
+                _registered_method=True)
 
 
 class QueryServiceServicer:
@@ -450,6 +499,13 @@ class QueryServiceServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def GetStatus(self, request, context):
+        """Says who is alive and how old the newest estimate is. It holds no position and no verdict.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
 
 def add_QueryServiceServicer_to_server(servicer, server):
     rpc_method_handlers = {
@@ -482,6 +538,11 @@ def add_QueryServiceServicer_to_server(servicer, server):
                     servicer.Watch,
                     request_deserializer=zonoveil__services_dot_v1_dot_zonoveil__pb2.WatchRequest.FromString,
                     response_serializer=zonoveil__services_dot_v1_dot_zonoveil__pb2.Estimate.SerializeToString,
+            ),
+            'GetStatus': grpc.unary_unary_rpc_method_handler(
+                    servicer.GetStatus,
+                    request_deserializer=zonoveil__services_dot_v1_dot_zonoveil__pb2.StatusRequest.FromString,
+                    response_serializer=zonoveil__services_dot_v1_dot_zonoveil__pb2.Status.SerializeToString,
             ),
     }
     generic_handler = grpc.method_handlers_generic_handler(
@@ -646,6 +707,33 @@ class QueryService:
             '/zonoveil.v1.QueryService/Watch',
             zonoveil__services_dot_v1_dot_zonoveil__pb2.WatchRequest.SerializeToString,
             zonoveil__services_dot_v1_dot_zonoveil__pb2.Estimate.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def GetStatus(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/zonoveil.v1.QueryService/GetStatus',
+            zonoveil__services_dot_v1_dot_zonoveil__pb2.StatusRequest.SerializeToString,
+            zonoveil__services_dot_v1_dot_zonoveil__pb2.Status.FromString,
             options,
             channel_credentials,
             insecure,

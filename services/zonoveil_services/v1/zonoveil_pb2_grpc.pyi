@@ -60,6 +60,8 @@ class PeerServiceStub:
     def __new__(cls, channel: _aio.Channel) -> PeerServiceAsyncStub: ...
     Greet: _grpc.UnaryUnaryMultiCallable[_zonoveil_pb2.Greeting, _zonoveil_pb2.Welcome]
     """Compares settings, and fails with FAILED_PRECONDITION, naming the difference."""
+    Beat: _grpc.UnaryUnaryMultiCallable[_zonoveil_pb2.Pulses, _zonoveil_pb2.Receipt]
+    """Twice a second, a caller says that it is alive, and passes on what its own callers have said."""
 
 @_typing.type_check_only
 class PeerServiceAsyncStub(PeerServiceStub):
@@ -68,6 +70,8 @@ class PeerServiceAsyncStub(PeerServiceStub):
     def __init__(self, channel: _aio.Channel) -> None: ...
     Greet: _aio.UnaryUnaryMultiCallable[_zonoveil_pb2.Greeting, _zonoveil_pb2.Welcome]  # type: ignore[assignment]
     """Compares settings, and fails with FAILED_PRECONDITION, naming the difference."""
+    Beat: _aio.UnaryUnaryMultiCallable[_zonoveil_pb2.Pulses, _zonoveil_pb2.Receipt]  # type: ignore[assignment]
+    """Twice a second, a caller says that it is alive, and passes on what its own callers have said."""
 
 class PeerServiceServicer(metaclass=_abc_1.ABCMeta):
     """Served by every entity."""
@@ -79,6 +83,14 @@ class PeerServiceServicer(metaclass=_abc_1.ABCMeta):
         context: _ServicerContext,
     ) -> _typing.Union[_zonoveil_pb2.Welcome, _abc.Awaitable[_zonoveil_pb2.Welcome]]:
         """Compares settings, and fails with FAILED_PRECONDITION, naming the difference."""
+
+    @_abc_1.abstractmethod
+    def Beat(
+        self,
+        request: _zonoveil_pb2.Pulses,
+        context: _ServicerContext,
+    ) -> _typing.Union[_zonoveil_pb2.Receipt, _abc.Awaitable[_zonoveil_pb2.Receipt]]:
+        """Twice a second, a caller says that it is alive, and passes on what its own callers have said."""
 
 def add_PeerServiceServicer_to_server(servicer: PeerServiceServicer, server: _typing.Union[_grpc.Server, _aio.Server]) -> None: ...
 
@@ -187,6 +199,8 @@ class QueryServiceStub:
     """Returns the newest estimate, with its outline, or NOT_FOUND before the first."""
     Watch: _grpc.UnaryStreamMultiCallable[_zonoveil_pb2.WatchRequest, _zonoveil_pb2.Estimate]
     """Streams every estimate in order: the stored ones, then each new one."""
+    GetStatus: _grpc.UnaryUnaryMultiCallable[_zonoveil_pb2.StatusRequest, _zonoveil_pb2.Status]
+    """Says who is alive and how old the newest estimate is. It holds no position and no verdict."""
 
 @_typing.type_check_only
 class QueryServiceAsyncStub(QueryServiceStub):
@@ -204,6 +218,8 @@ class QueryServiceAsyncStub(QueryServiceStub):
     """Returns the newest estimate, with its outline, or NOT_FOUND before the first."""
     Watch: _aio.UnaryStreamMultiCallable[_zonoveil_pb2.WatchRequest, _zonoveil_pb2.Estimate]  # type: ignore[assignment]
     """Streams every estimate in order: the stored ones, then each new one."""
+    GetStatus: _aio.UnaryUnaryMultiCallable[_zonoveil_pb2.StatusRequest, _zonoveil_pb2.Status]  # type: ignore[assignment]
+    """Says who is alive and how old the newest estimate is. It holds no position and no verdict."""
 
 class QueryServiceServicer(metaclass=_abc_1.ABCMeta):
     @_abc_1.abstractmethod
@@ -254,5 +270,13 @@ class QueryServiceServicer(metaclass=_abc_1.ABCMeta):
         context: _ServicerContext,
     ) -> _typing.Union[_abc.Iterator[_zonoveil_pb2.Estimate], _abc.AsyncIterator[_zonoveil_pb2.Estimate]]:
         """Streams every estimate in order: the stored ones, then each new one."""
+
+    @_abc_1.abstractmethod
+    def GetStatus(
+        self,
+        request: _zonoveil_pb2.StatusRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_zonoveil_pb2.Status, _abc.Awaitable[_zonoveil_pb2.Status]]:
+        """Says who is alive and how old the newest estimate is. It holds no position and no verdict."""
 
 def add_QueryServiceServicer_to_server(servicer: QueryServiceServicer, server: _typing.Union[_grpc.Server, _aio.Server]) -> None: ...

@@ -91,8 +91,8 @@ function drawTags(scene, state) {
 function drawStatus(state) {
   const last = state.history.at(-1);
   byId("now").textContent = last ? `${clock(last.time)} · ${state.current ? last.status : "old"}` : "";
-  showAlert(state.current ? "" : last ? `The newest estimate is ${Math.round(state.age)} s old.` : "Waiting for estimates.",
-    ...state.troubles);
+  const age = last ? `The newest estimate is ${Math.round(state.age)} s old.` : "Waiting for estimates.";
+  byId("alert").textContent = [...(state.current ? [] : [age]), ...state.troubles].join(" ");
   byId("entities").replaceChildren(...state.entities.map(({ role, name, state: word }) => {
     const who = role === "query" ? "query node" : `${role} ${name}`.trim();
     return html("li", word === "up" ? who : `${who}: ${word}`, { class: word });
@@ -107,10 +107,6 @@ function drawStatus(state) {
   }));
 }
 
-function showAlert(...sentences) {
-  byId("alert").textContent = [...new Set(sentences)].join(" ").trim();
-}
-
 function draw(scene, state) {
   document.body.classList.toggle("old", !state.current);
   byId("title").textContent = scene.title;
@@ -121,7 +117,7 @@ function draw(scene, state) {
 }
 
 async function follow() {
-  const load = async (path) => (await fetch(path, { signal: AbortSignal.timeout(3000) })).json();
+  const load = async (path) => (await fetch(path, { signal: AbortSignal.timeout(5000) })).json();
   let scene = null, shown = null;
   for (;;) {
     try {
@@ -131,7 +127,7 @@ async function follow() {
     } catch {
       if (shown) draw(shown[0], { ...shown[1], current: false });
       scene = null;
-      showAlert("The viewer does not answer. Nothing here is current.");
+      byId("alert").textContent = "The viewer does not answer. Nothing here is current.";
     }
     await new Promise((resolve) => setTimeout(resolve, scene ? 200 : 1000));
   }

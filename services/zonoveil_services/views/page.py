@@ -14,6 +14,7 @@ from zonoveil.errors import InputError
 from zonoveil.logs.truth import Truths
 from zonoveil_services.errors import Failure, Stopped
 from zonoveil_services.network.folder import Folder
+from zonoveil_services.views.metrics import metrics
 from zonoveil_services.views.scene import Scene
 
 _FILES = {
@@ -76,7 +77,9 @@ class _Handler(BaseHTTPRequestHandler):
             "/scene": scene.room,
             "/state": lambda: scene.state(dict(parse_qsl(query)).get("tag")),
         }
-        if not _is_direct(self.headers.get("Host", "")):
+        if path == "/metrics":  # Prometheus comes by name, and gets no estimate
+            self._send(metrics(scene.health()), "text/plain; version=0.0.4")
+        elif not _is_direct(self.headers.get("Host", "")):
             self.send_error(HTTPStatus.FORBIDDEN, "Open this page as localhost, or by IP address")
         elif path in answers:
             self._send(json.dumps(answers[path]()).encode(), "application/json")

@@ -15,9 +15,10 @@ from zonoveil_services.errors import Stopped
 from zonoveil_services.network import wire
 from zonoveil_services.network.folder import Folder
 from zonoveil_services.network.link import Link
-from zonoveil_services.network.roster import SERVERS
+from zonoveil_services.network.pulses import behind_step
 from zonoveil_services.network.watch import watch
 from zonoveil_services.v1 import zonoveil_pb2 as pb
+from zonoveil_services.views.health import Health, ask, current_for, judge
 
 _HISTORY = 300  # steps on the page
 
@@ -32,6 +33,7 @@ class Scene:
         self._newest: list[pb.Estimate] = []
         self._newest_at = 0.0
         self._outlined: dict[str, tuple[float, pb.Estimate]] = {}
+        self._health = 0.0, judge(viewer, None)
         self._asking = threading.Lock()
 
     def close(self) -> None:
@@ -86,29 +88,41 @@ class Scene:
             "outline": wire.read_matrix(latest.outline).tolist(),
             "latency": latest.latency_s,
             "sightings": [[s.sender, s.ciphertexts, s.bytes, s.digest] for s in sightings],
-        } | self._health(latest)
+        } | self._standing()
 
-    def _health(self, latest: pb.Estimate) -> dict[str, Any]:
-        scenario, age = self._viewer.scenario, time.monotonic() - self._newest_at
-        flowing = self._link.up and age < 1 + 2 * (scenario.deadline + scenario.model.step)
-        heard, senders = set(latest.heard), {sighting.sender for sighting in latest.sightings}
-        alive = {"sensor": heard.__contains__, "manager": senders.__contains__}
-        entities = [
-            {
-                "role": entity.role,
-                "name": entity.name,
-                "state": "up"
-                if (
-                    self._link.up
-                    if entity.role == "query"
-                    else flowing and alive.get(entity.role, lambda _: True)(entity.name)
-                )
-                else "down",
-            }
-            for entity in self._viewer.roster.values()
-            if entity.role in SERVERS
-        ]
-        return {"current": flowing, "age": age, "entities": entities, "troubles": []}
+    def health(self) -> Health:
+        """Ask at most twice a second."""
+        with self._asking, suppress(Stopped):
+            if time.monotonic() > self._health[0] + 0.5:
+                status = ask(self._link) or (self._own_status() if self._link.up else None)
+                self._health = time.monotonic(), judge(self._viewer, status)
+        return self._health[1]
+
+    def _own_status(self) -> pb.Status | None:
+        """A query node of the first release gives none, but its estimates tell much the same."""
+        if (
+            not self._newest
+            or self._link.call("GetPublicKey", pb.PublicKeyRequest(), retry=False) is None
+        ):
+            return None
+        newest, age = self._newest[0], time.monotonic() - self._newest_at
+        alive = behind_step(self._viewer, newest)
+        return pb.Status(
+            pulses=[pb.Pulse(entity=e, age_s=age) for e in alive], last_step=newest.step, age_s=age
+        )
+
+    def _standing(self) -> dict[str, Any]:
+        health, roster = self.health(), self._viewer.roster
+        age = max(health.age_s or 0, time.monotonic() - self._newest_at)
+        return {
+            "current": health.current and age < current_for(self._viewer),
+            "age": age,
+            "troubles": [one for one in health.problems if not one.startswith(health.staleness)],
+            "entities": [
+                {"role": roster[entity].role, "name": roster[entity].name, "state": state}
+                for entity, state in health.entities.items()
+            ],
+        }
 
     def _rows(self, tag: str, messages: list[pb.Estimate]) -> list[dict[str, Any]]:
         times = np.array([message.time_s for message in messages])

@@ -1,0 +1,35 @@
+"""The flags of live input, for `feed`, `run` and `import` alike."""
+
+from argparse import ArgumentParser, Namespace
+
+from zonoveil.errors import InputError
+from zonoveil.logs.text import Notes
+from zonoveil.models import RangeModel
+from zonoveil.scenario.file import Scenario
+from zonoveil_services.commands.arguments import hints_of, positive
+from zonoveil_services.running.listening import Listening
+from zonoveil_services.running.ports import Port, Source
+
+
+def port_flags(command: ArgumentParser, purpose: str) -> None:
+    add = command.add_argument
+    add("--serial", metavar="PORT", help=purpose)
+    add("--baud", type=positive(int), default=115200, help="default: %(default)s")
+    add(
+        "--send", action="append", default=[], metavar="TEXT", help="starts the device, as les does"
+    )
+
+
+def source_of(arguments: Namespace) -> Source:
+    if arguments.serial:
+        return Port(arguments.serial, arguments.baud, arguments.send)
+    if arguments.send:
+        raise InputError("--send writes to a device, so it needs --serial PORT.")
+    return Source()
+
+
+def listen_for(scenario: Scenario, arguments: Namespace) -> Listening:
+    """Open the live input of a scenario."""
+    if not isinstance(model := scenario.model, RangeModel):
+        raise InputError("Live input is ranges. For a linear plant, call the sensors' Feed RPC.")
+    return Listening(source_of(arguments), model.sensors, hints_of(arguments), Notes())

@@ -1,0 +1,36 @@
+"""`zonoveil report`."""
+
+from argparse import ArgumentParser, Namespace
+from collections.abc import Collection
+from itertools import count
+from pathlib import Path
+
+from zonoveil.errors import InputError
+from zonoveil_services.commands.arguments import chosen_tags
+from zonoveil_services.running.summary import read_run
+from zonoveil_services.store.run_folder import Run
+
+
+def report_flags(command: ArgumentParser) -> None:
+    add = command.add_argument
+    add("runs", nargs="+", type=Path, metavar="RUN", help="a run's folder, or a query node's")
+    add("--out", type=Path, metavar="FILE", help="default: a new comparison.html")
+    add("--tag", action="append", metavar="NAME", help="draw this tag (default: the first few)")
+
+
+def report(arguments: Namespace) -> None:
+    fresh = (Path(f"comparison-{n}.html" if n > 1 else "comparison.html") for n in count(1))
+    path = arguments.out or next(path for path in fresh if not path.exists())
+    if path.is_dir() or path.suffix.lower() not in (".html", ".htm"):
+        raise InputError.at(path, None, "--out needs the name of an .html file.")
+    runs = [read_run(folder) for folder in arguments.runs]
+    known = list(dict.fromkeys(tag for run in runs for tag in run.results.tracks))
+    save_report(path, runs, chosen_tags(arguments, known) if arguments.tag else ())
+    print(f"Wrote {path}.")
+
+
+def save_report(path: Path, runs: list[Run], tags: Collection[str] = ()) -> None:
+    from zonoveil_services.views.report import write_report  # matplotlib is slow to load
+
+    path.parent.mkdir(parents=True, exist_ok=True)
+    write_report(path, runs, tags)

@@ -1,0 +1,107 @@
+"""Slow machines, jumping clocks and puzzling devices, on a clock that the test moves."""
+
+import os
+import pty
+import re
+import threading
+import time
+from types import SimpleNamespace
+
+import pytest
+
+from tests.integration.device import ANCHORS, les
+from tests.integration.rig import eventually
+from tests.scenes import plan_of, write_room
+from zonoveil.logs.columns import Hints
+from zonoveil.logs.formats.sweep import Range, Sweep
+from zonoveil.logs.text import Notes
+from zonoveil_services.entities.backlog import Backlog
+from zonoveil_services.running.listening import Heard, Listening
+from zonoveil_services.running.live import LiveFeed
+from zonoveil_services.running.ports import Port
+
+
+@pytest.fixture
+def clock(monkeypatch):
+    now = SimpleNamespace(steady=0.0, offset=1.7e9)
+    fake = SimpleNamespace(
+        monotonic=lambda: now.steady,
+        clock_gettime=lambda _: now.steady,
+        time=lambda: now.steady + now.offset,
+        CLOCK_MONOTONIC=0,
+    )
+    for module in ("entities.backlog", "running.clocks", "running.live"):
+        monkeypatch.setattr(f"zonoveil_services.{module}.time", fake)
+    return now
+
+
+def lags(clock, cost, live, outage=0):
+    """Steps come ten times a second for a minute, and each takes `cost` seconds."""
+    backlog, arrived, found = Backlog(lambda: live), 0, []
+    while clock.steady < 60:
+        now, clock.steady = clock.steady, arrived / 10
+        while clock.steady <= now:
+            backlog.put(arrived)
+            arrived += 1
+            clock.steady = arrived / 10
+        clock.steady = now
+        if backlog and now >= outage:
+            found.append((step := backlog.take()[0], now - step / 10))
+        clock.steady += cost
+    return dict(found)
+
+
+def test_a_slow_machine_prefers_the_newest_live_step_and_says_so_once(clock, caplog):
+    found = lags(clock, 0.25, live=True)
+    assert (max(found.values()) < 2.5, sorted(found.values())[len(found) // 2] < 0.2) == (
+        True,
+        True,
+    )
+    assert len(caplog.records) == 1
+    assert re.search(r"dropped [1-9]\d* step", caplog.text)
+
+
+@pytest.mark.parametrize(("cost", "live", "outage"), [(0.25, False, 0), (0.04, True, 20)])
+def test_a_replay_and_a_backlog_that_can_be_worked_off_lose_nothing(
+    clock, caplog, cost, live, outage
+):
+    found = lags(clock, cost, live, outage)
+    assert (list(found), caplog.text) == (list(range(len(found))), "")
+
+
+def test_stamps_do_not_follow_a_jump_of_this_machines_clock(clock, caplog, tmp_path):
+    def sweeps(stopping, patience):
+        for tick in range(30):
+            clock.steady, clock.offset = tick / 10 + 0.05, 1.7e9 + 3600 * (10 <= tick < 20)
+            yield Heard(Sweep([Range("A", 3.0)]), clock.steady, 1)
+            troubles.append(feeder.trouble)
+
+    steps, troubles = [], []
+    setup = plan_of(write_room(tmp_path)).setup
+    feeder = SimpleNamespace(setup=setup, sensor="A", put=steps.extend, refused=None, trouble="")
+    listening = SimpleNamespace(sweeps=sweeps, notes=Notes(), source=SimpleNamespace(name="port"))
+    LiveFeed(listening, [feeder], 1).run(threading.Event())
+    assert [(step - 17 * 10**9, len(own)) for step, own in steps] == [(k, 1) for k in range(1, 31)]
+    assert [bool(trouble) for trouble in troubles] == [False] * 10 + [True] * 10 + [False] * 10
+    before, after = (time.strftime("%H:%M:%S", time.localtime(1.7e9 + s)) for s in (1, 3601))
+    assert re.search(f"jumped from .*{before} to .*{after}", caplog.text)
+
+
+@pytest.mark.parametrize(
+    ("text", "hint"),
+    [
+        (b"", "It is silent. Is it the right port? A DWM1001 needs --send les."),
+        (b"\xf8\x80\xfe" * 9, "It speaks no known form. Check --baud"),
+        (b"POS,1.00,2.00,0.50,80\r\n", "Use `lec` or `les`"),
+        (les((3, 2)).replace(b"0", b"7"), "Are its anchors those of the scenario?"),
+    ],
+)
+def test_a_port_without_ranges_gets_a_hint(monkeypatch, caplog, text, hint):
+    monkeypatch.setattr("zonoveil_services.running.listening._PATIENCE", 0.5)
+    (device, port), stopping = pty.openpty(), threading.Event()
+    sweeps = Listening(Port(os.ttyname(port), 9600), ANCHORS, Hints(), Notes()).sweeps(
+        stopping, 0.05
+    )
+    eventually(lambda: next(sweeps) or (os.write(device, text), caplog.text)[1], pause=0)
+    stopping.set()
+    assert hint in caplog.text
