@@ -4,6 +4,11 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 ZONOVEIL := $(BIN)/zonoveil
 GENERATED ?= .
+FLOORS := $(VENV)/floors
+# Generated code refuses a runtime that is older than its generator, so this one is old. It needs
+# Python 3.11 or 3.12; without it, only `make proto` and its test are missing.
+PROTOC := $(VENV)/protoc
+PROTOC_RELEASE := grpcio-tools==1.62.3
 
 # Each entity is a process of its own, and would compile the whole package anew.
 unexport PYTHONDONTWRITEBYTECODE
@@ -12,8 +17,8 @@ unexport PYTHONDONTWRITEBYTECODE
 export SCENARIO SET
 CHOICE = $(if $(SCENARIO),"$$SCENARIO") $(if $(SET),--set "$$SET")
 
-.PHONY: help run-protocol1 run-protocol2 paper bench data test test-long test-deploy lint proto \
-	scenarios deploy-files clean
+.PHONY: help run-protocol1 run-protocol2 paper bench data test test-long test-floors test-deploy \
+	lint proto scenarios deploy-files clean
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z0-9-]+:.*## / {printf "  %-14s %s\n", $$1, $$2}' Makefile
@@ -39,10 +44,15 @@ data: $(VENV)/installed ## Download the paper's recording as the scenario nesl
 	@$(ZONOVEIL) data
 
 test: $(VENV)/installed-dev ## Run the tests
+	-@$(MAKE) --silent $(PROTOC)/installed
 	$(BIN)/pytest -n auto --dist worksteal $(ARGS)
 
-test-long: $(VENV)/installed-dev ## Play whole recordings; most need ZONOVEIL_DATA
+test-long: $(VENV)/installed-dev ## Wait out faults, and play whole recordings
 	$(BIN)/pytest -n auto --dist worksteal -m long $(ARGS)
+
+test-floors: $(FLOORS)/installed ## Run the tests on the oldest dependencies allowed
+	$(FLOORS)/bin/pytest -n auto --dist worksteal --ignore tests/test_generated.py \
+		--ignore tests/release/test_mixed.py $(ARGS)
 
 test-deploy: $(VENV)/installed-dev ## Run the container tests; they need a Docker engine
 	if docker info >/dev/null 2>&1; then PYTHON=$(BIN)/python deploy/offline.sh $(VENV)/wheels; fi
@@ -54,8 +64,8 @@ lint: $(VENV)/installed-dev ## Check style, types and import directions
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 
-proto: $(VENV)/installed-dev ## Regenerate the gRPC code from proto/
-	PATH="$(abspath $(BIN)):$$PATH" python -m grpc_tools.protoc \
+proto: $(VENV)/installed-dev $(PROTOC)/installed ## Regenerate the gRPC code from proto/
+	PATH="$(abspath $(BIN)):$$PATH" $(PROTOC)/bin/python -m grpc_tools.protoc \
 		-Izonoveil_services/v1=proto/zonoveil/v1 \
 		$(foreach kind,python grpc_python mypy mypy_grpc,--$(kind)_out=$(GENERATED)/services) \
 		zonoveil_services/v1/zonoveil.proto
@@ -78,4 +88,15 @@ $(VENV)/installed: pyproject.toml
 
 $(VENV)/installed-dev: $(VENV)/installed
 	@$(BIN)/pip install --quiet --editable '.[dev]'
+	@touch $@
+
+$(PROTOC)/installed:
+	@$(PYTHON) -m venv $(PROTOC)
+	@$(PROTOC)/bin/pip install --quiet --only-binary :all: $(PROTOC_RELEASE)
+	@touch $@
+
+$(FLOORS)/installed: pyproject.toml
+	@$(PYTHON) -m venv --clear $(FLOORS)
+	@sed -n '/^dependencies/,/^]/s/ *"\(.*\)>=\(.*\)",/\1==\2/p' pyproject.toml >$(FLOORS)/pins.txt
+	@$(FLOORS)/bin/pip install --quiet --constraint $(FLOORS)/pins.txt --editable '.[test]'
 	@touch $@

@@ -1,5 +1,6 @@
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -8,6 +9,8 @@ from tests.scenes import REPOSITORY
 
 @pytest.mark.parametrize("target", ["proto", "scenarios", "deploy-files"])
 def test_generated_files_are_not_stale(tmp_path, target):
+    if target == "proto" and not Path(sys.prefix, "protoc", "installed").exists():
+        pytest.skip("the generator is not installed; `make test` does that on Python 3.11 or 3.12")
     for folder in ("services", "deploy"):
         (tmp_path / folder).mkdir()
     ready = [f"--assume-old={sys.prefix}/installed{extra}" for extra in ("", "-dev")]

@@ -28,6 +28,7 @@ from zonoveil_services.network.folder import Folder
 from zonoveil_services.v1 import zonoveil_pb2 as pb
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("protocol", "victims"),
     [
@@ -101,6 +102,7 @@ def test_a_viewer_that_reads_nothing_holds_up_nobody(tmp_path):
         assert [next(idle).step for _ in range(500)] == list(range(500))
 
 
+@pytest.mark.long
 def test_no_fault_and_no_stranger_turns_a_maybe_into_clear(tmp_path):
     """Tag a never leaves the zone, and b never comes near it."""
     tags = {"a": still(7, 5), "b": still(1, 1)}

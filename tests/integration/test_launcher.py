@@ -81,6 +81,7 @@ def test_no_process_outlives_the_launcher(launch, tmp_path, number):
     assert number == signal.SIGKILL or (launcher.returncode, "stopped early" in output) == (1, True)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("victim", "status"), [("sensor-b", 0), ("aggregator", 1)])
 def test_a_death_is_named_and_only_a_sensors_is_survived(launch, tmp_path, victim, status):
     launcher = launch("--out=run", "--pace=2", "--steps=80", "--key-bits=512")

@@ -96,6 +96,7 @@ def test_import_records_from_a_device_that_is_printing_already_and_leaves_it_on(
     assert 1.5 < float(rows[-1]["time_s"]) - float(rows[0]["time_s"]) < 3
 
 
+@pytest.mark.long
 def test_status_the_page_and_the_metrics_follow_a_stall_a_quiet_device_and_each_death(
     zonoveil, tmp_path
 ):
@@ -172,6 +173,7 @@ def feeding(tmp_path, *folders):
     return feed
 
 
+@pytest.mark.long
 def test_a_clock_that_jumps_or_is_behind_is_named_with_both_times_and_may_come_back(
     zonoveil, tmp_path, caplog
 ):

@@ -51,6 +51,7 @@ def tracks(tmp_path):
     return first, second
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("protocol", "kind"), [(1, "constrained"), (2, "constrained"), (1, "zones")]
 )

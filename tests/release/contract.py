@@ -5,6 +5,8 @@ import importlib
 import inspect
 import pkgutil
 
+from google.protobuf.descriptor_pb2 import FileDescriptorProto
+
 import zonoveil
 from zonoveil_services.v1 import zonoveil_pb2 as pb
 
@@ -72,10 +74,11 @@ def wire_fields():
             yield f"field {message.name}.{field.name} = {field.number}, {rule} {kind}"
         for enum in message.enum_types:
             yield from (f"enum {enum.full_name}.{v.name} = {v.number}" for v in enum.values)
-    for service in pb.DESCRIPTOR.services_by_name.values():
-        for rpc in service.methods:
-            answer = "stream " * rpc.server_streaming + rpc.output_type.name
-            yield f"rpc {rpc.full_name}({rpc.input_type.name}) returns {answer}"
+    for service in FileDescriptorProto.FromString(pb.DESCRIPTOR.serialized_pb).service:
+        for rpc in service.method:
+            given, answer = (name.rpartition(".")[2] for name in (rpc.input_type, rpc.output_type))
+            name = f"{pb.DESCRIPTOR.package}.{service.name}.{rpc.name}"
+            yield f"rpc {name}({given}) returns {'stream ' * rpc.server_streaming}{answer}"
 
 
 def facts(parser):

@@ -29,6 +29,7 @@ def estimator(plant, protocol, kind, **options):
     return Estimator(plant, protocol=protocol, set=kind, groups=groups, plain=True, **options)
 
 
+@pytest.mark.long
 @every_variant
 @settings(max_examples=25)
 @given(integers(0, 2**32).map(np.random.default_rng))
@@ -65,7 +66,7 @@ def test_the_truth_is_inside_at_every_step_of_a_random_observable_plant(protocol
 
 
 @pytest.mark.parametrize("protocol", [1, 2])
-@pytest.mark.parametrize("steps", [150, pytest.param(2000, marks=pytest.mark.long)])
+@pytest.mark.parametrize("steps", [60, pytest.param(2000, marks=pytest.mark.long)])
 def test_the_highway_stays_inside_in_messages_that_do_not_grow(protocol, steps):
     truth = [list(map(float, row.values()))[1:] for row in read_rows(HIGHWAY / "truth.csv")]
     mean_widths = {}

@@ -38,6 +38,7 @@ class Multipliers:
     def __init__(self) -> None:
         self._solvers: list[Any] = []
         self._entries: Entries | None = None
+        self._radii = np.zeros(0)
 
     def suggest(self, costs: Matrix, entries: Entries, sizes: Vector, radii: Vector) -> Matrix:
         """An infinite radius leaves a row out. `costs` may change only along with `entries`."""
@@ -51,14 +52,16 @@ class Multipliers:
         import highspy  # here, so that a sensor never loads it
 
         found = np.full((len(costs), len(radii)), np.nan)
-        columns, rows = (np.arange(len(own), dtype=np.int32) for own in (sizes, radii))
+        columns, fresh = np.arange(len(sizes), dtype=np.int32), entries is not self._entries
+        changed = [] if fresh else np.flatnonzero(radii != self._radii).tolist()
         self._solvers = self._solvers or [_set(highspy.Highs(), _OPTIONS) for _ in costs]
         for solver, cost, multipliers in zip(self._solvers, costs, found):
             norm = np.abs(cost).max() or 1.0
-            if entries is not self._entries:
-                _load(highspy, solver, cost / norm, entries, len(radii))
+            if fresh:
+                _load(highspy, solver, cost / norm, entries, radii)
             solver.changeColsBounds(len(columns), columns, -sizes, sizes)
-            solver.changeRowsBounds(len(rows), rows, -radii, radii)
+            for row in changed:
+                solver.changeRowBounds(row, -radii[row], radii[row])
 
             for attempt in _ATTEMPTS:
                 _set(solver, attempt | {"time_limit": solver.getRunTime() + _PATIENCE})
@@ -67,7 +70,7 @@ class Multipliers:
                     multipliers[:] = norm * np.asarray(solver.getSolution().row_dual)
                     break
                 solver.clearSolver()
-        self._entries = entries
+        self._entries, self._radii = entries, radii
         return found
 
 
@@ -77,14 +80,15 @@ def _set(solver: Any, options: Mapping[str, object]) -> Any:
     return solver
 
 
-def _load(highspy: Any, solver: Any, cost: Vector, entries: Entries, height: int) -> None:
+def _load(highspy: Any, solver: Any, cost: Vector, entries: Entries, radii: Vector) -> None:
     """A matrix of the same shape as the last one starts from that one's basis."""
+    height = len(radii)
     same = (solver.getNumCol(), solver.getNumRow()) == (len(cost), height)
     basis, starts = solver.getBasis(), np.searchsorted(entries.rows, np.arange(height))
     solver.passModel(
         *(len(cost), height, len(entries.values)),
         *(int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMaximize), 0.0),
-        *(cost, 0 * cost, 0 * cost, np.zeros(height), np.zeros(height)),
+        *(cost, 0 * cost, 0 * cost, -radii, radii),
         *(starts.astype(np.int32), entries.columns.astype(np.int32), entries.values),
         np.zeros(len(cost), dtype=np.int32),
     )
