@@ -1,6 +1,9 @@
 """Entities of the first release work beside today's."""
 
+import os
+import shutil
 import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -13,7 +16,7 @@ from tests.scenes import (
     TRIANGLE,
     VARIANTS,
     bounds_of,
-    play,
+    read_rows,
     write_room,
 )
 
@@ -33,6 +36,15 @@ def release(tmp_path_factory):
     return f"{folder / 'common'}:{folder / 'services'}"
 
 
+def play_alone(import_path, folder, protocol, kind, out):
+    scenario = shutil.copytree(folder, out) / "scenario.toml"
+    scenario.write_text(scenario.read_text().replace("[zones]", ""))  # empty, but a newer key
+    command = [sys.executable, "-P", "-m", "zonoveil_services", "run", scenario, f"--out={out}"]
+    command += [f"--protocol={protocol}", f"--set={kind}", "--steps=10", "--plain", "--in-process"]
+    subprocess.run(command, env=os.environ | {"PYTHONPATH": import_path}, check=True)
+    return read_rows(out / "estimates.csv")
+
+
 def case(scene, protocol, kind):
     quick = (scene, protocol, kind) == ("room", 1, "constrained")
     return pytest.param(scene, protocol, kind, marks=[] if quick else [pytest.mark.long])
@@ -46,7 +58,7 @@ def case(scene, protocol, kind):
 def test_every_other_entity_may_be_of_the_first_release(
     release, tmp_path, monkeypatch, scene, protocol, kind, half
 ):
-    folder = write_room(tmp_path, anchors=TRIANGLE) if scene == "room" else HIGHWAY
+    folder = write_room(tmp_path / "room", anchors=TRIANGLE) if scene == "room" else HIGHWAY
     with Rig(tmp_path / "rig", folder, protocol, kind) as rig:
         for index, entity in enumerate(rig.processes.entities):
             with monkeypatch.context() as patch:
@@ -57,6 +69,9 @@ def test_every_other_entity_may_be_of_the_first_release(
         for step in range(10):
             rig.feed(1)
             eventually(lambda step=step: rig.latest().step == step)
-    ours = play(folder, protocol, kind, steps=10)
-    expected = [[e.bounds.lower for e in ours], [e.bounds.upper for e in ours]]
-    assert np.allclose(bounds_of(rig.rows(), rig.plan.setup.model.states), expected, atol=0.02)
+
+    # The query node does the tightening, so the bounds are those of its release.
+    old = list(rig.processes.entities).index("query") % 2 == half
+    alone = play_alone(release if old else "", folder, protocol, kind, tmp_path / "alone")
+    states = rig.plan.setup.model.states
+    assert np.allclose(bounds_of(rig.rows(), states), bounds_of(alone, states), atol=0.02)
