@@ -88,9 +88,8 @@ class Exposure:
             inner = [
                 i for i, v in enumerate(values) if start <= first[v] <= last[v] < start + window
             ]
-            for index, share in zip(
-                inner, self._leverage(matrix[:, inner]) if self._blurred else ()
-            ):
+            shares = self._leverage(matrix[:, inner]) if self._blurred else ()
+            for index, share in zip(inner, shares):
                 if share < 0.99 and found[values[index]] == "unproven":
                     found[values[index]] = "ambiguous"
         return found

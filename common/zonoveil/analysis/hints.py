@@ -63,9 +63,8 @@ def run_hints(
             "frame or on another clock, or two anchors' ids swapped; else widen the error bounds."
         )
     longest = max(map(seconds_in, disagreements.values()), default=0)
-    if longest > 0.05 * scores.steps / len(model.tags) * model.step and not (
-        model.blocked or model.faults
-    ):
+    duration = scores.steps / len(model.tags) * model.step
+    if longest > 0.05 * duration and not (model.blocked or model.faults):
         hints.append(
             "While an anchor disagrees, the bounds may be wrong. If something gets in its way, "
             "set `blocked = 1` under [ranges]; if it may read short too, `faults = 1`."

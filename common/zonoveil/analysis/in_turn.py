@@ -37,6 +37,5 @@ class InTurn:
         turns = [int((start - self._start) // self._period) for start, _ in spans]
         turn = turns[int(np.diff(spans).argmax())]
         own = np.array(spans)[np.equal(turns, turn)] - turn * self._period
-        return spans_text(own.tolist()) + f' for the tag "{self._tags[turn]}"' * (
-            len(self._tags) > 1
-        )
+        whose = f' for the tag "{self._tags[turn]}"' if len(self._tags) > 1 else ""
+        return spans_text(own.tolist()) + whose

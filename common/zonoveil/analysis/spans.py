@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from zonoveil.arrays import Vector
+from zonoveil.models.clock import is_date
 
 Spans = Sequence[Sequence[float]]
 
@@ -25,6 +26,6 @@ def spans_text(spans: Spans) -> str:
     """Name the longest span, and count the rest."""
     start, end = max(spans, key=lambda span: span[1] - span[0])
     rest = f" and for {seconds_in(spans) - (end - start):.1f} s more" * (len(spans) > 1)
-    if 9e8 < start < 1e11:  # Unix time
+    if is_date(start):
         return f"from {datetime.fromtimestamp(start):%H:%M:%S} for {end - start:.1f} s{rest}"
     return f"from {start:.1f} to {end:.1f} s{rest}"

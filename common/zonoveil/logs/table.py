@@ -18,19 +18,8 @@ SAMPLE = 300  # lines from which a file's form is judged
 NOT_A_ROW = "not a row of the table"
 CUT_SHORT = "the last line is cut short"
 
-_SUMS = {
-    "total",
-    "totals",
-    "grand total",
-    "sum",
-    "mean",
-    "average",
-    "avg",
-    "median",
-    "summe",
-    "gesamt",
-    "mittelwert",
-}
+_SUMS = {"total", "totals", "grand total", "sum", "summe", "gesamt"}
+_SUMS |= {"mean", "average", "avg", "median", "mittelwert"}
 _SEPARATORS = ("\t", ";", "|", ",", " ")
 _DATE_THEN_TIME = re.compile(r"(\d[-/.]\d{1,4}) (\d{1,2}:\d\d)")
 _CLOCK = re.compile(r"\d:\d\d")

@@ -16,3 +16,8 @@ def time_of(index: int, step: float) -> float:
 def time_doubt(time: float) -> float:
     """Bound the rounding in an instant, which `time_of` keeps to 15 digits. Any unit will do."""
     return 1e-14 * abs(time)
+
+
+def is_date(time: float) -> bool:
+    """Tell Unix time from the seconds since some start."""
+    return 9e8 < time < 1e11

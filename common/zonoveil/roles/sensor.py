@@ -22,9 +22,8 @@ class Sensor:
 
     def __init__(self, variant: Sensing, name: str, shuffle: Shuffle | None = None) -> None:
         self._variant, self._name, self._model = variant, name, variant.setup.model
-        length = (
-            self._model.window if isinstance(self._model, RangeModel) else 2
-        )  # u[k] waits a step
+        # A plant's sensor keeps two, since u[k] waits for a step.
+        length = self._model.window if isinstance(self._model, RangeModel) else 2
         self.readings = {tag: deque[Reading](maxlen=length) for tag in self._model.tags}
         self._shuffle = shuffle
 

@@ -77,9 +77,8 @@ class LinearConstrained(LinearRecursive):
             return Outcome()
         n, radii = self.dimension, known.half_widths + self.rounding_in(self._targets)
         region = region.intersect_strips(Strips(self._targets, known.centre, radii))
-        if (own := self.extent(region, self._targets)) is None or not (
-            both := own.intersect(known)
-        ):
+        own = self.extent(region, self._targets)
+        if own is None or not (both := own.intersect(known)):
             return Outcome()
         bounds, outputs = Box(both.lower[:n], both.upper[:n]), Box(both.lower[n:], both.upper[n:])
         return Outcome(bounds=bounds, point=bounds.centre, region=region, outputs=outputs)
@@ -151,9 +150,8 @@ class LinearConstrained(LinearRecursive):
         radii = self.measurements(fused.sensors, fused.step)[1] + readings.radii
         region = as_constrained(self.anywhere())
         region = region.intersect_strips(Strips(readings.normals, readings.values, radii))
-        anything = self.magnitude * np.abs(self._targets).sum(axis=1) + self.rounding_in(
-            self._targets
-        )
+        anything = self.magnitude * np.abs(self._targets).sum(axis=1)
+        anything += self.rounding_in(self._targets)
         return replace(self._estimate(region, Box(-anything, anything)), restarted=True)
 
     def _readings(self, fused: Fused) -> Strips[Vector] | None:

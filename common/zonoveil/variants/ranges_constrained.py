@@ -94,10 +94,8 @@ class RangeConstrained(RangeVariant, Recursive):
 
         points, disagreeing = self._guess(fused, locator, found)
         farthest = [self._far_squared[sensor] for sensor in fused.sensors]
-        silent, clear = (
-            (locator.inner <= 0) & (locator.outer >= farthest),
-            locator.clear_zones(found),
-        )
+        silent = (locator.inner <= 0) & (locator.outer >= farthest)
+        clear = locator.clear_zones(found)
         return [
             Outcome(
                 bounds=bounds,

@@ -21,7 +21,7 @@ from zonoveil_services.commands.arguments import (
     start_log,
     until_signal,
 )
-from zonoveil_services.commands.live_input import port_flags, source_of
+from zonoveil_services.commands.live_input import USUAL_BAUD, port_flags, source_of
 from zonoveil_services.download import SOURCE, download
 from zonoveil_services.files import require_empty
 from zonoveil_services.running.listening import Listening
@@ -91,12 +91,18 @@ def import_logs(arguments: Namespace) -> None:
     forms = (f"{source}: {form}" for source, form in notes.forms.items())
     for sentence in filter(None, [*forms, *notes.sentences(), doubt, geometry_note(model)]):
         print(sentence)
-    name = shlex.quote(str(out))
     print(f"Wrote {out / 'scenario.toml'}, with guessed error bounds. Next:")
-    live = ["--serial", arguments.serial, *(f"--send={own}" for own in arguments.send), "--watch"]
-    live[2:2] = [f"--baud={arguments.baud}"] * (arguments.baud != 115200)
-    print(f"  zonoveil calibrate {name} --write")
-    print(f"  zonoveil run {name} {shlex.join(live) if arguments.serial else ''}".rstrip())
+    print(f"  zonoveil calibrate {shlex.quote(str(out))} --write")
+    print(f"  zonoveil run {shlex.join([str(out), *_live_flags(arguments)])}")
+
+
+def _live_flags(arguments: Namespace) -> list[str]:
+    """Return the flags that go on with the device that was recorded, if one was."""
+    if not arguments.serial:
+        return []
+    baud = [f"--baud={arguments.baud}"] * (arguments.baud != USUAL_BAUD)
+    commands = (f"--send={text}" for text in arguments.send)
+    return ["--serial", arguments.serial, *baud, *commands, "--watch"]
 
 
 def _record(arguments: Namespace, hints: Hints) -> Path:

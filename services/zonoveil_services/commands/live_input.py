@@ -10,14 +10,14 @@ from zonoveil_services.commands.arguments import hints_of, positive
 from zonoveil_services.running.listening import Listening
 from zonoveil_services.running.ports import Port, Source
 
+USUAL_BAUD = 115200
+
 
 def port_flags(command: ArgumentParser, purpose: str) -> None:
     add = command.add_argument
     add("--serial", metavar="PORT", help=purpose)
-    add("--baud", type=positive(int), default=115200, help="default: %(default)s")
-    add(
-        "--send", action="append", default=[], metavar="TEXT", help="starts the device, as les does"
-    )
+    add("--baud", type=positive(int), default=USUAL_BAUD, help="default: %(default)s")
+    add("--send", action="append", default=[], metavar="TEXT", help="starts the device, as in: les")
 
 
 def source_of(arguments: Namespace) -> Source:

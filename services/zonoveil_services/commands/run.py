@@ -40,6 +40,9 @@ from zonoveil_services.views.page import LivePage
 from zonoveil_services.views.wording import columns, facts, tag_rows
 
 _MOST_TAGS_SHOWN = 12  # the report lists them all
+_SIMULATED = """\
+Playing the simulated flight. `make data` (or `zonoveil data`) downloads the paper's
+recording, which then plays instead."""
 
 
 class _Console(Listener, ExitStack):
@@ -156,10 +159,7 @@ def _claim(job: Job, arguments: Namespace) -> Path:
 
 def _announce(job: Job, notes: Notes, chosen: bool) -> None:
     if isinstance(job, Plan) and job.scenario.simulated and not chosen:
-        print(
-            "Playing the simulated flight. `make data` (or `zonoveil data`) downloads the paper's"
-        )
-        print("recording, which then plays instead.")
+        print(_SIMULATED)
     for sentence in notes.sentences():
         print(sentence)
     length = f"{len(job.steps):,} steps" if isinstance(job, Plan) else "live, until Ctrl-C"

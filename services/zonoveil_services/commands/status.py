@@ -53,9 +53,8 @@ def _rows(folder: Folder, health: Health) -> dict[str, str]:
             rows[state.capitalize()] = ", ".join(entities)
     if health.last_step is not None:
         when = moment(time_of(health.last_step, folder.setup.model.step))
-        rows["Newest estimate"] = f"{when}, {health.age_s:.1f} s old" + ", not current" * (
-            not health.current
-        )
+        remark = "" if health.current else ", not current"
+        rows["Newest estimate"] = f"{when}, {health.age_s:.1f} s old{remark}"
     if health.entities["query"] == "up":
         troubles = f"{health.lost:,} lost and {health.inconsistent:,} inconsistent"
         rows["Rows since the start"] = f"{health.rows:,}, of which {troubles}"

@@ -51,10 +51,8 @@ def estimates(arguments: Namespace) -> None:
     viewer = Folder(arguments.folder, "viewer")
     start_log("estimates")
     model = viewer.scenario.model
-    columns, tags = (
-        CsvColumns(model.states, viewer.scenario.public),
-        chosen_tags(arguments, model.tags),
-    )
+    columns = CsvColumns(model.states, viewer.scenario.public)
+    tags = chosen_tags(arguments, model.tags)
     stopping = threading.Event()
     with closing(Link(viewer, "query", stopping)) as link:
         watchdog = _Watchdog(viewer, link, stopping, give_up=not arguments.follow)

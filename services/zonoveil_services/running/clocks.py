@@ -3,12 +3,14 @@
 import time
 from datetime import datetime
 
+from zonoveil.models.clock import is_date
+
 _JUMP = 2.0  # seconds
 
 
 def moment(seconds: float) -> str:
     """Write Unix time as a local date, and any other as seconds."""
-    if 9e8 < seconds < 1e11:
+    if is_date(seconds):
         return f"{datetime.fromtimestamp(seconds):%Y-%m-%d %H:%M:%S}"
     return f"{seconds:.1f} s"
 

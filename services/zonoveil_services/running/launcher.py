@@ -103,9 +103,8 @@ class Launch(ABC):
 
     def _follow(self, link: Link) -> None:
         with suppress(Stopped):
-            for count, (estimate,) in enumerate(
-                watch(link, self._job.setup.model.tags[-1:], None), 1
-            ):
+            last_tag = self._job.setup.model.tags[-1:]
+            for count, (estimate,) in enumerate(watch(link, last_tag, None), 1):
                 if sent_at := self._sent_at.pop(estimate.step, None):
                     self.costs.latencies.append(time.monotonic() - sent_at)
                 with self._changed:

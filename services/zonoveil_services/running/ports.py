@@ -111,9 +111,8 @@ class Port(Source):
     def arrivals(self, stopping: threading.Event) -> Iterator[Arrival]:
         for arrival in super().arrivals(stopping):
             # One line is proof enough, whereas the reader of the log waits for several.
-            if not self._starter.running and any(
-                read(arrival.line.text) for read in DEVICES.values()
-            ):
+            text = arrival.line.text
+            if not self._starter.running and any(read(text) for read in DEVICES.values()):
                 self.heard()
             yield arrival
 

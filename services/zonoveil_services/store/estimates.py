@@ -81,10 +81,10 @@ class EstimateLog:
             due = step % _OUTLINE_EVERY == _OUTLINE_EVERY // 4 + place
             if due and place < OUTLINED_TAGS and one.region is not None:
                 vertices = one.region.outline(self._scenario.top_view).tolist()
-                outline = {"step": step, "vertices": vertices} | (
-                    {"tag": one.tag} if one.tag else {}
+                whose = {"tag": one.tag} if one.tag else {}
+                self._outlines.write(
+                    json.dumps({"step": step, "vertices": vertices} | whose) + "\n"
                 )
-                self._outlines.write(json.dumps(outline) + "\n")
         return steps
 
     def _lost(self, step: int) -> list[Estimate]:

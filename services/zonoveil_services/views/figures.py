@@ -159,9 +159,8 @@ def draw_verdicts(panel: Axes, tags: Sequence[Series]) -> None:
     for lane, (tag, column, name, zone) in enumerate(lanes):
         clear, inside = tag.track.clear[:, column], visits(tag.track, zone["min"], zone["max"])
         kinds = [("clear", clear, _CLEAR, 0.7), ("maybe", ~clear, _MAYBE, 0.7)]
-        kinds += [("truth in the zone", inside, "k", 0.16)] * bool(
-            tag.summary["zones"][name]["scored"]
-        )
+        if tag.summary["zones"][name]["scored"]:
+            kinds.append(("truth in the zone", inside, "k", 0.16))
         for label, chosen, colour, height in kinds:
             spans = spans_where(chosen, tag.track.times)
             _bars(panel, tag, spans, lane, height, color=colour, label=None if lane else label)
@@ -179,11 +178,8 @@ def _bars(panel: Axes, tag: Series, spans: Spans, lane: int, height: float, **st
 
 def _label_lanes(panel: Axes, labels: Sequence[str], first: Series) -> None:
     panel.set_yticks(range(len(labels)), labels)
-    ends = (
-        first.track.times[[0, -1]]
-        - first.origin
-        + np.array([-0.5, 0.5]) * first.summary["model"]["step"]
-    )
+    margins = np.array([-0.5, 0.5]) * first.summary["model"]["step"]
+    ends = first.track.times[[0, -1]] - first.origin + margins
     panel.set(xlabel="time (s)", xlim=ends, ylim=(len(labels) - 0.4, -0.6))
 
 

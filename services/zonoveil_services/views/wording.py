@@ -34,9 +34,8 @@ def facts(summary: dict[str, Any]) -> dict[str, str]:
 
     if disagreements := summary.get("disagreements"):
         found["Disagreeing"] = _longest("anchor", disagreements)
-    if unheard := {
-        t: own["unheard"] for t, own in summary.get("tags", {}).items() if own["unheard"]
-    }:
+    tags = summary.get("tags", {})
+    if unheard := {tag: own["unheard"] for tag, own in tags.items() if own["unheard"]}:
         found["Unheard"] = _longest("tag", unheard)
     if cpu := by_role(summary.get("cpu_ms_per_step", {})):
         found["CPU per step"] = ", ".join(f"{role} {ms:.1f} ms" for role, ms in cpu.items())

@@ -1,1 +1,1 @@
-"""One file for each device. `logs/ranges.py` lists them, and reads all else as a table."""
+"""One file for each device or container. `logs/devices.py` lists the devices."""

@@ -14,9 +14,8 @@ _REST = re.compile(rf"(?:,(?!ancid)\w+:(?:\([^)]*\)|[^,(]+))*(?:,ancid:{_NUMBERS
 
 
 def read(text: str) -> Sweep | None:
-    if not (found := _LINE.search(text.replace(" ", ""))) or not (
-        rest := _REST.fullmatch(found[4])
-    ):
+    found = _LINE.search(text.replace(" ", ""))
+    if not found or not (rest := _REST.fullmatch(found[4])):
         return None
     mask, values = int(found[2], 16), found[3].split(",")
     anchors = rest[1].split(",") if rest[1] else map(str, range(len(values)))

@@ -11,9 +11,8 @@ _ENTRIES = (
     re.compile(rf"\b([0-9A-F]{{4}})\[{_POSITION}\]=([^\s]*)", re.IGNORECASE),
     re.compile(rf"\bAN\d+,([0-9A-F]{{4}}),{_POSITION},([^,\s]*)", re.IGNORECASE),
 )
-ONLY_POSITIONS = re.compile(
-    rf"\bPOS,(?:\d+,[0-9A-F]{{4}},)?{_POSITION},\d+", re.IGNORECASE
-)  # `lep`
+# What `lep` prints.
+ONLY_POSITIONS = re.compile(rf"\bPOS,(?:\d+,[0-9A-F]{{4}},)?{_POSITION},\d+", re.IGNORECASE)
 
 
 def read(text: str) -> Sweep | None:

@@ -59,9 +59,8 @@ def _anchor_column(table: Table) -> int | None:
 def _tag_column(table: Table) -> tuple[int | None, bool]:
     """Also tell whether it only names the other end of an exchange."""
     for role in ("tag", "caller"):
-        if (index := table.find(role)) not in (None, _anchor_column(table)) and any(
-            table.cells(index or 0)
-        ):
+        index = table.find(role)
+        if index is not None and index != _anchor_column(table) and any(table.cells(index)):
             return index, role == "caller"
     return None, False
 
