@@ -20,7 +20,7 @@ Mask = NDArray[np.bool_]
 _MARGIN = 2.0**-10  # share of its width by which a bound may exceed the exact one
 _LEVELS = 12
 # For 1, 2 and 3 axes: the cuts along each at first and later, and the most cells to cut again.
-_CUTS = {1: (256, 16, 64), 2: (24, 8, 256), 3: (8, 3, 256)}
+_CUTS = {1: (256, 16, 64), 2: (24, 8, 256), 3: (10, 3, 192)}
 _AT_ONCE = 128  # problems times shells
 
 

@@ -66,7 +66,8 @@ def keep_beating(
     def beat(upstream: str) -> None:
         with closing(Link(folder, upstream, stopping)) as link, suppress(Stopped):
             while not stopping.is_set():
-                link.call("Beat", pb.Pulses(pulses=pulses()), retry=False)
+                if news := pulses():
+                    link.call("Beat", pb.Pulses(pulses=news), retry=False)
                 stopping.wait(_EVERY)
 
     if folder.me.upstream:

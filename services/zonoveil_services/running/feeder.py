@@ -61,7 +61,12 @@ class Feeder:
         self._link.close()
 
     def _pulse(self) -> list[pb.Pulse]:
-        return [pb.Pulse(entity=self._id, live_step=self.live_step, trouble=self.trouble)]
+        """A replay has no clock to speak of."""
+        pulse = pb.Pulse(entity=self._id, live_step=self.live_step, trouble=self.trouble)
+        return [pulse] if self._is_live() else []
+
+    def _is_live(self) -> bool:
+        return self.live_step is not None or bool(self.trouble)
 
     def _work(self) -> None:
         try:
@@ -104,7 +109,6 @@ class Feeder:
             pass  # the first attempt had arrived after all
         except Refusal as refusal:
             # Live input may yet come right, and a replay may start before the sensor's last step.
-            live = self.live_step is not None or self.trouble
-            if not isinstance(refusal, (Stale, FarAhead) if live else Stale):
+            if not isinstance(refusal, (Stale, FarAhead) if self._is_live() else Stale):
                 raise InputError(f"{self._link.peer} refuses the readings: {refusal}") from None
             self.refused = steps[-1], self._link.greet() or 0
