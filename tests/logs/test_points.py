@@ -13,6 +13,8 @@ from zonoveil.logs.text import Notes
         "anchor,x_m,y_m\n1,0.5,-2\n2,4,1.25\n".encode("utf-16"),
         b"Hall B\n\nID;X [m];Y [m]\r\n1;0,5;-2\r\n;;\r\n2;4;1,25",
         b"1 0.5 -2\n2 4 1.25\n",
+        b"ID,x,y\n,-,---\n1,0.5,-2\n2,4,1.25\n",
+        b"\x1b[1mID x y\x1b[m\n\x1b[0;32m1 0.5 -2\x1b[0m\n2 4 1.25\x1b[K\n",
         b"y_mm\tx_mm\tname\n-2000\t500\t1\n1250\t4000\t2\n",
     ],
 )
@@ -31,10 +33,11 @@ def test_anchors_and_truth_read_alike_in_any_spelling(tmp_path, content):
     [
         ("A,0,0\nB,1,n/a\nC,1,1", 'line 3: "B 1 n/a" is not a name and a position'),
         ("A,0,0\nA,1,0", 'line 3: anchor "A" is listed twice'),
+        ("A,0,0\nB\a,1,0", "line 3: anchors need names of 1 to 100 printable"),
         ("A,0,0\nB,5000,4000", "may be millimetres"),
         ("\n".join(f"A{i},0,0" for i in range(300)), "line 258: more than the limit of 256"),
     ],
-    ids=range(4),
+    ids=range(5),
 )
 def test_a_doubtful_anchor_is_an_error_and_never_skipped(tmp_path, rows, message):
     (path := tmp_path / "anchors.csv").write_text(f"anchor,x,y\n{rows}\n")

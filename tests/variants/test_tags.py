@@ -139,6 +139,13 @@ def test_import_keeps_the_tags_apart_or_only_those_chosen(zonoveil, tmp_path):
     )
 
 
+def test_import_names_the_line_of_a_tag_that_cannot_be_shown(zonoveil, tmp_path):
+    (tmp_path / "anchors.csv").write_text("anchor,x,y\nA,0,0\nB,4,0\nC,0,4\n")
+    (tmp_path / "log.csv").write_text("time,tag,anchor,range\n0.1,t,A,2.5\n0.2,t\a,B,2.5\n")
+    output = zonoveil("import", "log.csv", "--anchors=anchors.csv", "--out=lab")[1]
+    assert "log.csv, line 3: tags need names of 1 to 100 printable characters" in output
+
+
 @pytest.mark.parametrize("name", ["ranges.csv", "truth.csv"])
 def test_a_file_with_several_tags_is_never_merged_nor_one_without_shared_out(
     zonoveil, tmp_path, name

@@ -3,6 +3,7 @@
 from array import array
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -18,7 +19,7 @@ from zonoveil.logs.text import Notes
 from zonoveil.logs.times import time_reader
 from zonoveil.logs.truth import Truth, Truths
 from zonoveil.models import RangeModel
-from zonoveil.models.limits import MOST_SENSORS
+from zonoveil.models.limits import MOST_SENSORS, check_name
 
 _TUM = ("time", "x", "y", "z", "qx", "qy", "qz", "qw")  # the columns of a TUM pose file
 
@@ -95,6 +96,7 @@ def read_anchors(path: Path, hints: Hints, notes: Notes) -> dict[str, tuple[floa
             continue  # a sentence under the table
         if position is None or not name:
             raise table.error(line, f'"{" ".join(cells):.80}" is not a name and a position.')
+        check_name("anchors", name, partial(table.error, line))
         if anchors.setdefault(name, position) != position:
             raise table.error(line, f'anchor "{name}" is listed twice, at different positions.')
         if len(anchors) > MOST_SENSORS:

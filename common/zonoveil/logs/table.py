@@ -190,9 +190,9 @@ class Table:
         return sum(size(other) > size(cells[-1]) for other in others) > 0.75 * len(others)
 
     def _read_units(self, line: Line) -> None:
-        """Take the units from a row of their own, under the header."""
+        """Take the units from a row of their own, under the header. Dashes stand for none."""
         cells = [cell.strip("()[]").casefold() for cell in _split(line.text, self._separator)]
-        if any(map(UNIT_OF.get, cells)) and all(c in UNIT_OF or c in ("", "-") for c in cells):
+        if all(cell in UNIT_OF or not cell.strip("-") for cell in cells):
             units = [UNIT_OF.get(cell) for cell in cells] + [None] * self.width
             self.columns = [c._replace(unit=u or c.unit) for c, u in zip(self.columns, units)]
             self._first_line = line.number + 1

@@ -1,12 +1,12 @@
 """Whose row it is. The rows of several tags are never merged."""
 
 from collections.abc import Sequence
-from functools import lru_cache
+from functools import lru_cache, partial
 
 from zonoveil.errors import InputError
 from zonoveil.logs.columns import match_name
 from zonoveil.logs.text import Notes
-from zonoveil.models.limits import MOST_TAGS
+from zonoveil.models.limits import MOST_TAGS, check_name
 from zonoveil.models.ranges import UNTAGGED
 
 UNLISTED = "the tag is not listed"
@@ -50,6 +50,8 @@ class Tags:
         if len(self.names) == MOST_TAGS:
             cause = f"more than the limit of {MOST_TAGS} tags. Choose some with --tag."
             raise InputError.at(source, line, cause)
+        if name:
+            check_name("tags", name, partial(InputError.at, source, line))
         self.names.append(name)
         self._match.cache_clear()
         return len(self.names) - 1

@@ -1,6 +1,7 @@
 """Text files in any usual encoding, line by line."""
 
 import codecs
+import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -20,6 +21,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _NOT_TEXT = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b", b"#ROSBAG", b"MATLAB", b"\x89")
+_COLOUR = re.compile(r"\x1b\[[\d;]*[mK]")
 
 
 class Line(NamedTuple):
@@ -28,6 +30,11 @@ class Line(NamedTuple):
     number: int
     text: str
     complete: bool
+
+    @classmethod
+    def of(cls, number: int, raw: str, complete: bool) -> "Line":
+        """Drop what a terminal would not show: colour codes, and marks at either end."""
+        return cls(number, _COLOUR.sub("", raw).strip("\r\n\ufeff\0\x1a"), complete)
 
 
 @dataclass
@@ -91,7 +98,7 @@ def stream_lines(stream: TextIO, source: str) -> Iterator[Line]:
     for number, text in enumerate(iter(lambda: stream.readline(LONGEST_LINE + 1), ""), 1):
         if len(text) > LONGEST_LINE:
             raise InputError.at(source, number, f"longer than {LONGEST_LINE:,} characters.")
-        yield Line(number, text.strip("\r\n\ufeff\0\x1a"), text.endswith("\n"))
+        yield Line.of(number, text, text.endswith("\n"))
 
 
 def _encoding(path: Path, notes: Notes) -> str:

@@ -1,6 +1,6 @@
 """The limits on a model's size. docs/scenario.md lists them for users."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 
 from zonoveil.errors import InputError
 
@@ -22,11 +22,16 @@ LAST_STEP = 2**52
 
 
 def check_names(kind: str, names: Collection[str], most: int) -> None:
-    """Refuse too many names, and names that a file or a terminal could not show."""
+    """Refuse too many names, a bad one, and one that is there twice."""
     if not 1 <= len(names) <= most:
         raise InputError(f"{kind} must number between 1 and {most}, not {len(names)}.")
     for name in names:
-        if not isinstance(name, str) or not (0 < len(name) <= 100 and name.isprintable()):
-            raise InputError(f"{kind} need names of 1 to 100 printable characters: {name!r:.40}.")
+        check_name(kind, name)
     if len(set(names)) < len(names):
         raise InputError(f"{kind} must have different names.")
+
+
+def check_name(kind: str, name: object, error: Callable[[str], InputError] = InputError) -> None:
+    """Refuse a name that a file or a terminal could not show. `error` may say where it stands."""
+    if not isinstance(name, str) or not (0 < len(name) <= 100 and name.isprintable()):
+        raise error(f"{kind} need names of 1 to 100 printable characters: {name!r:.40}.")

@@ -86,7 +86,7 @@ class Source:
 
 
 def _line(number: int, text: bytes, complete: bool) -> Line:
-    return Line(number, text.decode(errors="replace").strip("\ufeff\0"), complete)
+    return Line.of(number, text.decode(errors="replace"), complete)
 
 
 class Port(Source):
