@@ -146,6 +146,16 @@ def test_import_names_the_line_of_a_tag_that_cannot_be_shown(zonoveil, tmp_path)
     assert "log.csv, line 3: tags need names of 1 to 100 printable characters" in output
 
 
+def test_a_tag_may_have_any_name_until_a_second_turns_up(zonoveil, tmp_path):
+    (tmp_path / "anchors.csv").write_text("anchor,x,y\nA,0,0\nB,4,0\nC,0,4\n")
+    log = "time,tag,anchor,range\n0.1,t\a,A,2.8\n0.2,t\a,B,2.8\n0.3,t\a,C,2.8\n"
+    (tmp_path / "one.csv").write_text(log)
+    (tmp_path / "two.csv").write_text(log + "0.4,u,A,2.8\n")
+    assert zonoveil("import", "one.csv", "--anchors=anchors.csv", "--out=one")[0] == 0
+    output = zonoveil("import", "two.csv", "--anchors=anchors.csv", "--out=two")[1]
+    assert "two.csv, line 2: tags need names" in output
+
+
 @pytest.mark.parametrize("name", ["ranges.csv", "truth.csv"])
 def test_a_file_with_several_tags_is_never_merged_nor_one_without_shared_out(
     zonoveil, tmp_path, name

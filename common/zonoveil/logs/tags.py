@@ -23,6 +23,7 @@ class Tags:
         self.others: list[str] = []
         self._listed, self._notes = listed, notes
         self._only: str | None = None
+        self._first_rows: dict[str, tuple[str, int]] = {}
         self._match = lru_cache(4 * MOST_TAGS)(lambda name: match_name(name, self.names))
 
     def index(self, name: str | None, source: str, line: int) -> int | None:
@@ -50,8 +51,10 @@ class Tags:
         if len(self.names) == MOST_TAGS:
             cause = f"more than the limit of {MOST_TAGS} tags. Choose some with --tag."
             raise InputError.at(source, line, cause)
-        if name:
-            check_name("tags", name, partial(InputError.at, source, line))
+        self._first_rows[name] = source, line
+        if self.names:  # a lone tag's name is not kept, so it may be anything
+            for tag, place in self._first_rows.items():
+                check_name("tags", tag, partial(InputError.at, *place))
         self.names.append(name)
         self._match.cache_clear()
         return len(self.names) - 1
