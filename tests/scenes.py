@@ -17,6 +17,8 @@ from zonoveil_services.running.plan import Plan
 REPOSITORY = Path(__file__).parents[1]
 FLIGHT, HIGHWAY = (REPOSITORY / "data" / name for name in ("flight", "highway"))
 FORMAT_1 = REPOSITORY / "tests" / "stored" / "format1"
+FORMAT_1_ZONES = REPOSITORY / "tests" / "stored" / "format1_zones"
+RELEASES = {"31bf24d": FORMAT_1, "71d01ec": FORMAT_1_ZONES}  # each commit, and what it stored
 PAPER_VARIANTS = [(1, "constrained"), (1, "zonotope"), (2, "constrained"), (2, "zonotope")]
 VARIANTS = [*PAPER_VARIANTS, (1, "box")]
 ALL_VARIANTS = [*VARIANTS, (1, "zones")]

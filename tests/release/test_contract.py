@@ -5,14 +5,19 @@ import json
 import pytest
 
 from tests.release.contract import facts
-from tests.scenes import FORMAT_1
+from tests.scenes import RELEASES
 from zonoveil_services.cli import COMMANDS, parser
 from zonoveil_services.network.folder import Folder
 
 
-@pytest.fixture(scope="module")
-def released():
-    return set((FORMAT_1 / "contract.txt").read_text().splitlines())
+@pytest.fixture(params=RELEASES)
+def stored(request):
+    return RELEASES[request.param]
+
+
+@pytest.fixture
+def released(stored):
+    return set((stored / "contract.txt").read_text().splitlines())
 
 
 def test_every_public_name_flag_and_wire_field_is_still_there(released):
@@ -27,7 +32,7 @@ def test_no_released_call_or_command_needs_a_further_argument(released):
     assert [c for c in callers if any(f"{k} ".startswith(f"{c} ") for k in known)] == []
 
 
-def test_the_greeting_is_that_of_format_1():
-    folder = Folder(FORMAT_1 / "deployment" / "query", "query")
-    stored = json.loads((FORMAT_1 / "greeting.json").read_text())
-    assert {"digest": folder.digest, "settings": folder.settings} == stored
+def test_the_greeting_is_that_of_the_release(stored):
+    folder = Folder(stored / "deployment" / "query", "query")
+    greeting = json.loads((stored / "greeting.json").read_text())
+    assert {"digest": folder.digest, "settings": folder.settings} == greeting

@@ -1,4 +1,4 @@
-"""Entities of the first release work beside today's."""
+"""Entities of earlier releases work beside today's."""
 
 import os
 import shutil
@@ -9,31 +9,36 @@ import numpy as np
 import pytest
 
 from tests.integration.rig import Rig, eventually
+from tests.release.source import import_path_of
 from tests.scenes import (
+    ALL_VARIANTS,
     HIGHWAY,
     PAPER_VARIANTS,
-    REPOSITORY,
+    PRESS,
     TRIANGLE,
     VARIANTS,
     bounds_of,
+    circle,
+    play,
     read_rows,
+    still,
     write_room,
 )
 
-RELEASE = "31bf24d"
+
+def start_mixed(rig, monkeypatch, import_path, old_entities):
+    for entity in rig.processes.entities:
+        with monkeypatch.context() as patch:
+            if entity in old_entities:
+                patch.setenv("PYTHONPATH", import_path)
+            rig.processes.start(entity)
+    rig.processes.await_health()
 
 
-@pytest.fixture(scope="session")
-def release(tmp_path_factory):
-    """The import path of the release's source, from the repository's history."""
-    folder = tmp_path_factory.mktemp("release")
-    command = ["git", "archive", RELEASE, "common", "services"]
-    try:
-        archive = subprocess.check_output(command, cwd=REPOSITORY)
-    except (OSError, subprocess.CalledProcessError):
-        pytest.skip(f"needs a git checkout that has commit {RELEASE}")
-    subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
-    return f"{folder / 'common'}:{folder / 'services'}"
+def feed_step_by_step(rig, count):
+    for step in range(count):
+        rig.feed(1)
+        eventually(lambda step=step: rig.latest().step == step)
 
 
 def play_alone(import_path, folder, protocol, kind, out):
@@ -56,22 +61,49 @@ def case(scene, protocol, kind):
     [*(case("room", *v) for v in VARIANTS), *(case("highway", *v) for v in PAPER_VARIANTS)],
 )
 def test_every_other_entity_may_be_of_the_first_release(
-    release, tmp_path, monkeypatch, scene, protocol, kind, half
+    tmp_path, monkeypatch, scene, protocol, kind, half
 ):
+    release = import_path_of("31bf24d", tmp_path / "release")
     folder = write_room(tmp_path / "room", anchors=TRIANGLE) if scene == "room" else HIGHWAY
     with Rig(tmp_path / "rig", folder, protocol, kind) as rig:
-        for index, entity in enumerate(rig.processes.entities):
-            with monkeypatch.context() as patch:
-                if index % 2 == half:
-                    patch.setenv("PYTHONPATH", release)
-                rig.processes.start(entity)
-        rig.processes.await_health()
-        for step in range(10):
-            rig.feed(1)
-            eventually(lambda step=step: rig.latest().step == step)
+        old_entities = list(rig.processes.entities)[half::2]
+        start_mixed(rig, monkeypatch, release, old_entities)
+        feed_step_by_step(rig, 10)
 
     # The query node does the tightening, so the bounds are those of its release.
-    old = list(rig.processes.entities).index("query") % 2 == half
+    old = "query" in old_entities
     alone = play_alone(release if old else "", folder, protocol, kind, tmp_path / "alone")
     states = rig.plan.setup.model.states
     assert np.allclose(bounds_of(rig.rows(), states), bounds_of(alone, states), atol=0.02)
+
+
+@pytest.mark.parametrize("old_side", ["sensors", "servers"])
+@pytest.mark.parametrize(
+    ("protocol", "kind"),
+    [
+        pytest.param(protocol, kind, marks=[] if kind == "zones" else [pytest.mark.long])
+        for protocol, kind in ALL_VARIANTS
+    ],
+)
+def test_sensors_or_servers_may_be_of_the_release_with_zones(
+    tmp_path, monkeypatch, protocol, kind, old_side
+):
+    release = import_path_of("71d01ec", tmp_path / "release")
+    room = write_room(
+        tmp_path / "room",
+        anchors=TRIANGLE,
+        tags={"a": circle, "b": still(1, 7)},
+        zones=PRESS + "\ndoor = { min = [0, 6], max = [2, 8], cells = 6 }",
+    )
+    with Rig(tmp_path / "rig", room, protocol, kind) as rig:
+        sensors = {entity for entity in rig.processes.entities if entity.startswith("sensor")}
+        servers = rig.processes.entities.keys() - sensors
+        start_mixed(rig, monkeypatch, release, sensors if old_side == "sensors" else servers)
+        feed_step_by_step(rig, 10)
+
+    verdicts = [(row["tag"], row["zone_press"], row["zone_door"]) for row in rig.rows()]
+    assert verdicts[-1] == ("b", "clear", "maybe")
+    assert verdicts == [
+        (estimate.tag, estimate.zones["press"], estimate.zones["door"])
+        for estimate in play(room, protocol, kind, steps=10)
+    ]

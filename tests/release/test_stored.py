@@ -4,7 +4,7 @@ import re
 import shutil
 
 from tests.integration.rig import eventually
-from tests.scenes import FORMAT_1, circle, holds_the_circle, play, read_rows
+from tests.scenes import FORMAT_1, FORMAT_1_ZONES, circle, holds_the_circle, play, read_rows
 from zonoveil_services.entities.key_file import load_or_make_key
 from zonoveil_services.entities.query import QueryService
 from zonoveil_services.network.folder import Folder
@@ -32,9 +32,12 @@ def test_a_query_node_of_format_1_keeps_its_key_and_its_estimates(zonoveil, tmp_
     assert load_or_make_key(folder, 256).cipher.fingerprint == "153a28f5ca361a82"
 
 
-def test_a_whole_deployment_of_format_1_goes_on_where_it_stopped(zonoveil, tmp_path):
-    """It has played half of its recording. Its keys are public, and its certificates last long."""
-    site = shutil.copytree(FORMAT_1 / "deployment", tmp_path / "site")
+def play_the_second_half(zonoveil, stored, tmp_path, row_count):
+    """Return all rows of a stored deployment, which has played half of its recording.
+
+    Its keys are public, and its certificates last long.
+    """
+    site = shutil.copytree(stored / "deployment", tmp_path / "site")
     estimates = site / "query" / "estimates.csv"
     before = estimates.read_text()
     with Processes(site, tmp_path / "logs", Folder(site / "query", "query").roster) as processes:
@@ -45,8 +48,35 @@ def test_a_whole_deployment_of_format_1_goes_on_where_it_stopped(zonoveil, tmp_p
             processes.start(entity)
         processes.await_health()
         assert zonoveil("replay", site, "--pace=10")[0] == 0
-        eventually(lambda: len(read_rows(estimates)) == 12)
-        assert zonoveil("estimates", site / "viewer")[1].endswith(estimates.read_text())
+        eventually(lambda: len(read_rows(estimates)) == row_count)
+        assert estimates.read_text() in zonoveil("estimates", site / "viewer")[1]
     assert estimates.read_text().startswith(before)
-    assert [row["status"] for row in read_rows(estimates)] == ["ok"] * 12
-    assert holds_the_circle(read_rows(estimates))
+    return read_rows(estimates)
+
+
+def test_a_whole_deployment_of_format_1_goes_on_where_it_stopped(zonoveil, tmp_path):
+    rows = play_the_second_half(zonoveil, FORMAT_1, tmp_path, 12)
+    assert [row["status"] for row in rows] == ["ok"] * 12
+    assert holds_the_circle(rows)
+
+
+def test_a_stored_scenario_with_tags_and_zones_gives_its_stored_verdicts():
+    estimates = play(FORMAT_1_ZONES / "room")
+    rows = read_rows(FORMAT_1_ZONES / "run" / "estimates.csv")
+    assert [(e.tag, e.zones["press"], e.zones["door"]) for e in estimates] == [
+        (row["tag"], row["zone_press"], row["zone_door"]) for row in rows
+    ]
+
+
+def test_a_stored_run_with_tags_and_zones_makes_a_report(zonoveil, tmp_path):
+    assert zonoveil("report", FORMAT_1_ZONES / "run", "--out=report.html")[0] == 0
+    page = (tmp_path / "report.html").read_text()
+    assert page.count("100 % (12 of 12 steps with truth)") == 2
+    assert "Zone press" in page
+
+
+def test_a_stored_zones_deployment_goes_on_where_it_stopped(zonoveil, tmp_path):
+    """Tag a is in the press from 0.63 s on. Nobody comes near the door."""
+    rows = play_the_second_half(zonoveil, FORMAT_1_ZONES, tmp_path, 24)
+    verdicts = {(row["tag"], row["zone_press"], row["zone_door"]) for row in rows[14:]}
+    assert verdicts == {("a", "maybe", "clear"), ("b", "clear", "clear")}
