@@ -30,7 +30,7 @@ def checked(
 ) -> NDArray[np.float64]:
     """Copy `value` as finite floats of this shape, in which None stands for any length."""
     try:
-        array = np.array(value, dtype=float)
+        array = np.array(without_masks(value), dtype=float)
     except (TypeError, ValueError, OverflowError):
         raise InputError(f"{name} must hold numbers, in rows of equal length.") from None
     if array.ndim != len(shape) or any(n not in (None, m) for n, m in zip(shape, array.shape)):
@@ -40,6 +40,18 @@ def checked(
     if finite and not np.isfinite(array).all():
         raise InputError(f"{name} must be finite.")
     return array
+
+
+def without_masks(value: Any) -> Any:
+    """Put NaN wherever numpy's masked arrays hide a value, also within lists.
+
+    A plain conversion would drop the mask, and use the hidden value.
+    """
+    if isinstance(value, list | tuple):
+        return [without_masks(entry) for entry in value]
+    if isinstance(value, np.ndarray) and hasattr(value, "mask"):
+        return np.where(value.mask, np.nan, np.asarray(value))
+    return value
 
 
 def checked_vector(name: str, value: Any, length: int | None = None) -> Any:

@@ -72,7 +72,7 @@ def test_a_stored_run_with_tags_and_zones_makes_a_report(zonoveil, tmp_path):
     assert zonoveil("report", FORMAT_1_ZONES / "run", "--out=report.html")[0] == 0
     page = (tmp_path / "report.html").read_text()
     assert page.count("100 % (12 of 12 steps with truth)") == 2
-    assert "Zone press" in page
+    assert "maybe at 58.3 % of the steps" in page  # 7 of 12, by its estimates.csv
 
 
 def test_a_stored_zones_deployment_goes_on_where_it_stopped(zonoveil, tmp_path):

@@ -1,8 +1,9 @@
 import json
 
+import numpy as np
 import pytest
 
-from tests.scenes import read_rows, write_room
+from tests.scenes import PRESS, read_rows, still, write_room
 from zonoveil import Estimate
 from zonoveil.scenario.file import load_scenario
 from zonoveil_services.store.estimates import EstimateLog
@@ -87,3 +88,15 @@ def test_a_torn_row_is_dropped_and_a_gap_is_shown_as_lost(tmp_path):
 def test_the_summary_admits_what_is_not_hidden(zonoveil, kind, admission):
     options = "--in-process", "--steps=2", "--key-bits=512", f"--set={kind}"
     assert admission in zonoveil("run", "flight", *options)[1]
+
+
+def test_a_zones_summary_counts_steps_and_not_rows(zonoveil, tmp_path):
+    """One tag of 30 is in the zone for 17 steps of 54, and far away for the others."""
+
+    def visitor(time):
+        return np.array([7.0, 5.0] if time < 1.65 else [1.0, 1.0])
+
+    tags = {f"t{number}": still(1, 1) for number in range(29)} | {"visitor": visitor}
+    room = write_room(tmp_path / "room", steps=54, tags=tags, zones=PRESS)
+    output = zonoveil("run", room, "--plain", "--in-process", "--set=zones")[1]
+    assert "maybe at 31.5 % of the steps; the truth was in it at 31.5 %" in output

@@ -25,11 +25,16 @@ def who_learns_what(setup: Setup, plain: bool = False) -> dict[str, str]:
 def what_zones_show(
     setup: Setup, batches: Iterable[tuple[int, Batch]]
 ) -> dict[str, tuple[float, float]]:
-    """For each zone: its share of the arena, and that of its verdicts that are maybe."""
+    """For each zone: its share of the arena, and that of the steps with any tag's maybe."""
     model, ensemble = setup.model, Ensemble(setup, NoEncryption())
     assert isinstance(model, RangeModel)
-    verdicts = [list(one.zones.values()) for batch in batches for one in ensemble.step(*batch)]
+    maybe_by_step = []
+    for step, batch in batches:
+        estimates = ensemble.step(step, batch)
+        maybe_by_step.append(
+            [any(tag.zones[zone] == "maybe" for tag in estimates) for zone in model.zones]
+        )
     sides = np.array([zone.box.half_widths[model.unknown] for zone in model.zones.values()])
     sizes = (sides / model.arena.half_widths[model.unknown]).prod(axis=1)
-    maybe = (np.array(verdicts) == "maybe").mean(axis=0)
+    maybe = np.mean(maybe_by_step, axis=0)
     return dict(zip(model.zones, zip(sizes.tolist(), maybe.tolist())))

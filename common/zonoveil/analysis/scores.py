@@ -4,14 +4,13 @@ from array import array
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
-from typing import get_args
+from typing import Any, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from zonoveil.arrays import Matrix, Vector
 from zonoveil.logs.truth import Truths
-from zonoveil.models.zones import Zone
 from zonoveil.roles import Estimate
 from zonoveil.roles.estimate import Status
 from zonoveil.sets import Box
@@ -122,9 +121,10 @@ def score(track: Track) -> Scores:
 
 @dataclass(frozen=True)
 class ZoneScores:
-    """`maybe` is a share of all steps. Of the `scored` ones, the truth `visited` the zone at some.
+    """How a zone fared over all tags. Each figure counts steps, whatever the number of tags.
 
-    `false_clears` counts those of them that were called clear.
+    `maybe` is the share of steps at which any tag may be in the zone. Of the `scored` steps, which
+    have truth, a tag `visited` the zone at some. At `false_clears` of those, it was called clear.
     """
 
     maybe: float
@@ -138,10 +138,23 @@ def visits(track: Track, lower: Sequence[float], upper: Sequence[float]) -> NDAr
     return np.asarray(((lower <= track.truth) & (track.truth <= upper)).all(axis=1))
 
 
-def score_zones(track: Track, zones: Mapping[str, Zone]) -> dict[str, ZoneScores]:
-    found, scored = {}, int((~np.isnan(track.truth[:, 0])).sum())
-    for (name, zone), clear in zip(zones.items(), track.clear.T if len(track.times) else ()):
-        inside = visits(track, zone.box.lower.tolist(), zone.box.upper.tolist())
-        counts = int(inside.sum()), int((inside & clear).sum())
-        found[name] = ZoneScores(float(1 - clear.mean()), scored, *counts)
-    return found
+def score_zones(track: Track, zones: Mapping[str, Mapping[str, Any]]) -> dict[str, ZoneScores]:
+    """Score the pooled track of all tags. `zones` is the scenario's table of that name."""
+
+    def count_steps(rows: NDArray[np.bool_]) -> int:
+        return len(np.unique(track.times[rows]))
+
+    if not len(track.times):
+        return {}
+    step_count = len(np.unique(track.times))
+    has_truth = ~np.isnan(track.truth[:, 0])
+    scores = {}
+    for (name, zone), clear in zip(zones.items(), track.clear.T):
+        inside = visits(track, zone["min"], zone["max"])
+        scores[name] = ZoneScores(
+            maybe=count_steps(~clear) / step_count,
+            scored=count_steps(has_truth),
+            visited=count_steps(inside),
+            false_clears=count_steps(inside & clear),
+        )
+    return scores

@@ -13,6 +13,7 @@ from zonoveil.checks import check_type, positive_number
 from zonoveil.errors import InputError
 from zonoveil.models import limits
 from zonoveil.models.ranges import UNTAGGED
+from zonoveil.models.rebuilding import RebuiltOnAssignment
 from zonoveil.models.zones import Zone
 from zonoveil.sets import Zonotope
 
@@ -69,7 +70,7 @@ class LinearInput:
             object.__setattr__(self, name, _own(getattr(self, name)))
 
 
-class LinearPlant:
+class LinearPlant(RebuiltOnAssignment):
     """`x[k+1] = F x[k] + B u[k] + Q w` with `|w| <= 1`.
 
     `transition` is F (n, n) and `noise_generators` Q (n, q). Either may be a function of k. Each
@@ -92,6 +93,9 @@ class LinearPlant:
         magnitude: float = 1e6,
         step: float = 1.0,
     ) -> None:
+        arguments = dict(locals())
+        if isinstance(states, set | frozenset):
+            raise InputError("states must be a list, in the state's order. A set has no order.")
         check_type("states", () if states is None else states, Collection)
         centre = checked("initial_centre", initial_centre, None if states is None else len(states))
         n = len(centre)
@@ -120,6 +124,23 @@ class LinearPlant:
         self.tags = UNTAGGED
         self.zones: dict[str, Zone] = {}
         self._check_limits()
+        self._finish_building(LinearPlant, arguments)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name == "initial" and "initial" in vars(self):
+            self._rebuild({"initial_centre": value.centre, "initial_generators": value.generators})
+        else:
+            super().__setattr__(name, value)
+
+    def _rebuild(self, changes: Mapping[str, Any]) -> None:
+        """Keep what has been changed in place, such as an entry of `transition`."""
+        present = {
+            "transition": self.transition,
+            "initial_centre": self.initial.centre,
+            "initial_generators": self.initial.generators,
+            "outputs": self.outputs,
+        }
+        super()._rebuild({**present, **changes})
 
     @classmethod
     def from_state_space(

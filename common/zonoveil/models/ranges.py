@@ -17,6 +17,7 @@ from zonoveil.arrays import Matrix, Vector, checked
 from zonoveil.checks import check_type, positive_number, real_number, whole_number
 from zonoveil.errors import InputError
 from zonoveil.models import limits
+from zonoveil.models.rebuilding import RebuiltOnAssignment
 from zonoveil.models.zones import checked_zones
 from zonoveil.sets import Box
 from zonoveil.sets.rounding import ROUNDOFF
@@ -37,7 +38,7 @@ class Anchor:
     offset: float
 
 
-class RangeModel:
+class RangeModel(RebuiltOnAssignment):
     """The public promises about a target and the anchors that range to it. Metres and seconds.
 
     The target stays in the arena and moves at most at `max_speed`. Of any `window` usable
@@ -70,6 +71,7 @@ class RangeModel:
         tags: Sequence[str] | None = None,
         zones: Mapping[str, Mapping[str, Any]] | None = None,
     ) -> None:
+        arguments = dict(locals())
         self.arena = _arena(arena_min, arena_max)
         self.states = tuple("xyz"[: len(self.arena.lower)])
         self.unknown = np.flatnonzero(self.arena.lower < self.arena.upper)  # the axes to find
@@ -100,6 +102,7 @@ class RangeModel:
         self.lifted_arena = Box(np.append(-half, 0.0), np.append(half, self.radius**2))
         # No strip's value is larger, nor any face of a box in the arena.
         self.magnitude = 2 * max(1.0, *(anchor.far**2 for anchor in self.anchors.values()))
+        self._finish_building(RangeModel, arguments)
 
     def _anchor(self, name: str, at: ArrayLike, error: tuple[float, float]) -> Anchor:
         position = checked(f'anchor "{name}"', at, len(self.states))
@@ -122,7 +125,7 @@ class RangeModel:
     def alone(self) -> "RangeModel":
         """Return the model of any one tag."""
         one = copy(self)
-        one.tags = UNTAGGED
+        one._rebuild({"tags": None})
         return one
 
     @property
@@ -170,6 +173,8 @@ def _tags(tags: Sequence[str] | None) -> tuple[str, ...]:
     if isinstance(tags, str) or not isinstance(tags, Collection):
         raise InputError('tags must be a list of names, such as ["t0", "t1"].')
     limits.check_names("tags", tags, limits.MOST_TAGS)
+    if isinstance(tags, set | frozenset):  # its order would change from run to run
+        return tuple(sorted(tags))
     return tuple(tags)
 
 

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from zonoveil.arrays import checked
+from zonoveil.arrays import checked, without_masks
 from zonoveil.checks import check_type, whole_number
 from zonoveil.errors import InputError, Malformed
 from zonoveil.models import LinearPlant, RangeModel
@@ -67,7 +67,7 @@ class Estimator:
         """Take each named sensor's reading at this step, and return the estimate.
 
         A reading is a range, or one value for each of the sensor's rows. A sensor that has none
-        is left out, None or NaN. An input's is `u[k]`, which leads to the next step.
+        is left out, None, NaN or masked. An input's is `u[k]`, which leads to the next step.
         """
         if self._model.tags != UNTAGGED:
             raise InputError("The model has tags, so call step_tags({tag: {sensor: range}}).")
@@ -107,27 +107,32 @@ class Estimator:
         sensors = self._model.sensors
         if hasattr(readings, "items"):
             each = _named("sensor", readings, sensors)
-            return {s: list(np.atleast_1d(np.asarray(own, dtype=object))) for s, own in each}
+            return {sensor: list(np.atleast_1d(_as_objects(values))) for sensor, values in each}
 
         model = self._model
         sizes = [
             len(model.measurement(s, self._next)[1]) if isinstance(model, LinearPlant) else 1
             for s in sensors
         ]
-        table = np.asarray(readings, dtype=object)
-        table = checked(
-            "readings", table[:, None] if table.ndim == 1 else table, None, sum(sizes), finite=False
-        )
+        cells = _as_objects(readings)
+        if cells.ndim == 1:
+            cells = cells[:, None]
+        table = checked("readings", cells, None, sum(sizes), finite=False)
         return dict(zip(sensors, map(list, np.hsplit(table, np.cumsum(sizes)[:-1]))))
 
     def _reading(self, tag: str, sensor: str, value: ArrayLike) -> Reading:
         try:
-            values = tuple(np.asarray(value, dtype=float).ravel().tolist())
+            values = tuple(np.asarray(without_masks(value), dtype=float).ravel().tolist())
             reading = Reading(time_of(self._next, self._model.step), values, tag)
             self._ensemble.sensors[sensor].check(reading)
         except (Malformed, TypeError, ValueError, OverflowError) as error:
             raise InputError(f'Sensor "{sensor}", step {self._next}: {error}.') from None
         return reading
+
+
+def _as_objects(readings: Any) -> NDArray[np.object_]:
+    """Return an array that may hold None, and rows of different lengths."""
+    return np.asarray(without_masks(readings), dtype=object)
 
 
 def _named(kind: str, readings: Mapping[str, T], known: Collection[str]) -> list[tuple[str, T]]:

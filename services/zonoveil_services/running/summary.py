@@ -9,7 +9,7 @@ import numpy as np
 
 from zonoveil.analysis.disclosure import who_learns_what
 from zonoveil.analysis.hints import run_hints
-from zonoveil.analysis.scores import Track, pooled, score, score_zones
+from zonoveil.analysis.scores import Track, pooled, score
 from zonoveil.errors import InputError
 from zonoveil.logs.recording import Recording
 from zonoveil.logs.truth import Truth, Truths
@@ -87,9 +87,7 @@ def describe(
     if results.outputs:
         summary["outputs"] = asdict(score(results.outputs))
     if model.zones:
-        summary["zones"] = {
-            zone: asdict(own) for zone, own in score_zones(every, model.zones).items()
-        }
+        summary["zones"] = results.zone_scores(model.states, scenario.public)
     if model.tags != UNTAGGED:
         summary["tags"] = {
             tag: asdict(score(track)) | {"unheard": events.unheard.get(tag, [])}

@@ -5,14 +5,14 @@ import json
 import time
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from itertools import count
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from zonoveil.analysis.scores import Track, output_track, tracks_of
+from zonoveil.analysis.scores import Track, output_track, pooled, score_zones, tracks_of
 from zonoveil.arrays import Matrix
 from zonoveil.errors import InputError
 from zonoveil.logs.columns import from_text
@@ -72,6 +72,11 @@ class Results:
         outputs = output_track(read_estimates(path, columns), public.get("outputs", {}), truths)
         return cls(tracks, outputs, _read_outlines(folder / OUTLINES))
 
+    def zone_scores(self, states: Sequence[str], public: Mapping[str, Any]) -> dict[str, Any]:
+        """Return the `zones` of a summary."""
+        scores = score_zones(pooled(self.tracks.values(), len(states)), public["zones"])
+        return {zone: asdict(zone_scores) for zone, zone_scores in scores.items()}
+
 
 @dataclass(frozen=True, eq=False)
 class Run:
@@ -90,7 +95,11 @@ class Run:
                 raise InputError.at(path, None, "its format needs a newer zonoveil.")
             states, public = summary["states"], summary["model"]
             truths = _read_truths(path := folder / TRUTH, len(states))
-            return cls(folder, summary, Results.read(path := folder, states, public, truths))
+            path = folder
+            results = Results.read(folder, states, public, truths)
+            if "zones" in summary:  # version 0.1 stored shares of the rows, and not of the steps
+                summary["zones"] = results.zone_scores(states, public)
+            return cls(folder, summary, results)
         except InputError:
             raise
         except OSError as error:

@@ -25,7 +25,7 @@ def facts(summary: dict[str, Any]) -> dict[str, str]:
     scores, zones = summary["scores"], summary.get("zones", {})
     found = {"Run": _run(summary), "Steps": _steps(summary)}
     if scores["half_width"] or not (zones or "outputs" in summary):
-        found |= _scores(summary, scores)
+        found |= _scores(summary, scores, "rows" if len(summary.get("tags", ())) > 1 else "steps")
     if outputs := summary.get("outputs"):
         own = _scores(summary | {"states": summary["model"]["outputs"]}, outputs)
         found |= {f"Outputs: {heading.lower()}": text for heading, text in own.items()}
@@ -86,13 +86,18 @@ def _steps(summary: dict[str, Any]) -> str:
     return text + ("" if summary.get("complete", True) else "; stopped early")
 
 
-def _scores(summary: dict[str, Any], scores: dict[str, Any]) -> dict[str, str]:
+def _scores(
+    summary: dict[str, Any], scores: dict[str, Any], counted: str = "steps"
+) -> dict[str, str]:
+    """Word the scores. Pooled over several tags, what they have `counted` is rows."""
     unit = " m" if "ranges" in summary["model"] else ""
     found = {"Truth inside": "unknown: there is no truth for these steps"}
     if scores["contained"] is not None:
         inside = round(scores["contained"] * scores["scored"])
         share = int(10_000 * inside / scores["scored"]) / 100
-        found["Truth inside"] = f"{share:g} % ({inside:,} of {scores['scored']:,} steps with truth)"
+        found["Truth inside"] = (
+            f"{share:g} % ({inside:,} of {scores['scored']:,} {counted} with truth)"
+        )
     if scores["half_width"]:
         widths = (f"{s} ±{w:.3g}{unit}" for s, w in zip(summary["states"], scores["half_width"]))
         found["Median bounds"] = ", ".join(widths)
