@@ -1,8 +1,9 @@
 """Bags that the tests write themselves, with message types of their own."""
 
+import sqlite3
 import subprocess
 import sys
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 
 import numpy as np
 import pytest
@@ -18,6 +19,8 @@ TYPES = {
     "uwb/msg/Node": "string id\nuint32 dist_mm",
     "uwb/msg/Many": "std_msgs/Header header\nuint8 id\nuwb/Node[] nodes",
     "uwb/msg/Parallel": "string[] anchor_ids\nfloat64[] ranges",
+    "uwb/msg/Bare": "std_msgs/Header header\nstring anchor_id\nfloat32 range",
+    "uwb/msg/Site": "string[] ids\ngeometry_msgs/Point[] positions",
 }
 
 
@@ -249,3 +252,103 @@ def test_memory_does_not_follow_the_other_topics(tmp_path):
         command = [sys.executable, "-c", code, "import", path, "--out", tmp_path / str(count)]
         peaks.append(int(subprocess.check_output(command).split()[-1]))
     assert peaks[1] < peaks[0] + 20_000  # kilobytes
+
+
+def bare(bag, time, stamp=None):
+    for name, metres in ranges(time).items():
+        header = bag.header(time if stamp is None else stamp)
+        bag.put("/uwb", time - 1 / 3, bag.make("uwb/Bare", header, name, metres))
+
+
+def assert_ten_rounds_of_the_circle(result, tmp_path):
+    assert result[0] == 0, result[1]
+    actual = [
+        (float(row["time_s"]) - START, "ABCD".index(row["anchor"]), float(row["range_m"]))
+        for row in read_rows(tmp_path / "new" / "ranges.csv")
+    ]
+    expected = [
+        (k / 10, i, metres) for k in range(10) for i, metres in enumerate(ranges(k / 10).values())
+    ]
+    assert np.array(actual) == pytest.approx(np.array(expected), abs=1e-3)
+
+
+def test_infinity_is_no_detection(zonoveil, tmp_path, anchors):
+    with bag_at(tmp_path / "run", "sqlite3") as bag:
+        for k in range(10):
+            in_names(bag, k / 10)
+            bag.put_range("/dwm1001/A/range", k / 10 + 0.05, np.inf if k % 2 else -np.inf)
+    result = zonoveil("import", "run", anchors, "--out=new")
+    assert_ten_rounds_of_the_circle(result, tmp_path)
+    assert "Skipped 10: the range means no answer" in result[1]
+
+
+@pytest.mark.parametrize("definition", ["", "not a definition!"])
+def test_another_topic_needs_no_definition(zonoveil, tmp_path, anchors, definition):
+    with bag_at(tmp_path / "run.bag") as bag:
+        other = bag.writer.add_connection("/x", "odd/msg/X", msgdef=definition, md5sum="0" * 32)
+        bag.writer.write(other, START * 10**9, b"1")
+        for k in range(10):
+            bare(bag, k / 10)
+    assert_ten_rounds_of_the_circle(zonoveil("import", "run.bag", anchors, "--out=new"), tmp_path)
+
+
+def test_a_bag_without_definitions_takes_them_from_a_file(zonoveil, tmp_path, anchors):
+    with bag_at(tmp_path / "run", "sqlite3") as bag:
+        for k in range(10):
+            bare(bag, k / 10)
+    with closing(sqlite3.connect(tmp_path / "run" / "run.db3")) as database, database:
+        database.execute("DELETE FROM message_definitions")
+    command = "import", "run", anchors, "--out=new"
+    assert "--msg Bare.msg" in zonoveil(*command)[1]
+
+    (tmp_path / "Bare.msg").write_text("? not a definition")
+    assert "Bare.msg: is no definition" in zonoveil(*command, "--msg=Bare.msg")[1]
+    (tmp_path / "Bare.msg").write_text(TYPES["uwb/msg/Bare"], encoding="utf-16")
+    assert_ten_rounds_of_the_circle(zonoveil(*command, "--msg=Bare.msg"), tmp_path)
+
+
+def test_a_bare_array_is_in_the_order_of_the_anchors_file(zonoveil, tmp_path, anchors):
+    with bag_at(tmp_path / "run", "sqlite3") as bag:
+        for k in range(10):
+            values = np.array([*ranges(k / 10).values()], dtype=np.float32)
+            layout = bag.make("std_msgs/MultiArrayLayout", [], 0)
+            bag.put("/uwb", k / 10 - 1 / 3, bag.make("std_msgs/Float32MultiArray", layout, values))
+    (tmp_path / "three.csv").write_text("anchor,x_m,y_m\nA,0,0\nB,10,0\nC,10,8\n")
+    refusal = zonoveil("import", "run", "--anchors=three.csv", "--out=new")[1]
+    assert "4 ranges, but the anchors' file has 3 anchors" in refusal
+    assert_ten_rounds_of_the_circle(zonoveil("import", "run", anchors, "--out=new"), tmp_path)
+
+
+def test_the_anchors_may_be_listed_on_a_topic_of_their_own(zonoveil, tmp_path):
+    with bag_at(tmp_path / "run.bag") as bag:
+        points = [bag.point(position) for position in CORNERS.values()]
+        bag.put("/anchors", -1, bag.make("uwb/Site", [*CORNERS], points))
+        bag.put("/people", -1, bag.make("uwb/Site", [*CORNERS], points[::-1]))
+        for k in range(10):
+            bare(bag, k / 10)
+    assert_ten_rounds_of_the_circle(zonoveil("import", "run.bag", "--out=new"), tmp_path)
+    rows = read_rows(tmp_path / "new" / "anchors.csv")
+    assert {row["anchor"]: (float(row["x_m"]), float(row["y_m"])) for row in rows} == CORNERS
+
+
+def test_stamps_that_stand_still_give_way_to_the_bags_own_times(zonoveil, tmp_path, anchors):
+    with bag_at(tmp_path / "run.bag") as bag:
+        for k in range(10):
+            bare(bag, k / 10, stamp=-500)
+    assert_ten_rounds_of_the_circle(zonoveil("import", "run.bag", anchors, "--out=new"), tmp_path)
+
+
+def test_an_active_bag_is_read_if_it_has_its_index(zonoveil, tmp_path, anchors):
+    with bag_at(path := tmp_path / "run.bag.active") as bag:
+        for k in range(10):
+            bare(bag, k / 10)
+    assert_ten_rounds_of_the_circle(zonoveil("import", path, anchors, "--out=new"), tmp_path)
+
+    before, field, after = path.read_bytes().partition(b"index_pos=")
+    path.write_bytes(before + field + bytes(8) + after[8:])
+    assert "Run `rosbag reindex`" in zonoveil("import", path, anchors, "--out=other")[1]
+
+
+def test_a_compressed_file_of_a_bag_is_named_as_such(zonoveil, tmp_path, anchors):
+    (tmp_path / "run_0.db3.zstd").write_bytes(b"\x28\xb5\x2f\xfd" + bytes(range(99)))
+    assert "is compressed" in zonoveil("import", "run_0.db3.zstd", anchors, "--out=new")[1]

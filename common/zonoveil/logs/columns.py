@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Collection
 from dataclasses import dataclass
+from pathlib import Path
 from typing import NamedTuple
 
 # Units in a metre, and in a second.
@@ -46,7 +47,10 @@ _FORMULA = tuple("=+-@")
 
 @dataclass(frozen=True, kw_only=True)
 class Hints:
-    """The command line's flags about a log. Each is described in docs/your-data.md."""
+    """The command line's flags about a log. Each is described in docs/your-data.md.
+
+    `at_anchor` names the anchor whose own output the log is.
+    """
 
     columns: tuple[str, ...] | None = None
     range_unit: str | None = None
@@ -56,6 +60,8 @@ class Hints:
     date_order: str | None = None
     rate: float | None = None
     topic: str | None = None
+    message_files: tuple[Path, ...] = ()
+    at_anchor: str | None = None
 
 
 class Column(NamedTuple):

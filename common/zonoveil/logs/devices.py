@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import groupby
+from typing import NamedTuple
 
 from zonoveil.errors import InputError
 from zonoveil.logs.columns import Hints
@@ -13,35 +14,55 @@ from zonoveil.logs.formats import (
     dwm1001,
     dwm3001,
     esp32_links,
+    mauwb_json,
     trek1000,
 )
 from zonoveil.logs.formats.sweep import Sweep
-from zonoveil.logs.table import CUT_SHORT, NOT_A_ROW
+from zonoveil.logs.table import CUT_SHORT, GARBLED, NOT_A_ROW
 from zonoveil.logs.text import Line, Notes
 from zonoveil.logs.times import Dates, day_first
 
-Device = Callable[[str], Sweep | None]  # it gives None for a line of another form
 
-DEVICES: dict[str, Device] = {
-    "DWM1001": dwm1001.read,
-    "DWM3001": dwm3001.read,
-    "TREK1000": trek1000.read,
-    "DecaRangeRTLS": decarange.read,
-    "AT+RANGE": at_range.read,
-    "ESP32 links": esp32_links.read,
-    "arduino-dw1000": arduino_dw1000.read,
-}
+class Device(NamedTuple):
+    """A kind of radio. `read` gives None for a line of another form.
+
+    `other_lines` matches those of its lines that hold no range of ours.
+    """
+
+    name: str
+    read: Callable[[str], Sweep | None]
+    other_lines: re.Pattern[str] | None = None
+
+
+# The first that can read a line wins. An ESP32 may print raw ranges as arduino-dw1000 does, and
+# smoothed ones as links. Smoothed ranges lag behind the tag, so the raw ones come first.
+DEVICES = (
+    Device("DWM1001", dwm1001.read, dwm1001.OTHER_LINES),
+    Device("DWM3001", dwm3001.read),
+    Device("TREK1000", trek1000.read, trek1000.OTHER_LINES),
+    Device("DecaRangeRTLS", decarange.read, decarange.OTHER_LINES),
+    Device("AT+RANGE", at_range.read),
+    Device("MaUWB JSON", mauwb_json.read),
+    Device("arduino-dw1000", arduino_dw1000.read, esp32_links.LINKS),
+    Device("ESP32 links", esp32_links.read),
+)
 _STAMP = re.compile(
     r"\s*[\[(]?\s*(?:(?P<clock>(?:[\w/.-]{1,11}[ T]){0,3}\d{1,2}:\d\d:\d\d(?:[.,:]\d+)?(?: ?[AP]M)?"
     r"(?:Z|[-+]\d\d:?\d\d)?)|(?P<seconds>\d+[.,]\d+|\d{10}(?:\d{3})?))[\s\]):,;>|-]"
 )
 
 
-def recognise(source: str, head: Sequence[Line]) -> str | None:
-    """Name the device that printed these lines, if one did."""
-    for name, device in DEVICES.items():
-        if any(device(line.text) for line in head):
-            return name
+def without_stamp(text: str) -> str:
+    """Take a terminal's time stamp off the start of a line."""
+    stamp = _STAMP.match(text)
+    return text[stamp.end() :].lstrip(" ->") if stamp else text
+
+
+def recognise(source: str, head: Sequence[Line]) -> Device | None:
+    """Return the device that printed these lines, if one did."""
+    for device in DEVICES:
+        if any(device.read(line.text) for line in head):
+            return device
     for line in head:
         if dwm1001.ONLY_POSITIONS.search(line.text):
             cause = "holds positions and no ranges, as a DWM1001's `lep` does. Use `lec` or `les`."
@@ -54,7 +75,9 @@ def sweeps(
 ) -> Iterator[tuple[Sweep, str]]:
     """Yield the sweep of each of the device's lines, with that line."""
     for line in lines:
-        if sweep := device(line.text):
+        if sweep := device.read(line.text):
+            if sweep.garbled:
+                notes.skip(GARBLED if line.complete else CUT_SHORT, source, line.number)
             yield sweep._replace(line=line.number), line.text
         elif line.text.strip():
             notes.skip(NOT_A_ROW if line.complete else CUT_SHORT, source, line.number)

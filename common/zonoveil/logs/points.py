@@ -12,7 +12,7 @@ from zonoveil.errors import InputError
 from zonoveil.logs.columns import LENGTHS, Hints, column, from_text, match_name
 from zonoveil.logs.confined import confined
 from zonoveil.logs.files import table_lines
-from zonoveil.logs.formats import bags
+from zonoveil.logs.formats import bag_poses
 from zonoveil.logs.table import Table
 from zonoveil.logs.tags import Tags
 from zonoveil.logs.text import Notes
@@ -173,7 +173,7 @@ def read_topics(
                 f"--truth-topic needs TAG=TOPIC, once for each tag (known: {known:.300})."
             )
         rows = np.array(
-            [*confined(bags.poses, "a ROS bag", path, notes, topic, name or tag, hints)]
+            [*confined(bag_poses.poses, "a ROS bag", path, notes, topic, name or tag, hints)]
         )
         rows = rows[np.isfinite(rows).all(axis=1)] if len(rows) else np.zeros((0, 0))
         if not len(rows) or rows.shape[1] <= model.unknown[-1] + 1:

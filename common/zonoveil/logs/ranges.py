@@ -13,13 +13,19 @@ from zonoveil.logs.columns import Hints, match_anchor
 from zonoveil.logs.confined import confined
 from zonoveil.logs.files import table_lines
 from zonoveil.logs.formats import bags, tables
+from zonoveil.logs.formats.bag_files import is_bag
 from zonoveil.logs.formats.sweep import Range, Sweep
-from zonoveil.logs.table import SAMPLE, Table, peek
+from zonoveil.logs.positions import CarriedPositions
+from zonoveil.logs.regulars import Regulars
+from zonoveil.logs.table import GARBLED, SAMPLE, Table, peek
 from zonoveil.logs.text import Line, Notes
 from zonoveil.models.limits import MOST_SENSORS, MOST_TAGS
 
 USUAL_RATE = 10  # rounds a second, a DWM1001's default
+AT_ANCHOR_ADVICE = "If the lines are an anchor's own, and so name tags, add --at-anchor."
+
 _NO_ANSWER_MM = frozenset({0, 2**16 - 1, 10 * 2**24, 2**32 - 1})
+_MAX_METRES = 1e9  # beyond that lie only markers, such as ROS's infinity for "no detection"
 # Seconds within which two ranges are one: with neither, one or both of the same value and the
 # other direction.
 _SAME_EXCHANGE = (0.0, 0.0005, 0.005)
@@ -40,118 +46,199 @@ class RangeLog:
         notes: Notes,
         live: bool = False,
     ) -> None:
+        self.source = source
+        self.known = known
+        self.hints = hints
+        self.notes = notes
         self.live = live
-        self.source, self.known, self.hints, self.notes = source, known, hints, notes
-        self.positions: dict[str, tuple[float, ...]] = {}
+        self.positions = CarriedPositions()
         self.timed = True
-        self.device: str | None = None
-        self._last: dict[tuple[str | None, str], tuple[float, float, bool]] = {}
-        self._match = lru_cache(4096)(lambda n: n if known is None else match_anchor(n, known))
+        self.device: devices.Device | None = None
+
+        self._strangers = Regulars()
+        self._last_exchange: dict[tuple[str | None, str], tuple[float, float, bool]] = {}
+        self._anchor_named = lru_cache(4096)(self._find_anchor)
 
     def read(self, path: Path) -> Iterator[Sweep]:
         """Yield a file's sweeps. Each has a time."""
-        if bags.is_bag(path) and path.exists():
-            given = self.notes, list(self.known or ()), self.hints
-            return self._checked(confined(bags.sweeps, "a ROS bag", path, *given), SAMPLE)
+        if is_bag(path) and path.exists():
+            anchors = list(self.known or ())
+            sweeps = confined(bags.sweeps, "a ROS bag", path, self.notes, anchors, self.hints)
+            return self._checked(self._with_ids_as_tags(sweeps), SAMPLE)
         return self.sweeps(table_lines(path, self.notes, "range"))
 
     def sweeps(self, lines: Iterable[Line], sample: int = SAMPLE) -> Iterator[Sweep]:
         """Judge the form from the first `sample` lines, and yield every line's ranges."""
         head, lines = peek(lines, sample)
-        self.device = device = devices.recognise(self.source, head)
-        if device:
-            self.notes.forms[self.source] = f"took it as the output of {device}."
-            each = devices.sweeps(devices.DEVICES[device], lines, self.source, self.notes)
-            found = devices.timed(each, head, self.source, self.hints)
+        self.device = devices.recognise(self.source, head)
+        if self.device:
+            self.notes.forms[self.source] = f"took it as the output of {self.device.name}."
+            with_text = devices.sweeps(self.device, lines, self.source, self.notes)
+            stamped = devices.timed(with_text, head, self.source, self.hints)
+            sweeps = self._with_ids_as_tags(stamped)
         else:
             table = Table(self.source, lines, self.hints, self.notes, sample)
-            found = tables.sweeps(table, self.known or ())
-        yield from self._checked(self._with_times(found, rounds=bool(device)), sample)
+            sweeps = tables.sweeps(table, self.known or ())
+        yield from self._checked(self._with_times(sweeps), sample)
 
-    def _with_times(self, found: Iterable[Sweep], rounds: bool) -> Iterator[Sweep]:
-        """Count lines at a steady rate or, for a radio, its `rounds` of a tag's anchors."""
-        rate, first = self.hints.rate or (None if self.live else USUAL_RATE), True
-        counts, heard = Counter[str | None](), defaultdict[str | None, set[str]](set)
-        for sweep in found:
-            if first and sweep.ranges:
-                self.timed, first = sweep.time is not None, False
-            if self.timed or not rate:
-                if sweep.time is not None or not self.timed:
-                    yield sweep
-                elif sweep.ranges:
-                    self.notes.skip("no readable time", self.source, sweep.line)
+    def _find_anchor(self, name: str) -> str | None:
+        if self.known is None:
+            return name
+        return match_anchor(name, self.known)
+
+    def _with_ids_as_tags(self, sweeps: Iterable[Sweep]) -> Iterator[Sweep]:
+        """In an anchor's own output, a line that names only the other radio names a tag."""
+        anchor = self.hints.at_anchor
+        for sweep in sweeps:
+            if anchor is None or sweep.tag is not None or not sweep.ranges:
+                yield sweep
+                continue
+            for tag, metres, _ in sweep.ranges:
+                yield sweep._replace(tag=tag, ranges=[Range(anchor, metres)])
+
+    def _with_times(self, sweeps: Iterable[Sweep]) -> Iterator[Sweep]:
+        """Give times to a log that has none, unless it is live and has no stated rate."""
+        rate = self.hints.rate
+        if rate is None and not self.live:
+            rate = USUAL_RATE
+        counter = _RoundCounter(line_is_round=self.device is None)
+
+        is_decided = False
+        for sweep in sweeps:
+            if not is_decided and sweep.ranges:
+                self.timed = sweep.time is not None
+                is_decided = True
+
+            if self.timed and sweep.time is None and sweep.ranges:
+                self.notes.skip("no readable time", self.source, sweep.line)
+            elif self.timed or rate is None:
+                yield sweep
+            else:
+                if self.hints.rate is None:
+                    unit = "rounds of the anchors" if self.device else "lines"
+                    guess = f"no times, so took {rate} {unit} a second (see --rate)."
+                    self.notes.guess(self.source, guess)
+                yield sweep._replace(time=counter.round_of(sweep) / rate)
+
+    def _checked(self, sweeps: Iterable[Sweep], sample: int) -> Iterator[Sweep]:
+        for sweep, turned in self._oriented(iter(sweeps), sample):
+            self.notes.rows += 1
+            if not self._positions_agree(sweep):
+                self.notes.skip(GARBLED, self.source, sweep.line)
+                yield sweep._replace(ranges=[], garbled=True)
                 continue
 
-            if not self.hints.rate:
-                what = "rounds of the anchors" if rounds else "lines"
-                guess = f"no times, so took {rate} {what} a second (see --rate)."
-                self.notes.guess(self.source, guess)
-            anchors, own = {one.anchor for one in sweep.ranges}, heard[sweep.tag]
-            if own & anchors or (own and not rounds):
-                counts[sweep.tag] += 1
-                own.clear()
-            own.update(anchors)
-            yield sweep._replace(time=counts[sweep.tag] / rate)
+            ranges = []
+            garbled = sweep.garbled
+            for name, metres, _ in sweep.ranges:
+                if not self._is_range(name, metres, sweep.line):
+                    continue
+                anchor = self._anchor_named(name)
+                if anchor is None:
+                    self._skip_stranger(name, sweep.line)
+                    garbled |= not self._strangers.is_regular(name, sweep.line)
+                elif self.hints.at_anchor not in (None, anchor):
+                    self.notes.skip("the range is another anchor's", self.source, sweep.line)
+                elif self._is_new(sweep, anchor, metres, turned):
+                    ranges.append(Range(anchor, metres))
+            yield sweep._replace(ranges=ranges, garbled=garbled)
 
-    def _checked(self, found: Iterable[Sweep], sample: int) -> Iterator[Sweep]:
-        for sweep, turned in self._oriented(iter(found), sample):
-            self.notes.rows += 1
-            usable = filter(None, (self._usable(sweep.line, *one) for one in sweep.ranges))
-            yield sweep._replace(ranges=[one for one in usable if self._is_new(sweep, one, turned)])
-
-    def _is_new(self, sweep: Sweep, one: Range, turned: bool) -> bool:
-        """A driver may publish an exchange for each direction. It must not vote twice."""
-        if sweep.time is None:
-            return True
-        time, metres, was_turned = self._last.get((sweep.tag, one.anchor), (math.inf, 0, False))
-        signs = (metres == one.metres) + (turned != was_turned)
-        if 0 < abs(sweep.time - time) < _SAME_EXCHANGE[signs]:
-            self.notes.skip("the same exchange again", self.source, sweep.line)
-            return False
-        if len(self._last) > MOST_SENSORS * MOST_TAGS:
-            self._last.clear()
-        self._last[sweep.tag, one.anchor] = sweep.time, one.metres, turned
-        return True
-
-    def _oriented(self, found: Iterator[Sweep], sample: int) -> Iterator[tuple[Sweep, bool]]:
+    def _oriented(self, sweeps: Iterator[Sweep], sample: int) -> Iterator[tuple[Sweep, bool]]:
         """Make the anchor the end that is among the anchors. Also tell if that took a turn."""
-        head = list(islice(found, 1))
+        head = list(islice(sweeps, 1))
         if not (head and head[0].mutual and self.known):
-            yield from ((sweep, False) for sweep in chain(head, found))
+            yield from ((sweep, False) for sweep in chain(head, sweeps))
             return
 
         # If every name is an anchor's, then the tags have numbers of their own.
-        head += islice(found, sample - 1)
-        apart = all(self._match(name) for s in head for name in (s.tag or "", s.ranges[0].anchor))
-        for sweep in chain(head, found):
-            near, far = sweep.tag or "", sweep.ranges[0].anchor
-            if apart or (self._match(far) and not self._match(near)):
+        head += islice(sweeps, sample - 1)
+        names = [name for sweep in head for name in (sweep.tag or "", sweep.ranges[0].anchor)]
+        numbered_apart = all(map(self._anchor_named, names))
+        for sweep in chain(head, sweeps):
+            near = sweep.tag or ""
+            far, metres, _ = sweep.ranges[0]
+            if numbered_apart or (self._anchor_named(far) and not self._anchor_named(near)):
                 yield sweep, False
-            elif self._match(near) and not self._match(far):
-                yield sweep._replace(tag=far, ranges=[Range(near, sweep.ranges[0].metres)]), True
+            elif self._anchor_named(near) and not self._anchor_named(far):
+                yield sweep._replace(tag=far, ranges=[Range(near, metres)]), True
             else:
                 self.notes.skip("not between a tag and an anchor", self.source, sweep.line)
+                is_new_pair = not self._strangers.is_regular(f"{near} {far}", sweep.line)
+                yield sweep._replace(ranges=[], garbled=is_new_pair), False
 
-    def _usable(
-        self, line: int, name: str, metres: float, position: tuple[float, ...] | None
-    ) -> Range | None:
-        anchor = self._match(name)
-        if anchor and position and self.known is None:
-            if self.positions.setdefault(anchor, position) != position:
+    def _positions_agree(self, sweep: Sweep) -> bool:
+        """Check the positions that a line carries. A radio's also show whether it is garbled."""
+        if self.known is not None and self.device is None:
+            return True
+
+        agree = True
+        for name, _, position in sweep.ranges:
+            anchor = self._anchor_named(name)
+            if not anchor or not position:
+                continue
+            agree &= self.positions.agrees(anchor, position)
+            if self.known is None and anchor in self.positions.moved:
                 cause = f'anchor "{anchor}" has moved. Give the positions with --anchors.'
-                raise InputError.at(self.source, line, cause)
-            if len(self.positions) > MOST_SENSORS:
-                raise InputError.at(self.source, line, f"more than {MOST_SENSORS} anchors.")
+                raise InputError.at(self.source, sweep.line, cause)
+        if len(self.positions.by_anchor) > MOST_SENSORS:
+            raise InputError.at(self.source, sweep.line, f"more than {MOST_SENSORS} anchors.")
+        return agree
+
+    def _is_range(self, name: str, metres: float, line: int) -> bool:
         if math.isnan(metres) or not name:
             self.notes.skip("the range is not a number, or has no anchor", self.source, line)
-        elif metres < -1 or round(min(metres, 1e9) * 1000, 3) in _NO_ANSWER_MM:
+            return False
+        if not -1 <= metres <= _MAX_METRES or round(metres * 1000, 3) in _NO_ANSWER_MM:
             self.notes.skip("the range means no answer (0, 65535 mm, ...)", self.source, line)
-        elif anchor is None and self.live:
-            self.notes.skip("the anchor is not in the scenario", self.source, line)
-        elif anchor is None:
+            return False
+        return True
+
+    def _skip_stranger(self, name: str, line: int) -> None:
+        """Count a range of an unknown anchor. In a file, that is an error."""
+        advice = f" {AT_ANCHOR_ADVICE}" if self.hints.at_anchor is None else ""
+        if not self.live:
             known = ", ".join(self.known or ())
             cause = f'anchor "{name:.100}" is not among the anchors (known: {known:.300}).'
-            raise InputError.at(self.source, line, cause)
-        else:
-            return Range(anchor, metres)
-        return None
+            raise InputError.at(self.source, line, cause + advice)
+
+        cause = "the anchor is not in the scenario"
+        if cause not in self.notes.skipped:
+            self.notes.guess(self.source, f'"{name:.100}" is no anchor of the scenario.{advice}')
+        self.notes.skip(cause, self.source, line)
+
+    def _is_new(self, sweep: Sweep, anchor: str, metres: float, turned: bool) -> bool:
+        """Drop the copy of an exchange that a driver publishes for each direction."""
+        if sweep.time is None:
+            return True
+        pair = sweep.tag, anchor
+        last_time, last_metres, last_turned = self._last_exchange.get(pair, (math.inf, 0, False))
+        signs_of_a_copy = (metres == last_metres) + (turned != last_turned)
+        if 0 < abs(sweep.time - last_time) < _SAME_EXCHANGE[signs_of_a_copy]:
+            self.notes.skip("the same exchange again", self.source, sweep.line)
+            return False
+        if len(self._last_exchange) > MOST_SENSORS * MOST_TAGS:
+            self._last_exchange.clear()
+        self._last_exchange[pair] = sweep.time, metres, turned
+        return True
+
+
+class _RoundCounter:
+    """Counts each tag's rounds of the anchors. A new round begins when an anchor comes again."""
+
+    def __init__(self, line_is_round: bool) -> None:
+        self._line_is_round = line_is_round
+        self._rounds = Counter[str | None]()
+        self._anchors_in_round = defaultdict[str | None, set[str]](set)
+        self._anchors_in_last_line = 0
+
+    def round_of(self, sweep: Sweep) -> int:
+        anchors = {anchor for anchor, _, _ in sweep.ranges}
+        so_far = self._anchors_in_round[sweep.tag]
+        if sweep.garbled and not anchors and self._anchors_in_last_line > 1:
+            anchors = set(so_far)  # its ranges are lost, but their round took its time
+        self._anchors_in_last_line = len(anchors)
+        if so_far & anchors or (so_far and self._line_is_round):
+            self._rounds[sweep.tag] += 1
+            so_far.clear()
+        so_far.update(anchors)
+        return self._rounds[sweep.tag]

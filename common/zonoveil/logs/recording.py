@@ -11,8 +11,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from zonoveil.arrays import Matrix, Vector
 from zonoveil.errors import InputError
-from zonoveil.logs.columns import Hints, from_text, match_name
+from zonoveil.logs.columns import Hints, from_text, match_anchor, match_name
 from zonoveil.logs.files import table_lines
+from zonoveil.logs.positions import CarriedPositions, Position
 from zonoveil.logs.ranges import RangeLog
 from zonoveil.logs.restarts import check_clock
 from zonoveil.logs.table import Table
@@ -132,16 +133,23 @@ def read_ranges(
     hints: Hints,
     notes: Notes,
     listed: Sequence[str] | None = None,
-) -> tuple[Recording, dict[str, tuple[float, ...]]]:
-    """Read the ranges of the `listed` tags, or of all. Also return any positions of anchors."""
-    rows, order = array("d"), {name: index for index, name in enumerate(known or ())}
-    positions: dict[str, tuple[float, ...]] = {}
+    at_anchors: bool = False,
+) -> tuple[Recording, dict[str, Position]]:
+    """Read the ranges of the `listed` tags, or of all. Also return any positions of anchors.
+
+    With `at_anchors`, each file is the output of the anchor that it is named after.
+    """
+    rows = array("d")
+    order = {name: index for index, name in enumerate(known or ())}
+    positions = CarriedPositions()
     tags = Tags(listed, notes)
     for path in paths:
+        if at_anchors:
+            hints = replace(hints, at_anchor=_anchor_of_file(path, known))
         log = RangeLog(str(path), known, hints, notes)
         log.positions = positions
         start = len(rows)
-        for ranges, tag, time, line, _ in log.read(path):
+        for ranges, tag, time, line, *_ in log.read(path):
             if not log.timed and len(paths) > 1:
                 raise InputError.at(path, None, "has no times, so it cannot be merged with others.")
             if not ranges or (owner := tags.index(tag, log.source, line)) is None:
@@ -161,7 +169,20 @@ def read_ranges(
     if busiest - 1 > HIGHEST_RATE * (span := np.ptp(recording.times)) and busiest > 3:
         cause = f"{busiest:,} readings of one anchor in {span:.3g} s. Check the unit of the times."
         raise InputError.at(source, None, cause)
-    return recording, positions
+    return recording, positions.by_anchor
+
+
+def _anchor_of_file(path: Path, known: Collection[str] | None) -> str:
+    if not known:
+        raise InputError("--at-anchor needs --anchors FILE, since such lines hold no positions.")
+    anchor = match_anchor(path.stem, known)
+    if anchor is None:
+        cause = (
+            "with --at-anchor, each file must be named after its anchor, such as "
+            f"{next(iter(known))}{path.suffix} (known: {', '.join(known):.300})."
+        )
+        raise InputError.at(path, None, cause)
+    return anchor
 
 
 def drop_impossible(recording: Recording, model: RangeModel, notes: Notes) -> Recording:

@@ -16,6 +16,7 @@ from zonoveil.logs.text import Line, Notes
 
 SAMPLE = 300  # lines from which a file's form is judged
 NOT_A_ROW = "not a row of the table"
+GARBLED = "the line is garbled"
 CUT_SHORT = "the last line is cut short"
 
 _SUMS = {"total", "totals", "grand total", "sum", "summe", "gesamt"}
@@ -249,6 +250,12 @@ def _is_header(cells: list[str]) -> bool:
     return len(filled) > 1 and (
         column(filled[0]).role in ("time", "date") or not any(map(_is_value, filled))
     )
+
+
+def may_be_header(text: str) -> bool:
+    """Tell whether a line names columns, under some separator, and so holds no values."""
+    rows = [_split(text, separator) for separator in _SEPARATORS]
+    return any(_is_header(cells) and _roles(Row(0, cells)) for cells in rows)
 
 
 def _form(head: list[Line], separator: str, ragged: bool) -> _Form | None:

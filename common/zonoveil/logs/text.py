@@ -13,6 +13,7 @@ from zonoveil.errors import InputError
 
 LONGEST_LINE = 65_536
 LARGEST_FILE = 2 * 2**30
+ZSTANDARD = b"\x28\xb5\x2f\xfd"  # how a file of that compression starts
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -20,7 +21,15 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_NOT_TEXT = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b", b"#ROSBAG", b"MATLAB", b"\x89")
+_NOT_TEXT = (
+    b"PK\x03\x04",
+    b"\xd0\xcf\x11\xe0",
+    b"\x1f\x8b",
+    b"#ROSBAG",
+    b"MATLAB",
+    b"\x89",
+    ZSTANDARD,
+)
 _COLOUR = re.compile(r"\x1b\[[\d;]*[mK]")
 
 
@@ -60,12 +69,13 @@ class Notes:
             self.guesses.append(sentence)
 
     def skip(self, cause: str, source: str, line: int, count: int = 1) -> None:
-        self.skipped[cause] += count
         if cause not in self.places:
             self.places[cause] = f"{source}, line {line}"
+        self.skipped[cause] += count
 
     def sentences(self) -> list[str]:
-        skips = (f"Skipped {n:,}: {c} (first: {self.places[c]})." for c, n in self.skipped.items())
+        counts = list(self.skipped.items())  # a copy, since live input is read in another thread
+        skips = (f"Skipped {n:,}: {cause} (first: {self.places[cause]})." for cause, n in counts)
         return [*self.guesses, *skips]
 
 

@@ -21,6 +21,7 @@ _CLOCK = re.compile(
     r"(?:Z|UTC|GMT)?(?:(?P<sign>[-+])(?P<zone_h>\d\d):?(?P<zone_m>\d\d)?)?",
     re.IGNORECASE,
 )
+_DURATION = re.compile(r"(?:(\d{1,5}) days?,? )?(\d{1,7}):(\d\d):(\d\d(?:[.,]\d+)?)")
 _YEAR_LAST = re.compile(r"(\d{1,2})([-/.])(\d{1,2})\2\d{2,4}\b")
 
 
@@ -81,12 +82,18 @@ def _date_reader(table: Table, indices: list[int]) -> TimeReader:
 
 
 class Dates:
-    """Reads dates with a time, or bare times of day, which may pass midnight."""
+    """Reads dates with a time, durations, or bare times of day, which may pass midnight."""
 
     def __init__(self, day_first: bool) -> None:
         self._day_first, self._last = day_first, 0.0
 
     def seconds(self, text: str) -> float | None:
+        duration = _DURATION.fullmatch(text)
+        if duration:
+            days, hours, minutes = (int(part or 0) for part in duration.groups()[:3])
+            whole_minutes = _DAY * days + 3600 * hours + 60 * minutes
+            return self.past_midnight(whole_minutes + float(duration[4].replace(",", ".")))
+
         if not (found := _CLOCK.fullmatch(text)):
             return None
         hours = int(found["h"])

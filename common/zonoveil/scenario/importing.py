@@ -11,8 +11,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 from zonoveil.arrays import Matrix
 from zonoveil.errors import InputError
 from zonoveil.logs.columns import Hints
-from zonoveil.logs.formats.bags import is_bag
+from zonoveil.logs.formats.bag_files import is_bag
 from zonoveil.logs.points import read_anchors, read_topics, read_tracks
+from zonoveil.logs.ranges import AT_ANCHOR_ADVICE
 from zonoveil.logs.recording import Recording, read_ranges
 from zonoveil.logs.text import Notes
 from zonoveil.logs.truth import Truths
@@ -40,25 +41,37 @@ class Sources:
     topics: Sequence[str] = ()
     tags: Sequence[str] | None = None
     height: float | None = None
+    at_anchors: bool = False
 
 
 def read_logs(sources: Sources, hints: Hints, notes: Notes) -> tuple[Recording, Anchors]:
     """Return the ranges, and where the anchors among them are."""
     given = read_anchors(sources.anchors, hints, notes) if sources.anchors else None
-    recording, carried = read_ranges(sources.logs, given, hints, notes, sources.tags)
+    recording, carried = read_ranges(
+        sources.logs, given, hints, notes, sources.tags, sources.at_anchors
+    )
     anchors = given or dict(sorted(carried.items()))
     if missing := [name for name in recording.sensors if name not in anchors]:
         raise InputError.at(
             recording.source,
             None,
             f"does not say where the anchors are ({', '.join(missing):.200}). Give --anchors FILE, "
-            "with the columns anchor, x, y and perhaps z.",
+            "with the columns anchor, x, y and perhaps z." + _at_anchor_advice(recording),
         )
     if len(anchors) > 1 and len(set(anchors.values())) == 1:
         at = ", ".join(f"{value:g}" for value in next(iter(anchors.values())))
         cause = f"all anchors are at ({at}), as until a radio is set up. Give --anchors FILE."
         raise InputError.at(sources.anchors or recording.source, None, cause)
+    if len(anchors) > 1 and not sources.at_anchors and (advice := _at_anchor_advice(recording)):
+        notes.guess(recording.source, f"all its ranges are of one anchor.{advice}")
     return _with_tags(recording, sources.tags), anchors
+
+
+def _at_anchor_advice(recording: Recording) -> str:
+    """Suggest --at-anchor for a log with a single id, which may well be a tag's."""
+    if len(np.unique(recording.indices)) == 1:
+        return f" {AT_ANCHOR_ADVICE}"
+    return ""
 
 
 def write_scenario(

@@ -80,6 +80,7 @@ def hints_of(arguments: Namespace) -> Hints:
         date_order=arguments.date_order,
         rate=arguments.rate,
         topic=getattr(arguments, "topic", None),
+        message_files=tuple(getattr(arguments, "msg", ())),
     )
 
 

@@ -58,6 +58,19 @@ def import_logs_flags(command: ArgumentParser) -> None:
     add(
         "--truth-topic", action="append", default=[], metavar="[TAG=]TOPIC", help="of a bag's truth"
     )
+    add(
+        "--msg",
+        action="append",
+        default=[],
+        type=Path,
+        metavar="FILE",
+        help="defines a type that a bag does not; repeat it for more",
+    )
+    add(
+        "--at-anchor",
+        action="store_true",
+        help="each log is the output of the anchor that it is named after, so its ids are tags",
+    )
     add("--tag", action="append", metavar="NAME", help="keep this tag; repeat it for more")
     port_flags(command, "record the log from a device first")
     add("--seconds", type=positive(float), default=30.0, metavar="N", help="of that (default: 30)")
@@ -71,10 +84,14 @@ def import_logs(arguments: Namespace) -> None:
     logs, hints = arguments.logs, hints_of(arguments)
     if bool(logs) == bool(arguments.serial):
         raise InputError("Give one or more logs, or else --serial PORT.")
+    if arguments.serial and arguments.at_anchor:
+        raise InputError("--at-anchor takes files, each named after its anchor, and no --serial.")
     if arguments.serial:  # the recorded table states all that the flags settled
         logs, hints = [_record(arguments, hints)], Hints(position_unit=hints.position_unit)
     files = logs, arguments.anchors, arguments.truth
-    sources = importing.Sources(*files, arguments.truth_topic, tags, arguments.height)
+    sources = importing.Sources(
+        *files, arguments.truth_topic, tags, arguments.height, arguments.at_anchor
+    )
     recording, anchors = importing.read_logs(sources, hints, notes)
     doubt = misreading(anchors, recording, notes)
     try:

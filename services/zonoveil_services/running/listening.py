@@ -91,7 +91,7 @@ class Listening:
         try:
             reader = self._reader(self.notes)
             for sweep in self._parse(reader, self._lines(stopping), stopping):
-                self.positions = reader.positions
+                self.positions = reader.positions.by_anchor
                 if sweep.ranges:
                     self.source.heard()
                 # A radio's own clock starts anew whenever it is plugged in.

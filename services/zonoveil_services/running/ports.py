@@ -112,7 +112,7 @@ class Port(Source):
         for arrival in super().arrivals(stopping):
             # One line is proof enough, whereas the reader of the log waits for several.
             text = arrival.line.text
-            if not self._starter.running and any(read(text) for read in DEVICES.values()):
+            if not self._starter.running and any(device.read(text) for device in DEVICES):
                 self.heard()
             yield arrival
 

@@ -8,5 +8,8 @@ _LINE = re.compile(r"\bfrom: *([0-9A-F]{1,4})\s+Range: *(-?\d+\.\d+) *m\b", re.I
 
 
 def read(text: str) -> Sweep | None:
-    found = _LINE.search(text)
-    return Sweep([Range(found[1], float(found[2]))]) if found else None
+    match = _LINE.search(text)
+    if not match:
+        return None
+    is_two_lines = text.lower().count("range:") > 1  # the end of the first was lost
+    return Sweep([Range(match[1], float(match[2]))], garbled=is_two_lines)

@@ -19,6 +19,8 @@ def read(text: str) -> Sweep | None:
         return None
     mask, values = int(found[2], 16), found[3].split(",")
     anchors = rest[1].split(",") if rest[1] else map(str, range(len(values)))
+    if rest[1] and rest[1].count(",") != len(values) - 1:
+        return None  # bytes were lost, so the ranges no longer line up with their anchors
     places = enumerate(zip(anchors, values))
     ranges = [Range(a, int(cm) / 100) for i, (a, cm) in places if mask >> i & 1 and a != "-1"]
     return Sweep(ranges, found[1])

@@ -1,236 +1,210 @@
-"""ROS 1 and ROS 2 bags, through `rosbags`. Only the messages of the topics in use are read."""
+"""Ranges in a ROS bag. Only the messages of the topics in use are read."""
 
-from collections import defaultdict
-from collections.abc import Collection, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterator, Sequence
 from itertools import islice
 from pathlib import Path
 from typing import Any
 
 from zonoveil.errors import InputError
-from zonoveil.logs.columns import LENGTHS, Hints
-from zonoveil.logs.files import first_bytes
-from zonoveil.logs.formats.ros_fields import (
-    Field,
-    RangeFields,
-    Stamp,
-    fields_of,
-    position_fields,
-    range_fields,
+from zonoveil.logs.columns import LENGTHS, Hints, match_anchor
+from zonoveil.logs.formats.bag_files import Bag, open_bag
+from zonoveil.logs.formats.bag_poses import (
+    anchor_topics,
+    as_written,
+    listed_anchors,
+    pose_topics,
+    positions_in,
 )
+from zonoveil.logs.formats.ros_fields import RangeFields, Stamp, array_fields, range_fields
 from zonoveil.logs.formats.ros_topics import Family, families, matches
 from zonoveil.logs.formats.sweep import Range, Sweep
+from zonoveil.logs.positions import Position
 from zonoveil.logs.text import Notes
 
-_MARKS = (b"#ROSBAG", b"\x89MCAP", b"SQLite format 3")
-_NOT_RADIOS = ("sensor_msgs/msg/LaserScan", "sensor_msgs/msg/MultiEchoLaserScan")
+Layouts = dict[str, RangeFields]  # by topic
+TopicIds = dict[str, list[str]]  # the ids in each topic's name
 
 
-def is_bag(path: Path) -> bool:
-    return (
-        first_bytes(path).startswith(_MARKS)
-        or path.suffix in (".bag", ".mcap", ".db3")
-        or path.is_dir()
-    )
-
-
-class _Bag:
-    """An open bag. `types` names each topic's type, and `fields` has that type's fields."""
-
-    def __init__(self, path: Path, reader: Any) -> None:
-        self.path, self._reader = path, reader
-        self.types = {
-            c.topic: c.msgtype for c in reader.connections if c.msgtype not in _NOT_RADIOS
-        }
-        known = reader.typestore.fielddefs
-        self.fields = {topic: list(fields_of(known, kind)) for topic, kind in self.types.items()}
-
-    def messages(self, topics: Collection[str]) -> Iterator[tuple[str, float, Any]]:
-        """Yield each message with its topic, and the time of its recording."""
-        chosen = [c for c in self._reader.connections if c.topic in topics]
-        for connection, nanos, raw in self._reader.messages(chosen):
-            yield connection.topic, nanos / 1e9, self._reader.deserialize(raw, connection.msgtype)
-
-
-@contextmanager
-def _opened(path: Path, topics: Collection[str] = ()) -> Iterator[_Bag]:
-    """Only the messages of `topics` can be read: ROS 1's index of the others is not kept."""
-    from rosbags import rosbag1
-    from rosbags.highlevel import AnyReader
-    from rosbags.typesys import Stores, get_typestore
-
-    class Sparing(rosbag1.Reader):
-        def read_index_data(self, pos: int, indexes: Any) -> None:
-            found: Any = defaultdict(list)
-            super().read_index_data(pos, found)
-            for connection in self.connections:
-                if connection.id in found and connection.topic in topics:
-                    indexes[connection.id] += found[connection.id]
-
-    if path.is_dir() and not (path / "metadata.yaml").exists():
-        raise InputError.at(path, None, "is a folder, but no ROS 2 bag: it has no metadata.yaml.")
-    # Only the releases up to Humble leave the definitions of their types out of a bag.
-    reader = AnyReader([path], default_typestore=get_typestore(Stores.ROS2_HUMBLE))
-    if not reader.is2:
-        reader.readers = [Sparing(path)]
-    with reader:
-        yield _Bag(path, reader)
-
-
-def sweeps(path: Path, notes: Notes, known: Collection[str], hints: Hints) -> Iterator[Sweep]:
+def sweeps(path: Path, notes: Notes, known: Sequence[str], hints: Hints) -> Iterator[Sweep]:
     """Yield each range as a sweep, whose line is the number of its message."""
-    with _opened(path) as bag:
-        layouts = {t: found for t, own in bag.fields.items() if (found := range_fields(own, t))}
-        ids = _choose(bag, layouts, known, hints.topic, notes)
-    with _opened(path, ids) as bag:
-        if _one_anchor_each(bag, layouts, ids):
-            ids = {topic: own[:-1] for topic, own in ids.items()}
-        units = {topic: _per_metre(path, layouts[topic].value, hints) for topic in ids}
+    with open_bag(path, hints.message_files) as bag:
+        layouts = _layouts(bag, hints.topic)
+        ids = _choose_topics(bag, layouts, known, hints.topic, notes)
+        topics = [*ids, *anchor_topics(bag)]
+
+    with open_bag(path, hints.message_files, topics) as bag:
+        if _last_id_is_the_anchor(bag, layouts, ids):
+            ids = {topic: topic_ids[:-1] for topic, topic_ids in ids.items()}
+        positions = {}
+        if not known and not any(layouts[topic].position for topic in ids):
+            positions = listed_anchors(bag, hints, notes)
+
+        readers = {}
+        for topic in ids:
+            layout = layouts[topic]
+            if layout.stamp.is_frozen(bag.messages([topic])):
+                notes.guess(str(path), "the stamps stand still, so took the times of recording.")
+                layout = layout._replace(stamp=Stamp(()))
+            readers[topic] = _TopicReader(path, layout, ids[topic], known, positions, hints)
+
         for number, (topic, recorded, message) in enumerate(bag.messages(ids), 1):
-            for sweep in _read(message, layouts[topic], ids[topic], recorded, units[topic], hints):
-                yield sweep._replace(line=number)
+            yield from readers[topic].sweeps(message, recorded, number)
 
 
-def _choose(
-    bag: _Bag,
-    layouts: dict[str, RangeFields],
-    known: Collection[str],
-    pattern: str | None,
-    notes: Notes,
-) -> dict[str, list[str]]:
-    """Return the topics of ranges, with the ids in their names."""
-    every = families({topic: bag.types[topic] for topic in layouts}, known)
-    if not every:
-        unknown = sorted({bag.types[topic] for topic, own in bag.fields.items() if not own})
-        topics = ", ".join(bag.types) or "none"
-        cause = f"has no topic with a field such as range or distance (topics: {topics:.300})."
-        lacking = f" It does not define {', '.join(unknown):.200}." * bool(unknown)
-        raise InputError.at(bag.path, None, cause + lacking)
+def _layouts(bag: Bag, pattern: str | None) -> Layouts:
+    """Return where each topic has its ranges. A bare array counts if it is chosen, or alone."""
+    named = {topic: range_fields(fields, topic) for topic, fields in bag.fields.items()}
+    layouts = {topic: layout for topic, layout in named.items() if layout}
 
-    def has_ids(family: Family) -> bool:
-        return any(own or layouts[topic].anchor for topic, own in family.ids.items())
+    arrays = {}
+    for topic, fields in bag.fields.items():
+        layout = array_fields(fields)
+        if layout and (matches(topic, pattern) if pattern else not layouts):
+            arrays[topic] = layout
+    return layouts | arrays
 
-    found = list(filter(has_ids, every)) or every
+
+def _choose_topics(
+    bag: Bag, layouts: Layouts, known: Sequence[str], pattern: str | None, notes: Notes
+) -> TopicIds:
+    """Return the topics of ranges, or ask for --topic if several kinds could be meant."""
+    candidates = families({topic: bag.types[topic] for topic in layouts}, known)
+    if not candidates:
+        raise InputError.at(bag.path, None, _why_no_ranges(bag))
+
     if pattern:
-        some = (
-            f._replace(ids={t: o for t, o in f.ids.items() if matches(t, pattern)}) for f in every
-        )
-        found = [family for family in some if family.ids]
-    if not found or (len(found) > 1 and not pattern):
-        cause = "several topics may hold the ranges" if found else f'no ranges match "{pattern}"'
-        flags = " or ".join(family.flag for family in found or every)
+        narrowed = (family.matching(pattern) for family in candidates)
+        chosen = [family for family in narrowed if family.ids]
+    else:
+        chosen = [family for family in candidates if _has_ids(family, layouts)] or candidates
+    if not chosen or (len(chosen) > 1 and not pattern):
+        cause = "several topics may hold the ranges" if chosen else f'no ranges match "{pattern}"'
+        flags = " or ".join(family.flag for family in chosen or candidates)
         raise InputError.at(bag.path, None, f"{cause}. Choose with {flags:.600}.")
 
-    layout = layouts[next(iter(found[0].ids))]
-    taken = {"range": layout.value, "anchor": layout.anchor, "tag": layout.tag}
-    taken |= {"anchor's position": next(iter(layout.position), None)}
+    notes.forms[str(bag.path)] = _describe(bag, layouts, chosen)
+    return {topic: ids for family in chosen for topic, ids in family.ids.items()}
+
+
+def _has_ids(family: Family, layouts: Layouts) -> bool:
+    return any(ids or layouts[topic].anchor for topic, ids in family.ids.items())
+
+
+def _why_no_ranges(bag: Bag) -> str:
+    topics = ", ".join(bag.types) or "none"
+    cause = f"has no topic with a field such as range or distance (topics: {topics:.300})."
+    undefined = sorted({bag.types[topic] for topic, fields in bag.fields.items() if not fields})
+    if undefined:
+        example = undefined[0].rpartition("/")[2]
+        cause += (
+            f" It does not define {', '.join(undefined):.200}. Give each definition with --msg, "
+            f"as in --msg {example:.100}.msg."
+        )
+    return cause
+
+
+def _describe(bag: Bag, layouts: Layouts, chosen: Sequence[Family]) -> str:
+    """Say which field was taken for what, and which topics could be the truth."""
+    layout = layouts[next(iter(chosen[0].ids))]
+    taken = {
+        "range": layout.value,
+        "anchor": layout.anchor,
+        "tag": layout.tag,
+        "anchor's position": next(iter(layout.position), None),
+    }
     roles = ", ".join(f"{field} as the {role}" for role, field in taken.items() if field)
-    named = ", and ids from the topics' names" * any(found[0].ids.values())
-    poses = [
-        t
-        for t, own in bag.fields.items()
-        if position_fields(own, bag.types[t]) and t not in layouts
-    ]
-    truths = f" --truth-topic may be {', '.join(poses):.300}." * bool(poses)
-    notes.forms[str(bag.path)] = (
-        f"from {', '.join(f.pattern for f in found)}, took {roles}{named}.{truths}"
-    )
-    return {topic: own for family in found for topic, own in family.ids.items()}
+    text = f"from {', '.join(family.pattern for family in chosen)}, took {roles}"
+    if layout.in_anchors_order:
+        text += ", in the order of the anchors' file"
+    if any(chosen[0].ids.values()):
+        text += ", and ids from the topics' names"
+
+    truths = [topic for topic in pose_topics(bag) if topic not in layouts]
+    if truths:
+        return f"{text}. --truth-topic may be {', '.join(truths):.300}."
+    return f"{text}."
 
 
-def _one_anchor_each(bag: _Bag, layouts: dict[str, RangeFields], ids: dict[str, list[str]]) -> bool:
+def _last_id_is_the_anchor(bag: Bag, layouts: Layouts, ids: TopicIds) -> bool:
     """Tell whether the last id in the topics' names only repeats the anchor in their messages."""
-    seen: list[set[str]] = []
+    all_anchors: set[str] = set()
     for topic in ids:
-        if not ids[topic] or (anchor := layouts[topic].anchor) is None:
+        field = layouts[topic].anchor
+        if not ids[topic] or field is None:
             return False
-        first = islice(bag.messages([topic]), 50)
-        seen.append({str(name) for *_, message in first for name in anchor.values(message)})
-    return all(len(own) <= 1 for own in seen) and len(set().union(*seen)) > 1
+        first_messages = islice(bag.messages([topic]), 50)
+        anchors = {str(name) for *_, message in first_messages for name in field.values(message)}
+        if len(anchors) > 1:
+            return False
+        all_anchors |= anchors
+    return len(all_anchors) > 1
 
 
-def _per_metre(path: Path, value: Field, hints: Hints) -> float:
-    """ROS has metres, unless a field says otherwise. A whole number is hardly in metres."""
-    unit = value.heading.unit if value.heading.unit in LENGTHS else hints.range_unit
-    if unit is None and value.whole:
-        cause = f"{value} is a whole number, of no stated unit. Give --range-unit mm, cm or m."
-        raise InputError.at(path, None, cause)
-    return LENGTHS[unit or "m"]
+class _TopicReader:
+    """Reads the messages of one topic. `positions` has those of anchors from other topics."""
 
+    def __init__(
+        self,
+        path: Path,
+        layout: RangeFields,
+        ids: Sequence[str],
+        known: Sequence[str],
+        positions: dict[str, Position],
+        hints: Hints,
+    ) -> None:
+        self._path = path
+        self._layout = layout
+        self._known = known
+        self._positions = positions
+        self._hints = hints
+        self._per_metre = self._units_per_metre()
 
-def _read(
-    message: Any,
-    layout: RangeFields,
-    ids: list[str],
-    recorded: float,
-    per_metre: float,
-    hints: Hints,
-) -> Iterator[Sweep]:
-    values = layout.value.values(message)
-    count, ids = len(values), ids.copy()
-    if layout.anchor:
-        anchors = layout.anchor.values(message, count)
-    elif layout.value.listed:
-        anchors = list(range(count))
-    else:
-        anchors = [ids.pop() if ids else getattr(getattr(message, "header", None), "frame_id", "")]
-    tags = layout.tag.values(message, count) if layout.tag else [ids[-1] if ids else None] * count
-    mutual = layout.mutual or bool(ids and not layout.anchor and not layout.value.listed)
+        # The topic's last id is the anchor, unless the message names that. The next is the tag.
+        remaining = list(ids)
+        message_names_anchors = bool(layout.anchor or layout.value.listed)
+        self._anchor = remaining.pop() if remaining and not message_names_anchors else None
+        self._tag = remaining[-1] if remaining else None
+        self._mutual = layout.mutual or (self._anchor is not None and self._tag is not None)
 
-    times = layout.stamp.seconds(message, count, recorded)
-    positions = _positions(message, layout.position, hints) or [None] * count
-    for value, anchor, tag, time, at in zip(values, anchors, tags, times, positions):
-        found = Range(str(anchor), _short(value) / per_metre, at)
-        yield Sweep([found], None if tag is None else str(tag), time, mutual=mutual)
+    def sweeps(self, message: Any, recorded: float, number: int) -> Iterator[Sweep]:
+        layout = self._layout
+        values = layout.value.values(message)
+        count = len(values)
+        anchors = self._anchors(message, count, number)
+        tags = layout.tag.values(message, count) if layout.tag else [self._tag] * count
+        times = layout.stamp.seconds(message, count, recorded)
+        positions: Sequence[Position | None] = positions_in(message, layout.position, self._hints)
+        if not positions:
+            positions = [self._listed_position(anchor) for anchor in anchors]
+        for value, anchor, tag, time, position in zip(values, anchors, tags, times, positions):
+            measured = Range(anchor, as_written(value) / self._per_metre, position)
+            tag_name = None if tag is None else str(tag)
+            yield Sweep([measured], tag_name, time, number, self._mutual)
 
+    def _anchors(self, message: Any, count: int, number: int) -> list[str]:
+        layout = self._layout
+        if layout.anchor:
+            return [str(name) for name in layout.anchor.values(message, count)]
+        if layout.in_anchors_order and self._known:
+            if count not in (0, len(self._known)):
+                cause = f"{count} ranges, but the anchors' file has {len(self._known)} anchors."
+                raise InputError.at(self._path, number, cause)
+            return list(self._known)
+        if layout.value.listed:
+            return [str(place) for place in range(count)]
+        if self._anchor is not None:
+            return [self._anchor]
+        return [getattr(getattr(message, "header", None), "frame_id", "")]
 
-def _positions(message: Any, fields: Sequence[Field], hints: Hints) -> list[Any]:
-    units = (f.heading.unit if f.heading.unit in LENGTHS else hints.position_unit for f in fields)
-    axes = (
-        [_short(v) / LENGTHS[u or "m"] for v in f.values(message)] for f, u in zip(fields, units)
-    )
-    return list(zip(*axes))
+    def _listed_position(self, anchor: str) -> Position | None:
+        name = match_anchor(anchor, self._positions) if self._positions else None
+        return None if name is None else self._positions[name]
 
-
-def _short(value: Any) -> float:
-    """Drop the digits that a float32 gains on the way."""
-    return round(float(value), 6)
-
-
-def poses(
-    path: Path, notes: Notes, choice: str, tag: str, hints: Hints
-) -> Iterator[tuple[float, ...]]:
-    """Yield the time and position of each pose on a topic. `choice` is TOPIC, or TOPIC:FRAME."""
-    topic, _, frame = choice.partition(":")
-    with _opened(path) as bag:
-        every = {
-            t: found
-            for t, own in bag.fields.items()
-            if (found := position_fields(own, bag.types[t]))
-        }
-    if (topic := next((t for t in every if t.lstrip("/") == topic.lstrip("/")), "")) == "":
-        known = ", ".join(every) or "none"
-        cause = f"give --truth-topic one with a pose, a transform or a point (known: {known:.400})."
-        raise InputError.at(path, None, cause)
-
-    with _opened(path, [topic]) as bag:
-        position, fields = every[topic], bag.fields[topic]
-        names = next((f for f in fields if f.path[-1] == "child_frame_id" and f.listed), None)
-        frame = _frame(bag, topic, names, frame, tag) if names else ""
-        stamp = Stamp.near(fields, position[0])
-        for _, recorded, message in bag.messages([topic]):
-            points = _positions(message, position, hints)
-            if not names and len(points) > 1 and not any(f.listed for f in stamp.fields):
-                raise InputError.at(path, None, f"{topic} has several positions at a time.")
-            frames = names.values(message) if names else [""] * len(points)
-            each = zip(frames, stamp.seconds(message, len(points), recorded), points)
-            yield from ((time, *point) for name, time, point in each if name.lstrip("/") == frame)
-
-
-def _frame(bag: _Bag, topic: str, names: Field, chosen: str, tag: str) -> str:
-    found = sorted({n.lstrip("/") for *_, m in bag.messages([topic]) for n in names.values(m)})
-    frame = chosen.lstrip("/") or (found[0] if len(found) == 1 else tag)
-    if frame not in found:
-        flags = " or ".join(f"{topic}:{name}" for name in found)
-        raise InputError.at(bag.path, None, f"{topic} has several frames. Give {flags:.400}.")
-    return frame
+    def _units_per_metre(self) -> float:
+        """ROS has metres, unless a field says otherwise. A whole number is hardly in metres."""
+        value = self._layout.value
+        unit = value.heading.unit if value.heading.unit in LENGTHS else self._hints.range_unit
+        if unit is None and value.whole:
+            cause = f"{value} is a whole number, of no stated unit. Give --range-unit mm, cm or m."
+            raise InputError.at(self._path, None, cause)
+        return LENGTHS[unit or "m"]

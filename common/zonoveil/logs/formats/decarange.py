@@ -8,6 +8,7 @@ import re
 from zonoveil.logs.formats.sweep import Range, Sweep
 
 _LINE = re.compile(r"\bT:(\d\d)(\d\d)(\d{5}):RR:(\w+):(\w+):(-?\d{1,12}):", re.IGNORECASE)
+OTHER_LINES = re.compile(r"\bT:\d{9}:(?!RR)[A-Z]{2}", re.IGNORECASE)
 
 
 def read(text: str) -> Sweep | None:

@@ -14,10 +14,18 @@ _ENTRIES = (
         r'mac_address=(\w+),status="SUCCESS",distance\[cm\]=(-?\d{1,9})[,\]]', re.IGNORECASE
     ),
 )
+_START_OF_ENTRY = re.compile(r'"Addr"|mac_address', re.IGNORECASE)
+_FAILED_ENTRY = re.compile(r'status"?[:=]"(?!Ok"|SUCCESS")\w+"', re.IGNORECASE)
+_DISTANCE = re.compile(r"D_cm|distance\[", re.IGNORECASE)
 
 
 def read(text: str) -> Sweep | None:
-    if not _OURS.search(text := text.replace(" ", "")):
+    text = text.replace(" ", "")
+    if not _OURS.search(text):
         return None
-    found = (entry for pattern in _ENTRIES for entry in pattern.findall(text))
-    return Sweep([Range(anchor, int(value) / 100) for anchor, value in found])
+    entries = [entry for pattern in _ENTRIES for entry in pattern.findall(text)]
+    ranges = [Range(anchor, int(centimetres) / 100) for anchor, centimetres in entries]
+
+    understood = len(entries) + len(_FAILED_ENTRY.findall(text))
+    begun = max(len(_START_OF_ENTRY.findall(text)), len(_DISTANCE.findall(text)))
+    return Sweep(ranges, garbled=begun > understood)

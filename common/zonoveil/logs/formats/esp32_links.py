@@ -4,10 +4,14 @@ import re
 
 from zonoveil.logs.formats.sweep import Range, Sweep
 
+LINKS = re.compile(r'\{ *"links" *: *\[', re.IGNORECASE)
 _ENTRY = re.compile(r'\{"A":"?(\w+)"?,"R":"?(-?\d+(?:\.\d+)?)"?[,}]', re.IGNORECASE)
 
 
 def read(text: str) -> Sweep | None:
-    if '{"links":[' not in (text := text.replace(" ", "")).lower():
+    if not LINKS.search(text):
         return None
-    return Sweep([Range(anchor, float(metres)) for anchor, metres in _ENTRY.findall(text)])
+    entries = _ENTRY.findall(text.replace(" ", ""))
+    ranges = [Range(anchor, float(metres)) for anchor, metres in entries]
+    is_whole = "]" in text and text.count("{") == text.count("}") == len(entries) + 1
+    return Sweep(ranges, garbled=not is_whole)

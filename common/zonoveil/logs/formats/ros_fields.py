@@ -2,11 +2,14 @@
 
 import re
 from collections.abc import Iterable, Iterator
+from itertools import islice
 from typing import Any, NamedTuple
 
 from zonoveil.logs.columns import Column, column
 
 _DEEPEST = 6
+_STAMP_SAMPLE = 1000  # messages from which a frozen stamp is recognised
+_MIN_FREEZE = 0.2  # seconds
 _ANCHOR_SIDE = re.compile("anchor|responder|beacon|remote|to_|dest", re.IGNORECASE)
 _POINT = re.compile(r"position|translation|point|^pos$", re.IGNORECASE)
 
@@ -78,9 +81,33 @@ class Stamp(NamedTuple):
             times = [time or whole + rest / 1e9 for time, whole, rest in stamps]
         return [time or recorded for time in times]
 
+    def is_frozen(self, messages: Iterable[tuple[str, float, Any]]) -> bool:
+        """Tell whether a driver has set its stamps only once. `messages` is as a bag yields them.
+
+        That is so if the second half of a sample takes a while, and has no new stamp.
+        """
+        sample = list(islice(messages, _STAMP_SAMPLE))
+        first_half = sample[: len(sample) // 2]
+        second_half = sample[len(sample) // 2 :]
+        if not self.fields or not first_half:
+            return False
+
+        def stamps(half: list[tuple[str, float, Any]]) -> set[float]:
+            times: set[float] = set()
+            for _, recorded, message in half:
+                count = len(self.fields[0].values(message))
+                times.update(self.seconds(message, count, recorded))
+            return times
+
+        duration = second_half[-1][1] - first_half[-1][1]
+        return duration > _MIN_FREEZE and stamps(second_half) <= stamps(first_half)
+
 
 class RangeFields(NamedTuple):
-    """`mutual` says that `tag` is only the other end of the exchange."""
+    """`mutual` says that `tag` is only the other end of the exchange.
+
+    `in_anchors_order` says that `value` is a bare array, with a range for each anchor in turn.
+    """
 
     value: Field
     anchor: Field | None
@@ -88,6 +115,7 @@ class RangeFields(NamedTuple):
     mutual: bool
     position: list[Field]
     stamp: Stamp
+    in_anchors_order: bool = False
 
 
 def range_fields(fields: list[Field], topic: str) -> RangeFields | None:
@@ -125,6 +153,25 @@ def range_fields(fields: list[Field], topic: str) -> RangeFields | None:
     return RangeFields(
         value, anchor, tag, mutual, next(iter(position), []), Stamp.near(fields, value)
     )
+
+
+def array_fields(fields: list[Field]) -> RangeFields | None:
+    """Return the layout of a type such as `Float32MultiArray`, if it is one."""
+    by_path = {field.path: field for field in fields}
+    if ("data",) not in by_path or ("layout", "data_offset") not in by_path:
+        return None
+    value = by_path["data",]
+    return RangeFields(value, None, None, False, [], Stamp.near(fields, value), True)
+
+
+def listed_points(fields: list[Field]) -> tuple[Field, list[Field]] | None:
+    """Return the fields of the ids and of the axes, if the type lists points by name."""
+    listed = [field for field in fields if field.listed and field.path[-1] != "frame_id"]
+    ids = _best([field for field in listed if field.heading.role == "anchor"])
+    axes = next(_points(listed), None)
+    if ids is None or axes is None:
+        return None
+    return ids, axes
 
 
 def position_fields(fields: list[Field], name: str) -> list[Field]:

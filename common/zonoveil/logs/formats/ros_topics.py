@@ -20,6 +20,12 @@ class Family(NamedTuple):
     def flag(self) -> str:
         return f"--topic {shlex.quote(self.pattern)}"
 
+    def matching(self, pattern: str) -> "Family":
+        """Keep the topics that match the pattern of `--topic`."""
+        return self._replace(
+            ids={topic: ids for topic, ids in self.ids.items() if matches(topic, pattern)}
+        )
+
 
 def families(types: Mapping[str, str], known: Collection[str]) -> list[Family]:
     """Group the topics, which map to their `types`. A part with a digit may be an id."""

@@ -12,7 +12,8 @@ class Range(NamedTuple):
 class Sweep(NamedTuple):
     """The ranges of one line or message. `time` and `tag` are None if it gives none.
 
-    If it is `mutual`, it names two radios, and either may be the anchor.
+    If it is `mutual`, it names two radios, and either may be the anchor. If it is `garbled`, it
+    may have held a further range that could not be read.
     """
 
     ranges: list[Range]
@@ -20,3 +21,4 @@ class Sweep(NamedTuple):
     time: float | None = None
     line: int = 0
     mutual: bool = False
+    garbled: bool = False

@@ -22,7 +22,8 @@ def sweeps(table: Table, known: Collection[str]) -> Iterator[Sweep]:
     """Yield each row's ranges. Without `known` anchors, also look for their positions."""
     _name_columns(table, known)
     time = table.find("date") if table.find("time") is None else table.find("time")
-    anchor, (tag, mutual) = _anchor_column(table), _tag_column(table)
+    anchor = _anchor_column(table)
+    tag, mutual = _tag_column(table)
     sources = _range_columns(table, known)
     read_time = None if time is None else time_reader(table, time)
     readers = _range_readers(table, sources)
@@ -43,21 +44,44 @@ def sweeps(table: Table, known: Collection[str]) -> Iterator[Sweep]:
                 "no readable time" if seconds is None else "no tag", table.source, line
             )
             continue
-        position, ranges = read_position(cells) if read_position else None, []
+        position = read_position(cells) if read_position else None
+        ranges = []
+        garbled = False
         for index, name in sources.items():
             value = readers[index](cells[index])
+            # A word or an empty cell says that there was no range. A broken number was one.
+            garbled |= value is None and any(map(str.isdigit, cells[index]))
             metres = math.nan if value is None else value / per_metre[index]
-            ranges.append(Range(name or from_text(cells[anchor or 0]), metres, position))
-        yield Sweep(ranges, None if tag is None else from_text(cells[tag]), seconds, line, mutual)
+            anchor_name = name or from_text(cells[anchor or 0])
+            garbled |= value is not None and not anchor_name
+            ranges.append(Range(anchor_name, metres, position))
+        tag_name = None if tag is None else from_text(cells[tag])
+        yield Sweep(ranges, tag_name, seconds, line, mutual, garbled)
 
 
 def _anchor_column(table: Table) -> int | None:
-    """Without a column for the other end, `from` is the anchor that a range came from."""
-    return table.find("caller") if (anchor := table.find("anchor")) is None else anchor
+    """Return the column that names each row's anchor, if there is one.
+
+    Without a column for the other end, `from` is the anchor that a range came from. In an anchor's
+    own output, a lone column of ids names tags, unless its heading says `anchor`.
+    """
+    index = table.find("anchor")
+    if index is None:
+        index = table.find("caller")
+    if index is None or table.hints.at_anchor is None:
+        return index
+
+    names_both_ends = any(table.find(role) not in (None, index) for role in ("tag", "caller"))
+    if names_both_ends or "anc" in table.columns[index].text.casefold():
+        return index
+    return None
 
 
 def _tag_column(table: Table) -> tuple[int | None, bool]:
     """Also tell whether it only names the other end of an exchange."""
+    if table.hints.at_anchor is not None and _anchor_column(table) is None:
+        ids = (table.find(role) for role in ("tag", "caller", "anchor"))
+        return next((index for index in ids if index is not None), None), False
     for role in ("tag", "caller"):
         index = table.find(role)
         if index is not None and index != _anchor_column(table) and any(table.cells(index)):
@@ -86,7 +110,9 @@ def _name_columns(table: Table, known: Collection[str]) -> None:
     if not names and not table.columns:
         second = table.cells(min(1, table.width - 1))
         named = sum(match_name(c, known) is not None if known else not is_number(c) for c in second)
-        if table.width == 3 and 2 * named > len(second):
+        if table.hints.at_anchor is not None and table.width == 3:
+            names = ("time", "tag", "range")
+        elif table.width == 3 and 2 * named > len(second):
             names = ("time", "anchor", "range")
         elif known and table.width == len(known) + 1:
             names = ("time", *known)
@@ -109,6 +135,8 @@ def _range_columns(table: Table, known: Collection[str]) -> dict[int, str | None
     value, anchor = table.find("range"), _anchor_column(table)
     if value is not None and anchor is not None:
         return {value: None}
+    if value is not None and table.hints.at_anchor is not None:
+        return {value: table.hints.at_anchor}
     found: dict[int, str | None] = {}
     for index, heading in enumerate(table.columns):
         short = [word for word in heading.words if column(word).role not in ("range", "anchor")]
@@ -129,7 +157,7 @@ def _range_columns(table: Table, known: Collection[str]) -> dict[int, str | None
             table.header_line,
             "found neither columns for anchor and range, nor columns named after the anchors"
             + (f" ({', '.join(known):.200})" if known else " (give --anchors)")
-            + ". Name the columns with --columns in zonoveil import.",
+            + ". Name the columns with --columns, or add --at-anchor for an anchor's own log.",
         )
     if rest := [
         heading.text
