@@ -1,3 +1,25 @@
-"""The processes of zonoveil. Programs use the command line or the gRPC contract in `v1`."""
+"""The services of zonoveil. A program takes their results through `subscribe`.
 
-__all__: list[str] = []
+The command line and the gRPC contract in `v1` are the other ways in.
+"""
+
+import os
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from zonoveil_services.views.snapshot import Snapshot, ZoneState
+    from zonoveil_services.views.subscription import subscribe
+
+__all__ = ["Snapshot", "ZoneState", "subscribe"]
+
+# gRPC reads this when it is imported. Its own resolver knows no names such as pi.local.
+os.environ.setdefault("GRPC_DNS_RESOLVER", "native")
+
+
+def __getattr__(name: str) -> Any:
+    """Import an export on first use. Every process imports this package, and most need none."""
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    from zonoveil_services.views import snapshot, subscription
+
+    return getattr(subscription if name == "subscribe" else snapshot, name)

@@ -6,9 +6,8 @@ import sys
 
 
 def main() -> int:
-    # These are read on import. The matrices are small, so BLAS threads would only spin. gRPC would
-    # log each refused handshake, and its own resolver knows no names such as pi.local.
-    os.environ.setdefault("GRPC_DNS_RESOLVER", "native")
+    # These are read on import. The matrices are small, so BLAS threads would only spin, and gRPC
+    # would log each refused handshake.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     os.environ.setdefault("GRPC_VERBOSITY", "NONE")
     for stream in (sys.stdout, sys.stderr):

@@ -28,7 +28,7 @@ COMMANDS = {
     "replay": ("sources.play", "play the recording to running sensors"),
     "view": ("viewers.view", "serve the live page of a deployment"),
     "status": ("status.status", "say how a deployment is doing; exit 1 unless all is well"),
-    "estimates": ("viewers.estimates", "print the estimates as CSV"),
+    "estimates": ("viewers.estimates", "print the estimates as CSV, or the present as JSON"),
 }
 
 

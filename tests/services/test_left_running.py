@@ -11,14 +11,14 @@ import pytest
 
 from tests.integration.device import ANCHORS, les
 from tests.integration.rig import eventually
-from tests.scenes import plan_of, write_room
 from zonoveil.logs.columns import Hints
 from zonoveil.logs.formats.sweep import Range, Sweep
 from zonoveil.logs.text import Notes
 from zonoveil_services.entities.backlog import Backlog
-from zonoveil_services.running.listening import Heard, Listening
-from zonoveil_services.running.live import LiveFeed
+from zonoveil_services.running.gaps import Heard
+from zonoveil_services.running.listening import Listening
 from zonoveil_services.running.ports import Port
+from zonoveil_services.running.timelines import WallTimeline
 
 
 @pytest.fixture
@@ -30,7 +30,7 @@ def clock(monkeypatch):
         time=lambda: now.steady + now.offset,
         CLOCK_MONOTONIC=0,
     )
-    for module in ("entities.backlog", "running.clocks", "running.live"):
+    for module in ("entities.backlog", "running.clocks", "running.timelines"):
         monkeypatch.setattr(f"zonoveil_services.{module}.time", fake)
     return now
 
@@ -69,22 +69,21 @@ def test_a_replay_and_a_backlog_that_can_be_worked_off_lose_nothing(
     assert (list(found), caplog.text) == (list(range(len(found))), "")
 
 
-def test_stamps_do_not_follow_a_jump_of_this_machines_clock(clock, caplog, tmp_path):
-    def sweeps(stopping, patience):
-        for tick in range(30):
-            clock.steady, clock.offset = tick / 10 + 0.05, 1.7e9 + 3600 * (10 <= tick < 20)
-            yield Heard(Sweep([Range("A", 3.0)]), clock.steady, 1)
-            troubles.append(feeder.trouble)
+def test_stamps_do_not_follow_a_jump_of_this_machines_clock(clock):
+    timeline = WallTimeline(Notes(), "port")
+    stamps, troubles = [], []
+    for tick in range(30):
+        clock.steady = tick / 10
+        clock.offset = 1.7e9 + 3600 * (10 <= tick < 20)
+        heard = Heard(Sweep([Range("A", 3.0)]), clock.steady, False, 1, False)
+        stamps.append(timeline.time_of(heard))
+        timeline.complete_until()
+        troubles.append(timeline.trouble)
 
-    steps, troubles = [], []
-    setup = plan_of(write_room(tmp_path)).setup
-    feeder = SimpleNamespace(setup=setup, sensor="A", put=steps.extend, refused=None, trouble="")
-    listening = SimpleNamespace(sweeps=sweeps, notes=Notes(), source=SimpleNamespace(name="port"))
-    LiveFeed(listening, [feeder], 1).run(threading.Event())
-    assert [(step - 17 * 10**9, len(own)) for step, own in steps] == [(k, 1) for k in range(1, 31)]
+    assert stamps == [1.7e9 + tick / 10 for tick in range(30)]
     assert [bool(trouble) for trouble in troubles] == [False] * 10 + [True] * 10 + [False] * 10
     before, after = (time.strftime("%H:%M:%S", time.localtime(1.7e9 + s)) for s in (1, 3601))
-    assert re.search(f"jumped from .*{before} to .*{after}", caplog.text)
+    assert re.search(f"jumped from .*{before} to .*{after}", troubles[10])
 
 
 @pytest.mark.parametrize(
@@ -99,9 +98,14 @@ def test_stamps_do_not_follow_a_jump_of_this_machines_clock(clock, caplog, tmp_p
 def test_a_port_without_ranges_gets_a_hint(monkeypatch, caplog, text, hint):
     monkeypatch.setattr("zonoveil_services.running.listening._PATIENCE", 0.5)
     (device, port), stopping = pty.openpty(), threading.Event()
-    sweeps = Listening(Port(os.ttyname(port), 9600), ANCHORS, Hints(), Notes()).sweeps(
-        stopping, 0.05
-    )
-    eventually(lambda: next(sweeps) or (os.write(device, text), caplog.text)[1], pause=0)
+    listening = Listening(Port(os.ttyname(port), 9600), ANCHORS, Hints(), Notes())
+    listening.start(stopping)
+
+    def has_hinted():
+        os.write(device, text)
+        listening.wait(0.05)
+        return caplog.text
+
+    eventually(has_hinted, pause=0)
     stopping.set()
     assert hint in caplog.text

@@ -21,6 +21,7 @@ from zonoveil.roles.messages import (
     observations,
     silent_in,
 )
+from zonoveil.roles.start import PlantStart, earliest_start
 from zonoveil.variants.parts import Parts, one_of
 from zonoveil.variants.recursive import Recursive
 from zonoveil.variants.variant import Variant
@@ -29,11 +30,12 @@ _Fusion = tuple[Parts[EncryptedVector], tuple[str, ...]]  # a cohort's set, and 
 
 
 class Aggregator:
-    """Fuses one step at a time."""
+    """Fuses one step at a time. It `is_resumed` if the deployment has closed steps already."""
 
-    def __init__(self, variant: Variant, cipher: Cipher) -> None:
+    def __init__(self, variant: Variant, cipher: Cipher, is_resumed: bool = False) -> None:
         self._variant, self._setup = variant, variant.setup
         self._codec = codec_for(variant, cipher)
+        self._start = PlantStart(variant, is_resumed)
 
     def check(self, message: Report | Contribution) -> None:
         """Refuse a message that `fuse` could not use."""
@@ -52,7 +54,7 @@ class Aggregator:
         for ciphertexts in ciphertexts_in(report):
             self._codec.check(ciphertexts)
         # Votes in another order would veto the wrong cells, and could clear a zone falsely.
-        if report.shuffle != self._setup.shuffle:
+        if self._variant.ballots and report.shuffle != self._setup.shuffle:
             raise Mismatch("the sensor shuffles by another secret than this deployment's")
 
     def _check_contribution(self, group: Contribution) -> None:
@@ -70,19 +72,23 @@ class Aggregator:
     ) -> Delivery:
         """Fuse a step's checked messages, which come in the order of their senders."""
         cohorts = range(len(self._variant.cohorts))
-        if groups := [message for message in messages if isinstance(message, Contribution)]:
-            fused = [self._merge(groups, cohort) for cohort in cohorts]
+        start_step = earliest_start(messages)
+        if self._setup.protocol == 2:
+            groups = [message for message in messages if isinstance(message, Contribution)]
             heard = tuple(sensor for group in groups for sensor in group.heard)
+            fused = [self._merge(groups, cohort) for cohort in cohorts]
         else:
             reports = [message for message in messages if isinstance(message, Report)]
-            fused = [self._update(step, prior, reports, cohort) for cohort in cohorts]
             heard = tuple(report.sender for report in reports)
+            self._start.decide(start_step, heard)
+            prior = self._start.placed(prior)
+            fused = [self._update(step, prior, reports, cohort) for cohort in cohorts]
 
         # Adding no terms turns a vector that no ciphertext has touched into an encrypted one.
         secrets = [EncryptedVector([], np.zeros(len(own.secret))) + own.secret for own, _ in fused]
         packed = self._codec.evaluate(*secrets, blur=self._variant.blur)
         shapes = [Shape(own.generators, own.constraints, silent) for own, silent in fused]
-        return Delivery(step, shapes, packed, heard)
+        return Delivery(step, shapes, packed, heard, start_step)
 
     def _merge(self, groups: Sequence[Contribution], cohort: int) -> _Fusion:
         merged = self._recursive.merge([self._open(group.regions[cohort]) for group in groups])

@@ -19,6 +19,7 @@ from zonoveil.roles.messages import (
     observations,
     silent_in,
 )
+from zonoveil.roles.start import PlantStart, earliest_start
 from zonoveil.variants.parts import Parts, one_of
 from zonoveil.variants.recursive import Recursive
 from zonoveil.variants.variant import Variant
@@ -27,12 +28,15 @@ from zonoveil.variants.variant import Variant
 class Manager:
     """Does both updates in the clear, and encrypts the result."""
 
-    def __init__(self, variant: Variant, name: str, cipher: Cipher) -> None:
+    def __init__(
+        self, variant: Variant, name: str, cipher: Cipher, is_resumed: bool = False
+    ) -> None:
         assert isinstance(variant, Recursive), "no other variant is chosen for Protocol 2"
         self.name = name
         self.senders = tuple(variant.setup.groups[name])
         self._variant = variant
         self._codec = codec_for(variant, cipher)
+        self._start = PlantStart(variant, is_resumed)
 
     def check(self, report: Report) -> None:
         """Refuse a report that `contribute` could not use."""
@@ -48,10 +52,17 @@ class Manager:
     def contribute(self, step: int, prior: Prior, reports: Sequence[Report]) -> Contribution:
         """Move `prior` forward to `step`, and intersect it with the checked `reports`, in order."""
         check_cohorts(self._variant, prior.regions)
-        cohorts = range(len(prior.regions))
-        regions = [self._update(step, prior, reports, cohort) for cohort in cohorts]
+        heard = tuple(report.sender for report in reports)
+        start_step = earliest_start(reports)
+        self._start.decide(start_step, heard)
+        placed = self._start.placed(prior)
+        if placed is None:
+            placed = Prior(None, [self._variant.anywhere()])
+
+        cohorts = range(len(placed.regions))
+        regions = [self._update(step, placed, reports, cohort) for cohort in cohorts]
         silent = [silent_in(reports, cohort) for cohort in cohorts]
-        return Contribution(step, self.name, regions, tuple(r.sender for r in reports), silent)
+        return Contribution(step, self.name, regions, heard, silent, start_step)
 
     def _update(self, step: int, prior: Prior, reports: Sequence[Report], cohort: int) -> SealedSet:
         region: Parts[Any] = prior.regions[cohort]

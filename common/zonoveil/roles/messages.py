@@ -31,12 +31,16 @@ class Said(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Report:
-    """A sensor's answer for a step. `shuffle` is the fingerprint of its secret, if it used one."""
+    """A sensor's answer for a step. `shuffle` is the fingerprint of its secret, if it used one.
+
+    `start_step`, here and in the other messages, is for a linear plant. See `start.py`.
+    """
 
     step: int
     sender: str
     cohorts: Sequence[Said]
     shuffle: str = ""
+    start_step: int | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,17 +52,20 @@ class Contribution:
     regions: Sequence[SealedSet]
     heard: tuple[str, ...]
     silent: Sequence[tuple[str, ...]]
+    start_step: int | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class Prior:
     """The sets to go on from: sealed for the aggregator, clear for managers.
 
-    They held the state at `step`. If `step` is None, they hold the state at every step.
+    They held the state at `step`. If `step` is None, they hold the state at every step. A prior
+    that `is_initial` is a plant's initial set, and its true step is known only to the sensors.
     """
 
     step: int | None
     regions: Sequence[SealedSet | Parts[Vector]]
+    is_initial: bool = False
 
 
 class Shape(NamedTuple):
@@ -77,6 +84,7 @@ class Delivery:
     shapes: Sequence[Shape]
     secret: Packed
     heard: tuple[str, ...]
+    start_step: int | None = None
 
 
 def observations(step: int, reports: Sequence[Report], cohort: int, values: V) -> Observations[V]:

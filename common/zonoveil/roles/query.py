@@ -11,6 +11,7 @@ from zonoveil.roles.collector import check_step
 from zonoveil.roles.estimate import Estimate, Output, verdicts
 from zonoveil.roles.keys import codec_for
 from zonoveil.roles.messages import Delivery, Prior, Shape, check_attendance, check_cohorts
+from zonoveil.roles.start import PlantStart
 from zonoveil.sets import Box
 from zonoveil.variants.parts import Parts, one_of, side_by_side
 from zonoveil.variants.recursive import Recursive
@@ -24,11 +25,13 @@ class QueryNode:
         self.last_step = last_step
         self._variant, self._key, self._model = variant, key, variant.setup.model
         self._codec = codec_for(variant, key.cipher)
+        self._start = PlantStart(variant, is_resumed=last_step is not None)
         self._since: int | None = None
         self._carries: list[Parts[Vector]] = []  # one for each tag
         if last_step is None and isinstance(variant, Recursive):
             self._since, first = variant.first_prior()
             self._carries = [first] * len(self._model.tags)
+        self._is_initial = self._since is not None
 
     def prior(self) -> Prior | None:
         """Return the next step's prior, if the variant has one. Protocol 1 encrypts it afresh."""
@@ -38,11 +41,11 @@ class QueryNode:
         carries = self._carries or [variant.anywhere()] * len(self._model.tags)
         regions = [side_by_side(carries[at : at + size]) for at in range(0, len(carries), size)]
         if variant.setup.protocol == 2:
-            return Prior(self._since, regions)
+            return Prior(self._since, regions, self._is_initial)
         sealed = (
             Parts(r.generators, r.constraints, self._codec.encrypt(r.secret)) for r in regions
         )
-        return Prior(self._since, list(sealed))
+        return Prior(self._since, list(sealed), self._is_initial)
 
     def receive(self, delivery: Delivery, idle: float = 0.0) -> list[Estimate]:
         """Return each tag's estimate, from a delivery that comes `idle` seconds after the last."""
@@ -50,6 +53,7 @@ class QueryNode:
         self._check(delivery)
         count, packed = len(delivery.shapes), delivery.secret
         secrets = np.split(self._codec.decrypt(self._key, packed), count)
+        self._start.decide(delivery.start_step, delivery.heard)
 
         found: list[tuple[Outcome, Shape]] = []
         for shape, secret, errors in zip(delivery.shapes, secrets, np.split(packed.errors, count)):
@@ -58,10 +62,22 @@ class QueryNode:
             outcomes = self._variant.conclude(Fused(delivery.step, sensors, parts, errors))
             found += [(outcome, shape) for outcome in outcomes]
 
-        carries = [outcome.carry for outcome, _ in found if outcome.carry]
-        self.last_step, self._carries = delivery.step, carries if len(carries) == len(found) else []
-        self._since = delivery.step if self._carries else None
+        self.last_step = delivery.step
+        # The initial set waits for the plant's first reading.
+        if self._start.is_decided or not self._is_initial:
+            self._keep_priors(delivery.step, [outcome for outcome, _ in found])
         return [self._estimate(delivery, tag, *own) for tag, own in zip(self._model.tags, found)]
+
+    def _keep_priors(self, step: int, outcomes: list[Outcome]) -> None:
+        """Go on from this step's sets. If one tag has none, all start afresh."""
+        carries = [outcome.carry for outcome in outcomes if outcome.carry]
+        self._is_initial = False
+        if len(carries) == len(outcomes):
+            self._since = step
+            self._carries = carries
+        else:
+            self._since = None
+            self._carries = []
 
     def _check(self, delivery: Delivery) -> None:
         check_cohorts(self._variant, delivery.shapes)

@@ -26,6 +26,8 @@ class Sensor:
         length = self._model.window if isinstance(self._model, RangeModel) else 2
         self.readings = {tag: deque[Reading](maxlen=length) for tag in self._model.tags}
         self._shuffle = shuffle
+        self._listening_since = -math.inf
+        self._start_step: int | None = None
 
     def check(self, reading: Reading) -> None:
         """Refuse a reading that this sensor cannot have made. NaN or a wild range is no error."""
@@ -46,10 +48,25 @@ class Sensor:
             return bool(self._model.usable(self._name, reading.values[0]))
         return not any(map(math.isnan, reading.values))
 
+    def note_break(self, listening_since: float) -> None:
+        """Take it that readings may be missing before this time, and none since.
+
+        The promise is of at most so many outliers among consecutive readings. With some missing,
+        two outliers could become neighbours and win the vote. So the earlier readings are dropped.
+        """
+        if not isinstance(self._model, RangeModel) or not self._model.outliers:
+            return
+        self._listening_since = listening_since
+        for kept in self.readings.values():
+            while kept and kept[0].time < listening_since:
+                kept.popleft()
+
     def add(self, reading: Reading) -> None:
         """Keep a checked reading, unless it is impossible, too old or a repeat of its time."""
-        if not self._is_usable(reading):
+        if not self._is_usable(reading) or reading.time < self._listening_since:
             return
+        if self._start_step is None:
+            self._start_step = step_of(reading.time, self._model.step)
         kept = self.readings[reading.tag]
         place = bisect_left(kept, reading.time, key=lambda old: old.time)
         if place == len(kept):
@@ -67,7 +84,16 @@ class Sensor:
             spoken = [said for tag in tags if (said := self._observe(step, tag))]
             values = np.array([said.values for said in spoken]).T.ravel()
             cohorts.append(Said(values, spoken[0].radii if spoken else np.zeros(0)))
-        return Report(step, self._name, cohorts, self._shuffle.fingerprint if self._shuffle else "")
+        shuffle = self._shuffle.fingerprint if self._shuffle else ""
+        return Report(step, self._name, cohorts, shuffle, self._plant_start(step))
+
+    def _plant_start(self, step: int) -> int | None:
+        """Return when this sensor began. Of ranges, that would tell who heard the tag first."""
+        if isinstance(self._model, RangeModel):
+            return None
+        if step == self._variant.setup.first_step:
+            self._start_step = step
+        return self._start_step
 
     def _observe(self, step: int, tag: str) -> Observation | None:
         said = self._variant.observe(self._name, step, self.readings[tag])

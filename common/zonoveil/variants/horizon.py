@@ -78,6 +78,13 @@ class Horizon:
         self._entries: Entries
         self._solved: tuple[object, _Weights] | None = None
 
+    def start_at(self, step: int | None) -> None:
+        """Take the initial set to hold at this step or, with None, at no known step."""
+        self._trusts_start = step is not None
+        if step is not None and step != self._first:
+            self._first = step
+            self._stages = {}
+
     def forget(self) -> None:
         """Give up the readings so far, and the initial set."""
         self._seen, self._trusts_start = {}, False

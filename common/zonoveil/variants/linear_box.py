@@ -31,6 +31,12 @@ class LinearBox(LinearVariant):
         self._targets = self.output_rows if plant.outputs else np.eye(self.dimension)
         self._horizon = Horizon(setup, plant, self._targets)
 
+    def layout(self) -> dict[str, Any]:
+        return super().layout() | {"the order of the outputs": list(self.plant.outputs)}
+
+    def start_at(self, step: int | None) -> None:
+        self._horizon.start_at(step)
+
     def fuse(self, seen: Observations[Any]) -> Parts[Any]:
         centres, half_widths = self._horizon.step(seen)
         return Parts(half_widths[:, None], NOTHING, centres)

@@ -38,6 +38,13 @@ class LinearConstrained(LinearRecursive):
         # What silence would leave of the initial set and of the last bounds, with their steps.
         self._coasting = {"start": (setup.first_step, plant.initial)}
 
+    def start_at(self, step: int | None) -> None:
+        self._horizon.start_at(step)
+        if step is None:
+            self._coasting.pop("start", None)
+        else:
+            self._coasting["start"] = step, self.plant.initial
+
     def update(self, prior: Parts[Any], since: int | None, seen: Observations[Any]) -> Parts[Any]:
         prior, steps = self.usable(prior, since, seen.step)
         region, strips = as_constrained(prior), self.strips(seen)

@@ -44,6 +44,7 @@ class RangeConstrained(RangeVariant, Recursive):
         self._room = self._boxes(np.zeros((2 * self.axes, self.cohort_size)), 0)
         if setup.protocol == 2 or setup.tuning.gain in (None, "zero"):
             self.bundle_shift = 0
+        self.reveals_silence = setup.protocol == 1
 
     def observe(self, sensor: str, step: int, readings: Sequence[Reading]) -> Observation:
         found, far = self.interval(sensor, step, readings), self.model.anchors[sensor].far

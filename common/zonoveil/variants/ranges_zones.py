@@ -26,6 +26,7 @@ class RangeZones(SummingVariant):
 
     alike = True
     tunable = ()
+    reveals_silence = False
     upper_ends_cost = 'so it says "maybe" a little more often'
 
     def __init__(self, setup: Setup, model: RangeModel) -> None:
@@ -42,6 +43,15 @@ class RangeZones(SummingVariant):
                 f"{limits.MOST_VOTES:,}. Lower `cells`, or split the tags over several deployments."
             )
         self._distances = cache(self._find_distances)
+
+    def layout(self) -> dict[str, Any]:
+        zones = self.model.zones
+        return super().layout() | {
+            "the order of the zones": list(zones),
+            "the cutting of the zones into cells": sorted(
+                (name, zone.cuts) for name, zone in zones.items()
+            ),
+        }
 
     def observe(self, sensor: str, step: int, readings: Sequence[Reading]) -> Observation:
         nearest, farthest = self._distances(sensor)

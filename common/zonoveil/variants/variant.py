@@ -120,6 +120,7 @@ class Variant(Sensing, Fusing, Concluding):
     tunable: tuple[str, ...]  # the fields of `Tuning` that have an effect
     alike = False  # whether all tags are one cohort; else each is its own
     fraction_bits = 24  # of every value that is encrypted
+    reveals_silence = True  # whether the query node learns that a sensor had no reading
     bundle_shift: int | None = None  # if a sender's vector is only scaled: the weights' bits
 
     def __init__(self, setup: Setup) -> None:
@@ -133,6 +134,20 @@ class Variant(Sensing, Fusing, Concluding):
     @abstractmethod
     def learned(self) -> Learned:
         """Say who learns what. docs/privacy.md gives the reasons."""
+
+    def layout(self) -> dict[str, Any]:
+        """Return, by name, all that gives a position in a message its meaning.
+
+        Entities compare their settings key by key, which misses the order of a table. So whatever
+        depends on such an order belongs here.
+        """
+        return {"the order of the tags": list(self.setup.model.tags)}
+
+    def start_at(self, step: int | None) -> None:
+        """Take the initial set to hold at this step or, with None, at no known step.
+
+        Only a variant that remembers the initial set by itself has anything to do.
+        """
 
     def notes(self) -> list[str]:
         """Return a sentence for each setting that will not do what its user may expect."""

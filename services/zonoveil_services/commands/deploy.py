@@ -62,11 +62,9 @@ def _update(scenario: Scenario, root: Path, arguments: Namespace) -> None:
     options = replace(
         folders[0].options, **{name: vars(arguments)[name] for name in arguments.given}
     )
-    moved = update(root, folders, scenario, options)
-    for note in variant_for(options.setup(scenario)).notes():
-        print(note)
-    if moved:
-        print(f"The old estimates no longer fit, and are kept as {moved}.")
+    remarks = update(root, folders, scenario, options)
+    for sentence in [*variant_for(options.setup(scenario)).notes(), *remarks]:
+        print(sentence)
     print(f"Updated {len(folders)} folders in {root}. Restart every entity with its new folder.")
 
 

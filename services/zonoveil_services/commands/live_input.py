@@ -1,6 +1,8 @@
 """The flags of live input, for `feed`, `run` and `import` alike."""
 
 from argparse import ArgumentParser, Namespace
+from collections.abc import Sequence
+from dataclasses import replace
 
 from zonoveil.errors import InputError
 from zonoveil.logs.text import Notes
@@ -8,7 +10,8 @@ from zonoveil.models import RangeModel
 from zonoveil.scenario.file import Scenario
 from zonoveil_services.commands.arguments import hints_of, positive
 from zonoveil_services.running.listening import Listening
-from zonoveil_services.running.ports import Port, Source
+from zonoveil_services.running.ports import Port
+from zonoveil_services.running.sources import Source
 
 USUAL_BAUD = 115200
 
@@ -28,8 +31,12 @@ def source_of(arguments: Namespace) -> Source:
     return Source()
 
 
-def listen_for(scenario: Scenario, arguments: Namespace) -> Listening:
-    """Open the live input of a scenario."""
-    if not isinstance(model := scenario.model, RangeModel):
+def listen_for(
+    scenario: Scenario, arguments: Namespace, ours: Sequence[str], at_anchor: str | None = None
+) -> Listening:
+    """Open the live input for `ours` among a scenario's sensors."""
+    model = scenario.model
+    if not isinstance(model, RangeModel):
         raise InputError("Live input is ranges. For a linear plant, call the sensors' Feed RPC.")
-    return Listening(source_of(arguments), model.sensors, hints_of(arguments), Notes())
+    hints = replace(hints_of(arguments), at_anchor=at_anchor)
+    return Listening(source_of(arguments), model.sensors, hints, Notes(), ours)

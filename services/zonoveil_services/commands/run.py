@@ -1,7 +1,6 @@
 """`zonoveil run`."""
 
 import sys
-import threading
 from argparse import ArgumentParser, Namespace
 from contextlib import ExitStack
 from dataclasses import replace
@@ -48,16 +47,15 @@ recording, which then plays instead."""
 class _Console(Listener, ExitStack):
     """Shows a progress bar and, given where to `listen`, the live page."""
 
-    def __init__(
-        self, steps: int | None, listen: str | None, truth: Truths, stopping: threading.Event
-    ) -> None:
+    def __init__(self, steps: int | None, listen: str | None, truth: Truths) -> None:
         ExitStack.__init__(self)
         self._bar = self.enter_context(tqdm(total=steps, unit="step", leave=False, disable=None))
-        self._listen, self._truth, self._stopping = listen, truth, stopping
+        self._listen = listen
+        self._truth = truth
 
     def started(self, viewer: Folder) -> None:
         if self._listen:
-            page = LivePage(viewer, self._truth, self._listen, self._stopping)
+            page = LivePage(viewer.path, self._truth, self._listen)
             self.callback(page.close)
             self._bar.write(f"Watch at {page.url}")
             sys.stdout.flush()
@@ -98,7 +96,7 @@ def run(arguments: Namespace) -> None:
 
     stopping, failure = until_signal(), None
     steps = len(job.steps) if isinstance(job, Plan) else None
-    with _Console(steps, arguments.listen if arguments.watch else None, truth, stopping) as console:
+    with _Console(steps, arguments.listen if arguments.watch else None, truth) as console:
         runner: Launch | InProcess
         if isinstance(job, Plan):
             runner = (InProcess if arguments.in_process else Launcher)(job, out, stopping, console)
@@ -141,7 +139,7 @@ def _prepare(
     if arguments.serial or arguments.stdin:
         job = Job(scenario, options, options.setup(scenario), transcript=arguments.transcript)
         start_log("feed")
-        return job, listen_for(scenario, arguments)
+        return job, listen_for(scenario, arguments, scenario.model.sensors)
     plan = Plan.of(scenario, options, notes, arguments.steps)
     pace = arguments.pace or (1.0 if arguments.watch else None)
     return replace(plan, pace=pace, transcript=arguments.transcript), None

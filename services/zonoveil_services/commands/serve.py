@@ -10,6 +10,7 @@ from zonoveil_services.entities.query import QueryService
 from zonoveil_services.entities.sensor import SensorService
 from zonoveil_services.network.folder import Folder
 from zonoveil_services.network.server import Service, log
+from zonoveil_services.network.validity import read_validity
 
 
 def serve_flags(command: ArgumentParser) -> None:
@@ -31,6 +32,9 @@ def serve(arguments: Namespace) -> None:
         log.warning(warning)
     service: Service
     if folder.me.role == "query":
+        validity = read_validity(folder.path)
+        if sentence := validity.problem() or validity.warning():
+            log.warning(sentence)
         state = arguments.state or folder.path
         out = arguments.out or state
         for path in (state, out):

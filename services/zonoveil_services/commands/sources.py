@@ -65,7 +65,7 @@ def play(arguments: Namespace) -> None:
     spans = [recording.steps(period) for recording in recordings]
     with _feeders(folders, stopping) as feeders:
         _await_sensors(folders, feeders, stopping)
-        played = [feeder.last_step + 1 for feeder in feeders if feeder.last_step is not None]
+        played = [f.sensors_last_step + 1 for f in feeders if f.sensors_last_step is not None]
         steps = range(max([min(s[0] for s in spans), *played]), max(s[-1] for s in spans) + 1)
         if not steps:
             log.info("this deployment has played the recording to its end; a new one starts afresh")
@@ -100,17 +100,33 @@ def _merged(
 def feed_flags(command: ArgumentParser) -> None:
     command.add_argument("folders", nargs="+", type=Path, metavar="FOLDER", help=_FEEDERS)
     port_flags(command, "default: standard input")
+    command.add_argument(
+        "--at-anchor",
+        action="store_true",
+        help="the lines are this anchor's own output, so the ids in them are tags",
+    )
     log_flags(command)
 
 
 def feed(arguments: Namespace) -> None:
-    folders, stopping = _folders(arguments.folders), until_signal()
+    folders = _folders(arguments.folders)
+    stopping = until_signal()
     scenario = folders[0].scenario
-    listening = listen_for(scenario, arguments)
+    sensors = [folder.me.name for folder in folders]
+    at_anchor = None
+    if arguments.at_anchor:
+        if len(folders) > 1:
+            raise InputError(
+                f"--at-anchor is for one anchor. Name its folder, such as {folders[0].path}."
+            )
+        at_anchor = sensors[0]
+
+    listening = listen_for(scenario, arguments, sensors, at_anchor)
     start_log("feed")
     with _feeders(folders, stopping) as feeders:
         live = LiveFeed(listening, feeders, scenario.deadline)
         live.run(stopping)
-    log.info(listening.summary())
-    if (trouble := live.verdict()) and not stopping.is_set():
+    log.info("%s", listening.summary())
+    trouble = live.remaining_trouble()
+    if trouble and not stopping.is_set():
         raise Failure(trouble)

@@ -9,10 +9,10 @@ from pathlib import Path
 
 from zonoveil.models.clock import time_of
 from zonoveil_services.errors import Failure
-from zonoveil_services.network.folder import Folder, role_in
+from zonoveil_services.network.folder import Folder, role_in, viewer_folder
 from zonoveil_services.network.link import Link
 from zonoveil_services.running.clocks import moment
-from zonoveil_services.views.health import Health, ask, judge
+from zonoveil_services.views.health import Health, check_health
 from zonoveil_services.views.wording import columns
 
 
@@ -25,18 +25,14 @@ def status_flags(command: ArgumentParser) -> None:
 
 
 def status(arguments: Namespace) -> None:
-    path = own if (own := arguments.folder / "viewer").is_dir() else arguments.folder
+    path = viewer_folder(arguments.folder)
     folder = Folder(path, "query" if role_in(path) == "query" else "viewer")
-    folder.peers.setdefault(
-        "query", folder.listen.replace("[::]", "localhost").replace("0.0.0.0", "localhost")
-    )
+    listening_at = folder.listen.replace("[::]", "localhost").replace("0.0.0.0", "localhost")
+    folder.peers.setdefault("query", listening_at)
     with closing(Link(folder, "query", threading.Event())) as link:
-        answer = ask(link)
-        if answer is None and link.call("Greet", link.greeting, retry=False):
-            answer = ask(link)
-            if answer is None:
-                raise Failure("The query node is up, but of a release that reports no status.")
-    health = judge(folder, answer)
+        health = check_health(folder, link)
+    if health is None:
+        raise Failure("The query node is up, but of a release that reports no status.")
 
     if arguments.json:
         print(json.dumps({"healthy": not health.problems} | asdict(health), indent=2))
@@ -49,13 +45,32 @@ def status(arguments: Namespace) -> None:
 def _rows(folder: Folder, health: Health) -> dict[str, str]:
     rows = {}
     for state in ("up", "silent", "down", "unknown"):
-        if entities := [entity for entity, own in health.entities.items() if own == state]:
+        entities = [entity for entity in health.entities if health.entities[entity] == state]
+        if entities:
             rows[state.capitalize()] = ", ".join(entities)
+    if health.unchecked:
+        rows["Layout not checked"] = f"{', '.join(health.unchecked)} (of an earlier release)"
+
     if health.last_step is not None:
-        when = moment(time_of(health.last_step, folder.setup.model.step))
-        remark = "" if health.current else ", not current"
-        rows["Newest estimate"] = f"{when}, {health.age_s:.1f} s old{remark}"
-    if health.entities["query"] == "up":
+        parts = [moment(time_of(health.last_step, folder.setup.model.step))]
+        parts.append("of unknown age" if health.age_s is None else f"{health.age_s:.1f} s old")
+        if not health.current:
+            parts.append("not current")
+        rows["Newest estimate"] = ", ".join(parts)
+    if health.rows:
         troubles = f"{health.lost:,} lost and {health.inconsistent:,} inconsistent"
         rows["Rows since the start"] = f"{health.rows:,}, of which {troubles}"
+
+    if health.unheard_tags:
+        tags = [
+            f"{tag or 'the tag'} for {seconds:.0f} s"
+            for tag, seconds in health.unheard_tags.items()
+        ]
+        rows["Unheard tags"] = f"{len(tags)}: {', '.join(tags):.300}"
+    if health.unlisted_tags:
+        rows["Unlisted tags"] = (
+            f"{health.unlisted_tags} in the last minute; the feed's log names them"
+        )
+    if health.warnings:
+        rows["Warning"] = " ".join(health.warnings)
     return rows

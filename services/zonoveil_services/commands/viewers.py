@@ -1,101 +1,163 @@
 """`zonoveil view` and `zonoveil estimates`."""
 
+import json
 import threading
 import time
 from argparse import ArgumentParser, Namespace
-from contextlib import closing, suppress
+from collections.abc import Collection
+from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 
+from zonoveil.errors import InputError
 from zonoveil.logs.text import Notes
-from zonoveil_services.commands.arguments import chosen_tags, start_log, until_signal
+from zonoveil_services.commands.arguments import chosen_tags, positive, start_log, until_signal
 from zonoveil_services.errors import Failure, Stopped
 from zonoveil_services.network import wire
-from zonoveil_services.network.folder import Folder
+from zonoveil_services.network.folder import Folder, viewer_folder
 from zonoveil_services.network.link import Link
 from zonoveil_services.network.server import log
-from zonoveil_services.network.watch import watch
+from zonoveil_services.network.watch import Watch
 from zonoveil_services.store.columns import CsvColumns
-from zonoveil_services.views.health import ask, judge
 from zonoveil_services.views.page import LivePage
+from zonoveil_services.views.snapshot import Snapshot, as_json, staleness
+from zonoveil_services.views.subscription import subscribe
 
-_PATIENCE = 2.5  # seconds
+_PATIENCE = 2.5  # seconds for which a command that is to end waits for the query node
+_FOLDER = "the viewer's folder, or the one that holds it"
 
 
 def view_flags(command: ArgumentParser) -> None:
     add = command.add_argument
-    add("folder", type=Path, metavar="FOLDER", help="the viewer's folder")
+    add("folder", type=Path, metavar="FOLDER", help=_FOLDER)
     add("--listen", default="127.0.0.1:8080", metavar="HOST:PORT", help="default: %(default)s")
 
 
 def view(arguments: Namespace) -> None:
-    viewer, stopping = Folder(arguments.folder, "viewer"), until_signal()
+    viewer = Folder(viewer_folder(arguments.folder), "viewer")
+    stopping = until_signal()
     start_log("viewer")
     truth = viewer.scenario.truth(Notes())
-    with closing(LivePage(viewer, truth, arguments.listen, stopping)) as page:
+    with closing(LivePage(viewer.path, truth, arguments.listen)) as page:
         log.info("watch at %s", page.url.replace("0.0.0.0", "localhost"))
         while not stopping.wait(0.2):
             pass
-    if page.failure:
-        raise page.failure
 
 
 def estimates_flags(command: ArgumentParser) -> None:
     add = command.add_argument
-    add("folder", type=Path, metavar="FOLDER", help="the viewer's folder")
+    add("folder", type=Path, metavar="FOLDER", help=_FOLDER)
     add("--latest", action="store_true", help="start at the newest")
     add("--follow", action="store_true", help="go on with each new one")
     add("--tag", action="append", metavar="NAME", help="only this tag; repeat it for more")
+    add("--json", action="store_true", help="print the present as a snapshot, and no history")
+    add(
+        "--stale-after",
+        type=positive(float),
+        metavar="SECONDS",
+        help="the age from which an estimate is old (default: 2.5 s and two steps)",
+    )
 
 
 def estimates(arguments: Namespace) -> None:
-    viewer = Folder(arguments.folder, "viewer")
+    viewer = Folder(viewer_folder(arguments.folder), "viewer")
     start_log("estimates")
-    model = viewer.scenario.model
-    columns = CsvColumns(model.states, viewer.scenario.public)
-    tags = chosen_tags(arguments, model.tags)
+    tags = chosen_tags(arguments, viewer.scenario.model.tags)
+    if arguments.json and arguments.follow:
+        for snapshot in subscribe(viewer.path, arguments.stale_after):
+            _print_snapshot(snapshot, tags if arguments.tag else None)
+        return
+
     stopping = threading.Event()
     with closing(Link(viewer, "query", stopping)) as link:
-        watchdog = _Watchdog(viewer, link, stopping, give_up=not arguments.follow)
+        if not arguments.follow:
+            threading.Thread(target=_give_up_if_down, args=(link, stopping), daemon=True).start()
         try:
-            last = link.greet()
-            print(columns.header, end="", flush=True)
-            watchdog.look()
-            if last is None and not arguments.follow:
-                return
-            for step in watch(link, tags, last if arguments.latest else None):
-                print(columns.lines(map(wire.read_estimate, step)), end="", flush=True)
-                if last is not None and step[0].step >= last and not arguments.follow:
-                    return
+            if arguments.json:
+                _print_present(viewer, link, tags, arguments.stale_after)
+            else:
+                _print_rows(viewer, link, tags, arguments, stopping)
         except Stopped:
-            raise Failure(f"The query node does not answer at {viewer.peers['query']}.") from None
+            failure = f"The query node does not answer at {viewer.peers['query']}."
+            raise Failure(f"{failure} {link.why_unreachable()}".strip()) from None
         finally:
             stopping.set()
 
 
-class _Watchdog:
-    """Says when the newest estimate is old. If it may `give_up`, it ends a `link` that is down."""
+def _give_up_if_down(link: Link, stopping: threading.Event) -> None:
+    """End the calls on a link that has been down for a while."""
+    up_at = time.monotonic()
+    while not stopping.wait(0.25):
+        if link.up:
+            up_at = time.monotonic()
+        elif time.monotonic() > up_at + _PATIENCE:
+            stopping.set()
+            link.close()
 
-    def __init__(
-        self, viewer: Folder, link: Link, stopping: threading.Event, give_up: bool
-    ) -> None:
-        self._viewer, self._link, self._stopping = viewer, link, stopping
-        self._current = True
-        threading.Thread(target=self._work, args=(give_up,), daemon=True).start()
 
-    def look(self) -> None:
-        if (status := ask(self._link)) is None:
+def _present(viewer: Folder, stale_after: float | None, expects_step: bool) -> Snapshot:
+    """Return the first snapshot. If there is a step to be had, wait a while for that."""
+    limit = time.monotonic() + _PATIENCE
+    with closing(subscribe(viewer.path, stale_after)) as snapshots:
+        snapshot = next(snapshots)
+        while expects_step and snapshot.time is None and time.monotonic() < limit:
+            snapshot = next(snapshots)
+    return snapshot
+
+
+def _print_present(
+    viewer: Folder, link: Link, tags: Collection[str], stale_after: float | None
+) -> None:
+    """Print one snapshot. A program that ignores the exit status still gets "maybe" on failure."""
+    last_step = None
+    try:
+        last_step = link.greet()
+    finally:
+        _print_snapshot(_present(viewer, stale_after, last_step is not None), tags)
+
+
+def _print_snapshot(snapshot: Snapshot, tags: Collection[str] | None) -> None:
+    """Print the estimates of these `tags`, or of all. The zones are over all tags either way."""
+    if tags is not None:
+        chosen = {tag: estimate for tag, estimate in snapshot.estimates.items() if tag in tags}
+        snapshot = replace(snapshot, estimates=chosen)
+    print(json.dumps(as_json(snapshot)), flush=True)
+
+
+def _print_rows(
+    viewer: Folder, link: Link, tags: list[str], arguments: Namespace, stopping: threading.Event
+) -> None:
+    """Print rows of CSV. They are history: each keeps its verdicts, and carries its time."""
+    columns = CsvColumns(viewer.scenario.model.states, viewer.scenario.public)
+    last_step = link.greet()
+    print(columns.header, end="", flush=True)
+    if arguments.follow:
+        telling = viewer, arguments.stale_after, stopping
+        threading.Thread(target=_tell_staleness, args=telling, daemon=True).start()
+    else:
+        snapshot = _present(viewer, arguments.stale_after, last_step is not None)
+        if not snapshot.current:
+            log.warning(staleness(snapshot.age, has_estimate=snapshot.time is not None))
+        if last_step is None:
             return
-        health = judge(self._viewer, status)
-        if health.current != self._current:
-            log.warning("Estimates are current again." if health.current else health.staleness)
-        self._current = health.current
 
-    def _work(self, give_up: bool) -> None:
-        up_at = time.monotonic()
-        with suppress(Stopped):
-            while not self._stopping.wait(1):
-                self.look()
-                up_at = time.monotonic() if self._link.up else up_at
-                if give_up and time.monotonic() > up_at + _PATIENCE:
-                    self._stopping.set()
-                    self._link.close()
+    for step in Watch(link, tags, last_step if arguments.latest else None):
+        print(columns.lines(map(wire.read_estimate, step)), end="", flush=True)
+        if not arguments.follow and last_step is not None and step[0].step >= last_step:
+            return
+
+
+def _tell_staleness(viewer: Folder, stale_after: float | None, stopping: threading.Event) -> None:
+    """Say when the newest estimate turns old, and when it is current again."""
+    was_current = True
+    try:
+        for snapshot in subscribe(viewer.path, stale_after):
+            if stopping.is_set():
+                return
+            if snapshot.current and not was_current:
+                log.warning("Estimates are current again.")
+            elif was_current and not snapshot.current:
+                log.warning(staleness(snapshot.age, has_estimate=snapshot.time is not None))
+            was_current = snapshot.current
+    except InputError as error:
+        log.warning("%s", error)

@@ -5,6 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from zonoveil.errors import InputError
+from zonoveil.logs.recording import Recording
 from zonoveil.logs.text import Notes
 from zonoveil.models import LinearPlant
 from zonoveil.scenario.file import Scenario
@@ -19,7 +20,7 @@ from zonoveil_services.deployment.kubernetes import (
 )
 from zonoveil_services.network.folder import Options
 from zonoveil_services.network.roster import SERVERS, Entity, roster
-from zonoveil_services.network.tls import CONTAINER_PORT
+from zonoveil_services.network.tls import CONTAINER_PORT, address_of
 
 WRITTEN_BY = "Written by `zonoveil init`. See docs/deployment.md."
 KUSTOMIZATION = "kustomization.yaml"
@@ -40,13 +41,19 @@ def write_entities(
     if not 0 < port <= 65536 - len(servers):
         raise InputError(f"--port must leave room for {len(servers)} ports below 65536.")
     addresses = {
-        name: f"{hosts.get(name, '127.0.0.1')}:{port + i}" for i, name in enumerate(servers)
+        name: address_of(hosts.get(name, "127.0.0.1"), port + i) for i, name in enumerate(servers)
     }
     recording = scenario.recording(Notes()) if scenario.readings_file else None
-    if recording and isinstance(scenario.model, LinearPlant):
-        options = replace(options, first_step=recording.steps(scenario.model.step)[0])
+    options = with_first_step(options, scenario, recording)
     write_folders(root, scenario, options, addresses, recording, scenario.truth(Notes()))
     return entities, container_user(root, list(entities))
+
+
+def with_first_step(options: Options, scenario: Scenario, recording: Recording | None) -> Options:
+    """Have a plant's initial set hold at the start of its recording, if it has one."""
+    if recording is None or not isinstance(scenario.model, LinearPlant):
+        return options
+    return replace(options, first_step=recording.steps(scenario.model.step)[0])
 
 
 def write_container_files(

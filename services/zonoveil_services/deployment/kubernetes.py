@@ -116,6 +116,7 @@ def _workload(entity: Entity) -> dict[str, Any]:
             "runAsUser": IMAGE_USER,
             "fsGroup": IMAGE_USER,
             "fsGroupChangePolicy": "OnRootMismatch",  # else each start opens the key to the group
+            "seccompProfile": {"type": "RuntimeDefault"},
         },
         "containers": [container],
         "volumes": volumes,

@@ -7,6 +7,7 @@ from typing import Any
 
 import yaml
 
+from zonoveil.crypto.shuffle import Shuffle
 from zonoveil.errors import InputError
 from zonoveil.logs.text import Notes
 from zonoveil.roles.keys import shuffle_for
@@ -19,13 +20,13 @@ from zonoveil_services.deployment.folders import (
     write_share,
     write_shuffle,
 )
-from zonoveil_services.deployment.init import KUSTOMIZATION, WRITTEN_BY
+from zonoveil_services.deployment.init import KUSTOMIZATION, WRITTEN_BY, with_first_step
 from zonoveil_services.deployment.kubernetes import kustomization
 from zonoveil_services.network import tls
-from zonoveil_services.network.folder import Folder, Options, role_in
+from zonoveil_services.network.folder import SHUFFLE, Folder, Options, differences, role_in
 from zonoveil_services.network.roster import roster
-from zonoveil_services.store.columns import CsvColumns
-from zonoveil_services.store.estimates import ESTIMATES, has_columns, set_aside
+from zonoveil_services.store import settings as stored_settings
+from zonoveil_services.store.estimates import InUse, can_continue, set_aside
 
 
 def folders_in(root: Path) -> list[Folder]:
@@ -36,31 +37,59 @@ def folders_in(root: Path) -> list[Folder]:
     return [Folder(path, role_in(path) or "") for path in paths]
 
 
-def update(root: Path, folders: list[Folder], scenario: Scenario, options: Options) -> Path | None:
-    """Check everything first. Return where the old estimates are, if they had to make way."""
-    old, whole = folders[0], len(folders) == len(folders[0].roster)
+def update(root: Path, folders: list[Folder], scenario: Scenario, options: Options) -> list[str]:
+    """Check everything first, and then write. Return sentences on what the owner should know."""
+    old = folders[0]
+    is_whole = len(folders) == len(old.roster)
     _check(root, old, scenario, options)
     recording = scenario.recording(Notes()) if scenario.readings_file else None
     truths = scenario.truth(Notes())
-    shuffle = None if options.shuffle else shuffle_for(options.setup(scenario))
-    if shuffle and not whole:
+    options = with_first_step(options, scenario, recording)
+    options, new_shuffle = _with_shuffle(options, scenario)
+    if new_shuffle and not is_whole:
         raise InputError.at(
             root, None, "needs every folder, since the sensors must share a secret."
         )
-    moved = _make_way(root / "query", old.scenario, scenario)
 
-    options = replace(options, shuffle=shuffle.fingerprint) if shuffle else options
+    remarks = []
     for folder in folders:
-        if shuffle and folder.me.role == "sensor":
-            write_shuffle(folder.path, shuffle)
+        if folder.me.role == "query":
+            remarks += _make_way(folder, scenario)
+    for folder in folders:
+        if new_shuffle and folder.me.role == "sensor":
+            (folder.path / SHUFFLE).unlink(missing_ok=True)  # from an earlier time with zones
+            write_shuffle(folder.path, new_shuffle)
         kept = Document(folder.path / tls.SETTINGS).data
         share = write_share(folder.path, folder.me, scenario, recording, truths)
         write_settings(folder.path, kept, options, scenario.public | share)
-    if whole and (root / KUSTOMIZATION).exists():
+    if is_whole and (root / KUSTOMIZATION).exists():
         _update_secrets(root, old)
     if old.path.stat().st_uid != os.getuid():  # root had handed them over to the containers' user
         container_user(root, [folder.path.name for folder in folders])
-    return moved
+    if not is_whole:
+        remarks += _change_of_order(old)
+    return remarks
+
+
+def _with_shuffle(options: Options, scenario: Scenario) -> tuple[Options, Shuffle | None]:
+    """Keep, drop or draw the sensors' shared secret. Return it if it is new."""
+    shuffle = shuffle_for(options.setup(scenario))
+    if shuffle is None:
+        return replace(options, shuffle=""), None
+    if options.shuffle:
+        return options, None
+    return replace(options, shuffle=shuffle.fingerprint), shuffle
+
+
+def _change_of_order(old: Folder) -> list[str]:
+    """Warn an owner whose copy of the scenario may differ from the others' in its order alone."""
+    new = Folder(old.path, old.me.role)
+    if new.settings != old.settings or new.layout == old.layout:
+        return []
+    return [
+        f"Now {differences(new.layout, old.layout)}. Entities refuse each other until all have the "
+        "same order."
+    ]
 
 
 def _check(root: Path, old: Folder, scenario: Scenario, options: Options) -> None:
@@ -81,12 +110,20 @@ def _check(root: Path, old: Folder, scenario: Scenario, options: Options) -> Non
         raise InputError.at(root, None, cause)
 
 
-def _make_way(query: Path, old: Scenario, new: Scenario) -> Path | None:
-    """Rows cannot follow those of other columns, nor those that count in other steps."""
-    fits = has_columns(query / ESTIMATES, CsvColumns(new.model.states, new.public))
-    if (fits and old.model.step == new.model.step) or not (query / ESTIMATES).exists():
-        return None
-    return set_aside(query)
+def _make_way(query: Folder, scenario: Scenario) -> list[str]:
+    """Set the query node's rows aside if they would be misread under the new scenario.
+
+    A query node that is running, or that keeps its rows elsewhere, does so itself at its next
+    start. For that it needs the old settings, which releases before 0.2 did not store.
+    """
+    if not (query.path / stored_settings.SETTINGS).exists():
+        stored_settings.write_settings(query.path, query.scenario.public)
+    if can_continue(query.path, scenario):
+        return []
+    try:
+        return [f"The old estimates no longer fit, and are kept as {set_aside(query.path)}."]
+    except InUse:
+        return ["The old estimates no longer fit. The query node sets them aside when it restarts."]
 
 
 def _update_secrets(root: Path, old: Folder) -> None:

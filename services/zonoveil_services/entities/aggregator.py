@@ -8,11 +8,13 @@ import grpc
 
 from zonoveil.errors import FarAhead, Malformed, Repeated, Stale
 from zonoveil.roles.aggregator import Aggregator, ciphertexts_in
+from zonoveil.roles.collector import OpenStep
 from zonoveil.roles.messages import Contribution, Prior, Report
 from zonoveil.variants.choice import variant_for
 from zonoveil_services.entities.inbox import Inbox
 from zonoveil_services.entities.transcript import Transcript
 from zonoveil_services.network import wire
+from zonoveil_services.network.ages import Dated
 from zonoveil_services.network.folder import Folder
 from zonoveil_services.network.server import Context, Service, log
 from zonoveil_services.v1 import zonoveil_pb2 as pb
@@ -25,7 +27,7 @@ class AggregatorService(Service, rpc.AggregatorServiceServicer):
         # A manager may have spent one deadline on its own sensors.
         deadline = folder.scenario.deadline * folder.setup.protocol
         senders, period = folder.setup.senders, folder.setup.model.step
-        self._inbox: Inbox[Report | Contribution] = Inbox(senders, period, deadline, self)
+        self._inbox: Inbox[Dated[Report | Contribution]] = Inbox(senders, period, deadline, self)
         self._role: Aggregator | None = None
         self._transcript = Transcript(transcript)
 
@@ -51,35 +53,35 @@ class AggregatorService(Service, rpc.AggregatorServiceServicer):
         if self._role is None:
             context.abort(grpc.StatusCode.UNAVAILABLE, "the aggregator has no key yet")
         self._transcript.add(received)
-        message = (
-            wire.read_report(received)
-            if isinstance(received, pb.Report)
-            else wire.read_contribution(received)
-        )
+        self.check_layout(received.layout)
+        message: Report | Contribution
+        if isinstance(received, pb.Report):
+            message = wire.read_report(received, self.folder.setup.first_step)
+        else:
+            message = wire.read_contribution(received, self.folder.setup.first_step)
         self._role.check(message)
-        self._inbox.put(message.sender, message.step, message)
+        self._inbox.put(message.sender, message.step, Dated(message, self.present_at(received)))
 
     def session(self) -> None:
         query = self.links["query"]
-        self._inbox.skip_to(query.greet())
+        last_step = query.greet()
+        self._inbox.skip_to(last_step)
         cipher = query.cipher()
-        self._role = Aggregator(variant_for(self.folder.setup), cipher)  # with no old ciphertexts
+        variant = variant_for(self.folder.setup)  # a new one, which holds no old ciphertexts
+        self._role = Aggregator(variant, cipher, is_resumed=last_step is not None)
         answer: pb.Prior = query.call("GetPrior", pb.PriorRequest())
         self.ready()
         while True:
             prior = self._read(answer)
-            messages: list[Report | Contribution] = []
-            while not messages:  # the backlog may be under a key that the query node has lost
-                closed = self._inbox.take()
-                messages = [
-                    m
-                    for m in closed.messages.values()
-                    if ciphertexts_in(m)[0].key == cipher.fingerprint
-                ]
+            closed = self._next_step(cipher.fingerprint)
             if prior:
                 self._transcript.add(answer, closed.step)
             self._transcript.flush(closed.step)
+
+            messages = [dated.message for dated in closed.messages.values()]
             delivery = wire.write_delivery(self._role.fuse(closed.step, prior, messages))
+            delivery.layout = self.folder.fingerprint
+            delivery.present_at = min(dated.present_at for dated in closed.messages.values())
             delivery.sightings.extend(map(_sighting, messages))
             delivery.waited_s = time.monotonic() - closed.first_at
             try:
@@ -88,6 +90,18 @@ class AggregatorService(Service, rpc.AggregatorServiceServicer):
                 answer = query.call("GetPrior", pb.PriorRequest())
             except (FarAhead, Malformed) as refusal:
                 log.warning("the query node refused step %d: %s", closed.step, refusal)
+
+    def _next_step(self, key: str) -> OpenStep[Dated[Report | Contribution]]:
+        """Wait for a step. The backlog may hold messages under a key that the query node lost."""
+        while True:
+            closed = self._inbox.take()
+            closed.messages = {
+                sender: dated
+                for sender, dated in closed.messages.items()
+                if ciphertexts_in(dated.message)[0].key == key
+            }
+            if closed.messages:
+                return closed
 
     def _read(self, answer: pb.Prior) -> Prior | None:
         if answer.HasField("last_step"):

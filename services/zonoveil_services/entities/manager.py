@@ -9,8 +9,10 @@ from zonoveil.errors import FarAhead, Malformed, Repeated, Stale
 from zonoveil.roles.manager import Manager
 from zonoveil.roles.messages import Report
 from zonoveil_services.entities.inbox import Inbox
+from zonoveil_services.entities.unlisted import UnlistedEncrypter
 from zonoveil_services.errors import Stopped
 from zonoveil_services.network import wire
+from zonoveil_services.network.ages import Dated
 from zonoveil_services.network.folder import Folder
 from zonoveil_services.network.server import Context, Service, log
 from zonoveil_services.v1 import zonoveil_pb2 as pb
@@ -22,8 +24,9 @@ class ManagerService(Service, rpc.ManagerServiceServicer):
         super().__init__(folder)
         period, deadline = folder.setup.model.step, folder.scenario.deadline
         members = folder.setup.groups[folder.me.name]
-        self._inbox: Inbox[Report] = Inbox(members, period, deadline, self)
+        self._inbox: Inbox[Dated[Report]] = Inbox(members, period, deadline, self)
         self._role: Manager | None = None
+        self._unlisted = UnlistedEncrypter()
         self._prior: pb.Prior | None = None
         self._changed = threading.Condition()
         self._follower = threading.Thread(target=self._follow_priors, daemon=True)
@@ -39,20 +42,33 @@ class ManagerService(Service, rpc.ManagerServiceServicer):
     def close(self) -> None:
         self._inbox.backlog.close()
 
+    def outgoing_pulses(self) -> list[pb.Pulse]:
+        pulses = super().outgoing_pulses()
+        self._unlisted.hide(pulses)
+        return pulses
+
     def Submit(self, request: pb.Reports, context: Context) -> pb.Receipt:
         def take(message: pb.Report) -> None:
             if self._role is None:
                 context.abort(grpc.StatusCode.UNAVAILABLE, "the manager has no key yet")
-            self._role.check(report := wire.read_report(message))
-            self._inbox.put(report.sender, report.step, report)
+            self.check_layout(message.layout)
+            report = wire.read_report(message, self.folder.setup.first_step)
+            self._role.check(report)
+            self._inbox.put(report.sender, report.step, Dated(report, self.present_at(message)))
 
         return self.take_reports(request, context, take)
 
     def session(self) -> None:
         query, aggregator = self.links["query"], self.links["aggregator"]
         query.greet()
-        self._role = Manager(self.variant, self.folder.me.name, query.cipher())
-        self._inbox.skip_to(aggregator.greet())
+        cipher = query.cipher()
+        if self.variant.reveals_silence:
+            self._unlisted.cipher = cipher
+        last_step = aggregator.greet()
+        self._inbox.skip_to(last_step)
+        self._role = Manager(
+            self.variant, self.folder.me.name, cipher, is_resumed=last_step is not None
+        )
         if not self._follower.is_alive():
             self._follower.start()
         sent: int | None = None
@@ -62,10 +78,15 @@ class ManagerService(Service, rpc.ManagerServiceServicer):
             closed = self._inbox.take()
             if (prior := wire.read_prior(self._await_prior(sent))) is None:
                 raise Malformed("the query node sent no prior")
-            own = self._role.contribute(closed.step, prior, list(closed.messages.values()))
+            reports = [dated.message for dated in closed.messages.values()]
+            contribution = wire.write_contribution(
+                self._role.contribute(closed.step, prior, reports)
+            )
+            contribution.layout = self.folder.fingerprint
+            contribution.present_at = min(dated.present_at for dated in closed.messages.values())
             try:
                 with suppress(Repeated):
-                    aggregator.call("Contribute", wire.write_contribution(own))
+                    aggregator.call("Contribute", contribution)
                 sent = closed.step
             except Stale:
                 self._inbox.skip_to(aggregator.greet())
@@ -91,7 +112,7 @@ class ManagerService(Service, rpc.ManagerServiceServicer):
 
     def _follow_priors(self) -> None:
         try:
-            for prior in self.links["query"].stream("WatchPriors", pb.PriorRequest):
+            for prior in self.links["query"].stream("WatchPriors", lambda _: pb.PriorRequest()):
                 with self._changed:
                     self._prior = prior
                     self._changed.notify()

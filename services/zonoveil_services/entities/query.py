@@ -4,23 +4,26 @@ import threading
 import time
 from collections import deque
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import NamedTuple
 
 import grpc
 
 from zonoveil.crypto.paillier import Paillier
 from zonoveil.crypto.plain import NoEncryption
-from zonoveil.errors import Malformed
+from zonoveil.errors import InputError, Malformed
 from zonoveil.roles import Estimate
 from zonoveil.roles.query import QueryNode
 from zonoveil_services.entities.key_file import load_or_make_key
-from zonoveil_services.entities.tally import Tally
+from zonoveil_services.entities.tally import Arrival, Tally
+from zonoveil_services.entities.unlisted import UnlistedDecrypter
 from zonoveil_services.network import wire
 from zonoveil_services.network.folder import Folder
-from zonoveil_services.network.pulses import behind_step
+from zonoveil_services.network.pulses import participants
 from zonoveil_services.network.server import Context, Service
-from zonoveil_services.store.estimates import EstimateLog, read_estimates
+from zonoveil_services.store.estimates import EstimateLog
+from zonoveil_services.store.reading import read_estimates
 from zonoveil_services.v1 import zonoveil_pb2 as pb
 from zonoveil_services.v1 import zonoveil_pb2_grpc as rpc
 
@@ -28,11 +31,17 @@ MOST_VIEWERS = 32
 _RECENT = 256  # estimates kept in memory; a viewer that is further behind is served from the file
 
 
+class _RecentStep(NamedTuple):
+    step: int
+    estimates: list[pb.Estimate]
+    arrival: Arrival
+
+
 class QueryService(Service, rpc.QueryServiceServicer):
     def __init__(self, folder: Folder, state: Path, out: Path) -> None:
         super().__init__(folder)
         options = folder.options
-        self._log = EstimateLog(out, folder.scenario)
+        self._log = EstimateLog(out, folder.scenario, earlier_settings_in=folder.path)
         key = NoEncryption() if options.plain else load_or_make_key(state, options.key_bits)
         modulus = 0 if isinstance(key, NoEncryption) else key.cipher.modulus
         self._public = pb.PublicKey(
@@ -43,9 +52,14 @@ class QueryService(Service, rpc.QueryServiceServicer):
         last = self._log.last
         self._role = QueryNode(self.variant, key, last[0].step if last else None)
         self._tags = folder.setup.model.tags
-        self._recent = deque[list[pb.Estimate]](maxlen=max(_RECENT // len(self._tags), 16))
-        self._recent.extend([list(map(wire.write_estimate, last))] if last else [])
-        self._tally = Tally(folder.setup, self._role.last_step, self._log.path.stat().st_mtime)
+        self._unlisted = UnlistedDecrypter(key)
+
+        self._recent = deque[_RecentStep](maxlen=max(_RECENT // len(self._tags), 16))
+        arrival = Arrival(time.monotonic(), 0.0)
+        if last:
+            arrival = Arrival.of_stored(last[0].time, self._log.path.stat().st_mtime)
+            self._recent.append(_recent_step(last, arrival))
+        self._tally = Tally(folder.setup, self.pulses, self._role.last_step, arrival)
         self._working = threading.Lock()  # guards the role and the log
         self._changed = threading.Condition()  # guards `_recent`, so that a viewer holds up nobody
         self._seats = threading.BoundedSemaphore(MOST_VIEWERS)
@@ -60,8 +74,10 @@ class QueryService(Service, rpc.QueryServiceServicer):
         """Make the next prior's randomisers while the aggregator works."""
         self.ready()
         while not self.stopping.is_set():
-            if self._answered.wait(0.2) and isinstance(self._cipher, Paillier):
-                self._answered.clear()
+            if not self._answered.wait(0.2):
+                continue
+            self._answered.clear()
+            if isinstance(self._cipher, Paillier):
                 with self._working:
                     self._cipher.prepare(self._prior_size)
 
@@ -84,31 +100,46 @@ class QueryService(Service, rpc.QueryServiceServicer):
             most = len(self.folder.setup.model.sensors)
             if len(request.sightings) > most or any(s.ByteSize() > 512 for s in request.sightings):
                 raise Malformed("there are too many sightings, or one is too long")
-            estimates = self._role.receive(wire.read_delivery(request), self._tally.idle)
+            self.check_layout(request.layout)
+            present_at = self.present_at(request)
+            delivery = wire.read_delivery(request, self.folder.setup.first_step)
+            estimates = self._role.receive(delivery, self._tally.idle)
             try:
                 stored = self._log.append(estimates)
             except OSError as error:  # such as a full disk: to go on would lose estimates silently
                 self.fail(error)
                 context.abort(grpc.StatusCode.UNAVAILABLE, "the query node cannot store estimates")
-            self._publish(stored, request, request.waited_s + time.monotonic() - began)
+            latency = max(request.waited_s, 0.0) + time.monotonic() - began
+            self._publish(stored, request, latency, present_at)
             return self._sealed_prior()
 
-    def _publish(self, stored: list[list[Estimate]], request: pb.Delivery, latency: float) -> None:
-        self._tally.add(stored, latency)
-        alive = behind_step(self.folder, request)
-        self.pulses.add("aggregator", (pb.Pulse(entity=e, age_s=latency) for e in alive))
+    def _publish(
+        self, stored: list[list[Estimate]], request: pb.Delivery, latency: float, present_at: float
+    ) -> None:
+        """Hand the stored steps to the viewers. All but the last of them were lost."""
+        arrival = Arrival(time.monotonic(), age=max(latency, time.time() - present_at))
+        self._tally.add(stored, arrival)
+        for entity in participants(self.folder, request):
+            self.pulses.add_participant(entity, latency)
 
-        published = [list(map(wire.write_estimate, rows)) for rows in stored[-_RECENT:]]
-        published[-1][0].sightings.extend(request.sightings)
-        for newest in published[-1]:
-            newest.latency_s = latency
+        published = [_recent_step(estimates, arrival) for estimates in stored[-_RECENT:]]
+        newest = published[-1].estimates
+        newest[0].sightings.extend(request.sightings)
+        for estimate in newest:
+            estimate.latency_s = latency
+            estimate.present_at = present_at
         with self._changed:
             self._recent.extend(published)
             self._changed.notify_all()
 
     def GetStatus(self, request: pb.StatusRequest, context: Context) -> pb.Status:
         with self.admit(context, "GetStatus"):
-            return self._tally.status(self.pulses)
+            status = self._tally.status()
+            status.layout = self.folder.fingerprint
+            unlisted_tags = self._unlisted.largest(status.pulses)
+            if unlisted_tags is not None:
+                status.unlisted_tags = unlisted_tags
+            return status
 
     def _sealed_prior(self) -> pb.Prior:
         """Return what the aggregator may have. In Protocol 2 that is nothing."""
@@ -134,8 +165,7 @@ class QueryService(Service, rpc.QueryServiceServicer):
                 estimate = next((one for one in self._log.last if one.tag == tag), None)
                 if estimate is None:
                     context.abort(grpc.StatusCode.NOT_FOUND, "there is no estimate yet")
-                latest = pb.Estimate()
-                latest.CopyFrom(self._recent[-1][self._log.last.index(estimate)])
+                (latest,) = self._aged(self._recent[-1], {tag})
             if estimate.region is not None:
                 outline = estimate.region.outline(self.folder.scenario.top_view)
                 latest.outline.CopyFrom(wire.write_matrix(outline))
@@ -144,26 +174,45 @@ class QueryService(Service, rpc.QueryServiceServicer):
     def Watch(self, request: pb.WatchRequest, context: Context) -> Iterator[pb.Estimate]:
         with self.admit(context, "Watch"), self._seat(context):
             wanted = request.from_step if request.HasField("from_step") else None
-            tags, log = self._known(request.tags or self._tags), self._log
+            tags = self._known(request.tags or self._tags)
             while recent := self._await(wanted, context):
                 if wanted is None or wanted < recent[0].step:
-                    stored = read_estimates(log.path, log.columns, wanted, recent[0].step)
-                    yield from (wire.write_estimate(one) for one in stored if one.tag in tags)
-                yield from (one for one in recent if one.tag in tags)
+                    yield from self._stored(wanted, recent[0].step, tags)
+                for recent_step in recent:
+                    yield from self._aged(recent_step, tags)
                 wanted = recent[-1].step + 1
 
+    def _stored(self, start: int | None, stop: int, tags: set[str]) -> Iterator[pb.Estimate]:
+        """Yield what the file holds. If it is gone or damaged, the new estimates still follow."""
+        with suppress(OSError, InputError):
+            for estimate in read_estimates(self._log.path, self._log.columns, start, stop):
+                if estimate.tag in tags:
+                    yield wire.write_estimate(estimate)
+
+    def _aged(self, recent: _RecentStep, tags: set[str]) -> list[pb.Estimate]:
+        """Return copies of a step's estimates, with the age that it has now."""
+        age = self._tally.age(recent.step, recent.arrival)
+        copies = []
+        for estimate in recent.estimates:
+            if estimate.tag in tags:
+                copy = pb.Estimate(age_s=age)
+                copy.MergeFrom(estimate)
+                copies.append(copy)
+        return copies
+
     def _known(self, tags: Sequence[str]) -> set[str]:
-        for tag in set(tags).difference(self._tags):
-            raise Malformed(f'the tag "{tag:.100}" is not in the scenario')
+        for tag in tags:
+            if tag not in self._tags:
+                raise Malformed(f'the tag "{tag:.100}" is not in the scenario')
         return set(tags)
 
-    def _await(self, step: int | None, context: Context) -> list[pb.Estimate]:
-        """Wait for recent estimates from `step` on. There are none once the call has ended."""
+    def _await(self, step: int | None, context: Context) -> list[_RecentStep]:
+        """Wait for recent steps from `step` on. There are none once the call has ended."""
         with self._changed:
             while context.is_active() and not self.stopping.is_set():
-                if self._recent and (step is None or self._recent[-1][0].step >= step):
-                    due = (rows for rows in self._recent if step is None or rows[0].step >= step)
-                    return [one for rows in due for one in rows]
+                due = [recent for recent in self._recent if step is None or recent.step >= step]
+                if due:
+                    return due
                 self._changed.wait(0.25)
         return []
 
@@ -175,3 +224,8 @@ class QueryService(Service, rpc.QueryServiceServicer):
             yield
         finally:
             self._seats.release()
+
+
+def _recent_step(estimates: list[Estimate], arrival: Arrival) -> _RecentStep:
+    messages = [wire.write_estimate(estimate) for estimate in estimates]
+    return _RecentStep(estimates[0].step, messages, arrival)

@@ -7,14 +7,17 @@ from contextlib import suppress
 
 import grpc
 
+from zonoveil.crypto.codec import Codec
 from zonoveil.errors import FarAhead, Malformed, Repeated, Stale
-from zonoveil.models.clock import step_of
+from zonoveil.models.clock import step_of, time_of
 from zonoveil.roles.collector import check_step
 from zonoveil.roles.keys import codec_for
 from zonoveil.roles.messages import Report
 from zonoveil.roles.sensor import Sensor, sealed
 from zonoveil_services.entities.backlog import BACKLOG, Backlog
-from zonoveil_services.network import wire
+from zonoveil_services.entities.unlisted import UnlistedEncrypter
+from zonoveil_services.network import ages, wire
+from zonoveil_services.network.ages import Dated
 from zonoveil_services.network.folder import Folder
 from zonoveil_services.network.link import Link
 from zonoveil_services.network.server import Context, Service, log
@@ -29,7 +32,8 @@ class SensorService(Service, rpc.SensorServiceServicer):
         super().__init__(folder)
         self._role = Sensor(self.variant, folder.me.name, folder.shuffle())
         self._batch = max(1, _BATCH // len(folder.setup.model.tags))
-        self._outbox = Backlog[Report](self.is_live)
+        self._outbox = Backlog[Dated[Report]](self.is_live)
+        self._unlisted = UnlistedEncrypter()
         self._changed = threading.Condition()
         self._answered: int | None = None
         self._answered_at = time.monotonic()
@@ -45,32 +49,61 @@ class SensorService(Service, rpc.SensorServiceServicer):
     def close(self) -> None:
         self._outbox.close()
 
+    def outgoing_pulses(self) -> list[pb.Pulse]:
+        pulses = super().outgoing_pulses()
+        if self.folder.setup.protocol == 1:  # else the manager does it
+            self._unlisted.hide(pulses)
+        return pulses
+
     def Feed(self, request: pb.Readings, context: Context) -> pb.Receipt:
         with self.admit(context, "Feed"), self._changed:
             period = self.folder.setup.model.step
-            first, last = wire.read_step(request.first_step), wire.read_step(request.last_step)
-            if not 0 <= last - first < BACKLOG:
-                raise Malformed(f"a call must cover 1 to {BACKLOG} steps")
-            check_step(last, self._answered, (time.monotonic() - self._answered_at) / period)
+            steps = self._checked_steps(request)
             readings = deque(wire.read_readings(request))
-            if readings and step_of(readings[-1].time, period) > last:
+            if readings and step_of(readings[-1].time, period) > steps[-1]:
                 raise Malformed("a reading is later than last_step")
             for reading in readings:
                 self._role.check(reading)
-            for step in range(first, last + 1):
+            present_at = self._present_at(request, steps)
+
+            if request.HasField("listening_since"):
+                self._role.note_break(request.listening_since)
+            for step in steps:
                 while readings and step_of(readings[0].time, period) <= step:
                     self._role.add(readings.popleft())
                 if self._answered is None or step > self._answered:
-                    self._outbox.put(self._role.report(step))
-            self._answered, self._answered_at = last, time.monotonic()
+                    self._outbox.put(Dated(self._role.report(step), present_at[step]))
+            self._answered = steps[-1]
+            self._answered_at = time.monotonic()
             self._changed.notify()
             return pb.Receipt(closed_step=self._closed if self._refused else None)
 
+    def _checked_steps(self, request: pb.Readings) -> range:
+        first = wire.read_step(request.first_step)
+        last = wire.read_step(request.last_step)
+        if not 0 <= last - first < BACKLOG:
+            raise Malformed(f"a call must cover 1 to {BACKLOG} steps")
+        steps_elapsed = (time.monotonic() - self._answered_at) / self.folder.setup.model.step
+        check_step(last, self._answered, steps_elapsed)
+        return range(first, last + 1)
+
+    def _present_at(self, request: pb.Readings, steps: range) -> dict[int, float]:
+        if len(request.present_at) not in (0, len(steps)):
+            raise Malformed("present_at needs one time for each step, or none")
+        stated = dict(zip(steps, request.present_at))
+        period = self.folder.setup.model.step
+        return {step: ages.present_at(stated.get(step), time_of(step, period)) for step in steps}
+
     def session(self) -> None:
-        upstream, codec = self.links[self.folder.me.calls[0]], None
-        if query := self.links.get("query"):
+        upstream = self.links[self.folder.me.calls[0]]
+        codec = None
+        if self.folder.setup.protocol == 1:
+            query = self.links["query"]
             query.greet()
-            codec = codec_for(self.variant, query.cipher())
+            cipher = query.cipher()
+            codec = codec_for(self.variant, cipher)
+            if self.variant.reveals_silence:
+                self._unlisted.cipher = cipher
         self._closed = upstream.greet()
         self.ready()
         while not self.stopping.is_set():
@@ -78,18 +111,26 @@ class SensorService(Service, rpc.SensorServiceServicer):
                 if not self._changed.wait_for(lambda: self._outbox, 0.2):
                     continue
                 waiting = self._outbox.take(self._batch)
-            due = [r for r in waiting if self._closed is None or r.step > self._closed]
+            due = [d for d in waiting if self._closed is None or d.message.step > self._closed]
             if due:
-                self._submit(
-                    upstream, [sealed(report, codec) if codec else report for report in due]
-                )
+                self._submit(upstream, [self._write(dated, codec) for dated in due])
             else:
                 self._refused = True
 
-    def _submit(self, upstream: Link, reports: list[Report]) -> None:
+    def _write(self, dated: Dated[Report], codec: Codec | None) -> pb.Report:
+        """Make a report ready to send. Without a `codec` it is clear, as a manager takes it."""
+        report = dated.message
+        if codec is not None:
+            report = sealed(report, codec)
+        message = wire.write_report(report)
+        message.layout = self.folder.fingerprint
+        message.present_at = dated.present_at
+        return message
+
+    def _submit(self, upstream: Link, reports: list[pb.Report]) -> None:
         try:
             with suppress(Repeated):  # the first attempt had arrived after all
-                upstream.call("Submit", pb.Reports(reports=map(wire.write_report, reports)))
+                upstream.call("Submit", pb.Reports(reports=reports))
             self._refused = False
         except (Stale, FarAhead) as refusal:
             if isinstance(refusal, FarAhead):

@@ -11,6 +11,8 @@ from google.protobuf.json_format import MessageToDict
 from zonoveil_services.v1 import zonoveil_pb2 as pb
 
 _MOST_HELD = 100_000  # lines that wait for their step to close
+# Two fingerprints that are fixed before any reading, and the feeder's clock.
+_LEFT_OUT = ("shuffle", "layout", "present_at")
 
 
 class Transcript:
@@ -52,12 +54,12 @@ class Transcript:
 
 
 def _masked(field: Any) -> Any:
-    """Like the key's fingerprint, that of the sensors' secret is drawn before any reading."""
+    """Cut each list of ciphertexts to its length, and leave out what differs between any runs."""
     if isinstance(field, list):
-        return list(map(_masked, field))
+        return [_masked(item) for item in field]
     if not isinstance(field, dict):
         return field
-    masked = {name: _masked(value) for name, value in field.items() if name != "shuffle"}
-    return masked | (
-        {"encrypted": len(field["encrypted"].get("items", ()))} if "encrypted" in field else {}
-    )
+    masked = {name: _masked(value) for name, value in field.items() if name not in _LEFT_OUT}
+    if "encrypted" in field:
+        masked["encrypted"] = len(field["encrypted"].get("items", ()))
+    return masked

@@ -18,7 +18,7 @@ from zonoveil.scenario.file import Scenario, parse_scenario
 from zonoveil.variants.choice import variant_for
 from zonoveil.variants.setup import Setup
 from zonoveil_services.network import tls
-from zonoveil_services.network.roster import Entity, roster
+from zonoveil_services.network.roster import SERVERS, Entity, roster
 
 FORMAT = 1
 READINGS, TRUTH, SHUFFLE = "readings.csv", "truth.csv", "shuffle.key"
@@ -81,6 +81,7 @@ class Folder:
         self.options = Options(**data["run"])
         self.options.warning()
         self.setup = self.options.setup(self.scenario)
+        self.variant = variant_for(self.setup)
         self.roster = roster(self.setup)
         if data["id"] not in self.roster or self.roster[data["id"]].role != role:
             raise document.error(("id",), f'"{data["id"]}" is no {role} of this scenario.')
@@ -102,7 +103,7 @@ class Folder:
 
     def shuffle(self) -> Shuffle | None:
         """Read the secret that the sensors share, if the set needs one."""
-        if not variant_for(self.setup).ballots:
+        if not self.variant.ballots:
             return None
         path = self.path / SHUFFLE
         try:
@@ -120,7 +121,32 @@ class Folder:
 
     @cached_property
     def digest(self) -> str:
-        return hashlib.sha256(json.dumps(self.settings, sort_keys=True).encode()).hexdigest()[:16]
+        """A hash of the settings, which every release works out alike."""
+        return _hash(self.settings)
+
+    @cached_property
+    def layout(self) -> dict[str, str]:
+        """What the settings leave open, although it decides how a message is read."""
+        # Two names may give the same id, and are then told apart by their order.
+        names = sorted((e.id, e.name) for e in self.roster.values() if e.role in SERVERS)
+        layout = self.variant.layout() | {"the naming of the entities": names}
+        return {aspect: json.dumps(value) for aspect, value in layout.items()}
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """A hash of the settings and the layout. It is the `layout` of each message."""
+        return _hash([self.settings, self.layout])
+
+
+def _hash(content: object) -> str:
+    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:16]
+
+
+def viewer_folder(path: Path) -> Path:
+    """Return the viewer's folder, given either that or the folder of a whole deployment."""
+    if (path / "viewer").is_dir():
+        return path / "viewer"
+    return path
 
 
 def role_in(path: Path) -> str | None:

@@ -16,10 +16,12 @@ from zonoveil_services.errors import Stopped
 from zonoveil_services.network import tls
 from zonoveil_services.network.folder import Folder
 from zonoveil_services.network.statuses import DIGEST_HEADER, ERROR_OF
+from zonoveil_services.network.validity import read_validity
 from zonoveil_services.v1 import zonoveil_pb2 as pb
 from zonoveil_services.v1 import zonoveil_pb2_grpc as rpc
 
 _TIMEOUT = 10.0
+_QUICK_TIMEOUT = 1.5
 _PAUSE = 0.25
 _STUBS: dict[str, Callable[[grpc.Channel], object]] = {
     "query": rpc.QueryServiceStub,
@@ -38,11 +40,12 @@ class Link:
         self.peer, self.up = peer, False
         self._folder, self._stopping = folder, stopping
         self._metadata = ((DIGEST_HEADER, folder.digest),)
-        self.greeting = pb.Greeting(settings=folder.settings)
+        self.greeting = pb.Greeting(settings=folder.settings, layout=folder.layout)
         self._lock = threading.Lock()
         self._channel: grpc.Channel | None = None
         self._methods: dict[str, Any] = {}
         self._complained = False
+        self._tls_has_failed = False
 
     def greet(self) -> int | None:
         """Compare settings, and return the last step that the peer knows to have closed."""
@@ -52,6 +55,28 @@ class Link:
             cause = f"the settings differ from a peer's: {error}."
             raise InputError.at(self._folder.path / tls.SETTINGS, None, cause) from None
         return welcome.last_step if welcome.HasField("last_step") else None
+
+    def settings_difference(self) -> str | None:
+        """Greet once, and return how the peer's settings differ. That is empty if they do not.
+
+        The result is None if the peer does not answer.
+        """
+        try:
+            self._method("Greet")(self.greeting, timeout=_QUICK_TIMEOUT)
+        except (grpc.RpcError, ValueError) as error:
+            code, details = _status_of(error)
+            return details if code == grpc.StatusCode.FAILED_PRECONDITION else None
+        return ""
+
+    def why_unreachable(self) -> str:
+        """Return a sentence about the certificates, if TLS is why the last call failed."""
+        if not self._tls_has_failed:
+            return ""
+        validity = read_validity(self._folder.path)
+        return validity.problem() or (
+            f"TLS failed: is {self.peer} of another deployment, or is its clock wrong? The "
+            f"certificates are valid {validity}."
+        )
 
     def cipher(self) -> Cipher:
         """Fetch the public key. Only the query node is ever asked for it."""
@@ -70,26 +95,31 @@ class Link:
         while True:
             try:
                 method = self._method(name)
-                answer = method(
-                    request, timeout=_TIMEOUT if retry else 1.5, metadata=self._metadata
-                )
+                timeout = _TIMEOUT if retry else _QUICK_TIMEOUT
+                answer = method(request, timeout=timeout, metadata=self._metadata)
             except (grpc.RpcError, ValueError) as error:  # the latter if the channel was closed
                 if retry:
                     self._recover(error)
                     continue
-                if isinstance(error, grpc.RpcError) and error.code() == grpc.StatusCode.UNAVAILABLE:
+                code, details = _status_of(error)
+                self._tls_has_failed = _is_tls_failure(details)
+                if code == grpc.StatusCode.UNAVAILABLE:
                     self.close()  # else the next call would sit out a growing backoff
                 return None
             else:
                 self._answered()
                 return answer
 
-    def stream(self, name: str, request: Callable[[], Message]) -> Iterator[Any]:
-        """Follow a stream for ever. After each break, `request` says where to go on."""
+    def stream(self, name: str, request: Callable[[int | None], Message]) -> Iterator[Any]:
+        """Follow a stream for ever.
+
+        At the start and after each break, `request` gets the peer's last step, and says where to go
+        on.
+        """
         while True:
             try:
-                self.greet()
-                yield from self._method(name)(request(), metadata=self._metadata)
+                last_step = self.greet()
+                yield from self._method(name)(request(last_step), metadata=self._metadata)
                 self._stopping.wait(_PAUSE)
             except (grpc.RpcError, ValueError) as error:
                 if isinstance(error, InputError):
@@ -123,19 +153,30 @@ class Link:
 
     def _recover(self, error: Exception, streaming: bool = False) -> None:
         """Raise a refusal. After anything else, pause and reconnect, which resolves names anew."""
-        code, details = None, ""
-        if isinstance(error, grpc.RpcError):
-            code, details = error.code(), error.details() or ""
+        code, details = _status_of(error)
+        tls_had_failed = self._tls_has_failed
+        self._tls_has_failed = _is_tls_failure(details)
         if code in ERROR_OF and not streaming:
             self._answered()
             raise ERROR_OF[code](details)
         if code == grpc.StatusCode.PERMISSION_DENIED:
             raise InputError.at(self._folder.path, None, f"{self.peer} refuses: {details}.")
-        if not self._complained and not self._stopping.is_set():
-            stranger = "ssl" in details.lower() or "handshake" in details.lower()
-            why = " (TLS failed: is it of another deployment?)" if stranger else ""
-            log.info("waiting for %s at %s%s", self.peer, self._folder.peers[self.peer], why)
+        is_news = not self._complained or (self._tls_has_failed and not tls_had_failed)
+        if is_news and not self._stopping.is_set():
+            waiting = f"waiting for {self.peer} at {self._folder.peers[self.peer]}"
+            why = self.why_unreachable()
+            log.info("%s", f"{waiting}. {why}" if why else waiting)
         self.up, self._complained = False, True
         if code != grpc.StatusCode.CANCELLED:  # else another thread has just reconnected
             self.close()
         self._stopping.wait(_PAUSE)
+
+
+def _status_of(error: Exception) -> tuple[grpc.StatusCode | None, str]:
+    if isinstance(error, grpc.RpcError):
+        return error.code(), error.details() or ""
+    return None, ""
+
+
+def _is_tls_failure(details: str) -> bool:
+    return "ssl" in details.lower() or "handshake" in details.lower()

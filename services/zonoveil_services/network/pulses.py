@@ -1,9 +1,14 @@
-"""Signs of life. They travel the way the readings do, so the query node has everyone's."""
+"""Heartbeats, which the wire calls pulses.
+
+They travel the way the readings do, so the query node has everyone's. The aggregator reads them in
+the clear, so nothing in them may follow the readings.
+"""
 
 import threading
 import time
 from collections.abc import Callable, Iterable
 from contextlib import closing, suppress
+from typing import NamedTuple
 
 from zonoveil_services.errors import Stopped
 from zonoveil_services.network.folder import Folder
@@ -11,64 +16,120 @@ from zonoveil_services.network.link import Link
 from zonoveil_services.v1 import zonoveil_pb2 as pb
 
 ALIVE = 3.0  # seconds for which a pulse counts; it may spend half of that on its way
-_EVERY = 0.5
-_LONGEST_TROUBLE = 500
+_INTERVAL = 0.5  # seconds
+_MAX_TROUBLE = 500  # characters
+_MAX_FIELD = 1024  # bytes, which hold a ciphertext of the longest key
+_OTHER_LAYOUT = "other"  # stands for the fingerprint of a peer that was refused
+
+
+class _Received(NamedTuple):
+    sent_at: float  # on the monotonic clock
+    pulse: pb.Pulse
 
 
 class Pulses:
     """The newest pulse of each entity that sends to this one, directly or not."""
 
     def __init__(self, folder: Folder) -> None:
-        self._roster = folder.roster
-        self._heard: dict[str, tuple[float, pb.Pulse]] = {}
+        self._folder = folder
+        self._newest: dict[str, _Received] = {}
 
     def add(self, caller: str, pulses: Iterable[pb.Pulse]) -> None:
-        """Take only those that the caller can have got."""
+        """Take the pulses of the caller and of those behind it, and ignore any others."""
         for pulse in pulses:
-            if self._reaches(pulse.entity, caller) and pulse.age_s >= 0:
-                live_step = pulse.live_step if pulse.HasField("live_step") else None
-                own = pb.Pulse(entity=pulse.entity, live_step=live_step)
-                own.trouble = pulse.trouble[:_LONGEST_TROUBLE]
-                at = time.monotonic() - pulse.age_s
-                if at > self._heard.get(pulse.entity, (at - 1, own))[0]:
-                    self._heard[pulse.entity] = at, own
+            if self._is_behind(pulse.entity, caller) and pulse.age_s >= 0:
+                self._keep(_trimmed(pulse), pulse.age_s)
 
-    def _reaches(self, entity: str | None, caller: str) -> bool:
-        while entity in self._roster and entity != caller:
-            entity = self._roster[entity or ""].upstream
-        return entity == caller
+    def add_refused(self, entity: str) -> None:
+        """Note that an entity has called with other settings."""
+        self._keep(pb.Pulse(entity=entity, layout=_OTHER_LAYOUT), 0.0)
+
+    def add_participant(self, entity: str, age: float) -> None:
+        """Note that an entity took part in a step. The first release sends no other pulse."""
+        pulse = pb.Pulse(entity=entity)
+        known = self._newest.get(entity)
+        if known and known.pulse.layout == self._folder.fingerprint:
+            pulse.layout = known.pulse.layout
+        self._keep(pulse, age)
 
     def all(self) -> list[pb.Pulse]:
-        found = []
-        for at, pulse in list(self._heard.values()):
-            found.append(pb.Pulse(age_s=time.monotonic() - at))
-            found[-1].MergeFrom(pulse)
-        return found
+        pulses = []
+        for sent_at, pulse in list(self._newest.values()):
+            aged = pb.Pulse(age_s=time.monotonic() - sent_at)
+            aged.MergeFrom(pulse)
+            pulses.append(aged)
+        return pulses
 
     def live_step(self) -> int | None:
         """Return the middle one of the steps that live feeders are at, if there are any."""
-        steps = [p.live_step for p in self.all() if p.age_s < ALIVE and p.HasField("live_step")]
-        return sorted(steps)[(len(steps) - 1) // 2] if steps else None
+        steps = sorted(
+            pulse.live_step
+            for pulse in self.all()
+            if pulse.age_s < ALIVE and pulse.HasField("live_step")
+        )
+        if not steps:
+            return None
+        return steps[(len(steps) - 1) // 2]
+
+    def _keep(self, pulse: pb.Pulse, age: float) -> None:
+        sent_at = time.monotonic() - age
+        known = self._newest.get(pulse.entity)
+        if known is None or sent_at > known.sent_at:
+            self._newest[pulse.entity] = _Received(sent_at, pulse)
+
+    def _is_behind(self, entity: str, caller: str) -> bool:
+        roster = self._folder.roster
+        while entity in roster and entity != caller:
+            entity = roster[entity].upstream or ""
+        return entity == caller
 
 
-def behind_step(folder: Folder, step: pb.Delivery | pb.Estimate) -> list[str]:
-    """Return the entities that took part in a step. The first release's send no other pulse."""
+def _trimmed(pulse: pb.Pulse) -> pb.Pulse:
+    """Copy a pulse without its age, and with each field cut to a size that is safe to pass on."""
+    trimmed = pb.Pulse(
+        entity=pulse.entity,
+        trouble=pulse.trouble[:_MAX_TROUBLE],
+        layout=pulse.layout[:_MAX_FIELD],
+        encrypted_unlisted_tags=pulse.encrypted_unlisted_tags[:_MAX_FIELD],
+    )
+    if pulse.HasField("live_step"):
+        trimmed.live_step = pulse.live_step
+    if pulse.HasField("unlisted_tags"):
+        trimmed.unlisted_tags = pulse.unlisted_tags
+    return trimmed
+
+
+def participants(folder: Folder, step: pb.Delivery | pb.Estimate) -> list[str]:
+    """Return the entities that took part in a step."""
     groups = [sighting.sender for sighting in step.sightings]
     names = {"sensor": step.heard, "manager": groups, "aggregator": [""]}
     return [e.id for e in folder.roster.values() if e.name in names.get(e.role, ())]
 
 
-def keep_beating(
-    folder: Folder, pulses: Callable[[], list[pb.Pulse]], stopping: threading.Event
-) -> None:
-    """Start to send the `pulses` upstream, on a link of their own so that no step holds them up."""
+class Heartbeat:
+    """Sends pulses upstream, on a link of their own so that no step holds them up.
 
-    def beat(upstream: str) -> None:
-        with closing(Link(folder, upstream, stopping)) as link, suppress(Stopped):
-            while not stopping.is_set():
-                if news := pulses():
-                    link.call("Beat", pb.Pulses(pulses=news), retry=False)
-                stopping.wait(_EVERY)
+    `closed_step` is the last step that the deployment has closed, as far as the answers tell.
+    """
 
-    if folder.me.upstream:
-        threading.Thread(target=beat, args=(folder.me.upstream,), daemon=True).start()
+    def __init__(
+        self, folder: Folder, pulses: Callable[[], list[pb.Pulse]], stopping: threading.Event
+    ) -> None:
+        self.closed_step: int | None = None
+        self._folder = folder
+        self._pulses = pulses
+        self._stopping = stopping
+
+    def start(self) -> None:
+        if self._folder.me.upstream:
+            threading.Thread(
+                target=self._beat, args=[self._folder.me.upstream], daemon=True
+            ).start()
+
+    def _beat(self, upstream: str) -> None:
+        with closing(Link(self._folder, upstream, self._stopping)) as link, suppress(Stopped):
+            while not self._stopping.is_set():
+                receipt = link.call("Beat", pb.Pulses(pulses=self._pulses()), retry=False)
+                if receipt is not None and receipt.HasField("closed_step"):
+                    self.closed_step = receipt.closed_step
+                self._stopping.wait(_INTERVAL)

@@ -15,13 +15,13 @@ import grpc
 from grpc_health.v1 import health, health_pb2, health_pb2_grpc
 
 from zonoveil.errors import InputError, LimitError, Malformed, Mismatch, Refusal
-from zonoveil.variants.choice import variant_for
+from zonoveil.models.clock import time_of
 from zonoveil_services.errors import Failure, Stopped
-from zonoveil_services.network import tls
+from zonoveil_services.network import ages, tls, wire
 from zonoveil_services.network.access import objection
 from zonoveil_services.network.folder import Folder, differences
 from zonoveil_services.network.link import Link
-from zonoveil_services.network.pulses import Pulses, keep_beating
+from zonoveil_services.network.pulses import Heartbeat, Pulses
 from zonoveil_services.network.statuses import DIGEST_HEADER, STATUS_OF
 from zonoveil_services.v1 import zonoveil_pb2 as pb
 from zonoveil_services.v1 import zonoveil_pb2_grpc as rpc
@@ -38,13 +38,15 @@ class Service(rpc.PeerServiceServicer, ABC):
 
     def __init__(self, folder: Folder) -> None:
         self.folder = folder
-        self.variant = variant_for(folder.setup)
+        self.variant = folder.variant
         self.stopping = threading.Event()
         self.links = {peer: Link(folder, peer, self.stopping) for peer in folder.me.calls}
         self.pulses = Pulses(folder)
+        self._heartbeat = Heartbeat(folder, self.outgoing_pulses, self.stopping)
         self._health = health.HealthServicer()
         self._health.set("", health_pb2.HealthCheckResponse.NOT_SERVING)
         self._failure: Exception | None = None
+        self._refusals: dict[str, str] = {}  # by caller, the difference that was last logged
 
     @abstractmethod
     def register(self, server: grpc.Server) -> None:
@@ -70,17 +72,48 @@ class Service(rpc.PeerServiceServicer, ABC):
         self._failure = self._failure or error
         self.stopping.set()
 
+    def outgoing_pulses(self) -> list[pb.Pulse]:
+        """Return this entity's pulse, and those of the entities behind it."""
+        pulse = pb.Pulse(entity=self.folder.me.id, layout=self.folder.fingerprint)
+        return [pulse, *self.pulses.all()]
+
     def Greet(self, request: pb.Greeting, context: Context) -> pb.Welcome:
         with self.admit(context, "Greet"):
-            if found := differences(self.folder.settings, request.settings):
-                log.warning("refused a peer with other settings: here %r", found)
-                raise Mismatch(f"at {self.folder.me.id}, {found}")
+            difference = differences(self.folder.settings, request.settings)
+            if not difference and request.layout:
+                difference = differences(self.folder.layout, request.layout)
+            if difference:
+                self._log_refusal(_identity(context), difference)
+                raise Mismatch(f"at {self.folder.me.id}, {difference}")
             return pb.Welcome(last_step=self.last_step())
+
+    def _log_refusal(self, caller: str, difference: str) -> None:
+        """Say it once, since a viewer keeps trying."""
+        if self._refusals.get(caller) != difference:
+            self._refusals[caller] = difference
+            log.warning("refused %s, which has other settings: here %r", caller, difference)
 
     def Beat(self, request: pb.Pulses, context: Context) -> pb.Receipt:
         with self.admit(context, "Beat"):
-            self.pulses.add(_identity(context), request.pulses)
-            return pb.Receipt()
+            caller = _identity(context)
+            for pulse in request.pulses:
+                if pulse.entity == caller:
+                    self.check_layout(pulse.layout)
+            self.pulses.add(caller, request.pulses)
+            steps = [self.last_step(), self._heartbeat.closed_step]
+            known_steps = [step for step in steps if step is not None]
+            return pb.Receipt(closed_step=max(known_steps, default=None))
+
+    def check_layout(self, fingerprint: str) -> None:
+        """Refuse a message that would be misread. That of an earlier release cannot be checked."""
+        if fingerprint and fingerprint != self.folder.fingerprint:
+            raise Mismatch("the message was made under other settings; Greet names the difference")
+
+    def present_at(self, message: pb.Report | pb.Contribution | pb.Delivery) -> float:
+        """Return the Unix time at which a message's step was the present."""
+        stated = message.present_at if message.HasField("present_at") else None
+        step_time = time_of(wire.read_step(message.step), self.folder.setup.model.step)
+        return ages.present_at(stated, step_time)
 
     def is_live(self) -> bool:
         return self.pulses.live_step() is not None
@@ -97,6 +130,8 @@ class Service(rpc.PeerServiceServicer, ABC):
                 raise Mismatch("the settings differ; Greet names the difference")
             yield
         except (Refusal, LimitError) as error:
+            if isinstance(error, Mismatch) and caller is not None and caller.role != "viewer":
+                self.pulses.add_refused(caller.id)
             context.abort(STATUS_OF[type(error)], str(error))
 
     def take_reports(
@@ -134,8 +169,7 @@ class Service(rpc.PeerServiceServicer, ABC):
         server.start()
         worker = threading.Thread(target=self._work, daemon=True)
         worker.start()
-        own = pb.Pulse(entity=self.folder.me.id)
-        keep_beating(self.folder, lambda: [own, *self.pulses.all()], self.stopping)
+        self._heartbeat.start()
         while not self.stopping.wait(0.2):  # in slices, since another thread may get the signal
             pass
         server.stop(grace=1).wait()

@@ -32,6 +32,13 @@ def in_container() -> bool:
     return bool(os.environ.get("ZONOVEIL_BY_NAME"))
 
 
+def address_of(host: str, port: int) -> str:
+    """Join a host and a port. An IPv6 address has colons of its own, and so needs brackets."""
+    if ":" in host and not host.startswith("["):
+        return f"[{host}]:{port}"
+    return f"{host}:{port}"
+
+
 def _files(folder: Path) -> list[bytes]:
     return [(folder / name).read_bytes() for name in (AUTHORITY, PRIVATE_KEY, CERTIFICATE)]
 

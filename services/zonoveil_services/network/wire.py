@@ -105,17 +105,29 @@ def _room_for(message: M, count: int) -> list[M]:
     return _each(message)
 
 
+def _read_start(message: pb.Report | pb.Contribution | pb.Delivery, first_step: int) -> int | None:
+    """Return a plant's start. A sender without a layout predates that, and means `first_step`."""
+    if message.HasField("start_step"):
+        return read_step(message.start_step)
+    if not message.layout:
+        return first_step
+    return None
+
+
 def write_report(report: Report) -> pb.Report:
-    message = pb.Report(step=report.step, sender=report.sender, shuffle=report.shuffle)
+    message = pb.Report(
+        step=report.step, sender=report.sender, shuffle=report.shuffle, start_step=report.start_step
+    )
     for part, said in zip(_room_for(message, len(report.cohorts)), report.cohorts):
         part.radii.extend(said.radii.tolist())
         _write_secret(said.values, part)
     return message
 
 
-def read_report(message: pb.Report) -> Report:
+def read_report(message: pb.Report, first_step: int) -> Report:
     cohorts = [Said(_read_secret(part), _read_vector(part.radii)) for part in _each(message)]
-    return Report(read_step(message.step), message.sender, cohorts, message.shuffle)
+    start_step = _read_start(message, first_step)
+    return Report(read_step(message.step), message.sender, cohorts, message.shuffle, start_step)
 
 
 def _write_set(region: Parts[Any]) -> pb.Set:
@@ -132,7 +144,9 @@ def _read_set(message: pb.Set) -> Parts[Any]:
 
 
 def write_contribution(group: Contribution) -> pb.Contribution:
-    message = pb.Contribution(step=group.step, sender=group.sender, heard=group.heard)
+    message = pb.Contribution(
+        step=group.step, sender=group.sender, heard=group.heard, start_step=group.start_step
+    )
     parts = _room_for(message, len(group.regions))
     for part, region, silent in zip(parts, group.regions, group.silent):
         part.set.CopyFrom(_write_set(region))
@@ -140,25 +154,29 @@ def write_contribution(group: Contribution) -> pb.Contribution:
     return message
 
 
-def read_contribution(message: pb.Contribution) -> Contribution:
+def read_contribution(message: pb.Contribution, first_step: int) -> Contribution:
     regions = [_read_set(part.set) for part in _each(message)]
     silent = [tuple(part.silent) for part in _each(message)]
     step, heard = read_step(message.step), tuple(message.heard)
-    return Contribution(step, message.sender, regions, heard, silent)
+    start_step = _read_start(message, first_step)
+    return Contribution(step, message.sender, regions, heard, silent, start_step)
 
 
 def write_prior(prior: Prior | None, last_step: int | None) -> pb.Prior:
     if prior is None:
         return pb.Prior(last_step=last_step)
     first, *others = map(_write_set, prior.regions)
-    return pb.Prior(step=prior.step, set=first, others=others, last_step=last_step)
+    return pb.Prior(
+        step=prior.step, set=first, others=others, last_step=last_step, is_initial=prior.is_initial
+    )
 
 
 def read_prior(message: pb.Prior) -> Prior | None:
     if not message.HasField("set"):
         return None
     step = read_step(message.step) if message.HasField("step") else None
-    return Prior(step, [_read_set(part) for part in (message.set, *message.others)])
+    regions = [_read_set(part) for part in (message.set, *message.others)]
+    return Prior(step, regions, message.is_initial)
 
 
 def write_delivery(delivery: Delivery) -> pb.Delivery:
@@ -169,6 +187,7 @@ def write_delivery(delivery: Delivery) -> pb.Delivery:
         shifts=delivery.secret.shifts,
         errors=delivery.secret.errors.tolist(),
         heard=delivery.heard,
+        start_step=delivery.start_step,
     )
     for part, shape in zip(_room_for(message, len(delivery.shapes)), delivery.shapes):
         part.generators.CopyFrom(write_matrix(shape.generators))
@@ -177,7 +196,7 @@ def write_delivery(delivery: Delivery) -> pb.Delivery:
     return message
 
 
-def read_delivery(message: pb.Delivery) -> Delivery:
+def read_delivery(message: pb.Delivery, first_step: int) -> Delivery:
     _read_vector([message.waited_s])
     packed = Packed(
         _read_ciphertexts(message.encrypted),
@@ -189,7 +208,8 @@ def read_delivery(message: pb.Delivery) -> Delivery:
         Shape(read_matrix(part.generators), read_matrix(part.constraints), tuple(part.silent))
         for part in _each(message)
     ]
-    return Delivery(read_step(message.step), shapes, packed, tuple(message.heard))
+    start_step = _read_start(message, first_step)
+    return Delivery(read_step(message.step), shapes, packed, tuple(message.heard), start_step)
 
 
 def write_estimate(estimate: Estimate) -> pb.Estimate:

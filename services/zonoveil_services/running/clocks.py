@@ -30,7 +30,11 @@ class WallClock:
         self._offset = time.time() - steady()
 
     def now(self) -> float:
-        return steady() + self._offset
+        return self.at(steady())
+
+    def at(self, steady_time: float) -> float:
+        """Return the Unix time of a moment on the steady clock."""
+        return steady_time + self._offset
 
     def has_jumped(self) -> bool:
         return abs(time.time() - self.now()) > _JUMP

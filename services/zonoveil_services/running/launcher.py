@@ -18,7 +18,7 @@ from zonoveil_services.errors import Failure, Stopped
 from zonoveil_services.network.folder import Folder
 from zonoveil_services.network.link import Link
 from zonoveil_services.network.roster import roster
-from zonoveil_services.network.watch import watch
+from zonoveil_services.network.watch import Watch
 from zonoveil_services.running.feeder import Feeder
 from zonoveil_services.running.listening import Listening
 from zonoveil_services.running.live import LiveFeed
@@ -104,7 +104,7 @@ class Launch(ABC):
     def _follow(self, link: Link) -> None:
         with suppress(Stopped):
             last_tag = self._job.setup.model.tags[-1:]
-            for count, (estimate,) in enumerate(watch(link, last_tag, None), 1):
+            for count, (estimate,) in enumerate(Watch(link, last_tag), 1):
                 if sent_at := self._sent_at.pop(estimate.step, None):
                     self.costs.latencies.append(time.monotonic() - sent_at)
                 with self._changed:
@@ -203,4 +203,4 @@ class LiveLauncher(Launch):
                 self._stopping.set()
                 raise
         feeding.result()
-        self._wait_until(lambda: live.step is None or self._done >= live.step)
+        self._wait_until(lambda: live.last_step is None or self._done >= live.last_step)

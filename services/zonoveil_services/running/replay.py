@@ -7,7 +7,7 @@ from itertools import islice
 
 from zonoveil.logs.recording import Batch
 from zonoveil.variants.setup import Setup
-from zonoveil_services.running.feeder import Feeder
+from zonoveil_services.running.feeder import Feeder, FeedStep
 
 
 def chunk_for(setup: Setup) -> int:
@@ -39,5 +39,6 @@ def replay(
     remaining = paced(batches, interval, stopping)
     while chunk := list(islice(remaining, 1 if interval else chunk_for(feeders[0].setup))):
         before(chunk[-1][0])
+        now = time.time()  # a recorded step is the present as it is played
         for feeder in feeders:
-            feeder.put([(step, batch.get(feeder.sensor, ())) for step, batch in chunk])
+            feeder.put([FeedStep(step, batch.get(feeder.sensor, ()), now) for step, batch in chunk])

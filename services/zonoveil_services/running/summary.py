@@ -19,7 +19,7 @@ from zonoveil.scenario.writing import write_truth
 from zonoveil.variants.choice import variant_for
 from zonoveil_services.network.folder import Folder, Options, role_in
 from zonoveil_services.running.plan import Costs, Job, Plan
-from zonoveil_services.store.estimates import ESTIMATES
+from zonoveil_services.store.estimates import ESTIMATES, can_continue
 from zonoveil_services.store.events import read_events
 from zonoveil_services.store.run_folder import FORMAT, SUMMARY, TRUTH, Results, Run
 
@@ -104,6 +104,9 @@ def read_run(path: Path) -> Run:
     if not (path / ESTIMATES).exists():
         raise InputError.at(path, None, f"has no {ESTIMATES}. Has the query node run here?")
     scenario = folder.scenario
+    if not can_continue(path, scenario):
+        cause = "was made under other settings than the folder's. Restart the query node."
+        raise InputError.at(path / ESTIMATES, None, cause)
     results = Results.read(path, scenario.model.states, scenario.public, {})
     summary = describe(path, scenario, folder.options, results, None)
     return Run(path, summary | {"scenario": path.resolve().parent.name}, results)

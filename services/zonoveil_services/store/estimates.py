@@ -1,10 +1,11 @@
-"""estimates.csv, and the files that go with it."""
+"""Writes estimates.csv, and the files that go with it."""
 
 import fcntl
 import json
 import logging
+import math
 from collections.abc import Iterator
-from contextlib import closing, suppress
+from contextlib import closing
 from itertools import count
 from pathlib import Path
 
@@ -15,9 +16,12 @@ from zonoveil.roles.estimate import verdicts
 from zonoveil.scenario.file import Scenario
 from zonoveil_services.store.columns import CsvColumns
 from zonoveil_services.store.events import EVENTS, EventLog
-from zonoveil_services.store.lines import LineFile
+from zonoveil_services.store.lines import LineFile, last_lines
+from zonoveil_services.store.reading import has_columns
+from zonoveil_services.store.settings import SETTINGS, means_the_same, write_settings
 
-ESTIMATES, OUTLINES = "estimates.csv", "outlines.jsonl"
+ESTIMATES = "estimates.csv"
+OUTLINES = "outlines.jsonl"
 MOST_LOST = 10_000  # rows for one gap
 OUTLINED_TAGS = 4
 _OUTLINE_EVERY = 40  # steps
@@ -25,94 +29,131 @@ _OUTLINE_EVERY = 40  # steps
 log = logging.getLogger("zonoveil")
 
 
-def read_estimates(
-    path: Path, columns: CsvColumns, start: int | None = None, stop: int | None = None
-) -> Iterator[Estimate]:
-    """Yield the stored estimates with `start <= step < stop`."""
-    with path.open(encoding="utf-8", errors="replace") as file:
-        for number, line in enumerate(file, 1):
-            if number == 1 or not line.endswith("\n"):
-                continue
-            try:
-                step = int(line.partition(",")[0])
-                if stop is not None and step >= stop:
-                    return
-                estimate = columns.parse(line) if start is None or step >= start else None
-            except ValueError:
-                raise InputError.at(path, number, "not a row of estimates.") from None
-            if estimate:
-                yield estimate
+class InUse(InputError):
+    """A query node is writing to these estimates."""
 
 
 class EstimateLog:
-    """Appends to a folder's estimates, after any that are there. `last` has the newest step's."""
+    """Appends to a folder's estimates, after any that are there. `last` has the newest step's.
 
-    def __init__(self, folder: Path, scenario: Scenario) -> None:
-        self.path, self._scenario = folder / ESTIMATES, scenario
+    Rows that were made under other settings are set aside. If the folder does not say what those
+    were, `earlier_settings_in` may: `init --update` leaves them in the query node's own folder.
+    """
+
+    def __init__(
+        self, folder: Path, scenario: Scenario, earlier_settings_in: Path | None = None
+    ) -> None:
+        self.path = folder / ESTIMATES
         self.columns = CsvColumns(scenario.model.states, scenario.public)
-        if not has_columns(self.path, self.columns):
-            log.info("the columns have changed; the old estimates are in %s", set_aside(folder))
-        self._rows = _locked(self.path)
-        self.last = self._resume()
-        self._outlines, self._events = LineFile(folder / OUTLINES), EventLog(folder)
-        self._outlines.mend()
+        self._scenario = scenario
+        if not can_continue(folder, scenario, earlier_settings_in):
+            log.info("the settings have changed; the old estimates are in %s", set_aside(folder))
+        self.last = self._newest_step(self._open())
 
-    def _resume(self) -> list[Estimate]:
-        header = self.columns.header
-        if not (lines := self._rows.mend()):
-            self._rows.write(header)
+    def _open(self) -> list[str]:
+        """Open the files, and return the last lines of the estimates."""
+        folder = self.path.parent
+        self._rows = _locked(self.path)
+        write_settings(folder, self._scenario.public)
+        lines = self._rows.mend()
+        if not lines:
+            self._rows.write(self.columns.header)
+        self._outlines = LineFile(folder / OUTLINES)
+        self._outlines.mend()
+        self._events = EventLog(folder)
+        return lines
+
+    def _reopen(self) -> None:
+        """Go on after someone has moved the file, or cut it short."""
+        self.close()
+        folder = self.path.parent
+        folder.mkdir(parents=True, exist_ok=True)
+        if not has_columns(self.path, self.columns):
+            set_aside(folder)
+        self._open()
+        log.warning("%s was moved or cut short; going on in a file with a header", self.path)
+
+    def _newest_step(self, lines: list[str]) -> list[Estimate]:
+        newest = lines[-len(self._scenario.model.tags) :]
         try:
-            newest = lines[-len(self._scenario.model.tags) :]
-            rows = [self.columns.parse(line) for line in newest if line != header]
+            rows = [self.columns.parse(line) for line in newest if line != self.columns.header]
         except ValueError:
             raise InputError.at(self.path, None, "the last line is no row of estimates.") from None
         return [row for row in rows if row.step == rows[-1].step]
 
     def append(self, estimates: list[Estimate]) -> list[list[Estimate]]:
         """Store a step's estimates, after rows for each lost step. Return the new steps."""
-        step = estimates[0].step
-        gap = range(self.last[0].step + 1 if self.last else step, step)
-        steps = [*map(self._lost, gap[: MOST_LOST // len(estimates)]), estimates]
+        if self._rows.was_disturbed():
+            self._reopen()
+
+        steps = [*self._lost_before(estimates[0].step), estimates]
         self._rows.write(self.columns.lines(row for rows in steps for row in rows))
         self.last = estimates
-
-        for place, one in enumerate(estimates):
-            self._events.append(one)
-            due = step % _OUTLINE_EVERY == _OUTLINE_EVERY // 4 + place
-            if due and place < OUTLINED_TAGS and one.region is not None:
-                vertices = one.region.outline(self._scenario.top_view).tolist()
-                whose = {"tag": one.tag} if one.tag else {}
-                self._outlines.write(
-                    json.dumps({"step": step, "vertices": vertices} | whose) + "\n"
-                )
+        for tag_number, estimate in enumerate(estimates):
+            self._events.append(estimate)
+            if tag_number < OUTLINED_TAGS:
+                self._append_outline(estimate, tag_number)
         return steps
 
-    def _lost(self, step: int) -> list[Estimate]:
+    def _append_outline(self, estimate: Estimate, tag_number: int) -> None:
+        """Keep an outline now and then. The tags take turns, since an outline is slow to find."""
+        is_due = estimate.step % _OUTLINE_EVERY == _OUTLINE_EVERY // 4 + tag_number
+        if not is_due or estimate.region is None:
+            return
+        vertices = estimate.region.outline(self._scenario.top_view).tolist()
+        outline: dict[str, object] = {"step": estimate.step, "vertices": vertices}
+        if estimate.tag:
+            outline["tag"] = estimate.tag
+        self._outlines.write(json.dumps(outline) + "\n")
+
+    def _lost_before(self, step: int) -> Iterator[list[Estimate]]:
+        if not self.last:
+            return
         model = self._scenario.model
-        time, zones = time_of(step, model.step), verdicts(model.zones)
-        return [Estimate(step, time, "lost", tag=tag, zones=zones) for tag in model.tags]
+        zones = verdicts(model.zones)
+        gap = range(self.last[0].step + 1, step)
+        for lost in gap[: MOST_LOST // len(model.tags)]:
+            time = time_of(lost, model.step)
+            yield [Estimate(lost, time, "lost", tag=tag, zones=zones) for tag in model.tags]
 
     def close(self) -> None:
         for file in (self._rows, self._outlines, self._events):
             file.close()
 
 
-def has_columns(path: Path, columns: CsvColumns) -> bool:
-    """Tell whether rows with these columns may follow what the file holds."""
-    header = columns.header.encode()
-    with suppress(FileNotFoundError), path.open("rb") as file:
-        return header.startswith(file.read(len(header)))
-    return True
+def can_continue(folder: Path, scenario: Scenario, earlier_settings_in: Path | None = None) -> bool:
+    """Tell whether a folder's rows, if it has any, mean the same as this scenario's."""
+    path = folder / ESTIMATES
+    columns = CsvColumns(scenario.model.states, scenario.public)
+    if not has_columns(path, columns):
+        return False
+    rows = [line for line in last_lines(path) if line != columns.header]
+    if not rows:
+        return True
+
+    has_settings = (folder / SETTINGS).exists()
+    settings_in = folder if has_settings else earlier_settings_in or folder
+    if not means_the_same(settings_in, scenario.public):
+        return False
+    try:
+        last = columns.parse(rows[-1])
+    except ValueError:
+        return True  # whoever reads the rows names the fault
+    return math.isclose(last.time, time_of(last.step, scenario.model.step))
 
 
 def set_aside(folder: Path) -> Path:
     """Rename a folder's estimates and what goes with them, and return their new path."""
-    with closing(_locked(path := folder / ESTIMATES)):
-        free = next(f".old{n}" for n in count(1) if not path.with_suffix(f".old{n}.csv").exists())
-        for own in (folder / name for name in (OUTLINES, EVENTS, ESTIMATES)):
-            if own.exists():
-                own.rename(own.with_suffix(free + own.suffix))
-    return path.with_suffix(f"{free}.csv")
+    path = folder / ESTIMATES
+    with closing(_locked(path)):
+        marks = (f".old{number}" for number in count(1))
+        mark = next(mark for mark in marks if not path.with_suffix(f"{mark}.csv").exists())
+        # The settings go last. Rows without them would pass for rows of any settings.
+        for name in (OUTLINES, EVENTS, ESTIMATES, SETTINGS):
+            file = folder / name
+            if file.exists():
+                file.rename(file.with_suffix(mark + file.suffix))
+    return path.with_suffix(f"{mark}.csv")
 
 
 def _locked(path: Path) -> LineFile:
@@ -121,5 +162,5 @@ def _locked(path: Path) -> LineFile:
         fcntl.flock(lines.file, fcntl.LOCK_EX | fcntl.LOCK_NB)
     except BlockingIOError:
         lines.close()
-        raise InputError.at(path, None, "a query node is writing here. Stop it first.") from None
+        raise InUse.at(path, None, "a query node is writing here. Stop it first.") from None
     return lines

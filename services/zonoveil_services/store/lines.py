@@ -3,6 +3,7 @@
 import os
 from contextlib import suppress
 from pathlib import Path
+from typing import BinaryIO
 
 _TAIL = 2**21  # bytes; they hold the lines of any one step
 
@@ -11,27 +12,58 @@ class LineFile:
     """Appends to `path`."""
 
     def __init__(self, path: Path) -> None:
-        self.path, self.file = path, path.open("a+b", buffering=0)
+        self.path = path
+        self.file = path.open("a+b", buffering=0)
+        self._size = 0
 
     def mend(self) -> list[str]:
         """Cut off a torn line, and return the last whole ones."""
-        start = self.file.seek(max(0, self.file.seek(0, os.SEEK_END) - _TAIL))
-        tail = self.file.read()
-        whole = tail[: tail.rfind(b"\n") + 1]
-        if len(whole) < len(tail):
-            self.file.truncate(start + len(whole))
-        return [line.decode(errors="replace") for line in whole.splitlines(True)[bool(start) :]]
+        lines, self._size = _whole_lines_at_end(self.file)
+        if self._size < self.file.seek(0, os.SEEK_END):
+            self.file.truncate(self._size)
+        return lines
+
+    def was_disturbed(self) -> bool:
+        """Tell whether another program has moved, replaced or shortened the file."""
+        try:
+            at_path = self.path.stat()
+        except FileNotFoundError:
+            return True
+        is_same_file = os.path.samestat(at_path, os.fstat(self.file.fileno()))
+        return not is_same_file or at_path.st_size < self._size
 
     def write(self, text: str) -> None:
         """Write all of it or, if the disk is full, none."""
-        rest, size = text.encode(), self.file.seek(0, os.SEEK_END)
+        content = text.encode()
+        size_before = self.file.seek(0, os.SEEK_END)
         try:
+            rest = content
             while rest:
                 rest = rest[self.file.write(rest) :]
         except OSError as error:
             with suppress(OSError):
-                self.file.truncate(size)
+                self.file.truncate(size_before)
             raise OSError(error.errno, error.strerror, str(self.path)) from None
+        self._size += len(content)
 
     def close(self) -> None:
         self.file.close()
+
+
+def last_lines(path: Path) -> list[str]:
+    """Return the last whole lines of a file, or none if it is not there."""
+    with suppress(FileNotFoundError), path.open("rb") as file:
+        return _whole_lines_at_end(file)[0]
+    return []
+
+
+def _whole_lines_at_end(file: BinaryIO) -> tuple[list[str], int]:
+    """Return the last whole lines, and the position at which they end."""
+    start = max(0, file.seek(0, os.SEEK_END) - _TAIL)
+    file.seek(start)
+    tail = file.read()
+    whole = tail[: tail.rfind(b"\n") + 1]
+    lines = whole.splitlines(keepends=True)
+    if start > 0:
+        lines = lines[1:]  # the tail may begin in the middle of a line
+    return [line.decode(errors="replace") for line in lines], start + len(whole)

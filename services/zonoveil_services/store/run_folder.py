@@ -18,8 +18,10 @@ from zonoveil.errors import InputError
 from zonoveil.logs.columns import from_text
 from zonoveil.logs.truth import Truth, Truths
 from zonoveil_services.store.columns import CsvColumns
-from zonoveil_services.store.estimates import ESTIMATES, OUTLINES, read_estimates
+from zonoveil_services.store.estimates import ESTIMATES, OUTLINES
 from zonoveil_services.store.events import EVENTS
+from zonoveil_services.store.reading import read_estimates
+from zonoveil_services.store.settings import SETTINGS
 
 FORMAT = 1
 SUMMARY, REPORT, TRUTH = "summary.json", "report.html", "truth_at_steps.csv"
@@ -32,7 +34,7 @@ def claim(out: Path | None, name: str, force: bool) -> Path:
         candidates = (Path("runs", f"{stem}-{n}" if n > 1 else stem) for n in count(1))
         return next(folder for folder in candidates if _reserve(folder))
     if force:
-        for file in (ESTIMATES, OUTLINES, EVENTS, SUMMARY, REPORT, TRUTH):
+        for file in (ESTIMATES, OUTLINES, EVENTS, SETTINGS, SUMMARY, REPORT, TRUTH):
             (out / file).unlink(missing_ok=True)
         for role in ("query", "aggregator", "manager-*", "sensor-*"):
             for log in out.glob(f"logs/{role}.log"):

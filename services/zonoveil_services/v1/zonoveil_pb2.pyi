@@ -17,6 +17,18 @@ treats alike are a cohort: all of them for a constrained set and for zones, else
 A cohort's vector has a value for each of its tags side by side, row after row. A message's own
 fields are for the first cohort, and its `others` for the rest, in the scenario's order.
 
+A message's `layout` is a fingerprint of its sender's settings, and of all that gives a position in
+the message its meaning, such as the order of the zones. It is compared if it is there: releases
+before 0.2 send none.
+
+A message's `present_at` is the Unix time at which its step was the present. The feeder sets it,
+and each hop passes on the earliest that it got, so an estimate's age includes every queue on the
+way. It is minus infinity if the feeder cannot tell. Without it, the receiver takes the step's own
+time if that is a Unix time of the last hour, and else the time of arrival.
+
+A linear plant's `start_step` is the step at which its initial set holds, as far as the sender
+knows: the settings' first step if a sensor was fed that step, and else that of the first reading.
+
 A refusal has one of these statuses, and the step goes on without the message:
   PERMISSION_DENIED    the caller may not make this call, or not under this name
   INVALID_ARGUMENT     a shape, a number or a ciphertext is invalid
@@ -68,19 +80,45 @@ class Greeting(_message.Message):
         def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
         def WhichOneof(self, oneof_group: _Never) -> None: ...
 
+    @_typing.final
+    class LayoutEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        value: _builtins.str
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _builtins.str = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
     SETTINGS_FIELD_NUMBER: _builtins.int
+    LAYOUT_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def settings(self) -> _containers.ScalarMap[_builtins.str, _builtins.str]:
         """The public settings, from a dotted key such as "ranges.error" to its value as JSON."""
+
+    @_builtins.property
+    def layout(self) -> _containers.ScalarMap[_builtins.str, _builtins.str]:
+        """What the settings leave open, from a name such as "the order of the zones" to JSON."""
 
     def __init__(
         self,
         *,
         settings: _abc.Mapping[_builtins.str, _builtins.str] | None = ...,
+        layout: _abc.Mapping[_builtins.str, _builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["settings", b"settings"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["layout", b"layout", "settings", b"settings"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -114,7 +152,9 @@ class Receipt(_message.Message):
 
     CLOSED_STEP_FIELD_NUMBER: _builtins.int
     closed_step: _builtins.int
-    """Feed only, while the sensor's steps are refused as too early or too late: where the others are."""
+    """The last step that the deployment has closed. Beat gives it whenever it is known. Feed gives it
+    only while the sensor's steps are refused as too early or too late.
+    """
     def __init__(
         self,
         *,
@@ -140,12 +180,21 @@ class Pulse(_message.Message):
     AGE_S_FIELD_NUMBER: _builtins.int
     LIVE_STEP_FIELD_NUMBER: _builtins.int
     TROUBLE_FIELD_NUMBER: _builtins.int
+    LAYOUT_FIELD_NUMBER: _builtins.int
+    UNLISTED_TAGS_FIELD_NUMBER: _builtins.int
+    ENCRYPTED_UNLISTED_TAGS_FIELD_NUMBER: _builtins.int
     entity: _builtins.str
     """As the entity's folder is named."""
     age_s: _builtins.float
     live_step: _builtins.int
     """A feeder with live input: its newest step, or else what is wrong with its clock."""
     trouble: _builtins.str
+    layout: _builtins.str
+    unlisted_tags: _builtins.int
+    """A feeder with live input: how many tags it has heard in the last minute that the scenario does
+    not list. The last entity before the aggregator encrypts the count, or leaves it out.
+    """
+    encrypted_unlisted_tags: _builtins.bytes
     def __init__(
         self,
         *,
@@ -153,14 +202,22 @@ class Pulse(_message.Message):
         age_s: _builtins.float = ...,
         live_step: _builtins.int | None = ...,
         trouble: _builtins.str = ...,
+        layout: _builtins.str = ...,
+        unlisted_tags: _builtins.int | None = ...,
+        encrypted_unlisted_tags: _builtins.bytes = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_live_step", b"_live_step", "live_step", b"live_step"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_live_step", b"_live_step", "_unlisted_tags", b"_unlisted_tags", "live_step", b"live_step", "unlisted_tags", b"unlisted_tags"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_live_step", b"_live_step", "age_s", b"age_s", "entity", b"entity", "live_step", b"live_step", "trouble", b"trouble"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_live_step", b"_live_step", "_unlisted_tags", b"_unlisted_tags", "age_s", b"age_s", "encrypted_unlisted_tags", b"encrypted_unlisted_tags", "entity", b"entity", "layout", b"layout", "live_step", b"live_step", "trouble", b"trouble", "unlisted_tags", b"unlisted_tags"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__live_step: _TypeAlias = _typing.Literal["live_step"]  # noqa: Y015
     _WhichOneofArgType__live_step: _TypeAlias = _typing.Literal["_live_step", b"_live_step"]  # noqa: Y015
+    _WhichOneofReturnType__unlisted_tags: _TypeAlias = _typing.Literal["unlisted_tags"]  # noqa: Y015
+    _WhichOneofArgType__unlisted_tags: _TypeAlias = _typing.Literal["_unlisted_tags", b"_unlisted_tags"]  # noqa: Y015
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__live_step) -> _WhichOneofReturnType__live_step | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__unlisted_tags) -> _WhichOneofReturnType__unlisted_tags | None: ...
 
 Global___Pulse: _TypeAlias = Pulse  # noqa: Y015
 
@@ -223,6 +280,26 @@ class Status(_message.Message):
         def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
         def WhichOneof(self, oneof_group: _Never) -> None: ...
 
+    @_typing.final
+    class UnheardSEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        value: _builtins.float
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _builtins.float = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
     PULSES_FIELD_NUMBER: _builtins.int
     LAST_STEP_FIELD_NUMBER: _builtins.int
     AGE_S_FIELD_NUMBER: _builtins.int
@@ -230,18 +307,29 @@ class Status(_message.Message):
     LOST_FIELD_NUMBER: _builtins.int
     INCONSISTENT_FIELD_NUMBER: _builtins.int
     SILENT_S_FIELD_NUMBER: _builtins.int
+    LAYOUT_FIELD_NUMBER: _builtins.int
+    UNHEARD_S_FIELD_NUMBER: _builtins.int
+    UNLISTED_TAGS_FIELD_NUMBER: _builtins.int
     last_step: _builtins.int
     age_s: _builtins.float
-    """Seconds by which the newest estimate is behind."""
+    """Seconds by which the newest estimate is behind, or infinity if that is unknown."""
     rows: _builtins.int
     """Rows since the query node started: all, and those with each of these statuses."""
     lost: _builtins.int
     inconsistent: _builtins.int
+    layout: _builtins.str
+    unlisted_tags: _builtins.int
     @_builtins.property
     def pulses(self) -> _containers.RepeatedCompositeFieldContainer[Global___Pulse]: ...
     @_builtins.property
     def silent_s(self) -> _containers.ScalarMap[_builtins.str, _builtins.float]:
         """For how long each sensor has been absent, or has had no range of any tag."""
+
+    @_builtins.property
+    def unheard_s(self) -> _containers.ScalarMap[_builtins.str, _builtins.float]:
+        """Where the query node may know: for how long no sensor has had a range of each tag, and the
+        largest count of unlisted tags at any feeder.
+        """
 
     def __init__(
         self,
@@ -253,14 +341,22 @@ class Status(_message.Message):
         lost: _builtins.int = ...,
         inconsistent: _builtins.int = ...,
         silent_s: _abc.Mapping[_builtins.str, _builtins.float] | None = ...,
+        layout: _builtins.str = ...,
+        unheard_s: _abc.Mapping[_builtins.str, _builtins.float] | None = ...,
+        unlisted_tags: _builtins.int | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_last_step", b"_last_step", "last_step", b"last_step"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_last_step", b"_last_step", "_unlisted_tags", b"_unlisted_tags", "last_step", b"last_step", "unlisted_tags", b"unlisted_tags"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_last_step", b"_last_step", "age_s", b"age_s", "inconsistent", b"inconsistent", "last_step", b"last_step", "lost", b"lost", "pulses", b"pulses", "rows", b"rows", "silent_s", b"silent_s"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_last_step", b"_last_step", "_unlisted_tags", b"_unlisted_tags", "age_s", b"age_s", "inconsistent", b"inconsistent", "last_step", b"last_step", "layout", b"layout", "lost", b"lost", "pulses", b"pulses", "rows", b"rows", "silent_s", b"silent_s", "unheard_s", b"unheard_s", "unlisted_tags", b"unlisted_tags"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__last_step: _TypeAlias = _typing.Literal["last_step"]  # noqa: Y015
     _WhichOneofArgType__last_step: _TypeAlias = _typing.Literal["_last_step", b"_last_step"]  # noqa: Y015
+    _WhichOneofReturnType__unlisted_tags: _TypeAlias = _typing.Literal["unlisted_tags"]  # noqa: Y015
+    _WhichOneofArgType__unlisted_tags: _TypeAlias = _typing.Literal["_unlisted_tags", b"_unlisted_tags"]  # noqa: Y015
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__last_step) -> _WhichOneofReturnType__last_step | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__unlisted_tags) -> _WhichOneofReturnType__unlisted_tags | None: ...
 
 Global___Status: _TypeAlias = Status  # noqa: Y015
 
@@ -300,12 +396,22 @@ class Readings(_message.Message):
     READINGS_FIELD_NUMBER: _builtins.int
     FIRST_STEP_FIELD_NUMBER: _builtins.int
     LAST_STEP_FIELD_NUMBER: _builtins.int
+    PRESENT_AT_FIELD_NUMBER: _builtins.int
+    LISTENING_SINCE_FIELD_NUMBER: _builtins.int
     first_step: _builtins.int
     """The sensor answers for each step from first_step to last_step that it has not yet answered."""
     last_step: _builtins.int
+    listening_since: _builtins.float
+    """The feeder has missed no reading since this time on the readings' clock. Earlier readings do
+    not vote with later ones, since two outliers might have become neighbours.
+    """
     @_builtins.property
     def readings(self) -> _containers.RepeatedCompositeFieldContainer[Global___Reading]:
         """None may be later than last_step. A reading serves the first step at or after its time."""
+
+    @_builtins.property
+    def present_at(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """One for each step, or none."""
 
     def __init__(
         self,
@@ -313,12 +419,16 @@ class Readings(_message.Message):
         readings: _abc.Iterable[Global___Reading] | None = ...,
         first_step: _builtins.int = ...,
         last_step: _builtins.int = ...,
+        present_at: _abc.Iterable[_builtins.float] | None = ...,
+        listening_since: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_listening_since", b"_listening_since", "listening_since", b"listening_since"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["first_step", b"first_step", "last_step", b"last_step", "readings", b"readings"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_listening_since", b"_listening_since", "first_step", b"first_step", "last_step", b"last_step", "listening_since", b"listening_since", "present_at", b"present_at", "readings", b"readings"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    def WhichOneof(self, oneof_group: _Never) -> None: ...
+    _WhichOneofReturnType__listening_since: _TypeAlias = _typing.Literal["listening_since"]  # noqa: Y015
+    _WhichOneofArgType__listening_since: _TypeAlias = _typing.Literal["_listening_since", b"_listening_since"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__listening_since) -> _WhichOneofReturnType__listening_since | None: ...
 
 Global___Readings: _TypeAlias = Readings  # noqa: Y015
 
@@ -397,11 +507,17 @@ class Report(_message.Message):
     RADII_FIELD_NUMBER: _builtins.int
     OTHERS_FIELD_NUMBER: _builtins.int
     SHUFFLE_FIELD_NUMBER: _builtins.int
+    LAYOUT_FIELD_NUMBER: _builtins.int
+    PRESENT_AT_FIELD_NUMBER: _builtins.int
+    START_STEP_FIELD_NUMBER: _builtins.int
     step: _builtins.int
     sender: _builtins.str
     """The sensor's name in the scenario."""
     shuffle: _builtins.str
     """For zones: the fingerprint of the secret by which the sensor shuffles its votes."""
+    layout: _builtins.str
+    present_at: _builtins.float
+    start_step: _builtins.int
     @_builtins.property
     def encrypted(self) -> Global___Ciphertexts:
         """Protocol 1: the strip values."""
@@ -428,12 +544,22 @@ class Report(_message.Message):
         radii: _abc.Iterable[_builtins.float] | None = ...,
         others: _abc.Iterable[Global___Report] | None = ...,
         shuffle: _builtins.str = ...,
+        layout: _builtins.str = ...,
+        present_at: _builtins.float | None = ...,
+        start_step: _builtins.int | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["encrypted", b"encrypted"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_present_at", b"_present_at", "_start_step", b"_start_step", "encrypted", b"encrypted", "present_at", b"present_at", "start_step", b"start_step"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["encrypted", b"encrypted", "others", b"others", "radii", b"radii", "sender", b"sender", "shuffle", b"shuffle", "step", b"step", "values", b"values"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_present_at", b"_present_at", "_start_step", b"_start_step", "encrypted", b"encrypted", "layout", b"layout", "others", b"others", "present_at", b"present_at", "radii", b"radii", "sender", b"sender", "shuffle", b"shuffle", "start_step", b"start_step", "step", b"step", "values", b"values"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    def WhichOneof(self, oneof_group: _Never) -> None: ...
+    _WhichOneofReturnType__present_at: _TypeAlias = _typing.Literal["present_at"]  # noqa: Y015
+    _WhichOneofArgType__present_at: _TypeAlias = _typing.Literal["_present_at", b"_present_at"]  # noqa: Y015
+    _WhichOneofReturnType__start_step: _TypeAlias = _typing.Literal["start_step"]  # noqa: Y015
+    _WhichOneofArgType__start_step: _TypeAlias = _typing.Literal["_start_step", b"_start_step"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__present_at) -> _WhichOneofReturnType__present_at | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__start_step) -> _WhichOneofReturnType__start_step | None: ...
 
 Global___Report: _TypeAlias = Report  # noqa: Y015
 
@@ -509,9 +635,15 @@ class Contribution(_message.Message):
     HEARD_FIELD_NUMBER: _builtins.int
     SILENT_FIELD_NUMBER: _builtins.int
     OTHERS_FIELD_NUMBER: _builtins.int
+    LAYOUT_FIELD_NUMBER: _builtins.int
+    PRESENT_AT_FIELD_NUMBER: _builtins.int
+    START_STEP_FIELD_NUMBER: _builtins.int
     step: _builtins.int
     sender: _builtins.str
     """The group's name in the scenario."""
+    layout: _builtins.str
+    present_at: _builtins.float
+    start_step: _builtins.int
     @_builtins.property
     def set(self) -> Global___Set: ...
     @_builtins.property
@@ -535,12 +667,22 @@ class Contribution(_message.Message):
         heard: _abc.Iterable[_builtins.str] | None = ...,
         silent: _abc.Iterable[_builtins.str] | None = ...,
         others: _abc.Iterable[Global___Contribution] | None = ...,
+        layout: _builtins.str = ...,
+        present_at: _builtins.float | None = ...,
+        start_step: _builtins.int | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["set", b"set"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_present_at", b"_present_at", "_start_step", b"_start_step", "present_at", b"present_at", "set", b"set", "start_step", b"start_step"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["heard", b"heard", "others", b"others", "sender", b"sender", "set", b"set", "silent", b"silent", "step", b"step"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_present_at", b"_present_at", "_start_step", b"_start_step", "heard", b"heard", "layout", b"layout", "others", b"others", "present_at", b"present_at", "sender", b"sender", "set", b"set", "silent", b"silent", "start_step", b"start_step", "step", b"step"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    def WhichOneof(self, oneof_group: _Never) -> None: ...
+    _WhichOneofReturnType__present_at: _TypeAlias = _typing.Literal["present_at"]  # noqa: Y015
+    _WhichOneofArgType__present_at: _TypeAlias = _typing.Literal["_present_at", b"_present_at"]  # noqa: Y015
+    _WhichOneofReturnType__start_step: _TypeAlias = _typing.Literal["start_step"]  # noqa: Y015
+    _WhichOneofArgType__start_step: _TypeAlias = _typing.Literal["_start_step", b"_start_step"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__present_at) -> _WhichOneofReturnType__present_at | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__start_step) -> _WhichOneofReturnType__start_step | None: ...
 
 Global___Contribution: _TypeAlias = Contribution  # noqa: Y015
 
@@ -567,10 +709,13 @@ class Prior(_message.Message):
     SET_FIELD_NUMBER: _builtins.int
     LAST_STEP_FIELD_NUMBER: _builtins.int
     OTHERS_FIELD_NUMBER: _builtins.int
+    IS_INITIAL_FIELD_NUMBER: _builtins.int
     step: _builtins.int
     """The step at which the set held the state. Without it, the set holds at every step."""
     last_step: _builtins.int
     """The last step that the query node has decrypted."""
+    is_initial: _builtins.bool
+    """The set is a plant's initial set. It holds at the senders' start_step, and not at `step`."""
     @_builtins.property
     def set(self) -> Global___Set: ...
     @_builtins.property
@@ -582,10 +727,11 @@ class Prior(_message.Message):
         set: Global___Set | None = ...,
         last_step: _builtins.int | None = ...,
         others: _abc.Iterable[Global___Set] | None = ...,
+        is_initial: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_last_step", b"_last_step", "_step", b"_step", "last_step", b"last_step", "set", b"set", "step", b"step"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_last_step", b"_last_step", "_step", b"_step", "last_step", b"last_step", "others", b"others", "set", b"set", "step", b"step"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_last_step", b"_last_step", "_step", b"_step", "is_initial", b"is_initial", "last_step", b"last_step", "others", b"others", "set", b"set", "step", b"step"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__last_step: _TypeAlias = _typing.Literal["last_step"]  # noqa: Y015
     _WhichOneofArgType__last_step: _TypeAlias = _typing.Literal["_last_step", b"_last_step"]  # noqa: Y015
@@ -618,9 +764,15 @@ class Delivery(_message.Message):
     WAITED_S_FIELD_NUMBER: _builtins.int
     SIGHTINGS_FIELD_NUMBER: _builtins.int
     OTHERS_FIELD_NUMBER: _builtins.int
+    LAYOUT_FIELD_NUMBER: _builtins.int
+    PRESENT_AT_FIELD_NUMBER: _builtins.int
+    START_STEP_FIELD_NUMBER: _builtins.int
     step: _builtins.int
     waited_s: _builtins.float
     """From the arrival of the step's first message at the aggregator until now."""
+    layout: _builtins.str
+    present_at: _builtins.float
+    start_step: _builtins.int
     @_builtins.property
     def generators(self) -> Global___Matrix: ...
     @_builtins.property
@@ -664,12 +816,22 @@ class Delivery(_message.Message):
         waited_s: _builtins.float = ...,
         sightings: _abc.Iterable[Global___Sighting] | None = ...,
         others: _abc.Iterable[Global___Delivery] | None = ...,
+        layout: _builtins.str = ...,
+        present_at: _builtins.float | None = ...,
+        start_step: _builtins.int | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["constraints", b"constraints", "encrypted", b"encrypted", "generators", b"generators"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_present_at", b"_present_at", "_start_step", b"_start_step", "constraints", b"constraints", "encrypted", b"encrypted", "generators", b"generators", "present_at", b"present_at", "start_step", b"start_step"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["constraints", b"constraints", "encrypted", b"encrypted", "errors", b"errors", "generators", b"generators", "heard", b"heard", "others", b"others", "shifts", b"shifts", "sightings", b"sightings", "silent", b"silent", "step", b"step", "waited_s", b"waited_s", "widths", b"widths"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_present_at", b"_present_at", "_start_step", b"_start_step", "constraints", b"constraints", "encrypted", b"encrypted", "errors", b"errors", "generators", b"generators", "heard", b"heard", "layout", b"layout", "others", b"others", "present_at", b"present_at", "shifts", b"shifts", "sightings", b"sightings", "silent", b"silent", "start_step", b"start_step", "step", b"step", "waited_s", b"waited_s", "widths", b"widths"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    def WhichOneof(self, oneof_group: _Never) -> None: ...
+    _WhichOneofReturnType__present_at: _TypeAlias = _typing.Literal["present_at"]  # noqa: Y015
+    _WhichOneofArgType__present_at: _TypeAlias = _typing.Literal["_present_at", b"_present_at"]  # noqa: Y015
+    _WhichOneofReturnType__start_step: _TypeAlias = _typing.Literal["start_step"]  # noqa: Y015
+    _WhichOneofArgType__start_step: _TypeAlias = _typing.Literal["_start_step", b"_start_step"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__present_at) -> _WhichOneofReturnType__present_at | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__start_step) -> _WhichOneofReturnType__start_step | None: ...
 
 Global___Delivery: _TypeAlias = Delivery  # noqa: Y015
 
@@ -918,6 +1080,8 @@ class Estimate(_message.Message):
     OUTLINE_FIELD_NUMBER: _builtins.int
     DISAGREEING_FIELD_NUMBER: _builtins.int
     SILENT_FIELD_NUMBER: _builtins.int
+    AGE_S_FIELD_NUMBER: _builtins.int
+    PRESENT_AT_FIELD_NUMBER: _builtins.int
     step: _builtins.int
     time_s: _builtins.float
     status: Global___Estimate.Status.ValueType
@@ -927,6 +1091,11 @@ class Estimate(_message.Message):
     """Empty unless the scenario has tags."""
     latency_s: _builtins.float
     """From the arrival of the step's first message at the aggregator to the estimate."""
+    age_s: _builtins.float
+    """The step's age in seconds as the estimate leaves the query node. Without present_at it is only
+    a lower bound, and the estimate is not current: it was stored before the query node started.
+    """
+    present_at: _builtins.float
     @_builtins.property
     def point(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
         """One value for each state, or none if the kind of set gives the query node no state."""
@@ -978,11 +1147,20 @@ class Estimate(_message.Message):
         outline: Global___Matrix | None = ...,
         disagreeing: _abc.Iterable[_builtins.str] | None = ...,
         silent: _abc.Iterable[_builtins.str] | None = ...,
+        age_s: _builtins.float | None = ...,
+        present_at: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["outline", b"outline"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_age_s", b"_age_s", "_present_at", b"_present_at", "age_s", b"age_s", "outline", b"outline", "present_at", b"present_at"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["disagreeing", b"disagreeing", "heard", b"heard", "latency_s", b"latency_s", "lower", b"lower", "outline", b"outline", "outputs", b"outputs", "point", b"point", "restarted", b"restarted", "sightings", b"sightings", "silent", b"silent", "status", b"status", "step", b"step", "tag", b"tag", "time_s", b"time_s", "upper", b"upper", "zones", b"zones"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_age_s", b"_age_s", "_present_at", b"_present_at", "age_s", b"age_s", "disagreeing", b"disagreeing", "heard", b"heard", "latency_s", b"latency_s", "lower", b"lower", "outline", b"outline", "outputs", b"outputs", "point", b"point", "present_at", b"present_at", "restarted", b"restarted", "sightings", b"sightings", "silent", b"silent", "status", b"status", "step", b"step", "tag", b"tag", "time_s", b"time_s", "upper", b"upper", "zones", b"zones"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    def WhichOneof(self, oneof_group: _Never) -> None: ...
+    _WhichOneofReturnType__age_s: _TypeAlias = _typing.Literal["age_s"]  # noqa: Y015
+    _WhichOneofArgType__age_s: _TypeAlias = _typing.Literal["_age_s", b"_age_s"]  # noqa: Y015
+    _WhichOneofReturnType__present_at: _TypeAlias = _typing.Literal["present_at"]  # noqa: Y015
+    _WhichOneofArgType__present_at: _TypeAlias = _typing.Literal["_present_at", b"_present_at"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__age_s) -> _WhichOneofReturnType__age_s | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__present_at) -> _WhichOneofReturnType__present_at | None: ...
 
 Global___Estimate: _TypeAlias = Estimate  # noqa: Y015

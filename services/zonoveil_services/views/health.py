@@ -1,5 +1,6 @@
 """How a deployment is doing, for `zonoveil status`, the live page and the metrics alike."""
 
+import math
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -7,9 +8,10 @@ from zonoveil_services.network.folder import Folder
 from zonoveil_services.network.link import Link
 from zonoveil_services.network.pulses import ALIVE
 from zonoveil_services.network.roster import SERVERS
+from zonoveil_services.network.validity import read_validity
 from zonoveil_services.v1 import zonoveil_pb2 as pb
+from zonoveil_services.views.snapshot import default_stale_after, staleness
 
-_CURRENT = 2.5  # seconds, beyond two steps, for which an estimate is current
 _LONG_SILENCE = 1.0  # seconds, beyond those for which a reading serves
 
 State = Literal["up", "silent", "down", "unknown"]
@@ -19,7 +21,10 @@ State = Literal["up", "silent", "down", "unknown"]
 class Health:
     """`entities` has each service's state. Behind one that is down, the others' is unknown.
 
-    The counts are of rows since the query node started. `age_s` is None before the first estimate.
+    Any of the `problems` makes the deployment unhealthy, and none of the `warnings` does. The
+    counts of rows are since the query node started. `age_s` is None if it is unknown, as before the
+    first estimate. `unchecked` names the entities of an earlier release, whose layout cannot be
+    compared. `unheard_tags` and `unlisted_tags` are None where the query node cannot know them.
     """
 
     entities: dict[str, State]
@@ -31,67 +36,137 @@ class Health:
     lost: int = 0
     inconsistent: int = 0
     silent: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    unchecked: list[str] = field(default_factory=list)
+    unheard_tags: dict[str, float] | None = None  # for how many seconds
+    unlisted_tags: int | None = None
 
     @property
     def staleness(self) -> str:
-        if self.age_s is None:
-            return "There is no estimate yet."
-        return f"The newest estimate is {self.age_s:.0f} s old."
+        age = math.inf if self.age_s is None else self.age_s
+        return staleness(age, has_estimate=self.last_step is not None)
 
 
-def current_for(folder: Folder) -> float:
-    """Return the age in seconds from which an estimate is old."""
-    return _CURRENT + 2 * folder.setup.model.step
-
-
-def ask(link: Link) -> pb.Status | None:
+def ask_status(link: Link) -> pb.Status | None:
     status: pb.Status | None = link.call("GetStatus", pb.StatusRequest(), retry=False)
     return status
 
 
-def judge(folder: Folder, status: pb.Status | None) -> Health:
-    """Without a `status`, the query node has not answered."""
-    servers = [entity for entity in folder.roster.values() if entity.role in SERVERS]
+def check_health(folder: Folder, link: Link) -> Health | None:
+    """Ask the query node. The result is None if it is of the first release, which cannot tell."""
+    status = ask_status(link)
+    if status is not None and status.layout in ("", folder.fingerprint):
+        return assess_health(folder, status)
+
+    difference = link.settings_difference()
+    if difference is None:
+        why = read_validity(folder.path).problem() or link.why_unreachable()
+        problem = f"query does not answer at {folder.peers['query']}. {why}"
+        return _without_status(folder, "down", problem.strip())
+    if difference:
+        problem = (
+            f"The settings differ: {difference}. Give every entity the same, and restart those "
+            "that have changed."
+        )
+        return _without_status(folder, "up", problem)
+
+    status = ask_status(link)  # it may only just have started
     if status is None:
-        states: dict[str, State] = {e.id: "unknown" if e.upstream else "down" for e in servers}
-        return Health(states, [f"query does not answer at {folder.peers['query']}."])
+        return None
+    return assess_health(folder, status)
 
-    alive = {"query", *(pulse.entity for pulse in status.pulses if pulse.age_s < ALIVE)}
-    states = {}
-    for entity in servers:
-        quiet = entity.role == "sensor" and status.silent_s.get(entity.name, 0) > _LONG_SILENCE
-        if entity.id in alive:
-            states[entity.id] = "silent" if quiet else "up"
-        else:
-            states[entity.id] = "down" if entity.upstream in alive else "unknown"
 
-    known = status.HasField("last_step")
+def _without_status(folder: Folder, query: State, problem: str) -> Health:
+    states: dict[str, State] = {
+        e.id: "unknown" for e in folder.roster.values() if e.role in SERVERS
+    }
+    states["query"] = query
+    return Health(states, [problem])
+
+
+def assess_health(folder: Folder, status: pb.Status) -> Health:
+    states = _states(folder, status)
+    has_estimate = status.HasField("last_step")
+    # An estimate from before the query node started is never current.
+    is_current = status.rows > 0 and status.age_s < default_stale_after(folder)
+    warning = read_validity(folder.path).warning()
     health = Health(
         entities=states,
-        problems=[f"{entity} is down." for entity, state in states.items() if state == "down"],
-        current=known and status.age_s < current_for(folder),
-        age_s=round(status.age_s, 2) if known else None,
-        last_step=status.last_step if known else None,
+        problems=[],
+        current=is_current,
+        age_s=round(status.age_s, 2) if has_estimate and math.isfinite(status.age_s) else None,
+        last_step=status.last_step if has_estimate else None,
         rows=status.rows,
         lost=status.lost,
         inconsistent=status.inconsistent,
-        silent=[entity.name for entity in servers if states[entity.id] == "silent"],
+        silent=[folder.roster[entity].name for entity in states if states[entity] == "silent"],
+        warnings=[warning] if warning else [],
+        unchecked=_unchecked(status, states),
+        unheard_tags=_unheard_tags(folder, status),
+        unlisted_tags=status.unlisted_tags if status.HasField("unlisted_tags") else None,
     )
-    health.problems.extend(_problems(health, status))
+    health.problems.extend(_problems(folder, health, status))
     return health
 
 
-def _problems(health: Health, status: pb.Status) -> list[str]:
+def _states(folder: Folder, status: pb.Status) -> dict[str, State]:
+    alive = {"query"} | {pulse.entity for pulse in status.pulses if pulse.age_s < ALIVE}
+    states: dict[str, State] = {}
+    for entity in folder.roster.values():
+        if entity.role not in SERVERS:
+            continue
+        if entity.id not in alive:
+            states[entity.id] = "down" if entity.upstream in alive else "unknown"
+        elif entity.role == "sensor" and status.silent_s.get(entity.name, 0) > _LONG_SILENCE:
+            states[entity.id] = "silent"
+        else:
+            states[entity.id] = "up"
+    return states
+
+
+def _unchecked(status: pb.Status, states: dict[str, State]) -> list[str]:
+    """An entity of an earlier release sends no layout, and passes none on."""
+    unchecked = {p.entity for p in status.pulses if p.age_s < ALIVE and not p.layout}
+    if not status.layout:
+        unchecked.add("query")
+    return [entity for entity in states if entity in unchecked]
+
+
+def _unheard_tags(folder: Folder, status: pb.Status) -> dict[str, float] | None:
+    if not status.layout or not folder.variant.reveals_silence:
+        return None
+    return {
+        tag: round(status.unheard_s[tag], 1)
+        for tag in folder.setup.model.tags
+        if status.unheard_s.get(tag, 0) > _LONG_SILENCE
+    }
+
+
+def _problems(folder: Folder, health: Health, status: pb.Status) -> list[str]:
+    states = health.entities
+    problems = [f"{entity} is down." for entity in states if states[entity] == "down"]
+
+    refused = [p.entity for p in status.pulses if p.layout not in ("", folder.fingerprint)]
+    if refused:
+        problems.append(
+            f"The settings differ at {', '.join(sorted(refused)):.400}. Give every entity the "
+            "same, and restart those that have changed."
+        )
+
     troubled: dict[str, list[str]] = {}
     for pulse in status.pulses:
         if pulse.trouble and pulse.age_s < ALIVE:
             trouble = "".join(filter(str.isprintable, pulse.trouble))
             troubled.setdefault(trouble, []).append(pulse.entity)
-    found = [f"{', '.join(sorted(who)):.200}: {trouble}" for trouble, who in troubled.items()]
+    for trouble, feeders in troubled.items():
+        problems.append(f"{', '.join(sorted(feeders)):.200}: {trouble}")
 
-    if silent := [entity for entity, state in health.entities.items() if state == "silent"]:
-        found.append(f"No reading from {', '.join(silent):.400}. Is the device quiet?")
-    if not health.current:
-        idle = not found and set(health.entities.values()) == {"up"}
-        found.append(health.staleness + " Is the feeder running, and the device sending?" * idle)
-    return found
+    silent = [entity for entity in states if states[entity] == "silent"]
+    if silent:
+        problems.append(f"No reading from {', '.join(silent):.400}. Is the device quiet?")
+
+    if not health.current and problems:
+        problems.append(health.staleness)
+    elif not health.current:
+        problems.append(f"{health.staleness} Is the feeder running, and the device sending?")
+    return problems

@@ -39,7 +39,7 @@ export function drawMap(scene, state) {
   }
 
   for (const [name, lower, upper] of scene.zones) {
-    const clear = state.current && state.tags.length && state.tags.every((tag) => tag.clear.includes(name));
+    const clear = state.verdicts[name] === "clear";
     parts.push(box(`zone ${clear ? "clear" : "maybe"}`, lower, upper));
     parts.push(label([flat(lower)[0], flat(upper)[1]], `${name}: ${clear ? "clear" : "maybe"}`, 4, 15));
   }

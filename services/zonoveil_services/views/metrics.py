@@ -37,6 +37,16 @@ class _Snapshot(Collector):
 
         if health.age_s is not None:
             yield GaugeMetricFamily("zonoveil_estimate_age_seconds", "Of the newest.", health.age_s)
+        if health.unheard_tags is not None:
+            yield GaugeMetricFamily(
+                "zonoveil_unheard_tags",
+                "Listed tags that no sensor hears.",
+                len(health.unheard_tags),
+            )
+        if health.unlisted_tags is not None:
+            yield GaugeMetricFamily(
+                "zonoveil_unlisted_tags", "Heard in the last minute.", health.unlisted_tags
+            )
         if health.entities["query"] == "up":
             counts = {"": health.rows, "lost_": health.lost, "inconsistent_": health.inconsistent}
             for kind, count in counts.items():

@@ -79,7 +79,10 @@ function drawDisagreement(scene, state) {
 function drawTags(scene, state) {
   const choice = byId("tag");
   choice.parentElement.hidden = !scene.tags[0];
-  if (!choice.length) choice.append(...scene.tags.map((tag) => html("option", tag, { value: tag })));
+  if (choice.dataset.version !== scene.version) {
+    choice.dataset.version = scene.version;
+    choice.replaceChildren(...scene.tags.map((tag) => html("option", tag, { value: tag })));
+  }
   const each = state.tags.flatMap(({ tag, status, clear }) => {
     const near = scene.zones.map(([zone]) => zone).filter((zone) => !clear.includes(zone));
     const text = [status !== "ok" && status, near.length && `maybe in ${near.join(", ")}`].filter(Boolean);
@@ -91,8 +94,8 @@ function drawTags(scene, state) {
 function drawStatus(state) {
   const last = state.history.at(-1);
   byId("now").textContent = last ? `${clock(last.time)} · ${state.current ? last.status : "old"}` : "";
-  const age = last ? `The newest estimate is ${Math.round(state.age)} s old.` : "Waiting for estimates.";
-  byId("alert").textContent = [...(state.current ? [] : [age]), ...state.troubles].join(" ");
+  const sentences = state.current ? state.troubles : [state.staleness, ...state.troubles];
+  byId("alert").textContent = sentences.join(" ");
   byId("entities").replaceChildren(...state.entities.map(({ role, name, state: word }) => {
     const who = role === "query" ? "query node" : `${role} ${name}`.trim();
     return html("li", word === "up" ? who : `${who}: ${word}`, { class: word });
@@ -116,20 +119,60 @@ function draw(scene, state) {
   drawStatus(state);
 }
 
+// Return a state as it must be shown once it is no longer current.
+function expired(state, staleness) {
+  const verdicts = Object.fromEntries(Object.keys(state.verdicts).map((zone) => [zone, "maybe"]));
+  const tags = state.tags.map((row) => ({ ...row, clear: [] }));
+  return { ...state, current: false, staleness, verdicts, tags };
+}
+
+async function load(path) {
+  const response = await fetch(path, { signal: AbortSignal.timeout(5000) });
+  return response.json();
+}
+
+// The viewer says for how long a state stays current. That counts from the request, so a slow
+// answer, or none, cannot keep a "clear" on the screen.
+let shown = null;
+let expiry = null;
+
+function show(scene, state, askedAt) {
+  clearTimeout(expiry);
+  shown = { scene, state };
+  const left = askedAt + 1000 * state.current_for - performance.now();
+  if (state.current && left <= 0) {
+    expire("The viewer answers too slowly. Nothing here is current.");
+    return;
+  }
+  draw(scene, state);
+  if (state.current) expiry = setTimeout(() => expire("Nothing here is current."), left);
+}
+
+function expire(reason) {
+  if (shown) draw(shown.scene, expired(shown.state, reason));
+  else byId("alert").textContent = reason;
+}
+
 async function follow() {
-  const load = async (path) => (await fetch(path, { signal: AbortSignal.timeout(5000) })).json();
-  let scene = null, shown = null;
+  let scene = null;
   for (;;) {
+    let pause = 200;
     try {
       scene ??= await load("scene");
-      shown = [scene, await load(`state?tag=${encodeURIComponent(byId("tag").value)}`)];
-      draw(...shown);
+      const askedAt = performance.now();
+      const state = await load(`state?tag=${encodeURIComponent(byId("tag").value)}`);
+      if (state.version === scene.version) {
+        show(scene, state, askedAt);
+      } else {
+        scene = null;
+        expire("The settings have changed.");
+      }
     } catch {
-      if (shown) draw(shown[0], { ...shown[1], current: false });
-      scene = null;
-      byId("alert").textContent = "The viewer does not answer. Nothing here is current.";
+      clearTimeout(expiry);
+      expire("The viewer does not answer. Nothing here is current.");
+      pause = 1000;
     }
-    await new Promise((resolve) => setTimeout(resolve, scene ? 200 : 1000));
+    await new Promise((resolve) => setTimeout(resolve, pause));
   }
 }
 

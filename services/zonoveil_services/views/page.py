@@ -2,6 +2,7 @@
 
 import ipaddress
 import json
+import socket
 import threading
 from collections.abc import Callable
 from http import HTTPStatus
@@ -12,10 +13,10 @@ from urllib.parse import parse_qsl, urlsplit
 
 from zonoveil.errors import InputError
 from zonoveil.logs.truth import Truths
-from zonoveil_services.errors import Failure, Stopped
-from zonoveil_services.network.folder import Folder
+from zonoveil_services.errors import Failure
+from zonoveil_services.network.tls import address_of
 from zonoveil_services.views.metrics import metrics
-from zonoveil_services.views.scene import Scene
+from zonoveil_services.views.scene import LiveView
 
 _FILES = {
     "/": ("page.html", "text/html"),
@@ -25,43 +26,34 @@ _POLICY = "default-src 'self'; style-src 'unsafe-inline'; img-src data:; frame-a
 
 
 class LivePage:
-    """Serves at `url` until closed. If it cannot go on, it sets `stopping` and `failure`."""
+    """Serves at `url` until closed."""
 
-    def __init__(
-        self, viewer: Folder, truths: Truths, listen: str, stopping: threading.Event
-    ) -> None:
+    def __init__(self, viewer: Path, truths: Truths, listen: str) -> None:
         host, _, port = listen.rpartition(":")
+        host = host.strip("[]") or "127.0.0.1"
         try:
-            self._server = _Server((host or "127.0.0.1", int(port)), _Handler)
+            self._server = _Server(host, int(port))
         except (ValueError, OverflowError):
             raise InputError(f'Cannot listen on "{listen}": give HOST:PORT.') from None
         except OSError as error:
             raise Failure(f"Cannot listen on {listen}: {error.strerror}.") from None
-        self.url = f"http://{host or '127.0.0.1'}:{self._server.server_port}/"
+        self.url = f"http://{address_of(host, self._server.server_port)}/"
 
-        self.failure: InputError | None = None
-        self._stopping = stopping
-        self._scene = self._server.scene = Scene(viewer, truths)
-        for work in (self._follow, self._server.serve_forever):
-            threading.Thread(target=work, daemon=True).start()
+        self._server.view = LiveView(viewer, truths)
+        threading.Thread(target=self._server.serve_forever, daemon=True).start()
 
     def close(self) -> None:
-        self._scene.close()
+        self._server.view.close()
         self._server.shutdown()
         self._server.server_close()
 
-    def _follow(self) -> None:
-        try:
-            self._scene.follow()
-        except InputError as error:
-            self.failure = error
-            self._stopping.set()
-        except Stopped:
-            pass
-
 
 class _Server(ThreadingHTTPServer):
-    scene: Scene
+    view: LiveView
+
+    def __init__(self, host: str, port: int) -> None:
+        self.address_family = socket.AF_INET6 if ":" in host else socket.AF_INET
+        super().__init__((host, port), _Handler)
 
     def handle_error(self, request: Any, client_address: Any) -> None:
         """A browser that goes away in mid-answer is no news."""
@@ -72,7 +64,8 @@ class _Handler(BaseHTTPRequestHandler):
     timeout = 10
 
     def do_GET(self) -> None:
-        (_, _, path, query, _), scene = urlsplit(self.path), self.server.scene
+        _, _, path, query, _ = urlsplit(self.path)
+        scene = self.server.view.scene()
         answers: dict[str, Callable[[], object]] = {
             "/scene": scene.room,
             "/state": lambda: scene.state(dict(parse_qsl(query)).get("tag")),

@@ -1,0 +1,43 @@
+"""settings.json: the scenario under which the rows of estimates.csv were made.
+
+A row's `clear` is of a zone with certain corners, and its step is of a certain length. The columns
+show neither, so rows are only ever continued, or shown, under settings that mean the same.
+"""
+
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+SETTINGS = "settings.json"
+FORMAT = 1
+
+
+def write_settings(folder: Path, public: Mapping[str, Any]) -> None:
+    """Store a scenario's public part, whole or not at all."""
+    draft = folder / f".{SETTINGS}"
+    draft.write_text(json.dumps({"format": FORMAT, "scenario": public}, indent=2) + "\n")
+    draft.replace(folder / SETTINGS)
+
+
+def means_the_same(folder: Path, public: Mapping[str, Any]) -> bool:
+    """Tell whether the rows in a folder can be read under this scenario.
+
+    Releases before 0.2 stored no settings, so their rows pass. Settings that cannot be read do not.
+    """
+    try:
+        stored = json.loads((folder / SETTINGS).read_bytes())
+        return _meaning(stored["scenario"]) == _meaning(public)
+    except FileNotFoundError:
+        return True
+    except (ValueError, KeyError, TypeError, AttributeError):
+        return False
+
+
+def _meaning(public: Mapping[str, Any]) -> dict[str, Any]:
+    zones = public.get("zones", {})
+    return {
+        "step": public["step"],
+        "zones": {name: (zone["min"], zone["max"]) for name, zone in zones.items()},
+        "outputs": public.get("outputs", {}),
+    }

@@ -1,0 +1,133 @@
+"""Follows the query node in a thread, through its restarts and through changes of the settings."""
+
+import math
+import threading
+import time
+from collections.abc import Callable
+from contextlib import closing, suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+from zonoveil.errors import InputError, Refusal
+from zonoveil_services.errors import Stopped
+from zonoveil_services.network import ages, tls
+from zonoveil_services.network.folder import Folder
+from zonoveil_services.network.link import Link
+from zonoveil_services.network.watch import Watch
+from zonoveil_services.v1 import zonoveil_pb2 as pb
+
+_PAUSE = 0.25  # seconds between looks at the settings, and between tries after a refusal
+
+
+@dataclass(frozen=True)
+class ReceivedStep:
+    """A step's estimates, and the settings in `folder` under which they were made.
+
+    It came `at` this time on the monotonic clock, and was `age_on_arrival` seconds old then.
+    `present_at` is the Unix time of its instant. That is None for a step that was lost or read from
+    the store, which is history.
+    """
+
+    folder: Folder
+    estimates: list[pb.Estimate]
+    at: float
+    age_on_arrival: float
+    present_at: float | None
+
+    def age(self) -> float:
+        """Return the age now. Only the wall clock shows a wait between the query node and here."""
+        age = self.age_on_arrival + time.monotonic() - self.at
+        step_time = self.estimates[0].time_s
+        if self.present_at is not None:
+            return max(age, time.time() - self.present_at)
+        if ages.is_recent_date(step_time):
+            return max(age, time.time() - step_time)
+        return age
+
+
+class Follower:
+    """Hands each step to `receive`, beginning `history` steps before the newest.
+
+    `folder` holds the settings as they are on disk. `refusal` says why the query node or the folder
+    cannot be used just now, if that is so.
+    """
+
+    def __init__(self, path: Path, receive: Callable[[ReceivedStep], None], history: int) -> None:
+        self._settings_file = path / tls.SETTINGS
+        self._settings_version = self._version_on_disk()
+        self.folder = Folder(path, "viewer")
+        self.refusal: str | None = None
+        self._receive = receive
+        self._history = history
+        self._closed = threading.Event()
+        self._thread = threading.Thread(target=self._work, daemon=True)
+
+    def start(self) -> None:
+        self._thread.start()
+
+    def close(self) -> None:
+        self._closed.set()
+        self._thread.join()
+
+    def _work(self) -> None:
+        while not self._closed.is_set():
+            ending = threading.Event()
+            with closing(Link(self.folder, "query", ending)) as link:
+                watching = threading.Thread(
+                    target=self._watch, args=(self.folder, link, ending), daemon=True
+                )
+                watching.start()
+                self._wait_for_new_settings()
+                ending.set()
+            watching.join()
+
+    def _wait_for_new_settings(self) -> None:
+        while not self._closed.wait(_PAUSE):
+            version = self._version_on_disk()
+            if version == self._settings_version:
+                continue
+            try:
+                self.folder = Folder(self._settings_file.parent, "viewer")
+            except InputError as error:  # the old settings serve until the file is right
+                self.refusal = str(error)
+                continue
+            self._settings_version = version
+            return
+
+    def _version_on_disk(self) -> tuple[int, int] | None:
+        try:
+            status = self._settings_file.stat()
+        except OSError:
+            return None
+        return status.st_ino, status.st_mtime_ns
+
+    def _watch(self, folder: Folder, link: Link, ending: threading.Event) -> None:
+        watch = Watch(link, folder.setup.model.tags, max_behind=self._history)
+        with suppress(Stopped):
+            while not ending.is_set():
+                try:
+                    for estimates in watch:
+                        self.refusal = None
+                        self._receive(_received(folder, estimates, watch.last_before_connecting))
+                except (InputError, Refusal, OSError) as error:
+                    self.refusal = str(error)
+                    ending.wait(_PAUSE)
+
+
+def _received(
+    folder: Folder, estimates: list[pb.Estimate], last_before_connecting: int | None
+) -> ReceivedStep:
+    first = estimates[0]
+    age = math.inf
+    present_at = None
+    if first.HasField("age_s"):
+        age = first.age_s
+        if first.HasField("present_at"):
+            present_at = first.present_at
+    elif first.latency_s and (
+        last_before_connecting is None or first.step > last_before_connecting
+    ):
+        # A query node before 0.2 states no age. But this step has only just reached it.
+        age = first.latency_s
+        present_at = ages.present_at(None, first.time_s)
+    return ReceivedStep(folder, estimates, time.monotonic(), age, present_at)

@@ -1,0 +1,109 @@
+"""What a deployment says at one moment, and the rule for when that is too old to count."""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict, dataclass, replace
+from typing import Any
+
+from zonoveil.roles import Estimate
+from zonoveil.roles.estimate import Verdict, verdicts
+from zonoveil_services.network.folder import Folder
+
+_STALE_AFTER = 2.5  # seconds, beyond two steps
+
+
+@dataclass(frozen=True)
+class ZoneState:
+    """One zone over all tags. It is "clear" only if it is clear of every tag.
+
+    The number of tags in it lies from `lower` to `upper`. `count` is the likely number, or None
+    where the set cannot tell.
+    """
+
+    verdict: Verdict
+    count: int | None
+    lower: int
+    upper: int
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """One step with all its tags.
+
+    `time` is the step's instant on the readings' clock, or None before the first step. `age` is the
+    seconds since that instant, or infinity if it is unknown. `estimates` maps each tag to its
+    estimate. Without tags in the scenario, the one key is "".
+
+    Unless the snapshot is `current`, every verdict in it is "maybe". Any bounds are still those of
+    `time`, and say nothing of the present.
+    """
+
+    time: float | None
+    age: float
+    current: bool
+    estimates: Mapping[str, Estimate]
+    zones: Mapping[str, ZoneState]
+
+
+def default_stale_after(folder: Folder) -> float:
+    """Return the age in seconds from which an estimate is old, unless the user says otherwise."""
+    return _STALE_AFTER + 2 * folder.setup.model.step
+
+
+def staleness(age: float, has_estimate: bool) -> str:
+    """Say how old the newest estimate is."""
+    if not has_estimate:
+        return "There is no estimate yet."
+    if math.isinf(age):
+        return "The age of the newest estimate is unknown."
+    return f"The newest estimate is {age:.0f} s old."
+
+
+def make_snapshot(
+    folder: Folder, estimates: Iterable[Estimate], age: float, current: bool
+) -> Snapshot:
+    """Put a step's estimates together. A tag that has none may be in any zone."""
+    model = folder.setup.model
+    by_tag = {estimate.tag: estimate for estimate in estimates}
+    if not current:
+        all_maybe = verdicts(model.zones)
+        by_tag = {tag: replace(estimate, zones=all_maybe) for tag, estimate in by_tag.items()}
+
+    zones = {}
+    for zone in model.zones:
+        tags_outside = sum(estimate.zones.get(zone) == "clear" for estimate in by_tag.values())
+        upper = len(model.tags) - tags_outside
+        zones[zone] = ZoneState(
+            "clear" if upper == 0 else "maybe", count=None, lower=0, upper=upper
+        )
+
+    time = next((estimate.time for estimate in by_tag.values()), None)
+    return Snapshot(time, age, current, by_tag, zones)
+
+
+def as_json(snapshot: Snapshot) -> dict[str, Any]:
+    """Return a snapshot as plain data, under the same names. An unknown age is None."""
+    return {
+        "time": snapshot.time,
+        "age": round(snapshot.age, 3) if math.isfinite(snapshot.age) else None,
+        "current": snapshot.current,
+        "zones": {name: asdict(zone) for name, zone in snapshot.zones.items()},
+        "estimates": {tag: _estimate_as_json(e) for tag, e in snapshot.estimates.items()},
+    }
+
+
+def _estimate_as_json(estimate: Estimate) -> dict[str, Any]:
+    bounds = None
+    if estimate.bounds is not None:
+        bounds = {"lower": estimate.bounds.lower.tolist(), "upper": estimate.bounds.upper.tolist()}
+    return {
+        "step": estimate.step,
+        "time": estimate.time,
+        "tag": estimate.tag,
+        "status": estimate.status,
+        "point": None if estimate.point is None else estimate.point.tolist(),
+        "bounds": bounds,
+        "restarted": estimate.restarted,
+        "zones": dict(estimate.zones),
+        "outputs": {name: output._asdict() for name, output in estimate.outputs.items()},
+    }
