@@ -27,11 +27,11 @@ class Dwm1001:
     """Its port is at `path` while it is plugged in. It prints its `track` at the Unix time.
 
     As the real one does, it wants two returns within a second before it takes a command. `les`
-    toggles, and an empty line repeats the last command.
+    toggles, and an empty line repeats the last command. One that is `asleep` misses the first key.
     """
 
     def __init__(self, path, track, printing=False):
-        self.path, self.track, self.quiet = path, track, False
+        self.path, self.track, self.quiet, self.asleep = path, track, False, False
         self.plug(printing)
 
     def plug(self, printing=False):
@@ -44,6 +44,11 @@ class Dwm1001:
         self._thread = threading.Thread(target=self._work, daemon=True)
         self._thread.start()
 
+    def reset(self):
+        """Leave the shell, as after a brown-out. The port stays open."""
+        self.shell = self.printing = False
+        self.command = b""
+
     def pull(self):
         self._pulled.set()
         self._thread.join()
@@ -55,7 +60,9 @@ class Dwm1001:
         device, typed, return_at, due = self._ends[0], b"", 0, 0
         while not self._pulled.is_set():
             key = os.read(device, 1) if select.select([device], [], [], 0.01)[0] else b""
-            if key != b"\r":
+            if key and self.asleep:
+                self.asleep = False
+            elif key != b"\r":
                 typed += key
             elif self.shell:
                 self.command, typed = typed or self.command, b""

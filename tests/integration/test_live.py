@@ -1,38 +1,18 @@
 """From a serial port to a picture, and what may befall a deployment that is left running."""
 
 import json
-import re
 import resource
 import signal
 import subprocess
-import sys
 import time
 from urllib.request import Request, urlopen
 
 import pytest
 
+from tests.integration.command import COMMAND, Command
 from tests.integration.device import ANCHORS, Dwm1001
 from tests.integration.rig import Rig, eventually
 from tests.scenes import PRESS, circle, holds_the_circle, read_rows, still, write_room
-
-COMMAND = [sys.executable, "-m", "zonoveil_services"]
-
-
-class Command(subprocess.Popen):
-    """A command whose output can be read while it runs."""
-
-    def __init__(self, folder, *arguments, **options):
-        self.log = folder / f"{arguments[0]}-{time.time()}.log"
-        with self.log.open("w") as log:
-            super().__init__([*COMMAND, *arguments], stdout=log, stderr=log, **options)
-
-    def says(self, pattern):
-        return eventually(lambda: re.search(pattern, self.log.read_text()), patience=40)
-
-    def __exit__(self, *error):
-        self.kill()
-        print(self.log.read_text())
-        super().__exit__(*error)
 
 
 def newest(path):
@@ -192,17 +172,17 @@ def test_a_clock_that_jumps_or_is_behind_is_named_with_both_times_and_may_come_b
 
         with feeding(tmp_path, rig.root) as feed:
             send(feed, 1400, 9)
-            feed.says(r"clock says 1400.\d s, but the deployment is at 5001.2 s")
+            feed.says(r"clock says 1400.\d s, but the deployment is at 500\d.\d s")
             eventually(lambda: "but the deployment is at" in zonoveil("status", rig.root)[1])
-            send(feed, 5002, 9)
-            eventually(lambda: rig.latest().step >= 50_026)
+            send(feed, 5020, 9)
+            eventually(lambda: rig.latest().step >= 50_206)
 
         # One owner's clock is an hour ahead of the others'.
         with feeding(tmp_path, rig.root / "feeder-0a1f") as feed:
-            send(feed, 8603, 9, ["0A1F"])
-            feed.says(r"clock says 8603.\d s, but the deployment is at 5002.\d s")
-            send(feed, 5004, 9, ["0A1F"])
-            eventually(lambda: rig.latest().heard == ["0A1F"] and rig.latest().step > 50_040)
+            send(feed, 8620, 9, ["0A1F"])
+            feed.says(r"clock says 8620.\d s, but the deployment is at 502\d.\d s")
+            send(feed, 5040, 9, ["0A1F"])
+            eventually(lambda: rig.latest().heard == ["0A1F"] and rig.latest().step > 50_400)
         eventually(
             lambda: (
                 zonoveil("estimates", rig.root / "viewer", "--latest") and " s old." in caplog.text

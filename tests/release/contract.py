@@ -8,6 +8,7 @@ import pkgutil
 from google.protobuf.descriptor_pb2 import FileDescriptorProto
 
 import zonoveil
+import zonoveil_services as services
 from zonoveil_services.v1 import zonoveil_pb2 as pb
 
 
@@ -17,7 +18,10 @@ def python_names(examples):
     for package in ["zonoveil", *packages]:
         module = importlib.import_module(package)
         yield from (f"import {package}.{name}" for name in getattr(module, "__all__", ()))
-    exports = {name: getattr(m, name) for m in (zonoveil.sets, zonoveil) for name in m.__all__}
+    yield from (f"import zonoveil_services.{name}" for name in services.__all__)
+    exports = {
+        name: getattr(m, name) for m in (zonoveil.sets, zonoveil, services) for name in m.__all__
+    }
     for name, export in exports.items():
         if isinstance(export, type) and issubclass(export, Exception):
             yield from (f"{name} is a {base.__name__}" for base in export.__mro__[1:-3])

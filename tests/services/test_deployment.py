@@ -195,3 +195,27 @@ def test_a_query_node_whose_columns_have_changed_sets_its_old_estimates_aside(zo
     scenario = load_scenario(write_room(room, zones=PRESS) / "scenario.toml")
     EstimateLog(tmp_path / "site" / "query", scenario).close()
     assert (tmp_path / "site" / "query" / "estimates.old1.csv").read_text() == rows
+
+
+def test_an_ipv6_host_gets_brackets(zonoveil, tmp_path):
+    assert zonoveil("init", "flight", "site", "--host=query=::1", "--host=aggregator=[::1]")[0] == 0
+    assert Folder(tmp_path / "site" / "query", "query").listen == "[::1]:7100"
+    assert Folder(tmp_path / "site" / "aggregator", "aggregator").peers == {"query": "[::1]:7100"}
+    assert Folder(tmp_path / "site" / "aggregator", "aggregator").listen == "[::1]:7101"
+
+
+def test_the_pods_meet_the_restricted_pod_security_standard(zonoveil, tmp_path):
+    """The controls are those of kubernetes.io/docs/concepts/security/pod-security-standards."""
+    zonoveil("init", "flight", "site")
+    documents = yaml.safe_load_all((tmp_path / "site" / "kubernetes.yaml").read_text())
+    pods = [d["spec"]["template"]["spec"] for d in documents if d["kind"] == "Deployment"]
+    assert pods
+    for pod in pods:
+        assert pod["securityContext"]["seccompProfile"] == {"type": "RuntimeDefault"}
+        assert pod["securityContext"]["runAsNonRoot"]
+        assert pod["securityContext"]["runAsUser"] != 0
+        for volume in pod["volumes"]:
+            assert volume.keys() <= {"name", "secret", "persistentVolumeClaim"}
+        for container in pod["containers"]:
+            assert container["securityContext"]["allowPrivilegeEscalation"] is False
+            assert container["securityContext"]["capabilities"] == {"drop": ["ALL"]}

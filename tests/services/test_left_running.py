@@ -104,7 +104,7 @@ def test_a_port_without_ranges_gets_a_hint(monkeypatch, caplog, text, hint):
     def has_hinted():
         os.write(device, text)
         listening.wait(0.05)
-        return caplog.text
+        return "no range from" in caplog.text
 
     eventually(has_hinted, pause=0)
     stopping.set()

@@ -6,7 +6,9 @@ import pytest
 from tests.scenes import PRESS, read_rows, still, write_room
 from zonoveil import Estimate
 from zonoveil.scenario.file import load_scenario
+from zonoveil_services.store.columns import CsvColumns
 from zonoveil_services.store.estimates import EstimateLog
+from zonoveil_services.store.reading import read_estimates
 
 QUICK = "--plain", "--in-process", "--steps=3"
 
@@ -100,3 +102,14 @@ def test_a_zones_summary_counts_steps_and_not_rows(zonoveil, tmp_path):
     room = write_room(tmp_path / "room", steps=54, tags=tags, zones=PRESS)
     output = zonoveil("run", room, "--plain", "--in-process", "--set=zones")[1]
     assert "maybe at 31.5 % of the steps; the truth was in it at 31.5 %" in output
+
+
+@pytest.mark.parametrize("start", [-5, 0, 1, 3333, 3334, 9_998, 29_997, 29_998])
+def test_rows_from_a_step_on_are_found_in_a_long_file(tmp_path, start):
+    columns = CsvColumns(["x"], {"target": {"tags": ["a", "b"]}})
+    rows = [(step, tag) for step in range(0, 30_000, 3) for tag in "ab"]
+    lines = [f"{step},{step},lost,,,,0,{tag}\n" for step, tag in rows]
+    path = tmp_path / "estimates.csv"
+    path.write_text("".join([columns.header, *lines, "30000,300"]))
+    found = read_estimates(path, columns, start, start + 10)
+    assert [(e.step, e.tag) for e in found] == [r for r in rows if start <= r[0] < start + 10]

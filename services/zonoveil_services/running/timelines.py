@@ -204,8 +204,6 @@ class DeviceTimeline(_InputTimeline):
         now = self._now()
         if now is None:
             return None
-        if not self._is_certain:
-            return self._newest
         return now - _GRACE
 
     def present_at(self, seconds: float) -> float:

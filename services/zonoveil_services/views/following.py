@@ -119,6 +119,8 @@ def _received(
 ) -> ReceivedStep:
     first = estimates[0]
     age = math.inf
+    if ages.is_recent_date(first.time_s):
+        age = 0.0  # the step's own time tells
     present_at = None
     if first.HasField("age_s"):
         age = first.age_s
