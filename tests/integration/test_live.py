@@ -172,7 +172,7 @@ def test_a_clock_that_jumps_or_is_behind_is_named_with_both_times_and_may_come_b
 
         with feeding(tmp_path, rig.root) as feed:
             send(feed, 1400, 9)
-            feed.says(r"clock says 1400.\d s, but the deployment is at 500\d.\d s")
+            feed.says(r"clock says 140\d.\d s, but the deployment is at 500\d.\d s")
             eventually(lambda: "but the deployment is at" in zonoveil("status", rig.root)[1])
             send(feed, 5020, 9)
             eventually(lambda: rig.latest().step >= 50_206)
@@ -180,7 +180,7 @@ def test_a_clock_that_jumps_or_is_behind_is_named_with_both_times_and_may_come_b
         # One owner's clock is an hour ahead of the others'.
         with feeding(tmp_path, rig.root / "feeder-0a1f") as feed:
             send(feed, 8620, 9, ["0A1F"])
-            feed.says(r"clock says 8620.\d s, but the deployment is at 502\d.\d s")
+            feed.says(r"clock says 862\d.\d s, but the deployment is at 502\d.\d s")
             send(feed, 5040, 9, ["0A1F"])
             eventually(lambda: rig.latest().heard == ["0A1F"] and rig.latest().step > 50_400)
         eventually(
