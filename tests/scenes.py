@@ -8,11 +8,11 @@ from pathlib import Path
 import numpy as np
 
 from zonoveil.crypto.plain import NoEncryption
-from zonoveil.logs.text import Notes
+from zonoveil.logs.text.lines import Notes
 from zonoveil.roles.ensemble import Ensemble, Observer
 from zonoveil.scenario.file import load_scenario
-from zonoveil_services.network.folder import Options
-from zonoveil_services.running.plan import Plan
+from zonoveil_services.config.entity import Options
+from zonoveil_services.launching.plan import Plan
 
 REPOSITORY = Path(__file__).parents[1]
 FLIGHT, HIGHWAY = (REPOSITORY / "data" / name for name in ("flight", "highway"))

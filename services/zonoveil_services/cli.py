@@ -9,8 +9,8 @@ from importlib.metadata import version
 from typing import NoReturn
 
 from zonoveil.errors import InputError
+from zonoveil_services.config.roster import SERVERS
 from zonoveil_services.errors import Failure
-from zonoveil_services.network.roster import SERVERS
 
 # Each command's function, as module.name under commands/. `name_flags` beside it adds its flags.
 COMMANDS = {

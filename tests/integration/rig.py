@@ -5,14 +5,14 @@ import time
 from contextlib import ExitStack, contextmanager
 
 from tests.scenes import plan_of, read_rows
+from zonoveil_services.config.entity import Folder, Options
+from zonoveil_services.config.roster import roster
 from zonoveil_services.deployment.folders import write_folders
+from zonoveil_services.feeding.feeder import Feeder
+from zonoveil_services.feeding.replay import replay
+from zonoveil_services.launching.processes import Processes
 from zonoveil_services.network import tls, wire
-from zonoveil_services.network.folder import Folder, Options
 from zonoveil_services.network.link import Link
-from zonoveil_services.network.roster import roster
-from zonoveil_services.running.feeder import Feeder
-from zonoveil_services.running.processes import Processes
-from zonoveil_services.running.replay import replay
 from zonoveil_services.v1 import zonoveil_pb2 as pb
 from zonoveil_services.v1 import zonoveil_pb2_grpc as rpc
 

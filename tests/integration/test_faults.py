@@ -23,8 +23,8 @@ from zonoveil.crypto.shuffle import Shuffle
 from zonoveil.roles.keys import codec_for
 from zonoveil.roles.sensor import Sensor, sealed
 from zonoveil.variants.choice import variant_for
+from zonoveil_services.config.entity import Folder
 from zonoveil_services.network import wire
-from zonoveil_services.network.folder import Folder
 from zonoveil_services.v1 import zonoveil_pb2 as pb
 
 

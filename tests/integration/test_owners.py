@@ -12,7 +12,7 @@ from tests.integration.command import Command
 from tests.integration.hall import ANCHORS, AT_DOOR, Driver, metres, write_hall
 from tests.integration.rig import Rig, eventually
 from tests.scenes import still
-from zonoveil_services.network.folder import Folder
+from zonoveil_services.config.entity import Folder
 from zonoveil_services.network.link import Link
 from zonoveil_services.v1 import zonoveil_pb2 as pb
 

@@ -1,10 +1,10 @@
 import pytest
 
 from zonoveil import InputError
-from zonoveil.logs.columns import Hints
-from zonoveil.logs.points import read_anchors, read_truth
-from zonoveil.logs.tags import Tags
-from zonoveil.logs.text import Notes
+from zonoveil.logs.readers.points import read_anchors, read_truth
+from zonoveil.logs.readers.tags import Tags
+from zonoveil.logs.text.headings import Hints
+from zonoveil.logs.text.lines import Notes
 
 
 @pytest.mark.parametrize(

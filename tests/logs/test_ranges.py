@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from zonoveil import InputError, RangeModel
-from zonoveil.logs.columns import Hints
 from zonoveil.logs.recording import read_ranges
-from zonoveil.logs.text import Notes
+from zonoveil.logs.text.headings import Hints
+from zonoveil.logs.text.lines import Notes
 
 ROWS = [(k / 8, name, 2.125 + k / 4 + (name == "B1")) for k in range(8) for name in ("Ä0", "B1")]
 EPOCH = 1_732_085_150

@@ -7,7 +7,7 @@ import pytest
 from tests.release.contract import facts
 from tests.scenes import RELEASES
 from zonoveil_services.cli import COMMANDS, parser
-from zonoveil_services.network.folder import Folder
+from zonoveil_services.config.entity import Folder
 
 
 @pytest.fixture(params=RELEASES)

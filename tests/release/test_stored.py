@@ -5,10 +5,10 @@ import shutil
 
 from tests.integration.rig import eventually
 from tests.scenes import FORMAT_1, FORMAT_1_ZONES, circle, holds_the_circle, play, read_rows
+from zonoveil_services.config.entity import Folder
 from zonoveil_services.entities.key_file import load_or_make_key
 from zonoveil_services.entities.query import QueryService
-from zonoveil_services.network.folder import Folder
-from zonoveil_services.running.processes import Processes
+from zonoveil_services.launching.processes import Processes
 
 
 def test_a_scenario_of_format_1_plays():

@@ -9,10 +9,10 @@ import yaml
 
 from tests.scenes import CORNERS, PRESS, REPOSITORY, SIX, TRIANGLE, circle, read_rows, write_room
 from zonoveil import Estimate, InputError
-from zonoveil.logs.text import Notes
+from zonoveil.logs.text.lines import Notes
 from zonoveil.scenario.file import load_scenario
+from zonoveil_services.config.entity import Folder
 from zonoveil_services.entities.key_file import load_or_make_key
-from zonoveil_services.network.folder import Folder
 from zonoveil_services.store.estimates import EstimateLog
 
 AWKWARD = {"A 1": (0, 0), "a-1": (10, 0), "$(x): '${HOME}' ../": (5, 8)}

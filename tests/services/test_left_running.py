@@ -11,14 +11,14 @@ import pytest
 
 from tests.integration.device import ANCHORS, les
 from tests.integration.rig import eventually
-from zonoveil.logs.columns import Hints
-from zonoveil.logs.formats.sweep import Range, Sweep
-from zonoveil.logs.text import Notes
+from zonoveil.logs.record import Range, Sweep
+from zonoveil.logs.text.headings import Hints
+from zonoveil.logs.text.lines import Notes
 from zonoveil_services.entities.backlog import Backlog
-from zonoveil_services.running.gaps import Heard
-from zonoveil_services.running.listening import Listening
-from zonoveil_services.running.ports import Port
-from zonoveil_services.running.timelines import WallTimeline
+from zonoveil_services.feeding.gaps import Heard
+from zonoveil_services.feeding.listening import Listening
+from zonoveil_services.feeding.ports import Port
+from zonoveil_services.feeding.timelines import WallTimeline
 
 
 @pytest.fixture
@@ -30,7 +30,7 @@ def clock(monkeypatch):
         time=lambda: now.steady + now.offset,
         CLOCK_MONOTONIC=0,
     )
-    for module in ("entities.backlog", "running.clocks", "running.timelines"):
+    for module in ("entities.backlog", "feeding.clocks", "feeding.timelines"):
         monkeypatch.setattr(f"zonoveil_services.{module}.time", fake)
     return now
 
@@ -96,7 +96,7 @@ def test_stamps_do_not_follow_a_jump_of_this_machines_clock(clock):
     ],
 )
 def test_a_port_without_ranges_gets_a_hint(monkeypatch, caplog, text, hint):
-    monkeypatch.setattr("zonoveil_services.running.listening._PATIENCE", 0.5)
+    monkeypatch.setattr("zonoveil_services.feeding.listening._PATIENCE", 0.5)
     (device, port), stopping = pty.openpty(), threading.Event()
     listening = Listening(Port(os.ttyname(port), 9600), ANCHORS, Hints(), Notes())
     listening.start(stopping)

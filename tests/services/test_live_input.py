@@ -14,13 +14,13 @@ from tests.integration.device import ANCHORS, Dwm1001, les
 from tests.integration.rig import eventually
 from tests.scenes import still
 from zonoveil.errors import InputError
-from zonoveil.logs.columns import Hints
-from zonoveil.logs.formats.sweep import Range, Sweep
-from zonoveil.logs.text import Notes
-from zonoveil_services.running.gaps import Heard
-from zonoveil_services.running.listening import Listening
-from zonoveil_services.running.ports import Port
-from zonoveil_services.running.timelines import DeviceTimeline, RecordingTimeline, WallTimeline
+from zonoveil.logs.record import Range, Sweep
+from zonoveil.logs.text.headings import Hints
+from zonoveil.logs.text.lines import Notes
+from zonoveil_services.feeding.gaps import Heard
+from zonoveil_services.feeding.listening import Listening
+from zonoveil_services.feeding.ports import Port
+from zonoveil_services.feeding.timelines import DeviceTimeline, RecordingTimeline, WallTimeline
 
 NOW = 1.7e9
 
@@ -72,9 +72,9 @@ def test_a_second_program_is_told_that_the_port_is_busy(terminal):
 
 
 def test_a_sleeping_device_is_started_and_started_again_after_a_reset(tmp_path, monkeypatch):
-    monkeypatch.setattr("zonoveil_services.running.starter._QUIET", 0.5)
-    monkeypatch.setattr("zonoveil_services.running.starter._FIRST_WAIT", 0.3)
-    monkeypatch.setattr("zonoveil_services.running.starter._MAX_WAIT", 60)
+    monkeypatch.setattr("zonoveil_services.feeding.starter._QUIET", 0.5)
+    monkeypatch.setattr("zonoveil_services.feeding.starter._FIRST_WAIT", 0.3)
+    monkeypatch.setattr("zonoveil_services.feeding.starter._MAX_WAIT", 60)
     device = Dwm1001(tmp_path / "tty", still(3, 2))
     device.asleep = True
     with listening_to(device.path, commands=["les"]) as listening:
@@ -127,7 +127,7 @@ def test_a_line_with_bytes_lost_is_counted_and_is_a_gap(terminal):
 
 @pytest.mark.parametrize("tag", [b"7D00", b"C0DE"], ids=["unknown id", "another anchor's id"])
 def test_an_anchors_own_output_gets_a_hint_at_the_flag(terminal, monkeypatch, caplog, tag):
-    monkeypatch.setattr("zonoveil_services.running.listening._PATIENCE", 0.5)
+    monkeypatch.setattr("zonoveil_services.feeding.listening._PATIENCE", 0.5)
     with listening_to(terminal.path, ours=["0A1F"]) as listening:
 
         def has_hinted():
@@ -158,7 +158,7 @@ def clock(monkeypatch):
     fake = SimpleNamespace(
         clock_gettime=lambda _: now.steady, time=lambda: NOW + now.steady, CLOCK_MONOTONIC=0
     )
-    for module in ("running.clocks", "running.timelines", "network.ages"):
+    for module in ("feeding.clocks", "feeding.timelines", "network.ages"):
         monkeypatch.setattr(f"zonoveil_services.{module}.time", fake)
     return now
 

@@ -19,7 +19,7 @@ from tests.scenes import (
     write_room,
 )
 from zonoveil.scenario.file import load_scenario
-from zonoveil_services.network.folder import Options, shared_settings
+from zonoveil_services.config.entity import Options, shared_settings
 
 QUICK = "--plain", "--in-process", "--out=run"
 CEILING = {name: (*at, 3) for name, at in CORNERS.items()}

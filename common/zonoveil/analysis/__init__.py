@@ -1,3 +1,1 @@
-"""Questions about a scenario: how a run scored, what to promise, and who learns what. Internal."""
-
-__all__: list[str] = []
+"""Questions about a run: how it scored, what went wrong, and who learns what. Internal."""

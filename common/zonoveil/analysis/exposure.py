@@ -19,7 +19,7 @@ from zonoveil.models.clock import step_of
 from zonoveil.roles.ensemble import Ensemble
 from zonoveil.roles.messages import Prior
 from zonoveil.variants.choice import variant_for
-from zonoveil.variants.linear_constrained import LinearConstrained
+from zonoveil.variants.linear.constrained import LinearConstrained
 from zonoveil.variants.parts import Parts, as_constrained, split
 from zonoveil.variants.recursive import Recursive
 from zonoveil.variants.setup import Setup

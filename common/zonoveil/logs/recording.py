@@ -11,15 +11,15 @@ from numpy.typing import ArrayLike, NDArray
 
 from zonoveil.arrays import Matrix, Vector
 from zonoveil.errors import InputError
-from zonoveil.logs.columns import Hints, from_text, match_anchor, match_name
-from zonoveil.logs.files import table_lines
+from zonoveil.logs.containers.files import table_lines
 from zonoveil.logs.positions import CarriedPositions, Position
-from zonoveil.logs.ranges import RangeLog
-from zonoveil.logs.restarts import check_clock
-from zonoveil.logs.table import Table
-from zonoveil.logs.tags import Tags
-from zonoveil.logs.text import Notes
-from zonoveil.logs.times import time_reader
+from zonoveil.logs.readers.ranges import RangeLog
+from zonoveil.logs.readers.restarts import check_clock
+from zonoveil.logs.readers.tags import Tags
+from zonoveil.logs.text.headings import Hints, from_text, match_anchor, match_name
+from zonoveil.logs.text.lines import Notes
+from zonoveil.logs.text.table import Table
+from zonoveil.logs.text.times import time_reader
 from zonoveil.models import LinearPlant, RangeModel, limits
 from zonoveil.models.clock import step_of, time_of
 from zonoveil.models.ranges import UNTAGGED

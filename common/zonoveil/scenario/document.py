@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from zonoveil.errors import InputError
-from zonoveil.logs.text import Notes, read_lines
+from zonoveil.logs.text.lines import Notes, read_lines
 
 LARGEST_DOCUMENT = 8 * 2**20
 

@@ -5,11 +5,11 @@ from pathlib import Path
 from typing import Any
 
 from zonoveil.errors import InputError
-from zonoveil.logs.columns import Hints, match_name
-from zonoveil.logs.points import read_anchors, read_tracks, read_truth
+from zonoveil.logs.readers.points import read_anchors, read_tracks, read_truth
+from zonoveil.logs.readers.tags import Tags
 from zonoveil.logs.recording import Recording, drop_impossible, read_linear, read_ranges
-from zonoveil.logs.tags import Tags
-from zonoveil.logs.text import Notes
+from zonoveil.logs.text.headings import Hints, match_name
+from zonoveil.logs.text.lines import Notes
 from zonoveil.logs.truth import Truths
 from zonoveil.models import LinearInput, LinearPlant, LinearSensor, RangeModel
 from zonoveil.roles.columns import Columns

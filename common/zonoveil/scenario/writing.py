@@ -7,8 +7,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from zonoveil.logs.columns import as_text
 from zonoveil.logs.recording import Recording
+from zonoveil.logs.text.headings import as_text
 from zonoveil.logs.truth import Truths
 from zonoveil.models import LinearPlant, RangeModel
 from zonoveil.models.ranges import UNTAGGED

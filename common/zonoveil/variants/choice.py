@@ -5,13 +5,13 @@ from typing import Any
 
 from zonoveil.errors import InputError
 from zonoveil.models import LinearPlant, RangeModel
-from zonoveil.variants.linear import LinearZonotope
-from zonoveil.variants.linear_box import LinearBox
-from zonoveil.variants.linear_constrained import LinearConstrained
-from zonoveil.variants.ranges_box import RangeBox
-from zonoveil.variants.ranges_constrained import RangeConstrained
-from zonoveil.variants.ranges_zones import RangeZones
-from zonoveil.variants.ranges_zonotope import RangeZonotope
+from zonoveil.variants.linear.box import LinearBox
+from zonoveil.variants.linear.constrained import LinearConstrained
+from zonoveil.variants.linear.shared import LinearZonotope
+from zonoveil.variants.ranges.box import RangeBox
+from zonoveil.variants.ranges.constrained import RangeConstrained
+from zonoveil.variants.ranges.zones import RangeZones
+from zonoveil.variants.ranges.zonotope import RangeZonotope
 from zonoveil.variants.recursive import Recursive
 from zonoveil.variants.setup import Setup
 from zonoveil.variants.variant import Variant

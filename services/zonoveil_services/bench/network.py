@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from zonoveil_services.bench.steps import flight
-from zonoveil_services.network.folder import Options
-from zonoveil_services.running.launcher import Launcher, Listener
-from zonoveil_services.running.plan import Costs, Plan
+from zonoveil_services.config.entity import Options
+from zonoveil_services.launching.launcher import Launcher, Listener
+from zonoveil_services.launching.plan import Costs, Plan
 from zonoveil_services.views.wording import by_role
 
 SOAK_SECONDS = 1342  # ten times the paper's recording

@@ -12,17 +12,17 @@ import numpy as np
 
 from zonoveil.crypto.cipher import Key
 from zonoveil.crypto.paillier import PaillierKey
-from zonoveil.logs.text import Notes
+from zonoveil.logs.text.lines import Notes
 from zonoveil.roles.ensemble import Ensemble, Message
 from zonoveil.roles.keys import SAFE_BITS
 from zonoveil.scenario.file import load_scenario
 from zonoveil.scenario.simulate import write_flight
 from zonoveil.scenario.writing import write_readings
 from zonoveil_services.bench.baseline import ValueByValue
+from zonoveil_services.config.entity import Options
+from zonoveil_services.launching.in_process import Meter
+from zonoveil_services.launching.plan import Plan
 from zonoveil_services.network import wire
-from zonoveil_services.network.folder import Options
-from zonoveil_services.running.in_process import Meter
-from zonoveil_services.running.plan import Plan
 from zonoveil_services.views.wording import by_role
 
 VARIANTS = (*product((1, 2), ("zonotope", "constrained")), (1, "box"), (1, "zones"))

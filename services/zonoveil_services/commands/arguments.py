@@ -9,10 +9,10 @@ from collections.abc import Callable, Sequence
 from functools import partial
 
 from zonoveil.errors import InputError
-from zonoveil.logs.columns import LENGTHS, TIMES, Hints, match_name
+from zonoveil.logs.text.headings import LENGTHS, TIMES, Hints, match_name
 from zonoveil.roles.keys import SAFE_BITS
 from zonoveil.variants.choice import SETS
-from zonoveil_services.network.folder import Options
+from zonoveil_services.config.entity import Options
 from zonoveil_services.network.server import stop_on_signals
 
 SCENARIO = "a TOML file, a folder with a scenario.toml, or a name"

@@ -8,14 +8,14 @@ from dataclasses import replace
 from zonoveil.analysis.disclosure import what_zones_show, who_learns_what
 from zonoveil.analysis.exposure import Exposure
 from zonoveil.errors import InputError
-from zonoveil.logs.text import Notes
+from zonoveil.logs.text.lines import Notes
 from zonoveil.models import RangeModel
 from zonoveil.scenario.file import Scenario, load_scenario
 from zonoveil.scenario.locate import locate
 from zonoveil.variants.choice import variant_for
 from zonoveil_services.commands.arguments import SCENARIO, positive, variant_flags
-from zonoveil_services.network.folder import Options
-from zonoveil_services.running.plan import Plan
+from zonoveil_services.config.entity import Options
+from zonoveil_services.launching.plan import Plan
 from zonoveil_services.views.wording import columns
 
 _LEGEND = """\

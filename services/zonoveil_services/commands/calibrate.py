@@ -9,16 +9,16 @@ from typing import Any
 
 from tqdm import tqdm
 
-from zonoveil.analysis import calibration
-from zonoveil.analysis.fitting import Fit
 from zonoveil.analysis.scores import Scores
 from zonoveil.errors import InputError
-from zonoveil.logs.text import Notes
+from zonoveil.logs.text.lines import Notes
 from zonoveil.models import RangeModel
 from zonoveil.roles import Estimate
 from zonoveil.scenario.file import Scenario, load_scenario
 from zonoveil.scenario.locate import locate
 from zonoveil.scenario.writing import scenario_text
+from zonoveil.site import calibration
+from zonoveil.site.fitting import Fit
 from zonoveil_services.commands.arguments import SCENARIO
 from zonoveil_services.views.wording import columns
 

@@ -6,14 +6,14 @@ from itertools import count
 from pathlib import Path
 
 from zonoveil.analysis.hints import geometry_note
-from zonoveil.analysis.misreading import misreading
 from zonoveil.errors import InputError
-from zonoveil.logs.columns import LENGTHS, Hints
-from zonoveil.logs.numbers import number
-from zonoveil.logs.points import read_anchors
-from zonoveil.logs.text import Notes
-from zonoveil.scenario import importing
+from zonoveil.logs.readers.points import read_anchors
+from zonoveil.logs.text.headings import LENGTHS, Hints
+from zonoveil.logs.text.lines import Notes
+from zonoveil.logs.text.numbers import number
 from zonoveil.scenario.locate import RECORDED, download_folder
+from zonoveil.site import importing
+from zonoveil.site.misreading import misreading
 from zonoveil_services.commands.arguments import (
     hints_of,
     log_flags,
@@ -23,9 +23,9 @@ from zonoveil_services.commands.arguments import (
 )
 from zonoveil_services.commands.live_input import USUAL_BAUD, port_flags, source_of
 from zonoveil_services.download import SOURCE, download
+from zonoveil_services.feeding.listening import Listening
+from zonoveil_services.feeding.recorder import record
 from zonoveil_services.files import require_empty
-from zonoveil_services.running.listening import Listening
-from zonoveil_services.running.recorder import record
 
 
 def data_flags(command: ArgumentParser) -> None:

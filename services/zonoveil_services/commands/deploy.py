@@ -10,13 +10,13 @@ from zonoveil.scenario.file import Scenario, load_scenario
 from zonoveil.scenario.locate import locate
 from zonoveil.variants.choice import variant_for
 from zonoveil_services.commands.arguments import SCENARIO, options_of, variant_flags
+from zonoveil_services.config.addresses import CONTAINER_PORT
+from zonoveil_services.config.entity import Options
+from zonoveil_services.config.roster import SERVERS
 from zonoveil_services.deployment import demo
 from zonoveil_services.deployment.init import write_container_files, write_entities
 from zonoveil_services.deployment.update import folders_in, update
 from zonoveil_services.files import require_empty
-from zonoveil_services.network.folder import Options
-from zonoveil_services.network.roster import SERVERS
-from zonoveil_services.network.tls import CONTAINER_PORT
 
 
 def init_flags(command: ArgumentParser) -> None:

@@ -5,13 +5,13 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from zonoveil.errors import InputError
-from zonoveil.logs.text import Notes
+from zonoveil.logs.text.lines import Notes
 from zonoveil.models import RangeModel
 from zonoveil.scenario.file import Scenario
 from zonoveil_services.commands.arguments import hints_of, positive
-from zonoveil_services.running.listening import Listening
-from zonoveil_services.running.ports import Port
-from zonoveil_services.running.sources import Source
+from zonoveil_services.feeding.listening import Listening
+from zonoveil_services.feeding.ports import Port
+from zonoveil_services.feeding.sources import Source
 
 USUAL_BAUD = 115200
 

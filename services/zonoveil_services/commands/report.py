@@ -7,7 +7,7 @@ from pathlib import Path
 
 from zonoveil.errors import InputError
 from zonoveil_services.commands.arguments import chosen_tags
-from zonoveil_services.running.summary import read_run
+from zonoveil_services.launching.summary import read_run
 from zonoveil_services.store.run_folder import Run
 
 

@@ -10,8 +10,8 @@ from typing import Any
 from tqdm import tqdm
 
 from zonoveil.errors import InputError
-from zonoveil.logs.columns import Hints
-from zonoveil.logs.text import Notes
+from zonoveil.logs.text.headings import Hints
+from zonoveil.logs.text.lines import Notes
 from zonoveil.logs.truth import Truths
 from zonoveil.scenario.file import Scenario, load_scenario
 from zonoveil.scenario.locate import locate
@@ -27,13 +27,13 @@ from zonoveil_services.commands.arguments import (
 )
 from zonoveil_services.commands.live_input import listen_for, port_flags
 from zonoveil_services.commands.report import save_report
+from zonoveil_services.config.entity import Folder
 from zonoveil_services.errors import Failure
-from zonoveil_services.network.folder import Folder
-from zonoveil_services.running.in_process import InProcess
-from zonoveil_services.running.launcher import Launch, Launcher, Listener, LiveLauncher
-from zonoveil_services.running.listening import Listening
-from zonoveil_services.running.plan import Job, Plan
-from zonoveil_services.running.summary import write_summary
+from zonoveil_services.feeding.listening import Listening
+from zonoveil_services.launching.in_process import InProcess
+from zonoveil_services.launching.launcher import Launch, Launcher, Listener, LiveLauncher
+from zonoveil_services.launching.plan import Job, Plan
+from zonoveil_services.launching.summary import write_summary
 from zonoveil_services.store.run_folder import REPORT, Run, claim
 from zonoveil_services.views.page import LivePage
 from zonoveil_services.views.wording import columns, facts, tag_rows

@@ -4,11 +4,11 @@ from argparse import SUPPRESS, ArgumentParser, Namespace
 from pathlib import Path
 
 from zonoveil_services.commands.arguments import start_log
+from zonoveil_services.config.entity import Folder
 from zonoveil_services.entities.aggregator import AggregatorService
 from zonoveil_services.entities.manager import ManagerService
 from zonoveil_services.entities.query import QueryService
 from zonoveil_services.entities.sensor import SensorService
-from zonoveil_services.network.folder import Folder
 from zonoveil_services.network.server import Service, log
 from zonoveil_services.network.validity import read_validity
 

@@ -9,16 +9,16 @@ from pathlib import Path
 
 from zonoveil.errors import InputError
 from zonoveil.logs.recording import Batch, Recording
-from zonoveil.logs.text import Notes
+from zonoveil.logs.text.lines import Notes
 from zonoveil_services.commands.arguments import log_flags, positive, start_log, until_signal
 from zonoveil_services.commands.live_input import listen_for, port_flags
+from zonoveil_services.config.entity import Folder
 from zonoveil_services.errors import Failure
+from zonoveil_services.feeding.feeder import Feeder
+from zonoveil_services.feeding.live import LiveFeed
+from zonoveil_services.feeding.replay import replay
 from zonoveil_services.network import tls
-from zonoveil_services.network.folder import Folder
 from zonoveil_services.network.server import log
-from zonoveil_services.running.feeder import Feeder
-from zonoveil_services.running.live import LiveFeed
-from zonoveil_services.running.replay import replay
 
 _START_PATIENCE = 60.0
 _FEEDERS = "feeders' folders, or a folder that holds them"

@@ -8,10 +8,10 @@ from dataclasses import asdict
 from pathlib import Path
 
 from zonoveil.models.clock import time_of
+from zonoveil_services.config.entity import Folder, role_in, viewer_folder
 from zonoveil_services.errors import Failure
-from zonoveil_services.network.folder import Folder, role_in, viewer_folder
+from zonoveil_services.feeding.clocks import moment
 from zonoveil_services.network.link import Link
-from zonoveil_services.running.clocks import moment
 from zonoveil_services.views.health import Health, check_health
 from zonoveil_services.views.wording import columns
 

@@ -10,11 +10,11 @@ from dataclasses import replace
 from pathlib import Path
 
 from zonoveil.errors import InputError
-from zonoveil.logs.text import Notes
+from zonoveil.logs.text.lines import Notes
 from zonoveil_services.commands.arguments import chosen_tags, positive, start_log, until_signal
+from zonoveil_services.config.entity import Folder, viewer_folder
 from zonoveil_services.errors import Failure, Stopped
 from zonoveil_services.network import wire
-from zonoveil_services.network.folder import Folder, viewer_folder
 from zonoveil_services.network.link import Link
 from zonoveil_services.network.server import log
 from zonoveil_services.network.watch import Watch

@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
+from zonoveil_services.config.roster import Entity
 from zonoveil_services.deployment.containers import MOUNT, PAGE_PORT, command, probe
-from zonoveil_services.network.roster import Entity
 
 IMAGE = "${ZONOVEIL_IMAGE:-zonoveil}"
 _AUTOMATIC_NETWORKS = 24  # Docker's default address pools run out at about 30

@@ -4,7 +4,7 @@ from typing import Any
 
 import yaml
 
-from zonoveil_services.network.roster import Entity
+from zonoveil_services.config.roster import Entity
 
 MOUNT = "/entity"
 PAGE_PORT = 8080

@@ -11,14 +11,14 @@ from typing import Any
 from zonoveil.errors import InputError
 from zonoveil.scenario.file import load_scenario
 from zonoveil.scenario.locate import SIMULATED, WORKSHOP, locate
+from zonoveil_services.config.entity import Folder, Options, differences, shared_settings
+from zonoveil_services.config.files import SETTINGS
+from zonoveil_services.config.roster import Entity, roster
 from zonoveil_services.deployment.compose import IMAGE, compose
 from zonoveil_services.deployment.containers import as_yaml
 from zonoveil_services.deployment.folders import IMAGE_USER
 from zonoveil_services.deployment.init import write_entities
 from zonoveil_services.deployment.kubernetes import MANIFESTS, manifests
-from zonoveil_services.network import tls
-from zonoveil_services.network.folder import Folder, Options, differences, shared_settings
-from zonoveil_services.network.roster import Entity, roster
 
 _COMMENT = "The output of `zonoveil init`'s generators: `make deploy-files` rewrites it."
 _FILES = {1: "docker-compose.yml", 2: "docker-compose.protocol2.yml"}
@@ -29,7 +29,7 @@ def set_up(root: Path, options: Options) -> str:
     scenario = load_scenario(locate(WORKSHOP if options.set == "zones" else None))
     if roster(options.setup(scenario)).keys() != _entities(options.protocol).keys():
         raise InputError.at(scenario.path, None, "has other sensors. Use `zonoveil init` for it.")
-    if not (root / "viewer" / tls.SETTINGS).exists():
+    if not (root / "viewer" / SETTINGS).exists():
         write_entities(root, scenario, options, {})
     earlier = Folder(root / "viewer", "viewer")
     options = replace(options, shuffle=earlier.options.shuffle)

@@ -16,11 +16,19 @@ from zonoveil.models import RangeModel
 from zonoveil.roles.keys import shuffle_for
 from zonoveil.scenario.file import Scenario
 from zonoveil.scenario.writing import write_readings, write_truth
+from zonoveil_services.config.entity import FORMAT, Options
+from zonoveil_services.config.files import (
+    AUTHORITY,
+    CERTIFICATE,
+    PRIVATE_KEY,
+    READINGS,
+    SETTINGS,
+    SHUFFLE,
+    TRUTH,
+)
+from zonoveil_services.config.roster import SERVERS, Entity, roster
 from zonoveil_services.deployment.certificates import Authority
 from zonoveil_services.files import write_secret
-from zonoveil_services.network import tls
-from zonoveil_services.network.folder import FORMAT, READINGS, SHUFFLE, TRUTH, Options
-from zonoveil_services.network.roster import SERVERS, Entity, roster
 
 IMAGE_USER = 10001  # as in deploy/Dockerfile
 _LOOPBACK = ("127.", "localhost:", "[::1]:")
@@ -43,9 +51,9 @@ def write_folders(
         folder.mkdir(parents=True, exist_ok=True)
         folder.chmod(0o700)
         certificate, key = authority.issue(entity.id)
-        write_secret(folder / tls.PRIVATE_KEY, key)
-        (folder / tls.CERTIFICATE).write_bytes(certificate)
-        (folder / tls.AUTHORITY).write_bytes(authority.certificate)
+        write_secret(folder / PRIVATE_KEY, key)
+        (folder / CERTIFICATE).write_bytes(certificate)
+        (folder / AUTHORITY).write_bytes(authority.certificate)
         if entity.role == "sensor" and shuffle:
             write_shuffle(folder, shuffle)
 
@@ -67,11 +75,11 @@ def write_settings(
     folder: Path, own: Mapping[str, Any], options: Options, scenario: Mapping[str, Any]
 ) -> None:
     """Write an entity's settings, whole or not at all. Its id and addresses are in `own`."""
-    draft = folder / f".{tls.SETTINGS}"
+    draft = folder / f".{SETTINGS}"
     draft.write_text(
         tomli_w.dumps({**own, "run": options.table(), "scenario": scenario}), encoding="utf-8"
     )
-    draft.replace(folder / tls.SETTINGS)
+    draft.replace(folder / SETTINGS)
 
 
 def write_share(

@@ -6,9 +6,12 @@ from pathlib import Path
 
 from zonoveil.errors import InputError
 from zonoveil.logs.recording import Recording
-from zonoveil.logs.text import Notes
+from zonoveil.logs.text.lines import Notes
 from zonoveil.models import LinearPlant
 from zonoveil.scenario.file import Scenario
+from zonoveil_services.config.addresses import CONTAINER_PORT, address_of
+from zonoveil_services.config.entity import Options
+from zonoveil_services.config.roster import SERVERS, Entity, roster
 from zonoveil_services.deployment.compose import compose
 from zonoveil_services.deployment.containers import as_yaml
 from zonoveil_services.deployment.folders import container_user, write_folders
@@ -18,9 +21,6 @@ from zonoveil_services.deployment.kubernetes import (
     manifests,
     namespace_of,
 )
-from zonoveil_services.network.folder import Options
-from zonoveil_services.network.roster import SERVERS, Entity, roster
-from zonoveil_services.network.tls import CONTAINER_PORT, address_of
 
 WRITTEN_BY = "Written by `zonoveil init`. See docs/deployment.md."
 KUSTOMIZATION = "kustomization.yaml"

@@ -5,11 +5,18 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from zonoveil_services.config.addresses import CONTAINER_PORT
+from zonoveil_services.config.files import (
+    AUTHORITY,
+    CERTIFICATE,
+    PRIVATE_KEY,
+    SETTINGS,
+    SHUFFLE,
+    TRUTH,
+)
+from zonoveil_services.config.roster import Entity, slug
 from zonoveil_services.deployment.containers import MOUNT, PAGE_PORT, command
 from zonoveil_services.deployment.folders import IMAGE_USER
-from zonoveil_services.network import tls
-from zonoveil_services.network.folder import SHUFFLE, TRUTH
-from zonoveil_services.network.roster import Entity, slug
 
 MANIFESTS = "kubernetes.yaml"
 _LABEL = "zonoveil/entity"
@@ -18,7 +25,7 @@ _LARGEST_SECRET = 10**6  # bytes; Kubernetes allows 1 MiB
 
 def namespace_of(root: Path) -> str:
     """Name a deployment after its folder and its authority, so that no two share a name."""
-    digest = hashlib.sha256((root / "query" / tls.AUTHORITY).read_bytes()).hexdigest()[:6]
+    digest = hashlib.sha256((root / "query" / AUTHORITY).read_bytes()).hexdigest()[:6]
     return f"zonoveil-{slug(root.resolve().name) or 'site'}-{digest}"
 
 
@@ -69,13 +76,13 @@ def kustomization(root: Path, entities: Mapping[str, Entity]) -> dict[str, Any]:
 
 def _files(folder: Path) -> list[str]:
     """A truth that no secret can hold stays out. The viewer then does without."""
-    names = (tls.SETTINGS, tls.AUTHORITY, tls.CERTIFICATE, tls.PRIVATE_KEY, SHUFFLE, TRUTH)
+    names = (SETTINGS, AUTHORITY, CERTIFICATE, PRIVATE_KEY, SHUFFLE, TRUTH)
     sizes = {name: (folder / name).stat().st_size for name in names if (folder / name).exists()}
     return [name for name in sizes if name != TRUTH or sum(sizes.values()) < _LARGEST_SECRET]
 
 
 def _port(entity: Entity) -> int:
-    return PAGE_PORT if entity.role == "viewer" else tls.CONTAINER_PORT
+    return PAGE_PORT if entity.role == "viewer" else CONTAINER_PORT
 
 
 def _hosted(entities: Mapping[str, Entity]) -> list[Entity]:

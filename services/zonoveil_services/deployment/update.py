@@ -9,10 +9,13 @@ import yaml
 
 from zonoveil.crypto.shuffle import Shuffle
 from zonoveil.errors import InputError
-from zonoveil.logs.text import Notes
+from zonoveil.logs.text.lines import Notes
 from zonoveil.roles.keys import shuffle_for
 from zonoveil.scenario.document import Document
 from zonoveil.scenario.file import Scenario
+from zonoveil_services.config.entity import Folder, Options, differences, role_in
+from zonoveil_services.config.files import SETTINGS, SHUFFLE
+from zonoveil_services.config.roster import roster
 from zonoveil_services.deployment.containers import as_yaml
 from zonoveil_services.deployment.folders import (
     container_user,
@@ -22,16 +25,13 @@ from zonoveil_services.deployment.folders import (
 )
 from zonoveil_services.deployment.init import KUSTOMIZATION, WRITTEN_BY, with_first_step
 from zonoveil_services.deployment.kubernetes import kustomization
-from zonoveil_services.network import tls
-from zonoveil_services.network.folder import SHUFFLE, Folder, Options, differences, role_in
-from zonoveil_services.network.roster import roster
 from zonoveil_services.store import settings as stored_settings
 from zonoveil_services.store.estimates import InUse, can_continue, set_aside
 
 
 def folders_in(root: Path) -> list[Folder]:
     """Return the entities' folders that are there. An owner may have only their own."""
-    paths = sorted(path.parent for path in root.glob(f"*/{tls.SETTINGS}"))
+    paths = sorted(path.parent for path in root.glob(f"*/{SETTINGS}"))
     if not paths:
         raise InputError.at(root, None, "holds no entity's folder. Leave out --update to make one.")
     return [Folder(path, role_in(path) or "") for path in paths]
@@ -59,7 +59,7 @@ def update(root: Path, folders: list[Folder], scenario: Scenario, options: Optio
         if new_shuffle and folder.me.role == "sensor":
             (folder.path / SHUFFLE).unlink(missing_ok=True)  # from an earlier time with zones
             write_shuffle(folder.path, new_shuffle)
-        kept = Document(folder.path / tls.SETTINGS).data
+        kept = Document(folder.path / SETTINGS).data
         share = write_share(folder.path, folder.me, scenario, recording, truths)
         write_settings(folder.path, kept, options, scenario.public | share)
     if is_whole and (root / KUSTOMIZATION).exists():

@@ -11,11 +11,11 @@ from zonoveil.roles.aggregator import Aggregator, ciphertexts_in
 from zonoveil.roles.collector import OpenStep
 from zonoveil.roles.messages import Contribution, Prior, Report
 from zonoveil.variants.choice import variant_for
+from zonoveil_services.config.entity import Folder
 from zonoveil_services.entities.inbox import Inbox
 from zonoveil_services.entities.transcript import Transcript
 from zonoveil_services.network import wire
 from zonoveil_services.network.ages import Dated
-from zonoveil_services.network.folder import Folder
 from zonoveil_services.network.server import Context, Service, log
 from zonoveil_services.v1 import zonoveil_pb2 as pb
 from zonoveil_services.v1 import zonoveil_pb2_grpc as rpc

@@ -8,12 +8,12 @@ import grpc
 from zonoveil.errors import FarAhead, Malformed, Repeated, Stale
 from zonoveil.roles.manager import Manager
 from zonoveil.roles.messages import Report
+from zonoveil_services.config.entity import Folder
 from zonoveil_services.entities.inbox import Inbox
 from zonoveil_services.entities.unlisted import UnlistedEncrypter
 from zonoveil_services.errors import Stopped
 from zonoveil_services.network import wire
 from zonoveil_services.network.ages import Dated
-from zonoveil_services.network.folder import Folder
 from zonoveil_services.network.server import Context, Service, log
 from zonoveil_services.v1 import zonoveil_pb2 as pb
 from zonoveil_services.v1 import zonoveil_pb2_grpc as rpc

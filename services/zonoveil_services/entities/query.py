@@ -15,11 +15,11 @@ from zonoveil.crypto.plain import NoEncryption
 from zonoveil.errors import InputError, Malformed
 from zonoveil.roles import Estimate
 from zonoveil.roles.query import QueryNode
+from zonoveil_services.config.entity import Folder
 from zonoveil_services.entities.key_file import load_or_make_key
 from zonoveil_services.entities.tally import Arrival, Tally
 from zonoveil_services.entities.unlisted import UnlistedDecrypter
 from zonoveil_services.network import wire
-from zonoveil_services.network.folder import Folder
 from zonoveil_services.network.pulses import participants
 from zonoveil_services.network.server import Context, Service
 from zonoveil_services.store.estimates import EstimateLog

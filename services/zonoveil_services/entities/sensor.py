@@ -14,11 +14,11 @@ from zonoveil.roles.collector import check_step
 from zonoveil.roles.keys import codec_for
 from zonoveil.roles.messages import Report
 from zonoveil.roles.sensor import Sensor, sealed
+from zonoveil_services.config.entity import Folder
 from zonoveil_services.entities.backlog import BACKLOG, Backlog
 from zonoveil_services.entities.unlisted import UnlistedEncrypter
 from zonoveil_services.network import ages, wire
 from zonoveil_services.network.ages import Dated
-from zonoveil_services.network.folder import Folder
 from zonoveil_services.network.link import Link
 from zonoveil_services.network.server import Context, Service, log
 from zonoveil_services.v1 import zonoveil_pb2 as pb

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 
-from zonoveil_services.network.roster import SERVERS, Entity
+from zonoveil_services.config.roster import SERVERS, Entity
 
 _EVERYONE = (*SERVERS, "feeder", "viewer")
 

@@ -12,9 +12,10 @@ from zonoveil.crypto.cipher import Cipher
 from zonoveil.crypto.paillier import Paillier
 from zonoveil.crypto.plain import NoEncryption
 from zonoveil.errors import InputError, LimitError, Malformed, Mismatch
+from zonoveil_services.config.entity import Folder
+from zonoveil_services.config.files import SETTINGS
 from zonoveil_services.errors import Stopped
 from zonoveil_services.network import tls
-from zonoveil_services.network.folder import Folder
 from zonoveil_services.network.statuses import DIGEST_HEADER, ERROR_OF
 from zonoveil_services.network.validity import read_validity
 from zonoveil_services.v1 import zonoveil_pb2 as pb
@@ -53,7 +54,7 @@ class Link:
             welcome: pb.Welcome = self.call("Greet", self.greeting)
         except Mismatch as error:
             cause = f"the settings differ from a peer's: {error}."
-            raise InputError.at(self._folder.path / tls.SETTINGS, None, cause) from None
+            raise InputError.at(self._folder.path / SETTINGS, None, cause) from None
         return welcome.last_step if welcome.HasField("last_step") else None
 
     def settings_difference(self) -> str | None:

@@ -10,8 +10,8 @@ from collections.abc import Callable, Iterable
 from contextlib import closing, suppress
 from typing import NamedTuple
 
+from zonoveil_services.config.entity import Folder
 from zonoveil_services.errors import Stopped
-from zonoveil_services.network.folder import Folder
 from zonoveil_services.network.link import Link
 from zonoveil_services.v1 import zonoveil_pb2 as pb
 

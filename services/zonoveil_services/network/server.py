@@ -16,10 +16,10 @@ from grpc_health.v1 import health, health_pb2, health_pb2_grpc
 
 from zonoveil.errors import InputError, LimitError, Malformed, Mismatch, Refusal
 from zonoveil.models.clock import time_of
+from zonoveil_services.config.entity import Folder, differences
 from zonoveil_services.errors import Failure, Stopped
 from zonoveil_services.network import ages, tls, wire
 from zonoveil_services.network.access import objection
-from zonoveil_services.network.folder import Folder, differences
 from zonoveil_services.network.link import Link
 from zonoveil_services.network.pulses import Heartbeat, Pulses
 from zonoveil_services.network.statuses import DIGEST_HEADER, STATUS_OF

@@ -1,14 +1,13 @@
 """Mutual TLS from an entity's folder. It imports little, since a health probe runs it often."""
 
-import os
 from pathlib import Path
 
 import grpc
 from grpc_health.v1 import health_pb2, health_pb2_grpc
 
-SETTINGS, AUTHORITY, CERTIFICATE, PRIVATE_KEY = "entity.toml", "ca.pem", "cert.pem", "key.pem"
+from zonoveil_services.config.files import AUTHORITY, CERTIFICATE, PRIVATE_KEY
+
 LARGEST_MESSAGE = 16 * 2**20
-CONTAINER_PORT = 7100
 
 _OPTIONS = [
     ("grpc.max_receive_message_length", LARGEST_MESSAGE),
@@ -25,18 +24,6 @@ SERVER_OPTIONS = [
     ("grpc.so_reuseport", 0),  # else two servers would share a port silently
     ("grpc.http2.min_ping_interval_without_data_ms", 1000),
 ]
-
-
-def in_container() -> bool:
-    """Tell whether peers are found by name, on one port, as under Compose and Kubernetes."""
-    return bool(os.environ.get("ZONOVEIL_BY_NAME"))
-
-
-def address_of(host: str, port: int) -> str:
-    """Join a host and a port. An IPv6 address has colons of its own, and so needs brackets."""
-    if ":" in host and not host.startswith("["):
-        return f"[{host}]:{port}"
-    return f"{host}:{port}"
 
 
 def _files(folder: Path) -> list[bytes]:

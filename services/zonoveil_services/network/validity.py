@@ -4,7 +4,7 @@ from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import NamedTuple
 
-from zonoveil_services.network import tls
+from zonoveil_services.config.files import AUTHORITY, CERTIFICATE
 
 _NOTICE = timedelta(days=31)
 _REMEDY = "`zonoveil init` makes a deployment with new ones."
@@ -40,7 +40,7 @@ def read_validity(folder: Path) -> Validity:
 
     certificates = [
         x509.load_pem_x509_certificate((folder / name).read_bytes())
-        for name in (tls.CERTIFICATE, tls.AUTHORITY)
+        for name in (CERTIFICATE, AUTHORITY)
     ]
     return Validity(
         start=max(certificate.not_valid_before_utc for certificate in certificates),

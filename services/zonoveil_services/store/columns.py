@@ -7,7 +7,7 @@ from typing import Any, cast, get_args
 
 import numpy as np
 
-from zonoveil.logs.columns import as_text, from_text
+from zonoveil.logs.text.headings import as_text, from_text
 from zonoveil.roles import Estimate
 from zonoveil.roles.columns import Columns
 from zonoveil.roles.estimate import Output, Status, verdicts

@@ -15,7 +15,7 @@ import numpy as np
 from zonoveil.analysis.scores import Track, output_track, pooled, score_zones, tracks_of
 from zonoveil.arrays import Matrix
 from zonoveil.errors import InputError
-from zonoveil.logs.columns import from_text
+from zonoveil.logs.text.headings import from_text
 from zonoveil.logs.truth import Truth, Truths
 from zonoveil_services.store.columns import CsvColumns
 from zonoveil_services.store.estimates import ESTIMATES, OUTLINES

@@ -9,9 +9,10 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from zonoveil.errors import InputError, Refusal
+from zonoveil_services.config.entity import Folder
+from zonoveil_services.config.files import SETTINGS
 from zonoveil_services.errors import Stopped
-from zonoveil_services.network import ages, tls
-from zonoveil_services.network.folder import Folder
+from zonoveil_services.network import ages
 from zonoveil_services.network.link import Link
 from zonoveil_services.network.watch import Watch
 from zonoveil_services.v1 import zonoveil_pb2 as pb
@@ -53,7 +54,7 @@ class Follower:
     """
 
     def __init__(self, path: Path, receive: Callable[[ReceivedStep], None], history: int) -> None:
-        self._settings_file = path / tls.SETTINGS
+        self._settings_file = path / SETTINGS
         self._settings_version = self._version_on_disk()
         self.folder = Folder(path, "viewer")
         self.refusal: str | None = None

@@ -4,10 +4,10 @@ import math
 from dataclasses import dataclass, field
 from typing import Literal
 
-from zonoveil_services.network.folder import Folder
+from zonoveil_services.config.entity import Folder
+from zonoveil_services.config.roster import SERVERS
 from zonoveil_services.network.link import Link
 from zonoveil_services.network.pulses import ALIVE
-from zonoveil_services.network.roster import SERVERS
 from zonoveil_services.network.validity import read_validity
 from zonoveil_services.v1 import zonoveil_pb2 as pb
 from zonoveil_services.views.snapshot import default_stale_after, staleness

@@ -13,8 +13,8 @@ from urllib.parse import parse_qsl, urlsplit
 
 from zonoveil.errors import InputError
 from zonoveil.logs.truth import Truths
+from zonoveil_services.config.addresses import address_of
 from zonoveil_services.errors import Failure
-from zonoveil_services.network.tls import address_of
 from zonoveil_services.views.metrics import metrics
 from zonoveil_services.views.scene import LiveView
 

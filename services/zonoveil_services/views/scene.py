@@ -14,9 +14,9 @@ from zonoveil.arrays import Vector
 from zonoveil.logs.truth import Truths
 from zonoveil.models import LinearPlant, RangeModel
 from zonoveil.roles import Estimate
+from zonoveil_services.config.entity import Folder
 from zonoveil_services.errors import Stopped
 from zonoveil_services.network import wire
-from zonoveil_services.network.folder import Folder
 from zonoveil_services.network.link import Link
 from zonoveil_services.network.pulses import participants
 from zonoveil_services.v1 import zonoveil_pb2 as pb

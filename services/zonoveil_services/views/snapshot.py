@@ -7,7 +7,7 @@ from typing import Any
 
 from zonoveil.roles import Estimate
 from zonoveil.roles.estimate import Verdict, verdicts
-from zonoveil_services.network.folder import Folder
+from zonoveil_services.config.entity import Folder
 
 _STALE_AFTER = 2.5  # seconds, beyond two steps
 

@@ -11,8 +11,8 @@ from contextlib import closing
 from pathlib import Path
 
 from zonoveil.checks import positive_number
+from zonoveil_services.config.entity import Folder, viewer_folder
 from zonoveil_services.network import wire
-from zonoveil_services.network.folder import Folder, viewer_folder
 from zonoveil_services.views.following import Follower, ReceivedStep
 from zonoveil_services.views.snapshot import Snapshot, default_stale_after, make_snapshot
 

@@ -1,0 +1,1 @@
+"""Files that are no plain text: spreadsheets, JSON, YAML and ROS bags."""

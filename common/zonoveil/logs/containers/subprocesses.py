@@ -1,0 +1,77 @@
+"""Runs a reader in a process of its own, so that a file that unpacks without end harms nothing."""
+
+import os
+import pickle
+import re
+import resource
+import subprocess
+import sys
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
+from itertools import islice
+from pathlib import Path
+from typing import Any, TypeVar
+
+from zonoveil.errors import InputError
+from zonoveil.logs.text.lines import Notes
+
+MOST_MEMORY = 512 * 2**20  # bytes
+_MOST_GROWTH = 100  # of a file that is unpacked to disk
+
+T = TypeVar("T")
+
+
+def confined(
+    reader: Callable[..., Iterable[T]], kind: str, path: Path, notes: Notes, *arguments: Any
+) -> Iterator[T]:
+    """Yield what `reader(path, notes, *arguments)` does. `kind` names the file in an error."""
+    command = [sys.executable, "-P", "-m", __name__]
+    environment = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
+    pipe, quiet = subprocess.PIPE, subprocess.DEVNULL
+    with subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=quiet, env=environment) as child:
+        assert child.stdin and child.stdout
+        try:
+            pickle.dump((reader, kind, path, arguments), child.stdin)
+            child.stdin.close()
+            while isinstance(found := pickle.load(child.stdout), list):
+                yield from found
+        except (EOFError, pickle.UnpicklingError):
+            found = _too_large(path)  # a reader in Rust aborts when it runs out of memory
+        finally:
+            child.kill()
+    if isinstance(found, InputError):
+        raise found
+    notes.add(found)
+
+
+def _too_large(path: Path) -> InputError:
+    cause = f"unpacks to more than the limit ({MOST_MEMORY >> 20} MiB at once), or is corrupt."
+    return InputError.at(path, None, cause)
+
+
+def _serve() -> None:
+    reader, kind, path, arguments = pickle.load(sys.stdin.buffer)
+    size = sum(own.stat().st_size for own in ([*path.iterdir()] if path.is_dir() else [path]))
+    limits = {resource.RLIMIT_DATA: MOST_MEMORY, resource.RLIMIT_CORE: 0}
+    for what, most in (limits | {resource.RLIMIT_FSIZE: MOST_MEMORY + _MOST_GROWTH * size}).items():
+        with suppress(ValueError, OSError):  # it is lower already
+            resource.setrlimit(what, (most, most))
+
+    last: Notes | InputError = (notes := Notes())
+    try:
+        items = iter(reader(path, notes, *arguments))
+        while some := list(islice(items, 1000)):
+            pickle.dump(some, sys.stdout.buffer)
+    except InputError as error:
+        last = error
+    except BaseException as error:  # whatever a library makes of a damaged file
+        cause = f"cannot be read as {kind}. Is it cut short, or corrupt? ({error!s:.120})"
+        unpacked = isinstance(error, MemoryError) or re.search(
+            "File too large|limit exceeded", str(error)
+        )
+        last = _too_large(path) if unpacked else InputError.at(path, None, cause)
+    pickle.dump(last, sys.stdout.buffer)
+
+
+if __name__ == "__main__":
+    _serve()

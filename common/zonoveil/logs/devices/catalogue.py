@@ -1,0 +1,113 @@
+"""The lines that a radio prints, perhaps behind a terminal's time stamp."""
+
+import re
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import groupby
+from typing import NamedTuple
+
+from zonoveil.errors import InputError
+from zonoveil.logs.devices import (
+    arduino_dw1000,
+    at_range,
+    decarange,
+    dwm1001,
+    dwm3001,
+    esp32_links,
+    mauwb_json,
+    trek1000,
+)
+from zonoveil.logs.record import Sweep
+from zonoveil.logs.text.headings import Hints
+from zonoveil.logs.text.lines import Line, Notes
+from zonoveil.logs.text.table import CUT_SHORT, GARBLED, NOT_A_ROW
+from zonoveil.logs.text.times import Dates, day_first
+
+
+class Device(NamedTuple):
+    """A kind of radio. `read` gives None for a line of another form.
+
+    `other_lines` matches those of its lines that hold no range of ours.
+    """
+
+    name: str
+    read: Callable[[str], Sweep | None]
+    other_lines: re.Pattern[str] | None = None
+
+
+# The first that can read a line wins. An ESP32 may print raw ranges as arduino-dw1000 does, and
+# smoothed ones as links. Smoothed ranges lag behind the tag, so the raw ones come first.
+DEVICES = (
+    Device("DWM1001", dwm1001.read, dwm1001.OTHER_LINES),
+    Device("DWM3001", dwm3001.read),
+    Device("TREK1000", trek1000.read, trek1000.OTHER_LINES),
+    Device("DecaRangeRTLS", decarange.read, decarange.OTHER_LINES),
+    Device("AT+RANGE", at_range.read),
+    Device("MaUWB JSON", mauwb_json.read),
+    Device("arduino-dw1000", arduino_dw1000.read, esp32_links.LINKS),
+    Device("ESP32 links", esp32_links.read),
+)
+_STAMP = re.compile(
+    r"\s*[\[(]?\s*(?:(?P<clock>(?:[\w/.-]{1,11}[ T]){0,3}\d{1,2}:\d\d:\d\d(?:[.,:]\d+)?(?: ?[AP]M)?"
+    r"(?:Z|[-+]\d\d:?\d\d)?)|(?P<seconds>\d+[.,]\d+|\d{10}(?:\d{3})?))[\s\]):,;>|-]"
+)
+
+
+def without_stamp(text: str) -> str:
+    """Take a terminal's time stamp off the start of a line."""
+    stamp = _STAMP.match(text)
+    return text[stamp.end() :].lstrip(" ->") if stamp else text
+
+
+def recognise(source: str, head: Sequence[Line]) -> Device | None:
+    """Return the device that printed these lines, if one did."""
+    for device in DEVICES:
+        if any(device.read(line.text) for line in head):
+            return device
+    for line in head:
+        if dwm1001.ONLY_POSITIONS.search(line.text):
+            cause = "holds positions and no ranges, as a DWM1001's `lep` does. Use `lec` or `les`."
+            raise InputError.at(source, line.number, cause)
+    return None
+
+
+def sweeps(
+    device: Device, lines: Iterable[Line], source: str, notes: Notes
+) -> Iterator[tuple[Sweep, str]]:
+    """Yield the sweep of each of the device's lines, with that line."""
+    for line in lines:
+        if sweep := device.read(line.text):
+            if sweep.garbled:
+                notes.skip(GARBLED if line.complete else CUT_SHORT, source, line.number)
+            yield sweep._replace(line=line.number), line.text
+        elif line.text.strip():
+            notes.skip(NOT_A_ROW if line.complete else CUT_SHORT, source, line.number)
+
+
+def timed(
+    found: Iterable[tuple[Sweep, str]], head: Sequence[Line], source: str, hints: Hints
+) -> Iterator[Sweep]:
+    """Give sweeps the terminal's times, which outlast a restart of the device."""
+    clocks = [
+        stamp["clock"] for line in head if (stamp := _STAMP.match(line.text)) and stamp["clock"]
+    ]
+    dates = Dates(day_first(clocks, hints, source, head[0].number))
+
+    def stamped(sweep: Sweep, text: str) -> tuple[Sweep, bool]:
+        """Also tell whether the time is a stamp in whole seconds."""
+        if not (stamp := _STAMP.match(text)):
+            return sweep._replace(time=sweep.time and dates.past_midnight(sweep.time)), False
+        if stamp["clock"]:
+            clock = re.sub(r"(:\d\d:\d\d):(\d+)", r"\1.\2", stamp["clock"])
+            return sweep._replace(time=dates.seconds(clock)), not re.search(r":\d\d[.,]\d", clock)
+        seconds = float(stamp["seconds"].replace(",", "."))
+        if seconds > 9e11:  # Unix time in milliseconds
+            return sweep._replace(time=seconds / 1000), False
+        return sweep._replace(time=seconds), stamp["seconds"].isdigit()
+
+    each = (stamped(*one) for one in found)
+    for (second, coarse), same in groupby(each, lambda one: (one[0].time, one[1])):
+        if second is None or not coarse:
+            yield from (sweep for sweep, _ in same)
+        else:  # spread the lines of one second over it
+            group = [sweep for sweep, _ in same]
+            yield from (s._replace(time=second + i / len(group)) for i, s in enumerate(group))

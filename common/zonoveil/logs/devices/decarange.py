@@ -1,0 +1,19 @@
+"""The log of Decawave's DecaRangeRTLS: `T:HHMMSSmmm:RR:tag:anchor:millimetres:...`.
+
+The next number is that range plus a correction from the program's own table, which is left out.
+"""
+
+import re
+
+from zonoveil.logs.record import Range, Sweep
+
+_LINE = re.compile(r"\bT:(\d\d)(\d\d)(\d{5}):RR:(\w+):(\w+):(-?\d{1,12}):", re.IGNORECASE)
+OTHER_LINES = re.compile(r"\bT:\d{9}:(?!RR)[A-Z]{2}", re.IGNORECASE)
+
+
+def read(text: str) -> Sweep | None:
+    if not (found := _LINE.search(text)):
+        return None
+    hours, minutes, milliseconds, tag, anchor, value = found.groups()
+    seconds = 3600 * int(hours) + 60 * int(minutes) + int(milliseconds) / 1000
+    return Sweep([Range(anchor, int(value) / 1000)], tag, seconds)

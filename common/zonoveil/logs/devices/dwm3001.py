@@ -1,0 +1,31 @@
+"""The shell of Qorvo's DWM3001: `Block` lines in JSON, or `SESSION_INFO_NTF` in newer firmware.
+
+Ranges are centimetres. A notification may spread its anchors over the lines that follow it.
+"""
+
+import re
+
+from zonoveil.logs.record import Range, Sweep
+
+_OURS = re.compile(r'"Block":\d|SESSION_INFO_NTF|\[mac_address=', re.IGNORECASE)
+_ENTRIES = (
+    re.compile(r'"Addr":"(\w+)","Status":"Ok","D_cm":(-?\d{1,9})[,}]', re.IGNORECASE),
+    re.compile(
+        r'mac_address=(\w+),status="SUCCESS",distance\[cm\]=(-?\d{1,9})[,\]]', re.IGNORECASE
+    ),
+)
+_START_OF_ENTRY = re.compile(r'"Addr"|mac_address', re.IGNORECASE)
+_FAILED_ENTRY = re.compile(r'status"?[:=]"(?!Ok"|SUCCESS")\w+"', re.IGNORECASE)
+_DISTANCE = re.compile(r"D_cm|distance\[", re.IGNORECASE)
+
+
+def read(text: str) -> Sweep | None:
+    text = text.replace(" ", "")
+    if not _OURS.search(text):
+        return None
+    entries = [entry for pattern in _ENTRIES for entry in pattern.findall(text)]
+    ranges = [Range(anchor, int(centimetres) / 100) for anchor, centimetres in entries]
+
+    understood = len(entries) + len(_FAILED_ENTRY.findall(text))
+    begun = max(len(_START_OF_ENTRY.findall(text)), len(_DISTANCE.findall(text)))
+    return Sweep(ranges, garbled=begun > understood)

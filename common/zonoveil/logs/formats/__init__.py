@@ -1,1 +1,0 @@
-"""One file for each device or container. `logs/devices.py` lists the devices."""

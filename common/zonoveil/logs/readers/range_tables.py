@@ -1,0 +1,188 @@
+"""Ranges in a table: long, wide, or from `rostopic echo -p`."""
+
+import math
+import re
+from collections.abc import Callable, Collection, Iterator
+from pathlib import PurePath
+from statistics import median
+
+from zonoveil.logs.readers.points import position_reader
+from zonoveil.logs.record import Range, Sweep
+from zonoveil.logs.text.headings import LENGTHS, column, from_text, match_name
+from zonoveil.logs.text.numbers import is_number
+from zonoveil.logs.text.table import Table
+from zonoveil.logs.text.times import time_reader
+
+_HEXADECIMAL = re.compile(r"(?:0x)?[0-9a-f]{1,8}", re.IGNORECASE)
+
+_Reader = Callable[[str], float | None]
+
+
+def sweeps(table: Table, known: Collection[str]) -> Iterator[Sweep]:
+    """Yield each row's ranges. Without `known` anchors, also look for their positions."""
+    _name_columns(table, known)
+    time = table.find("date") if table.find("time") is None else table.find("time")
+    anchor = _anchor_column(table)
+    tag, mutual = _tag_column(table)
+    sources = _range_columns(table, known)
+    read_time = None if time is None else time_reader(table, time)
+    readers = _range_readers(table, sources)
+    per_metre = _units(table, readers)
+    read_position = position_reader(table) if not known and anchor is not None else None
+
+    taken = {
+        "the time": time,
+        "the tag": tag,
+        "the anchor": anchor if None in sources.values() else None,
+    }
+    taken |= {"the range" + f" to {name}" * bool(name): index for index, name in sources.items()}
+    table.describe(taken | {f"the anchor's {a}": table.find(a) for a in "xyz" if read_position})
+    for line, cells in table.rows():
+        seconds = read_time(cells) if read_time else None
+        if (read_time and seconds is None) or (tag is not None and not cells[tag]):
+            table.notes.skip(
+                "no readable time" if seconds is None else "no tag", table.source, line
+            )
+            continue
+        position = read_position(cells) if read_position else None
+        ranges = []
+        garbled = False
+        for index, name in sources.items():
+            value = readers[index](cells[index])
+            # A word or an empty cell says that there was no range. A broken number was one.
+            garbled |= value is None and any(map(str.isdigit, cells[index]))
+            metres = math.nan if value is None else value / per_metre[index]
+            anchor_name = name or from_text(cells[anchor or 0])
+            garbled |= value is not None and not anchor_name
+            ranges.append(Range(anchor_name, metres, position))
+        tag_name = None if tag is None else from_text(cells[tag])
+        yield Sweep(ranges, tag_name, seconds, line, mutual, garbled)
+
+
+def _anchor_column(table: Table) -> int | None:
+    """Return the column that names each row's anchor, if there is one.
+
+    Without a column for the other end, `from` is the anchor that a range came from. In an anchor's
+    own output, a lone column of ids names tags, unless its heading says `anchor`.
+    """
+    index = table.find("anchor")
+    if index is None:
+        index = table.find("caller")
+    if index is None or table.hints.at_anchor is None:
+        return index
+
+    names_both_ends = any(table.find(role) not in (None, index) for role in ("tag", "caller"))
+    if names_both_ends or "anc" in table.columns[index].text.casefold():
+        return index
+    return None
+
+
+def _tag_column(table: Table) -> tuple[int | None, bool]:
+    """Also tell whether it only names the other end of an exchange."""
+    if table.hints.at_anchor is not None and _anchor_column(table) is None:
+        ids = (table.find(role) for role in ("tag", "caller", "anchor"))
+        return next((index for index in ids if index is not None), None), False
+    for role in ("tag", "caller"):
+        index = table.find(role)
+        if index is not None and index != _anchor_column(table) and any(table.cells(index)):
+            return index, role == "caller"
+    return None, False
+
+
+def _range_readers(table: Table, indices: Collection[int]) -> dict[int, _Reader]:
+    """Ranges are hexadecimal if all their cells could be, and several can be nothing else."""
+    cells = [cell for index in indices for cell in table.cells(index) if cell]
+    lettered = sum(not cell.isdigit() for cell in cells)
+    if 10 * lettered <= len(cells) or not all(map(_HEXADECIMAL.fullmatch, cells)):
+        return {index: table.reader(index) for index in indices}
+    table.notes.guess(table.source, "took the ranges as hexadecimal.")
+    return dict.fromkeys(
+        indices, lambda cell: float(int(cell, 16)) if _HEXADECIMAL.fullmatch(cell) else None
+    )
+
+
+def _name_columns(table: Table, known: Collection[str]) -> None:
+    """Give the table the headings of `--columns`, or those that its cells leave no doubt of."""
+    names = table.hints.columns
+    if names and len(names) > table.width:
+        cause = f"--columns names {len(names)} columns, but the table has {table.width}."
+        raise table.error(table.sample[0].line, cause)
+    if not names and not table.columns:
+        second = table.cells(min(1, table.width - 1))
+        named = sum(match_name(c, known) is not None if known else not is_number(c) for c in second)
+        if table.hints.at_anchor is not None and table.width == 3:
+            names = ("time", "tag", "range")
+        elif table.width == 3 and 2 * named > len(second):
+            names = ("time", "anchor", "range")
+        elif known and table.width == len(known) + 1:
+            names = ("time", *known)
+        else:
+            raise table.error(
+                table.sample[0].line,
+                f"there is no header, and these {table.width} columns cannot be told apart. "
+                "Name them with --columns, such as time,anchor,range or time,-,A0,A1 (a dash "
+                "skips one), and give --anchors.",
+            )
+        table.notes.guess(table.source, f"took the columns as {','.join(names)} (see --columns).")
+    if names:
+        units = [table.unit(index) for index in range(table.width)]
+        given = [column(name) for name in (*names, *"-" * (table.width - len(names)))]
+        table.columns = [c._replace(unit=c.unit or unit) for c, unit in zip(given, units)]
+
+
+def _range_columns(table: Table, known: Collection[str]) -> dict[int, str | None]:
+    """Map each column of ranges to its anchor, or to None if another column names that."""
+    value, anchor = table.find("range"), _anchor_column(table)
+    if value is not None and anchor is not None:
+        return {value: None}
+    if value is not None and table.hints.at_anchor is not None:
+        return {value: table.hints.at_anchor}
+    found: dict[int, str | None] = {}
+    for index, heading in enumerate(table.columns):
+        short = [word for word in heading.words if column(word).role not in ("range", "anchor")]
+        guesses = [heading.text, *(s.join(w) for w in (heading.words, short) for s in "_ -")]
+        guesses += ["".join(heading.words), "".join(short)]
+        name = next(filter(None, (match_name(from_text(g), known) for g in guesses)), None)
+        if name and index != table.find("time"):
+            if name in found.values():
+                raise table.error(table.header_line, f'two columns are for anchor "{name}".')
+            found[index] = name
+    if not found and value is not None:
+        name = PurePath(table.source).stem
+        if match_name(name, known):
+            table.notes.guess(table.source, f'took the anchor, "{name}", from the file\'s name.')
+            return {value: name}
+    if not found:
+        raise table.error(
+            table.header_line,
+            "found neither columns for anchor and range, nor columns named after the anchors"
+            + (f" ({', '.join(known):.200})" if known else " (give --anchors)")
+            + ". Name the columns with --columns, or add --at-anchor for an anchor's own log.",
+        )
+    if rest := [
+        heading.text
+        for index, heading in enumerate(table.columns)
+        if index not in found and heading.words and heading.role is None
+    ]:
+        table.notes.guess(table.source, f"left out columns of no anchor: {', '.join(rest):.200}.")
+    return found
+
+
+def _units(table: Table, readers: dict[int, _Reader]) -> dict[int, float]:
+    """Return how many of each column's units make a metre."""
+    stated = {i: table.unit(i) if table.unit(i) in LENGTHS else None for i in readers}
+    values = [v for i, read in readers.items() for v in map(read, table.cells(i)) if v and v > 0]
+    typical, fallback = median(values or [0.5]), table.hints.range_unit
+    if fallback is None and not all(stated.values()):
+        if typical > 100 or all(value.is_integer() for value in values or [0.5]):
+            raise table.error(
+                table.sample[0].line,
+                f"ranges such as {typical:g} may be millimetres or centimetres. Give "
+                "--range-unit mm, cm or m to zonoveil import, or head the column range_mm.",
+            )
+        table.notes.guess(table.source, "took the ranges as metres (else give --range-unit).")
+    units = {index: LENGTHS[unit or fallback or "m"] for index, unit in stated.items()}
+    if values and typical / min(units.values()) < 0.03:
+        cause = f"ranges such as {typical:g} are under 3 cm in their unit. Are they metres?"
+        raise table.error(table.sample[0].line, cause)
+    return units

@@ -1,0 +1,245 @@
+"""The one reader of range logs. It picks the format, and drops what is no range."""
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterable, Iterator
+from functools import lru_cache
+from itertools import chain, islice
+from pathlib import Path
+
+from zonoveil.errors import InputError
+from zonoveil.logs.containers import bags
+from zonoveil.logs.containers.bag_files import is_bag
+from zonoveil.logs.containers.files import table_lines
+from zonoveil.logs.containers.subprocesses import confined
+from zonoveil.logs.devices import catalogue as devices
+from zonoveil.logs.positions import CarriedPositions
+from zonoveil.logs.readers import range_tables as tables
+from zonoveil.logs.record import Range, Sweep
+from zonoveil.logs.regulars import Regulars
+from zonoveil.logs.text.headings import Hints, match_anchor
+from zonoveil.logs.text.lines import Line, Notes
+from zonoveil.logs.text.table import GARBLED, SAMPLE, Table, peek
+from zonoveil.models.limits import MOST_SENSORS, MOST_TAGS
+
+USUAL_RATE = 10  # rounds a second, a DWM1001's default
+AT_ANCHOR_ADVICE = "If the lines are an anchor's own, and so name tags, add --at-anchor."
+
+_NO_ANSWER_MM = frozenset({0, 2**16 - 1, 10 * 2**24, 2**32 - 1})
+_MAX_METRES = 1e9  # beyond that lie only markers, such as ROS's infinity for "no detection"
+# Seconds within which two ranges are one: with neither, one or both of the same value and the
+# other direction.
+_SAME_EXCHANGE = (0.0, 0.0005, 0.005)
+
+
+class RangeLog:
+    """Reads one file or stream. `known` names the anchors, if they are known from elsewhere.
+
+    `positions` fills with the anchors' positions, where the log carries them. `timed` tells
+    whether it has times of its own. A `live` log skips an unknown anchor, and a file refuses it.
+    """
+
+    def __init__(
+        self,
+        source: str,
+        known: Collection[str] | None,
+        hints: Hints,
+        notes: Notes,
+        live: bool = False,
+    ) -> None:
+        self.source = source
+        self.known = known
+        self.hints = hints
+        self.notes = notes
+        self.live = live
+        self.positions = CarriedPositions()
+        self.timed = True
+        self.device: devices.Device | None = None
+
+        self._strangers = Regulars()
+        self._last_exchange: dict[tuple[str | None, str], tuple[float, float, bool]] = {}
+        self._anchor_named = lru_cache(4096)(self._find_anchor)
+
+    def read(self, path: Path) -> Iterator[Sweep]:
+        """Yield a file's sweeps. Each has a time."""
+        if is_bag(path) and path.exists():
+            anchors = list(self.known or ())
+            sweeps = confined(bags.sweeps, "a ROS bag", path, self.notes, anchors, self.hints)
+            return self._checked(self._with_ids_as_tags(sweeps), SAMPLE)
+        return self.sweeps(table_lines(path, self.notes, "range"))
+
+    def sweeps(self, lines: Iterable[Line], sample: int = SAMPLE) -> Iterator[Sweep]:
+        """Judge the form from the first `sample` lines, and yield every line's ranges."""
+        head, lines = peek(lines, sample)
+        self.device = devices.recognise(self.source, head)
+        if self.device:
+            self.notes.forms[self.source] = f"took it as the output of {self.device.name}."
+            with_text = devices.sweeps(self.device, lines, self.source, self.notes)
+            stamped = devices.timed(with_text, head, self.source, self.hints)
+            sweeps = self._with_ids_as_tags(stamped)
+        else:
+            table = Table(self.source, lines, self.hints, self.notes, sample)
+            sweeps = tables.sweeps(table, self.known or ())
+        yield from self._checked(self._with_times(sweeps), sample)
+
+    def _find_anchor(self, name: str) -> str | None:
+        if self.known is None:
+            return name
+        return match_anchor(name, self.known)
+
+    def _with_ids_as_tags(self, sweeps: Iterable[Sweep]) -> Iterator[Sweep]:
+        """In an anchor's own output, a line that names only the other radio names a tag."""
+        anchor = self.hints.at_anchor
+        for sweep in sweeps:
+            if anchor is None or sweep.tag is not None or not sweep.ranges:
+                yield sweep
+                continue
+            for tag, metres, _ in sweep.ranges:
+                yield sweep._replace(tag=tag, ranges=[Range(anchor, metres)])
+
+    def _with_times(self, sweeps: Iterable[Sweep]) -> Iterator[Sweep]:
+        """Give times to a log that has none, unless it is live and has no stated rate."""
+        rate = self.hints.rate
+        if rate is None and not self.live:
+            rate = USUAL_RATE
+        counter = _RoundCounter(line_is_round=self.device is None)
+
+        is_decided = False
+        for sweep in sweeps:
+            if not is_decided and sweep.ranges:
+                self.timed = sweep.time is not None
+                is_decided = True
+
+            if self.timed and sweep.time is None and sweep.ranges:
+                self.notes.skip("no readable time", self.source, sweep.line)
+            elif self.timed or rate is None:
+                yield sweep
+            else:
+                if self.hints.rate is None:
+                    unit = "rounds of the anchors" if self.device else "lines"
+                    guess = f"no times, so took {rate} {unit} a second (see --rate)."
+                    self.notes.guess(self.source, guess)
+                yield sweep._replace(time=counter.round_of(sweep) / rate)
+
+    def _checked(self, sweeps: Iterable[Sweep], sample: int) -> Iterator[Sweep]:
+        for sweep, turned in self._oriented(iter(sweeps), sample):
+            self.notes.rows += 1
+            if not self._positions_agree(sweep):
+                self.notes.skip(GARBLED, self.source, sweep.line)
+                yield sweep._replace(ranges=[], garbled=True)
+                continue
+
+            ranges = []
+            garbled = sweep.garbled
+            for name, metres, _ in sweep.ranges:
+                if not self._is_range(name, metres, sweep.line):
+                    continue
+                anchor = self._anchor_named(name)
+                if anchor is None:
+                    self._skip_stranger(name, sweep.line)
+                    garbled |= not self._strangers.is_regular(name, sweep.line)
+                elif self.hints.at_anchor not in (None, anchor):
+                    self.notes.skip("the range is another anchor's", self.source, sweep.line)
+                elif self._is_new(sweep, anchor, metres, turned):
+                    ranges.append(Range(anchor, metres))
+            yield sweep._replace(ranges=ranges, garbled=garbled)
+
+    def _oriented(self, sweeps: Iterator[Sweep], sample: int) -> Iterator[tuple[Sweep, bool]]:
+        """Make the anchor the end that is among the anchors. Also tell if that took a turn."""
+        head = list(islice(sweeps, 1))
+        if not (head and head[0].mutual and self.known):
+            yield from ((sweep, False) for sweep in chain(head, sweeps))
+            return
+
+        # If every name is an anchor's, then the tags have numbers of their own.
+        head += islice(sweeps, sample - 1)
+        names = [name for sweep in head for name in (sweep.tag or "", sweep.ranges[0].anchor)]
+        numbered_apart = all(map(self._anchor_named, names))
+        for sweep in chain(head, sweeps):
+            near = sweep.tag or ""
+            far, metres, _ = sweep.ranges[0]
+            if numbered_apart or (self._anchor_named(far) and not self._anchor_named(near)):
+                yield sweep, False
+            elif self._anchor_named(near) and not self._anchor_named(far):
+                yield sweep._replace(tag=far, ranges=[Range(near, metres)]), True
+            else:
+                self.notes.skip("not between a tag and an anchor", self.source, sweep.line)
+                is_new_pair = not self._strangers.is_regular(f"{near} {far}", sweep.line)
+                yield sweep._replace(ranges=[], garbled=is_new_pair), False
+
+    def _positions_agree(self, sweep: Sweep) -> bool:
+        """Check the positions that a line carries. A radio's also show whether it is garbled."""
+        if self.known is not None and self.device is None:
+            return True
+
+        agree = True
+        for name, _, position in sweep.ranges:
+            anchor = self._anchor_named(name)
+            if not anchor or not position:
+                continue
+            agree &= self.positions.agrees(anchor, position)
+            if self.known is None and anchor in self.positions.moved:
+                cause = f'anchor "{anchor}" has moved. Give the positions with --anchors.'
+                raise InputError.at(self.source, sweep.line, cause)
+        if len(self.positions.by_anchor) > MOST_SENSORS:
+            raise InputError.at(self.source, sweep.line, f"more than {MOST_SENSORS} anchors.")
+        return agree
+
+    def _is_range(self, name: str, metres: float, line: int) -> bool:
+        if math.isnan(metres) or not name:
+            self.notes.skip("the range is not a number, or has no anchor", self.source, line)
+            return False
+        if not -1 <= metres <= _MAX_METRES or round(metres * 1000, 3) in _NO_ANSWER_MM:
+            self.notes.skip("the range means no answer (0, 65535 mm, ...)", self.source, line)
+            return False
+        return True
+
+    def _skip_stranger(self, name: str, line: int) -> None:
+        """Count a range of an unknown anchor. In a file, that is an error."""
+        advice = f" {AT_ANCHOR_ADVICE}" if self.hints.at_anchor is None else ""
+        if not self.live:
+            known = ", ".join(self.known or ())
+            cause = f'anchor "{name:.100}" is not among the anchors (known: {known:.300}).'
+            raise InputError.at(self.source, line, cause + advice)
+
+        cause = "the anchor is not in the scenario"
+        if cause not in self.notes.skipped:
+            self.notes.guess(self.source, f'"{name:.100}" is no anchor of the scenario.{advice}')
+        self.notes.skip(cause, self.source, line)
+
+    def _is_new(self, sweep: Sweep, anchor: str, metres: float, turned: bool) -> bool:
+        """Drop the copy of an exchange that a driver publishes for each direction."""
+        if sweep.time is None:
+            return True
+        pair = sweep.tag, anchor
+        last_time, last_metres, last_turned = self._last_exchange.get(pair, (math.inf, 0, False))
+        signs_of_a_copy = (metres == last_metres) + (turned != last_turned)
+        if 0 < abs(sweep.time - last_time) < _SAME_EXCHANGE[signs_of_a_copy]:
+            self.notes.skip("the same exchange again", self.source, sweep.line)
+            return False
+        if len(self._last_exchange) > MOST_SENSORS * MOST_TAGS:
+            self._last_exchange.clear()
+        self._last_exchange[pair] = sweep.time, metres, turned
+        return True
+
+
+class _RoundCounter:
+    """Counts each tag's rounds of the anchors. A new round begins when an anchor comes again."""
+
+    def __init__(self, line_is_round: bool) -> None:
+        self._line_is_round = line_is_round
+        self._rounds = Counter[str | None]()
+        self._anchors_in_round = defaultdict[str | None, set[str]](set)
+        self._anchors_in_last_line = 0
+
+    def round_of(self, sweep: Sweep) -> int:
+        anchors = {anchor for anchor, _, _ in sweep.ranges}
+        so_far = self._anchors_in_round[sweep.tag]
+        if sweep.garbled and not anchors and self._anchors_in_last_line > 1:
+            anchors = set(so_far)  # its ranges are lost, but their round took its time
+        self._anchors_in_last_line = len(anchors)
+        if so_far & anchors or (so_far and self._line_is_round):
+            self._rounds[sweep.tag] += 1
+            so_far.clear()
+        so_far.update(anchors)
+        return self._rounds[sweep.tag]

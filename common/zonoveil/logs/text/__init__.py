@@ -1,0 +1,1 @@
+"""Plain text: its lines, numbers, times, headings and tables."""

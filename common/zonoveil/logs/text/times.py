@@ -1,0 +1,147 @@
+"""Columns of times: seconds, smaller units, or dates."""
+
+import re
+from collections.abc import Callable
+from datetime import UTC, datetime
+from functools import lru_cache
+from itertools import pairwise
+from statistics import median
+
+from zonoveil.errors import InputError
+from zonoveil.logs.text.headings import TIMES, Hints
+from zonoveil.logs.text.numbers import is_number
+from zonoveil.logs.text.table import Table
+
+TimeReader = Callable[[list[str]], float | None]
+
+_DAY = 86_400.0
+_1970 = 25_569  # in a spreadsheet's days
+_CLOCK = re.compile(
+    r"(?P<date>.*?)[T_ ,]*(?P<h>\d{1,2}):(?P<m>\d\d):(?P<s>\d\d(?:[.,]\d+)?)\s*(?P<half>[ap]m)?\s*"
+    r"(?:Z|UTC|GMT)?(?:(?P<sign>[-+])(?P<zone_h>\d\d):?(?P<zone_m>\d\d)?)?",
+    re.IGNORECASE,
+)
+_DURATION = re.compile(r"(?:(\d{1,5}) days?,? )?(\d{1,7}):(\d\d):(\d\d(?:[.,]\d+)?)")
+_YEAR_LAST = re.compile(r"(\d{1,2})([-/.])(\d{1,2})\2\d{2,4}\b")
+
+
+def time_reader(table: Table, index: int, whole_seconds: bool = False) -> TimeReader:
+    """Return the function that takes a row's cells to seconds, or to None if it has no time.
+
+    With `whole_seconds`, small whole numbers without a unit are seconds too.
+    """
+    cells = table.cells(index)
+    if 2 * sum(map(is_number, cells)) <= len(cells):
+        date = table.find("date")
+        return _date_reader(table, [index] if date in (None, index) else [date or 0, index])
+    read = table.reader(index)
+    values = [value for value in map(read, cells) if value is not None]
+    unit = table.unit(index) if table.unit(index) in TIMES else table.hints.time_unit
+    if unit is None and not whole_seconds and _are_serial_dates(values):
+        table.notes.guess(table.source, "took the times as a spreadsheet's dates, in days.")
+        return lambda row: None if (v := read(row[index])) is None else round((v - _1970) * _DAY, 4)
+    per_second = TIMES[unit or _guess_unit(table, values, whole_seconds)]
+    return lambda row: None if (value := read(row[index])) is None else value / per_second
+
+
+def _gap(values: list[float]) -> float:
+    return median([b - a for a, b in pairwise(sorted(set(values)))] or [0.0])
+
+
+def _are_serial_dates(values: list[float]) -> bool:
+    """As seconds, they would be too close together for any radio."""
+    return 30_000 < median(values) < 80_000 and 0 < _gap(values) < 5 / _DAY
+
+
+def _guess_unit(table: Table, values: list[float], whole_seconds: bool) -> str:
+    typical, gap = median(values), _gap(values)
+    for unit, per_second in TIMES.items():
+        # A count since power-on can be as large as a date; its gaps then give it away.
+        if 9e8 < typical / per_second < 4.2e9 and gap / per_second < 5:
+            table.notes.guess(table.source, f"took the times as Unix time in {unit}.")
+            return unit
+    if whole_seconds or (gap < 5 and not all(value.is_integer() for value in values)):
+        table.notes.guess(table.source, "took the times as seconds (else give --time-unit).")
+        return "s"
+    raise table.error(
+        table.sample[0].line,
+        f"the unit of times such as {typical:.15g} is not stated. Give --time-unit "
+        f"{'|'.join(TIMES)} to zonoveil import, or head the column time_s, time_ms and so on.",
+    )
+
+
+def _date_reader(table: Table, indices: list[int]) -> TimeReader:
+    texts = [" ".join(row.cells[i] for i in indices) for row in table.sample]
+    if not any(map(_CLOCK.fullmatch, texts)):
+        raise table.error(
+            table.sample[0].line,
+            f'"{texts[0]:.40}" is not a time. Use a number, or a date with hours:minutes:seconds.',
+        )
+    dates = Dates(day_first(texts, table.hints, table.source, table.sample[0].line))
+    return lambda row: dates.seconds(" ".join(row[i] for i in indices))
+
+
+class Dates:
+    """Reads dates with a time, durations, or bare times of day, which may pass midnight."""
+
+    def __init__(self, day_first: bool) -> None:
+        self._day_first, self._last = day_first, 0.0
+
+    def seconds(self, text: str) -> float | None:
+        duration = _DURATION.fullmatch(text)
+        if duration:
+            days, hours, minutes = (int(part or 0) for part in duration.groups()[:3])
+            whole_minutes = _DAY * days + 3600 * hours + 60 * minutes
+            return self.past_midnight(whole_minutes + float(duration[4].replace(",", ".")))
+
+        if not (found := _CLOCK.fullmatch(text)):
+            return None
+        hours = int(found["h"])
+        if found["half"]:
+            hours = hours % 12 + 12 * (found["half"].lower() == "pm")
+        seconds = 3600 * hours + 60 * int(found["m"]) + float(found["s"].replace(",", "."))
+        if found["sign"]:
+            zone = 3600 * int(found["zone_h"]) + 60 * int(found["zone_m"] or 0)
+            seconds -= zone if found["sign"] == "+" else -zone
+
+        if not found["date"]:
+            return self.past_midnight(seconds)
+        midnight = _midnight(found["date"], self._day_first)
+        return None if midnight is None else midnight + seconds
+
+    def past_midnight(self, seconds: float) -> float:
+        """Count on if a time of day falls back by about a whole day."""
+        days = round((self._last - seconds) / _DAY)
+        wraps = days > 0 and abs(self._last - seconds - days * _DAY) < _DAY / 4
+        self._last = seconds + _DAY * days * wraps
+        return self._last
+
+
+def day_first(texts: list[str], hints: Hints, source: str, line: int) -> bool:
+    """Tell whether these dates have the day before the month."""
+    if hints.date_order:
+        return hints.date_order == "dmy"
+    dates = [found for text in texts if (found := _YEAR_LAST.match(text))]
+    if any(int(date[1]) > 12 or date[2] == "." for date in dates):
+        return True
+    if any(int(date[3]) > 12 for date in dates) or all(date[1] == date[3] for date in dates):
+        return False
+    raise InputError.at(
+        source,
+        line,
+        f'"{dates[0][0]}" may have the day or the month first. Give --date-order dmy or mdy to '
+        "zonoveil import.",
+    )
+
+
+@lru_cache(maxsize=64)
+def _midnight(date: str, day_first: bool) -> float | None:
+    from dateutil import parser  # here, since few logs need it
+
+    try:
+        day = parser.parse(
+            date, default=datetime(2000, 1, 1), dayfirst=day_first and not date[:4].isdigit()
+        )
+    except (ValueError, OverflowError):
+        return None
+    return day.replace(tzinfo=UTC).timestamp()

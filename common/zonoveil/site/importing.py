@@ -1,0 +1,191 @@
+"""From a device's logs to a scenario folder that runs as it is."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from zonoveil.arrays import Matrix
+from zonoveil.errors import InputError
+from zonoveil.logs.containers.bag_files import is_bag
+from zonoveil.logs.readers.points import read_anchors, read_topics, read_tracks
+from zonoveil.logs.readers.ranges import AT_ANCHOR_ADVICE
+from zonoveil.logs.recording import Recording, read_ranges
+from zonoveil.logs.text.headings import Hints
+from zonoveil.logs.text.lines import Notes
+from zonoveil.logs.truth import Truths
+from zonoveil.models import RangeModel
+from zonoveil.models.ranges import UNTAGGED
+from zonoveil.scenario.writing import scenario_text, write_anchors, write_readings, write_truth
+
+_ERROR = [-0.4, 0.6]
+_STEPS = (0.1, 0.2, 0.25, 0.5, 1.0, 2.0, 5.0, 10.0)
+_TITLE = """Made by `zonoveil import`. The error bounds and the speed are guesses, and the
+guarantee is only as good as they are: `zonoveil calibrate` proposes better ones.
+The arena is all that the log's ranges can reach. Put in your room's real size,
+which tightens the bounds and, being public, then says nothing about the log."""
+
+Anchors = Mapping[str, Sequence[float]]
+
+
+@dataclass(frozen=True)
+class Sources:
+    """What `zonoveil import` was given. `topics` are those of the truth, in a bag."""
+
+    logs: Sequence[Path]
+    anchors: Path | None = None
+    truth: Path | None = None
+    topics: Sequence[str] = ()
+    tags: Sequence[str] | None = None
+    height: float | None = None
+    at_anchors: bool = False
+
+
+def read_logs(sources: Sources, hints: Hints, notes: Notes) -> tuple[Recording, Anchors]:
+    """Return the ranges, and where the anchors among them are."""
+    given = read_anchors(sources.anchors, hints, notes) if sources.anchors else None
+    recording, carried = read_ranges(
+        sources.logs, given, hints, notes, sources.tags, sources.at_anchors
+    )
+    anchors = given or dict(sorted(carried.items()))
+    if missing := [name for name in recording.sensors if name not in anchors]:
+        raise InputError.at(
+            recording.source,
+            None,
+            f"does not say where the anchors are ({', '.join(missing):.200}). Give --anchors FILE, "
+            "with the columns anchor, x, y and perhaps z." + _at_anchor_advice(recording),
+        )
+    if len(anchors) > 1 and len(set(anchors.values())) == 1:
+        at = ", ".join(f"{value:g}" for value in next(iter(anchors.values())))
+        cause = f"all anchors are at ({at}), as until a radio is set up. Give --anchors FILE."
+        raise InputError.at(sources.anchors or recording.source, None, cause)
+    if len(anchors) > 1 and not sources.at_anchors and (advice := _at_anchor_advice(recording)):
+        notes.guess(recording.source, f"all its ranges are of one anchor.{advice}")
+    return _with_tags(recording, sources.tags), anchors
+
+
+def _at_anchor_advice(recording: Recording) -> str:
+    """Suggest --at-anchor for a log with a single id, which may well be a tag's."""
+    if len(np.unique(recording.indices)) == 1:
+        return f" {AT_ANCHOR_ADVICE}"
+    return ""
+
+
+def write_scenario(
+    folder: Path,
+    sources: Sources,
+    recording: Recording,
+    anchors: Anchors,
+    hints: Hints,
+    notes: Notes,
+) -> RangeModel:
+    """Read and check the rest first, and only then write the folder."""
+    anchors_file, height = sources.anchors, sources.height
+    axes = "xyz"[: len(next(iter(anchors.values())))]
+    if height is not None and "z" not in axes:
+        cause = "--height needs the anchors' heights too, in a column z."
+        raise InputError.at(anchors_file or recording.source, None, cause)
+
+    content = _first_guess(recording, anchors, height)
+    try:
+        model = RangeModel(
+            anchors=anchors, step=content["step"], **content["target"], **content["ranges"]
+        )
+    except InputError as error:
+        raise InputError.at(anchors_file or recording.source, None, str(error)) from None
+    truth = _truth(sources, model, hints, notes)
+    recording.steps(content["step"])
+
+    content["ranges"] = {"file": "ranges.csv", "anchors": "anchors.csv", **content["ranges"]}
+    folder.mkdir(parents=True, exist_ok=True)
+    if truth:
+        first, last = recording.times[[0, -1]]
+        if all(own.times[-1] < first or own.times[0] > last for own in truth.values()):
+            notes.guess(
+                str(sources.truth or sources.logs[0]),
+                "shares no time with the ranges. Is it on another clock?",
+            )
+        content["truth"] = {"file": "truth.csv"}
+        write_truth(folder / "truth.csv", model, truth)
+    rounded = replace(recording, values=recording.values.round(9))
+    write_readings(folder / "ranges.csv", rounded, ["anchor", "range_m"])
+    write_anchors(folder / "anchors.csv", anchors)
+    (folder / "scenario.toml").write_text(scenario_text(_TITLE, content), encoding="utf-8")
+    return model
+
+
+def _truth(sources: Sources, model: RangeModel, hints: Hints, notes: Notes) -> Truths:
+    path = sources.truth or sources.logs[0]
+    if sources.topics and not is_bag(path):
+        raise InputError.at(path, None, "is no ROS bag, so --truth-topic does not apply.")
+    if sources.topics or (sources.truth and is_bag(path)):
+        return read_topics(path, sources.topics or [""], model, hints, notes)
+    return read_tracks(path, model, hints, notes) if sources.truth else {}
+
+
+def _with_tags(recording: Recording, chosen: Sequence[str] | None) -> Recording:
+    """A log's only tag needs no name, unless it was chosen from others. Several are sorted."""
+    for index, tag in enumerate(recording.tags):
+        if index not in recording.owners:
+            raise InputError.at(recording.source, None, f'has no range of the tag "{tag}".')
+    if chosen:
+        return recording
+    if len(recording.tags) == 1:
+        return recording.of_tag(recording.tags[0])
+    tags = sorted(recording.tags, key=lambda tag: (len(tag), tag))
+    places = np.array([tags.index(tag) for tag in recording.tags])
+    return replace(recording, tags=tuple(tags), owners=places[recording.owners])
+
+
+def _reach(recording: Recording, anchors: Anchors) -> Matrix:
+    """Return the corners of the box that one tag's ranges can reach."""
+    boxes, counts = [], []
+    for sensor in recording.sensors:
+        if count := len(ranges := recording.of(sensor).values[:, 0]):
+            steady = np.median(sliding_window_view(ranges, min(5, count)), axis=1)
+            boxes.append(
+                np.add.outer([-1, 1] * (steady.max(keepdims=True) - _ERROR[0]), anchors[sensor])
+            )
+            counts.append(count)
+
+    # An anchor that was heard for only part of the log says nothing about the rest of it.
+    present = np.array(boxes)[np.array(counts) >= 0.8 * max(counts)]
+    lower, upper = present[:, 0].max(axis=0), present[:, 1].min(axis=0)
+    if (lower >= upper).any():
+        cause = "the ranges are too short to meet. Check their unit, and that of the anchors."
+        raise InputError.at(recording.source, None, cause)
+    return np.array([lower, upper])
+
+
+def _first_guess(recording: Recording, anchors: Anchors, height: float | None) -> dict[str, Any]:
+    """Guess a step from the log's rate, and an arena from how far its ranges reach."""
+    reaches = np.array([_reach(recording.of_tag(tag), anchors) for tag in recording.tags])
+    lower, upper = np.floor(reaches[:, 0].min(axis=0)), np.ceil(reaches[:, 1].max(axis=0))
+    if height is not None:
+        lower[2] = upper[2] = height
+    spare = len(np.unique(recording.indices)) - np.count_nonzero(lower < upper) - 1
+
+    busiest = recording.busiest_tag()
+    each = [times for sensor in busiest.sensors if len(times := busiest.of(sensor).times)]
+    gap = float(np.median([np.median(np.diff(own)) if len(own) > 1 else 0.0 for own in each]))
+    window = 3 if max(map(len, each)) >= 10 else 1
+    return {
+        "step": next((step for step in _STEPS if step >= 0.9 * gap), _STEPS[-1]),
+        "target": {
+            "arena_min": lower.tolist(),
+            "arena_max": upper.tolist(),
+            "max_speed": 2.0,
+            **({} if recording.tags == UNTAGGED else {"tags": list(recording.tags)}),
+        },
+        "ranges": {
+            "error": _ERROR,
+            "scale": 1.0,
+            "window": window,
+            "outliers": window // 2,
+            "max_age": round(max(1.0, (window + 1) * gap), 1),
+            **({"blocked": 1} if spare > 0 else {}),
+        },
+    }

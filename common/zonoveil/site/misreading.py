@@ -1,0 +1,102 @@
+"""Checks that a log's ranges can belong to one moving point, and guesses why they cannot."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from zonoveil.analysis.fixes import misfit, ranges_at, suspect
+from zonoveil.arrays import Matrix
+from zonoveil.logs.recording import REPEATED, Recording
+from zonoveil.logs.text.lines import Notes
+from zonoveil.models import RangeModel
+
+_START = "Warning: these ranges cannot belong to one moving point among these anchors."
+_TWO_TAGS = "Two tags may share one stream: give the log a column `tag`, or name it in --columns."
+_UNITS = {"mm": 1e-3, "cm": 1e-2, "dm": 0.1, "in": 0.0254, "ft": 0.3048}
+_BIASES = (0.0, 0.3, 0.6)  # metres by which a radio that is not calibrated reads long
+_FASTEST = 10.0  # metres a second
+_MOST_TAGS = 4
+
+
+def misreading(
+    anchors: Mapping[str, Sequence[float]], recording: Recording, notes: Notes
+) -> str | None:
+    """Return a warning with the likely cause, or None if the ranges look sound."""
+    if notes.skipped[REPEATED] > len(recording.times) / 2:
+        return f"Warning: many ranges share their anchor and their time. {_TWO_TAGS}"
+    for tag in recording.tags[:_MOST_TAGS]:
+        if cause := _cause(anchors, recording.of_tag(tag)):
+            return f"{_START} " + f'For the tag "{tag}": ' * (len(recording.tags) > 1) + cause
+    return None
+
+
+def _cause(given: Mapping[str, Sequence[float]], recording: Recording) -> str | None:
+    anchors = np.array([given[name] for name in recording.sensors])
+    reach = float(np.median(np.abs(recording.values)))
+    model, shrink = _anywhere(recording.sensors, anchors, reach)
+    # At the times of readings, so that a log with long pauses is judged too.
+    distances = ranges_at(
+        model, recording, np.quantile(recording.times, np.linspace(0, 1, 60), method="lower")
+    )
+    typical, as_read = float(np.nanmedian(distances)), _misfit(anchors, distances)
+    usual = min(_misfit(anchors, distances - bias) for bias in _BIASES)
+
+    others = {text: fit for text, fit in _other_readings(anchors, distances) if fit < as_read / 3}
+    best = min(others, key=others.__getitem__, default=None)
+    if best and others[best] < 0.6 * usual and as_read > 0.15 + 0.01 * typical:
+        return f"They miss each other by {as_read:.2f} m. {best}"
+    if (share := _share_of_leaps(recording)) > 0.1:
+        return f"{100 * share:.0f} % of them leap faster than a tag can move. {_TWO_TAGS}"
+    if usual > 0.15 + 0.01 * typical and shrink == 1 and (culprit := suspect(model, recording)):
+        return culprit
+    if usual > 0.3 + 0.06 * typical:
+        return f"They miss each other by {usual:.2f} m. Check the units, the ids and the anchors."
+    return None
+
+
+def _other_readings(anchors: Matrix, distances: Matrix) -> Iterator[tuple[str, float]]:
+    """Yield other ways to read the files, each with its misfit in metres."""
+    for unit, size in _UNITS.items():
+        text = f"They fit if the {{}} are in {unit}, not m: check {{}}. Or the {{}}' unit is wrong."
+        yield text.format("ranges", "--range-unit", "anchors"), _misfit(anchors, size * distances)
+        # Small anchors fit anything a little, so their misfit is scaled halfway back.
+        shrunk = _misfit(size * anchors, distances) / math.sqrt(size)
+        yield text.format("anchors", "--position-unit", "ranges"), shrunk
+    for per_metre in (100, 1000):
+        digits = (f"{value:.0f}" for value in np.nan_to_num(per_metre * np.abs(distances)).flat)
+        again = np.reshape([int(own, 16) for own in digits], distances.shape) / per_metre
+        yield (
+            "They fit as hexadecimal numbers: convert them.",
+            _misfit(anchors, again + 0 * distances),
+        )
+    if anchors.shape[1] == 2:
+        text = "They fit if the anchors are above or below the tag: give the anchors a column z."
+        yield text, _misfit(np.column_stack([anchors, np.zeros(len(anchors))]), distances)
+
+
+def _anywhere(names: Sequence[str], anchors: Matrix, reach: float) -> tuple[RangeModel, float]:
+    """Return a model whose arena is all that the ranges reach, and by how much it had to shrink."""
+    lower, upper = anchors.min(axis=0) - 2 * reach - 1, anchors.max(axis=0) + 2 * reach + 1
+    shrink = max(1.0, float(np.linalg.norm(upper - lower)) / 1e4)
+    arena: dict[str, Any] = {"arena_min": lower / shrink, "arena_max": upper / shrink}
+    positions = dict(zip(names, anchors / shrink))
+    return RangeModel(anchors=positions, max_speed=1, error=(0, 0.2), step=1, **arena), shrink
+
+
+def _misfit(anchors: Matrix, distances: Matrix) -> float:
+    """It is NaN if no anchor is to spare."""
+    names = [str(index) for index in range(len(anchors))]
+    model, shrink = _anywhere(names, anchors, float(np.nanmedian(np.abs(distances))))
+    return shrink * misfit(model, distances / shrink)
+
+
+def _share_of_leaps(recording: Recording) -> float:
+    """Return the typical anchor's share of readings that are far from the one before."""
+    shares = [0.0]
+    for sensor in recording.sensors:
+        if len((own := recording.of(sensor)).times) > 5:
+            allowed = 0.5 + _FASTEST * np.diff(own.times)
+            shares.append(float(np.mean(np.abs(np.diff(own.values[:, 0])) > allowed)))
+    return float(np.median(shares[1:] or shares))

@@ -1,0 +1,1 @@
+"""The variants that follow the state of a linear plant."""

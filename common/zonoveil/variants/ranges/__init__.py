@@ -1,0 +1,1 @@
+"""The variants that follow a tag by its ranges to fixed anchors."""

@@ -1,0 +1,82 @@
+"""The zonotope on ranges."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from zonoveil.arrays import Vector
+from zonoveil.errors import InputError
+from zonoveil.models import RangeModel
+from zonoveil.models.window import Reading
+from zonoveil.sets import Strips, Zonotope
+from zonoveil.variants.parts import NOTHING, Parts, split
+from zonoveil.variants.ranges.shared import SummingVariant
+from zonoveil.variants.setup import Setup
+from zonoveil.variants.variant import Fused, Observation, Observations, Outcome
+from zonoveil.variants.zonotopes import ZonotopeVariant
+
+
+class RangeZonotope(SummingVariant, ZonotopeVariant):
+    """The sensor encrypts its strip's middle. The radius is a public worst case."""
+
+    default_gain = "hull"
+    default_order = 5
+    upper_ends_cost = "which leaves it about as wide as the arena"
+
+    def __init__(self, setup: Setup, model: RangeModel) -> None:
+        super().__init__(setup, model)
+        self.blur = self.position_blur * np.append(np.ones(self.axes), 2 * model.radius)
+        self.magnitude *= 32  # a zonotope may be far wider than the arena, and its centre far out
+        if model.window <= 2 * model.outliers:
+            raise InputError(
+                "A zonotope needs window above 2 × outliers, or no sensor could ever speak. "
+                "Widen the window, or use the set constrained."
+            )
+
+    def observe(self, sensor: str, step: int, readings: Sequence[Reading]) -> Observation | None:
+        found, anchor = self.interval(sensor, step, readings), self.model.anchors[sensor]
+        # Only with more than 2 · outliers votes does one reading's interval hold the result.
+        if found is None or found.votes <= 2 * self.model.outliers:
+            return None
+        spread = anchor.error[1] - anchor.error[0] + 2 * self.model.max_speed * found.oldest_age
+        width = anchor.far if self.model.blocked else min(anchor.far, spread)
+        middle = sum(self.lifted(sensor, found.lower, found.upper)) / 2
+        radius = width * (anchor.far - width / 2) + 2 * self.rounding
+        return Observation(np.array([middle]), np.array([radius]))
+
+    def observation_size(self, sensor: str, step: int) -> tuple[int, int]:
+        return 1, 1
+
+    def anywhere(self) -> Parts[Vector]:
+        return split(self.arena)
+
+    def update(self, prior: Parts[Any], since: int | None, seen: Observations[Any]) -> Parts[Any]:
+        region: Zonotope[Any] = Zonotope(prior.secret, prior.generators)
+        if since is not None:
+            region = region.widen(self.drift(since, seen.step))
+        strips: Strips[Any] = Strips(self.model.normals(seen.sensors), seen.values, seen.radii)
+        return self.correct(region, strips.join(self.walls))
+
+    def contribute(
+        self, prior: Parts[Vector], since: int | None, seen: Observations[Vector]
+    ) -> Parts[Vector]:
+        own = self.update(prior, since, seen)
+        # Only a broken promise puts the centre that far out, and the query node will notice.
+        return replace(own, secret=own.secret.clip(-self.magnitude, self.magnitude))
+
+    def conclude(self, fused: Fused) -> list[Outcome]:
+        region, arena = self.decrypted(fused), self.model.lifted_arena
+        inside = region.bounds().intersect(arena)
+        bounds = None if inside is None else self.in_arena(inside)
+        if bounds is None:
+            # New generators would tell the aggregator, so only the centre returns to the arena.
+            centre = np.clip(region.centre, arena.lower, arena.upper)
+            return [Outcome(restarted=True, carry=Parts(region.generators, NOTHING, centre))]
+
+        position = region.transform(np.eye(self.axes, self.dimension), self.model.arena.centre)
+        position = position.widen(self.model.rounding * np.eye(self.axes))
+        point = np.clip(position.centre, bounds.lower, bounds.upper)
+        clear, carry = self.zones_beyond(bounds), split(region)
+        return [Outcome(bounds=bounds, point=point, region=position, clear=clear, carry=carry)]

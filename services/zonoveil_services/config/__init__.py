@@ -1,0 +1,1 @@
+"""An entity's folder, and the list of a deployment's entities."""

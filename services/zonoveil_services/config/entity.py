@@ -1,0 +1,185 @@
+"""An entity's folder: who it is, where its peers are, and the settings that all must share."""
+
+import hashlib
+import json
+import ssl
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from zonoveil.crypto.shuffle import Shuffle
+from zonoveil.errors import InputError
+from zonoveil.logs.text.lines import Notes
+from zonoveil.roles.keys import SAFE_BITS, key_warning
+from zonoveil.scenario.document import Document, Schema
+from zonoveil.scenario.file import Scenario, parse_scenario
+from zonoveil.variants.choice import variant_for
+from zonoveil.variants.setup import Setup
+from zonoveil_services.config.addresses import CONTAINER_PORT, in_container
+from zonoveil_services.config.files import (
+    AUTHORITY,
+    CERTIFICATE,
+    PRIVATE_KEY,
+    SETTINGS,
+    SHUFFLE,
+    TRUTH,
+)
+from zonoveil_services.config.roster import SERVERS, Entity, roster
+
+FORMAT = 1
+
+_SCHEMA: Schema = {
+    "format": int,
+    "id": str,
+    "listen?": str,
+    "peers": {"*": str},
+    "run": {
+        "protocol": int,
+        "set": str,
+        "key_bits": int,
+        "plain": bool,
+        "first_step": int,
+        "shuffle?": str,
+    },
+    "scenario": dict,
+}
+
+
+@dataclass(frozen=True)
+class Options:
+    """The choices of a run or a deployment that are not in its scenario."""
+
+    protocol: int = 1
+    set: str = "constrained"
+    key_bits: int = SAFE_BITS
+    plain: bool = False
+    first_step: int = 0
+    shuffle: str = ""  # the fingerprint of the sensors' secret
+
+    def table(self) -> dict[str, Any]:
+        """Leave out a newer key at its default: a peer of the first release would refuse it."""
+        return {
+            key: value for key, value in asdict(self).items() if (key, value) != ("shuffle", "")
+        }
+
+    def setup(self, scenario: Scenario) -> Setup:
+        return scenario.setup(self.protocol, self.set, self.first_step, self.shuffle)
+
+    def warning(self) -> str | None:
+        return None if self.plain else key_warning(self.key_bits)
+
+
+class Folder:
+    """Reads and checks a folder that `zonoveil init` wrote, for an entity with this `role`."""
+
+    def __init__(self, path: Path, role: str) -> None:
+        if not (path / SETTINGS).exists():
+            raise InputError.at(path, None, f"has no {SETTINGS}. `zonoveil init` writes one.")
+        document = Document(path / SETTINGS)
+        if isinstance(version := document.data.get("format"), int) and version > FORMAT:
+            raise document.error(("format",), f"format {version} needs a newer zonoveil.")
+        data = document.check(document.data, _SCHEMA)
+        if not (path / TRUTH).exists() and data["scenario"].get("truth") == {"file": TRUTH}:
+            del data["scenario"]["truth"]  # it is only drawn, and may be too large for a secret
+        self.path = path
+        self.scenario = parse_scenario(document, data["scenario"], Notes())
+        self.options = Options(**data["run"])
+        self.options.warning()
+        self.setup = self.options.setup(self.scenario)
+        self.variant = variant_for(self.setup)
+        self.roster = roster(self.setup)
+        if data["id"] not in self.roster or self.roster[data["id"]].role != role:
+            raise document.error(("id",), f'"{data["id"]}" is no {role} of this scenario.')
+        self.me: Entity = self.roster[data["id"]]
+        self.listen: str = data.get("listen", "")
+        self.peers: dict[str, str] = data["peers"]
+        if in_container():
+            self.listen = f"0.0.0.0:{CONTAINER_PORT}"
+            self.peers = {peer: f"{peer}:{CONTAINER_PORT}" for peer in self.me.calls}
+        for peer in set(self.me.calls) - self.peers.keys():
+            raise document.error(("peers",), f"[peers] lacks the address of {peer}.")
+        try:
+            context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+            context.load_verify_locations(path / AUTHORITY)
+            context.load_cert_chain(path / CERTIFICATE, path / PRIVATE_KEY)
+        except OSError as error:
+            files = f"{AUTHORITY}, {CERTIFICATE} and {PRIVATE_KEY}"
+            raise InputError.at(path, None, f"cannot use {files}: {error.strerror}.") from None
+
+    def shuffle(self) -> Shuffle | None:
+        """Read the secret that the sensors share, if the set needs one."""
+        if not self.variant.ballots:
+            return None
+        path = self.path / SHUFFLE
+        try:
+            shuffle = Shuffle(bytes.fromhex(path.read_text()))
+        except (OSError, ValueError):
+            shuffle = None
+        if shuffle is None or shuffle.fingerprint != self.options.shuffle:
+            cause = "is not this deployment's secret. Copy it from another sensor's folder."
+            raise InputError.at(path, None, cause)
+        return shuffle
+
+    @cached_property
+    def settings(self) -> dict[str, str]:
+        return shared_settings(self.scenario, self.options)
+
+    @cached_property
+    def digest(self) -> str:
+        """A hash of the settings, which every release works out alike."""
+        return _hash(self.settings)
+
+    @cached_property
+    def layout(self) -> dict[str, str]:
+        """What the settings leave open, although it decides how a message is read."""
+        # Two names may give the same id, and are then told apart by their order.
+        names = sorted((e.id, e.name) for e in self.roster.values() if e.role in SERVERS)
+        layout = self.variant.layout() | {"the naming of the entities": names}
+        return {aspect: json.dumps(value) for aspect, value in layout.items()}
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """A hash of the settings and the layout. It is the `layout` of each message."""
+        return _hash([self.settings, self.layout])
+
+
+def _hash(content: object) -> str:
+    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:16]
+
+
+def viewer_folder(path: Path) -> Path:
+    """Return the viewer's folder, given either that or the folder of a whole deployment."""
+    if (path / "viewer").is_dir():
+        return path / "viewer"
+    return path
+
+
+def role_in(path: Path) -> str | None:
+    """Return the role of the entity whose folder this is, if it is one's."""
+    if not (path / SETTINGS).is_file():
+        return None
+    return str(Document(path / SETTINGS).data.get("id")).partition("-")[0]
+
+
+def shared_settings(scenario: Scenario, options: Options) -> dict[str, str]:
+    """Return everything that peers must agree on, by dotted key."""
+    return dict(_flatten({**options.table(), **scenario.public}, ""))
+
+
+def differences(ours: Mapping[str, str], theirs: Mapping[str, str]) -> str:
+    """Name the first few settings that differ. The result is empty if none does."""
+    keys = [key for key in sorted({*ours, *theirs}) if ours.get(key) != theirs.get(key)]
+    return "; ".join(
+        f"{key:.80} is {ours.get(key, 'unset'):.80}, not {theirs.get(key, 'unset'):.80}"
+        for key in keys[:3]
+    )
+
+
+def _flatten(table: Mapping[str, Any], prefix: str) -> Iterator[tuple[str, str]]:
+    for key, value in table.items():
+        if isinstance(value, Mapping):
+            yield from _flatten(value, f"{prefix}{key}.")
+        else:
+            yield prefix + key, json.dumps(value)

@@ -1,0 +1,181 @@
+"""Carries one sensor's readings to it, without ever holding up the source."""
+
+import math
+import threading
+from collections import deque
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from zonoveil.errors import FarAhead, InputError, Mismatch, Refusal, Repeated, Stale
+from zonoveil.models.window import Reading
+from zonoveil_services.config.entity import Folder
+from zonoveil_services.entities.backlog import BACKLOG
+from zonoveil_services.errors import Stopped
+from zonoveil_services.network import wire
+from zonoveil_services.network.link import Link
+from zonoveil_services.network.pulses import Heartbeat
+from zonoveil_services.v1 import zonoveil_pb2 as pb
+
+_MAX_READINGS = 20_000  # in one call
+
+
+class FeedStep(NamedTuple):
+    """A step with its readings. `present_at` and `listening_since` are as on the wire."""
+
+    step: int
+    readings: Sequence[Reading]
+    present_at: float
+    listening_since: float = -math.inf
+
+
+class LiveState(NamedTuple):
+    """What a live feed says in its heartbeat. `step` is None unless its steps follow a clock."""
+
+    step: int | None
+    trouble: str
+    unlisted_tags: int
+
+
+class RefusedStep(NamedTuple):
+    our_step: int
+    their_step: int
+
+
+class Feeder:
+    """Queues steps, and sends all that are waiting in one call. `greeted` is set once connected.
+
+    `sensors_last_step` is the step at which the sensor was then. `refused` is set while our steps
+    do not fit the deployment's. A live feed keeps `live` up to date, and a replay leaves it at
+    None.
+    """
+
+    def __init__(self, folder: Folder, stopping: threading.Event) -> None:
+        self.sensor = folder.me.name
+        self.setup = folder.setup
+        self.greeted = threading.Event()
+        self.sensors_last_step: int | None = None
+        self.refused: RefusedStep | None = None
+        self.live: LiveState | None = None
+
+        self._folder = folder
+        self._stopping = stopping
+        self._link = Link(folder, folder.me.calls[0], stopping)
+        self._heartbeat = Heartbeat(folder, self._pulses, stopping)
+        self._queue = deque[FeedStep]()
+        self._changed = threading.Condition()
+        self._is_sending = False
+        self._failure: InputError | None = None
+        self._lost_until = -math.inf  # the time of the newest reading that the sensor did not get
+        threading.Thread(target=self._work, daemon=True).start()
+        self._heartbeat.start()
+
+    @property
+    def closed_step(self) -> int | None:
+        """The last step that the deployment is known to have closed."""
+        if self._heartbeat.closed_step is not None:
+            return self._heartbeat.closed_step
+        return self.sensors_last_step
+
+    def put(self, steps: Sequence[FeedStep]) -> None:
+        """Queue these steps, or raise the reason why the sensor refuses all."""
+        if self._failure:
+            raise self._failure
+        with self._changed:
+            self._queue.extend(steps)
+            while len(self._queue) > BACKLOG:
+                self._note_lost([self._queue.popleft()])
+            self._changed.notify_all()
+
+    def drain(self, timeout: float) -> bool:
+        """Wait until everything is sent, and tell whether it was."""
+        with self._changed:
+            return self._changed.wait_for(lambda: not self._queue and not self._is_sending, timeout)
+
+    def close(self) -> None:
+        self._link.close()
+
+    def _pulses(self) -> list[pb.Pulse]:
+        """Return this feeder's heartbeat. The aggregator reads its step and its trouble."""
+        pulse = pb.Pulse(entity=self._folder.me.id, layout=self._folder.fingerprint)
+        live = self.live
+        if live is not None:
+            pulse.trouble = live.trouble
+            pulse.unlisted_tags = live.unlisted_tags
+            if live.step is not None:
+                pulse.live_step = live.step
+        return [pulse]
+
+    def _work(self) -> None:
+        try:
+            self.sensors_last_step = self._link.greet()
+            self.greeted.set()
+            while not self._stopping.is_set():
+                if steps := self._take():
+                    self._send(steps)
+        except InputError as error:
+            self._failure = error
+            self.greeted.set()
+        except Stopped:
+            pass
+
+    def _take(self) -> list[FeedStep]:
+        """Wait a while, and return the steps that one call can carry."""
+        with self._changed:
+            self._is_sending = False
+            self._changed.notify_all()
+            self._changed.wait_for(lambda: self._queue, 0.5)
+
+            steps: list[FeedStep] = []
+            readings = 0
+            while self._queue and readings < _MAX_READINGS:
+                if steps and not _continues(steps[-1], self._queue[0]):
+                    break
+                steps.append(self._queue.popleft())
+                readings += len(steps[-1].readings)
+            self._is_sending = bool(steps)
+            return steps
+
+    def _send(self, steps: list[FeedStep]) -> None:
+        last_step = steps[-1].step
+        try:
+            receipt: pb.Receipt = self._link.call("Feed", self._message(steps))
+        except Mismatch:
+            self._note_lost(steps)
+            self._link.greet()
+        except Repeated:
+            pass  # the first attempt had arrived after all
+        except Refusal as refusal:
+            if not self._may_come_right(refusal):
+                raise InputError(f"{self._link.peer} refuses the readings: {refusal}") from None
+            self._note_lost(steps)
+            self.refused = RefusedStep(last_step, self._link.greet() or 0)
+        else:
+            self.refused = None
+            if receipt.HasField("closed_step"):
+                self.refused = RefusedStep(last_step, receipt.closed_step)
+
+    def _message(self, steps: list[FeedStep]) -> pb.Readings:
+        readings = [reading for step in steps for reading in step.readings]
+        message = wire.write_readings(readings, range(steps[0].step, steps[-1].step + 1))
+        message.present_at.extend(step.present_at for step in steps)
+
+        first_time = min((reading.time for reading in readings), default=math.inf)
+        if self._lost_until > first_time:  # the clock has been put back since
+            self._lost_until = math.nextafter(first_time, -math.inf)
+        listening_since = max(steps[0].listening_since, math.nextafter(self._lost_until, math.inf))
+        message.listening_since = listening_since
+        return message
+
+    def _may_come_right(self, refusal: Refusal) -> bool:
+        """A replay may start before the sensor's last step. A live clock may also be ahead."""
+        if isinstance(refusal, FarAhead):
+            return self.live is not None
+        return isinstance(refusal, Stale)
+
+    def _note_lost(self, steps: Sequence[FeedStep]) -> None:
+        times = [reading.time for step in steps for reading in step.readings]
+        self._lost_until = max([self._lost_until, *times])
+
+
+def _continues(step: FeedStep, following: FeedStep) -> bool:
+    return following.step == step.step + 1 and following.listening_since == step.listening_since

@@ -1,0 +1,201 @@
+"""Reads a live source as a log, in a thread of its own, and says what is amiss with it."""
+
+import logging
+import threading
+from collections import deque
+from collections.abc import Collection, Iterator
+from dataclasses import replace
+from itertools import chain
+
+from zonoveil.errors import InputError
+from zonoveil.logs.readers.ranges import AT_ANCHOR_ADVICE, USUAL_RATE, RangeLog
+from zonoveil.logs.record import Sweep
+from zonoveil.logs.text.headings import Hints
+from zonoveil.logs.text.lines import Line, Notes
+from zonoveil_services.feeding.clocks import steady
+from zonoveil_services.feeding.gaps import GapFinder, Heard
+from zonoveil_services.feeding.sources import Source
+
+_MIN_SAMPLE = 3  # lines with ranges, from which the form is judged
+_MAX_SAMPLE = 60  # lines
+_MAX_WAITING = 50_000  # sweeps that are read ahead
+_PATIENCE = 4.0  # seconds without a range, after which there is a hint
+
+log = logging.getLogger("zonoveil")
+
+
+class Listening:
+    """`waiting` holds the sweeps that have been read and not yet taken, the oldest first.
+
+    `known` names the anchors, if there is a scenario. `ours` are those whose ranges are wanted.
+    """
+
+    def __init__(
+        self,
+        source: Source,
+        known: Collection[str] | None,
+        hints: Hints,
+        notes: Notes,
+        ours: Collection[str] | None = None,
+    ) -> None:
+        self.source = source
+        self.notes = notes
+        self.hints = hints
+        if source.is_file and hints.rate is None:
+            self.hints = replace(hints, rate=USUAL_RATE)
+        self.waiting = deque[Heard]()
+        self.has_ended = False
+        self._known = known
+        self._ours = ours
+        self._reader = self._new_reader(notes)
+        self._gaps = GapFinder()
+        self._news = threading.Event()
+        self._failure: Exception | None = None
+
+        # For the hints.
+        self._puzzle = ""  # why the lines so far are of no known form
+        self._ranges_at = steady()
+        self._received_by_then = 0
+        self._hears_only_others = False
+        self._has_hinted = False
+        self._sentences_told = 0
+
+    @property
+    def positions(self) -> dict[str, tuple[float, ...]]:
+        """The anchors' positions, if the lines carry them."""
+        return self._reader.positions.by_anchor
+
+    @property
+    def has_times(self) -> bool:
+        """Whether the sweeps' times are the input's own, and not made up from a rate.
+
+        A radio's own clock starts anew whenever it is plugged in, so on a port it does not count.
+        """
+        is_radio_on_port = self._reader.device is not None and self.source.is_port
+        return self._reader.timed and not is_radio_on_port
+
+    @property
+    def is_full(self) -> bool:
+        return len(self.waiting) >= _MAX_WAITING
+
+    def start(self, stopping: threading.Event) -> None:
+        log.info("reading %s", self.source.name)
+        self._ranges_at = steady()
+        threading.Thread(target=self._read, args=(stopping,), daemon=True).start()
+
+    def wait(self, timeout: float) -> None:
+        """Wait for new sweeps, and give any hint that is due.
+
+        If reading has failed, raise that once the sweeps before the failure have been taken.
+        """
+        self._news.wait(timeout)
+        self._news.clear()
+        if self._failure is not None and not self.waiting:
+            raise self._failure
+        self._tell_news()
+
+    def is_used_up(self) -> bool:
+        """Tell whether the input has ended, and every sweep has been taken."""
+        return self.has_ended and not self.waiting and self._failure is None
+
+    def summary(self) -> str:
+        return " ".join([f"Read {self.notes.rows:,} rows.", *self.notes.sentences()])
+
+    def _tell_news(self) -> None:
+        """Give each kind of news once."""
+        if len(self.notes.guesses) + len(self.notes.skipped) > self._sentences_told:
+            sentences = self.notes.sentences()
+            self._sentences_told = len(sentences)
+            log.info("%s", " ".join(sentences))
+
+        is_quiet = not self.waiting and steady() > self._ranges_at + _PATIENCE
+        if is_quiet and not self._has_hinted and not self.has_ended:
+            self._has_hinted = True
+            log.warning(
+                "no range from %s for %.0f s. %s", self.source.name, _PATIENCE, self._hint()
+            )
+
+    def _hint(self) -> str:
+        if self._hears_only_others:
+            return f"Its ranges are all of other anchors. {AT_ANCHOR_ADVICE}"
+        if self.notes.rows:
+            return "The device has gone quiet, or hears no anchor."
+        is_silent = self.source.received == self._received_by_then
+        if is_silent and self.source.is_port:
+            return "It is silent. Is it the right port? A DWM1001 needs --send les."
+        if is_silent:
+            return "It is silent."
+        if self.source.is_port:
+            advice = "Check --baud and --send, or give --columns."
+        else:
+            advice = "Try --columns."
+        return f"It speaks no known form. {advice} {self._puzzle}"
+
+    def _read(self, stopping: threading.Event) -> None:
+        try:
+            for sweep in self._sweeps(stopping):
+                if sweep.ranges:
+                    self._note_ranges(sweep)
+                self.waiting.append(self._gaps.pair(sweep, self._reader.device))
+                self._news.set()
+                while self.is_full and not stopping.is_set():
+                    stopping.wait(0.05)
+        except Exception as error:
+            self._failure = error
+        self.has_ended = True
+        self._news.set()
+
+    def _note_ranges(self, sweep: Sweep) -> None:
+        self.source.note_ranges()
+        if self._ours is None or any(anchor in self._ours for anchor, _, _ in sweep.ranges):
+            self._ranges_at = steady()
+            self._received_by_then = self.source.received
+            self._hears_only_others = False
+            self._has_hinted = False
+        else:
+            self._hears_only_others = True
+
+    def _sweeps(self, stopping: threading.Event) -> Iterator[Sweep]:
+        lines = self._lines(stopping)
+        sample = self._sample(lines)
+        if stopping.is_set():
+            return iter(())
+        with_numbers = sum(any(map(str.isdigit, line.text)) for line in sample)
+        return self._reader.sweeps(chain(sample, lines), with_numbers)
+
+    def _lines(self, stopping: threading.Event) -> Iterator[Line]:
+        for arrival in self.source.arrivals(stopping):
+            if arrival.line.text.strip():
+                self._gaps.add(arrival)
+                yield arrival.line
+
+    def _sample(self, lines: Iterator[Line]) -> deque[Line]:
+        """Take lines until they show their form.
+
+        A port or a known radio may take as long as it likes. But a table's header must stay in the
+        sample, so a table on standard input is judged once the sample is full.
+        """
+        sample = deque[Line](maxlen=_MAX_SAMPLE)
+        for line in lines:
+            sample.append(line)
+            trial = self._new_reader(Notes())
+            if self._count_sweeps(trial, sample) >= _MIN_SAMPLE:
+                break
+            may_take_long = self.source.is_port or (trial.device and not self.source.is_file)
+            if len(sample) == _MAX_SAMPLE and not may_take_long:
+                break
+        return sample
+
+    def _count_sweeps(self, trial: RangeLog, sample: deque[Line]) -> int:
+        try:
+            count = sum(bool(sweep.ranges) for sweep in trial.sweeps(sample))
+        except InputError as error:
+            self._puzzle = f"{error} Its last line is {sample[-1].text[:60]!a}."
+            return 0
+        self._puzzle = "Are its anchors those of the scenario?"
+        if self.hints.at_anchor is None:
+            self._puzzle += f" {AT_ANCHOR_ADVICE}"
+        return count
+
+    def _new_reader(self, notes: Notes) -> RangeLog:
+        return RangeLog(self.source.name, self._known, self.hints, notes, live=True)

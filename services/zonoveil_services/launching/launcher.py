@@ -1,0 +1,206 @@
+"""A networked run: start the entities, feed them, follow the estimates, stop them."""
+
+import math
+import tempfile
+import threading
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, suppress
+from dataclasses import replace
+from pathlib import Path
+
+import psutil
+
+from zonoveil_services.config.entity import Folder
+from zonoveil_services.config.roster import roster
+from zonoveil_services.deployment.folders import write_folders
+from zonoveil_services.errors import Failure, Stopped
+from zonoveil_services.feeding.feeder import Feeder
+from zonoveil_services.feeding.listening import Listening
+from zonoveil_services.feeding.live import LiveFeed
+from zonoveil_services.feeding.replay import chunk_for, replay
+from zonoveil_services.launching.plan import Costs, Job, Plan
+from zonoveil_services.launching.processes import Processes
+from zonoveil_services.network.link import Link
+from zonoveil_services.network.watch import Watch
+
+_WINDOW = 3  # chunks by which the replay may lead the estimates
+
+
+class Listener:
+    """Hears how a run goes. This one does nothing."""
+
+    def started(self, viewer: Folder) -> None:
+        """All entities are healthy."""
+
+    def progressed(self, steps: int) -> None:
+        """This many steps are done."""
+
+    def warned(self, sentence: str) -> None:
+        """Something failed, and the run goes on."""
+
+    def measured(self, memory: dict[str, int]) -> None:
+        """The entities hold this many bytes now."""
+
+
+class Launch(ABC):
+    """Runs a job into the folder `out`. Setting `stopping` ends it. It fills in `costs`."""
+
+    usual_deadline: float  # unless the scenario says
+
+    def __init__(self, job: Job, out: Path, stopping: threading.Event, listener: Listener) -> None:
+        self.costs = Costs()
+        self._job, self._out, self._stopping, self._listener = job, out, stopping, listener
+        self._deadline = float(job.scenario.public.get("deadline", self.usual_deadline))
+        self._done = -math.inf  # the newest step with an estimate
+        self._changed = threading.Condition()
+        self._sent_at: dict[int, float] = {}
+        self._cpu_at_start: dict[str, float] = {}
+        self._checked_at = 0.0
+
+    @abstractmethod
+    def _play(self, feeders: list[Feeder]) -> None:
+        """Feed the running sensors, and wait for the last estimate."""
+
+    def run(self) -> None:
+        began, finished = time.monotonic(), threading.Event()
+        entities = roster(self._job.setup)
+        with ExitStack() as stack:
+            root = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="zonoveil-")))
+            self._processes = stack.enter_context(Processes(root, self._out / "logs", entities))
+            stack.callback(finished.set)
+            self._start(root)
+
+            folders = [Folder(root / e.id, e.role) for e in entities.values() if e.role == "feeder"]
+            feeders = [Feeder(folder, finished) for folder in folders]
+            viewer = Folder(root / "viewer", "viewer")
+            link = Link(viewer, "query", finished)
+            for close in (link.close, *(feeder.close for feeder in feeders), finished.set):
+                stack.callback(close)
+            threading.Thread(target=self._follow, args=(link,), daemon=True).start()
+            self._listener.started(viewer)
+
+            self._measure()
+            self.costs.startup, began = time.monotonic() - began, time.monotonic()
+            try:
+                self._play(feeders)
+            finally:
+                self.costs.duration = time.monotonic() - began
+                self._measure()
+
+    def _start(self, root: Path) -> None:
+        job = self._job
+        scenario = replace(job.scenario, public={**job.scenario.public, "deadline": self._deadline})
+        write_folders(root, scenario, job.options, self._processes.addresses)
+        arguments = {"query": [f"--out={self._out}"]}
+        arguments["aggregator"] = [f"--transcript={job.transcript}"] if job.transcript else []
+        for entity in self._processes.entities:
+            self._processes.start(entity, arguments.get(entity, ()))
+        self._processes.await_health()
+        self._processes.spare_a_core()
+
+    def _follow(self, link: Link) -> None:
+        with suppress(Stopped):
+            last_tag = self._job.setup.model.tags[-1:]
+            for count, (estimate,) in enumerate(Watch(link, last_tag), 1):
+                if sent_at := self._sent_at.pop(estimate.step, None):
+                    self.costs.latencies.append(time.monotonic() - sent_at)
+                with self._changed:
+                    self._done = estimate.step
+                    self._changed.notify()
+                self._listener.progressed(count)
+
+    def _wait_until(self, reached: Callable[[], bool], expecting: bool = True) -> None:
+        """While it is `expecting` estimates, it fails if none come."""
+        patience = 15 + 3 * (self._deadline + min(self._job.scenario.model.step, 60))
+        done, since = self._done, time.monotonic()
+        while not self._stopping.is_set():
+            if time.monotonic() > self._checked_at + 0.5:
+                self._check_health()
+            with self._changed:
+                if self._changed.wait_for(reached, 0.25):
+                    return
+            if self._done > done:
+                done, since = self._done, time.monotonic()
+            elif expecting and time.monotonic() > since + patience:
+                live = [e for e in self._processes.running if e not in self.costs.died]
+                hung = [entity for entity in live if not self._processes.is_healthy(entity, 1.0)]
+                who = f"{', '.join(hung)} does not answer" if hung else "see the logs"
+                raise Failure(f"No estimate for {patience:.0f} s: {who}.")
+
+    def _check_health(self) -> None:
+        self._measure()
+        processes = self._processes
+        for entity in processes.dead():
+            if entity not in self.costs.died:
+                self.costs.died.append(entity)
+                cause = processes.cause_of_death(entity)
+                role = processes.entities[entity].role
+                peers = {e.id for e in processes.entities.values() if e.role == role}
+                if peers <= set(self.costs.died) or not isinstance(cause, Failure):
+                    raise cause
+                self._listener.warned(f"{cause} Going on without it.")
+
+    def _measure(self) -> None:
+        self._checked_at, memory = time.monotonic(), {}
+        for entity, child in self._processes.running.items():
+            with suppress(psutil.Error):
+                process = psutil.Process(child.pid)
+                cpu, memory[entity] = sum(process.cpu_times()[:2]), process.memory_info().rss
+                self.costs.cpu[entity] = cpu - self._cpu_at_start.setdefault(entity, cpu)
+                self.costs.memory[entity] = max(memory[entity], self.costs.memory.get(entity, 0))
+        self._listener.measured(memory)
+
+
+class Launcher(Launch):
+    """Replays a recording."""
+
+    usual_deadline = 5.0  # processes that share a few cores flat out are often late
+
+    def __init__(
+        self, plan: Plan, out: Path, stopping: threading.Event, listener: Listener
+    ) -> None:
+        super().__init__(plan, out, stopping, listener)
+        self._plan, self._done = plan, plan.steps[0] - 1
+
+    def _play(self, feeders: list[Feeder]) -> None:
+        plan = self._plan
+        replay(plan.batches(), feeders, plan.interval, self._stopping, self._hold)
+        self._wait_until(lambda: self._done >= plan.steps[-1])
+
+    def _hold(self, step: int) -> None:
+        """Keep the replay within reach of the estimates, so that no queue overflows at any pace."""
+        self._wait_until(lambda: self._done >= step - _WINDOW * chunk_for(self._plan.setup))
+        if self._plan.pace:
+            self._sent_at[step] = time.monotonic()
+
+
+class LiveLauncher(Launch):
+    """Feeds what it is `listening` to, until that ends or is stopped."""
+
+    usual_deadline = 1.0
+
+    def __init__(
+        self,
+        job: Job,
+        listening: Listening,
+        out: Path,
+        stopping: threading.Event,
+        listener: Listener,
+    ) -> None:
+        super().__init__(job, out, stopping, listener)
+        self._listening = listening
+
+    def _play(self, feeders: list[Feeder]) -> None:
+        live = LiveFeed(self._listening, feeders, self._deadline)
+        with ThreadPoolExecutor(1) as thread:
+            feeding = thread.submit(live.run, self._stopping)
+            try:
+                self._wait_until(feeding.done, expecting=False)
+            except BaseException:
+                self._stopping.set()
+                raise
+        feeding.result()
+        self._wait_until(lambda: live.last_step is None or self._done >= live.last_step)

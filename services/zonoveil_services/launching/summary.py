@@ -1,0 +1,112 @@
+"""The summary of a run that has ended."""
+
+import json
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from zonoveil.analysis.disclosure import who_learns_what
+from zonoveil.analysis.hints import run_hints
+from zonoveil.analysis.scores import Track, pooled, score
+from zonoveil.errors import InputError
+from zonoveil.logs.recording import Recording
+from zonoveil.logs.truth import Truth, Truths
+from zonoveil.models.ranges import UNTAGGED
+from zonoveil.scenario.file import Scenario
+from zonoveil.scenario.writing import write_truth
+from zonoveil.variants.choice import variant_for
+from zonoveil_services.config.entity import Folder, Options, role_in
+from zonoveil_services.launching.plan import Costs, Job, Plan
+from zonoveil_services.store.estimates import ESTIMATES, can_continue
+from zonoveil_services.store.events import read_events
+from zonoveil_services.store.run_folder import FORMAT, SUMMARY, TRUTH, Results, Run
+
+
+def write_summary(
+    out: Path, job: Job, truths: Truths, costs: Costs, in_process: bool
+) -> dict[str, Any]:
+    """Score the estimates that are there, and write and return the summary."""
+    scenario, model = job.scenario, job.scenario.model
+    plan = job if isinstance(job, Plan) else None
+    results = Results.read(out, model.states, scenario.public, truths)
+    _keep_truth(out, job, results.tracks)
+    summary = describe(out, scenario, job.options, results, plan.recording if plan else None)
+
+    steps = summary["scores"]["steps"] // len(model.tags)
+    summary["settings"] |= {"in_process": in_process, "pace": plan.pace if plan else None}
+    summary |= {
+        "complete": plan is None or steps == len(plan.steps),
+        "startup_s": round(costs.startup, 3),
+        "duration_s": round(costs.duration, 3),
+        "cpu_ms_per_step": {
+            e: round(1000 * cpu / max(steps, 1), 3) for e, cpu in costs.cpu.items()
+        },
+        "memory_mb": {entity: round(size / 1e6, 1) for entity, size in costs.memory.items()},
+        "died": costs.died,
+    }
+    (out / SUMMARY).write_text(json.dumps(summary, indent=2) + "\n")
+    return summary
+
+
+def _keep_truth(out: Path, job: Job, tracks: dict[str, Track]) -> None:
+    kept = {
+        tag: Truth(track.times[known], track.truth[known], False)
+        for tag, track in tracks.items()
+        if (known := ~np.isnan(track.truth[:, 0])).any()
+    }
+    if kept:
+        write_truth(out / TRUTH, job.scenario.model, kept)
+
+
+def describe(
+    folder: Path,
+    scenario: Scenario,
+    options: Options,
+    results: Results,
+    recording: Recording | None,
+) -> dict[str, Any]:
+    """Return the part of a summary that follows from the estimates in `folder`."""
+    setup, model, tracks = options.setup(scenario), scenario.model, results.tracks
+    every = pooled(tracks.values(), len(model.states))
+    scores, events = score(every), read_events(folder, float(every.times.max(initial=-np.inf)))
+    summary = {
+        "format": FORMAT,
+        "scenario": scenario.name,
+        "settings": options.table(),
+        "model": scenario.public,
+        "states": model.states,
+        "top_view": scenario.top_view,
+        "scores": asdict(scores),
+        "disagreements": events.disagreements,
+        "hints": run_hints(setup, recording, scores, events.disagreements),
+        "learned": who_learns_what(setup, options.plain),
+        "encryption": None if options.plain else variant_for(setup).learned().encryption,
+    }
+    if results.outputs:
+        summary["outputs"] = asdict(score(results.outputs))
+    if model.zones:
+        summary["zones"] = results.zone_scores(model.states, scenario.public)
+    if model.tags != UNTAGGED:
+        summary["tags"] = {
+            tag: asdict(score(track)) | {"unheard": events.unheard.get(tag, [])}
+            for tag, track in tracks.items()
+        }
+    return summary
+
+
+def read_run(path: Path) -> Run:
+    """Read a run's folder, or that of a query node, which may still be at work."""
+    if role_in(path) != "query":
+        return Run.read(path)
+    folder = Folder(path, "query")
+    if not (path / ESTIMATES).exists():
+        raise InputError.at(path, None, f"has no {ESTIMATES}. Has the query node run here?")
+    scenario = folder.scenario
+    if not can_continue(path, scenario):
+        cause = "was made under other settings than the folder's. Restart the query node."
+        raise InputError.at(path / ESTIMATES, None, cause)
+    results = Results.read(path, scenario.model.states, scenario.public, {})
+    summary = describe(path, scenario, folder.options, results, None)
+    return Run(path, summary | {"scenario": path.resolve().parent.name}, results)

@@ -1,1 +1,0 @@
-"""Brings readings to the sensors: the launcher, replays and live input."""
