@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from zonoveil.crypto.plain import NoEncryption
-from zonoveil.logs.text.lines import Notes
-from zonoveil.roles.ensemble import Ensemble, Observer
+from zonoveil.logs.text.lines import ParseReport
+from zonoveil.roles.in_process import InProcessProtocol, Observer
 from zonoveil.scenario.file import load_scenario
 from zonoveil_services.config.entity import Options
 from zonoveil_services.launching.plan import Plan
@@ -132,13 +132,13 @@ class Tap(Observer):
 
 def plan_of(folder, protocol=1, kind="constrained", steps=None):
     scenario = load_scenario(folder / "scenario.toml")
-    return Plan.of(scenario, Options(protocol, kind, plain=True), Notes(), steps)
+    return Plan.of(scenario, Options(protocol, kind, plain=True), ParseReport(), steps)
 
 
 def play(folder, protocol=1, kind="constrained", steps=None, key=None, observer=None):
     """Return the estimates of a run in this process, without encryption unless given a key."""
     plan = plan_of(folder, protocol, kind, steps)
-    ensemble = Ensemble(plan.setup, key or NoEncryption(), observer)
+    ensemble = InProcessProtocol(plan.setup, key or NoEncryption(), observer)
     return [one for step, batch in plan.batches() for one in ensemble.step(step, batch)]
 
 

@@ -25,7 +25,7 @@ class Linear(Protocol):
 V = TypeVar("V", bound=Linear)
 
 
-def checked(
+def as_float_array(
     name: str, value: ArrayLike, *shape: int | None, finite: bool = True
 ) -> NDArray[np.float64]:
     """Copy `value` as finite floats of this shape, in which None stands for any length."""
@@ -54,10 +54,10 @@ def without_masks(value: Any) -> Any:
     return value
 
 
-def checked_vector(name: str, value: Any, length: int | None = None) -> Any:
-    """Like `checked`, but let an encrypted vector of the right length through."""
+def as_vector(name: str, value: Any, length: int | None = None) -> Any:
+    """Like `as_float_array`, but let an encrypted vector of the right length through."""
     if getattr(value, "__array_ufunc__", True) is not None:
-        return checked(name, value, length)
+        return as_float_array(name, value, length)
     if length not in (None, len(value)):
         raise InputError(f"{name} must have shape ({length}), not ({len(value)}).")
     return value

@@ -1,4 +1,4 @@
-"""The checks of a public argument that is no array. `arrays.checked` does those."""
+"""The checks of a public argument that is no array. `arrays.as_float_array` does those."""
 
 import math
 from typing import Any

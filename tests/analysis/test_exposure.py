@@ -8,7 +8,7 @@ import pytest
 from tests.scenes import CORNERS, HIGHWAY, TRIANGLE, Tap, plan_of, write_room
 from zonoveil.analysis.exposure import Exposure, Value
 from zonoveil.crypto.plain import NoEncryption
-from zonoveil.roles.ensemble import Ensemble
+from zonoveil.roles.in_process import InProcessProtocol
 from zonoveil.roles.keys import codec_for
 from zonoveil.variants.choice import variant_for
 
@@ -62,7 +62,7 @@ class Party:
     def view(self, changes, key=None):
         """Return all that it decrypts or is sent, if the other readings are off by `changes`."""
         change, key, seen = dict(zip(self.values, changes)), key or NoEncryption(), []
-        ensemble = Ensemble(self.plan.setup, key, tap := Tap())
+        ensemble = InProcessProtocol(self.plan.setup, key, tap := Tap())
         codec = codec_for(self.variant, key.cipher)
 
         def changed(sensor, reading):

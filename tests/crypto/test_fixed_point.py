@@ -14,7 +14,7 @@ from zonoveil.errors import LimitError, Mismatch
 seeds = integers(0, 2**32).map(np.random.default_rng)
 
 
-def sealed(codec, values):
+def encrypt_report(codec, values):
     return EncryptedVector.of(codec.encrypt(values))
 
 
@@ -24,7 +24,7 @@ def test_an_affine_map_is_within_its_public_error_bound(key, random, magnitude, 
     values = magnitude * random.uniform(-2, 2, 5).clip(-1, 1)
     matrix, shift = size * random.normal(size=(4, 5)), magnitude * random.normal(size=4)
     matrix[2:] = random.integers(-300, 300, (2, 5)) / [[256], [1]]
-    packed = codec.evaluate(matrix @ sealed(codec, values) + shift)
+    packed = codec.evaluate(matrix @ encrypt_report(codec, values) + shift)
     assert (abs(codec.decrypt(key, packed) - (matrix @ values + shift)) <= packed.errors).all()
     assert (packed.errors < 1e-8 * magnitude * (1 + abs(matrix).sum(axis=1))).all()
 
@@ -40,7 +40,7 @@ def test_set_operations_agree_on_encrypted_and_clear_centres(key, random):
         result = ConstrainedZonotope.intersect([cut, moved]).reduce(2, 4)
         return result.generators, stack(result.centre, result.offsets)
 
-    clear, encrypted = work(*secrets), work(*(sealed(codec, secret) for secret in secrets))
+    clear, encrypted = work(*secrets), work(*(encrypt_report(codec, secret) for secret in secrets))
     assert np.array_equal(clear[0], encrypted[0])
     assert np.allclose(codec.decrypt(key, codec.evaluate(encrypted[1])), clear[1], atol=1e-5)
 
@@ -50,7 +50,7 @@ def test_bundles_can_be_averaged_whatever_their_length(key, random, length):
     codec = FixedPoint(key.cipher, 16, bundle_shift=8)
     values, share = 16 * random.uniform(-3, 3, (2, length)).clip(-1, 1), random.integers(257) / 256
     first, second = (
-        w * np.eye(length) @ sealed(codec, v) for w, v in zip((share, 1 - share), values)
+        w * np.eye(length) @ encrypt_report(codec, v) for w, v in zip((share, 1 - share), values)
     )
     packed = codec.evaluate(stack(np.array([-3.0]), first + second), blur=1e-3)
     expected = np.append(-3, share * values[0] + (1 - share) * values[1])
@@ -61,7 +61,7 @@ def test_bundles_can_be_averaged_whatever_their_length(key, random, length):
 
 def test_negatives_zeros_numpy_scalars_and_a_zero_row_are_exact(key):
     codec = FixedPoint(key.cipher, 8)
-    vector = sealed(codec, [np.float32(-1.5), 0, np.int64(8), -8.0, -0.0])
+    vector = encrypt_report(codec, [np.float32(-1.5), 0, np.int64(8), -8.0, -0.0])
     packed = codec.evaluate(np.eye(6, 5) @ vector)
     assert codec.decrypt(key, packed).tolist() == [-1.5, 0, 8, -8, 0, 0]
 
@@ -70,7 +70,7 @@ def test_scale_size_and_error_follow_from_the_matrix_alone_so_no_number_of_steps
     codec, values, shapes = FixedPoint(key.cipher, 10), np.array([np.pi, -np.e]), set()
     turn = np.array([[0.6, -0.8], [0.8, 0.6]])
     for _ in range(300):
-        packed, exact = codec.evaluate(turn @ sealed(codec, values)), turn @ values
+        packed, exact = codec.evaluate(turn @ encrypt_report(codec, values)), turn @ values
         values = codec.decrypt(key, packed)
         assert (abs(values - exact) <= packed.errors).all()
         shapes.add((packed.widths, packed.shifts, *packed.errors, len(packed.ciphertexts.items)))
@@ -92,7 +92,7 @@ def test_ciphertexts_under_another_key_are_refused(key):
 
 def test_blur_fills_its_range_and_is_part_of_the_error_bound(key):
     codec = FixedPoint(key.cipher, 10)
-    packed = codec.evaluate(np.ones((200, 1)) @ sealed(codec, [3]), blur=1e-3)
+    packed = codec.evaluate(np.ones((200, 1)) @ encrypt_report(codec, [3]), blur=1e-3)
     noise = codec.decrypt(key, packed) - 3
     assert noise.min() < -5e-4 < 5e-4 < noise.max()
     assert (abs(noise) <= packed.errors).all()

@@ -5,7 +5,7 @@ import time
 from contextlib import ExitStack, contextmanager
 
 from tests.scenes import plan_of, read_rows
-from zonoveil_services.config.entity import Folder, Options
+from zonoveil_services.config.entity import EntityConfig, Options
 from zonoveil_services.config.roster import roster
 from zonoveil_services.deployment.folders import write_folders
 from zonoveil_services.feeding.feeder import Feeder
@@ -36,7 +36,7 @@ class Rig(ExitStack):
         options = Options(protocol, kind, key_bits=512)
         write_folders(root, self.plan.scenario, options, self.processes.addresses)
         self._batches, self._ended = self.plan.batches(), threading.Event()
-        self._viewer = Link(Folder(root / "viewer", "viewer"), "query", self._ended)
+        self._viewer = Link(EntityConfig(root / "viewer", "viewer"), "query", self._ended)
         self.callback(self._viewer.close)
         self.callback(self._ended.set)
 
@@ -66,7 +66,9 @@ class Rig(ExitStack):
                     sensor.Feed(wire.write_readings(readings, range(steps[0][0], steps[-1][0] + 1)))
 
     def play_in_real_time(self):
-        feeders = [Feeder(Folder(self.root / e.id, "feeder"), self._ended) for e in self._feeders()]
+        feeders = [
+            Feeder(EntityConfig(self.root / e.id, "feeder"), self._ended) for e in self._feeders()
+        ]
         arguments = self._batches, feeders, 0.1, self._ended
         threading.Thread(target=replay, args=arguments, daemon=True).start()
 

@@ -21,9 +21,9 @@ from zonoveil import InputError
 from zonoveil.crypto.paillier import Paillier
 from zonoveil.crypto.shuffle import Shuffle
 from zonoveil.roles.keys import codec_for
-from zonoveil.roles.sensor import Sensor, sealed
+from zonoveil.roles.sensor import Sensor, encrypt_report
 from zonoveil.variants.choice import variant_for
-from zonoveil_services.config.entity import Folder
+from zonoveil_services.config.entity import EntityConfig
 from zonoveil_services.network import wire
 from zonoveil_services.v1 import zonoveil_pb2 as pb
 
@@ -122,9 +122,9 @@ def test_no_fault_and_no_stranger_turns_a_maybe_into_clear(tmp_path):
 
         with rig.stub("sensor-b", "query") as query:
             key = query.GetPublicKey(pb.PublicKeyRequest())
-        variant = variant_for(Folder(rig.root / "sensor-b", "sensor").setup)
+        variant = variant_for(EntityConfig(rig.root / "sensor-b", "sensor").setup)
         report = Sensor(variant, "B", Shuffle()).report(rig.latest().step + 50)
-        report = sealed(report, codec_for(variant, Paillier(int.from_bytes(key.modulus))))
+        report = encrypt_report(report, codec_for(variant, Paillier(int.from_bytes(key.modulus))))
         with (
             rig.stub("sensor-b", "aggregator") as stub,
             pytest.raises(grpc.RpcError, match="another secret"),

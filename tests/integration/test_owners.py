@@ -12,7 +12,7 @@ from tests.integration.command import Command
 from tests.integration.hall import ANCHORS, AT_DOOR, Driver, metres, write_hall
 from tests.integration.rig import Rig, eventually
 from tests.scenes import still
-from zonoveil_services.config.entity import Folder
+from zonoveil_services.config.entity import EntityConfig
 from zonoveil_services.network.link import Link
 from zonoveil_services.v1 import zonoveil_pb2 as pb
 
@@ -22,7 +22,9 @@ CLEAR = pb.Estimate.VERDICT_CLEAR
 def heartbeats_for(seconds, rig):
     """Return, for each feeder, the heartbeats that the aggregator passed on."""
     heartbeats = {anchor: [] for anchor in ANCHORS}
-    with closing(Link(Folder(rig.root / "viewer", "viewer"), "query", threading.Event())) as link:
+    with closing(
+        Link(EntityConfig(rig.root / "viewer", "viewer"), "query", threading.Event())
+    ) as link:
         end = time.monotonic() + seconds
         while time.monotonic() < end:
             for pulse in link.call("GetStatus", pb.StatusRequest()).pulses:

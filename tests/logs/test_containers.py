@@ -13,8 +13,8 @@ from tests.scenes import read_rows, write_room
 from zonoveil import InputError
 from zonoveil.logs.readers.points import read_anchors
 from zonoveil.logs.recording import read_ranges
-from zonoveil.logs.text.headings import Hints
-from zonoveil.logs.text.lines import Notes
+from zonoveil.logs.text.headings import ParseOptions
+from zonoveil.logs.text.lines import ParseReport
 
 HEADER = ["time_s", "anchor", "range_mm"]
 ROWS = [[k / 4, name, 2125 + k] for k in range(6) for name in (7, "B, 1")]
@@ -71,7 +71,7 @@ WRITERS = {
         json.dumps([own | {"note": "x" * 9000} for own in OBJECTS])
     ),
     "xlsx": lambda path: write_xlsx(
-        path, [["Hall B"], [], HEADER, *ROWS, ["Total", None, 9]], Notes=[[1, 2]] * 2
+        path, [["Hall B"], [], HEADER, *ROWS, ["Total", None, 9]], ParseReport=[[1, 2]] * 2
     ),
     "xls": lambda path: write_xls(path, [HEADER, *ROWS]),
     "ods": lambda path: write_ods(path, [HEADER, *ROWS]),
@@ -85,7 +85,7 @@ WRITERS = {
 @pytest.mark.parametrize("form", WRITERS)
 def test_another_container_reads_as_the_table_does(tmp_path, form):
     WRITERS[form](path := tmp_path / "log")
-    found = read_ranges([path], ["7", "B, 1"], Hints(), Notes())[0]
+    found = read_ranges([path], ["7", "B, 1"], ParseOptions(), ParseReport())[0]
     rows = zip(found.times - found.times[0], found.indices, 1000 * found.values[:, 0])
     assert np.allclose([*rows], [[t, name != 7, mm] for t, name, mm in ROWS])
     assert form != "serial dates" or found.times[0] == 1_689_508_800  # noon of 16 July 2023
@@ -114,7 +114,7 @@ def test_another_container_reads_as_the_table_does(tmp_path, form):
 )
 def test_anchors_read_alike_in_any_form(tmp_path, text):
     (path := tmp_path / "anchors").write_text(text)
-    assert read_anchors(path, Hints(), notes := Notes()) == ANCHORS
+    assert read_anchors(path, ParseOptions(), notes := ParseReport()) == ANCHORS
     assert sum(notes.skipped.values()) == 2 * ("Total" in text)
 
 
@@ -134,7 +134,7 @@ def test_anchors_read_alike_in_any_form(tmp_path, text):
 def test_bad_anchors_name_their_line(tmp_path, text, message):
     (path := tmp_path / "anchors.yaml").write_text(text)
     with pytest.raises(InputError, match=message):
-        read_anchors(path, Hints(), Notes())
+        read_anchors(path, ParseOptions(), ParseReport())
 
 
 def test_a_tum_file_without_a_header_is_a_truth(zonoveil, tmp_path):

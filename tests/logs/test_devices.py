@@ -6,8 +6,8 @@ import pytest
 from zonoveil import InputError
 from zonoveil.logs.readers.ranges import RangeLog
 from zonoveil.logs.recording import read_ranges
-from zonoveil.logs.text.headings import Hints
-from zonoveil.logs.text.lines import Line, Notes
+from zonoveil.logs.text.headings import ParseOptions
+from zonoveil.logs.text.lines import Line, ParseReport
 
 LES = "0A1F[0.00,1.50,2.00]=2.25 C0DE[4.00,0.00,2.00]=3.50"
 TREK = "{} 07 000004b0 000008e5 00000854 00000000 2cef 15 00af89a4 t0:0"
@@ -42,13 +42,15 @@ def lines_of(text):
 
 def read(tmp_path, text, known=None):
     (path := tmp_path / "log.txt").write_text(text)
-    return read_ranges([path], known, Hints(), Notes())[0]
+    return read_ranges([path], known, ParseOptions(), ParseReport())[0]
 
 
 @pytest.mark.parametrize("live", [False, True])
 @pytest.mark.parametrize(("text", "tag", "expected"), LINES)
 def test_a_radios_line_gives_its_ranges_and_no_other(text, tag, expected, live):
-    found = RangeLog("log", None, Hints(), Notes(), live).sweeps(lines_of(f"boot 1.2\n{text}"))
+    found = RangeLog("log", None, ParseOptions(), ParseReport(), live).records(
+        lines_of(f"boot 1.2\n{text}")
+    )
     assert [(s.tag, r.anchor, r.metres) for s in found for r in s.ranges] == [
         (tag, *own) for own in expected.items()
     ]
@@ -57,10 +59,10 @@ def test_a_radios_line_gives_its_ranges_and_no_other(text, tag, expected, live):
 @pytest.mark.parametrize(("text", "tag", "expected"), LINES)
 def test_a_line_that_is_cut_short_gives_no_other_range(text, tag, expected):
     for end in range(1, len(text)):
-        found = RangeLog("log", None, Hints(), Notes(), True).sweeps(
+        found = RangeLog("log", None, ParseOptions(), ParseReport(), True).records(
             lines_of(f"{text}\n{text[:end]}")
         )
-        assert {r.metres for sweep in found for r in sweep.ranges} == set(expected.values())
+        assert {r.metres for record in found for r in record.ranges} == set(expected.values())
 
 
 def test_a_radios_own_clock_is_used_also_past_midnight_and_its_numbers_match_names(tmp_path):

@@ -3,8 +3,8 @@ import pytest
 from zonoveil import InputError
 from zonoveil.logs.readers.points import read_anchors, read_truth
 from zonoveil.logs.readers.tags import Tags
-from zonoveil.logs.text.headings import Hints
-from zonoveil.logs.text.lines import Notes
+from zonoveil.logs.text.headings import ParseOptions
+from zonoveil.logs.text.lines import ParseReport
 
 
 @pytest.mark.parametrize(
@@ -20,11 +20,13 @@ from zonoveil.logs.text.lines import Notes
 )
 def test_anchors_and_truth_read_alike_in_any_spelling(tmp_path, content):
     (path := tmp_path / "points.csv").write_bytes(content)
-    assert read_anchors(path, Hints(), Notes()) == {"1": (0.5, -2), "2": (4, 1.25)}
+    assert read_anchors(path, ParseOptions(), ParseReport()) == {"1": (0.5, -2), "2": (4, 1.25)}
     for name in ("anchor".encode("utf-16-le"), b"ID", b"name"):
         content = content.replace(name, "time".encode("utf-16-le" if 0 in name else "ascii"))
     path.write_bytes(content)
-    truth = read_truth(path, "xy", True, Tags(None, Notes()), Hints(time_unit="s"), Notes())[""]
+    truth = read_truth(
+        path, "xy", True, Tags(None, ParseReport()), ParseOptions(time_unit="s"), ParseReport()
+    )[""]
     assert (truth.times.tolist(), truth.states.tolist()) == ([1, 2], [[0.5, -2], [4, 1.25]])
 
 
@@ -42,4 +44,4 @@ def test_anchors_and_truth_read_alike_in_any_spelling(tmp_path, content):
 def test_a_doubtful_anchor_is_an_error_and_never_skipped(tmp_path, rows, message):
     (path := tmp_path / "anchors.csv").write_text(f"anchor,x,y\n{rows}\n")
     with pytest.raises(InputError, match=message):
-        read_anchors(path, Hints(), Notes())
+        read_anchors(path, ParseOptions(), ParseReport())

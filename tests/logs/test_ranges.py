@@ -5,8 +5,8 @@ import pytest
 
 from zonoveil import InputError, RangeModel
 from zonoveil.logs.recording import read_ranges
-from zonoveil.logs.text.headings import Hints
-from zonoveil.logs.text.lines import Notes
+from zonoveil.logs.text.headings import ParseOptions
+from zonoveil.logs.text.lines import ParseReport
 
 ROWS = [(k / 8, name, 2.125 + k / 4 + (name == "B1")) for k in range(8) for name in ("Ä0", "B1")]
 EPOCH = 1_732_085_150
@@ -35,9 +35,9 @@ CLEAN = long_table()
 @pytest.fixture
 def read(tmp_path):
     def function(content, known=("Ä0", "B1"), **hints):
-        path, notes = tmp_path / "log.csv", Notes()
+        path, notes = tmp_path / "log.csv", ParseReport()
         path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        found = read_ranges([path], known, Hints(**hints), notes)[0]
+        found = read_ranges([path], known, ParseOptions(**hints), notes)[0]
         names = [found.sensors[index] for index in found.indices]
         times = (found.times - found.times[0]).round(5)
         return list(zip(times, names, found.values[:, 0].round(9))), notes
@@ -186,7 +186,7 @@ def test_the_dwm1001_shell_gives_ranges_and_positions(tmp_path, line):
     (path := tmp_path / "shell.txt").write_text(
         f"DWM1001 TWR RTLS\r\ndwm> \r\n{line}\r\n{line}\r\n"
     )
-    found, positions = read_ranges([path], None, Hints(rate=4), Notes())
+    found, positions = read_ranges([path], None, ParseOptions(rate=4), ParseReport())
     assert positions == {"0A1F": (0, 1.5, 2), "C0DE": (4, 0, 2)}
     assert found.times.tolist() == [0, 0, 0.25, 0.25]
     assert found.values[:, 0].tolist() == [2.25, 3.5, 2.25, 3.5]
@@ -198,7 +198,7 @@ def test_rostopic_files_of_several_anchors_merge_by_time(tmp_path):
         stamps = (EPOCH * 10**9 + (2 * k + anchor) * 10**8 for k in range(3))
         rows = "".join(f"{ns},{ns},{anchor},{anchor}.5,0,1,{anchor}.25\n" for ns in stamps)
         (tmp_path / f"{anchor}.csv").write_text(header + rows)
-    found, positions = read_ranges(sorted(tmp_path.iterdir()), None, Hints(), Notes())
+    found, positions = read_ranges(sorted(tmp_path.iterdir()), None, ParseOptions(), ParseReport())
     assert positions == {"1": (1.5, 0, 1), "2": (2.5, 0, 1)}
     assert np.allclose(found.times - EPOCH, np.arange(1, 7) / 10, atol=1e-6)
     assert found.values[:, 0].tolist() == [1.25, 2.25] * 3
@@ -210,7 +210,7 @@ def test_thinning_a_fast_log_leaves_every_steps_window_as_it_was(tmp_path, start
     (path := tmp_path / "log.csv").write_text("time_s,tag,anchor,range_m\n" + "".join(rows))
     room = {"arena_min": (0, 0), "arena_max": (9, 9), "max_speed": 1, "error": (0, 1)}
     model = RangeModel(anchors={"A": (0, 0)}, step=0.1, window=3, **room)
-    whole = read_ranges([path], "A", Hints(), Notes())[0]
+    whole = read_ranges([path], "A", ParseOptions(), ParseReport())[0]
     thin, steps = whole.thinned(model), whole.steps(0.1)
     assert len(thin.times) < 0.75 * len(whole.times)
     for (_, full), (_, kept) in zip(whole.batches(steps, 0.1), thin.batches(steps, 0.1)):
@@ -221,7 +221,7 @@ def test_thinning_a_fast_log_leaves_every_steps_window_as_it_was(tmp_path, start
 def test_from_ids_beside_to_ids_are_tags(tmp_path, anchors):
     rows = (f"0.{k},{tag},{anchor},{tag}.5\n" for k in (1, 2) for tag in "12" for anchor in anchors)
     (path := tmp_path / "log.csv").write_text("time_s,from_id,to_id,range_m\n" + "".join(rows))
-    found = read_ranges([path], anchors, Hints(), Notes())[0]
+    found = read_ranges([path], anchors, ParseOptions(), ParseReport())[0]
     assert {tag: set(found.of_tag(tag).values[:, 0]) for tag in found.tags} == {
         "1": {1.5},
         "2": {2.5},

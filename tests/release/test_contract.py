@@ -7,7 +7,7 @@ import pytest
 from tests.release.contract import facts
 from tests.scenes import RELEASES
 from zonoveil_services.cli import COMMANDS, parser
-from zonoveil_services.config.entity import Folder
+from zonoveil_services.config.entity import EntityConfig
 
 
 @pytest.fixture(params=RELEASES)
@@ -33,6 +33,6 @@ def test_no_released_call_or_command_needs_a_further_argument(released):
 
 
 def test_the_greeting_is_that_of_the_release(stored):
-    folder = Folder(stored / "deployment" / "query", "query")
+    folder = EntityConfig(stored / "deployment" / "query", "query")
     greeting = json.loads((stored / "greeting.json").read_text())
     assert {"digest": folder.digest, "settings": folder.settings} == greeting

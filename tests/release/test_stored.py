@@ -5,7 +5,7 @@ import shutil
 
 from tests.integration.rig import eventually
 from tests.scenes import FORMAT_1, FORMAT_1_ZONES, circle, holds_the_circle, play, read_rows
-from zonoveil_services.config.entity import Folder
+from zonoveil_services.config.entity import EntityConfig
 from zonoveil_services.entities.key_file import load_or_make_key
 from zonoveil_services.entities.query import QueryService
 from zonoveil_services.launching.processes import Processes
@@ -26,7 +26,7 @@ def test_a_query_node_of_format_1_keeps_its_key_and_its_estimates(zonoveil, tmp_
     zonoveil("init", FORMAT_1 / "room", "site")
     folder = shutil.copytree(FORMAT_1 / "query", tmp_path / "site" / "query", dirs_exist_ok=True)
     shutil.copy(FORMAT_1 / "run" / "estimates.csv", folder)
-    service = QueryService(Folder(folder, "query"), folder, folder)
+    service = QueryService(EntityConfig(folder, "query"), folder, folder)
     service.close()
     assert service.last_step() == 11
     assert load_or_make_key(folder, 256).cipher.fingerprint == "153a28f5ca361a82"
@@ -40,7 +40,9 @@ def play_the_second_half(zonoveil, stored, tmp_path, row_count):
     site = shutil.copytree(stored / "deployment", tmp_path / "site")
     estimates = site / "query" / "estimates.csv"
     before = estimates.read_text()
-    with Processes(site, tmp_path / "logs", Folder(site / "query", "query").roster) as processes:
+    with Processes(
+        site, tmp_path / "logs", EntityConfig(site / "query", "query").roster
+    ) as processes:
         free = {f"127.0.0.1:{7100 + i}": a for i, a in enumerate(processes.addresses.values())}
         for path in site.glob("*/entity.toml"):
             path.write_text(re.sub(r"127\.0\.0\.1:\d+", lambda m: free[m[0]], path.read_text()))

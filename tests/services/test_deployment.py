@@ -9,9 +9,9 @@ import yaml
 
 from tests.scenes import CORNERS, PRESS, REPOSITORY, SIX, TRIANGLE, circle, read_rows, write_room
 from zonoveil import Estimate, InputError
-from zonoveil.logs.text.lines import Notes
+from zonoveil.logs.text.lines import ParseReport
 from zonoveil.scenario.file import load_scenario
-from zonoveil_services.config.entity import Folder
+from zonoveil_services.config.entity import EntityConfig
 from zonoveil_services.entities.key_file import load_or_make_key
 from zonoveil_services.store.estimates import EstimateLog
 
@@ -33,10 +33,12 @@ def test_each_folder_holds_its_own_secrets_and_nothing_of_anothers(deployment):
     assert sorted(secret) == sorted(keys)
     assert [path.parent.name for path in deployment.glob("*/truth.csv")] == ["viewer"]
     recordings = sorted(deployment.glob("*/readings.csv"))
-    owners = [{Folder(path.parent, "feeder").me.name} for path in recordings]
+    owners = [{EntityConfig(path.parent, "feeder").me.name} for path in recordings]
     assert [{row["sensor"] for row in read_rows(path)} for path in recordings] == owners
     assert set().union(*owners) == set(AWKWARD)
-    assert Folder(deployment / "aggregator", "aggregator").peers == {"query": "hq.example:7100"}
+    assert EntityConfig(deployment / "aggregator", "aggregator").peers == {
+        "query": "hq.example:7100"
+    }
 
 
 def test_init_overwrites_nothing(zonoveil, deployment):
@@ -117,9 +119,9 @@ def test_every_entity_starts_from_its_secret_alone(zonoveil, tmp_path, steps, ha
         (mount := tmp_path / secret["name"]).mkdir()
         copies = [Path(shutil.copy(tmp_path / "site" / file, mount)) for file in secret["files"]]
         assert sum(copy.stat().st_size for copy in copies) < 2**20
-        folder = Folder(mount, secret["name"].split("-")[0])
+        folder = EntityConfig(mount, secret["name"].split("-")[0])
         assert folder.me.role != "sensor" or folder.shuffle()
-    assert bool(folder.scenario.truth(Notes())) == has_truth
+    assert bool(folder.scenario.truth(ParseReport())) == has_truth
 
 
 def secrets_of(site):
@@ -129,7 +131,7 @@ def secrets_of(site):
 
 
 def store_a_row(site):
-    folder = Folder(site / "query", "query")
+    folder = EntityConfig(site / "query", "query")
     with closing(EstimateLog(folder.path, folder.scenario)) as log:
         log.append([Estimate(3, 0.3, "inconsistent")])
     load_or_make_key(folder.path, 512)
@@ -144,12 +146,13 @@ def test_an_update_changes_the_settings_everywhere_and_keeps_the_rest(zonoveil, 
 
     assert zonoveil("init", write_room(room, ranges="blocked = 1"), site, "--update")[0] == 0
     folders = [
-        Folder(path.parent, path.parent.name.split("-")[0]) for path in site.glob("*/entity.toml")
+        EntityConfig(path.parent, path.parent.name.split("-")[0])
+        for path in site.glob("*/entity.toml")
     ]
     assert {(f.digest, f.setup.model.blocked, f.setup.protocol) for f in folders} == {
         (folders[0].digest, 1, 2)
     }
-    assert Folder(site / "viewer", "viewer").peers == {"query": "hq.example:7100"}
+    assert EntityConfig(site / "viewer", "viewer").peers == {"query": "hq.example:7100"}
     assert (secrets_of(site), (site / "query" / "estimates.csv").read_text()) == (before, rows)
 
 
@@ -160,12 +163,18 @@ def test_an_update_to_zones_and_tags_keeps_the_old_estimates_beside_the_new(zono
     write_room(room, zones=PRESS, tags={"a": circle, "b": circle})
     assert "estimates.old1.csv" in zonoveil("init", room, site, "--update", "--set=zones")[1]
     assert [path.read_text() for path in site.glob("query/estimates*")] == [rows]
-    assert Folder(site / "feeder-a", "feeder").scenario.recording(Notes()).tags == ("a", "b")
+    assert EntityConfig(site / "feeder-a", "feeder").scenario.recording(ParseReport()).tags == (
+        "a",
+        "b",
+    )
     assert "sensor-d/shuffle.key" in (site / "kustomization.yaml").read_text()
 
     before = secrets_of(site)
     assert zonoveil("init", room, site, "--update")[0] == 0
-    assert (secrets_of(site), bool(Folder(site / "sensor-b", "sensor").shuffle())) == (before, True)
+    assert (secrets_of(site), bool(EntityConfig(site / "sensor-b", "sensor").shuffle())) == (
+        before,
+        True,
+    )
 
 
 @pytest.mark.parametrize(
@@ -199,9 +208,11 @@ def test_a_query_node_whose_columns_have_changed_sets_its_old_estimates_aside(zo
 
 def test_an_ipv6_host_gets_brackets(zonoveil, tmp_path):
     assert zonoveil("init", "flight", "site", "--host=query=::1", "--host=aggregator=[::1]")[0] == 0
-    assert Folder(tmp_path / "site" / "query", "query").listen == "[::1]:7100"
-    assert Folder(tmp_path / "site" / "aggregator", "aggregator").peers == {"query": "[::1]:7100"}
-    assert Folder(tmp_path / "site" / "aggregator", "aggregator").listen == "[::1]:7101"
+    assert EntityConfig(tmp_path / "site" / "query", "query").listen == "[::1]:7100"
+    assert EntityConfig(tmp_path / "site" / "aggregator", "aggregator").peers == {
+        "query": "[::1]:7100"
+    }
+    assert EntityConfig(tmp_path / "site" / "aggregator", "aggregator").listen == "[::1]:7101"
 
 
 def test_the_pods_meet_the_restricted_pod_security_standard(zonoveil, tmp_path):

@@ -11,9 +11,9 @@ import pytest
 
 from tests.integration.device import ANCHORS, les
 from tests.integration.rig import eventually
-from zonoveil.logs.record import Range, Sweep
-from zonoveil.logs.text.headings import Hints
-from zonoveil.logs.text.lines import Notes
+from zonoveil.logs.records import Range, RangeRecord
+from zonoveil.logs.text.headings import ParseOptions
+from zonoveil.logs.text.lines import ParseReport
 from zonoveil_services.entities.backlog import Backlog
 from zonoveil_services.feeding.gaps import Heard
 from zonoveil_services.feeding.listening import Listening
@@ -70,12 +70,12 @@ def test_a_replay_and_a_backlog_that_can_be_worked_off_lose_nothing(
 
 
 def test_stamps_do_not_follow_a_jump_of_this_machines_clock(clock):
-    timeline = WallTimeline(Notes(), "port")
+    timeline = WallTimeline(ParseReport(), "port")
     stamps, troubles = [], []
     for tick in range(30):
         clock.steady = tick / 10
         clock.offset = 1.7e9 + 3600 * (10 <= tick < 20)
-        heard = Heard(Sweep([Range("A", 3.0)]), clock.steady, False, 1, False)
+        heard = Heard(RangeRecord([Range("A", 3.0)]), clock.steady, False, 1, False)
         stamps.append(timeline.time_of(heard))
         timeline.complete_until()
         troubles.append(timeline.trouble)
@@ -96,9 +96,9 @@ def test_stamps_do_not_follow_a_jump_of_this_machines_clock(clock):
     ],
 )
 def test_a_port_without_ranges_gets_a_hint(monkeypatch, caplog, text, hint):
-    monkeypatch.setattr("zonoveil_services.feeding.listening._PATIENCE", 0.5)
+    monkeypatch.setattr("zonoveil_services.feeding.listening._TIMEOUT", 0.5)
     (device, port), stopping = pty.openpty(), threading.Event()
-    listening = Listening(Port(os.ttyname(port), 9600), ANCHORS, Hints(), Notes())
+    listening = Listening(Port(os.ttyname(port), 9600), ANCHORS, ParseOptions(), ParseReport())
     listening.start(stopping)
 
     def has_hinted():

@@ -14,9 +14,9 @@ from tests.integration.device import ANCHORS, Dwm1001, les
 from tests.integration.rig import eventually
 from tests.scenes import still
 from zonoveil.errors import InputError
-from zonoveil.logs.record import Range, Sweep
-from zonoveil.logs.text.headings import Hints
-from zonoveil.logs.text.lines import Notes
+from zonoveil.logs.records import Range, RangeRecord
+from zonoveil.logs.text.headings import ParseOptions
+from zonoveil.logs.text.lines import ParseReport
 from zonoveil_services.feeding.gaps import Heard
 from zonoveil_services.feeding.listening import Listening
 from zonoveil_services.feeding.ports import Port
@@ -26,9 +26,9 @@ NOW = 1.7e9
 
 
 @contextmanager
-def listening_to(path, known=ANCHORS, hints=Hints(), commands=(), ours=None):  # noqa: B008
+def listening_to(path, known=ANCHORS, hints=ParseOptions(), commands=(), ours=None):  # noqa: B008
     stopping = threading.Event()
-    listening = Listening(Port(str(path), 115200, commands), known, hints, Notes(), ours)
+    listening = Listening(Port(str(path), 115200, commands), known, hints, ParseReport(), ours)
     listening.start(stopping)
     time.sleep(0.1)  # the port is emptied as it is opened
     try:
@@ -47,7 +47,7 @@ def terminal():
     os.close(port)
 
 
-def sweeps_of(listening, count):
+def records_of(listening, count):
     eventually(lambda: len(listening.waiting) >= count)
     return list(listening.waiting)
 
@@ -57,10 +57,10 @@ def sweeps_of(listening, count):
 )
 def test_the_first_line_of_a_port_is_dropped_unless_it_is_a_header(terminal, first_line, columns):
     line = b"12.5,4.0\r\n" if columns else b"A,12.5\r\n"
-    with listening_to(terminal.path, ["A", "B"], Hints(columns=columns)) as listening:
+    with listening_to(terminal.path, ["A", "B"], ParseOptions(columns=columns)) as listening:
         terminal.print(first_line + 4 * line)
-        heard = sweeps_of(listening, 4)
-    assert [sweep.ranges[0][:2] for sweep, *_ in heard] == [("A", 12.5)] * 4
+        heard = records_of(listening, 4)
+    assert [record.ranges[0][:2] for record, *_ in heard] == [("A", 12.5)] * 4
 
 
 def test_a_second_program_is_told_that_the_port_is_busy(terminal):
@@ -68,7 +68,7 @@ def test_a_second_program_is_told_that_the_port_is_busy(terminal):
         Port(terminal.path, 115200)
     with listening_to(terminal.path) as listening:  # and it is free again afterwards
         terminal.print(4 * les((3, 2)))
-        assert len(sweeps_of(listening, 3)) == 3
+        assert len(records_of(listening, 3)) == 3
 
 
 def test_a_sleeping_device_is_started_and_started_again_after_a_reset(tmp_path, monkeypatch):
@@ -78,10 +78,10 @@ def test_a_sleeping_device_is_started_and_started_again_after_a_reset(tmp_path, 
     device = Dwm1001(tmp_path / "tty", still(3, 2))
     device.asleep = True
     with listening_to(device.path, commands=["les"]) as listening:
-        sweeps_of(listening, 5)
+        records_of(listening, 5)
         device.reset()
         time.sleep(0.2)
-        sweeps_of(listening, len(listening.waiting) + 15)
+        records_of(listening, len(listening.waiting) + 15)
         assert device.printing
     device.pull()
 
@@ -103,15 +103,17 @@ LEC = b"DIST,2,AN0,0A1F,0.00,0.00,0.00,3.61,AN1,C0DE,10.00,0.00,0.00,7.28\r\n"
 def test_a_line_that_may_have_held_a_range_is_a_gap(terminal, between, gaps):
     with listening_to(terminal.path) as listening:
         terminal.print(4 * LEC)
-        sweeps_of(listening, 3)
+        records_of(listening, 3)
         listening.waiting.clear()
         terminal.print(4 * (between + LEC))
-        eventually(lambda: sum(bool(heard.sweep.ranges) for heard in listening.waiting.copy()) == 4)
+        eventually(
+            lambda: sum(bool(heard.record.ranges) for heard in listening.waiting.copy()) == 4
+        )
 
     follows_gap, found = False, []
     for heard in listening.waiting:
         follows_gap |= heard.follows_gap
-        if heard.sweep.ranges:
+        if heard.record.ranges:
             found.append(follows_gap)
             follows_gap = False
     assert found == gaps
@@ -120,14 +122,14 @@ def test_a_line_that_may_have_held_a_range_is_a_gap(terminal, between, gaps):
 def test_a_line_with_bytes_lost_is_counted_and_is_a_gap(terminal):
     with listening_to(terminal.path) as listening:
         terminal.print(6 * LEC + LEC.replace(b"10.00,0.00,0.00,7", b"10.00,0.07") + LEC)
-        *_, garbled, good = sweeps_of(listening, 7)
-    assert (garbled.sweep.ranges, garbled.follows_gap, len(good.sweep.ranges)) == ([], True, 2)
+        *_, garbled, good = records_of(listening, 7)
+    assert (garbled.record.ranges, garbled.follows_gap, len(good.record.ranges)) == ([], True, 2)
     assert listening.notes.skipped.total() == 1
 
 
 @pytest.mark.parametrize("tag", [b"7D00", b"C0DE"], ids=["unknown id", "another anchor's id"])
 def test_an_anchors_own_output_gets_a_hint_at_the_flag(terminal, monkeypatch, caplog, tag):
-    monkeypatch.setattr("zonoveil_services.feeding.listening._PATIENCE", 0.5)
+    monkeypatch.setattr("zonoveil_services.feeding.listening._TIMEOUT", 0.5)
     with listening_to(terminal.path, ours=["0A1F"]) as listening:
 
         def has_hinted():
@@ -146,9 +148,9 @@ def test_raw_ranges_are_taken_live_although_smoothed_ones_come_between(terminal)
     raw = b"from: 0A1F\t Range: 3.61 m\t RX power: -71.20 dBm\r\n"
     with listening_to(terminal.path) as listening:
         terminal.print(b"boot\r\n" + 3 * (links + 2 * raw))
-        heard = sweeps_of(listening, 6)
-    assert [sweep.ranges for sweep, *_ in heard] == [[Range("0A1F", 3.61)]] * 6
-    assert not any(sweep.follows_gap for sweep in heard)
+        heard = records_of(listening, 6)
+    assert [record.ranges for record, *_ in heard] == [[Range("0A1F", 3.61)]] * 6
+    assert not any(record.follows_gap for record in heard)
 
 
 @pytest.fixture
@@ -164,11 +166,11 @@ def clock(monkeypatch):
 
 
 def line(clock, seconds, waited=False):
-    return Heard(Sweep([Range("A", 3.0)], time=seconds), clock.steady, waited, 1, False)
+    return Heard(RangeRecord([Range("A", 3.0)], time=seconds), clock.steady, waited, 1, False)
 
 
 def test_a_devices_steps_have_no_age_until_a_line_has_come_promptly(clock):
-    timeline = DeviceTimeline(Notes(), "pipe")
+    timeline = DeviceTimeline(ParseReport(), "pipe")
     for seconds in range(100, 109):
         timeline.time_of(line(clock, seconds, waited=True))
     clock.steady = 60  # the driver is dead, so its last line may be of any age
@@ -182,7 +184,7 @@ def test_a_devices_steps_have_no_age_until_a_line_has_come_promptly(clock):
 
 
 def test_a_delay_does_not_pass_for_a_slow_clock_but_a_slow_clock_is_followed(clock):
-    timeline = DeviceTimeline(Notes(), "pipe")
+    timeline = DeviceTimeline(ParseReport(), "pipe")
     for second in range(3601):
         clock.steady = second
         timeline.time_of(line(clock, 0.999 * second))
@@ -194,7 +196,7 @@ def test_a_delay_does_not_pass_for_a_slow_clock_but_a_slow_clock_is_followed(clo
 
 
 def test_a_line_from_the_future_is_dropped_and_both_times_are_named(clock):
-    timeline = WallTimeline(Notes(), "pipe")
+    timeline = WallTimeline(ParseReport(), "pipe")
     assert timeline.time_of(line(clock, NOW + 30)) is None
     timeline.complete_until()
     for seconds in (NOW + 30, NOW):
@@ -207,7 +209,7 @@ def test_a_line_from_the_future_is_dropped_and_both_times_are_named(clock):
 
 @pytest.mark.parametrize(("start", "age"), [(0, 0), (NOW - 86_400, 0), (NOW - 20, 20)])
 def test_a_recording_plays_through_its_pauses_and_a_recent_one_keeps_its_age(clock, start, age):
-    timeline = RecordingTimeline(Notes(), "pipe")
+    timeline = RecordingTimeline(ParseReport(), "pipe")
     timeline.time_of(line(clock, start))
     clock.steady = 2
     assert not timeline.is_due(line(clock, start + 4))

@@ -96,7 +96,7 @@ def test_a_sender_has_one_message_a_step_and_tags_share_its_ciphertexts(tmp_path
     play(room, key=key, observer=(tap := Tap()))
     reports = [message for message in tap.to["aggregator"] if hasattr(message, "sender")]
     assert [report.sender for report in reports] == [*CORNERS] * 2
-    assert {len(said.values.items) for report in reports for said in report.cohorts} == {1}
+    assert {len(said.values.items) for report in reports for said in report.tag_batches} == {1}
 
 
 def test_a_run_has_a_row_for_each_step_and_tag_and_scores_each(zonoveil, tmp_path):

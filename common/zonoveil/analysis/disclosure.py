@@ -7,7 +7,7 @@ import numpy as np
 from zonoveil.crypto.plain import NoEncryption
 from zonoveil.logs.recording import Batch
 from zonoveil.models import RangeModel
-from zonoveil.roles.ensemble import Ensemble
+from zonoveil.roles.in_process import InProcessProtocol
 from zonoveil.variants.choice import variant_for
 from zonoveil.variants.setup import Setup
 
@@ -26,7 +26,7 @@ def what_zones_show(
     setup: Setup, batches: Iterable[tuple[int, Batch]]
 ) -> dict[str, tuple[float, float]]:
     """For each zone: its share of the arena, and that of the steps with any tag's maybe."""
-    model, ensemble = setup.model, Ensemble(setup, NoEncryption())
+    model, ensemble = setup.model, InProcessProtocol(setup, NoEncryption())
     assert isinstance(model, RangeModel)
     maybe_by_step = []
     for step, batch in batches:

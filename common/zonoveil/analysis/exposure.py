@@ -16,13 +16,13 @@ from zonoveil.crypto.vector import Ciphertexts, EncryptedVector
 from zonoveil.logs.recording import Batch
 from zonoveil.models import RangeModel
 from zonoveil.models.clock import step_of
-from zonoveil.roles.ensemble import Ensemble
+from zonoveil.roles.in_process import InProcessProtocol
 from zonoveil.roles.messages import Prior
 from zonoveil.variants.choice import variant_for
 from zonoveil.variants.linear.constrained import LinearConstrained
-from zonoveil.variants.parts import Parts, as_constrained, split
 from zonoveil.variants.recursive import Recursive
 from zonoveil.variants.setup import Setup
+from zonoveil.variants.split_set import SplitSet, as_constrained, split
 from zonoveil.variants.variant import Observations
 
 _WINDOW = 40  # steps whose equations are stacked, unless a reading serves for over half as long
@@ -53,7 +53,7 @@ class Exposure:
 
     def __init__(self, setup: Setup, batches: Iterable[tuple[int, Batch]]) -> None:
         self._setup, self._variant = setup, variant_for(setup)
-        self._ensemble = Ensemble(setup, NoEncryption())
+        self._ensemble = InProcessProtocol(setup, NoEncryption())
         self._blurred = bool(np.all(self._variant.blur))
         self._steps: list[_Step] = []
         # Each step's symbols, the values behind them, and how they move with those.
@@ -110,14 +110,14 @@ class Exposure:
         unknowns = Ciphertexts("", (), tuple(len(o.values) for o in said.values()))
         symbols = EncryptedVector.of(unknowns)
 
-        def updated(names: Sequence[str]) -> Parts[Any]:
+        def updated(names: Sequence[str]) -> SplitSet[Any]:
             names = [name for name in names if name in said]
             rows = [starts[n] + row for n in names for row in range(len(said[n].values))]
             radii = np.concatenate([[], *(said[name].radii for name in names)])
             seen = Observations(step, names, np.eye(len(symbols))[rows] @ symbols, radii)
             if prior is None or not isinstance(variant, Recursive):
                 return variant.fuse(seen)
-            parts: Parts[Any] = prior.regions[0]
+            parts: SplitSet[Any] = prior.regions[0]
             if isinstance(parts.secret, Ciphertexts):
                 parts = replace(parts, secret=EncryptedVector.of(parts.secret))
             return variant.update(parts, prior.step, seen)
@@ -126,7 +126,7 @@ class Exposure:
             fused = shared = updated(setup.model.sensors)
         elif isinstance(setup.model, RangeModel) and setup.set_kind == "constrained":
             # A group's box is no smooth function of its readings, so the test has nothing to say.
-            fused = shared = Parts(np.eye(0), np.eye(0), part(symbols, 0, 0))
+            fused = shared = SplitSet(np.eye(0), np.eye(0), part(symbols, 0, 0))
         else:
             fused = shared = variant.merge([updated(names) for names in setup.groups.values()])
             if isinstance(variant, LinearConstrained):

@@ -6,7 +6,7 @@ but the first, and the price is that no sum can take one value of a bundle witho
 
 from collections.abc import Iterable, Iterator, Sequence
 
-from zonoveil.crypto.cipher import WIDEST_SLOT, Sum
+from zonoveil.crypto.cipher import MAX_SLOT_BITS, Sum
 
 
 def join(values: Iterable[int], stride: int) -> int:
@@ -35,7 +35,7 @@ def gather(sums: Sequence[Sum], counts: Sequence[int], stride: int, first: int) 
             moved = {homes[i]: weight for i, weight in one.weights.items()}
             assert moved == {(b, place): w for b, w in weights.items()}, "a bundle was taken apart"
 
-        bundled = weights and stride < WIDEST_SLOT
+        bundled = weights and stride < MAX_SLOT_BITS
         yield Sum(
             weights={first + bundle: weight for bundle, weight in weights.items()},
             constant=join((one.constant for one in run), stride),

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple, Protocol
 
-WIDEST_SLOT = 240  # bits for one value; it fits the smallest key and a plain value
+MAX_SLOT_BITS = 240  # bits for one value; it fits the smallest key and a plain value
 
 
 class Sum(NamedTuple):
@@ -18,7 +18,7 @@ class Cipher(Protocol):
     """What anyone with the public key can do. All ciphertexts of a cipher have one length."""
 
     fingerprint: str
-    room: int  # the bits that a bundle may fill, or 0 if each value needs its own ciphertext
+    bundle_bits: int  # the bits that a bundle may fill, or 0 if each value needs its own ciphertext
 
     def encrypt(self, plaintext: int) -> bytes:
         """Encrypt with fresh randomness."""

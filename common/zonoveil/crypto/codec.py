@@ -43,12 +43,12 @@ class Row(NamedTuple):
 class Codec(ABC):
     """Puts up to `most` values in a ciphertext, `stride` bits apart.
 
-    A vector's row is `copies` values side by side, such as one for each tag. A matrix treats them
-    all alike, so they can share a bundle.
+    A vector's row is `values_per_row` values side by side, such as one for each tag. A matrix
+    treats them all alike, so they can share a bundle.
     """
 
-    def __init__(self, cipher: Cipher, stride: int, most: int, copies: int) -> None:
-        self.cipher, self.copies = cipher, copies
+    def __init__(self, cipher: Cipher, stride: int, most: int, values_per_row: int) -> None:
+        self.cipher, self.values_per_row = cipher, values_per_row
         self._stride, self._most = stride, most
 
     @abstractmethod
@@ -89,7 +89,9 @@ class Codec(ABC):
         """Wrap checked ciphertexts, end to end."""
         items = tuple(item for own in each for item in own.items)
         counts = tuple(count for own in each for count in own.counts)
-        return EncryptedVector.of(Ciphertexts(self.cipher.fingerprint, items, counts), self.copies)
+        return EncryptedVector.of(
+            Ciphertexts(self.cipher.fingerprint, items, counts), self.values_per_row
+        )
 
     def evaluate(self, *vectors: EncryptedVector, blur: Vector | float = 0.0) -> Packed:
         """Do the homomorphic arithmetic, and add secret noise of up to `blur` to each value."""
@@ -99,7 +101,9 @@ class Codec(ABC):
         for vector in vectors:
             matrix = np.hstack([np.zeros((len(vector), 0)), *(own for _, own in vector.terms)])
             rows += (own_rows := self._rows(matrix, vector.constant, blur))
-            each = [self._copy(row, copy) for row in own_rows for copy in range(self.copies)]
+            each = [
+                self._copy(row, copy) for row in own_rows for copy in range(self.values_per_row)
+            ]
             counts = [count for ciphertexts, _ in vector.terms for count in ciphertexts.counts]
             sums += bundles.gather(each, counts, self._stride, len(inputs))
             inputs += [item for ciphertexts, _ in vector.terms for item in ciphertexts.items]
@@ -109,7 +113,9 @@ class Codec(ABC):
         return Packed(outputs, widths, shifts, np.array([row.error for row in rows]))
 
     def _copy(self, row: Row, copy: int) -> Sum:
-        weights = {i * self.copies + copy: weight for i, weight in row.exact.weights.items()}
+        weights = {
+            i * self.values_per_row + copy: weight for i, weight in row.exact.weights.items()
+        }
         noise = row.noise and row.grain * self.cipher.noise(row.noise)
         return Sum(weights, row.exact.constant + noise, row.exact.width)
 
@@ -119,12 +125,12 @@ class Codec(ABC):
         self._check_slots(packed, counts)
         slots = zip(key.decrypt(packed.ciphertexts.items, packed.widths), counts)
         integers = (n for slot, count in slots for n in bundles.split(slot, count, self._stride))
-        shifts = (shift for shift in packed.shifts for _ in range(self.copies))
+        shifts = (shift for shift in packed.shifts for _ in range(self.values_per_row))
         return np.fromiter(map(self._decode, integers, shifts), float)
 
     def _check_slots(self, packed: Packed, counts: Sequence[int]) -> None:
         rows = len(packed.shifts)
-        if sum(counts) != rows * self.copies or rows != len(packed.errors):
+        if sum(counts) != rows * self.values_per_row or rows != len(packed.errors):
             raise Malformed("widths, shifts and errors differ in length")
         if (
             max(packed.widths, default=0) > self._most * self._stride

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from zonoveil.arrays import SHARE_BITS, Matrix, Vector
-from zonoveil.crypto.cipher import WIDEST_SLOT, Cipher, Sum
+from zonoveil.crypto.cipher import MAX_SLOT_BITS, Cipher, Sum
 from zonoveil.crypto.codec import Codec, Row
 from zonoveil.errors import LimitError
 
@@ -24,7 +24,7 @@ class FixedPoint(Codec):
         magnitude: float,
         fraction: int = 24,
         bundle_shift: int | None = None,
-        copies: int = 1,
+        values_per_row: int = 1,
     ) -> None:
         self._magnitude = magnitude
         exponent = math.ceil(math.log2(magnitude))
@@ -32,11 +32,11 @@ class FixedPoint(Codec):
         self._bits = min(max(exponent, 8) + fraction, 48)
         self._unit = 2.0 ** (exponent - self._bits)
 
-        stride, most = WIDEST_SLOT, 1
-        if bundle_shift is not None and cipher.room:
+        stride, most = MAX_SLOT_BITS, 1
+        if bundle_shift is not None and cipher.bundle_bits:
             stride = self._bits + bundle_shift + 2  # for the sign, and an added constant
-            most = min(copies * (WIDEST_SLOT // stride), cipher.room // stride)
-        super().__init__(cipher, stride, most, copies)
+            most = min(values_per_row * (MAX_SLOT_BITS // stride), cipher.bundle_bits // stride)
+        super().__init__(cipher, stride, most, values_per_row)
 
     def _encode(self, values: Vector) -> Iterable[int]:
         if not (np.abs(values) <= self._magnitude).all():

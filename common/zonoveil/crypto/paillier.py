@@ -24,7 +24,7 @@ class Paillier:
     """The `Cipher` of the public key `modulus` (the paper's pk, phe's n)."""
 
     def __init__(self, modulus: int) -> None:
-        self.modulus, self.room = modulus, modulus.bit_length() - 1
+        self.modulus, self.bundle_bits = modulus, modulus.bit_length() - 1
         self._n, self._square = gmpy2.mpz(modulus), gmpy2.mpz(modulus) ** 2
         self._bytes = (2 * modulus.bit_length() + 7) // 8
         # Half the modulus's length is what the security proof needs. Never shorten it.
@@ -121,13 +121,13 @@ class PaillierKey:
 
 def _pack(widths: Sequence[int], modulus: int) -> Iterator[list[tuple[int, int]]]:
     """Yield, for each plaintext, the `(index, bit position)` of the slots that it carries."""
-    room = modulus.bit_length() - 1
+    bundle_bits = modulus.bit_length() - 1
     slots: list[tuple[int, int]] = []
     position = 0
     for index, width in enumerate(widths):
-        if not 0 < width <= room:
+        if not 0 < width <= bundle_bits:
             raise Malformed(f"a slot of {width} bits does not fit the key")
-        if position + width > room:
+        if position + width > bundle_bits:
             yield slots
             slots, position = [], 0
         slots.append((index, position))

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from zonoveil.crypto.cipher import WIDEST_SLOT, Sum
+from zonoveil.crypto.cipher import MAX_SLOT_BITS, Sum
 from zonoveil.errors import Malformed
 
 _BYTES = 32
@@ -12,7 +12,7 @@ class NoEncryption:
     """Both `Cipher` and `Key`. It draws no noise, so a plain run can be repeated exactly."""
 
     fingerprint = "plain"
-    room = WIDEST_SLOT
+    bundle_bits = MAX_SLOT_BITS
 
     @property
     def cipher(self) -> "NoEncryption":

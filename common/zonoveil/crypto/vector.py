@@ -38,9 +38,9 @@ class EncryptedVector:
         self.constant = constant
 
     @classmethod
-    def of(cls, ciphertexts: Ciphertexts, copies: int = 1) -> EncryptedVector:
-        """Wrap fresh ciphertexts, in which each row of the vector is `copies` values."""
-        rows = len(ciphertexts) // copies
+    def of(cls, ciphertexts: Ciphertexts, values_per_row: int = 1) -> EncryptedVector:
+        """Wrap fresh ciphertexts, in which each row of the vector is `values_per_row` values."""
+        rows = len(ciphertexts) // values_per_row
         return cls([(ciphertexts, np.eye(rows))], np.zeros(rows))
 
     def __len__(self) -> int:

@@ -23,10 +23,10 @@ class Veto(Codec):
     With chance 2⁻³², a veto is lost.
     """
 
-    def __init__(self, cipher: Cipher, voters: int, copies: int) -> None:
+    def __init__(self, cipher: Cipher, voters: int, values_per_row: int) -> None:
         self._mask_bits = (voters - 1).bit_length() + MASK_BITS
         stride = VOTE_BITS + self._mask_bits + 1
-        super().__init__(cipher, stride, max(cipher.room // stride, 1), copies)
+        super().__init__(cipher, stride, max(cipher.bundle_bits // stride, 1), values_per_row)
 
     def _encode(self, values: Vector) -> Iterable[int]:
         # One is drawn for each vote, so that the time taken does not count the vetoes.

@@ -16,8 +16,8 @@ from zonoveil.logs.positions import CarriedPositions, Position
 from zonoveil.logs.readers.ranges import RangeLog
 from zonoveil.logs.readers.restarts import check_clock
 from zonoveil.logs.readers.tags import Tags
-from zonoveil.logs.text.headings import Hints, from_text, match_anchor, match_name
-from zonoveil.logs.text.lines import Notes
+from zonoveil.logs.text.headings import ParseOptions, from_text, match_anchor, match_name
+from zonoveil.logs.text.lines import ParseReport
 from zonoveil.logs.text.table import Table
 from zonoveil.logs.text.times import time_reader
 from zonoveil.models import LinearPlant, RangeModel, limits
@@ -25,8 +25,8 @@ from zonoveil.models.clock import step_of, time_of
 from zonoveil.models.ranges import UNTAGGED
 from zonoveil.models.window import Reading
 
-MOST_STEPS = 10_000_000
-MOST_READINGS = 20_000_000
+MAX_STEPS = 10_000_000
+MAX_READINGS = 20_000_000
 HIGHEST_RATE = 10_000  # readings a second from one anchor
 _AT_ONCE = 4096  # readings that a replay holds as Python objects
 REPEATED = "the same sensor and time as an earlier row"
@@ -79,12 +79,12 @@ class Recording:
     def steps(self, step: float) -> range:
         """Return the steps of a replay."""
         first, last = float(self.times[0]), float(self.times[-1])
-        if (last - first) / step > MOST_STEPS or max(-first, last) / step > limits.LAST_STEP:
+        if (last - first) / step > MAX_STEPS or max(-first, last) / step > limits.MAX_STEP:
             raise InputError.at(
                 self.source,
                 int(self.lines[-1]),
                 f"the times run from {first:.15g} s (line {self.lines[0]}) to {last:.15g} s, "
-                f"over the limit of {MOST_STEPS:,} steps of {step:g} s. Check their unit.",
+                f"over the limit of {MAX_STEPS:,} steps of {step:g} s. Check their unit.",
             )
         return range(step_of(first, step), step_of(last, step) + 1)
 
@@ -110,7 +110,7 @@ class Recording:
 
 
 def _assemble(
-    source: str, sensors: Sequence[str], tags: Sequence[str], rows: Matrix, notes: Notes
+    source: str, sensors: Sequence[str], tags: Sequence[str], rows: Matrix, notes: ParseReport
 ) -> Recording:
     """Sort rows of (time, sensor, tag, line, values...), and keep one of each first three."""
     if not len(rows):
@@ -130,8 +130,8 @@ def _assemble(
 def read_ranges(
     paths: Sequence[Path],
     known: Collection[str] | None,
-    hints: Hints,
-    notes: Notes,
+    hints: ParseOptions,
+    notes: ParseReport,
     listed: Sequence[str] | None = None,
     at_anchors: bool = False,
 ) -> tuple[Recording, dict[str, Position]]:
@@ -158,8 +158,8 @@ def read_ranges(
                 rows.extend(
                     (time or 0.0, order.setdefault(anchor, len(order)), owner, line, metres)
                 )
-            if len(rows) > 5 * MOST_READINGS or len(order) > limits.MOST_SENSORS:
-                cause = f"more than {MOST_READINGS:,} readings or {limits.MOST_SENSORS} anchors."
+            if len(rows) > 5 * MAX_READINGS or len(order) > limits.MAX_SENSORS:
+                cause = f"more than {MAX_READINGS:,} readings or {limits.MAX_SENSORS} anchors."
                 raise InputError.at(path, line, cause)
         check_clock(log.source, np.reshape(rows[start:], (-1, 5)), notes)
 
@@ -185,7 +185,7 @@ def _anchor_of_file(path: Path, known: Collection[str] | None) -> str:
     return anchor
 
 
-def drop_impossible(recording: Recording, model: RangeModel, notes: Notes) -> Recording:
+def drop_impossible(recording: Recording, model: RangeModel, notes: ParseReport) -> Recording:
     """Drop the ranges that no point of the arena could give, and refuse if that is most."""
 
     def passing(test: Callable[[str, Vector], ArrayLike], divisor: float = 1) -> NDArray[np.bool_]:
@@ -216,9 +216,11 @@ def drop_impossible(recording: Recording, model: RangeModel, notes: Notes) -> Re
     return recording.select(kept)
 
 
-def read_linear(path: Path, plant: LinearPlant, notes: Notes) -> Recording:
+def read_linear(path: Path, plant: LinearPlant, notes: ParseReport) -> Recording:
     """Read a linear plant's readings: time, sensor, and a value for each of the sensor's rows."""
-    table = Table(str(path), table_lines(path, notes, "reading"), Hints(), notes, ragged=True)
+    table = Table(
+        str(path), table_lines(path, notes, "reading"), ParseOptions(), notes, ragged=True
+    )
     time, sensor = (table.find("time"), table.find("anchor")) if table.columns else (0, 1)
     headings = ["".join(heading.words) for heading in table.columns]
     indices = [index for index, heading in enumerate(headings) if heading.startswith("value")]

@@ -6,7 +6,7 @@ import numpy as np
 
 from zonoveil.arrays import Matrix, Vector
 
-LONGEST_GAP = 0.25  # seconds
+MAX_GAP = 0.25  # seconds
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +33,7 @@ class Truth:
         states[np.abs(known[nearest] - times) > 1e-6] = np.nan
         if self.continuous:
             between = (known[0] <= times) & (times <= known[-1])
-            between &= known[after] - known[before] <= LONGEST_GAP
+            between &= known[after] - known[before] <= MAX_GAP
             for axis, track in enumerate(self.states.T):
                 states[between, axis] = np.interp(times[between], known, track)
         return states

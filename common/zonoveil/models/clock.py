@@ -13,7 +13,7 @@ def time_of(index: int, step: float) -> float:
     return float(f"{index * step:.15g}")
 
 
-def time_doubt(time: float) -> float:
+def time_error_bound(time: float) -> float:
     """Bound the rounding in an instant, which `time_of` keeps to 15 digits. Any unit will do."""
     return 1e-14 * abs(time)
 

@@ -4,21 +4,21 @@ from collections.abc import Callable, Collection
 
 from zonoveil.errors import InputError
 
-MOST_SENSORS = 256
-MOST_GROUPS = 32
-MOST_TAGS = 256
-MOST_ZONES = 32
-MOST_CELLS = 1000  # of one zone
-MOST_VOTES = 25_600  # the cells of all zones, times the tags
-MOST_STATES = 64
-MOST_ROWS = 512  # of all linear sensors together
-MOST_GENERATORS = 2048  # that reduction may keep
-LONGEST_HORIZON = 1000
-LARGEST_PROGRAM = 100_000  # the horizon times the states and rows
-LONGEST_WINDOW = 101
-LARGEST_MAGNITUDE = 1e12
-LARGEST_ARENA = 1e5  # metres from any anchor to any corner
-LAST_STEP = 2**52
+MAX_SENSORS = 256
+MAX_GROUPS = 32
+MAX_TAGS = 256
+MAX_ZONES = 32
+MAX_CELLS = 1000  # of one zone
+MAX_VOTES = 25_600  # the cells of all zones, times the tags
+MAX_STATES = 64
+MAX_ROWS = 512  # of all linear sensors together
+MAX_GENERATORS = 2048  # that reduction may keep
+MAX_HORIZON = 1000
+MAX_PROGRAM = 100_000  # the horizon times the states and rows
+MAX_WINDOW = 101
+MAX_MAGNITUDE = 1e12
+MAX_ARENA = 1e5  # metres from any anchor to any corner
+MAX_STEP = 2**52
 
 
 def check_names(kind: str, names: Collection[str], most: int) -> None:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from zonoveil.arrays import Matrix, Vector, checked
+from zonoveil.arrays import Matrix, Vector, as_float_array
 from zonoveil.checks import check_type, positive_number
 from zonoveil.errors import InputError
 from zonoveil.models import limits
@@ -28,7 +28,7 @@ class _Schedule:
         self._value = _own(value)
 
     def at(self, step: int, *shape: int | None) -> Matrix:
-        return checked(
+        return as_float_array(
             self.name, self._value(step) if callable(self._value) else self._value, *shape
         )
 
@@ -97,26 +97,28 @@ class LinearPlant(RebuiltOnAssignment):
         if isinstance(states, set | frozenset):
             raise InputError("states must be a list, in the state's order. A set has no order.")
         check_type("states", () if states is None else states, Collection)
-        centre = checked("initial_centre", initial_centre, None if states is None else len(states))
+        centre = as_float_array(
+            "initial_centre", initial_centre, None if states is None else len(states)
+        )
         n = len(centre)
         self.states = tuple((f"x{i + 1}" for i in range(n)) if states is None else states)
-        limits.check_names("states", self.states, limits.MOST_STATES)
+        limits.check_names("states", self.states, limits.MAX_STATES)
         self.outputs = _outputs({} if outputs is None else outputs, self.states)
 
         inputs = {} if inputs is None else inputs
         check_type("sensors", sensors, Mapping)
         check_type("inputs", inputs, Mapping)
-        limits.check_names("sensors", sensors, limits.MOST_SENSORS)
+        limits.check_names("sensors", sensors, limits.MAX_SENSORS)
         self.sensors, self.inputs = (*sensors, *inputs), tuple(inputs)
-        limits.check_names("sensors and inputs", self.sensors, limits.MOST_SENSORS)
+        limits.check_names("sensors and inputs", self.sensors, limits.MAX_SENSORS)
         self._sensors = {name: _schedules(name, sensor) for name, sensor in sensors.items()}
         self._inputs = {name: _input(name, own, n) for name, own in inputs.items()}
 
         self.transition = (
-            transition if callable(transition) else checked("transition", transition, n, n)
+            transition if callable(transition) else as_float_array("transition", transition, n, n)
         )
         self._noise = _Schedule("noise_generators", noise_generators)
-        generators = checked("initial_generators", initial_generators, n, None)
+        generators = as_float_array("initial_generators", initial_generators, n, None)
         self.initial: Zonotope[Vector] = Zonotope(centre, generators)
 
         self.magnitude = positive_number("magnitude", magnitude)
@@ -158,7 +160,7 @@ class LinearPlant(RebuiltOnAssignment):
             raise InputError("system must be discrete: sample it first, and give it its dt.")
         if np.any(system.D):
             raise InputError("system must have D = 0. Take D @ u off the readings first.")
-        b, c = checked("B", system.B, None, None), checked("C", system.C, None, None)
+        b, c = as_float_array("B", system.B, None, None), as_float_array("C", system.C, None, None)
 
         def labels(kind: str, letter: str, count: int) -> list[str]:
             return getattr(system, f"{kind}_labels", [f"{letter}{i + 1}" for i in range(count)])
@@ -182,8 +184,8 @@ class LinearPlant(RebuiltOnAssignment):
         return "LinearPlant({} states, {} sensors, {} inputs, step={:g})".format(*counts)
 
     def _check_limits(self) -> None:
-        if self.magnitude > limits.LARGEST_MAGNITUDE:
-            raise InputError(f"magnitude must be at most {limits.LARGEST_MAGNITUDE:g}.")
+        if self.magnitude > limits.MAX_MAGNITUDE:
+            raise InputError(f"magnitude must be at most {limits.MAX_MAGNITUDE:g}.")
         centre, generators = self.initial.centre, self.initial.generators
         if (np.abs(centre) + np.abs(generators).sum(axis=1) > self.magnitude).any():
             raise InputError(f"magnitude ({self.magnitude:g}) must cover the initial set.")
@@ -191,11 +193,11 @@ class LinearPlant(RebuiltOnAssignment):
             raise InputError(f"magnitude ({self.magnitude:g}) must cover each input's limit.")
 
         noise = self.noise(0).shape[1] if self._noise.fixed else 0
-        if max(noise, generators.shape[1]) > limits.MOST_GENERATORS:
-            raise InputError(f"A set may have at most {limits.MOST_GENERATORS} generators.")
+        if max(noise, generators.shape[1]) > limits.MAX_GENERATORS:
+            raise InputError(f"A set may have at most {limits.MAX_GENERATORS} generators.")
         fixed = [name for name, own in self._sensors.items() if all(one.fixed for one in own)]
-        if sum(len(self.measurement(s, 0)[1]) for s in (*fixed, *self.inputs)) > limits.MOST_ROWS:
-            raise InputError(f"sensors and inputs may have at most {limits.MOST_ROWS} rows in all.")
+        if sum(len(self.measurement(s, 0)[1]) for s in (*fixed, *self.inputs)) > limits.MAX_ROWS:
+            raise InputError(f"sensors and inputs may have at most {limits.MAX_ROWS} rows in all.")
 
     @property
     def dimension(self) -> int:
@@ -204,7 +206,7 @@ class LinearPlant(RebuiltOnAssignment):
     def transition_at(self, step: int) -> Matrix:
         """Return the F that leads from `step` to the next."""
         given = self.transition(step) if callable(self.transition) else self.transition
-        return checked("transition", given, self.dimension, self.dimension)
+        return as_float_array("transition", given, self.dimension, self.dimension)
 
     def noise(self, step: int) -> Matrix:
         """Return the Q that leads from `step` to the next."""
@@ -245,7 +247,7 @@ def _schedules(name: str, sensor: LinearSensor) -> tuple[_Schedule, _Schedule]:
 
 def _input(name: str, given: LinearInput, dimension: int) -> tuple[_Schedule, Vector]:
     check_type(f'input "{name}"', given, LinearInput)
-    limit = checked(f'input "{name}": limit', given.limit, None)
+    limit = as_float_array(f'input "{name}": limit', given.limit, None)
     if not len(limit) or (limit < 0).any():
         raise InputError(f'input "{name}": limit must be one or more numbers, none negative.')
     if (matrix := _Schedule(f'input "{name}": matrix', given.matrix)).fixed:
@@ -256,12 +258,16 @@ def _input(name: str, given: LinearInput, dimension: int) -> tuple[_Schedule, Ve
 def _outputs(given: Mapping[str, ArrayLike], states: Sequence[str]) -> dict[str, Vector]:
     check_type("outputs", given, Mapping)
     if given:
-        limits.check_names("outputs", given, limits.MOST_STATES)
+        limits.check_names("outputs", given, limits.MAX_STATES)
     for name in given.keys() & set(states):
         raise InputError(f'output "{name}" has the name of a state. Give it another.')
-    return {name: checked(f'output "{name}"', row, len(states)) for name, row in given.items()}
+    return {
+        name: as_float_array(f'output "{name}"', row, len(states)) for name, row in given.items()
+    }
 
 
 def _each(name: str, value: ArrayLike, count: int) -> Matrix:
     """Return a column of `count` numbers. A single number serves for all."""
-    return checked(name, np.full(count, value) if np.ndim(value) == 0 else value, count)[:, None]
+    return as_float_array(name, np.full(count, value) if np.ndim(value) == 0 else value, count)[
+        :, None
+    ]

@@ -13,12 +13,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from zonoveil.arrays import Matrix, Vector, checked
+from zonoveil.arrays import Matrix, Vector, as_float_array
 from zonoveil.checks import check_type, positive_number, real_number, whole_number
 from zonoveil.errors import InputError
 from zonoveil.models import limits
 from zonoveil.models.rebuilding import RebuiltOnAssignment
-from zonoveil.models.zones import checked_zones
+from zonoveil.models.zones import make_zones
 from zonoveil.sets import Box
 from zonoveil.sets.rounding import ROUNDOFF
 
@@ -78,18 +78,18 @@ class RangeModel(RebuiltOnAssignment):
         self.step = positive_number("step", step)
         self.max_speed = real_number("max_speed", max_speed, 0, _SPEED_OF_LIGHT)
         self.tags = _tags(tags)
-        self.zones = checked_zones({} if zones is None else zones, self.arena)
+        self.zones = make_zones({} if zones is None else zones, self.arena)
         self.outputs: dict[str, Vector] = {}
 
         self.scale = positive_number("scale", scale)
         self.max_age = positive_number("max_age", max_age)
-        self.window = whole_number("window", window, 1, limits.LONGEST_WINDOW)
+        self.window = whole_number("window", window, 1, limits.MAX_WINDOW)
         self.outliers = whole_number("outliers", outliers, 0, self.window - 1)
-        self.blocked = whole_number("blocked", blocked, 0, limits.MOST_SENSORS)
-        self.faults = whole_number("faults", faults, 0, limits.MOST_SENSORS)
+        self.blocked = whole_number("blocked", blocked, 0, limits.MAX_SENSORS)
+        self.faults = whole_number("faults", faults, 0, limits.MAX_SENSORS)
 
         check_type("anchors", anchors, Mapping)
-        limits.check_names("anchors", anchors, limits.MOST_SENSORS)
+        limits.check_names("anchors", anchors, limits.MAX_SENSORS)
         self.sensors = tuple(anchors)
         errors = _errors(self.sensors, error, anchor_error or {})
         self.anchors = {name: self._anchor(name, at, errors[name]) for name, at in anchors.items()}
@@ -105,12 +105,12 @@ class RangeModel(RebuiltOnAssignment):
         self._finish_building(RangeModel, arguments)
 
     def _anchor(self, name: str, at: ArrayLike, error: tuple[float, float]) -> Anchor:
-        position = checked(f'anchor "{name}"', at, len(self.states))
+        position = as_float_array(f'anchor "{name}"', at, len(self.states))
         local = position - self.arena.centre
         far = float(np.linalg.norm(np.abs(local) + self.arena.half_widths))
-        if far > limits.LARGEST_ARENA:
+        if far > limits.MAX_ARENA:
             raise InputError(
-                f'anchor "{name}" is over {limits.LARGEST_ARENA / 1000:g} km from a corner of the '
+                f'anchor "{name}" is over {limits.MAX_ARENA / 1000:g} km from a corner of the '
                 "arena. Are both in metres, and in one frame?"
             )
         near = float(np.linalg.norm(position - position.clip(self.arena.lower, self.arena.upper)))
@@ -158,10 +158,10 @@ class RangeModel(RebuiltOnAssignment):
 
 
 def _arena(arena_min: ArrayLike, arena_max: ArrayLike) -> Box:
-    lower = checked("arena_min", arena_min, None)
+    lower = as_float_array("arena_min", arena_min, None)
     if len(lower) not in (2, 3):
         raise InputError(f"arena_min must have 2 or 3 coordinates, not {len(lower)}.")
-    arena = Box(lower, checked("arena_max", arena_max, len(lower)))
+    arena = Box(lower, as_float_array("arena_max", arena_max, len(lower)))
     if (arena.half_widths < 0).any() or not arena.half_widths.any():
         raise InputError("arena_max must be above arena_min, or equal to it on a known axis.")
     return arena
@@ -172,7 +172,7 @@ def _tags(tags: Sequence[str] | None) -> tuple[str, ...]:
         return UNTAGGED
     if isinstance(tags, str) or not isinstance(tags, Collection):
         raise InputError('tags must be a list of names, such as ["t0", "t1"].')
-    limits.check_names("tags", tags, limits.MOST_TAGS)
+    limits.check_names("tags", tags, limits.MAX_TAGS)
     if isinstance(tags, set | frozenset):  # its order would change from run to run
         return tuple(sorted(tags))
     return tuple(tags)
@@ -190,7 +190,7 @@ def _errors(
 
 
 def _error(name: str, value: Sequence[float]) -> tuple[float, float]:
-    low, high = checked(name, value, 2).tolist()
-    if not -limits.LARGEST_ARENA <= low < high <= limits.LARGEST_ARENA:
+    low, high = as_float_array(name, value, 2).tolist()
+    if not -limits.MAX_ARENA <= low < high <= limits.MAX_ARENA:
         raise InputError(f"{name} must be [lowest, highest] in metres, with lowest < highest.")
     return low, high

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from zonoveil.models.clock import time_doubt
+from zonoveil.models.clock import time_error_bound
 from zonoveil.models.ranges import RangeModel
 
 
@@ -30,7 +30,7 @@ def interval(
     """Vote the outliers out of the last usable `readings`. None means nothing to say."""
     anchor = model.anchors[sensor]
     low, high = anchor.error[0] - model.rounding, anchor.error[1] + model.rounding
-    doubt = time_doubt(now)
+    doubt = time_error_bound(now)
     recent = [
         (abs(now - r.time) + doubt, min(r.values[0] / model.scale, anchor.far + anchor.error[1]))
         for r in readings

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from zonoveil.arrays import Matrix, checked
+from zonoveil.arrays import Matrix, as_float_array
 from zonoveil.checks import check_type, whole_number
 from zonoveil.errors import InputError
 from zonoveil.models import limits
@@ -35,10 +35,10 @@ class Zone:
         return lower, np.array(list(product(*(own[1:] for own in edges))))
 
 
-def checked_zones(zones: Mapping[str, Mapping[str, Any]], arena: Box) -> dict[str, Zone]:
+def make_zones(zones: Mapping[str, Mapping[str, Any]], arena: Box) -> dict[str, Zone]:
     check_type("zones", zones, Mapping)
     if zones:
-        limits.check_names("zones", zones, limits.MOST_ZONES)
+        limits.check_names("zones", zones, limits.MAX_ZONES)
     return {name: _zone(f'zone "{name}"', given, arena) for name, given in zones.items()}
 
 
@@ -46,13 +46,13 @@ def _zone(name: str, given: Mapping[str, Any], arena: Box) -> Zone:
     if not isinstance(given, Mapping) or given.keys() - {"cells"} != {"min", "max"}:
         raise InputError(f"{name} needs the keys min and max, and may have cells.")
     n = len(arena.lower)
-    lower, upper = (checked(f"{name}: {end}", given[end], n) for end in ("min", "max"))
+    lower, upper = (as_float_array(f"{name}: {end}", given[end], n) for end in ("min", "max"))
     if ((lower > upper) | (lower == upper) & (arena.lower < arena.upper)).any():
         raise InputError(f"{name} is empty: its max must be above its min on every axis.")
     if (box := Box(lower, upper).intersect(arena)) is None:
         ends = f"{arena.lower.tolist()} to {arena.upper.tolist()}"
         raise InputError(f"{name} lies outside the arena ({ends}), so it would always be clear.")
-    most = whole_number(f"{name}: cells", given.get("cells", DEFAULT_CELLS), 1, limits.MOST_CELLS)
+    most = whole_number(f"{name}: cells", given.get("cells", DEFAULT_CELLS), 1, limits.MAX_CELLS)
     return Zone(box, _cuts(box, most))
 
 

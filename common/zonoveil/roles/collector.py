@@ -7,8 +7,8 @@ from typing import Generic, TypeVar
 
 from zonoveil.errors import FarAhead, Repeated, Stale
 
-AHEAD = 1000  # steps by which a sender may lead
-LEAP = 100_000  # steps that a lone peer may skip, beyond those that time accounts for
+MAX_LEAD = 1000  # steps by which a sender may lead
+MAX_LEAP = 100_000  # steps that a lone peer may skip, beyond those that time accounts for
 
 M = TypeVar("M")
 
@@ -17,9 +17,9 @@ def check_step(step: int, last: int | None, steps_elapsed: float) -> None:
     """Refuse a lone peer's step unless it follows its `last` one, and not by too far."""
     if last is not None and step <= last:
         raise (Repeated if step == last else Stale)(f"step {step} is not after step {last}")
-    if last is not None and step > last + steps_elapsed + LEAP:
+    if last is not None and step > last + steps_elapsed + MAX_LEAP:
         raise FarAhead(
-            f"step {step} is over {LEAP:,} steps after step {last}. Is it another clock?"
+            f"step {step} is over {MAX_LEAP:,} steps after step {last}. Is it another clock?"
         )
 
 
@@ -64,9 +64,9 @@ class Collector(Generic[M]):
             raise Repeated(f"step {step} already has this sender's message")
         horizon = self._horizon(now)
         self._latest[sender] = step
-        crowded = len(self._open) >= AHEAD and step > max(self._open)
-        if step > horizon or crowded or len(self._open) >= 2 * AHEAD:
-            raise FarAhead(f"step {step} is more than {AHEAD} steps ahead of the others")
+        crowded = len(self._open) >= MAX_LEAD and step > max(self._open)
+        if step > horizon or crowded or len(self._open) >= 2 * MAX_LEAD:
+            raise FarAhead(f"step {step} is more than {MAX_LEAD} steps ahead of the others")
         pending = self._open.setdefault(step, OpenStep(step, now))
         pending.messages[sender] = message
         if 2 * len(pending.messages) > len(self._expected):
@@ -101,4 +101,4 @@ class Collector(Generic[M]):
         if self.closed is None:
             return math.inf
         reached = sorted(self._latest.values(), reverse=True)[len(self._senders) // 2 :]
-        return max([self.closed + (now - self._closed_at) / self._period, *reached[:1]]) + AHEAD
+        return max([self.closed + (now - self._closed_at) / self._period, *reached[:1]]) + MAX_LEAD

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from zonoveil.arrays import checked, without_masks
+from zonoveil.arrays import as_float_array, without_masks
 from zonoveil.checks import check_type, whole_number
 from zonoveil.errors import InputError, Malformed
 from zonoveil.models import LinearPlant, RangeModel
@@ -16,8 +16,8 @@ from zonoveil.models.clock import time_of
 from zonoveil.models.ranges import UNTAGGED
 from zonoveil.models.window import Reading
 from zonoveil.roles.columns import Columns
-from zonoveil.roles.ensemble import Ensemble
 from zonoveil.roles.estimate import Estimate
+from zonoveil.roles.in_process import InProcessProtocol
 from zonoveil.roles.keys import SAFE_BITS, key_warning, new_key
 from zonoveil.variants.choice import variant_for
 from zonoveil.variants.setup import Setup, Tuning
@@ -57,7 +57,7 @@ class Estimator:
             notes += filter(None, [key_warning(key_bits)])
         for note in notes:
             warnings.warn(note, stacklevel=2)
-        self._ensemble = Ensemble(setup, new_key(key_bits, plain))
+        self._ensemble = InProcessProtocol(setup, new_key(key_bits, plain))
         self._next = 0
 
     def __repr__(self) -> str:
@@ -117,7 +117,7 @@ class Estimator:
         cells = _as_objects(readings)
         if cells.ndim == 1:
             cells = cells[:, None]
-        table = checked("readings", cells, None, sum(sizes), finite=False)
+        table = as_float_array("readings", cells, None, sum(sizes), finite=False)
         return dict(zip(sensors, map(list, np.hsplit(table, np.cumsum(sizes)[:-1]))))
 
     def _reading(self, tag: str, sensor: str, value: ArrayLike) -> Reading:

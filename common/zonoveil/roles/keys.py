@@ -13,13 +13,13 @@ from zonoveil.variants.setup import Setup
 from zonoveil.variants.variant import Variant
 
 SAFE_BITS = 2048
-FEWEST_BITS, MOST_BITS = 256, 4096
+MIN_BITS, MAX_BITS = 256, 4096
 
 
 def key_warning(bits: int) -> str | None:
     """Refuse a key length that cannot work, and return a warning for one that is not safe."""
-    if not FEWEST_BITS <= bits <= MOST_BITS:
-        raise InputError(f"A key must have {FEWEST_BITS} to {MOST_BITS} bits, not {bits}.")
+    if not MIN_BITS <= bits <= MAX_BITS:
+        raise InputError(f"A key must have {MIN_BITS} to {MAX_BITS} bits, not {bits}.")
     if bits < SAFE_BITS:
         return f"A {bits}-bit key is not safe. Use {SAFE_BITS} bits or more for real readings."
     return None
@@ -30,7 +30,7 @@ def new_key(bits: int, plain: bool) -> Key:
 
 
 def codec_for(variant: Variant, cipher: Cipher) -> Codec:
-    size = variant.cohort_size
+    size = variant.batch_size
     if variant.ballots:
         return Veto(cipher, len(variant.setup.senders), size * sum(variant.ballots))
     return FixedPoint(cipher, variant.magnitude, variant.fraction_bits, variant.bundle_shift, size)

@@ -11,17 +11,17 @@ from zonoveil.errors import Malformed
 from zonoveil.roles.keys import codec_for
 from zonoveil.roles.messages import (
     Contribution,
+    EncryptedSet,
     Prior,
     Report,
-    SealedSet,
-    check_cohorts,
+    check_batch_count,
     check_report,
     observations,
     silent_in,
 )
 from zonoveil.roles.start import PlantStart, earliest_start
-from zonoveil.variants.parts import Parts, one_of
 from zonoveil.variants.recursive import Recursive
+from zonoveil.variants.split_set import SplitSet, shape_of_one_tag
 from zonoveil.variants.variant import Variant
 
 
@@ -42,7 +42,7 @@ class Manager:
         """Refuse a report that `contribute` could not use."""
         if report.sender not in self.senders:
             raise Malformed("the sender is not in this group")
-        for values, _ in report.cohorts:
+        for values, _ in report.tag_batches:
             if isinstance(values, Ciphertexts):
                 raise Malformed("a manager takes clear values, not ciphertexts")
             if not (np.abs(values) <= self._variant.magnitude).all():
@@ -51,7 +51,7 @@ class Manager:
 
     def contribute(self, step: int, prior: Prior, reports: Sequence[Report]) -> Contribution:
         """Move `prior` forward to `step`, and intersect it with the checked `reports`, in order."""
-        check_cohorts(self._variant, prior.regions)
+        check_batch_count(self._variant, prior.regions)
         heard = tuple(report.sender for report in reports)
         start_step = earliest_start(reports)
         self._start.decide(start_step, heard)
@@ -59,19 +59,21 @@ class Manager:
         if placed is None:
             placed = Prior(None, [self._variant.anywhere()])
 
-        cohorts = range(len(placed.regions))
-        regions = [self._update(step, placed, reports, cohort) for cohort in cohorts]
-        silent = [silent_in(reports, cohort) for cohort in cohorts]
+        tag_batches = range(len(placed.regions))
+        regions = [self._update(step, placed, reports, cohort) for cohort in tag_batches]
+        silent = [silent_in(reports, cohort) for cohort in tag_batches]
         return Contribution(step, self.name, regions, heard, silent, start_step)
 
-    def _update(self, step: int, prior: Prior, reports: Sequence[Report], cohort: int) -> SealedSet:
-        region: Parts[Any] = prior.regions[cohort]
+    def _update(
+        self, step: int, prior: Prior, reports: Sequence[Report], cohort: int
+    ) -> EncryptedSet:
+        region: SplitSet[Any] = prior.regions[cohort]
         if isinstance(region.secret, Ciphertexts):
             raise Malformed("a manager takes a clear prior")
-        self._variant.check_set(one_of(region, self._variant.cohort_size))
+        self._variant.check_set(shape_of_one_tag(region, self._variant.batch_size))
 
-        said = (report.cohorts[cohort].values for report in reports)
+        said = (report.tag_batches[cohort].values for report in reports)
         values = np.concatenate([[], *(own for own in said if not isinstance(own, Ciphertexts))])
         seen = observations(step, reports, cohort, values)
         own = self._variant.contribute(region, prior.step, seen)
-        return Parts(own.generators, own.constraints, self._codec.encrypt(own.secret))
+        return SplitSet(own.generators, own.constraints, self._codec.encrypt(own.secret))

@@ -13,13 +13,13 @@ from zonoveil.arrays import Matrix, V, Vector
 from zonoveil.crypto.codec import Packed
 from zonoveil.crypto.vector import Ciphertexts
 from zonoveil.errors import Malformed
-from zonoveil.variants.parts import Parts
+from zonoveil.variants.split_set import SplitSet
 from zonoveil.variants.variant import Observations, Variant
 
-SealedSet = Parts[Ciphertexts]  # its secret is freshly encrypted
+EncryptedSet = SplitSet[Ciphertexts]  # its secret is freshly encrypted
 
 
-class Said(NamedTuple):
+class ReportPart(NamedTuple):
     """A sensor's values for a cohort: encrypted for the aggregator, clear for its manager.
 
     A sensor with nothing to say sends no values.
@@ -38,7 +38,7 @@ class Report:
 
     step: int
     sender: str
-    cohorts: Sequence[Said]
+    tag_batches: Sequence[ReportPart]
     shuffle: str = ""
     start_step: int | None = None
 
@@ -49,7 +49,7 @@ class Contribution:
 
     step: int
     sender: str
-    regions: Sequence[SealedSet]
+    regions: Sequence[EncryptedSet]
     heard: tuple[str, ...]
     silent: Sequence[tuple[str, ...]]
     start_step: int | None = None
@@ -64,11 +64,11 @@ class Prior:
     """
 
     step: int | None
-    regions: Sequence[SealedSet | Parts[Vector]]
+    regions: Sequence[EncryptedSet | SplitSet[Vector]]
     is_initial: bool = False
 
 
-class Shape(NamedTuple):
+class PublicSetPart(NamedTuple):
     """The clear part of a cohort's fused set, and the sensors that had nothing to say of it."""
 
     generators: Matrix
@@ -81,7 +81,7 @@ class Delivery:
     """The fused sets of a step, from the aggregator to the query node."""
 
     step: int
-    shapes: Sequence[Shape]
+    shapes: Sequence[PublicSetPart]
     secret: Packed
     heard: tuple[str, ...]
     start_step: int | None = None
@@ -89,13 +89,13 @@ class Delivery:
 
 def observations(step: int, reports: Sequence[Report], cohort: int, values: V) -> Observations[V]:
     """Join what the reports say of a cohort. Their `values` are joined already."""
-    radii = np.concatenate([[], *(report.cohorts[cohort].radii for report in reports)])
-    sensors = [report.sender for report in reports if len(report.cohorts[cohort].values)]
+    radii = np.concatenate([[], *(report.tag_batches[cohort].radii for report in reports)])
+    sensors = [report.sender for report in reports if len(report.tag_batches[cohort].values)]
     return Observations(step, sensors, values, radii)
 
 
 def silent_in(reports: Sequence[Report], cohort: int) -> tuple[str, ...]:
-    return tuple(report.sender for report in reports if not len(report.cohorts[cohort].values))
+    return tuple(report.sender for report in reports if not len(report.tag_batches[cohort].values))
 
 
 def check_attendance(heard: Sequence[str], silent: Sequence[str], known: Sequence[str]) -> None:
@@ -105,17 +105,17 @@ def check_attendance(heard: Sequence[str], silent: Sequence[str], known: Sequenc
             raise Malformed("heard or silent names a sensor twice, or one that does not belong")
 
 
-def check_cohorts(variant: Variant, parts: Sized) -> None:
-    if len(parts) != len(variant.cohorts):
-        raise Malformed(f"the message needs {len(variant.cohorts)} part(s), not {len(parts)}")
+def check_batch_count(variant: Variant, parts: Sized) -> None:
+    if len(parts) != len(variant.tag_batches):
+        raise Malformed(f"the message needs {len(variant.tag_batches)} part(s), not {len(parts)}")
 
 
 def check_report(variant: Variant, report: Report) -> None:
     """Refuse a report unless each part is silent or of this sensor's shape."""
-    check_cohorts(variant, report.cohorts)
+    check_batch_count(variant, report.tag_batches)
     values, radii = variant.observation_size(report.sender, report.step)
-    wanted = values * variant.cohort_size, radii
-    for said in report.cohorts:
+    wanted = values * variant.batch_size, radii
+    for said in report.tag_batches:
         if (sizes := (len(said.values), len(said.radii))) not in ((0, 0), wanted):
             raise Malformed(f"a report needs (values, radii) of lengths {wanted}, not {sizes}")
         if not ((said.radii >= 0) & (said.radii <= variant.magnitude)).all():

@@ -10,12 +10,18 @@ from zonoveil.models.clock import time_of
 from zonoveil.roles.collector import check_step
 from zonoveil.roles.estimate import Estimate, Output, verdicts
 from zonoveil.roles.keys import codec_for
-from zonoveil.roles.messages import Delivery, Prior, Shape, check_attendance, check_cohorts
+from zonoveil.roles.messages import (
+    Delivery,
+    Prior,
+    PublicSetPart,
+    check_attendance,
+    check_batch_count,
+)
 from zonoveil.roles.start import PlantStart
 from zonoveil.sets import Box
-from zonoveil.variants.parts import Parts, one_of, side_by_side
 from zonoveil.variants.recursive import Recursive
-from zonoveil.variants.variant import Fused, Outcome, Variant
+from zonoveil.variants.split_set import SplitSet, shape_of_one_tag, side_by_side
+from zonoveil.variants.variant import DecryptedSet, TagResult, Variant
 
 
 class QueryNode:
@@ -27,7 +33,7 @@ class QueryNode:
         self._codec = codec_for(variant, key.cipher)
         self._start = PlantStart(variant, is_resumed=last_step is not None)
         self._since: int | None = None
-        self._carries: list[Parts[Vector]] = []  # one for each tag
+        self._carries: list[SplitSet[Vector]] = []  # one for each tag
         if last_step is None and isinstance(variant, Recursive):
             self._since, first = variant.first_prior()
             self._carries = [first] * len(self._model.tags)
@@ -35,7 +41,7 @@ class QueryNode:
 
     def prior(self) -> Prior | None:
         """Return the next step's prior, if the variant has one. Protocol 1 encrypts it afresh."""
-        variant, size = self._variant, self._variant.cohort_size
+        variant, size = self._variant, self._variant.batch_size
         if not isinstance(variant, Recursive):
             return None
         carries = self._carries or [variant.anywhere()] * len(self._model.tags)
@@ -43,7 +49,7 @@ class QueryNode:
         if variant.setup.protocol == 2:
             return Prior(self._since, regions, self._is_initial)
         sealed = (
-            Parts(r.generators, r.constraints, self._codec.encrypt(r.secret)) for r in regions
+            SplitSet(r.generators, r.constraints, self._codec.encrypt(r.secret)) for r in regions
         )
         return Prior(self._since, list(sealed), self._is_initial)
 
@@ -55,11 +61,11 @@ class QueryNode:
         secrets = np.split(self._codec.decrypt(self._key, packed), count)
         self._start.decide(delivery.start_step, delivery.heard)
 
-        found: list[tuple[Outcome, Shape]] = []
+        found: list[tuple[TagResult, PublicSetPart]] = []
         for shape, secret, errors in zip(delivery.shapes, secrets, np.split(packed.errors, count)):
             sensors = [sensor for sensor in delivery.heard if sensor not in shape.silent]
-            parts = Parts(shape.generators, shape.constraints, secret)
-            outcomes = self._variant.conclude(Fused(delivery.step, sensors, parts, errors))
+            parts = SplitSet(shape.generators, shape.constraints, secret)
+            outcomes = self._variant.conclude(DecryptedSet(delivery.step, sensors, parts, errors))
             found += [(outcome, shape) for outcome in outcomes]
 
         self.last_step = delivery.step
@@ -68,9 +74,9 @@ class QueryNode:
             self._keep_priors(delivery.step, [outcome for outcome, _ in found])
         return [self._estimate(delivery, tag, *own) for tag, own in zip(self._model.tags, found)]
 
-    def _keep_priors(self, step: int, outcomes: list[Outcome]) -> None:
+    def _keep_priors(self, step: int, outcomes: list[TagResult]) -> None:
         """Go on from this step's sets. If one tag has none, all start afresh."""
-        carries = [outcome.carry for outcome in outcomes if outcome.carry]
+        carries = [outcome.next_prior for outcome in outcomes if outcome.next_prior]
         self._is_initial = False
         if len(carries) == len(outcomes):
             self._since = step
@@ -80,13 +86,15 @@ class QueryNode:
             self._carries = []
 
     def _check(self, delivery: Delivery) -> None:
-        check_cohorts(self._variant, delivery.shapes)
+        check_batch_count(self._variant, delivery.shapes)
         for generators, constraints, silent in delivery.shapes:
             check_attendance(delivery.heard, silent, self._model.sensors)
-            every = Parts(generators, constraints, delivery.secret.errors)
-            self._variant.check_fused(one_of(every, len(delivery.shapes)))
+            every = SplitSet(generators, constraints, delivery.secret.errors)
+            self._variant.check_fused(shape_of_one_tag(every, len(delivery.shapes)))
 
-    def _estimate(self, delivery: Delivery, tag: str, outcome: Outcome, shape: Shape) -> Estimate:
+    def _estimate(
+        self, delivery: Delivery, tag: str, outcome: TagResult, shape: PublicSetPart
+    ) -> Estimate:
         return Estimate(
             step=delivery.step,
             time=time_of(delivery.step, self._model.step),

@@ -13,7 +13,7 @@ from zonoveil.errors import Malformed
 from zonoveil.models import RangeModel
 from zonoveil.models.clock import step_of
 from zonoveil.models.window import Reading
-from zonoveil.roles.messages import Report, Said
+from zonoveil.roles.messages import Report, ReportPart
 from zonoveil.variants.variant import Observation, Sensing
 
 
@@ -79,13 +79,13 @@ class Sensor:
 
     def report(self, step: int) -> Report:
         """Answer for a step in the clear, as for a manager. The aggregator gets it `sealed`."""
-        cohorts = []
-        for tags in self._variant.cohorts:
+        tag_batches = []
+        for tags in self._variant.tag_batches:
             spoken = [said for tag in tags if (said := self._observe(step, tag))]
             values = np.array([said.values for said in spoken]).T.ravel()
-            cohorts.append(Said(values, spoken[0].radii if spoken else np.zeros(0)))
+            tag_batches.append(ReportPart(values, spoken[0].radii if spoken else np.zeros(0)))
         shuffle = self._shuffle.fingerprint if self._shuffle else ""
-        return Report(step, self._name, cohorts, shuffle, self._plant_start(step))
+        return Report(step, self._name, tag_batches, shuffle, self._plant_start(step))
 
     def _plant_start(self, step: int) -> int | None:
         """Return when this sensor began. Of ranges, that would tell who heard the tag first."""
@@ -103,7 +103,9 @@ class Sensor:
         return said._replace(values=said.values[order])
 
 
-def sealed(report: Report, codec: Codec) -> Report:
+def encrypt_report(report: Report, codec: Codec) -> Report:
     """Encrypt a report's values."""
-    cohorts = [Said(codec.encrypt(np.asarray(values)), radii) for values, radii in report.cohorts]
-    return replace(report, cohorts=cohorts)
+    tag_batches = [
+        ReportPart(codec.encrypt(np.asarray(values)), radii) for values, radii in report.tag_batches
+    ]
+    return replace(report, tag_batches=tag_batches)

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from zonoveil.errors import InputError
-from zonoveil.logs.text.lines import Notes, read_lines
+from zonoveil.logs.text.lines import ParseReport, read_lines
 
 LARGEST_DOCUMENT = 8 * 2**20
 
@@ -33,7 +33,7 @@ class Document:
         self.path = path
         if path.is_file() and path.stat().st_size > LARGEST_DOCUMENT:
             raise InputError.at(path, None, f"over the limit of {LARGEST_DOCUMENT >> 20} MiB.")
-        self.lines = [line.text for line in read_lines(path, Notes())]
+        self.lines = [line.text for line in read_lines(path, ParseReport())]
         try:
             self.data: dict[str, Any] = tomllib.loads("\n".join(self.lines))
         except (ValueError, RecursionError) as error:

@@ -8,8 +8,8 @@ from zonoveil.errors import InputError
 from zonoveil.logs.readers.points import read_anchors, read_tracks, read_truth
 from zonoveil.logs.readers.tags import Tags
 from zonoveil.logs.recording import Recording, drop_impossible, read_linear, read_ranges
-from zonoveil.logs.text.headings import Hints, match_name
-from zonoveil.logs.text.lines import Notes
+from zonoveil.logs.text.headings import ParseOptions, match_name
+from zonoveil.logs.text.lines import ParseReport
 from zonoveil.logs.truth import Truths
 from zonoveil.models import LinearInput, LinearPlant, LinearSensor, RangeModel
 from zonoveil.roles.columns import Columns
@@ -118,7 +118,7 @@ class Scenario:
         except InputError as error:
             raise InputError.at(self.path, None, str(error)) from None
 
-    def recording(self, notes: Notes) -> Recording:
+    def recording(self, notes: ParseReport) -> Recording:
         """Read the readings."""
         if self.readings_file is None:
             table = "ranges" if isinstance(self.model, RangeModel) else "readings"
@@ -126,26 +126,28 @@ class Scenario:
         if isinstance(self.model, LinearPlant):
             return read_linear(self.readings_file, self.model, notes)
         model = self.model
-        recording, _ = read_ranges([self.readings_file], model.sensors, Hints(), notes, model.tags)
+        recording, _ = read_ranges(
+            [self.readings_file], model.sensors, ParseOptions(), notes, model.tags
+        )
         return drop_impossible(recording, model, notes)
 
-    def truth(self, notes: Notes) -> Truths:
+    def truth(self, notes: ParseReport) -> Truths:
         """Read the true tracks. Only what scores or draws a run calls this; no entity does."""
         if self.truth_file is None:
             return {}
         if isinstance(self.model, RangeModel):
-            return read_tracks(self.truth_file, self.model, Hints(), notes)
+            return read_tracks(self.truth_file, self.model, ParseOptions(), notes)
         tags = Tags(self.model.tags, notes)
-        return read_truth(self.truth_file, self.model.states, False, tags, Hints(), notes)
+        return read_truth(self.truth_file, self.model.states, False, tags, ParseOptions(), notes)
 
 
-def load_scenario(path: Path, notes: Notes | None = None) -> Scenario:
+def load_scenario(path: Path, notes: ParseReport | None = None) -> Scenario:
     """Read and check a scenario file and its anchors."""
     document = Document(path)
-    return parse_scenario(document, document.data, notes or Notes())
+    return parse_scenario(document, document.data, notes or ParseReport())
 
 
-def parse_scenario(document: Document, table: dict[str, Any], notes: Notes) -> Scenario:
+def parse_scenario(document: Document, table: dict[str, Any], notes: ParseReport) -> Scenario:
     """Check a scenario that is the whole of a document, or one of its tables."""
     if isinstance(version := table.get("format"), int) and version > FORMAT:
         raise document.error(("format",), f"format {version} needs a newer zonoveil.")
@@ -158,7 +160,7 @@ def parse_scenario(document: Document, table: dict[str, Any], notes: Notes) -> S
     files = [_file(document, t.pop("file", None)) for t in (readings, data.pop("truth", {}))]
     name = None if linear else data["ranges"]["anchors"]
     if anchors_file := _file(document, name if isinstance(name, str) else None):
-        anchors = read_anchors(anchors_file, Hints(), notes)
+        anchors = read_anchors(anchors_file, ParseOptions(), notes)
         data["ranges"]["anchors"] = {anchor: list(at) for anchor, at in anchors.items()}
     with document.blame():
         if not 0 < data.get("deadline", 1) <= 3600:

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from zonoveil.arrays import Matrix, Vector, checked
+from zonoveil.arrays import Matrix, Vector, as_float_array
 from zonoveil.checks import check_type
 from zonoveil.errors import InputError
 from zonoveil.sets.convex import Convex, brief
-from zonoveil.sets.outline import checked_axes
+from zonoveil.sets.outline import outline_axes
 from zonoveil.sets.rounding import ROUNDOFF
 
 
@@ -23,8 +23,10 @@ class Box(Convex):
     upper: Vector
 
     def __post_init__(self) -> None:
-        lower = checked("lower", self.lower, None, finite=False)
-        object.__setattr__(self, "upper", checked("upper", self.upper, len(lower), finite=False))
+        lower = as_float_array("lower", self.lower, None, finite=False)
+        object.__setattr__(
+            self, "upper", as_float_array("upper", self.upper, len(lower), finite=False)
+        )
         object.__setattr__(self, "lower", lower)
 
     def __repr__(self) -> str:
@@ -39,12 +41,12 @@ class Box(Convex):
         return (self.upper - self.lower) / 2
 
     def contains(self, point: ArrayLike) -> bool:
-        point = checked("point", point, len(self.lower))
+        point = as_float_array("point", point, len(self.lower))
         return bool(np.all((self.lower <= point) & (point <= self.upper)))
 
     def support(self, directions: ArrayLike) -> tuple[Vector, Matrix]:
         """For `directions` (k, n): bounds (k) on `direction @ x`, and farthest points (k, n)."""
-        directions = checked("directions", directions, None, len(self.lower))
+        directions = as_float_array("directions", directions, None, len(self.lower))
         points = np.where(directions < 0, self.lower, self.upper)
         terms = directions * np.where(directions == 0, 0, points)
         return terms.sum(axis=1) + (len(self.lower) + 2) * ROUNDOFF * np.abs(terms).sum(
@@ -53,7 +55,7 @@ class Box(Convex):
 
     def outline(self, axes: tuple[int, int] = (0, 1)) -> Matrix:
         """Return the corners (4, 2) of the projection on two axes, anticlockwise."""
-        ends = np.array([self.lower, self.upper])[:, checked_axes(axes, len(self.lower))]
+        ends = np.array([self.lower, self.upper])[:, outline_axes(axes, len(self.lower))]
         return np.column_stack([ends[[0, 1, 1, 0], 0], ends[[0, 0, 1, 1], 1]])
 
     def intersect(self, other: Box) -> Box | None:

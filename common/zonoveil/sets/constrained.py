@@ -8,11 +8,20 @@ from typing import Any, Generic
 import numpy as np
 from numpy.typing import ArrayLike
 
-from zonoveil.arrays import Matrix, V, Vector, block_diagonal, checked, checked_vector, part, stack
+from zonoveil.arrays import (
+    Matrix,
+    V,
+    Vector,
+    as_float_array,
+    as_vector,
+    block_diagonal,
+    part,
+    stack,
+)
 from zonoveil.checks import whole_number
 from zonoveil.sets.box import Box
 from zonoveil.sets.convex import Convex, brief
-from zonoveil.sets.outline import checked_axes, outline
+from zonoveil.sets.outline import outline, outline_axes
 from zonoveil.sets.program import maximise
 from zonoveil.sets.reduction import diagonal, reduce_generators
 from zonoveil.sets.rounding import ROUNDOFF
@@ -34,12 +43,12 @@ class ConstrainedZonotope(Convex, Generic[V]):
         constraints: ArrayLike | None = None,
         offsets: V | ArrayLike = (),
     ) -> None:
-        self.centre: V = checked_vector("centre", centre)
-        self.generators: Matrix = checked("generators", generators, len(self.centre), None)
+        self.centre: V = as_vector("centre", centre)
+        self.generators: Matrix = as_float_array("generators", generators, len(self.centre), None)
         width = self.generators.shape[1]
         given = np.zeros((0, width)) if constraints is None else constraints
-        self.constraints: Matrix = checked("constraints", given, None, width)
-        self.offsets: V = checked_vector("offsets", offsets, len(self.constraints))
+        self.constraints: Matrix = as_float_array("constraints", given, None, width)
+        self.offsets: V = as_vector("offsets", offsets, len(self.constraints))
 
     def __repr__(self) -> str:
         sizes = f"{self.generators.shape[1]} generators, {len(self.constraints)} constraints"
@@ -85,7 +94,7 @@ class ConstrainedZonotope(Convex, Generic[V]):
         wider, count = self._hull.widen(generators).generators, len(self.constraints)
         slack = np.zeros((count, 0))
         if offset_errors is not None:
-            slack = diagonal(checked("offset_errors", offset_errors, count))
+            slack = diagonal(as_float_array("offset_errors", offset_errors, count))
         return ConstrainedZonotope(
             self.centre,
             _pad(wider, wider.shape[1] + slack.shape[1]),
@@ -166,7 +175,7 @@ class ConstrainedZonotope(Convex, Generic[V]):
 
         The bounds are guaranteed; the points are the solver's. None means that the set is empty.
         """
-        directions = checked("directions", directions, None, self.dimension)
+        directions = as_float_array("directions", directions, None, self.dimension)
         # A factor that appears in one constraint and nowhere else is only that constraint's slack.
         real = self.generators.any(axis=0) | (np.count_nonzero(self.constraints, axis=0) > 1)
         generators, slack = self.generators[:, real], np.abs(self.constraints[:, ~real]).sum(axis=1)
@@ -194,12 +203,12 @@ class ConstrainedZonotope(Convex, Generic[V]):
         lifted: Zonotope[Vector] = Zonotope(
             stack(self.centre, -self.offsets), np.vstack([self.generators, self.constraints])
         )
-        point = checked("point", point, self.dimension)
+        point = as_float_array("point", point, self.dimension)
         return lifted.contains(stack(point, np.zeros(len(self.offsets))))
 
     def outline(self: ConstrainedZonotope[Vector], axes: tuple[int, int] = (0, 1)) -> Matrix:
         """Return the vertices (k, 2) of the projection on two axes, anticlockwise."""
-        chosen = checked_axes(axes, self.dimension)
+        chosen = outline_axes(axes, self.dimension)
         centre = self.centre[chosen]
         flat = self.transform(np.eye(self.dimension)[chosen], -centre)
         if flat.is_empty():

@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from zonoveil.arrays import Matrix, Vector, checked
+from zonoveil.arrays import Matrix, Vector, as_float_array
 from zonoveil.sets.program import maximise
 from zonoveil.sets.strips import Strips
 
@@ -43,8 +43,8 @@ def zero_gain(generators: Matrix, normals: Matrix, radii: Vector) -> Matrix:
 
 
 def _checked(generators: Matrix, normals: Matrix, radii: Vector) -> tuple[Matrix, Matrix, Vector]:
-    generators = checked("generators", generators, None, None)
-    normals = checked("normals", normals, None, len(generators))
+    generators = as_float_array("generators", generators, None, None)
+    normals = as_float_array("normals", normals, None, len(generators))
     return generators, normals, Strips(normals, np.zeros(len(normals)), radii).radii
 
 

@@ -4,16 +4,16 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from zonoveil.arrays import Matrix, Vector, checked
+from zonoveil.arrays import Matrix, Vector, as_float_array
 from zonoveil.checks import whole_number
 
 _FLAT = 1e-8  # a corner that stands out by less than this share of the size is no vertex
 _THINNEST = 1e-6  # share of the generators' reach; stretching more would make corners of rounding
 
 
-def checked_axes(axes: Sequence[int], dimension: int) -> list[int]:
+def outline_axes(axes: Sequence[int], dimension: int) -> list[int]:
     """Return the two axes of an outline. As in numpy, -1 is the last."""
-    pair = checked("axes", axes, 2).tolist()
+    pair = as_float_array("axes", axes, 2).tolist()
     return [whole_number("Each of axes", axis, -dimension, dimension - 1) for axis in pair]
 
 

@@ -24,7 +24,7 @@ _OPTIONS = {
 }
 _LEEWAY = 1e-7  # of a row's reach, for a program that seems infeasible and cannot be proved so
 _DUAL, _PRIMAL = 1, 4  # values of simplex_strategy
-_PATIENCE = {_PRIMAL: 1.0, _DUAL: 30.0}  # seconds; on a degenerate program, it can loop for ever
+_TIMEOUT = {_PRIMAL: 1.0, _DUAL: 30.0}  # seconds; on a degenerate program, it can loop for ever
 _per_thread = threading.local()
 
 
@@ -121,7 +121,7 @@ def _is_solved(solver: Any, optimal: bool) -> bool:
 
 def _run(solver: Any, strategy: int) -> Any:
     solver.setOptionValue("simplex_strategy", strategy)
-    solver.setOptionValue("time_limit", solver.getRunTime() + _PATIENCE[strategy])
+    solver.setOptionValue("time_limit", solver.getRunTime() + _TIMEOUT[strategy])
     solver.run()
     return solver.getModelStatus()
 

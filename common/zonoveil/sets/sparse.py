@@ -18,7 +18,7 @@ _ATTEMPTS: tuple[
     {"presolve": "on", "dual_feasibility_tolerance": 1e-7},
     {"solver": "ipm"},
 )
-_PATIENCE = 30.0  # seconds for one solve
+_TIMEOUT = 30.0  # seconds for one solve
 
 
 class Entries(NamedTuple):
@@ -64,7 +64,7 @@ class Multipliers:
                 solver.changeRowBounds(row, -radii[row], radii[row])
 
             for attempt in _ATTEMPTS:
-                _set(solver, attempt | {"time_limit": solver.getRunTime() + _PATIENCE})
+                _set(solver, attempt | {"time_limit": solver.getRunTime() + _TIMEOUT})
                 solver.run()
                 if solver.getModelStatus() == highspy.HighsModelStatus.kOptimal:
                     multipliers[:] = norm * np.asarray(solver.getSolution().row_dual)

@@ -7,7 +7,7 @@ from typing import Any, Generic
 import numpy as np
 from numpy.typing import ArrayLike
 
-from zonoveil.arrays import Matrix, V, Vector, checked, checked_vector, stack
+from zonoveil.arrays import Matrix, V, Vector, as_float_array, as_vector, stack
 from zonoveil.checks import check_type
 from zonoveil.errors import InputError
 from zonoveil.sets.convex import brief
@@ -20,9 +20,9 @@ class Strips(Generic[V]):
     """
 
     def __init__(self, normals: ArrayLike, values: V | ArrayLike, radii: ArrayLike) -> None:
-        self.normals: Matrix = checked("normals", normals, None, None)
-        self.values: V = checked_vector("values", values, len(self.normals))
-        self.radii: Vector = checked("radii", radii, len(self.normals))
+        self.normals: Matrix = as_float_array("normals", normals, None, None)
+        self.values: V = as_vector("values", values, len(self.normals))
+        self.radii: Vector = as_float_array("radii", radii, len(self.normals))
         if (self.radii < 0).any():
             raise InputError("radii must not be negative.")
 
@@ -44,4 +44,4 @@ class Strips(Generic[V]):
 
 def check_strips(strips: Strips[Any], dimension: int) -> None:
     check_type("strips", strips, Strips)
-    checked("normals", strips.normals, None, dimension)
+    as_float_array("normals", strips.normals, None, dimension)

@@ -8,11 +8,11 @@ from typing import Any, Generic
 import numpy as np
 from numpy.typing import ArrayLike
 
-from zonoveil.arrays import Matrix, V, Vector, checked, checked_vector
+from zonoveil.arrays import Matrix, V, Vector, as_float_array, as_vector
 from zonoveil.errors import InputError
 from zonoveil.sets.box import Box
 from zonoveil.sets.convex import Convex, brief
-from zonoveil.sets.outline import checked_axes, outline
+from zonoveil.sets.outline import outline, outline_axes
 from zonoveil.sets.program import maximise
 from zonoveil.sets.reduction import reduce_generators
 from zonoveil.sets.rounding import ROUNDOFF, sum_upwards
@@ -27,8 +27,8 @@ class Zonotope(Convex, Generic[V]):
     """
 
     def __init__(self, centre: V | ArrayLike, generators: ArrayLike) -> None:
-        self.centre: V = checked_vector("centre", centre)
-        self.generators: Matrix = checked("generators", generators, len(self.centre), None)
+        self.centre: V = as_vector("centre", centre)
+        self.generators: Matrix = as_float_array("generators", generators, len(self.centre), None)
 
     def __repr__(self) -> str:
         return f"Zonotope(centre={brief(self.centre)}, {self.generators.shape[1]} generators)"
@@ -51,15 +51,15 @@ class Zonotope(Convex, Generic[V]):
 
     def transform(self, matrix: ArrayLike, shift: ArrayLike | None = None) -> Zonotope[V]:
         """Return the image under `x -> matrix @ x + shift`."""
-        matrix = checked("matrix", matrix, None, self.dimension)
+        matrix = as_float_array("matrix", matrix, None, self.dimension)
         centre = matrix @ self.centre
         if shift is not None:
-            centre = centre + checked("shift", shift, len(matrix))
+            centre = centre + as_float_array("shift", shift, len(matrix))
         return Zonotope(centre, matrix @ self.generators)
 
     def widen(self, generators: ArrayLike) -> Zonotope[V]:
         """Return the Minkowski sum with ⟨0, generators⟩."""
-        added = checked("generators", generators, self.dimension, None)
+        added = as_float_array("generators", generators, self.dimension, None)
         return Zonotope(self.centre, np.hstack([self.generators, added]))
 
     def predict(self, transition: ArrayLike, noise_generators: ArrayLike) -> Zonotope[V]:
@@ -69,7 +69,7 @@ class Zonotope(Convex, Generic[V]):
     def intersect_strips(self, strips: Strips[Any], gain: ArrayLike) -> Zonotope[V]:
         """Enclose the intersection with `strips` (Lemma 1). Any `gain` of shape (n, m) is sound."""
         check_strips(strips, self.dimension)
-        gain = checked("gain", gain, self.dimension, len(strips))
+        gain = as_float_array("gain", gain, self.dimension, len(strips))
         keep = np.eye(self.dimension) - gain @ strips.normals
         return Zonotope(
             centre=keep @ self.centre + gain @ strips.values,
@@ -80,7 +80,7 @@ class Zonotope(Convex, Generic[V]):
     def diffuse(sets: Sequence[Zonotope[V]], weights: ArrayLike) -> Zonotope[V]:
         """Enclose the intersection of `sets` by their weighted mean (Lemma 3)."""
         check_sets(sets)
-        weights = checked("weights", weights, len(sets))
+        weights = as_float_array("weights", weights, len(sets))
         if not weights.sum():
             raise InputError("weights must not sum to zero.")
         identity = np.eye(sets[0].dimension)
@@ -96,7 +96,7 @@ class Zonotope(Convex, Generic[V]):
 
     def support(self: Zonotope[Vector], directions: ArrayLike) -> tuple[Vector, Matrix]:
         """For `directions` (k, n): bounds (k) on `direction @ x`, and farthest points (k, n)."""
-        directions = checked("directions", directions, None, self.dimension)
+        directions = as_float_array("directions", directions, None, self.dimension)
         along = directions @ self.generators
         size = np.abs(directions) @ (np.abs(self.centre) + np.abs(self.generators).sum(axis=1))
         rounding = (sum(self.generators.shape) + 2) * ROUNDOFF * size
@@ -111,14 +111,14 @@ class Zonotope(Convex, Generic[V]):
 
     def contains(self: Zonotope[Vector], point: ArrayLike) -> bool:
         """Tell whether the set holds `point`, to about 1e-9 of its size."""
-        point = checked("point", point, self.dimension)
+        point = as_float_array("point", point, self.dimension)
         nothing = np.zeros((1, self.generators.shape[1]))
         rounding = np.spacing(np.abs(point) + np.abs(self.centre)) * 4
         return maximise(nothing, self.generators, point - self.centre, rounding) is not None
 
     def outline(self: Zonotope[Vector], axes: tuple[int, int] = (0, 1)) -> Matrix:
         """Return the vertices (k, 2) of the projection on two axes, anticlockwise."""
-        chosen = checked_axes(axes, self.dimension)
+        chosen = outline_axes(axes, self.dimension)
         flat = self.generators[chosen]
         vertices = outline(lambda directions: np.sign(directions @ flat) @ flat.T, flat)
         return vertices + self.centre[chosen]
@@ -130,7 +130,9 @@ def as_zonotope(given: Zonotope[Any] | Box | ArrayLike) -> Zonotope[Any]:
         return given
     if isinstance(given, Box):
         return Zonotope(given.centre, np.diag(given.half_widths))
-    return Zonotope(point := checked("a set or a vector", given, None), np.zeros((len(point), 0)))
+    return Zonotope(
+        point := as_float_array("a set or a vector", given, None), np.zeros((len(point), 0))
+    )
 
 
 def check_sets(sets: Sequence[Any]) -> None:

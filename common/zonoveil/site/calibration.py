@@ -12,14 +12,14 @@ from zonoveil.logs.truth import Truths
 from zonoveil.models import RangeModel
 from zonoveil.models.ranges import UNTAGGED
 from zonoveil.roles import Estimate
-from zonoveil.roles.ensemble import Ensemble
+from zonoveil.roles.in_process import InProcessProtocol
 from zonoveil.site.fitting import Fit, fit, spare_anchors
 from zonoveil.variants.setup import Setup
 
 GOOD = 0.99  # share of a trial's steps
-_MOST_TRIED = 3000  # steps of the second half
-_MOST_ROWS = 30_000  # steps times tags
-_USUAL_LOSS = 0.02  # share of inconsistent steps that is not held against a trial
+_MAX_TRIED = 3000  # steps of the second half
+_MAX_ROWS = 30_000  # steps times tags
+_DEFAULT_LOSS = 0.02  # share of inconsistent steps that is not held against a trial
 
 Watcher = Callable[[Iterable[list[Estimate]], str, int], Iterable[list[Estimate]]]
 
@@ -37,8 +37,8 @@ class Trial:
         """The share of steps that held the truth or, without truth, that needed no restart."""
         scores = self.scores
         if scores.contained is None:
-            return 1 - max(scores.restarted / scores.steps - _USUAL_LOSS, 0)
-        return scores.contained - max(scores.inconsistent / scores.steps - _USUAL_LOSS, 0)
+            return 1 - max(scores.restarted / scores.steps - _DEFAULT_LOSS, 0)
+        return scores.contained - max(scores.inconsistent / scores.steps - _DEFAULT_LOSS, 0)
 
 
 @dataclass(frozen=True)
@@ -62,12 +62,12 @@ def calibrate(
         recording.select(side) for side in (recording.times <= middle, recording.times > middle)
     )
     half, whole = fit(model, first, truth), fit(model, recording, truth)
-    steps = second.steps(model.step)[: min(_MOST_TRIED, _MOST_ROWS // len(model.tags))]
+    steps = second.steps(model.step)[: min(_MAX_TRIED, _MAX_ROWS // len(model.tags))]
     states = len(model.states)
 
     trials: list[Trial] = []
     for name, candidate in [("as it is", None), *_candidates(model, half, whole)]:
-        ensemble = Ensemble(Setup(_changed(model, candidate)), NoEncryption())
+        ensemble = InProcessProtocol(Setup(_changed(model, candidate)), NoEncryption())
         estimates = (ensemble.step(*batch) for batch in second.batches(steps, model.step))
         tracks = tracks_of(chain.from_iterable(watch(estimates, name, len(steps))), states, truth)
         trials.append(Trial(name, candidate, score(pooled(tracks.values(), states))))

@@ -14,8 +14,8 @@ from zonoveil.logs.containers.bag_files import is_bag
 from zonoveil.logs.readers.points import read_anchors, read_topics, read_tracks
 from zonoveil.logs.readers.ranges import AT_ANCHOR_ADVICE
 from zonoveil.logs.recording import Recording, read_ranges
-from zonoveil.logs.text.headings import Hints
-from zonoveil.logs.text.lines import Notes
+from zonoveil.logs.text.headings import ParseOptions
+from zonoveil.logs.text.lines import ParseReport
 from zonoveil.logs.truth import Truths
 from zonoveil.models import RangeModel
 from zonoveil.models.ranges import UNTAGGED
@@ -44,7 +44,9 @@ class Sources:
     at_anchors: bool = False
 
 
-def read_logs(sources: Sources, hints: Hints, notes: Notes) -> tuple[Recording, Anchors]:
+def read_logs(
+    sources: Sources, hints: ParseOptions, notes: ParseReport
+) -> tuple[Recording, Anchors]:
     """Return the ranges, and where the anchors among them are."""
     given = read_anchors(sources.anchors, hints, notes) if sources.anchors else None
     recording, carried = read_ranges(
@@ -79,8 +81,8 @@ def write_scenario(
     sources: Sources,
     recording: Recording,
     anchors: Anchors,
-    hints: Hints,
-    notes: Notes,
+    hints: ParseOptions,
+    notes: ParseReport,
 ) -> RangeModel:
     """Read and check the rest first, and only then write the folder."""
     anchors_file, height = sources.anchors, sources.height
@@ -117,7 +119,7 @@ def write_scenario(
     return model
 
 
-def _truth(sources: Sources, model: RangeModel, hints: Hints, notes: Notes) -> Truths:
+def _truth(sources: Sources, model: RangeModel, hints: ParseOptions, notes: ParseReport) -> Truths:
     path = sources.truth or sources.logs[0]
     if sources.topics and not is_bag(path):
         raise InputError.at(path, None, "is no ROS bag, so --truth-topic does not apply.")

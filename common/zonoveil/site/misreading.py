@@ -9,7 +9,7 @@ import numpy as np
 from zonoveil.analysis.fixes import misfit, ranges_at, suspect
 from zonoveil.arrays import Matrix
 from zonoveil.logs.recording import REPEATED, Recording
-from zonoveil.logs.text.lines import Notes
+from zonoveil.logs.text.lines import ParseReport
 from zonoveil.models import RangeModel
 
 _START = "Warning: these ranges cannot belong to one moving point among these anchors."
@@ -17,16 +17,16 @@ _TWO_TAGS = "Two tags may share one stream: give the log a column `tag`, or name
 _UNITS = {"mm": 1e-3, "cm": 1e-2, "dm": 0.1, "in": 0.0254, "ft": 0.3048}
 _BIASES = (0.0, 0.3, 0.6)  # metres by which a radio that is not calibrated reads long
 _FASTEST = 10.0  # metres a second
-_MOST_TAGS = 4
+_MAX_TAGS = 4
 
 
 def misreading(
-    anchors: Mapping[str, Sequence[float]], recording: Recording, notes: Notes
+    anchors: Mapping[str, Sequence[float]], recording: Recording, notes: ParseReport
 ) -> str | None:
     """Return a warning with the likely cause, or None if the ranges look sound."""
     if notes.skipped[REPEATED] > len(recording.times) / 2:
         return f"Warning: many ranges share their anchor and their time. {_TWO_TAGS}"
-    for tag in recording.tags[:_MOST_TAGS]:
+    for tag in recording.tags[:_MAX_TAGS]:
         if cause := _cause(anchors, recording.of_tag(tag)):
             return f"{_START} " + f'For the tag "{tag}": ' * (len(recording.tags) > 1) + cause
     return None

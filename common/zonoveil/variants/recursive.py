@@ -12,11 +12,11 @@ from zonoveil.sets import ConstrainedZonotope, Strips, Zonotope
 from zonoveil.sets.gains import GAINS
 from zonoveil.sets.reduction import diagonal
 from zonoveil.sets.rounding import ROUNDOFF
-from zonoveil.variants.parts import Parts
 from zonoveil.variants.setup import Setup, check_groups
+from zonoveil.variants.split_set import SplitSet
 from zonoveil.variants.variant import Observations, Variant
 
-WIDEST_SET = 10  # times the magnitude, which leaves room to recover from a restart
+MAX_SET_SIZE = 10  # times the magnitude, which leaves room to recover from a restart
 FORWARDED = "the aggregator only passes readings on, so TLS to the query node would hide as much"
 
 S = TypeVar("S", Zonotope[Any], ConstrainedZonotope[Any])
@@ -42,39 +42,41 @@ class Recursive(Variant):
     # The query node asks:
 
     @abstractmethod
-    def anywhere(self) -> Parts[Vector]:
+    def anywhere(self) -> SplitSet[Vector]:
         """Return a tag's prior that holds at every step."""
 
-    def first_prior(self) -> tuple[int | None, Parts[Vector]]:
+    def first_prior(self) -> tuple[int | None, SplitSet[Vector]]:
         """Return the `since` and the prior of a deployment's first step."""
         return None, self.anywhere()
 
     # Whoever gets the prior asks, which is the aggregator or a manager:
 
     @abstractmethod
-    def check_set(self, parts: Parts[Any]) -> None:
+    def check_set(self, parts: SplitSet[Any]) -> None:
         """Raise `Malformed` unless a prior or a group's set is in shape."""
 
     @abstractmethod
-    def update(self, prior: Parts[Any], since: int | None, seen: Observations[Any]) -> Parts[Any]:
+    def update(
+        self, prior: SplitSet[Any], since: int | None, observations: Observations[Any]
+    ) -> SplitSet[Any]:
         """Do the time update, the measurement update and the reduction."""
 
     # In Protocol 2, a manager and then the aggregator ask:
 
     @abstractmethod
     def contribute(
-        self, prior: Parts[Vector], since: int | None, seen: Observations[Vector]
-    ) -> Parts[Vector]:
+        self, prior: SplitSet[Vector], since: int | None, observations: Observations[Vector]
+    ) -> SplitSet[Vector]:
         """Update in the clear, and return the set to publish. Its secret fits the magnitude."""
 
     @abstractmethod
-    def merge(self, groups: Sequence[Parts[V]]) -> Parts[V]:
+    def merge(self, groups: Sequence[SplitSet[V]]) -> SplitSet[V]:
         """Intersect the groups' sets."""
 
-    def fuse(self, seen: Observations[Any]) -> Parts[Any]:
-        return self.update(self.anywhere(), None, seen)
+    def fuse(self, observations: Observations[Any]) -> SplitSet[Any]:
+        return self.update(self.anywhere(), None, observations)
 
-    def check_fused(self, parts: Parts[Any]) -> None:
+    def check_fused(self, parts: SplitSet[Any]) -> None:
         self.check_set(parts)
 
     def intersect(self, region: S, strips: Strips[Any]) -> S:
@@ -86,5 +88,5 @@ class Recursive(Variant):
 
     def rounding_in(self, matrix: Matrix) -> Vector:
         """Bound the rounding in `matrix @ x` for any x of any set, be it ours or the user's."""
-        size = (1 + WIDEST_SET) * self.magnitude * np.abs(matrix).sum(axis=1)
+        size = (1 + MAX_SET_SIZE) * self.magnitude * np.abs(matrix).sum(axis=1)
         return np.asarray((self.dimension + 4) * ROUNDOFF * size)

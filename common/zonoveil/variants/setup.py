@@ -29,10 +29,10 @@ class Tuning:
         if self.gain not in (None, *GAINS):
             raise InputError(f'gain must be one of {", ".join(GAINS)}, not "{self.gain}".')
         for name, check, low, high in (
-            ("order", whole_number, 1, limits.MOST_GENERATORS),
-            ("constraints", whole_number, 0, limits.MOST_ROWS),
-            ("horizon", whole_number, 1, limits.LONGEST_HORIZON),
-            ("blur", real_number, 0, int(limits.LARGEST_MAGNITUDE)),
+            ("order", whole_number, 1, limits.MAX_GENERATORS),
+            ("constraints", whole_number, 0, limits.MAX_ROWS),
+            ("horizon", whole_number, 1, limits.MAX_HORIZON),
+            ("blur", real_number, 0, int(limits.MAX_MAGNITUDE)),
         ):
             if (value := getattr(self, name)) is not None:
                 object.__setattr__(self, name, check(name, value, low, high))
@@ -56,8 +56,8 @@ class Setup:
     def __post_init__(self) -> None:
         if self.protocol not in (1, 2):
             raise InputError(f"The protocol must be 1 or 2, not {self.protocol!r}.")
-        if (self.tuning.order or 0) * self.model.dimension > limits.MOST_GENERATORS:
-            raise InputError(f"order × states must be at most {limits.MOST_GENERATORS}.")
+        if (self.tuning.order or 0) * self.model.dimension > limits.MAX_GENERATORS:
+            raise InputError(f"order × states must be at most {limits.MAX_GENERATORS}.")
 
     @property
     def senders(self) -> tuple[str, ...]:
@@ -69,7 +69,7 @@ def check_groups(
     groups: Mapping[str, Sequence[str]], sensors: Sequence[str], complete: bool = True
 ) -> None:
     """Refuse groups that overlap or, if they must be `complete`, leave a sensor out."""
-    limits.check_names("groups", groups, limits.MOST_GROUPS)
+    limits.check_names("groups", groups, limits.MAX_GROUPS)
     home: dict[str, str] = {}
     for group, members in groups.items():
         if isinstance(members, str) or not isinstance(members, Collection) or not len(members):

@@ -12,8 +12,8 @@ from typing import Any, Generic, NamedTuple
 from zonoveil.arrays import V, Vector
 from zonoveil.models.window import Reading
 from zonoveil.sets import Box, ConstrainedZonotope, Zonotope
-from zonoveil.variants.parts import Parts
 from zonoveil.variants.setup import Setup
+from zonoveil.variants.split_set import SplitSet
 
 
 class Observation(NamedTuple):
@@ -34,21 +34,21 @@ class Observations(Generic[V]):
 
 
 @dataclass(frozen=True, eq=False)
-class Fused:
+class DecryptedSet:
     """A cohort's decrypted set, from the `sensors` that spoke. Its rows are within `errors`."""
 
     step: int
     sensors: Sequence[str]
-    parts: Parts[Vector]
+    parts: SplitSet[Vector]
     errors: Vector
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Outcome:
+class TagResult:
     """What the query node makes of a tag. No `bounds` means inconsistent, unless `withheld`.
 
     `clear` names zones that do not hold the tag, and `silent` sensors whose values said nothing.
-    `carry` is the next step's prior. Without one, that step starts from what always holds.
+    `next_prior` is the next step's prior. Without one, that step starts from what always holds.
     """
 
     bounds: Box | None = None
@@ -60,14 +60,14 @@ class Outcome:
     clear: tuple[str, ...] = ()
     silent: tuple[str, ...] = ()
     disagreeing: tuple[str, ...] = ()
-    carry: Parts[Vector] | None = None
+    next_prior: SplitSet[Vector] | None = None
 
 
 class Sensing(ABC):
     """What a sensor asks."""
 
     setup: Setup
-    cohorts: Sequence[Sequence[str]]
+    tag_batches: Sequence[Sequence[str]]
     ballots: tuple[int, ...] = ()  # if the values are vetoes: how many in each block to shuffle
 
     @abstractmethod
@@ -85,7 +85,7 @@ class Fusing(ABC):
     blur: Vector | float = 0.0
 
     @abstractmethod
-    def fuse(self, seen: Observations[Any]) -> Parts[Any]:
+    def fuse(self, observations: Observations[Any]) -> SplitSet[Any]:
         """Combine one step's observations, with no prior."""
 
 
@@ -93,11 +93,11 @@ class Concluding(ABC):
     """What the query node asks. It alone does, in order of time, so these may remember."""
 
     @abstractmethod
-    def check_fused(self, parts: Parts[Any]) -> None:
+    def check_fused(self, parts: SplitSet[Any]) -> None:
         """Raise `Malformed` unless a fused set is in shape."""
 
     @abstractmethod
-    def conclude(self, fused: Fused) -> list[Outcome]:
+    def conclude(self, fused: DecryptedSet) -> list[TagResult]:
         """Draw the estimate of each tag of the cohort."""
 
 
@@ -118,7 +118,7 @@ class Variant(Sensing, Fusing, Concluding):
     """
 
     tunable: tuple[str, ...]  # the fields of `Tuning` that have an effect
-    alike = False  # whether all tags are one cohort; else each is its own
+    batches_all_tags = False  # whether all tags are one cohort; else each is its own
     fraction_bits = 24  # of every value that is encrypted
     reveals_silence = True  # whether the query node learns that a sensor had no reading
     bundle_shift: int | None = None  # if a sender's vector is only scaled: the weights' bits
@@ -128,8 +128,8 @@ class Variant(Sensing, Fusing, Concluding):
         self.dimension = setup.model.dimension
         self.magnitude = setup.model.magnitude  # of every value that is encrypted
         tags = setup.model.tags
-        self.cohorts = [tags] if self.alike else [(tag,) for tag in tags]
-        self.cohort_size = len(self.cohorts[0])
+        self.tag_batches = [tags] if self.batches_all_tags else [(tag,) for tag in tags]
+        self.batch_size = len(self.tag_batches[0])
 
     @abstractmethod
     def learned(self) -> Learned:

@@ -9,10 +9,10 @@ from zonoveil.arrays import SHARE_BITS, V, Vector
 from zonoveil.errors import InputError
 from zonoveil.sets import Strips, Zonotope
 from zonoveil.sets.reduction import diagonal
-from zonoveil.variants.parts import Parts, check_shape, split
 from zonoveil.variants.recursive import Recursive
 from zonoveil.variants.setup import Setup
-from zonoveil.variants.variant import Fused, Learned
+from zonoveil.variants.split_set import SplitSet, check_shape, split
+from zonoveil.variants.variant import DecryptedSet, Learned
 
 
 class ZonotopeVariant(Recursive):
@@ -32,10 +32,10 @@ class ZonotopeVariant(Recursive):
         query = f"the estimate, a weighted sum of {mixed}; `zonoveil audit` shows what it exposes"
         return Learned(self.attendance, query, "their own group's readings, and the estimate")
 
-    def correct(self, predicted: Zonotope[V], strips: Strips[Any]) -> Parts[V]:
+    def correct(self, predicted: Zonotope[V], strips: Strips[Any]) -> SplitSet[V]:
         return self._finish(self.intersect(predicted, strips))
 
-    def merge(self, groups: Sequence[Parts[V]]) -> Parts[V]:
+    def merge(self, groups: Sequence[SplitSet[V]]) -> SplitSet[V]:
         sets: list[Zonotope[V]] = [Zonotope(group.secret, group.generators) for group in groups]
         # Weights inverse to the squared F-radii give the mean with the least F-radius.
         sizes = np.array([np.square(z.generators).sum() for z in sets]) + 1e-100
@@ -44,14 +44,14 @@ class ZonotopeVariant(Recursive):
         weights = np.diff(np.round(2**SHARE_BITS * shares / shares[-1]), prepend=0)
         return self._finish(Zonotope.diffuse(sets, weights))
 
-    def check_set(self, parts: Parts[Any]) -> None:
+    def check_set(self, parts: SplitSet[Any]) -> None:
         check_shape(parts, self.dimension, 0)
 
-    def decrypted(self, fused: Fused) -> Zonotope[Vector]:
+    def decrypted(self, fused: DecryptedSet) -> Zonotope[Vector]:
         region: Zonotope[Vector] = Zonotope(fused.parts.secret, fused.parts.generators)
         return region.widen(diagonal(fused.errors))
 
-    def _finish(self, region: Zonotope[V]) -> Parts[V]:
+    def _finish(self, region: Zonotope[V]) -> SplitSet[V]:
         """Reduce, and sort the generators so that their order does not name the sensors."""
         generators = region.reduce(self.order).generators
         return split(Zonotope(region.centre, generators[:, np.lexsort(generators)]))

@@ -16,7 +16,7 @@ class ValueByValue:
     """
 
     fingerprint = "baseline"
-    room = 0
+    bundle_bits = 0
 
     def __init__(self, key: PaillierKey) -> None:
         self._private, self._public = key.phe, key.phe.public_key

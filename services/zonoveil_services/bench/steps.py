@@ -12,8 +12,8 @@ import numpy as np
 
 from zonoveil.crypto.cipher import Key
 from zonoveil.crypto.paillier import PaillierKey
-from zonoveil.logs.text.lines import Notes
-from zonoveil.roles.ensemble import Ensemble, Message
+from zonoveil.logs.text.lines import ParseReport
+from zonoveil.roles.in_process import InProcessProtocol, Message
 from zonoveil.roles.keys import SAFE_BITS
 from zonoveil.scenario.file import load_scenario
 from zonoveil.scenario.simulate import write_flight
@@ -36,7 +36,7 @@ def flight(work: Path, options: Options, seconds: float, sensors: int = 8, tags:
     write_flight(folder, sensors, seconds + (lead := 0.4) * (tags - 1))
     path, names = folder / "scenario.toml", [f"t{number}" for number in range(tags)]
     path.write_text(path.read_text() + _ZONE * (options.set == "zones"))
-    plan = Plan.of(load_scenario(path), options, Notes())
+    plan = Plan.of(load_scenario(path), options, ParseReport())
     if tags == 1:
         return plan
 
@@ -47,7 +47,7 @@ def flight(work: Path, options: Options, seconds: float, sensors: int = 8, tags:
     )
     write_readings(folder / "ranges.csv", tagged, ["anchor", "range_m"])
     path.write_text(path.read_text().replace("[target]", f"[target]\ntags = {json.dumps(names)}"))
-    return Plan.of(load_scenario(path), options, Notes())
+    return Plan.of(load_scenario(path), options, ParseReport())
 
 
 class _Trial(Meter):
@@ -56,7 +56,7 @@ class _Trial(Meter):
     def __init__(self, plan: Plan, key: Key) -> None:
         super().__init__(plan.setup)
         self.bytes = self._steps = 0
-        self._ensemble = Ensemble(plan.setup, key, self)
+        self._ensemble = InProcessProtocol(plan.setup, key, self)
         self._batches = replace(plan, steps=plan.steps[_WARM_UP:]).batches()
         self.advance(1)
         self.cpu.clear()

@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 from functools import partial
 
 from zonoveil.errors import InputError
-from zonoveil.logs.text.headings import LENGTHS, TIMES, Hints, match_name
+from zonoveil.logs.text.headings import LENGTHS, TIMES, ParseOptions, match_name
 from zonoveil.roles.keys import SAFE_BITS
 from zonoveil.variants.choice import SETS
 from zonoveil_services.config.entity import Options
@@ -69,9 +69,9 @@ def log_flags(command: ArgumentParser) -> None:
     add("--rate", type=positive(float), metavar="HZ", help="lines a second, if they have no time")
 
 
-def hints_of(arguments: Namespace) -> Hints:
+def parse_options_of(arguments: Namespace) -> ParseOptions:
     names = arguments.columns and tuple(name.strip() for name in arguments.columns.split(","))
-    return Hints(
+    return ParseOptions(
         columns=names or None,
         range_unit=arguments.range_unit,
         position_unit=getattr(arguments, "position_unit", None),

@@ -8,7 +8,7 @@ from dataclasses import replace
 from zonoveil.analysis.disclosure import what_zones_show, who_learns_what
 from zonoveil.analysis.exposure import Exposure
 from zonoveil.errors import InputError
-from zonoveil.logs.text.lines import Notes
+from zonoveil.logs.text.lines import ParseReport
 from zonoveil.models import RangeModel
 from zonoveil.scenario.file import Scenario, load_scenario
 from zonoveil.scenario.locate import locate
@@ -44,7 +44,9 @@ def audit_flags(command: ArgumentParser) -> None:
 def audit(arguments: Namespace) -> None:
     scenario = load_scenario(locate(arguments.scenario))
     coalition = _members(scenario, arguments.collude)
-    plan = Plan.of(scenario, Options(arguments.protocol, arguments.set), Notes(), arguments.steps)
+    plan = Plan.of(
+        scenario, Options(arguments.protocol, arguments.set), ParseReport(), arguments.steps
+    )
     setup, variant = plan.setup, variant_for(plan.setup)
     learned = who_learns_what(setup)
     if coalition:

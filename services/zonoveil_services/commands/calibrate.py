@@ -11,7 +11,7 @@ from tqdm import tqdm
 
 from zonoveil.analysis.scores import Scores
 from zonoveil.errors import InputError
-from zonoveil.logs.text.lines import Notes
+from zonoveil.logs.text.lines import ParseReport
 from zonoveil.models import RangeModel
 from zonoveil.roles import Estimate
 from zonoveil.scenario.file import Scenario, load_scenario
@@ -41,7 +41,7 @@ def calibrate(arguments: Namespace) -> None:
         raise InputError.at(scenario.path, None, "is a linear plant; calibrate works on ranges.")
     if arguments.out and (arguments.write or arguments.out.exists()):
         raise InputError.at(arguments.out, None, "--out needs a new file, and excludes --write.")
-    recording, truth = scenario.recording(Notes()), scenario.truth(Notes())
+    recording, truth = scenario.recording(ParseReport()), scenario.truth(ParseReport())
     result = calibration.calibrate(model, recording, truth, _progress)
     chosen, proposed = result.chosen, result.trials[1]
 

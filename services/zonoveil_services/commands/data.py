@@ -8,23 +8,23 @@ from pathlib import Path
 from zonoveil.analysis.hints import geometry_note
 from zonoveil.errors import InputError
 from zonoveil.logs.readers.points import read_anchors
-from zonoveil.logs.text.headings import LENGTHS, Hints
-from zonoveil.logs.text.lines import Notes
+from zonoveil.logs.text.headings import LENGTHS, ParseOptions
+from zonoveil.logs.text.lines import ParseReport
 from zonoveil.logs.text.numbers import number
 from zonoveil.scenario.locate import RECORDED, download_folder
 from zonoveil.site import importing
 from zonoveil.site.misreading import misreading
 from zonoveil_services.commands.arguments import (
-    hints_of,
     log_flags,
+    parse_options_of,
     positive,
     start_log,
     until_signal,
 )
-from zonoveil_services.commands.live_input import USUAL_BAUD, port_flags, source_of
+from zonoveil_services.commands.live_input import DEFAULT_BAUD, port_flags, source_of
 from zonoveil_services.download import SOURCE, download
 from zonoveil_services.feeding.listening import Listening
-from zonoveil_services.feeding.recorder import record
+from zonoveil_services.feeding.recorder import record_log
 from zonoveil_services.files import require_empty
 
 
@@ -78,16 +78,16 @@ def import_logs_flags(command: ArgumentParser) -> None:
 
 
 def import_logs(arguments: Namespace) -> None:
-    out, notes = arguments.out, Notes()
+    out, notes = arguments.out, ParseReport()
     require_empty(out)
     tags = arguments.tag and list(dict.fromkeys(arguments.tag))
-    logs, hints = arguments.logs, hints_of(arguments)
+    logs, hints = arguments.logs, parse_options_of(arguments)
     if bool(logs) == bool(arguments.serial):
         raise InputError("Give one or more logs, or else --serial PORT.")
     if arguments.serial and arguments.at_anchor:
         raise InputError("--at-anchor takes files, each named after its anchor, and no --serial.")
     if arguments.serial:  # the recorded table states all that the flags settled
-        logs, hints = [_record(arguments, hints)], Hints(position_unit=hints.position_unit)
+        logs, hints = [_record(arguments, hints)], ParseOptions(position_unit=hints.position_unit)
     files = logs, arguments.anchors, arguments.truth
     sources = importing.Sources(
         *files, arguments.truth_topic, tags, arguments.height, arguments.at_anchor
@@ -117,19 +117,22 @@ def _live_flags(arguments: Namespace) -> list[str]:
     """Return the flags that go on with the device that was recorded, if one was."""
     if not arguments.serial:
         return []
-    baud = [f"--baud={arguments.baud}"] * (arguments.baud != USUAL_BAUD)
+    baud = [f"--baud={arguments.baud}"] * (arguments.baud != DEFAULT_BAUD)
     commands = (f"--send={text}" for text in arguments.send)
     return ["--serial", arguments.serial, *baud, *commands, "--watch"]
 
 
-def _record(arguments: Namespace, hints: Hints) -> Path:
+def _record(arguments: Namespace, hints: ParseOptions) -> Path:
     """The log lies beside the new folder, so that it is not lost if the import fails."""
-    known = read_anchors(arguments.anchors, hints, Notes()) if arguments.anchors else None
-    listening, out = Listening(source_of(arguments), known, hints, Notes()), arguments.out.resolve()
+    known = read_anchors(arguments.anchors, hints, ParseReport()) if arguments.anchors else None
+    listening, out = (
+        Listening(source_of(arguments), known, hints, ParseReport()),
+        arguments.out.resolve(),
+    )
     names = (out.with_name(f"{out.name}-log{n if n > 1 else ''}.csv") for n in count(1))
     path: Path = next(name for name in names if not name.exists())
     path.parent.mkdir(parents=True, exist_ok=True)
     start_log("import")
-    record(listening, arguments.seconds, path, until_signal())
+    record_log(listening, arguments.seconds, path, until_signal())
     print(f"Recorded {path}.")
     return path

@@ -5,21 +5,21 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from zonoveil.errors import InputError
-from zonoveil.logs.text.lines import Notes
+from zonoveil.logs.text.lines import ParseReport
 from zonoveil.models import RangeModel
 from zonoveil.scenario.file import Scenario
-from zonoveil_services.commands.arguments import hints_of, positive
+from zonoveil_services.commands.arguments import parse_options_of, positive
 from zonoveil_services.feeding.listening import Listening
 from zonoveil_services.feeding.ports import Port
 from zonoveil_services.feeding.sources import Source
 
-USUAL_BAUD = 115200
+DEFAULT_BAUD = 115200
 
 
 def port_flags(command: ArgumentParser, purpose: str) -> None:
     add = command.add_argument
     add("--serial", metavar="PORT", help=purpose)
-    add("--baud", type=positive(int), default=USUAL_BAUD, help="default: %(default)s")
+    add("--baud", type=positive(int), default=DEFAULT_BAUD, help="default: %(default)s")
     add("--send", action="append", default=[], metavar="TEXT", help="starts the device, as in: les")
 
 
@@ -38,5 +38,5 @@ def listen_for(
     model = scenario.model
     if not isinstance(model, RangeModel):
         raise InputError("Live input is ranges. For a linear plant, call the sensors' Feed RPC.")
-    hints = replace(hints_of(arguments), at_anchor=at_anchor)
-    return Listening(source_of(arguments), model.sensors, hints, Notes(), ours)
+    hints = replace(parse_options_of(arguments), at_anchor=at_anchor)
+    return Listening(source_of(arguments), model.sensors, hints, ParseReport(), ours)

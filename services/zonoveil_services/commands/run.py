@@ -10,16 +10,16 @@ from typing import Any
 from tqdm import tqdm
 
 from zonoveil.errors import InputError
-from zonoveil.logs.text.headings import Hints
-from zonoveil.logs.text.lines import Notes
+from zonoveil.logs.text.headings import ParseOptions
+from zonoveil.logs.text.lines import ParseReport
 from zonoveil.logs.truth import Truths
 from zonoveil.scenario.file import Scenario, load_scenario
 from zonoveil.scenario.locate import locate
 from zonoveil_services.commands.arguments import (
     SCENARIO,
-    hints_of,
     log_flags,
     options_of,
+    parse_options_of,
     positive,
     start_log,
     until_signal,
@@ -27,7 +27,7 @@ from zonoveil_services.commands.arguments import (
 )
 from zonoveil_services.commands.live_input import listen_for, port_flags
 from zonoveil_services.commands.report import save_report
-from zonoveil_services.config.entity import Folder
+from zonoveil_services.config.entity import EntityConfig
 from zonoveil_services.errors import Failure
 from zonoveil_services.feeding.listening import Listening
 from zonoveil_services.launching.in_process import InProcess
@@ -38,7 +38,7 @@ from zonoveil_services.store.run_folder import REPORT, Run, claim
 from zonoveil_services.views.page import LivePage
 from zonoveil_services.views.wording import columns, facts, tag_rows
 
-_MOST_TAGS_SHOWN = 12  # the report lists them all
+_MAX_TAGS_SHOWN = 12  # the report lists them all
 _SIMULATED = """\
 Playing the simulated flight. `make data` (or `zonoveil data`) downloads the paper's
 recording, which then plays instead."""
@@ -53,7 +53,7 @@ class _Console(Listener, ExitStack):
         self._listen = listen
         self._truth = truth
 
-    def started(self, viewer: Folder) -> None:
+    def started(self, viewer: EntityConfig) -> None:
         if self._listen:
             page = LivePage(viewer.path, self._truth, self._listen)
             self.callback(page.close)
@@ -87,7 +87,7 @@ def run_flags(command: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> None:
     _check_flags(arguments)
-    notes = Notes()
+    notes = ParseReport()
     scenario = load_scenario(locate(arguments.scenario), notes)
     job, listening = _prepare(scenario, arguments, notes)
     truth = scenario.truth(notes)
@@ -127,12 +127,12 @@ def _check_flags(arguments: Namespace) -> None:
     live = arguments.serial or arguments.stdin
     if live and (arguments.in_process or arguments.pace or arguments.steps):
         raise InputError("--in-process, --pace and --steps are for a recording, not live input.")
-    if not live and (arguments.send or hints_of(arguments) != Hints()):
+    if not live and (arguments.send or parse_options_of(arguments) != ParseOptions()):
         raise InputError("--send and the flags about a log's form need --serial or --stdin.")
 
 
 def _prepare(
-    scenario: Scenario, arguments: Namespace, notes: Notes
+    scenario: Scenario, arguments: Namespace, notes: ParseReport
 ) -> tuple[Job, Listening | None]:
     """Read the recording, or open the live input."""
     options = options_of(arguments)
@@ -155,7 +155,7 @@ def _claim(job: Job, arguments: Namespace) -> Path:
     return out
 
 
-def _announce(job: Job, notes: Notes, chosen: bool) -> None:
+def _announce(job: Job, notes: ParseReport, chosen: bool) -> None:
     if isinstance(job, Plan) and job.scenario.simulated and not chosen:
         print(_SIMULATED)
     for sentence in notes.sentences():
@@ -168,7 +168,7 @@ def _show(out: Path, summary: dict[str, Any]) -> None:
     save_report(out / REPORT, [Run.read(out)])
     files = {"Files": f"{out}/ (estimates.csv, summary.json, {REPORT})"}
     print("", columns({**facts(summary), **files}.items()), *summary["hints"], sep="\n")
-    if 0 < len(rows := tag_rows(summary)) <= 1 + _MOST_TAGS_SHOWN:
+    if 0 < len(rows := tag_rows(summary)) <= 1 + _MAX_TAGS_SHOWN:
         print("", columns(rows), sep="\n")
 
 

@@ -4,7 +4,7 @@ from argparse import SUPPRESS, ArgumentParser, Namespace
 from pathlib import Path
 
 from zonoveil_services.commands.arguments import start_log
-from zonoveil_services.config.entity import Folder
+from zonoveil_services.config.entity import EntityConfig
 from zonoveil_services.entities.aggregator import AggregatorService
 from zonoveil_services.entities.manager import ManagerService
 from zonoveil_services.entities.query import QueryService
@@ -26,7 +26,7 @@ def serve_flags(command: ArgumentParser) -> None:
 
 
 def serve(arguments: Namespace) -> None:
-    folder = Folder(arguments.folder, arguments.command)
+    folder = EntityConfig(arguments.folder, arguments.command)
     start_log(folder.me.id)
     if warning := folder.options.warning():
         log.warning(warning)

@@ -9,10 +9,10 @@ from pathlib import Path
 
 from zonoveil.errors import InputError
 from zonoveil.logs.recording import Batch, Recording
-from zonoveil.logs.text.lines import Notes
+from zonoveil.logs.text.lines import ParseReport
 from zonoveil_services.commands.arguments import log_flags, positive, start_log, until_signal
 from zonoveil_services.commands.live_input import listen_for, port_flags
-from zonoveil_services.config.entity import Folder
+from zonoveil_services.config.entity import EntityConfig
 from zonoveil_services.errors import Failure
 from zonoveil_services.feeding.feeder import Feeder
 from zonoveil_services.feeding.live import LiveFeed
@@ -20,17 +20,17 @@ from zonoveil_services.feeding.replay import replay
 from zonoveil_services.network import tls
 from zonoveil_services.network.server import log
 
-_START_PATIENCE = 60.0
+_START_TIMEOUT = 60.0
 _FEEDERS = "feeders' folders, or a folder that holds them"
 
 
-def _folders(paths: list[Path]) -> list[Folder]:
+def _folders(paths: list[Path]) -> list[EntityConfig]:
     found = [folder for path in paths for folder in sorted(path.glob("feeder-*")) or [path]]
-    return [Folder(path, "feeder") for path in found]
+    return [EntityConfig(path, "feeder") for path in found]
 
 
 @contextmanager
-def _feeders(folders: list[Folder], stopping: threading.Event) -> Iterator[list[Feeder]]:
+def _feeders(folders: list[EntityConfig], stopping: threading.Event) -> Iterator[list[Feeder]]:
     """Yield the feeders, and afterwards give them a while to send what is left."""
     finished = threading.Event()
     feeders = [Feeder(folder, finished) for folder in folders]
@@ -59,7 +59,7 @@ def play(arguments: Namespace) -> None:
     start_log("replay")
     model = folders[0].setup.model
     scenarios, period = [f.scenario for f in folders if f.scenario.readings_file], model.step
-    recordings = [scenario.recording(Notes()).thinned(model) for scenario in scenarios]
+    recordings = [scenario.recording(ParseReport()).thinned(model) for scenario in scenarios]
     if not recordings:
         raise InputError("These feeders have no recording. `zonoveil feed` sends live ranges.")
     spans = [recording.steps(period) for recording in recordings]
@@ -75,9 +75,11 @@ def play(arguments: Namespace) -> None:
     log.info("stopped" if stopping.is_set() else "the recording has ended")
 
 
-def _await_sensors(folders: list[Folder], feeders: list[Feeder], stopping: threading.Event) -> None:
+def _await_sensors(
+    folders: list[EntityConfig], feeders: list[Feeder], stopping: threading.Event
+) -> None:
     """Wait a while for the whole deployment, so that no sensor misses the first steps."""
-    limit = time.monotonic() + _START_PATIENCE
+    limit = time.monotonic() + _START_TIMEOUT
     for folder, feeder in zip(folders, feeders):
         sensor = folder.me.calls[0]
         while time.monotonic() < limit and not stopping.is_set():

@@ -8,7 +8,7 @@ from dataclasses import asdict
 from pathlib import Path
 
 from zonoveil.models.clock import time_of
-from zonoveil_services.config.entity import Folder, role_in, viewer_folder
+from zonoveil_services.config.entity import EntityConfig, role_in, viewer_folder
 from zonoveil_services.errors import Failure
 from zonoveil_services.feeding.clocks import moment
 from zonoveil_services.network.link import Link
@@ -26,7 +26,7 @@ def status_flags(command: ArgumentParser) -> None:
 
 def status(arguments: Namespace) -> None:
     path = viewer_folder(arguments.folder)
-    folder = Folder(path, "query" if role_in(path) == "query" else "viewer")
+    folder = EntityConfig(path, "query" if role_in(path) == "query" else "viewer")
     listening_at = folder.listen.replace("[::]", "localhost").replace("0.0.0.0", "localhost")
     folder.peers.setdefault("query", listening_at)
     with closing(Link(folder, "query", threading.Event())) as link:
@@ -42,7 +42,7 @@ def status(arguments: Namespace) -> None:
         raise Failure(" ".join(health.problems))
 
 
-def _rows(folder: Folder, health: Health) -> dict[str, str]:
+def _rows(folder: EntityConfig, health: Health) -> dict[str, str]:
     rows = {}
     for state in ("up", "silent", "down", "unknown"):
         entities = [entity for entity in health.entities if health.entities[entity] == state]

@@ -10,9 +10,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from zonoveil.errors import InputError
-from zonoveil.logs.text.lines import Notes
+from zonoveil.logs.text.lines import ParseReport
 from zonoveil_services.commands.arguments import chosen_tags, positive, start_log, until_signal
-from zonoveil_services.config.entity import Folder, viewer_folder
+from zonoveil_services.config.entity import EntityConfig, viewer_folder
 from zonoveil_services.errors import Failure, Stopped
 from zonoveil_services.network import wire
 from zonoveil_services.network.link import Link
@@ -23,7 +23,7 @@ from zonoveil_services.views.page import LivePage
 from zonoveil_services.views.snapshot import Snapshot, as_json, staleness
 from zonoveil_services.views.subscription import subscribe
 
-_PATIENCE = 2.5  # seconds for which a command that is to end waits for the query node
+_TIMEOUT = 2.5  # seconds for which a command that is to end waits for the query node
 _FOLDER = "the viewer's folder, or the one that holds it"
 
 
@@ -34,10 +34,10 @@ def view_flags(command: ArgumentParser) -> None:
 
 
 def view(arguments: Namespace) -> None:
-    viewer = Folder(viewer_folder(arguments.folder), "viewer")
+    viewer = EntityConfig(viewer_folder(arguments.folder), "viewer")
     stopping = until_signal()
     start_log("viewer")
-    truth = viewer.scenario.truth(Notes())
+    truth = viewer.scenario.truth(ParseReport())
     with closing(LivePage(viewer.path, truth, arguments.listen)) as page:
         log.info("watch at %s", page.url.replace("0.0.0.0", "localhost"))
         while not stopping.wait(0.2):
@@ -60,7 +60,7 @@ def estimates_flags(command: ArgumentParser) -> None:
 
 
 def estimates(arguments: Namespace) -> None:
-    viewer = Folder(viewer_folder(arguments.folder), "viewer")
+    viewer = EntityConfig(viewer_folder(arguments.folder), "viewer")
     start_log("estimates")
     tags = chosen_tags(arguments, viewer.scenario.model.tags)
     if arguments.json and arguments.follow:
@@ -90,14 +90,14 @@ def _give_up_if_down(link: Link, stopping: threading.Event) -> None:
     while not stopping.wait(0.25):
         if link.up:
             up_at = time.monotonic()
-        elif time.monotonic() > up_at + _PATIENCE:
+        elif time.monotonic() > up_at + _TIMEOUT:
             stopping.set()
             link.close()
 
 
-def _present(viewer: Folder, stale_after: float | None, expects_step: bool) -> Snapshot:
+def _present(viewer: EntityConfig, stale_after: float | None, expects_step: bool) -> Snapshot:
     """Return the first snapshot. If there is a step to be had, wait a while for that."""
-    limit = time.monotonic() + _PATIENCE
+    limit = time.monotonic() + _TIMEOUT
     with closing(subscribe(viewer.path, stale_after)) as snapshots:
         snapshot = next(snapshots)
         while expects_step and snapshot.time is None and time.monotonic() < limit:
@@ -106,7 +106,7 @@ def _present(viewer: Folder, stale_after: float | None, expects_step: bool) -> S
 
 
 def _print_present(
-    viewer: Folder, link: Link, tags: Collection[str], stale_after: float | None
+    viewer: EntityConfig, link: Link, tags: Collection[str], stale_after: float | None
 ) -> None:
     """Print one snapshot. A program that ignores the exit status still gets "maybe" on failure."""
     last_step = None
@@ -125,7 +125,11 @@ def _print_snapshot(snapshot: Snapshot, tags: Collection[str] | None) -> None:
 
 
 def _print_rows(
-    viewer: Folder, link: Link, tags: list[str], arguments: Namespace, stopping: threading.Event
+    viewer: EntityConfig,
+    link: Link,
+    tags: list[str],
+    arguments: Namespace,
+    stopping: threading.Event,
 ) -> None:
     """Print rows of CSV. They are history: each keeps its verdicts, and carries its time."""
     columns = CsvColumns(viewer.scenario.model.states, viewer.scenario.public)
@@ -147,7 +151,9 @@ def _print_rows(
             return
 
 
-def _tell_staleness(viewer: Folder, stale_after: float | None, stopping: threading.Event) -> None:
+def _tell_staleness(
+    viewer: EntityConfig, stale_after: float | None, stopping: threading.Event
+) -> None:
     """Say when the newest estimate turns old, and when it is current again."""
     was_current = True
     try:

@@ -11,7 +11,7 @@ from typing import Any
 
 from zonoveil.crypto.shuffle import Shuffle
 from zonoveil.errors import InputError
-from zonoveil.logs.text.lines import Notes
+from zonoveil.logs.text.lines import ParseReport
 from zonoveil.roles.keys import SAFE_BITS, key_warning
 from zonoveil.scenario.document import Document, Schema
 from zonoveil.scenario.file import Scenario, parse_scenario
@@ -71,7 +71,7 @@ class Options:
         return None if self.plain else key_warning(self.key_bits)
 
 
-class Folder:
+class EntityConfig:
     """Reads and checks a folder that `zonoveil init` wrote, for an entity with this `role`."""
 
     def __init__(self, path: Path, role: str) -> None:
@@ -84,7 +84,7 @@ class Folder:
         if not (path / TRUTH).exists() and data["scenario"].get("truth") == {"file": TRUTH}:
             del data["scenario"]["truth"]  # it is only drawn, and may be too large for a secret
         self.path = path
-        self.scenario = parse_scenario(document, data["scenario"], Notes())
+        self.scenario = parse_scenario(document, data["scenario"], ParseReport())
         self.options = Options(**data["run"])
         self.options.warning()
         self.setup = self.options.setup(self.scenario)

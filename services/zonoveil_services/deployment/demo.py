@@ -11,7 +11,7 @@ from typing import Any
 from zonoveil.errors import InputError
 from zonoveil.scenario.file import load_scenario
 from zonoveil.scenario.locate import SIMULATED, WORKSHOP, locate
-from zonoveil_services.config.entity import Folder, Options, differences, shared_settings
+from zonoveil_services.config.entity import EntityConfig, Options, differences, shared_settings
 from zonoveil_services.config.files import SETTINGS
 from zonoveil_services.config.roster import Entity, roster
 from zonoveil_services.deployment.compose import IMAGE, compose
@@ -31,7 +31,7 @@ def set_up(root: Path, options: Options) -> str:
         raise InputError.at(scenario.path, None, "has other sensors. Use `zonoveil init` for it.")
     if not (root / "viewer" / SETTINGS).exists():
         write_entities(root, scenario, options, {})
-    earlier = Folder(root / "viewer", "viewer")
+    earlier = EntityConfig(root / "viewer", "viewer")
     options = replace(options, shuffle=earlier.options.shuffle)
     if found := differences(earlier.settings, shared_settings(scenario, options)):
         raise InputError(

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from zonoveil.errors import InputError
 from zonoveil.logs.recording import Recording
-from zonoveil.logs.text.lines import Notes
+from zonoveil.logs.text.lines import ParseReport
 from zonoveil.models import LinearPlant
 from zonoveil.scenario.file import Scenario
 from zonoveil_services.config.addresses import CONTAINER_PORT, address_of
@@ -43,9 +43,9 @@ def write_entities(
     addresses = {
         name: address_of(hosts.get(name, "127.0.0.1"), port + i) for i, name in enumerate(servers)
     }
-    recording = scenario.recording(Notes()) if scenario.readings_file else None
+    recording = scenario.recording(ParseReport()) if scenario.readings_file else None
     options = with_first_step(options, scenario, recording)
-    write_folders(root, scenario, options, addresses, recording, scenario.truth(Notes()))
+    write_folders(root, scenario, options, addresses, recording, scenario.truth(ParseReport()))
     return entities, container_user(root, list(entities))
 
 

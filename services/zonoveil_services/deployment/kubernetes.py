@@ -20,7 +20,7 @@ from zonoveil_services.deployment.folders import IMAGE_USER
 
 MANIFESTS = "kubernetes.yaml"
 _LABEL = "zonoveil/entity"
-_LARGEST_SECRET = 10**6  # bytes; Kubernetes allows 1 MiB
+_MAX_SECRET = 10**6  # bytes; Kubernetes allows 1 MiB
 
 
 def namespace_of(root: Path) -> str:
@@ -78,7 +78,7 @@ def _files(folder: Path) -> list[str]:
     """A truth that no secret can hold stays out. The viewer then does without."""
     names = (SETTINGS, AUTHORITY, CERTIFICATE, PRIVATE_KEY, SHUFFLE, TRUTH)
     sizes = {name: (folder / name).stat().st_size for name in names if (folder / name).exists()}
-    return [name for name in sizes if name != TRUTH or sum(sizes.values()) < _LARGEST_SECRET]
+    return [name for name in sizes if name != TRUTH or sum(sizes.values()) < _MAX_SECRET]
 
 
 def _port(entity: Entity) -> int:

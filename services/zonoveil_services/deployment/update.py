@@ -9,11 +9,11 @@ import yaml
 
 from zonoveil.crypto.shuffle import Shuffle
 from zonoveil.errors import InputError
-from zonoveil.logs.text.lines import Notes
+from zonoveil.logs.text.lines import ParseReport
 from zonoveil.roles.keys import shuffle_for
 from zonoveil.scenario.document import Document
 from zonoveil.scenario.file import Scenario
-from zonoveil_services.config.entity import Folder, Options, differences, role_in
+from zonoveil_services.config.entity import EntityConfig, Options, differences, role_in
 from zonoveil_services.config.files import SETTINGS, SHUFFLE
 from zonoveil_services.config.roster import roster
 from zonoveil_services.deployment.containers import as_yaml
@@ -26,24 +26,26 @@ from zonoveil_services.deployment.folders import (
 from zonoveil_services.deployment.init import KUSTOMIZATION, WRITTEN_BY, with_first_step
 from zonoveil_services.deployment.kubernetes import kustomization
 from zonoveil_services.store import settings as stored_settings
-from zonoveil_services.store.estimates import InUse, can_continue, set_aside
+from zonoveil_services.store.estimates import InUse, archive, can_continue
 
 
-def folders_in(root: Path) -> list[Folder]:
+def folders_in(root: Path) -> list[EntityConfig]:
     """Return the entities' folders that are there. An owner may have only their own."""
     paths = sorted(path.parent for path in root.glob(f"*/{SETTINGS}"))
     if not paths:
         raise InputError.at(root, None, "holds no entity's folder. Leave out --update to make one.")
-    return [Folder(path, role_in(path) or "") for path in paths]
+    return [EntityConfig(path, role_in(path) or "") for path in paths]
 
 
-def update(root: Path, folders: list[Folder], scenario: Scenario, options: Options) -> list[str]:
+def update(
+    root: Path, folders: list[EntityConfig], scenario: Scenario, options: Options
+) -> list[str]:
     """Check everything first, and then write. Return sentences on what the owner should know."""
     old = folders[0]
     is_whole = len(folders) == len(old.roster)
     _check(root, old, scenario, options)
-    recording = scenario.recording(Notes()) if scenario.readings_file else None
-    truths = scenario.truth(Notes())
+    recording = scenario.recording(ParseReport()) if scenario.readings_file else None
+    truths = scenario.truth(ParseReport())
     options = with_first_step(options, scenario, recording)
     options, new_shuffle = _with_shuffle(options, scenario)
     if new_shuffle and not is_whole:
@@ -81,9 +83,9 @@ def _with_shuffle(options: Options, scenario: Scenario) -> tuple[Options, Shuffl
     return replace(options, shuffle=shuffle.fingerprint), shuffle
 
 
-def _change_of_order(old: Folder) -> list[str]:
+def _change_of_order(old: EntityConfig) -> list[str]:
     """Warn an owner whose copy of the scenario may differ from the others' in its order alone."""
-    new = Folder(old.path, old.me.role)
+    new = EntityConfig(old.path, old.me.role)
     if new.settings != old.settings or new.layout == old.layout:
         return []
     return [
@@ -92,7 +94,7 @@ def _change_of_order(old: Folder) -> list[str]:
     ]
 
 
-def _check(root: Path, old: Folder, scenario: Scenario, options: Options) -> None:
+def _check(root: Path, old: EntityConfig, scenario: Scenario, options: Options) -> None:
     new = roster(options.setup(scenario))
     changes = {
         "needs new certificates, for": [entity for entity in new if entity not in old.roster],
@@ -110,7 +112,7 @@ def _check(root: Path, old: Folder, scenario: Scenario, options: Options) -> Non
         raise InputError.at(root, None, cause)
 
 
-def _make_way(query: Folder, scenario: Scenario) -> list[str]:
+def _make_way(query: EntityConfig, scenario: Scenario) -> list[str]:
     """Set the query node's rows aside if they would be misread under the new scenario.
 
     A query node that is running, or that keeps its rows elsewhere, does so itself at its next
@@ -121,12 +123,12 @@ def _make_way(query: Folder, scenario: Scenario) -> list[str]:
     if can_continue(query.path, scenario):
         return []
     try:
-        return [f"The old estimates no longer fit, and are kept as {set_aside(query.path)}."]
+        return [f"The old estimates no longer fit, and are kept as {archive(query.path)}."]
     except InUse:
         return ["The old estimates no longer fit. The query node sets them aside when it restarts."]
 
 
-def _update_secrets(root: Path, old: Folder) -> None:
+def _update_secrets(root: Path, old: EntityConfig) -> None:
     """Leave the rest of the kustomization as its user has edited it."""
     path, fresh = root / KUSTOMIZATION, kustomization(root, old.roster)["secretGenerator"]
     try:

@@ -11,7 +11,7 @@ from zonoveil.roles.aggregator import Aggregator, ciphertexts_in
 from zonoveil.roles.collector import OpenStep
 from zonoveil.roles.messages import Contribution, Prior, Report
 from zonoveil.variants.choice import variant_for
-from zonoveil_services.config.entity import Folder
+from zonoveil_services.config.entity import EntityConfig
 from zonoveil_services.entities.inbox import Inbox
 from zonoveil_services.entities.transcript import Transcript
 from zonoveil_services.network import wire
@@ -22,7 +22,7 @@ from zonoveil_services.v1 import zonoveil_pb2_grpc as rpc
 
 
 class AggregatorService(Service, rpc.AggregatorServiceServicer):
-    def __init__(self, folder: Folder, transcript: Path | None = None) -> None:
+    def __init__(self, folder: EntityConfig, transcript: Path | None = None) -> None:
         super().__init__(folder)
         # A manager may have spent one deadline on its own sensors.
         deadline = folder.scenario.deadline * folder.setup.protocol

@@ -7,8 +7,8 @@ from collections import deque
 from collections.abc import Callable
 from typing import Generic, TypeVar
 
-BACKLOG = 600  # steps that any queue holds; beyond that the oldest are lost
-_PATIENCE = 1.0  # seconds that a live step may wait without being watched
+MAX_BACKLOG = 600  # steps that any queue holds; beyond that the oldest are lost
+_TIMEOUT = 1.0  # seconds that a live step may wait without being watched
 _TREND = 8  # takings over which a longer wait must not shrink, to count as hopeless
 _HURRY = 30.0  # seconds for which only the newest step is then taken
 
@@ -35,7 +35,7 @@ class Backlog(Generic[T]):
 
     def put(self, item: T) -> None:
         self._waiting.append((time.monotonic(), item))
-        self._drop(len(self._waiting) - BACKLOG)
+        self._drop(len(self._waiting) - MAX_BACKLOG)
 
     def forget(self, outdated: Callable[[T], bool]) -> None:
         self._waiting = deque(entry for entry in self._waiting if not outdated(entry[1]))
@@ -44,7 +44,7 @@ class Backlog(Generic[T]):
         now = time.monotonic()
         self._waits.append(waited := now - self._waiting[0][0])
         hopeless = (
-            len(self._waits) == _TREND and min(self._waits) > _PATIENCE and waited >= self._waits[0]
+            len(self._waits) == _TREND and min(self._waits) > _TIMEOUT and waited >= self._waits[0]
         )
         if len(self._waiting) > 1 and (hopeless or now < self._hurry_until) and self._live():
             self._hurry_until = now + _HURRY if hopeless else self._hurry_until

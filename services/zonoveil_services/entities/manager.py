@@ -8,7 +8,7 @@ import grpc
 from zonoveil.errors import FarAhead, Malformed, Repeated, Stale
 from zonoveil.roles.manager import Manager
 from zonoveil.roles.messages import Report
-from zonoveil_services.config.entity import Folder
+from zonoveil_services.config.entity import EntityConfig
 from zonoveil_services.entities.inbox import Inbox
 from zonoveil_services.entities.unlisted import UnlistedEncrypter
 from zonoveil_services.errors import Stopped
@@ -20,7 +20,7 @@ from zonoveil_services.v1 import zonoveil_pb2_grpc as rpc
 
 
 class ManagerService(Service, rpc.ManagerServiceServicer):
-    def __init__(self, folder: Folder) -> None:
+    def __init__(self, folder: EntityConfig) -> None:
         super().__init__(folder)
         period, deadline = folder.setup.model.step, folder.scenario.deadline
         members = folder.setup.groups[folder.me.name]

@@ -15,9 +15,9 @@ from zonoveil.crypto.plain import NoEncryption
 from zonoveil.errors import InputError, Malformed
 from zonoveil.roles import Estimate
 from zonoveil.roles.query import QueryNode
-from zonoveil_services.config.entity import Folder
+from zonoveil_services.config.entity import EntityConfig
+from zonoveil_services.entities.counters import Arrival, StatusCounters
 from zonoveil_services.entities.key_file import load_or_make_key
-from zonoveil_services.entities.tally import Arrival, Tally
 from zonoveil_services.entities.unlisted import UnlistedDecrypter
 from zonoveil_services.network import wire
 from zonoveil_services.network.pulses import participants
@@ -27,7 +27,7 @@ from zonoveil_services.store.reading import read_estimates
 from zonoveil_services.v1 import zonoveil_pb2 as pb
 from zonoveil_services.v1 import zonoveil_pb2_grpc as rpc
 
-MOST_VIEWERS = 32
+MAX_VIEWERS = 32
 _RECENT = 256  # estimates kept in memory; a viewer that is further behind is served from the file
 
 
@@ -38,7 +38,7 @@ class _RecentStep(NamedTuple):
 
 
 class QueryService(Service, rpc.QueryServiceServicer):
-    def __init__(self, folder: Folder, state: Path, out: Path) -> None:
+    def __init__(self, folder: EntityConfig, state: Path, out: Path) -> None:
         super().__init__(folder)
         options = folder.options
         self._log = EstimateLog(out, folder.scenario, earlier_settings_in=folder.path)
@@ -59,10 +59,10 @@ class QueryService(Service, rpc.QueryServiceServicer):
         if last:
             arrival = Arrival.of_stored(last[0].time, self._log.path.stat().st_mtime)
             self._recent.append(_recent_step(last, arrival))
-        self._tally = Tally(folder.setup, self.pulses, self._role.last_step, arrival)
+        self._tally = StatusCounters(folder.setup, self.pulses, self._role.last_step, arrival)
         self._working = threading.Lock()  # guards the role and the log
         self._changed = threading.Condition()  # guards `_recent`, so that a viewer holds up nobody
-        self._seats = threading.BoundedSemaphore(MOST_VIEWERS)
+        self._seats = threading.BoundedSemaphore(MAX_VIEWERS)
 
     def register(self, server: grpc.Server) -> None:
         rpc.add_QueryServiceServicer_to_server(self, server)
@@ -219,7 +219,7 @@ class QueryService(Service, rpc.QueryServiceServicer):
     @contextmanager
     def _seat(self, context: Context) -> Iterator[None]:
         if not self._seats.acquire(blocking=False):
-            context.abort(grpc.StatusCode.RESOURCE_EXHAUSTED, f"over {MOST_VIEWERS} viewers")
+            context.abort(grpc.StatusCode.RESOURCE_EXHAUSTED, f"over {MAX_VIEWERS} viewers")
         try:
             yield
         finally:

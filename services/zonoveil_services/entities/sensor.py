@@ -13,9 +13,9 @@ from zonoveil.models.clock import step_of, time_of
 from zonoveil.roles.collector import check_step
 from zonoveil.roles.keys import codec_for
 from zonoveil.roles.messages import Report
-from zonoveil.roles.sensor import Sensor, sealed
-from zonoveil_services.config.entity import Folder
-from zonoveil_services.entities.backlog import BACKLOG, Backlog
+from zonoveil.roles.sensor import Sensor, encrypt_report
+from zonoveil_services.config.entity import EntityConfig
+from zonoveil_services.entities.backlog import MAX_BACKLOG, Backlog
 from zonoveil_services.entities.unlisted import UnlistedEncrypter
 from zonoveil_services.network import ages, wire
 from zonoveil_services.network.ages import Dated
@@ -28,7 +28,7 @@ _BATCH = 16  # steps times tags in a call, if they pile up: a call costs as much
 
 
 class SensorService(Service, rpc.SensorServiceServicer):
-    def __init__(self, folder: Folder) -> None:
+    def __init__(self, folder: EntityConfig) -> None:
         super().__init__(folder)
         self._role = Sensor(self.variant, folder.me.name, folder.shuffle())
         self._batch = max(1, _BATCH // len(folder.setup.model.tags))
@@ -81,8 +81,8 @@ class SensorService(Service, rpc.SensorServiceServicer):
     def _checked_steps(self, request: pb.Readings) -> range:
         first = wire.read_step(request.first_step)
         last = wire.read_step(request.last_step)
-        if not 0 <= last - first < BACKLOG:
-            raise Malformed(f"a call must cover 1 to {BACKLOG} steps")
+        if not 0 <= last - first < MAX_BACKLOG:
+            raise Malformed(f"a call must cover 1 to {MAX_BACKLOG} steps")
         steps_elapsed = (time.monotonic() - self._answered_at) / self.folder.setup.model.step
         check_step(last, self._answered, steps_elapsed)
         return range(first, last + 1)
@@ -121,7 +121,7 @@ class SensorService(Service, rpc.SensorServiceServicer):
         """Make a report ready to send. Without a `codec` it is clear, as a manager takes it."""
         report = dated.message
         if codec is not None:
-            report = sealed(report, codec)
+            report = encrypt_report(report, codec)
         message = wire.write_report(report)
         message.layout = self.folder.fingerprint
         message.present_at = dated.present_at

@@ -10,7 +10,7 @@ from google.protobuf.json_format import MessageToDict
 
 from zonoveil_services.v1 import zonoveil_pb2 as pb
 
-_MOST_HELD = 100_000  # lines that wait for their step to close
+_MAX_HELD = 100_000  # lines that wait for their step to close
 # Two fingerprints that are fixed before any reading, and the feeder's clock.
 _LEFT_OUT = ("shuffle", "layout", "present_at")
 
@@ -34,7 +34,7 @@ class Transcript:
         line = {"step": step, "sender": sender, "type": type(message).__name__, "content": content}
         with self._lock:
             self._held.append((step, sender, json.dumps(line, ensure_ascii=False)))
-        if len(self._held) > _MOST_HELD:
+        if len(self._held) > _MAX_HELD:
             self.flush(math.inf)
 
     def flush(self, step: float) -> None:

@@ -6,7 +6,7 @@ from functools import lru_cache
 
 from zonoveil.crypto.cipher import Cipher, Key, Sum
 from zonoveil.errors import Malformed
-from zonoveil.models.limits import MOST_SENSORS
+from zonoveil.models.limits import MAX_SENSORS
 from zonoveil_services.network.pulses import ALIVE
 from zonoveil_services.v1 import zonoveil_pb2 as pb
 
@@ -42,7 +42,7 @@ class UnlistedDecrypter:
 
     def __init__(self, key: Key) -> None:
         self._key = key
-        self._count_in = lru_cache(2 * MOST_SENSORS)(self._decrypt)
+        self._count_in = lru_cache(2 * MAX_SENSORS)(self._decrypt)
 
     def largest(self, pulses: Iterable[pb.Pulse]) -> int | None:
         """Return the largest count. Feeders may hear the same tags, so a sum would be too large."""

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 from zonoveil.errors import FarAhead, InputError, Mismatch, Refusal, Repeated, Stale
 from zonoveil.models.window import Reading
-from zonoveil_services.config.entity import Folder
-from zonoveil_services.entities.backlog import BACKLOG
+from zonoveil_services.config.entity import EntityConfig
+from zonoveil_services.entities.backlog import MAX_BACKLOG
 from zonoveil_services.errors import Stopped
 from zonoveil_services.network import wire
 from zonoveil_services.network.link import Link
@@ -49,7 +49,7 @@ class Feeder:
     None.
     """
 
-    def __init__(self, folder: Folder, stopping: threading.Event) -> None:
+    def __init__(self, folder: EntityConfig, stopping: threading.Event) -> None:
         self.sensor = folder.me.name
         self.setup = folder.setup
         self.greeted = threading.Event()
@@ -82,7 +82,7 @@ class Feeder:
             raise self._failure
         with self._changed:
             self._queue.extend(steps)
-            while len(self._queue) > BACKLOG:
+            while len(self._queue) > MAX_BACKLOG:
                 self._note_lost([self._queue.popleft()])
             self._changed.notify_all()
 

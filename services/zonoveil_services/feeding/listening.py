@@ -8,24 +8,24 @@ from dataclasses import replace
 from itertools import chain
 
 from zonoveil.errors import InputError
-from zonoveil.logs.readers.ranges import AT_ANCHOR_ADVICE, USUAL_RATE, RangeLog
-from zonoveil.logs.record import Sweep
-from zonoveil.logs.text.headings import Hints
-from zonoveil.logs.text.lines import Line, Notes
+from zonoveil.logs.readers.ranges import AT_ANCHOR_ADVICE, DEFAULT_RATE, RangeLog
+from zonoveil.logs.records import RangeRecord
+from zonoveil.logs.text.headings import ParseOptions
+from zonoveil.logs.text.lines import Line, ParseReport
 from zonoveil_services.feeding.clocks import steady
 from zonoveil_services.feeding.gaps import GapFinder, Heard
 from zonoveil_services.feeding.sources import Source
 
 _MIN_SAMPLE = 3  # lines with ranges, from which the form is judged
 _MAX_SAMPLE = 60  # lines
-_MAX_WAITING = 50_000  # sweeps that are read ahead
-_PATIENCE = 4.0  # seconds without a range, after which there is a hint
+_MAX_WAITING = 50_000  # records that are read ahead
+_TIMEOUT = 4.0  # seconds without a range, after which there is a hint
 
 log = logging.getLogger("zonoveil")
 
 
 class Listening:
-    """`waiting` holds the sweeps that have been read and not yet taken, the oldest first.
+    """`waiting` holds the records that have been read and not yet taken, the oldest first.
 
     `known` names the anchors, if there is a scenario. `ours` are those whose ranges are wanted.
     """
@@ -34,15 +34,15 @@ class Listening:
         self,
         source: Source,
         known: Collection[str] | None,
-        hints: Hints,
-        notes: Notes,
+        hints: ParseOptions,
+        notes: ParseReport,
         ours: Collection[str] | None = None,
     ) -> None:
         self.source = source
         self.notes = notes
         self.hints = hints
         if source.is_file and hints.rate is None:
-            self.hints = replace(hints, rate=USUAL_RATE)
+            self.hints = replace(hints, rate=DEFAULT_RATE)
         self.waiting = deque[Heard]()
         self.has_ended = False
         self._known = known
@@ -67,7 +67,7 @@ class Listening:
 
     @property
     def has_times(self) -> bool:
-        """Whether the sweeps' times are the input's own, and not made up from a rate.
+        """Whether the records' times are the input's own, and not made up from a rate.
 
         A radio's own clock starts anew whenever it is plugged in, so on a port it does not count.
         """
@@ -84,9 +84,9 @@ class Listening:
         threading.Thread(target=self._read, args=(stopping,), daemon=True).start()
 
     def wait(self, timeout: float) -> None:
-        """Wait for new sweeps, and give any hint that is due.
+        """Wait for new records, and give any hint that is due.
 
-        If reading has failed, raise that once the sweeps before the failure have been taken.
+        If reading has failed, raise that once the records before the failure have been taken.
         """
         self._news.wait(timeout)
         self._news.clear()
@@ -95,7 +95,7 @@ class Listening:
         self._tell_news()
 
     def is_used_up(self) -> bool:
-        """Tell whether the input has ended, and every sweep has been taken."""
+        """Tell whether the input has ended, and every record has been taken."""
         return self.has_ended and not self.waiting and self._failure is None
 
     def summary(self) -> str:
@@ -108,12 +108,10 @@ class Listening:
             self._sentences_told = len(sentences)
             log.info("%s", " ".join(sentences))
 
-        is_quiet = not self.waiting and steady() > self._ranges_at + _PATIENCE
+        is_quiet = not self.waiting and steady() > self._ranges_at + _TIMEOUT
         if is_quiet and not self._has_hinted and not self.has_ended:
             self._has_hinted = True
-            log.warning(
-                "no range from %s for %.0f s. %s", self.source.name, _PATIENCE, self._hint()
-            )
+            log.warning("no range from %s for %.0f s. %s", self.source.name, _TIMEOUT, self._hint())
 
     def _hint(self) -> str:
         if self._hears_only_others:
@@ -133,10 +131,10 @@ class Listening:
 
     def _read(self, stopping: threading.Event) -> None:
         try:
-            for sweep in self._sweeps(stopping):
-                if sweep.ranges:
-                    self._note_ranges(sweep)
-                self.waiting.append(self._gaps.pair(sweep, self._reader.device))
+            for record in self._records(stopping):
+                if record.ranges:
+                    self._note_ranges(record)
+                self.waiting.append(self._gaps.pair(record, self._reader.device))
                 self._news.set()
                 while self.is_full and not stopping.is_set():
                     stopping.wait(0.05)
@@ -145,9 +143,9 @@ class Listening:
         self.has_ended = True
         self._news.set()
 
-    def _note_ranges(self, sweep: Sweep) -> None:
+    def _note_ranges(self, record: RangeRecord) -> None:
         self.source.note_ranges()
-        if self._ours is None or any(anchor in self._ours for anchor, _, _ in sweep.ranges):
+        if self._ours is None or any(anchor in self._ours for anchor, _, _ in record.ranges):
             self._ranges_at = steady()
             self._received_by_then = self.source.received
             self._hears_only_others = False
@@ -155,13 +153,13 @@ class Listening:
         else:
             self._hears_only_others = True
 
-    def _sweeps(self, stopping: threading.Event) -> Iterator[Sweep]:
+    def _records(self, stopping: threading.Event) -> Iterator[RangeRecord]:
         lines = self._lines(stopping)
         sample = self._sample(lines)
         if stopping.is_set():
             return iter(())
         with_numbers = sum(any(map(str.isdigit, line.text)) for line in sample)
-        return self._reader.sweeps(chain(sample, lines), with_numbers)
+        return self._reader.records(chain(sample, lines), with_numbers)
 
     def _lines(self, stopping: threading.Event) -> Iterator[Line]:
         for arrival in self.source.arrivals(stopping):
@@ -178,17 +176,17 @@ class Listening:
         sample = deque[Line](maxlen=_MAX_SAMPLE)
         for line in lines:
             sample.append(line)
-            trial = self._new_reader(Notes())
-            if self._count_sweeps(trial, sample) >= _MIN_SAMPLE:
+            trial = self._new_reader(ParseReport())
+            if self._count_records(trial, sample) >= _MIN_SAMPLE:
                 break
             may_take_long = self.source.is_port or (trial.device and not self.source.is_file)
             if len(sample) == _MAX_SAMPLE and not may_take_long:
                 break
         return sample
 
-    def _count_sweeps(self, trial: RangeLog, sample: deque[Line]) -> int:
+    def _count_records(self, trial: RangeLog, sample: deque[Line]) -> int:
         try:
-            count = sum(bool(sweep.ranges) for sweep in trial.sweeps(sample))
+            count = sum(bool(record.ranges) for record in trial.records(sample))
         except InputError as error:
             self._puzzle = f"{error} Its last line is {sample[-1].text[:60]!a}."
             return 0
@@ -197,5 +195,5 @@ class Listening:
             self._puzzle += f" {AT_ANCHOR_ADVICE}"
         return count
 
-    def _new_reader(self, notes: Notes) -> RangeLog:
+    def _new_reader(self, notes: ParseReport) -> RangeLog:
         return RangeLog(self.source.name, self._known, self.hints, notes, live=True)

@@ -1,4 +1,4 @@
-"""Turns a device's sweeps, as they arrive, into steps for the sensors.
+"""Turns a device's records, as they arrive, into steps for the sensors.
 
 `timelines.py` says when a reading was taken and when a step closes. This file sorts the readings
 into steps, and keeps track of breaks: the moments at which a reading may have been lost.
@@ -15,7 +15,7 @@ from zonoveil.logs.regulars import Regulars
 from zonoveil.models import RangeModel
 from zonoveil.models.clock import step_of, time_of
 from zonoveil.models.window import Reading
-from zonoveil_services.entities.backlog import BACKLOG
+from zonoveil_services.entities.backlog import MAX_BACKLOG
 from zonoveil_services.feeding.clocks import moment, steady
 from zonoveil_services.feeding.feeder import Feeder, FeedStep, LiveState
 from zonoveil_services.feeding.gaps import Heard
@@ -29,7 +29,7 @@ _MAX_UNLISTED = 10_000  # tags that are counted
 # All in seconds.
 _LATE = 2.0  # beyond the deadline, by which a feeder is behind before it says so
 _UNLISTED_MEMORY = 60.0
-_LATE_LINES_PATIENCE = 4.0
+_LATE_LINES_TIMEOUT = 4.0
 _NUDGE = 1e-6  # it tells apart two readings that one read of the input brought
 
 log = logging.getLogger("zonoveil")
@@ -73,7 +73,7 @@ class LiveFeed:
                 self._timeline = probe.timeline(self._deployment_time())
             listening.wait(tick)
             if self._timeline is not None:
-                self._take_sweeps(self._timeline)
+                self._take_records(self._timeline)
                 self._close_due_steps(self._timeline)
             self._report()
         if self._timeline is not None and self._open_steps:
@@ -94,7 +94,7 @@ class LiveFeed:
 
     # Readings
 
-    def _take_sweeps(self, timeline: Timeline) -> None:
+    def _take_records(self, timeline: Timeline) -> None:
         waiting = self._listening.waiting
         for _ in range(len(waiting)):  # and no more, or a fast input would hold up the steps
             if not timeline.is_due(waiting[0]):
@@ -105,10 +105,10 @@ class LiveFeed:
         # While lines wait, a port or a driver may run out of room for more.
         if heard.follows_gap or (heard.waited and timeline.is_live):
             self._note_break()
-        if not heard.sweep.ranges:
+        if not heard.record.ranges:
             return
         if timeline.is_live and not self._listening.has_times:
-            heard = heard._replace(sweep=heard.sweep._replace(time=None))
+            heard = heard._replace(record=heard.record._replace(time=None))
 
         seconds = timeline.time_of(heard)
         self._follow_reset(timeline)
@@ -118,19 +118,19 @@ class LiveFeed:
         tag = self._tag_of(heard)
         if tag is None:
             return
-        for sensor, metres, _ in heard.sweep.ranges:
+        for sensor, metres, _ in heard.record.ranges:
             self._add(sensor, Reading(seconds, (metres,), tag))
         self._warn_if_late(timeline, seconds)
 
     def _tag_of(self, heard: Heard) -> str | None:
-        """Return a sweep's tag if it is listed. A new name may be a listed one, garbled."""
-        sweep = heard.sweep
-        number = self._tags.index(sweep.tag, self._listening.source.name, sweep.line)
+        """Return a record's tag if it is listed. A new name may be a listed one, garbled."""
+        record = heard.record
+        number = self._tags.index(record.tag, self._listening.source.name, record.line)
         if number is not None:
             return self._tags.names[number]
 
-        name = sweep.tag or ""
-        if not self._strangers.is_regular(name, sweep.line):
+        name = record.tag or ""
+        if not self._strangers.is_regular(name, record.line):
             self._note_break()
         elif name in self._unlisted_at or len(self._unlisted_at) < _MAX_UNLISTED:
             self._unlisted_at[name] = steady()
@@ -159,7 +159,7 @@ class LiveFeed:
         lateness = (timeline.complete_until() or seconds) - seconds
         if lateness <= self._model.max_age:
             self._timely_at = steady()
-        elif steady() > self._timely_at + _LATE_LINES_PATIENCE:
+        elif steady() > self._timely_at + _LATE_LINES_TIMEOUT:
             self._timely_at = math.inf
             log.warning(
                 "the lines are %.1f s late, and a reading serves for %g s (`max_age`). Does the "
@@ -192,7 +192,7 @@ class LiveFeed:
             first = self.last_step + 1
         else:
             first = min(self._open_steps, default=last)
-        first = max(first, last - (_MAX_CATCH_UP if timeline.is_live else BACKLOG) + 1)
+        first = max(first, last - (_MAX_CATCH_UP if timeline.is_live else MAX_BACKLOG) + 1)
         if first > last:
             return
         if self._listening_since is None:

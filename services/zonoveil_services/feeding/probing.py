@@ -52,8 +52,8 @@ class Probe:
             return RecordingTimeline
         expects_unix_time = listening.hints.at_anchor is not None or _is_lately(deployment_time)
 
-        has_ended = listening.has_ended  # before the sweeps, so that none comes in between
-        heard = [heard for heard in listening.waiting.copy() if heard.sweep.ranges]
+        has_ended = listening.has_ended  # before the records, so that none comes in between
+        heard = [heard for heard in listening.waiting.copy() if heard.record.ranges]
         if not heard:
             # An anchor that hears nothing must still take part, or the servers would notice.
             has_had_time = steady() > self._began_at + 2 * _WINDOW
@@ -61,7 +61,7 @@ class Probe:
                 return WallTimeline
             return None
 
-        newest = heard[-1].sweep.time
+        newest = heard[-1].record.time
         if newest is None:
             return WallTimeline
         if not listening.source.is_port:

@@ -11,23 +11,23 @@ from zonoveil_services.feeding.gaps import Heard
 from zonoveil_services.feeding.listening import Listening
 from zonoveil_services.feeding.timelines import AGE_UNKNOWN
 
-_PATIENCE = 10.0  # seconds for the first range, at least
+_TIMEOUT = 10.0  # seconds for the first range, at least
 
 
-def record(listening: Listening, seconds: float, path: Path, stopping: threading.Event) -> None:
+def record_log(listening: Listening, seconds: float, path: Path, stopping: threading.Event) -> None:
     """The `seconds` count from the first range. If none comes for a while, it gives up."""
     wall = WallClock()
     rows: list[tuple[float, str, str, float]] = []
-    for heard in _sweeps_for(listening, seconds, stopping):
-        sweep = heard.sweep
-        if listening.has_times and sweep.time is not None:
-            time = sweep.time
+    for heard in _records_for(listening, seconds, stopping):
+        record = heard.record
+        if listening.has_times and record.time is not None:
+            time = record.time
         elif heard.waited:
-            listening.notes.skip(AGE_UNKNOWN, listening.source.name, sweep.line)
+            listening.notes.skip(AGE_UNKNOWN, listening.source.name, record.line)
             continue
         else:
             time = round(wall.at(heard.read_at), 4)
-        rows += [(time, sweep.tag or "", anchor, metres) for anchor, metres, _ in sweep.ranges]
+        rows += [(time, record.tag or "", anchor, metres) for anchor, metres, _ in record.ranges]
     if not rows:
         raise InputError.at(listening.source.name, None, "no range has come, so there is no log.")
 
@@ -38,16 +38,18 @@ def record(listening: Listening, seconds: float, path: Path, stopping: threading
     write_table(path, header, ((*row, *positions.get(row[2], ())) for row in rows))
 
 
-def _sweeps_for(listening: Listening, seconds: float, stopping: threading.Event) -> Iterator[Heard]:
-    """Yield the sweeps that have ranges, and set `stopping` once the time is up."""
-    limit = steady() + max(seconds, _PATIENCE)
+def _records_for(
+    listening: Listening, seconds: float, stopping: threading.Event
+) -> Iterator[Heard]:
+    """Yield the records that have ranges, and set `stopping` once the time is up."""
+    limit = steady() + max(seconds, _TIMEOUT)
     has_begun = False
     listening.start(stopping)
     while not stopping.is_set() and not listening.is_used_up():
         listening.wait(0.1)
         while listening.waiting:
             heard = listening.waiting.popleft()
-            if not heard.sweep.ranges:
+            if not heard.record.ranges:
                 continue
             if not has_begun:
                 has_begun = True

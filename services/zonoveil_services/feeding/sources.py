@@ -10,7 +10,7 @@ import threading
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from zonoveil.logs.text.lines import LONGEST_LINE, Line
+from zonoveil.logs.text.lines import MAX_LINE, Line
 from zonoveil.logs.text.table import may_be_header
 from zonoveil_services.feeding.clocks import steady
 
@@ -73,7 +73,7 @@ class Source:
                 chunk = chunk.removeprefix(b"\n")
             ends_in_return = chunk.endswith(b"\r")
             *whole_lines, rest = _LINE_END.split(rest + chunk)
-            rest = rest[:LONGEST_LINE]
+            rest = rest[:MAX_LINE]
             for text in whole_lines:
                 line = self._line(text, complete=True)
                 # A port is opened in the middle of a line, so that 12.5 may arrive as 2.5.

@@ -14,7 +14,7 @@ import math
 import time
 from abc import ABC, abstractmethod
 
-from zonoveil.logs.text.lines import Notes
+from zonoveil.logs.text.lines import ParseReport
 from zonoveil.models.clock import is_date
 from zonoveil_services.feeding.clocks import WallClock, moment, steady
 from zonoveil_services.feeding.gaps import Heard
@@ -37,7 +37,7 @@ class Timeline(ABC):
 
     is_live = True
 
-    def __init__(self, notes: Notes, source: str) -> None:
+    def __init__(self, notes: ParseReport, source: str) -> None:
         self.trouble = ""
         self.is_refused = False
         self.resets = 0  # how often the clock has been put right, so that steps begin anew
@@ -50,12 +50,12 @@ class Timeline(ABC):
         return bool(self.trouble)
 
     def is_due(self, heard: Heard) -> bool:
-        """Tell whether it is time to take this sweep."""
+        """Tell whether it is time to take this record."""
         return True
 
     @abstractmethod
     def time_of(self, heard: Heard) -> float | None:
-        """Return when a sweep's ranges were measured. If that is in doubt, count it as skipped."""
+        """Return when a record's ranges were measured. If that is in doubt, count it as skipped."""
 
     @abstractmethod
     def complete_until(self) -> float | None:
@@ -66,13 +66,13 @@ class Timeline(ABC):
         """Return the Unix time at which this time on the readings' clock was the present."""
 
     def _skip(self, cause: str, heard: Heard) -> None:
-        self._notes.skip(cause, self._source, heard.sweep.line)
+        self._notes.skip(cause, self._source, heard.record.line)
 
 
 class WallTimeline(Timeline):
     """A line's own Unix time is used. Any other line is stamped as it arrives."""
 
-    def __init__(self, notes: Notes, source: str) -> None:
+    def __init__(self, notes: ParseReport, source: str) -> None:
         super().__init__(notes, source)
         self._wall = WallClock()
         self._line_is_ahead = ""
@@ -82,7 +82,7 @@ class WallTimeline(Timeline):
         return bool(self._line_is_ahead)
 
     def time_of(self, heard: Heard) -> float | None:
-        stated = heard.sweep.time
+        stated = heard.record.time
         read_at = self._wall.at(heard.read_at)
         if stated is None or not is_date(stated):
             if heard.waited:
@@ -122,7 +122,7 @@ class WallTimeline(Timeline):
 class _InputTimeline(Timeline):
     """The lines have a clock of their own. `_lead` is the steady clock's time minus theirs."""
 
-    def __init__(self, notes: Notes, source: str) -> None:
+    def __init__(self, notes: ParseReport, source: str) -> None:
         super().__init__(notes, source)
         self._lead: float | None = None
         self._newest = -math.inf
@@ -139,7 +139,7 @@ class _InputTimeline(Timeline):
         return not self._newest - _MAX_DISORDER <= seconds <= now + max_ahead
 
     def _follows_jump(self, seconds: float, heard: Heard) -> bool:
-        """Follow a jump if the deployment refuses the old clock. Otherwise drop the sweep."""
+        """Follow a jump if the deployment refuses the old clock. Otherwise drop the record."""
         if self.is_refused:
             self._lead = None
             self._newest = -math.inf
@@ -163,7 +163,7 @@ class DeviceTimeline(_InputTimeline):
     have waited in the pipe, for any length of time, and the steps' ages are unknown.
     """
 
-    def __init__(self, notes: Notes, source: str) -> None:
+    def __init__(self, notes: ParseReport, source: str) -> None:
         super().__init__(notes, source)
         self._is_certain = False
         self._lead_at = 0.0
@@ -172,10 +172,10 @@ class DeviceTimeline(_InputTimeline):
         self._shift = 0.0  # added to the device's times, since it has restarted
 
     def time_of(self, heard: Heard) -> float | None:
-        if heard.sweep.time is None:
+        if heard.record.time is None:
             return None
-        self._note_restart(heard, heard.sweep.time)
-        seconds = heard.sweep.time + self._shift
+        self._note_restart(heard, heard.record.time)
+        seconds = heard.record.time + self._shift
         max_ahead = _MAX_DISORDER if self._is_certain else _MAX_PAUSE
         if self._is_jump(seconds, max_ahead) and not self._follows_jump(seconds, heard):
             return None
@@ -222,20 +222,20 @@ class RecordingTimeline(_InputTimeline):
 
     is_live = False
 
-    def __init__(self, notes: Notes, source: str) -> None:
+    def __init__(self, notes: ParseReport, source: str) -> None:
         super().__init__(notes, source)
         self._played_until = -math.inf
 
     def is_due(self, heard: Heard) -> bool:
         now = self._now()
-        seconds = heard.sweep.time
+        seconds = heard.record.time
         if now is None or seconds is None or seconds <= now or self._is_jump(seconds, _MAX_PAUSE):
             return True
         self._played_until = now  # the next line is later, so none is missing until now
         return False
 
     def time_of(self, heard: Heard) -> float | None:
-        seconds = heard.sweep.time
+        seconds = heard.record.time
         if seconds is None:
             return None
         if self._is_jump(seconds, _MAX_PAUSE) and not self._follows_jump(seconds, heard):

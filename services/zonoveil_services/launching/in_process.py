@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
 
-from zonoveil.roles.ensemble import Ensemble, Message, Observer
+from zonoveil.roles.in_process import InProcessProtocol, Message, Observer
 from zonoveil.roles.keys import new_key
 from zonoveil.variants.setup import Setup
 from zonoveil_services.config.roster import roster
@@ -48,7 +48,9 @@ class InProcess(Meter):
 
     def run(self) -> None:
         plan, began = self._plan, time.monotonic()
-        ensemble = Ensemble(plan.setup, new_key(plan.options.key_bits, plan.options.plain), self)
+        ensemble = InProcessProtocol(
+            plan.setup, new_key(plan.options.key_bits, plan.options.plain), self
+        )
         self.costs.startup, began = time.monotonic() - began, time.monotonic()
         with closing(EstimateLog(self._out, plan.scenario)) as log, closing(self._transcript):
             for step, batch in paced(plan.batches(), plan.interval, self._stopping):

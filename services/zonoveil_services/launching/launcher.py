@@ -13,7 +13,7 @@ from pathlib import Path
 
 import psutil
 
-from zonoveil_services.config.entity import Folder
+from zonoveil_services.config.entity import EntityConfig
 from zonoveil_services.config.roster import roster
 from zonoveil_services.deployment.folders import write_folders
 from zonoveil_services.errors import Failure, Stopped
@@ -32,7 +32,7 @@ _WINDOW = 3  # chunks by which the replay may lead the estimates
 class Listener:
     """Hears how a run goes. This one does nothing."""
 
-    def started(self, viewer: Folder) -> None:
+    def started(self, viewer: EntityConfig) -> None:
         """All entities are healthy."""
 
     def progressed(self, steps: int) -> None:
@@ -73,9 +73,11 @@ class Launch(ABC):
             stack.callback(finished.set)
             self._start(root)
 
-            folders = [Folder(root / e.id, e.role) for e in entities.values() if e.role == "feeder"]
+            folders = [
+                EntityConfig(root / e.id, e.role) for e in entities.values() if e.role == "feeder"
+            ]
             feeders = [Feeder(folder, finished) for folder in folders]
-            viewer = Folder(root / "viewer", "viewer")
+            viewer = EntityConfig(root / "viewer", "viewer")
             link = Link(viewer, "query", finished)
             for close in (link.close, *(feeder.close for feeder in feeders), finished.set):
                 stack.callback(close)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from zonoveil.logs.recording import Batch, Recording
-from zonoveil.logs.text.lines import Notes
+from zonoveil.logs.text.lines import ParseReport
 from zonoveil.scenario.file import Scenario
 from zonoveil.variants.setup import Setup
 from zonoveil_services.config.entity import Options
@@ -31,7 +31,7 @@ class Plan(Job):
 
     @classmethod
     def of(
-        cls, scenario: Scenario, options: Options, notes: Notes, count: int | None = None
+        cls, scenario: Scenario, options: Options, notes: ParseReport, count: int | None = None
     ) -> "Plan":
         options.setup(scenario)  # refuse a wrong combination before reading a long recording
         recording = scenario.recording(notes)

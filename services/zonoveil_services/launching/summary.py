@@ -17,7 +17,7 @@ from zonoveil.models.ranges import UNTAGGED
 from zonoveil.scenario.file import Scenario
 from zonoveil.scenario.writing import write_truth
 from zonoveil.variants.choice import variant_for
-from zonoveil_services.config.entity import Folder, Options, role_in
+from zonoveil_services.config.entity import EntityConfig, Options, role_in
 from zonoveil_services.launching.plan import Costs, Job, Plan
 from zonoveil_services.store.estimates import ESTIMATES, can_continue
 from zonoveil_services.store.events import read_events
@@ -100,7 +100,7 @@ def read_run(path: Path) -> Run:
     """Read a run's folder, or that of a query node, which may still be at work."""
     if role_in(path) != "query":
         return Run.read(path)
-    folder = Folder(path, "query")
+    folder = EntityConfig(path, "query")
     if not (path / ESTIMATES).exists():
         raise InputError.at(path, None, f"has no {ESTIMATES}. Has the query node run here?")
     scenario = folder.scenario

@@ -12,7 +12,7 @@ from zonoveil.crypto.cipher import Cipher
 from zonoveil.crypto.paillier import Paillier
 from zonoveil.crypto.plain import NoEncryption
 from zonoveil.errors import InputError, LimitError, Malformed, Mismatch
-from zonoveil_services.config.entity import Folder
+from zonoveil_services.config.entity import EntityConfig
 from zonoveil_services.config.files import SETTINGS
 from zonoveil_services.errors import Stopped
 from zonoveil_services.network import tls
@@ -37,7 +37,7 @@ log = logging.getLogger("zonoveil")
 class Link:
     """Calls retry until the peer answers or `stopping` is set. A refusal is raised as its class."""
 
-    def __init__(self, folder: Folder, peer: str, stopping: threading.Event) -> None:
+    def __init__(self, folder: EntityConfig, peer: str, stopping: threading.Event) -> None:
         self.peer, self.up = peer, False
         self._folder, self._stopping = folder, stopping
         self._metadata = ((DIGEST_HEADER, folder.digest),)
@@ -91,7 +91,7 @@ class Link:
 
     def call(self, name: str, request: Message, retry: bool = True) -> Any:
         """Make a unary call. Without `retry`, return None unless the peer answers at once."""
-        if request.ByteSize() > tls.LARGEST_MESSAGE:
+        if request.ByteSize() > tls.MAX_MESSAGE:
             raise LimitError("A set is too large to send. Lower `order` or `constraints`.")
         while True:
             try:

@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterable
 from contextlib import closing, suppress
 from typing import NamedTuple
 
-from zonoveil_services.config.entity import Folder
+from zonoveil_services.config.entity import EntityConfig
 from zonoveil_services.errors import Stopped
 from zonoveil_services.network.link import Link
 from zonoveil_services.v1 import zonoveil_pb2 as pb
@@ -30,7 +30,7 @@ class _Received(NamedTuple):
 class Pulses:
     """The newest pulse of each entity that sends to this one, directly or not."""
 
-    def __init__(self, folder: Folder) -> None:
+    def __init__(self, folder: EntityConfig) -> None:
         self._folder = folder
         self._newest: dict[str, _Received] = {}
 
@@ -99,7 +99,7 @@ def _trimmed(pulse: pb.Pulse) -> pb.Pulse:
     return trimmed
 
 
-def participants(folder: Folder, step: pb.Delivery | pb.Estimate) -> list[str]:
+def participants(folder: EntityConfig, step: pb.Delivery | pb.Estimate) -> list[str]:
     """Return the entities that took part in a step."""
     groups = [sighting.sender for sighting in step.sightings]
     names = {"sensor": step.heard, "manager": groups, "aggregator": [""]}
@@ -113,7 +113,7 @@ class Heartbeat:
     """
 
     def __init__(
-        self, folder: Folder, pulses: Callable[[], list[pb.Pulse]], stopping: threading.Event
+        self, folder: EntityConfig, pulses: Callable[[], list[pb.Pulse]], stopping: threading.Event
     ) -> None:
         self.closed_step: int | None = None
         self._folder = folder

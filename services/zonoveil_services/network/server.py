@@ -16,7 +16,7 @@ from grpc_health.v1 import health, health_pb2, health_pb2_grpc
 
 from zonoveil.errors import InputError, LimitError, Malformed, Mismatch, Refusal
 from zonoveil.models.clock import time_of
-from zonoveil_services.config.entity import Folder, differences
+from zonoveil_services.config.entity import EntityConfig, differences
 from zonoveil_services.errors import Failure, Stopped
 from zonoveil_services.network import ages, tls, wire
 from zonoveil_services.network.access import objection
@@ -27,7 +27,7 @@ from zonoveil_services.v1 import zonoveil_pb2 as pb
 from zonoveil_services.v1 import zonoveil_pb2_grpc as rpc
 
 THREADS = 128
-MOST_REPORTS = 64
+MAX_REPORTS = 64
 Context = grpc.ServicerContext
 
 log = logging.getLogger("zonoveil")
@@ -36,7 +36,7 @@ log = logging.getLogger("zonoveil")
 class Service(rpc.PeerServiceServicer, ABC):
     """What the four servers share. A subclass adds its RPCs, and the `session` that calls out."""
 
-    def __init__(self, folder: Folder) -> None:
+    def __init__(self, folder: EntityConfig) -> None:
         self.folder = folder
         self.variant = folder.variant
         self.stopping = threading.Event()
@@ -139,8 +139,8 @@ class Service(rpc.PeerServiceServicer, ABC):
     ) -> pb.Receipt:
         """Serve a Submit: hand each report to `take`, and answer with the last refusal."""
         with self.admit(context, "Submit", {report.sender for report in request.reports}):
-            if not 1 <= len(request.reports) <= MOST_REPORTS:
-                raise Malformed(f"a call must carry 1 to {MOST_REPORTS} reports")
+            if not 1 <= len(request.reports) <= MAX_REPORTS:
+                raise Malformed(f"a call must carry 1 to {MAX_REPORTS} reports")
             refusal = None
             for report in request.reports:
                 try:

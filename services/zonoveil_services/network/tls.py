@@ -7,10 +7,10 @@ from grpc_health.v1 import health_pb2, health_pb2_grpc
 
 from zonoveil_services.config.files import AUTHORITY, CERTIFICATE, PRIVATE_KEY
 
-LARGEST_MESSAGE = 16 * 2**20
+MAX_MESSAGE = 16 * 2**20
 
 _OPTIONS = [
-    ("grpc.max_receive_message_length", LARGEST_MESSAGE),
+    ("grpc.max_receive_message_length", MAX_MESSAGE),
     # Pings find a peer that has hung or been cut off, also while a stream is idle.
     ("grpc.keepalive_time_ms", 5000),
     ("grpc.keepalive_timeout_ms", 10_000),

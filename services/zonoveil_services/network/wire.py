@@ -9,17 +9,17 @@ from zonoveil.arrays import Matrix, Vector
 from zonoveil.crypto.codec import Packed
 from zonoveil.crypto.vector import Ciphertexts
 from zonoveil.errors import Malformed
-from zonoveil.models.limits import LAST_STEP
+from zonoveil.models.limits import MAX_STEP
 from zonoveil.models.window import Reading
 from zonoveil.roles import Estimate
 from zonoveil.roles.estimate import Output, Status, verdicts
-from zonoveil.roles.messages import Contribution, Delivery, Prior, Report, Said, Shape
+from zonoveil.roles.messages import Contribution, Delivery, Prior, PublicSetPart, Report, ReportPart
 from zonoveil.sets import Box
-from zonoveil.variants.parts import Parts
+from zonoveil.variants.split_set import SplitSet
 from zonoveil_services.v1 import zonoveil_pb2 as pb
 
 _LARGEST = 1e30  # far above any magnitude, and far below where products overflow
-_LONGEST_SIDE = 2**16
+_MAX_SIDE = 2**16
 _STATUSES: dict[Status, "pb.Estimate.Status.ValueType"] = {
     "ok": pb.Estimate.STATUS_OK,
     "inconsistent": pb.Estimate.STATUS_INCONSISTENT,
@@ -31,7 +31,7 @@ M = TypeVar("M", pb.Report, pb.Contribution, pb.Delivery)
 
 
 def read_step(step: int) -> int:
-    if abs(step) > LAST_STEP:
+    if abs(step) > MAX_STEP:
         raise Malformed("the step is beyond ±2^52")
     return step
 
@@ -49,7 +49,7 @@ def write_matrix(matrix: Matrix) -> pb.Matrix:
 
 def read_matrix(message: pb.Matrix) -> Matrix:
     rows, columns = message.rows, message.columns
-    if max(rows, columns) > _LONGEST_SIDE or rows * columns != len(message.values):
+    if max(rows, columns) > _MAX_SIDE or rows * columns != len(message.values):
         raise Malformed(f"a matrix of {rows} by {columns} has {len(message.values)} values")
     return _read_vector(message.values).reshape(rows, columns)
 
@@ -59,8 +59,8 @@ def _write_ciphertexts(ciphertexts: Ciphertexts) -> pb.Ciphertexts:
 
 
 def _read_ciphertexts(message: pb.Ciphertexts) -> Ciphertexts:
-    if sum(message.counts) > _LONGEST_SIDE:
-        raise Malformed(f"the ciphertexts claim over {_LONGEST_SIDE} values")
+    if sum(message.counts) > _MAX_SIDE:
+        raise Malformed(f"the ciphertexts claim over {_MAX_SIDE} values")
     return Ciphertexts(message.key, tuple(message.items), tuple(message.counts))
 
 
@@ -118,19 +118,21 @@ def write_report(report: Report) -> pb.Report:
     message = pb.Report(
         step=report.step, sender=report.sender, shuffle=report.shuffle, start_step=report.start_step
     )
-    for part, said in zip(_room_for(message, len(report.cohorts)), report.cohorts):
+    for part, said in zip(_room_for(message, len(report.tag_batches)), report.tag_batches):
         part.radii.extend(said.radii.tolist())
         _write_secret(said.values, part)
     return message
 
 
 def read_report(message: pb.Report, first_step: int) -> Report:
-    cohorts = [Said(_read_secret(part), _read_vector(part.radii)) for part in _each(message)]
+    tag_batches = [
+        ReportPart(_read_secret(part), _read_vector(part.radii)) for part in _each(message)
+    ]
     start_step = _read_start(message, first_step)
-    return Report(read_step(message.step), message.sender, cohorts, message.shuffle, start_step)
+    return Report(read_step(message.step), message.sender, tag_batches, message.shuffle, start_step)
 
 
-def _write_set(region: Parts[Any]) -> pb.Set:
+def _write_set(region: SplitSet[Any]) -> pb.Set:
     message = pb.Set(
         generators=write_matrix(region.generators), constraints=write_matrix(region.constraints)
     )
@@ -138,9 +140,9 @@ def _write_set(region: Parts[Any]) -> pb.Set:
     return message
 
 
-def _read_set(message: pb.Set) -> Parts[Any]:
+def _read_set(message: pb.Set) -> SplitSet[Any]:
     matrices = read_matrix(message.generators), read_matrix(message.constraints)
-    return Parts(*matrices, _read_secret(message))
+    return SplitSet(*matrices, _read_secret(message))
 
 
 def write_contribution(group: Contribution) -> pb.Contribution:
@@ -205,7 +207,9 @@ def read_delivery(message: pb.Delivery, first_step: int) -> Delivery:
         _read_vector(message.errors),
     )
     shapes = [
-        Shape(read_matrix(part.generators), read_matrix(part.constraints), tuple(part.silent))
+        PublicSetPart(
+            read_matrix(part.generators), read_matrix(part.constraints), tuple(part.silent)
+        )
         for part in _each(message)
     ]
     start_step = _read_start(message, first_step)

@@ -22,7 +22,7 @@ from zonoveil_services.store.settings import SETTINGS, means_the_same, write_set
 
 ESTIMATES = "estimates.csv"
 OUTLINES = "outlines.jsonl"
-MOST_LOST = 10_000  # rows for one gap
+MAX_LOST = 10_000  # rows for one gap
 OUTLINED_TAGS = 4
 _OUTLINE_EVERY = 40  # steps
 
@@ -47,7 +47,7 @@ class EstimateLog:
         self.columns = CsvColumns(scenario.model.states, scenario.public)
         self._scenario = scenario
         if not can_continue(folder, scenario, earlier_settings_in):
-            log.info("the settings have changed; the old estimates are in %s", set_aside(folder))
+            log.info("the settings have changed; the old estimates are in %s", archive(folder))
         self.last = self._newest_step(self._open())
 
     def _open(self) -> list[str]:
@@ -55,11 +55,11 @@ class EstimateLog:
         folder = self.path.parent
         self._rows = _locked(self.path)
         write_settings(folder, self._scenario.public)
-        lines = self._rows.mend()
+        lines = self._rows.truncate_partial_line()
         if not lines:
             self._rows.write(self.columns.header)
         self._outlines = LineFile(folder / OUTLINES)
-        self._outlines.mend()
+        self._outlines.truncate_partial_line()
         self._events = EventLog(folder)
         return lines
 
@@ -69,7 +69,7 @@ class EstimateLog:
         folder = self.path.parent
         folder.mkdir(parents=True, exist_ok=True)
         if not has_columns(self.path, self.columns):
-            set_aside(folder)
+            archive(folder)
         self._open()
         log.warning("%s was moved or cut short; going on in a file with a header", self.path)
 
@@ -112,7 +112,7 @@ class EstimateLog:
         model = self._scenario.model
         zones = verdicts(model.zones)
         gap = range(self.last[0].step + 1, step)
-        for lost in gap[: MOST_LOST // len(model.tags)]:
+        for lost in gap[: MAX_LOST // len(model.tags)]:
             time = time_of(lost, model.step)
             yield [Estimate(lost, time, "lost", tag=tag, zones=zones) for tag in model.tags]
 
@@ -142,7 +142,7 @@ def can_continue(folder: Path, scenario: Scenario, earlier_settings_in: Path | N
     return math.isclose(last.time, time_of(last.step, scenario.model.step))
 
 
-def set_aside(folder: Path) -> Path:
+def archive(folder: Path) -> Path:
     """Rename a folder's estimates and what goes with them, and return their new path."""
     path = folder / ESTIMATES
     with closing(_locked(path)):

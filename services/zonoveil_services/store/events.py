@@ -20,7 +20,7 @@ class EventLog(LineFile):
     def __init__(self, folder: Path) -> None:
         super().__init__(folder / EVENTS)
         # After an earlier life, say everything afresh.
-        self._usual = None if self.mend() else ((), False)
+        self._usual = None if self.truncate_partial_line() else ((), False)
         self._known: dict[str, tuple[tuple[str, ...], bool]] = {}
 
     def append(self, estimate: Estimate) -> None:

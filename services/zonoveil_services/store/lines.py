@@ -16,7 +16,7 @@ class LineFile:
         self.file = path.open("a+b", buffering=0)
         self._size = 0
 
-    def mend(self) -> list[str]:
+    def truncate_partial_line(self) -> list[str]:
         """Cut off a torn line, and return the last whole ones."""
         lines, self._size = _whole_lines_at_end(self.file)
         if self._size < self.file.seek(0, os.SEEK_END):

@@ -17,10 +17,10 @@ from zonoveil_services.views.wording import by_role
 
 _COLOURS = ("#1f6fb2", "#d9730d", "#2e8b57", "#8e5bb5", "#b03a48", "#6b6b6b")
 _CLEAR, _MAYBE = "#bfe3cb", "#f2a444"
-_MOST_POINTS = 4000
-_MOST_AXES = 12
-_MOST_OUTLINES = 40
-_MOST_LANES = 64
+_MAX_POINTS = 4000
+_MAX_AXES = 12
+_MAX_OUTLINES = 40
+_MAX_LANES = 64
 
 matplotlib.rcParams.update(
     {
@@ -45,7 +45,7 @@ class Series(NamedTuple):
 
     @property
     def some(self) -> slice:
-        return slice(None, None, 1 + len(self.track.times) // _MOST_POINTS)
+        return slice(None, None, 1 + len(self.track.times) // _MAX_POINTS)
 
     @property
     def origin(self) -> float:
@@ -103,7 +103,7 @@ def draw_top_view(panel: Axes, tags: Sequence[Series], first_colour: int = 0) ->
     for index, tag in enumerate(tags):
         colour, track = _colour(first_colour + index), tag.track
         outlines = [outline for outline in tag.outlines if len(outline)]
-        for count, outline in enumerate(outlines[:: 1 + len(outlines) // _MOST_OUTLINES]):
+        for count, outline in enumerate(outlines[:: 1 + len(outlines) // _MAX_OUTLINES]):
             label = "sets" if alone and not count else None
             panel.fill(*outline.T, facecolor=f"{colour}26", edgecolor=colour, lw=0.7, label=label)
         if not np.isnan(track.point).all():
@@ -155,7 +155,7 @@ def draw_verdicts(panel: Axes, tags: Sequence[Series]) -> None:
         (tag, column, name, zone)
         for column, (name, zone) in enumerate(tags[0].summary["model"]["zones"].items())
         for tag in tags
-    ][:_MOST_LANES]
+    ][:_MAX_LANES]
     for lane, (tag, column, name, zone) in enumerate(lanes):
         clear, inside = tag.track.clear[:, column], visits(tag.track, zone["min"], zone["max"])
         kinds = [("clear", clear, _CLEAR, 0.7), ("maybe", ~clear, _MAYBE, 0.7)]
@@ -190,7 +190,7 @@ def _legend(panel: Axes) -> None:
 
 
 def bounds_figure(runs: Sequence[Series]) -> Figure:
-    count = min(len(runs[0].axes), _MOST_AXES)
+    count = min(len(runs[0].axes), _MAX_AXES)
     figure = Figure(figsize=(10, 0.8 + (1.7 if count < 4 else 1.1) * count))
     draw_bounds(figure.subplots(count, sharex=True, squeeze=False)[:, 0].tolist(), runs)
     return figure
@@ -209,7 +209,7 @@ def error_figure(runs: Sequence[Series]) -> Figure:
 
 
 def verdict_figure(tags: Sequence[Series]) -> Figure:
-    lanes = min(len(tags) * len(tags[0].summary["zones"]), _MOST_LANES)
+    lanes = min(len(tags) * len(tags[0].summary["zones"]), _MAX_LANES)
     figure = Figure(figsize=(10, 1 + 0.3 * lanes))
     draw_verdicts(figure.subplots(), tags)
     return figure
@@ -217,7 +217,7 @@ def verdict_figure(tags: Sequence[Series]) -> Figure:
 
 def lanes_figure(lanes: dict[str, Spans], first: Series) -> Figure:
     """Draw each label's spans of time."""
-    labels = list(lanes)[:_MOST_LANES]
+    labels = list(lanes)[:_MAX_LANES]
     figure = Figure(figsize=(10, 0.8 + 0.25 * len(labels)))
     panel = figure.subplots()
     for lane, label in enumerate(labels):

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from zonoveil.errors import InputError, Refusal
-from zonoveil_services.config.entity import Folder
+from zonoveil_services.config.entity import EntityConfig
 from zonoveil_services.config.files import SETTINGS
 from zonoveil_services.errors import Stopped
 from zonoveil_services.network import ages
@@ -29,7 +29,7 @@ class ReceivedStep:
     the store, which is history.
     """
 
-    folder: Folder
+    folder: EntityConfig
     estimates: list[pb.Estimate]
     at: float
     age_on_arrival: float
@@ -56,7 +56,7 @@ class Follower:
     def __init__(self, path: Path, receive: Callable[[ReceivedStep], None], history: int) -> None:
         self._settings_file = path / SETTINGS
         self._settings_version = self._version_on_disk()
-        self.folder = Folder(path, "viewer")
+        self.folder = EntityConfig(path, "viewer")
         self.refusal: str | None = None
         self._receive = receive
         self._history = history
@@ -88,7 +88,7 @@ class Follower:
             if version == self._settings_version:
                 continue
             try:
-                self.folder = Folder(self._settings_file.parent, "viewer")
+                self.folder = EntityConfig(self._settings_file.parent, "viewer")
             except InputError as error:  # the old settings serve until the file is right
                 self.refusal = str(error)
                 continue
@@ -102,7 +102,7 @@ class Follower:
             return None
         return status.st_ino, status.st_mtime_ns
 
-    def _watch(self, folder: Folder, link: Link, ending: threading.Event) -> None:
+    def _watch(self, folder: EntityConfig, link: Link, ending: threading.Event) -> None:
         watch = Watch(link, folder.setup.model.tags, max_behind=self._history)
         with suppress(Stopped):
             while not ending.is_set():
@@ -116,7 +116,7 @@ class Follower:
 
 
 def _received(
-    folder: Folder, estimates: list[pb.Estimate], last_before_connecting: int | None
+    folder: EntityConfig, estimates: list[pb.Estimate], last_before_connecting: int | None
 ) -> ReceivedStep:
     first = estimates[0]
     age = math.inf

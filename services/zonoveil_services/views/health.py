@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, field
 from typing import Literal
 
-from zonoveil_services.config.entity import Folder
+from zonoveil_services.config.entity import EntityConfig
 from zonoveil_services.config.roster import SERVERS
 from zonoveil_services.network.link import Link
 from zonoveil_services.network.pulses import ALIVE
@@ -52,7 +52,7 @@ def ask_status(link: Link) -> pb.Status | None:
     return status
 
 
-def check_health(folder: Folder, link: Link) -> Health | None:
+def check_health(folder: EntityConfig, link: Link) -> Health | None:
     """Ask the query node. The result is None if it is of the first release, which cannot tell."""
     status = ask_status(link)
     if status is not None and status.layout in ("", folder.fingerprint):
@@ -76,7 +76,7 @@ def check_health(folder: Folder, link: Link) -> Health | None:
     return assess_health(folder, status)
 
 
-def _without_status(folder: Folder, query: State, problem: str) -> Health:
+def _without_status(folder: EntityConfig, query: State, problem: str) -> Health:
     states: dict[str, State] = {
         e.id: "unknown" for e in folder.roster.values() if e.role in SERVERS
     }
@@ -84,7 +84,7 @@ def _without_status(folder: Folder, query: State, problem: str) -> Health:
     return Health(states, [problem])
 
 
-def assess_health(folder: Folder, status: pb.Status) -> Health:
+def assess_health(folder: EntityConfig, status: pb.Status) -> Health:
     states = _states(folder, status)
     has_estimate = status.HasField("last_step")
     # An estimate from before the query node started is never current.
@@ -109,7 +109,7 @@ def assess_health(folder: Folder, status: pb.Status) -> Health:
     return health
 
 
-def _states(folder: Folder, status: pb.Status) -> dict[str, State]:
+def _states(folder: EntityConfig, status: pb.Status) -> dict[str, State]:
     alive = {"query"} | {pulse.entity for pulse in status.pulses if pulse.age_s < ALIVE}
     states: dict[str, State] = {}
     for entity in folder.roster.values():
@@ -132,7 +132,7 @@ def _unchecked(status: pb.Status, states: dict[str, State]) -> list[str]:
     return [entity for entity in states if entity in unchecked]
 
 
-def _unheard_tags(folder: Folder, status: pb.Status) -> dict[str, float] | None:
+def _unheard_tags(folder: EntityConfig, status: pb.Status) -> dict[str, float] | None:
     if not status.layout or not folder.variant.reveals_silence:
         return None
     return {
@@ -142,7 +142,7 @@ def _unheard_tags(folder: Folder, status: pb.Status) -> dict[str, float] | None:
     }
 
 
-def _problems(folder: Folder, health: Health, status: pb.Status) -> list[str]:
+def _problems(folder: EntityConfig, health: Health, status: pb.Status) -> list[str]:
     states = health.entities
     problems = [f"{entity} is down." for entity in states if states[entity] == "down"]
 

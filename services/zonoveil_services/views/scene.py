@@ -14,7 +14,7 @@ from zonoveil.arrays import Vector
 from zonoveil.logs.truth import Truths
 from zonoveil.models import LinearPlant, RangeModel
 from zonoveil.roles import Estimate
-from zonoveil_services.config.entity import Folder
+from zonoveil_services.config.entity import EntityConfig
 from zonoveil_services.errors import Stopped
 from zonoveil_services.network import wire
 from zonoveil_services.network.link import Link
@@ -64,7 +64,7 @@ class LiveView:
 
 
 class Scene:
-    def __init__(self, subscription: Subscription, viewer: Folder, truths: Truths) -> None:
+    def __init__(self, subscription: Subscription, viewer: EntityConfig, truths: Truths) -> None:
         self.viewer = viewer
         self._subscription = subscription
         self._truths = truths

@@ -7,7 +7,7 @@ from typing import Any
 
 from zonoveil.roles import Estimate
 from zonoveil.roles.estimate import Verdict, verdicts
-from zonoveil_services.config.entity import Folder
+from zonoveil_services.config.entity import EntityConfig
 
 _STALE_AFTER = 2.5  # seconds, beyond two steps
 
@@ -45,7 +45,7 @@ class Snapshot:
     zones: Mapping[str, ZoneState]
 
 
-def default_stale_after(folder: Folder) -> float:
+def default_stale_after(folder: EntityConfig) -> float:
     """Return the age in seconds from which an estimate is old, unless the user says otherwise."""
     return _STALE_AFTER + 2 * folder.setup.model.step
 
@@ -60,7 +60,7 @@ def staleness(age: float, has_estimate: bool) -> str:
 
 
 def make_snapshot(
-    folder: Folder, estimates: Iterable[Estimate], age: float, current: bool
+    folder: EntityConfig, estimates: Iterable[Estimate], age: float, current: bool
 ) -> Snapshot:
     """Put a step's estimates together. A tag that has none may be in any zone."""
     model = folder.setup.model

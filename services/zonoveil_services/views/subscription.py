@@ -11,7 +11,7 @@ from contextlib import closing
 from pathlib import Path
 
 from zonoveil.checks import positive_number
-from zonoveil_services.config.entity import Folder, viewer_folder
+from zonoveil_services.config.entity import EntityConfig, viewer_folder
 from zonoveil_services.network import wire
 from zonoveil_services.views.following import Follower, ReceivedStep
 from zonoveil_services.views.snapshot import Snapshot, default_stale_after, make_snapshot
@@ -60,7 +60,7 @@ class Subscription:
         self._logged_refusal: str | None = None
 
     @property
-    def folder(self) -> Folder:
+    def folder(self) -> EntityConfig:
         return self._follower.folder
 
     def start(self) -> None:

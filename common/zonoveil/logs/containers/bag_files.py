@@ -9,7 +9,7 @@ from typing import Any
 from zonoveil.errors import InputError
 from zonoveil.logs.containers.files import first_bytes
 from zonoveil.logs.containers.ros_fields import fields_of
-from zonoveil.logs.text.lines import ZSTANDARD, Notes, read_lines
+from zonoveil.logs.text.lines import ZSTANDARD, ParseReport, read_lines
 
 _ROS1_MARK = b"#ROSBAG"
 _MARKS = (_ROS1_MARK, b"\x89MCAP", b"SQLite format 3")
@@ -140,7 +140,7 @@ def _definitions_in_file(path: Path, packages: set[str]) -> dict[str, Any]:
     """Read a .msg file. It does not name its package, so it serves each one that it may be of."""
     from rosbags.typesys import TypesysError, get_types_from_msg
 
-    text = "\n".join(line.text for line in read_lines(path, Notes()))
+    text = "\n".join(line.text for line in read_lines(path, ParseReport()))
     folder = path.resolve().parent
     if folder.name == "msg":
         packages = packages | {folder.parent.name}

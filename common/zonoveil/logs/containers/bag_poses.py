@@ -9,8 +9,8 @@ from zonoveil.errors import InputError
 from zonoveil.logs.containers.bag_files import Bag, open_bag
 from zonoveil.logs.containers.ros_fields import Field, Stamp, listed_points, position_fields
 from zonoveil.logs.positions import Position
-from zonoveil.logs.text.headings import LENGTHS, Hints
-from zonoveil.logs.text.lines import Notes
+from zonoveil.logs.text.headings import LENGTHS, ParseOptions
+from zonoveil.logs.text.lines import ParseReport
 
 _ABOUT_ANCHORS = re.compile("anchor|beacon|station|responder", re.IGNORECASE)
 
@@ -20,7 +20,7 @@ def as_written(value: Any) -> float:
     return round(float(value), 6)
 
 
-def positions_in(message: Any, axes: Sequence[Field], hints: Hints) -> list[Position]:
+def positions_in(message: Any, axes: Sequence[Field], hints: ParseOptions) -> list[Position]:
     """Return a message's points in metres, from the field of each axis."""
     coordinates = []
     for axis in axes:
@@ -52,7 +52,7 @@ def anchor_topics(bag: Bag) -> dict[str, tuple[Field, list[Field]]]:
     return topics
 
 
-def listed_anchors(bag: Bag, hints: Hints, notes: Notes) -> dict[str, Position]:
+def listed_anchors(bag: Bag, hints: ParseOptions, notes: ParseReport) -> dict[str, Position]:
     """Return the anchors' positions that the bag lists. Positions that change are left out."""
     anchors: dict[str, Position] = {}
     for topic, (ids, axes) in anchor_topics(bag).items():
@@ -65,7 +65,7 @@ def listed_anchors(bag: Bag, hints: Hints, notes: Notes) -> dict[str, Position]:
 
 
 def poses(
-    path: Path, notes: Notes, choice: str, tag: str, hints: Hints
+    path: Path, notes: ParseReport, choice: str, tag: str, hints: ParseOptions
 ) -> Iterator[tuple[float, ...]]:
     """Yield the time and position of each pose on a topic. `choice` is TOPIC, or TOPIC:FRAME."""
     wanted, _, chosen_frame = choice.partition(":")

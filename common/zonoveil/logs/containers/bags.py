@@ -17,16 +17,18 @@ from zonoveil.logs.containers.bag_poses import (
 from zonoveil.logs.containers.ros_fields import RangeFields, Stamp, array_fields, range_fields
 from zonoveil.logs.containers.ros_topics import Family, families, matches
 from zonoveil.logs.positions import Position
-from zonoveil.logs.record import Range, Sweep
-from zonoveil.logs.text.headings import LENGTHS, Hints, match_anchor
-from zonoveil.logs.text.lines import Notes
+from zonoveil.logs.records import Range, RangeRecord
+from zonoveil.logs.text.headings import LENGTHS, ParseOptions, match_anchor
+from zonoveil.logs.text.lines import ParseReport
 
 Layouts = dict[str, RangeFields]  # by topic
 TopicIds = dict[str, list[str]]  # the ids in each topic's name
 
 
-def sweeps(path: Path, notes: Notes, known: Sequence[str], hints: Hints) -> Iterator[Sweep]:
-    """Yield each range as a sweep, whose line is the number of its message."""
+def records(
+    path: Path, notes: ParseReport, known: Sequence[str], hints: ParseOptions
+) -> Iterator[RangeRecord]:
+    """Yield each range as a record, whose line is the number of its message."""
     with open_bag(path, hints.message_files) as bag:
         layouts = _layouts(bag, hints.topic)
         ids = _choose_topics(bag, layouts, known, hints.topic, notes)
@@ -48,7 +50,7 @@ def sweeps(path: Path, notes: Notes, known: Sequence[str], hints: Hints) -> Iter
             readers[topic] = _TopicReader(path, layout, ids[topic], known, positions, hints)
 
         for number, (topic, recorded, message) in enumerate(bag.messages(ids), 1):
-            yield from readers[topic].sweeps(message, recorded, number)
+            yield from readers[topic].records(message, recorded, number)
 
 
 def _layouts(bag: Bag, pattern: str | None) -> Layouts:
@@ -65,7 +67,7 @@ def _layouts(bag: Bag, pattern: str | None) -> Layouts:
 
 
 def _choose_topics(
-    bag: Bag, layouts: Layouts, known: Sequence[str], pattern: str | None, notes: Notes
+    bag: Bag, layouts: Layouts, known: Sequence[str], pattern: str | None, notes: ParseReport
 ) -> TopicIds:
     """Return the topics of ranges, or ask for --topic if several kinds could be meant."""
     candidates = families({topic: bag.types[topic] for topic in layouts}, known)
@@ -150,7 +152,7 @@ class _TopicReader:
         ids: Sequence[str],
         known: Sequence[str],
         positions: dict[str, Position],
-        hints: Hints,
+        hints: ParseOptions,
     ) -> None:
         self._path = path
         self._layout = layout
@@ -166,7 +168,7 @@ class _TopicReader:
         self._tag = remaining[-1] if remaining else None
         self._mutual = layout.mutual or (self._anchor is not None and self._tag is not None)
 
-    def sweeps(self, message: Any, recorded: float, number: int) -> Iterator[Sweep]:
+    def records(self, message: Any, recorded: float, number: int) -> Iterator[RangeRecord]:
         layout = self._layout
         values = layout.value.values(message)
         count = len(values)
@@ -179,7 +181,7 @@ class _TopicReader:
         for value, anchor, tag, time, position in zip(values, anchors, tags, times, positions):
             measured = Range(anchor, as_written(value) / self._per_metre, position)
             tag_name = None if tag is None else str(tag)
-            yield Sweep([measured], tag_name, time, number, self._mutual)
+            yield RangeRecord([measured], tag_name, time, number, self._mutual)
 
     def _anchors(self, message: Any, count: int, number: int) -> list[str]:
         layout = self._layout

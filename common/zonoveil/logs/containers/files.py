@@ -6,8 +6,8 @@ from contextlib import suppress
 from pathlib import Path
 
 from zonoveil.logs.containers import objects, sheets
-from zonoveil.logs.containers.subprocesses import confined
-from zonoveil.logs.text.lines import Line, Notes, open_text, stream_lines
+from zonoveil.logs.containers.subprocesses import run_in_subprocess
+from zonoveil.logs.text.lines import Line, ParseReport, open_text, stream_lines
 
 _ARRAY = re.compile(r"[\s\ufeff]*\[\s*\{")
 _DOCUMENT = re.compile(r"[\s\ufeff]*(?:#.*\s+)*(?:[\[{]\s*[\[{\"]|---|- |[\w\"']+:\s*[\[{\n])")
@@ -23,10 +23,10 @@ def first_bytes(path: Path) -> bytes:
     return b""
 
 
-def table_lines(path: Path, notes: Notes, content: str) -> Iterator[Line]:
+def table_lines(path: Path, notes: ParseReport, content: str) -> Iterator[Line]:
     """`content` is a word for what the file should hold: range, anchor, truth or reading."""
     if first_bytes(path).startswith(sheets.MARKS):
-        yield from confined(sheets.lines, "a spreadsheet", path, notes, content)
+        yield from run_in_subprocess(sheets.lines, "a spreadsheet", path, notes, content)
         return
     with open_text(path, notes) as file:
         start = file.read(_LOOK) if file.seekable() else ""

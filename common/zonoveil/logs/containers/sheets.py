@@ -6,20 +6,20 @@ from datetime import date, datetime, timedelta
 from pathlib import Path
 
 from zonoveil.errors import InputError
-from zonoveil.logs.containers.subprocesses import MOST_MEMORY
-from zonoveil.logs.text.lines import Line, Notes, table_line
+from zonoveil.logs.containers.subprocesses import MAX_MEMORY
+from zonoveil.logs.text.lines import Line, ParseReport, table_line
 
 MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _DAY_ZERO = datetime(1899, 12, 31)  # from which a spreadsheet counts
 
 
-def lines(path: Path, notes: Notes, content: str) -> Iterator[Line]:
+def lines(path: Path, notes: ParseReport, content: str) -> Iterator[Line]:
     """Yield the rows of the visible sheet that is named after the `content`, or else the first."""
     from python_calamine import CalamineWorkbook, SheetVisibleEnum
 
     if zipfile.is_zipfile(path):
         with zipfile.ZipFile(path) as archive:
-            if sum(entry.file_size for entry in archive.infolist()) > MOST_MEMORY:
+            if sum(entry.file_size for entry in archive.infolist()) > MAX_MEMORY:
                 raise MemoryError
     with path.open("rb") as file:
         book = CalamineWorkbook.from_filelike(file)

@@ -13,16 +13,16 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from zonoveil.errors import InputError
-from zonoveil.logs.text.lines import Notes
+from zonoveil.logs.text.lines import ParseReport
 
-MOST_MEMORY = 512 * 2**20  # bytes
-_MOST_GROWTH = 100  # of a file that is unpacked to disk
+MAX_MEMORY = 512 * 2**20  # bytes
+_MAX_GROWTH = 100  # of a file that is unpacked to disk
 
 T = TypeVar("T")
 
 
-def confined(
-    reader: Callable[..., Iterable[T]], kind: str, path: Path, notes: Notes, *arguments: Any
+def run_in_subprocess(
+    reader: Callable[..., Iterable[T]], kind: str, path: Path, notes: ParseReport, *arguments: Any
 ) -> Iterator[T]:
     """Yield what `reader(path, notes, *arguments)` does. `kind` names the file in an error."""
     command = [sys.executable, "-P", "-m", __name__]
@@ -45,19 +45,19 @@ def confined(
 
 
 def _too_large(path: Path) -> InputError:
-    cause = f"unpacks to more than the limit ({MOST_MEMORY >> 20} MiB at once), or is corrupt."
+    cause = f"unpacks to more than the limit ({MAX_MEMORY >> 20} MiB at once), or is corrupt."
     return InputError.at(path, None, cause)
 
 
 def _serve() -> None:
     reader, kind, path, arguments = pickle.load(sys.stdin.buffer)
     size = sum(own.stat().st_size for own in ([*path.iterdir()] if path.is_dir() else [path]))
-    limits = {resource.RLIMIT_DATA: MOST_MEMORY, resource.RLIMIT_CORE: 0}
-    for what, most in (limits | {resource.RLIMIT_FSIZE: MOST_MEMORY + _MOST_GROWTH * size}).items():
+    limits = {resource.RLIMIT_DATA: MAX_MEMORY, resource.RLIMIT_CORE: 0}
+    for what, most in (limits | {resource.RLIMIT_FSIZE: MAX_MEMORY + _MAX_GROWTH * size}).items():
         with suppress(ValueError, OSError):  # it is lower already
             resource.setrlimit(what, (most, most))
 
-    last: Notes | InputError = (notes := Notes())
+    last: ParseReport | InputError = (notes := ParseReport())
     try:
         items = iter(reader(path, notes, *arguments))
         while some := list(islice(items, 1000)):

@@ -2,14 +2,14 @@
 
 import re
 
-from zonoveil.logs.record import Range, Sweep
+from zonoveil.logs.records import Range, RangeRecord
 
 _LINE = re.compile(r"\bfrom: *([0-9A-F]{1,4})\s+Range: *(-?\d+\.\d+) *m\b", re.IGNORECASE)
 
 
-def read(text: str) -> Sweep | None:
+def read(text: str) -> RangeRecord | None:
     match = _LINE.search(text)
     if not match:
         return None
     is_two_lines = text.lower().count("range:") > 1  # the end of the first was lost
-    return Sweep([Range(match[1], float(match[2]))], garbled=is_two_lines)
+    return RangeRecord([Range(match[1], float(match[2]))], garbled=is_two_lines)

@@ -6,14 +6,14 @@ no `ancid`, and a place is then its anchor.
 
 import re
 
-from zonoveil.logs.record import Range, Sweep
+from zonoveil.logs.records import Range, RangeRecord
 
 _NUMBERS = r"\((-?\d{1,9}(?:,-?\d{1,9})*)\)"
 _LINE = re.compile(rf"AT\+RANGE=tid:(\d+),mask:([0-9a-f]+),seq:\d+,range:{_NUMBERS}(.*)", re.I)
 _REST = re.compile(rf"(?:,(?!ancid)\w+:(?:\([^)]*\)|[^,(]+))*(?:,ancid:{_NUMBERS}.*)?", re.I)
 
 
-def read(text: str) -> Sweep | None:
+def read(text: str) -> RangeRecord | None:
     found = _LINE.search(text.replace(" ", ""))
     if not found or not (rest := _REST.fullmatch(found[4])):
         return None
@@ -23,4 +23,4 @@ def read(text: str) -> Sweep | None:
         return None  # bytes were lost, so the ranges no longer line up with their anchors
     places = enumerate(zip(anchors, values))
     ranges = [Range(a, int(cm) / 100) for i, (a, cm) in places if mask >> i & 1 and a != "-1"]
-    return Sweep(ranges, found[1])
+    return RangeRecord(ranges, found[1])

@@ -16,9 +16,9 @@ from zonoveil.logs.devices import (
     mauwb_json,
     trek1000,
 )
-from zonoveil.logs.record import Sweep
-from zonoveil.logs.text.headings import Hints
-from zonoveil.logs.text.lines import Line, Notes
+from zonoveil.logs.records import RangeRecord
+from zonoveil.logs.text.headings import ParseOptions
+from zonoveil.logs.text.lines import Line, ParseReport
 from zonoveil.logs.text.table import CUT_SHORT, GARBLED, NOT_A_ROW
 from zonoveil.logs.text.times import Dates, day_first
 
@@ -30,7 +30,7 @@ class Device(NamedTuple):
     """
 
     name: str
-    read: Callable[[str], Sweep | None]
+    read: Callable[[str], RangeRecord | None]
     other_lines: re.Pattern[str] | None = None
 
 
@@ -70,44 +70,44 @@ def recognise(source: str, head: Sequence[Line]) -> Device | None:
     return None
 
 
-def sweeps(
-    device: Device, lines: Iterable[Line], source: str, notes: Notes
-) -> Iterator[tuple[Sweep, str]]:
-    """Yield the sweep of each of the device's lines, with that line."""
+def records(
+    device: Device, lines: Iterable[Line], source: str, notes: ParseReport
+) -> Iterator[tuple[RangeRecord, str]]:
+    """Yield the record of each of the device's lines, with that line."""
     for line in lines:
-        if sweep := device.read(line.text):
-            if sweep.garbled:
+        if record := device.read(line.text):
+            if record.garbled:
                 notes.skip(GARBLED if line.complete else CUT_SHORT, source, line.number)
-            yield sweep._replace(line=line.number), line.text
+            yield record._replace(line=line.number), line.text
         elif line.text.strip():
             notes.skip(NOT_A_ROW if line.complete else CUT_SHORT, source, line.number)
 
 
 def timed(
-    found: Iterable[tuple[Sweep, str]], head: Sequence[Line], source: str, hints: Hints
-) -> Iterator[Sweep]:
-    """Give sweeps the terminal's times, which outlast a restart of the device."""
+    found: Iterable[tuple[RangeRecord, str]], head: Sequence[Line], source: str, hints: ParseOptions
+) -> Iterator[RangeRecord]:
+    """Give records the terminal's times, which outlast a restart of the device."""
     clocks = [
         stamp["clock"] for line in head if (stamp := _STAMP.match(line.text)) and stamp["clock"]
     ]
     dates = Dates(day_first(clocks, hints, source, head[0].number))
 
-    def stamped(sweep: Sweep, text: str) -> tuple[Sweep, bool]:
+    def stamped(record: RangeRecord, text: str) -> tuple[RangeRecord, bool]:
         """Also tell whether the time is a stamp in whole seconds."""
         if not (stamp := _STAMP.match(text)):
-            return sweep._replace(time=sweep.time and dates.past_midnight(sweep.time)), False
+            return record._replace(time=record.time and dates.past_midnight(record.time)), False
         if stamp["clock"]:
             clock = re.sub(r"(:\d\d:\d\d):(\d+)", r"\1.\2", stamp["clock"])
-            return sweep._replace(time=dates.seconds(clock)), not re.search(r":\d\d[.,]\d", clock)
+            return record._replace(time=dates.seconds(clock)), not re.search(r":\d\d[.,]\d", clock)
         seconds = float(stamp["seconds"].replace(",", "."))
         if seconds > 9e11:  # Unix time in milliseconds
-            return sweep._replace(time=seconds / 1000), False
-        return sweep._replace(time=seconds), stamp["seconds"].isdigit()
+            return record._replace(time=seconds / 1000), False
+        return record._replace(time=seconds), stamp["seconds"].isdigit()
 
     each = (stamped(*one) for one in found)
     for (second, coarse), same in groupby(each, lambda one: (one[0].time, one[1])):
         if second is None or not coarse:
-            yield from (sweep for sweep, _ in same)
+            yield from (record for record, _ in same)
         else:  # spread the lines of one second over it
-            group = [sweep for sweep, _ in same]
+            group = [record for record, _ in same]
             yield from (s._replace(time=second + i / len(group)) for i, s in enumerate(group))

@@ -5,15 +5,15 @@ The next number is that range plus a correction from the program's own table, wh
 
 import re
 
-from zonoveil.logs.record import Range, Sweep
+from zonoveil.logs.records import Range, RangeRecord
 
 _LINE = re.compile(r"\bT:(\d\d)(\d\d)(\d{5}):RR:(\w+):(\w+):(-?\d{1,12}):", re.IGNORECASE)
 OTHER_LINES = re.compile(r"\bT:\d{9}:(?!RR)[A-Z]{2}", re.IGNORECASE)
 
 
-def read(text: str) -> Sweep | None:
+def read(text: str) -> RangeRecord | None:
     if not (found := _LINE.search(text)):
         return None
     hours, minutes, milliseconds, tag, anchor, value = found.groups()
     seconds = 3600 * int(hours) + 60 * int(minutes) + int(milliseconds) / 1000
-    return Sweep([Range(anchor, int(value) / 1000)], tag, seconds)
+    return RangeRecord([Range(anchor, int(value) / 1000)], tag, seconds)

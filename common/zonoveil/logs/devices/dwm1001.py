@@ -5,7 +5,7 @@ A line that has lost bytes is not read at all, since its numbers may have moved 
 
 import re
 
-from zonoveil.logs.record import Range, Sweep
+from zonoveil.logs.records import Range, RangeRecord
 
 _NUMBER = r"(-?\d+\.\d\d)"  # always two decimals, so a number that was cut short does not match
 _POSITION = rf"{_NUMBER},{_NUMBER},{_NUMBER}"
@@ -19,7 +19,7 @@ ONLY_POSITIONS = re.compile(rf"\bPOS,(?:\d+,[0-9A-F]{{4}},)?{_POSITION},\d+", re
 OTHER_LINES = re.compile(r"\bDIST,0\b", re.IGNORECASE)
 
 
-def read(text: str) -> Sweep | None:
+def read(text: str) -> RangeRecord | None:
     count = _LEC_COUNT.search(text)
     if count:
         entries = _LEC_ENTRY.findall(text)
@@ -30,10 +30,10 @@ def read(text: str) -> Sweep | None:
     if not entries:
         return None
     if not is_whole:
-        return Sweep([], garbled=True)
+        return RangeRecord([], garbled=True)
 
     ranges = [
         Range(anchor.upper(), float(metres), (float(x), float(y), float(z)))
         for anchor, x, y, z, metres in entries
     ]
-    return Sweep(ranges)
+    return RangeRecord(ranges)

@@ -5,7 +5,7 @@ Ranges are centimetres. A notification may spread its anchors over the lines tha
 
 import re
 
-from zonoveil.logs.record import Range, Sweep
+from zonoveil.logs.records import Range, RangeRecord
 
 _OURS = re.compile(r'"Block":\d|SESSION_INFO_NTF|\[mac_address=', re.IGNORECASE)
 _ENTRIES = (
@@ -19,7 +19,7 @@ _FAILED_ENTRY = re.compile(r'status"?[:=]"(?!Ok"|SUCCESS")\w+"', re.IGNORECASE)
 _DISTANCE = re.compile(r"D_cm|distance\[", re.IGNORECASE)
 
 
-def read(text: str) -> Sweep | None:
+def read(text: str) -> RangeRecord | None:
     text = text.replace(" ", "")
     if not _OURS.search(text):
         return None
@@ -28,4 +28,4 @@ def read(text: str) -> Sweep | None:
 
     understood = len(entries) + len(_FAILED_ENTRY.findall(text))
     begun = max(len(_START_OF_ENTRY.findall(text)), len(_DISTANCE.findall(text)))
-    return Sweep(ranges, garbled=begun > understood)
+    return RangeRecord(ranges, garbled=begun > understood)

@@ -5,13 +5,13 @@ The id is the tag's. Place i has the centimetres to anchor i, or 0 if that did n
 
 import re
 
-from zonoveil.logs.record import Range, Sweep
+from zonoveil.logs.records import Range, RangeRecord
 
 _LINE = re.compile(r'\{"id":"?(\d+)"?,"range":\[(-?\d{1,9}(?:,-?\d{1,9}){3,})\][,}]', re.IGNORECASE)
 _PLACES = (4, 8)  # any other count means that bytes were lost, and the places have shifted
 
 
-def read(text: str) -> Sweep | None:
+def read(text: str) -> RangeRecord | None:
     match = _LINE.search(text.replace(" ", ""))
     if not match:
         return None
@@ -19,4 +19,4 @@ def read(text: str) -> Sweep | None:
     if len(centimetres) not in _PLACES:
         return None
     ranges = [Range(str(anchor), value / 100) for anchor, value in enumerate(centimetres) if value]
-    return Sweep(ranges, match[1])
+    return RangeRecord(ranges, match[1])

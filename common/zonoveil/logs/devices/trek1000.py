@@ -9,7 +9,7 @@ and ends its lines with one more field.
 
 import re
 
-from zonoveil.logs.record import Range, Sweep
+from zonoveil.logs.records import Range, RangeRecord
 
 _LINE = re.compile(
     r"\bmc (?P<mask>[0-9a-f]{2}) (?P<ranges>(?:[0-9a-f]{8} ){4,8})[0-9a-f]{4} [0-9a-f]{2} "
@@ -22,7 +22,7 @@ _NO_RANGE = "ffffffff"
 OTHER_LINES = re.compile(r"\bm[ra] [0-9a-f]{2} |\$N?K[TA]\d|\$RANGE_ERROR", re.IGNORECASE)
 
 
-def read(text: str) -> Sweep | None:
+def read(text: str) -> RangeRecord | None:
     match = _LINE.search(" ".join(text.split()))
     if not match:
         return None
@@ -35,7 +35,7 @@ def read(text: str) -> Sweep | None:
         answered = is_alarm_flag or mask >> anchor & 1
         if answered and value != _NO_RANGE:
             ranges.append(Range(str(anchor), int(value, 16) / 1000))
-    return Sweep(ranges, match["tag"], _seconds(match["time"]))
+    return RangeRecord(ranges, match["tag"], _seconds(match["time"]))
 
 
 def _seconds(field: str) -> float | None:

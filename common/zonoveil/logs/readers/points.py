@@ -11,15 +11,15 @@ import numpy as np
 from zonoveil.errors import InputError
 from zonoveil.logs.containers import bag_poses
 from zonoveil.logs.containers.files import table_lines
-from zonoveil.logs.containers.subprocesses import confined
+from zonoveil.logs.containers.subprocesses import run_in_subprocess
 from zonoveil.logs.readers.tags import Tags
-from zonoveil.logs.text.headings import LENGTHS, Hints, column, from_text, match_name
-from zonoveil.logs.text.lines import Notes
+from zonoveil.logs.text.headings import LENGTHS, ParseOptions, column, from_text, match_name
+from zonoveil.logs.text.lines import ParseReport
 from zonoveil.logs.text.table import Table
 from zonoveil.logs.text.times import time_reader
 from zonoveil.logs.truth import Truth, Truths
 from zonoveil.models import RangeModel
-from zonoveil.models.limits import MOST_SENSORS, check_name
+from zonoveil.models.limits import MAX_SENSORS, check_name
 
 _TUM = ("time", "x", "y", "z", "qx", "qy", "qz", "qw")  # the columns of a TUM pose file
 
@@ -59,7 +59,9 @@ def _point_reader(table: Table, indices: list[int], divisors: list[float]) -> Po
     return read
 
 
-def _open(path: Path, first: str, rest: Sequence[str], hints: Hints, notes: Notes) -> Table:
+def _open(
+    path: Path, first: str, rest: Sequence[str], hints: ParseOptions, notes: ParseReport
+) -> Table:
     """Open a table whose columns, if it has no header, are `first` and then some of `rest`."""
     table = Table(
         str(path),
@@ -76,7 +78,9 @@ def _open(path: Path, first: str, rest: Sequence[str], hints: Hints, notes: Note
     return table
 
 
-def read_anchors(path: Path, hints: Hints, notes: Notes) -> dict[str, tuple[float, ...]]:
+def read_anchors(
+    path: Path, hints: ParseOptions, notes: ParseReport
+) -> dict[str, tuple[float, ...]]:
     """Read each anchor's name and position. Unlike in a log, a bad row is an error."""
     table = _open(path, "anchor", "xyz", hints, notes)
     read, index = position_reader(table), table.find("anchor")
@@ -99,13 +103,18 @@ def read_anchors(path: Path, hints: Hints, notes: Notes) -> dict[str, tuple[floa
         check_name("anchors", name, partial(table.error, line))
         if anchors.setdefault(name, position) != position:
             raise table.error(line, f'anchor "{name}" is listed twice, at different positions.')
-        if len(anchors) > MOST_SENSORS:
-            raise table.error(line, f"more than the limit of {MOST_SENSORS} anchors.")
+        if len(anchors) > MAX_SENSORS:
+            raise table.error(line, f"more than the limit of {MAX_SENSORS} anchors.")
     return anchors
 
 
 def read_truth(
-    path: Path, states: Sequence[str], lengths: bool, tags: Tags, hints: Hints, notes: Notes
+    path: Path,
+    states: Sequence[str],
+    lengths: bool,
+    tags: Tags,
+    hints: ParseOptions,
+    notes: ParseReport,
 ) -> Truths:
     """Read each tag's true states. `lengths` says that they are x, y and perhaps z."""
     table = _open(path, "time", "xyz" if lengths else states, hints, notes)
@@ -146,7 +155,7 @@ def _state_reader(table: Table, states: Sequence[str], lengths: bool) -> PointRe
     return _point_reader(table, [headings.index(name or "") for name in names], [1] * len(names))
 
 
-def read_tracks(path: Path, model: RangeModel, hints: Hints, notes: Notes) -> Truths:
+def read_tracks(path: Path, model: RangeModel, hints: ParseOptions, notes: ParseReport) -> Truths:
     """Read each tag's true positions. A known height is not scored, and needs no column."""
     axes = "xyz"[: max(model.unknown[-1] + 1, 2)]
     read = read_truth(path, axes, True, Tags(model.tags, notes), hints, notes)
@@ -161,7 +170,7 @@ def in_model(track: Truth, model: RangeModel) -> Truth:
 
 
 def read_topics(
-    path: Path, choices: Sequence[str], model: RangeModel, hints: Hints, notes: Notes
+    path: Path, choices: Sequence[str], model: RangeModel, hints: ParseOptions, notes: ParseReport
 ) -> Truths:
     """Read true positions from a bag. Each choice is TAG=TOPIC, or with one tag just TOPIC."""
     truths = {}
@@ -173,7 +182,11 @@ def read_topics(
                 f"--truth-topic needs TAG=TOPIC, once for each tag (known: {known:.300})."
             )
         rows = np.array(
-            [*confined(bag_poses.poses, "a ROS bag", path, notes, topic, name or tag, hints)]
+            [
+                *run_in_subprocess(
+                    bag_poses.poses, "a ROS bag", path, notes, topic, name or tag, hints
+                )
+            ]
         )
         rows = rows[np.isfinite(rows).all(axis=1)] if len(rows) else np.zeros((0, 0))
         if not len(rows) or rows.shape[1] <= model.unknown[-1] + 1:

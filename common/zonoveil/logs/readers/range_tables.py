@@ -7,7 +7,7 @@ from pathlib import PurePath
 from statistics import median
 
 from zonoveil.logs.readers.points import position_reader
-from zonoveil.logs.record import Range, Sweep
+from zonoveil.logs.records import Range, RangeRecord
 from zonoveil.logs.text.headings import LENGTHS, column, from_text, match_name
 from zonoveil.logs.text.numbers import is_number
 from zonoveil.logs.text.table import Table
@@ -18,7 +18,7 @@ _HEXADECIMAL = re.compile(r"(?:0x)?[0-9a-f]{1,8}", re.IGNORECASE)
 _Reader = Callable[[str], float | None]
 
 
-def sweeps(table: Table, known: Collection[str]) -> Iterator[Sweep]:
+def records(table: Table, known: Collection[str]) -> Iterator[RangeRecord]:
     """Yield each row's ranges. Without `known` anchors, also look for their positions."""
     _name_columns(table, known)
     time = table.find("date") if table.find("time") is None else table.find("time")
@@ -56,7 +56,7 @@ def sweeps(table: Table, known: Collection[str]) -> Iterator[Sweep]:
             garbled |= value is not None and not anchor_name
             ranges.append(Range(anchor_name, metres, position))
         tag_name = None if tag is None else from_text(cells[tag])
-        yield Sweep(ranges, tag_name, seconds, line, mutual, garbled)
+        yield RangeRecord(ranges, tag_name, seconds, line, mutual, garbled)
 
 
 def _anchor_column(table: Table) -> int | None:

@@ -11,18 +11,18 @@ from zonoveil.errors import InputError
 from zonoveil.logs.containers import bags
 from zonoveil.logs.containers.bag_files import is_bag
 from zonoveil.logs.containers.files import table_lines
-from zonoveil.logs.containers.subprocesses import confined
+from zonoveil.logs.containers.subprocesses import run_in_subprocess
 from zonoveil.logs.devices import catalogue as devices
 from zonoveil.logs.positions import CarriedPositions
 from zonoveil.logs.readers import range_tables as tables
-from zonoveil.logs.record import Range, Sweep
+from zonoveil.logs.records import Range, RangeRecord
 from zonoveil.logs.regulars import Regulars
-from zonoveil.logs.text.headings import Hints, match_anchor
-from zonoveil.logs.text.lines import Line, Notes
+from zonoveil.logs.text.headings import ParseOptions, match_anchor
+from zonoveil.logs.text.lines import Line, ParseReport
 from zonoveil.logs.text.table import GARBLED, SAMPLE, Table, peek
-from zonoveil.models.limits import MOST_SENSORS, MOST_TAGS
+from zonoveil.models.limits import MAX_SENSORS, MAX_TAGS
 
-USUAL_RATE = 10  # rounds a second, a DWM1001's default
+DEFAULT_RATE = 10  # rounds a second, a DWM1001's default
 AT_ANCHOR_ADVICE = "If the lines are an anchor's own, and so name tags, add --at-anchor."
 
 _NO_ANSWER_MM = frozenset({0, 2**16 - 1, 10 * 2**24, 2**32 - 1})
@@ -43,8 +43,8 @@ class RangeLog:
         self,
         source: str,
         known: Collection[str] | None,
-        hints: Hints,
-        notes: Notes,
+        hints: ParseOptions,
+        notes: ParseReport,
         live: bool = False,
     ) -> None:
         self.source = source
@@ -60,129 +60,133 @@ class RangeLog:
         self._last_exchange: dict[tuple[str | None, str], tuple[float, float, bool]] = {}
         self._anchor_named = lru_cache(4096)(self._find_anchor)
 
-    def read(self, path: Path) -> Iterator[Sweep]:
-        """Yield a file's sweeps. Each has a time."""
+    def read(self, path: Path) -> Iterator[RangeRecord]:
+        """Yield a file's records. Each has a time."""
         if is_bag(path) and path.exists():
             anchors = list(self.known or ())
-            sweeps = confined(bags.sweeps, "a ROS bag", path, self.notes, anchors, self.hints)
-            return self._checked(self._with_ids_as_tags(sweeps), SAMPLE)
-        return self.sweeps(table_lines(path, self.notes, "range"))
+            records = run_in_subprocess(
+                bags.records, "a ROS bag", path, self.notes, anchors, self.hints
+            )
+            return self._checked(self._with_ids_as_tags(records), SAMPLE)
+        return self.records(table_lines(path, self.notes, "range"))
 
-    def sweeps(self, lines: Iterable[Line], sample: int = SAMPLE) -> Iterator[Sweep]:
+    def records(self, lines: Iterable[Line], sample: int = SAMPLE) -> Iterator[RangeRecord]:
         """Judge the form from the first `sample` lines, and yield every line's ranges."""
         head, lines = peek(lines, sample)
         self.device = devices.recognise(self.source, head)
         if self.device:
             self.notes.forms[self.source] = f"took it as the output of {self.device.name}."
-            with_text = devices.sweeps(self.device, lines, self.source, self.notes)
+            with_text = devices.records(self.device, lines, self.source, self.notes)
             stamped = devices.timed(with_text, head, self.source, self.hints)
-            sweeps = self._with_ids_as_tags(stamped)
+            records = self._with_ids_as_tags(stamped)
         else:
             table = Table(self.source, lines, self.hints, self.notes, sample)
-            sweeps = tables.sweeps(table, self.known or ())
-        yield from self._checked(self._with_times(sweeps), sample)
+            records = tables.records(table, self.known or ())
+        yield from self._checked(self._with_times(records), sample)
 
     def _find_anchor(self, name: str) -> str | None:
         if self.known is None:
             return name
         return match_anchor(name, self.known)
 
-    def _with_ids_as_tags(self, sweeps: Iterable[Sweep]) -> Iterator[Sweep]:
+    def _with_ids_as_tags(self, records: Iterable[RangeRecord]) -> Iterator[RangeRecord]:
         """In an anchor's own output, a line that names only the other radio names a tag."""
         anchor = self.hints.at_anchor
-        for sweep in sweeps:
-            if anchor is None or sweep.tag is not None or not sweep.ranges:
-                yield sweep
+        for record in records:
+            if anchor is None or record.tag is not None or not record.ranges:
+                yield record
                 continue
-            for tag, metres, _ in sweep.ranges:
-                yield sweep._replace(tag=tag, ranges=[Range(anchor, metres)])
+            for tag, metres, _ in record.ranges:
+                yield record._replace(tag=tag, ranges=[Range(anchor, metres)])
 
-    def _with_times(self, sweeps: Iterable[Sweep]) -> Iterator[Sweep]:
+    def _with_times(self, records: Iterable[RangeRecord]) -> Iterator[RangeRecord]:
         """Give times to a log that has none, unless it is live and has no stated rate."""
         rate = self.hints.rate
         if rate is None and not self.live:
-            rate = USUAL_RATE
+            rate = DEFAULT_RATE
         counter = _RoundCounter(line_is_round=self.device is None)
 
         is_decided = False
-        for sweep in sweeps:
-            if not is_decided and sweep.ranges:
-                self.timed = sweep.time is not None
+        for record in records:
+            if not is_decided and record.ranges:
+                self.timed = record.time is not None
                 is_decided = True
 
-            if self.timed and sweep.time is None and sweep.ranges:
-                self.notes.skip("no readable time", self.source, sweep.line)
+            if self.timed and record.time is None and record.ranges:
+                self.notes.skip("no readable time", self.source, record.line)
             elif self.timed or rate is None:
-                yield sweep
+                yield record
             else:
                 if self.hints.rate is None:
                     unit = "rounds of the anchors" if self.device else "lines"
                     guess = f"no times, so took {rate} {unit} a second (see --rate)."
                     self.notes.guess(self.source, guess)
-                yield sweep._replace(time=counter.round_of(sweep) / rate)
+                yield record._replace(time=counter.round_of(record) / rate)
 
-    def _checked(self, sweeps: Iterable[Sweep], sample: int) -> Iterator[Sweep]:
-        for sweep, turned in self._oriented(iter(sweeps), sample):
+    def _checked(self, records: Iterable[RangeRecord], sample: int) -> Iterator[RangeRecord]:
+        for record, turned in self._oriented(iter(records), sample):
             self.notes.rows += 1
-            if not self._positions_agree(sweep):
-                self.notes.skip(GARBLED, self.source, sweep.line)
-                yield sweep._replace(ranges=[], garbled=True)
+            if not self._positions_agree(record):
+                self.notes.skip(GARBLED, self.source, record.line)
+                yield record._replace(ranges=[], garbled=True)
                 continue
 
             ranges = []
-            garbled = sweep.garbled
-            for name, metres, _ in sweep.ranges:
-                if not self._is_range(name, metres, sweep.line):
+            garbled = record.garbled
+            for name, metres, _ in record.ranges:
+                if not self._is_range(name, metres, record.line):
                     continue
                 anchor = self._anchor_named(name)
                 if anchor is None:
-                    self._skip_stranger(name, sweep.line)
-                    garbled |= not self._strangers.is_regular(name, sweep.line)
+                    self._skip_stranger(name, record.line)
+                    garbled |= not self._strangers.is_regular(name, record.line)
                 elif self.hints.at_anchor not in (None, anchor):
-                    self.notes.skip("the range is another anchor's", self.source, sweep.line)
-                elif self._is_new(sweep, anchor, metres, turned):
+                    self.notes.skip("the range is another anchor's", self.source, record.line)
+                elif self._is_new(record, anchor, metres, turned):
                     ranges.append(Range(anchor, metres))
-            yield sweep._replace(ranges=ranges, garbled=garbled)
+            yield record._replace(ranges=ranges, garbled=garbled)
 
-    def _oriented(self, sweeps: Iterator[Sweep], sample: int) -> Iterator[tuple[Sweep, bool]]:
+    def _oriented(
+        self, records: Iterator[RangeRecord], sample: int
+    ) -> Iterator[tuple[RangeRecord, bool]]:
         """Make the anchor the end that is among the anchors. Also tell if that took a turn."""
-        head = list(islice(sweeps, 1))
+        head = list(islice(records, 1))
         if not (head and head[0].mutual and self.known):
-            yield from ((sweep, False) for sweep in chain(head, sweeps))
+            yield from ((record, False) for record in chain(head, records))
             return
 
         # If every name is an anchor's, then the tags have numbers of their own.
-        head += islice(sweeps, sample - 1)
-        names = [name for sweep in head for name in (sweep.tag or "", sweep.ranges[0].anchor)]
+        head += islice(records, sample - 1)
+        names = [name for record in head for name in (record.tag or "", record.ranges[0].anchor)]
         numbered_apart = all(map(self._anchor_named, names))
-        for sweep in chain(head, sweeps):
-            near = sweep.tag or ""
-            far, metres, _ = sweep.ranges[0]
+        for record in chain(head, records):
+            near = record.tag or ""
+            far, metres, _ = record.ranges[0]
             if numbered_apart or (self._anchor_named(far) and not self._anchor_named(near)):
-                yield sweep, False
+                yield record, False
             elif self._anchor_named(near) and not self._anchor_named(far):
-                yield sweep._replace(tag=far, ranges=[Range(near, metres)]), True
+                yield record._replace(tag=far, ranges=[Range(near, metres)]), True
             else:
-                self.notes.skip("not between a tag and an anchor", self.source, sweep.line)
-                is_new_pair = not self._strangers.is_regular(f"{near} {far}", sweep.line)
-                yield sweep._replace(ranges=[], garbled=is_new_pair), False
+                self.notes.skip("not between a tag and an anchor", self.source, record.line)
+                is_new_pair = not self._strangers.is_regular(f"{near} {far}", record.line)
+                yield record._replace(ranges=[], garbled=is_new_pair), False
 
-    def _positions_agree(self, sweep: Sweep) -> bool:
+    def _positions_agree(self, record: RangeRecord) -> bool:
         """Check the positions that a line carries. A radio's also show whether it is garbled."""
         if self.known is not None and self.device is None:
             return True
 
         agree = True
-        for name, _, position in sweep.ranges:
+        for name, _, position in record.ranges:
             anchor = self._anchor_named(name)
             if not anchor or not position:
                 continue
             agree &= self.positions.agrees(anchor, position)
             if self.known is None and anchor in self.positions.moved:
                 cause = f'anchor "{anchor}" has moved. Give the positions with --anchors.'
-                raise InputError.at(self.source, sweep.line, cause)
-        if len(self.positions.by_anchor) > MOST_SENSORS:
-            raise InputError.at(self.source, sweep.line, f"more than {MOST_SENSORS} anchors.")
+                raise InputError.at(self.source, record.line, cause)
+        if len(self.positions.by_anchor) > MAX_SENSORS:
+            raise InputError.at(self.source, record.line, f"more than {MAX_SENSORS} anchors.")
         return agree
 
     def _is_range(self, name: str, metres: float, line: int) -> bool:
@@ -207,19 +211,19 @@ class RangeLog:
             self.notes.guess(self.source, f'"{name:.100}" is no anchor of the scenario.{advice}')
         self.notes.skip(cause, self.source, line)
 
-    def _is_new(self, sweep: Sweep, anchor: str, metres: float, turned: bool) -> bool:
+    def _is_new(self, record: RangeRecord, anchor: str, metres: float, turned: bool) -> bool:
         """Drop the copy of an exchange that a driver publishes for each direction."""
-        if sweep.time is None:
+        if record.time is None:
             return True
-        pair = sweep.tag, anchor
+        pair = record.tag, anchor
         last_time, last_metres, last_turned = self._last_exchange.get(pair, (math.inf, 0, False))
         signs_of_a_copy = (metres == last_metres) + (turned != last_turned)
-        if 0 < abs(sweep.time - last_time) < _SAME_EXCHANGE[signs_of_a_copy]:
-            self.notes.skip("the same exchange again", self.source, sweep.line)
+        if 0 < abs(record.time - last_time) < _SAME_EXCHANGE[signs_of_a_copy]:
+            self.notes.skip("the same exchange again", self.source, record.line)
             return False
-        if len(self._last_exchange) > MOST_SENSORS * MOST_TAGS:
+        if len(self._last_exchange) > MAX_SENSORS * MAX_TAGS:
             self._last_exchange.clear()
-        self._last_exchange[pair] = sweep.time, metres, turned
+        self._last_exchange[pair] = record.time, metres, turned
         return True
 
 
@@ -232,14 +236,14 @@ class _RoundCounter:
         self._anchors_in_round = defaultdict[str | None, set[str]](set)
         self._anchors_in_last_line = 0
 
-    def round_of(self, sweep: Sweep) -> int:
-        anchors = {anchor for anchor, _, _ in sweep.ranges}
-        so_far = self._anchors_in_round[sweep.tag]
-        if sweep.garbled and not anchors and self._anchors_in_last_line > 1:
+    def round_of(self, record: RangeRecord) -> int:
+        anchors = {anchor for anchor, _, _ in record.ranges}
+        so_far = self._anchors_in_round[record.tag]
+        if record.garbled and not anchors and self._anchors_in_last_line > 1:
             anchors = set(so_far)  # its ranges are lost, but their round took its time
         self._anchors_in_last_line = len(anchors)
         if so_far & anchors or (so_far and self._line_is_round):
-            self._rounds[sweep.tag] += 1
+            self._rounds[record.tag] += 1
             so_far.clear()
         so_far.update(anchors)
-        return self._rounds[sweep.tag]
+        return self._rounds[record.tag]

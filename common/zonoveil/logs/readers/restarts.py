@@ -4,12 +4,12 @@ import numpy as np
 
 from zonoveil.arrays import Matrix
 from zonoveil.errors import InputError
-from zonoveil.logs.text.lines import Notes
+from zonoveil.logs.text.lines import ParseReport
 
 _LEAST_JUMP = 3  # times the usual gap between an anchor's readings
 
 
-def check_clock(source: str, rows: Matrix, notes: Notes) -> None:
+def check_clock(source: str, rows: Matrix, notes: ParseReport) -> None:
     """Refuse a file's rows of (time, anchor, tag, line, range) if two parts would interleave."""
     order = np.lexsort((rows[:, 1], rows[:, 2]))  # stable, so each stays in the file's order
     starts = np.flatnonzero(np.diff(rows[order, 1:3], axis=0).any(axis=1)) + 1

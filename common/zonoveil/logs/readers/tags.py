@@ -5,8 +5,8 @@ from functools import lru_cache, partial
 
 from zonoveil.errors import InputError
 from zonoveil.logs.text.headings import match_name
-from zonoveil.logs.text.lines import Notes
-from zonoveil.models.limits import MOST_TAGS, check_name
+from zonoveil.logs.text.lines import ParseReport
+from zonoveil.models.limits import MAX_TAGS, check_name
 from zonoveil.models.ranges import UNTAGGED
 
 UNLISTED = "the tag is not listed"
@@ -18,13 +18,13 @@ class Tags:
     `names` holds them, and `others` some that were skipped.
     """
 
-    def __init__(self, listed: Sequence[str] | None, notes: Notes) -> None:
+    def __init__(self, listed: Sequence[str] | None, notes: ParseReport) -> None:
         self.names = list(listed or ())
         self.others: list[str] = []
         self._listed, self._notes = listed, notes
         self._only: str | None = None
         self._first_rows: dict[str, tuple[str, int]] = {}
-        self._match = lru_cache(4 * MOST_TAGS)(lambda name: match_name(name, self.names))
+        self._match = lru_cache(4 * MAX_TAGS)(lambda name: match_name(name, self.names))
 
     def index(self, name: str | None, source: str, line: int) -> int | None:
         """Return the number of a row's tag, or None to skip it. Its `name` is None if unstated."""
@@ -48,8 +48,8 @@ class Tags:
             return self.names.index(known)
         if self.names and not (name and self.names[0]):
             raise InputError.at(source, line, "some rows name their tag, and others do not.")
-        if len(self.names) == MOST_TAGS:
-            cause = f"more than the limit of {MOST_TAGS} tags. Choose some with --tag."
+        if len(self.names) == MAX_TAGS:
+            cause = f"more than the limit of {MAX_TAGS} tags. Choose some with --tag."
             raise InputError.at(source, line, cause)
         self._first_rows[name] = source, line
         if self.names:  # a lone tag's name is not kept, so it may be anything

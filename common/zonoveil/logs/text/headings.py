@@ -46,7 +46,7 @@ _FORMULA = tuple("=+-@")
 
 
 @dataclass(frozen=True, kw_only=True)
-class Hints:
+class ParseOptions:
     """The command line's flags about a log. Each is described in docs/your-data.md.
 
     `at_anchor` names the anchor whose own output the log is.

@@ -11,8 +11,8 @@ from typing import NamedTuple, TextIO
 
 from zonoveil.errors import InputError
 
-LONGEST_LINE = 65_536
-LARGEST_FILE = 2 * 2**30
+MAX_LINE = 65_536
+MAX_FILE = 2 * 2**30
 ZSTANDARD = b"\x28\xb5\x2f\xfd"  # how a file of that compression starts
 
 _MARKS = (
@@ -47,7 +47,7 @@ class Line(NamedTuple):
 
 
 @dataclass
-class Notes:
+class ParseReport:
     """What the readers guessed, and what they skipped: counted by cause, with the first place.
 
     `forms` says, for each source, what was taken for what.
@@ -59,7 +59,7 @@ class Notes:
     places: dict[str, str] = field(default_factory=dict)
     forms: dict[str, str] = field(default_factory=dict)
 
-    def add(self, other: "Notes") -> None:
+    def add(self, other: "ParseReport") -> None:
         self.guesses += [guess for guess in other.guesses if guess not in self.guesses]
         self.skipped += other.skipped
         self.places, self.forms = other.places | self.places, self.forms | other.forms
@@ -79,17 +79,17 @@ class Notes:
         return [*self.guesses, *skips]
 
 
-def read_lines(path: Path, notes: Notes) -> Iterator[Line]:
+def read_lines(path: Path, notes: ParseReport) -> Iterator[Line]:
     """Yield the lines of a text file."""
     with open_text(path, notes) as file:
         yield from stream_lines(file, str(path))
 
 
 @contextmanager
-def open_text(path: Path, notes: Notes) -> Iterator[TextIO]:
+def open_text(path: Path, notes: ParseReport) -> Iterator[TextIO]:
     try:
-        if path.stat().st_size > LARGEST_FILE:
-            raise InputError.at(path, None, f"larger than the limit of {LARGEST_FILE >> 30} GiB.")
+        if path.stat().st_size > MAX_FILE:
+            raise InputError.at(path, None, f"larger than the limit of {MAX_FILE >> 30} GiB.")
         with path.open(encoding=_encoding(path, notes), errors="replace") as file:
             yield file
     except OSError as error:
@@ -105,13 +105,13 @@ def table_line(number: int, cells: Iterable[object]) -> Line:
 
 def stream_lines(stream: TextIO, source: str) -> Iterator[Line]:
     """Yield the lines of an open stream, and never hold more than the longest allowed."""
-    for number, text in enumerate(iter(lambda: stream.readline(LONGEST_LINE + 1), ""), 1):
-        if len(text) > LONGEST_LINE:
-            raise InputError.at(source, number, f"longer than {LONGEST_LINE:,} characters.")
+    for number, text in enumerate(iter(lambda: stream.readline(MAX_LINE + 1), ""), 1):
+        if len(text) > MAX_LINE:
+            raise InputError.at(source, number, f"longer than {MAX_LINE:,} characters.")
         yield Line.of(number, text, text.endswith("\n"))
 
 
-def _encoding(path: Path, notes: Notes) -> str:
+def _encoding(path: Path, notes: ParseReport) -> str:
     if not (path.is_file() or path.is_dir()):
         return "utf-8"  # a pipe cannot be read twice
     with path.open("rb") as file:

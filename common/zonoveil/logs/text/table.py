@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 from zonoveil.errors import InputError
 from zonoveil.logs.containers import objects
-from zonoveil.logs.text.headings import LENGTHS, TIMES, UNIT_OF, Column, Hints, column
-from zonoveil.logs.text.lines import Line, Notes
+from zonoveil.logs.text.headings import LENGTHS, TIMES, UNIT_OF, Column, ParseOptions, column
+from zonoveil.logs.text.lines import Line, ParseReport
 from zonoveil.logs.text.numbers import decimals, is_number, number, proved_mark
 
 SAMPLE = 300  # lines from which a file's form is judged
@@ -61,8 +61,8 @@ class Table:
         self,
         source: str,
         lines: Iterable[Line],
-        hints: Hints,
-        notes: Notes,
+        hints: ParseOptions,
+        notes: ParseReport,
         sample: int = SAMPLE,
         ragged: bool = False,
     ) -> None:

@@ -8,7 +8,7 @@ from itertools import pairwise
 from statistics import median
 
 from zonoveil.errors import InputError
-from zonoveil.logs.text.headings import TIMES, Hints
+from zonoveil.logs.text.headings import TIMES, ParseOptions
 from zonoveil.logs.text.numbers import is_number
 from zonoveil.logs.text.table import Table
 
@@ -117,7 +117,7 @@ class Dates:
         return self._last
 
 
-def day_first(texts: list[str], hints: Hints, source: str, line: int) -> bool:
+def day_first(texts: list[str], hints: ParseOptions, source: str, line: int) -> bool:
     """Tell whether these dates have the day before the month."""
     if hints.date_order:
         return hints.date_order == "dmy"

@@ -11,9 +11,9 @@ from zonoveil.sets import Box, Zonotope
 from zonoveil.sets.rounding import ROUNDOFF
 from zonoveil.variants.linear.horizon import Horizon
 from zonoveil.variants.linear.shared import LinearVariant
-from zonoveil.variants.parts import NOTHING, Parts, check_shape
 from zonoveil.variants.setup import Setup
-from zonoveil.variants.variant import Fused, Learned, Observations, Outcome
+from zonoveil.variants.split_set import NOTHING, SplitSet, check_shape
+from zonoveil.variants.variant import DecryptedSet, Learned, Observations, TagResult
 
 
 class LinearBox(LinearVariant):
@@ -37,23 +37,23 @@ class LinearBox(LinearVariant):
     def start_at(self, step: int | None) -> None:
         self._horizon.start_at(step)
 
-    def fuse(self, seen: Observations[Any]) -> Parts[Any]:
-        centres, half_widths = self._horizon.step(seen)
-        return Parts(half_widths[:, None], NOTHING, centres)
+    def fuse(self, observations: Observations[Any]) -> SplitSet[Any]:
+        centres, half_widths = self._horizon.step(observations)
+        return SplitSet(half_widths[:, None], NOTHING, centres)
 
-    def check_fused(self, parts: Parts[Any]) -> None:
+    def check_fused(self, parts: SplitSet[Any]) -> None:
         check_shape(parts, len(self._targets), 0)
         if parts.generators.shape[1] != 1 or (parts.generators < 0).any():
             raise Malformed("a box has one half-width for each output")
 
-    def conclude(self, fused: Fused) -> list[Outcome]:
+    def conclude(self, fused: DecryptedSet) -> list[TagResult]:
         centres, half_widths = fused.parts.secret, fused.parts.generators[:, 0] + fused.errors
         half_widths += 4 * ROUNDOFF * (np.abs(centres) + half_widths)
         bounds = Box(centres - half_widths, centres + half_widths)
         if self.plant.outputs:
-            return [Outcome(outputs=bounds, withheld=True)]
+            return [TagResult(outputs=bounds, withheld=True)]
         region: Zonotope[Vector] = Zonotope(centres, np.diag(half_widths))
-        return [Outcome(bounds=bounds, point=centres, region=region)]
+        return [TagResult(bounds=bounds, point=centres, region=region)]
 
     def learned(self) -> Learned:
         what = "outputs" if self.plant.outputs else "states"

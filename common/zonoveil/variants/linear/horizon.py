@@ -20,7 +20,7 @@ from zonoveil.sets.sparse import Entries, Multipliers
 from zonoveil.variants.setup import Setup
 from zonoveil.variants.variant import Observations
 
-_USUAL_LENGTH = 50
+_DEFAULT_LENGTH = 50
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,8 +50,8 @@ class _Weights(NamedTuple):
 def _length(setup: Setup, plant: LinearPlant, targets: int, work: float) -> int:
     sizes = (len(plant.measurement(sensor, setup.first_step)[1]) for sensor in plant.sensors)
     rows = plant.dimension + sum(sizes)
-    length = setup.tuning.horizon or int(np.clip(work / (targets * rows), 1, _USUAL_LENGTH))
-    if length > (most := limits.LARGEST_PROGRAM // rows):
+    length = setup.tuning.horizon or int(np.clip(work / (targets * rows), 1, _DEFAULT_LENGTH))
+    if length > (most := limits.MAX_PROGRAM // rows):
         raise InputError(f"horizon must be at most {most} for this plant.")
     return length
 
@@ -89,10 +89,17 @@ class Horizon:
         """Give up the readings so far, and the initial set."""
         self._seen, self._trusts_start = {}, False
 
-    def step(self, seen: Observations[Any]) -> tuple[Any, Vector]:
+    def step(self, observations: Observations[Any]) -> tuple[Any, Vector]:
         """Return the targets' centres and half-widths. Any `radii` are doubts about the values."""
-        steps, n = range(seen.step - self._length + 1, seen.step + 1), self._plant.dimension
-        self._seen = {k: own for k, own in {**self._seen, seen.step: seen}.items() if k in steps}
+        steps, n = (
+            range(observations.step - self._length + 1, observations.step + 1),
+            self._plant.dimension,
+        )
+        self._seen = {
+            k: own
+            for k, own in {**self._seen, observations.step: observations}.items()
+            if k in steps
+        }
         self._stages = {k: self._stages.get(k) or self._shared(self._stage(k)) for k in steps}
         weights = self._weights(steps)
 

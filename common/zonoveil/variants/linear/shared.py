@@ -12,13 +12,13 @@ from zonoveil.models.clock import step_of
 from zonoveil.models.window import Reading
 from zonoveil.sets import Box, Strips, Zonotope
 from zonoveil.sets.reduction import diagonal
-from zonoveil.variants.parts import Parts, split
-from zonoveil.variants.recursive import WIDEST_SET, Recursive, S
+from zonoveil.variants.recursive import MAX_SET_SIZE, Recursive, S
 from zonoveil.variants.setup import Setup
-from zonoveil.variants.variant import Fused, Observation, Observations, Outcome, Variant
+from zonoveil.variants.split_set import SplitSet, split
+from zonoveil.variants.variant import DecryptedSet, Observation, Observations, TagResult, Variant
 from zonoveil.variants.zonotopes import ZonotopeVariant
 
-LONGEST_GAP = 1000  # steps; an older prior is dropped, not moved forward
+MAX_GAP = 1000  # steps; an older prior is dropped, not moved forward
 
 
 class LinearVariant(Variant):
@@ -41,25 +41,27 @@ class LinearVariant(Variant):
 class LinearRecursive(LinearVariant, Recursive):
     """A prior whose centre is beyond the magnitude cannot be encrypted, and so is a restart."""
 
-    def anywhere(self) -> Parts[Vector]:
+    def anywhere(self) -> SplitSet[Vector]:
         return split(Zonotope(np.zeros(self.dimension), self.magnitude * np.eye(self.dimension)))
 
-    def first_prior(self) -> tuple[int | None, Parts[Vector]]:
+    def first_prior(self) -> tuple[int | None, SplitSet[Vector]]:
         return self.setup.first_step, split(self.plant.initial)
 
-    def fits(self, parts: Parts[Vector]) -> bool:
+    def fits(self, parts: SplitSet[Vector]) -> bool:
         return bool((np.abs(parts.secret) <= self.magnitude).all())
 
-    def usable(self, prior: Parts[Any], since: int | None, step: int) -> tuple[Parts[Any], range]:
+    def usable(
+        self, prior: SplitSet[Any], since: int | None, step: int
+    ) -> tuple[SplitSet[Any], range]:
         """Return the prior to go on from, and the steps over which to move it."""
         if since is None:
             return prior, range(0)
-        if not 0 <= step - since <= LONGEST_GAP:
+        if not 0 <= step - since <= MAX_GAP:
             return self.anywhere(), range(0)
         return prior, range(since, step)
 
-    def predict(self, region: S, step: int, seen: Observations[Any]) -> S:
-        """Do one time update. An input that is not among those `seen` next counts as noise."""
+    def predict(self, region: S, step: int, observations: Observations[Any]) -> S:
+        """Do one time update. An input that is not observed next counts as noise."""
         if self.outgrown(region):
             raise LimitError(
                 f"The set has outgrown the plant's magnitude ({self.plant.magnitude:g}). "
@@ -67,7 +69,7 @@ class LinearRecursive(LinearVariant, Recursive):
             )
         transition, noise = self.plant.transition_at(step), self.plant.noise(step)
         drives = {name: self.plant.drive(name, step) for name in self.plant.inputs}
-        known = drives.keys() & seen.sensors if step + 1 == seen.step else set()
+        known = drives.keys() & observations.sensors if step + 1 == observations.step else set()
         pushes: dict[str, Matrix] = {
             name: matrix * limit for name, (matrix, limit) in drives.items()
         }
@@ -78,14 +80,16 @@ class LinearRecursive(LinearVariant, Recursive):
         moved = region.predict(transition, np.hstack([noise, *unknown, rounding]))
         if known:
             matrices = (
-                drives[s][0] if s in known else 0 * self.plant.measurement(s, seen.step)[0].T
-                for s in seen.sensors
+                drives[s][0]
+                if s in known
+                else 0 * self.plant.measurement(s, observations.step)[0].T
+                for s in observations.sensors
             )
-            moved.centre = moved.centre + np.hstack(list(matrices)) @ seen.values
+            moved.centre = moved.centre + np.hstack(list(matrices)) @ observations.values
         return moved
 
     def outgrown(self, region: S) -> bool:
-        return bool(np.abs(region.generators).sum(axis=1).max() > WIDEST_SET * self.magnitude)
+        return bool(np.abs(region.generators).sum(axis=1).max() > MAX_SET_SIZE * self.magnitude)
 
     def _why_outgrown(self, step: int) -> str:
         plant, groups = self.plant, self.setup.groups if self.setup.protocol == 2 else {}
@@ -124,9 +128,9 @@ class LinearRecursive(LinearVariant, Recursive):
         radii = np.where(normals.any(axis=1), radii, np.maximum(radii, 1e-9 * self.magnitude))
         return normals, radii + self.rounding_in(normals)
 
-    def strips(self, seen: Observations[V]) -> Strips[V]:
-        normals, radii = self.measurements(seen.sensors, seen.step)
-        return Strips(normals, seen.values, radii)
+    def strips(self, observations: Observations[V]) -> Strips[V]:
+        normals, radii = self.measurements(observations.sensors, observations.step)
+        return Strips(normals, observations.values, radii)
 
 
 class LinearZonotope(LinearRecursive, ZonotopeVariant):
@@ -136,33 +140,35 @@ class LinearZonotope(LinearRecursive, ZonotopeVariant):
         super().__init__(setup, plant)
         self.blur = setup.tuning.blur or 0.0
 
-    def update(self, prior: Parts[Any], since: int | None, seen: Observations[Any]) -> Parts[Any]:
-        prior, steps = self.usable(prior, since, seen.step)
+    def update(
+        self, prior: SplitSet[Any], since: int | None, observations: Observations[Any]
+    ) -> SplitSet[Any]:
+        prior, steps = self.usable(prior, since, observations.step)
         region: Zonotope[Any] = Zonotope(prior.secret, prior.generators)
         for step in steps:
             region = self.predict(
-                region if step == since else region.reduce(self.order), step, seen
+                region if step == since else region.reduce(self.order), step, observations
             )
-        return self.correct(region, self.strips(seen))
+        return self.correct(region, self.strips(observations))
 
     def contribute(
-        self, prior: Parts[Vector], since: int | None, seen: Observations[Vector]
-    ) -> Parts[Vector]:
-        own = self.update(prior, since, seen)
+        self, prior: SplitSet[Vector], since: int | None, observations: Observations[Vector]
+    ) -> SplitSet[Vector]:
+        own = self.update(prior, since, observations)
         return own if self.fits(own) else self.anywhere()
 
-    def conclude(self, fused: Fused) -> list[Outcome]:
+    def conclude(self, fused: DecryptedSet) -> list[TagResult]:
         region = self.decrypted(fused)
-        carry = parts if self.fits(parts := split(region)) else None
+        next_prior = parts if self.fits(parts := split(region)) else None
         bounds, point = region.bounds(), region.centre.copy()
         outputs = self.extent(region, self.output_rows)
         return [
-            Outcome(
+            TagResult(
                 bounds=bounds,
                 point=point,
                 region=region,
                 outputs=outputs,
-                restarted=not carry,
-                carry=carry,
+                restarted=not next_prior,
+                next_prior=next_prior,
             )
         ]

@@ -10,10 +10,10 @@ from zonoveil.arrays import Matrix, Vector, stack
 from zonoveil.models import RangeModel
 from zonoveil.models.window import Reading
 from zonoveil.sets import Box, Zonotope, hull_gain
-from zonoveil.variants.parts import NOTHING, Parts, check_values
 from zonoveil.variants.ranges.shared import SummingVariant
 from zonoveil.variants.setup import Setup
-from zonoveil.variants.variant import Fused, Learned, Observation, Observations, Outcome
+from zonoveil.variants.split_set import NOTHING, SplitSet, check_values
+from zonoveil.variants.variant import DecryptedSet, Learned, Observation, Observations, TagResult
 
 
 class RangeBox(SummingVariant):
@@ -49,25 +49,27 @@ class RangeBox(SummingVariant):
         gain = hull_gain(self.arena.generators, self.model.normals(sensors), radii)
         return gain[: self.axes]
 
-    def fuse(self, seen: Observations[Any]) -> Parts[Any]:
-        gain = self._gain(tuple(seen.sensors))
-        keep = np.eye(self.axes, self.dimension) - gain @ self.model.normals(seen.sensors)
-        centre = np.kron(gain, [1, 0]) @ seen.values + keep @ self.arena.centre
+    def fuse(self, observations: Observations[Any]) -> SplitSet[Any]:
+        gain = self._gain(tuple(observations.sensors))
+        keep = np.eye(self.axes, self.dimension) - gain @ self.model.normals(observations.sensors)
+        centre = np.kron(gain, [1, 0]) @ observations.values + keep @ self.arena.centre
         unseen = np.abs(keep @ self.arena.generators).sum(axis=1)
-        half_widths = np.kron(np.abs(gain), [0, 1]) @ seen.values + unseen
-        return Parts(NOTHING, NOTHING, stack(centre, half_widths))
+        half_widths = np.kron(np.abs(gain), [0, 1]) @ observations.values + unseen
+        return SplitSet(NOTHING, NOTHING, stack(centre, half_widths))
 
-    def check_fused(self, parts: Parts[Any]) -> None:
+    def check_fused(self, parts: SplitSet[Any]) -> None:
         check_values(parts, 2 * self.axes)
 
-    def conclude(self, fused: Fused) -> list[Outcome]:
+    def conclude(self, fused: DecryptedSet) -> list[TagResult]:
         centre, half_widths = np.split(fused.parts.secret, 2)
         half_widths = half_widths + fused.errors.reshape(2, -1).sum(axis=0)
         if (bounds := self.in_arena(Box(centre - half_widths, centre + half_widths))) is None:
-            return [Outcome()]
+            return [TagResult()]
         point = np.clip(centre + self.model.arena.centre, bounds.lower, bounds.upper)
         region: Zonotope[Vector] = Zonotope(bounds.centre, self.generators_of(bounds))
-        return [Outcome(bounds=bounds, point=point, region=region, clear=self.zones_beyond(bounds))]
+        return [
+            TagResult(bounds=bounds, point=point, region=region, clear=self.zones_beyond(bounds))
+        ]
 
     def learned(self) -> Learned:
         query = "the box, which often gives readings away; `zonoveil audit` shows whose"

@@ -17,19 +17,19 @@ from zonoveil.models import RangeModel, limits
 from zonoveil.models.window import Reading
 from zonoveil.sets import Box, ConstrainedZonotope, Strips
 from zonoveil.sets.shells import Mask
-from zonoveil.variants.parts import NOTHING, Parts, check_shape, check_values, split
 from zonoveil.variants.ranges.locator import Boxes, Locator
-from zonoveil.variants.ranges.point_filter import Guesser
+from zonoveil.variants.ranges.point_filter import PointFilter
 from zonoveil.variants.ranges.shared import RangeVariant
 from zonoveil.variants.recursive import FORWARDED, Recursive
 from zonoveil.variants.setup import Setup
-from zonoveil.variants.variant import Fused, Learned, Observation, Observations, Outcome
+from zonoveil.variants.split_set import NOTHING, SplitSet, check_shape, check_values, split
+from zonoveil.variants.variant import DecryptedSet, Learned, Observation, Observations, TagResult
 
 
 class RangeConstrained(RangeVariant, Recursive):
     """A prior or a group's set is a box, sent as the values of its faces alone."""
 
-    alike = True
+    batches_all_tags = True
     default_gain = "zero"
     tunable = ("gain",)
 
@@ -41,7 +41,7 @@ class RangeConstrained(RangeVariant, Recursive):
         self._everywhere: ConstrainedZonotope[Any] = ConstrainedZonotope(
             self.arena.centre, self.arena.generators
         )
-        self._room = self._boxes(np.zeros((2 * self.axes, self.cohort_size)), 0)
+        self._room = self._boxes(np.zeros((2 * self.axes, self.batch_size)), 0)
         if setup.protocol == 2 or setup.tuning.gain in (None, "zero"):
             self.bundle_shift = 0
         self.reveals_silence = setup.protocol == 1
@@ -54,32 +54,34 @@ class RangeConstrained(RangeVariant, Recursive):
     def observation_size(self, sensor: str, step: int) -> tuple[int, int]:
         return 2, 0
 
-    def anywhere(self) -> Parts[Vector]:
-        return Parts(NOTHING, NOTHING, np.zeros(2 * self.axes))
+    def anywhere(self) -> SplitSet[Vector]:
+        return SplitSet(NOTHING, NOTHING, np.zeros(2 * self.axes))
 
-    def update(self, prior: Parts[Any], since: int | None, seen: Observations[Any]) -> Parts[Any]:
+    def update(
+        self, prior: SplitSet[Any], since: int | None, observations: Observations[Any]
+    ) -> SplitSet[Any]:
         region = self._from_faces(prior)
         if since is not None:
-            region = region.widen(self.drift(since, seen.step))
-        radii = [self._far_squared[sensor] / 2 for sensor in seen.sensors]
-        normals = np.repeat(self.model.normals(seen.sensors), 2, axis=0)
-        strips: Strips[Any] = Strips(normals, seen.values, np.repeat(radii, 2))
+            region = region.widen(self.drift(since, observations.step))
+        radii = [self._far_squared[sensor] / 2 for sensor in observations.sensors]
+        normals = np.repeat(self.model.normals(observations.sensors), 2, axis=0)
+        strips: Strips[Any] = Strips(normals, observations.values, np.repeat(radii, 2))
         return split(self.intersect(region, strips))
 
     def contribute(
-        self, prior: Parts[Vector], since: int | None, seen: Observations[Vector]
-    ) -> Parts[Vector]:
-        moves = 0 if since is None else self.drift(since, seen.step).diagonal()[: self.axes]
-        locator = self._locator(seen.sensors, self._rows(seen.values), 0)
+        self, prior: SplitSet[Vector], since: int | None, observations: Observations[Vector]
+    ) -> SplitSet[Vector]:
+        moves = 0 if since is None else self.drift(since, observations.step).diagonal()[: self.axes]
+        locator = self._locator(observations.sensors, self._rows(observations.values), 0)
         found, _ = locator.locate(self._boxes(self._rows(prior.secret), moves), self._room)
         # Crossed faces tell the query node, and nobody else, that the group is inconsistent.
         crossed = Boxes(self._half, -self._half).where(found.empty, found)
-        return Parts(NOTHING, NOTHING, self._faces(crossed).ravel())
+        return SplitSet(NOTHING, NOTHING, self._faces(crossed).ravel())
 
-    def merge(self, groups: Sequence[Parts[V]]) -> Parts[V]:
+    def merge(self, groups: Sequence[SplitSet[V]]) -> SplitSet[V]:
         return split(ConstrainedZonotope.intersect([self._from_faces(group) for group in groups]))
 
-    def conclude(self, fused: Fused) -> list[Outcome]:
+    def conclude(self, fused: DecryptedSet) -> list[TagResult]:
         if self.setup.protocol == 2:
             return self._conclude_from_groups(fused)
         n, first = self.dimension, self.dimension + 2 * self.axes
@@ -98,7 +100,7 @@ class RangeConstrained(RangeVariant, Recursive):
         silent = (locator.inner <= 0) & (locator.outer >= farthest)
         clear = locator.clear_zones(found)
         return [
-            Outcome(
+            TagResult(
                 bounds=bounds,
                 point=points[tag].clip(bounds.lower, bounds.upper) if bounds else None,
                 region=locator.region(tag, bounds) if bounds else None,
@@ -106,14 +108,14 @@ class RangeConstrained(RangeVariant, Recursive):
                 clear=clear[tag] if bounds else (),
                 silent=tuple(compress(fused.sensors, silent[tag])),
                 disagreeing=tuple(compress(self.model.sensors, disagreeing[tag])),
-                carry=carry,
+                next_prior=next_prior,
             )
-            for tag, (bounds, carry) in enumerate(self._settle(found))
+            for tag, (bounds, next_prior) in enumerate(self._settle(found))
         ]
 
-    def _guess(self, fused: Fused, locator: Locator, found: Boxes) -> tuple[Matrix, Mask]:
+    def _guess(self, fused: DecryptedSet, locator: Locator, found: Boxes) -> tuple[Matrix, Mask]:
         names = self.model.sensors
-        inner = np.zeros((self.cohort_size, len(names)))
+        inner = np.zeros((self.batch_size, len(names)))
         outer = np.full_like(inner, 4 * self.magnitude)
         places = [names.index(sensor) for sensor in fused.sensors]
         inner[:, places], outer[:, places] = locator.inner, locator.outer
@@ -121,10 +123,10 @@ class RangeConstrained(RangeVariant, Recursive):
         return guess.points + self.model.arena.centre, guess.disagreeing
 
     @cached_property
-    def _guesser(self) -> Guesser:
-        return Guesser(self.model, self.cohort_size)
+    def _guesser(self) -> PointFilter:
+        return PointFilter(self.model, self.batch_size)
 
-    def _conclude_from_groups(self, fused: Fused) -> list[Outcome]:
+    def _conclude_from_groups(self, fused: DecryptedSet) -> list[TagResult]:
         """Intersect the boxes. Each group's faces follow the centre, and then come the ties."""
         n, size = self.dimension, 2 * self.axes
         count, rest = divmod(len(fused.errors), n + size)
@@ -136,7 +138,7 @@ class RangeConstrained(RangeVariant, Recursive):
             found = found.intersect(self._boxes(secret[own], fused.errors[own]))
 
         return [
-            Outcome(
+            TagResult(
                 bounds=bounds,
                 point=bounds.centre if bounds else None,
                 region=ConstrainedZonotope(bounds.centre, self.generators_of(bounds))
@@ -144,22 +146,22 @@ class RangeConstrained(RangeVariant, Recursive):
                 else None,
                 restarted=bounds is None,
                 clear=self.zones_beyond(bounds) if bounds else (),
-                carry=carry,
+                next_prior=next_prior,
             )
-            for bounds, carry in self._settle(found)
+            for bounds, next_prior in self._settle(found)
         ]
 
-    def _settle(self, found: Boxes) -> Iterator[tuple[Box | None, Parts[Vector]]]:
+    def _settle(self, found: Boxes) -> Iterator[tuple[Box | None, SplitSet[Vector]]]:
         """Yield each tag's bounds in the user's frame, if it has any, and its next prior."""
         for lower, upper, empty, faces in zip(*found, found.empty, self._faces(found).T):
             bounds = None if empty else self.in_arena(Box(lower, upper))
-            yield bounds, Parts(NOTHING, NOTHING, faces) if bounds else self.anywhere()
+            yield bounds, SplitSet(NOTHING, NOTHING, faces) if bounds else self.anywhere()
 
-    def check_set(self, parts: Parts[Any]) -> None:
+    def check_set(self, parts: SplitSet[Any]) -> None:
         check_values(parts, 2 * self.axes)
 
-    def check_fused(self, parts: Parts[Any]) -> None:
-        check_shape(parts, self.dimension, 2 * limits.MOST_SENSORS + 2 * self.axes)
+    def check_fused(self, parts: SplitSet[Any]) -> None:
+        check_shape(parts, self.dimension, 2 * limits.MAX_SENSORS + 2 * self.axes)
         if len(parts.constraints) < 2 * self.axes:
             raise Malformed("the set lacks the constraints of its prior")
 
@@ -176,7 +178,7 @@ class RangeConstrained(RangeVariant, Recursive):
 
     def _rows(self, values: Vector) -> Matrix:
         """Give each tag a column."""
-        return values.reshape(-1, self.cohort_size)
+        return values.reshape(-1, self.batch_size)
 
     def _faces(self, boxes: Boxes) -> Matrix:
         return np.hstack([boxes.lower + self._half, boxes.upper - self._half]).T
@@ -189,12 +191,12 @@ class RangeConstrained(RangeVariant, Recursive):
         moved = Boxes(lower - down - self._half, upper + up + self._half)
         return moved.intersect(Boxes(-walls, walls))
 
-    def _from_faces(self, faces: Parts[V]) -> ConstrainedZonotope[V]:
+    def _from_faces(self, faces: SplitSet[V]) -> ConstrainedZonotope[V]:
         normals = np.vstack([self._position, self._position])
         strips: Strips[V] = Strips(normals, faces.secret, np.tile(self._half, 2))
         return self._everywhere.intersect_strips(strips)
 
-    def _drift_in(self, fused: Fused) -> Vector:
+    def _drift_in(self, fused: DecryptedSet) -> Vector:
         """Read how far the aggregator let the prior move, by taking the gain out of Lemma 2."""
         generators, count = fused.parts.generators[: self.axes], 2 * len(fused.sensors)
         start, stop = self.dimension + 2 * self.axes, generators.shape[1]

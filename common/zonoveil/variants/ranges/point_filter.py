@@ -28,7 +28,7 @@ class Guess(NamedTuple):
     disagreeing: NDArray[np.bool_]
 
 
-class Guesser:
+class PointFilter:
     """Follows `count` targets, each by itself, about the arena's centre."""
 
     def __init__(self, model: RangeModel, count: int) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 from zonoveil.arrays import Matrix, Vector
 from zonoveil.errors import InputError
 from zonoveil.models import RangeModel
-from zonoveil.models.clock import time_doubt, time_of
+from zonoveil.models.clock import time_error_bound, time_of
 from zonoveil.models.window import Interval, Reading, interval
 from zonoveil.sets import Box, Strips, Zonotope
 from zonoveil.variants.setup import Setup
@@ -54,7 +54,7 @@ class RangeVariant(Variant):
 
     def drift(self, since: int, step: int) -> Matrix:
         """Return the generators of the lifted state's movement between two steps' instants."""
-        steps = abs(step - since) + time_doubt(since) + time_doubt(step)
+        steps = abs(step - since) + time_error_bound(since) + time_error_bound(step)
         return self.model.drift(steps)
 
     def in_arena(self, local: Box) -> Box | None:

@@ -11,10 +11,10 @@ from zonoveil.arrays import Vector
 from zonoveil.errors import InputError
 from zonoveil.models import RangeModel, limits
 from zonoveil.models.window import Reading
-from zonoveil.variants.parts import NOTHING, Parts, check_values
 from zonoveil.variants.ranges.shared import SummingVariant
 from zonoveil.variants.setup import Setup
-from zonoveil.variants.variant import Fused, Learned, Observation, Observations, Outcome
+from zonoveil.variants.split_set import NOTHING, SplitSet, check_values
+from zonoveil.variants.variant import DecryptedSet, Learned, Observation, Observations, TagResult
 
 
 class RangeZones(SummingVariant):
@@ -24,7 +24,7 @@ class RangeZones(SummingVariant):
     missing is a veto less, so every failure errs towards "maybe".
     """
 
-    alike = True
+    batches_all_tags = True
     tunable = ()
     reveals_silence = False
     upper_ends_cost = 'so it says "maybe" a little more often'
@@ -37,10 +37,10 @@ class RangeZones(SummingVariant):
                 "press = { min = [0, 0], max = [2, 3] }."
             )
         self.ballots = tuple(zone.cells for zone in model.zones.values())
-        if (votes := sum(self.ballots) * len(model.tags)) > limits.MOST_VOTES:
+        if (votes := sum(self.ballots) * len(model.tags)) > limits.MAX_VOTES:
             raise InputError(
                 f"The zones' cells times the tags are {votes:,}, over the limit of "
-                f"{limits.MOST_VOTES:,}. Lower `cells`, or split the tags over several deployments."
+                f"{limits.MAX_VOTES:,}. Lower `cells`, or split the tags over several deployments."
             )
         self._distances = cache(self._find_distances)
 
@@ -69,17 +69,19 @@ class RangeZones(SummingVariant):
         farthest = np.linalg.norm(np.maximum(-lower, upper), axis=1)
         return nearest - self.model.rounding, farthest + self.model.rounding
 
-    def fuse(self, seen: Observations[Any]) -> Parts[Any]:
-        return Parts(NOTHING, NOTHING, np.ones((1, len(seen.values))) @ seen.values)
+    def fuse(self, observations: Observations[Any]) -> SplitSet[Any]:
+        return SplitSet(
+            NOTHING, NOTHING, np.ones((1, len(observations.values))) @ observations.values
+        )
 
-    def check_fused(self, parts: Parts[Any]) -> None:
+    def check_fused(self, parts: SplitSet[Any]) -> None:
         check_values(parts, 1)
 
-    def conclude(self, fused: Fused) -> list[Outcome]:
-        vetoed = fused.parts.secret.reshape(-1, self.cohort_size)
+    def conclude(self, fused: DecryptedSet) -> list[TagResult]:
+        vetoed = fused.parts.secret.reshape(-1, self.batch_size)
         clear = [own.all(axis=0) for own in np.split(vetoed, np.cumsum(self.ballots)[:-1])]
         names = (tuple(compress(self.model.zones, own)) for own in np.transpose(clear))
-        return [Outcome(withheld=True, clear=own) for own in names]
+        return [TagResult(withheld=True, clear=own) for own in names]
 
     def learned(self) -> Learned:
         query = 'each verdict, and with "maybe" how many of the zone\'s cells are possible'

@@ -11,10 +11,10 @@ from zonoveil.errors import InputError
 from zonoveil.models import RangeModel
 from zonoveil.models.window import Reading
 from zonoveil.sets import Strips, Zonotope
-from zonoveil.variants.parts import NOTHING, Parts, split
 from zonoveil.variants.ranges.shared import SummingVariant
 from zonoveil.variants.setup import Setup
-from zonoveil.variants.variant import Fused, Observation, Observations, Outcome
+from zonoveil.variants.split_set import NOTHING, SplitSet, split
+from zonoveil.variants.variant import DecryptedSet, Observation, Observations, TagResult
 from zonoveil.variants.zonotopes import ZonotopeVariant
 
 
@@ -49,34 +49,44 @@ class RangeZonotope(SummingVariant, ZonotopeVariant):
     def observation_size(self, sensor: str, step: int) -> tuple[int, int]:
         return 1, 1
 
-    def anywhere(self) -> Parts[Vector]:
+    def anywhere(self) -> SplitSet[Vector]:
         return split(self.arena)
 
-    def update(self, prior: Parts[Any], since: int | None, seen: Observations[Any]) -> Parts[Any]:
+    def update(
+        self, prior: SplitSet[Any], since: int | None, observations: Observations[Any]
+    ) -> SplitSet[Any]:
         region: Zonotope[Any] = Zonotope(prior.secret, prior.generators)
         if since is not None:
-            region = region.widen(self.drift(since, seen.step))
-        strips: Strips[Any] = Strips(self.model.normals(seen.sensors), seen.values, seen.radii)
+            region = region.widen(self.drift(since, observations.step))
+        strips: Strips[Any] = Strips(
+            self.model.normals(observations.sensors), observations.values, observations.radii
+        )
         return self.correct(region, strips.join(self.walls))
 
     def contribute(
-        self, prior: Parts[Vector], since: int | None, seen: Observations[Vector]
-    ) -> Parts[Vector]:
-        own = self.update(prior, since, seen)
+        self, prior: SplitSet[Vector], since: int | None, observations: Observations[Vector]
+    ) -> SplitSet[Vector]:
+        own = self.update(prior, since, observations)
         # Only a broken promise puts the centre that far out, and the query node will notice.
         return replace(own, secret=own.secret.clip(-self.magnitude, self.magnitude))
 
-    def conclude(self, fused: Fused) -> list[Outcome]:
+    def conclude(self, fused: DecryptedSet) -> list[TagResult]:
         region, arena = self.decrypted(fused), self.model.lifted_arena
         inside = region.bounds().intersect(arena)
         bounds = None if inside is None else self.in_arena(inside)
         if bounds is None:
             # New generators would tell the aggregator, so only the centre returns to the arena.
             centre = np.clip(region.centre, arena.lower, arena.upper)
-            return [Outcome(restarted=True, carry=Parts(region.generators, NOTHING, centre))]
+            return [
+                TagResult(restarted=True, next_prior=SplitSet(region.generators, NOTHING, centre))
+            ]
 
         position = region.transform(np.eye(self.axes, self.dimension), self.model.arena.centre)
         position = position.widen(self.model.rounding * np.eye(self.axes))
         point = np.clip(position.centre, bounds.lower, bounds.upper)
-        clear, carry = self.zones_beyond(bounds), split(region)
-        return [Outcome(bounds=bounds, point=point, region=position, clear=clear, carry=carry)]
+        clear, next_prior = self.zones_beyond(bounds), split(region)
+        return [
+            TagResult(
+                bounds=bounds, point=point, region=position, clear=clear, next_prior=next_prior
+            )
+        ]

@@ -9,7 +9,7 @@ class Range(NamedTuple):
     position: tuple[float, ...] | None = None
 
 
-class Sweep(NamedTuple):
+class RangeRecord(NamedTuple):
     """The ranges of one line or message. `time` and `tag` are None if it gives none.
 
     If it is `mutual`, it names two radios, and either may be the anchor. If it is `garbled`, it

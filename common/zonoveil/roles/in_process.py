@@ -12,7 +12,7 @@ from zonoveil.roles.keys import codec_for, shuffle_for
 from zonoveil.roles.manager import Manager
 from zonoveil.roles.messages import Contribution, Delivery, Prior, Report
 from zonoveil.roles.query import QueryNode
-from zonoveil.roles.sensor import Sensor, sealed
+from zonoveil.roles.sensor import Sensor, encrypt_report
 from zonoveil.variants.choice import variant_for
 from zonoveil.variants.setup import Setup
 
@@ -30,7 +30,7 @@ class Observer:
         """See a message on its way to an entity with this role."""
 
 
-class Ensemble:
+class InProcessProtocol:
     """Runs the same roles as the services do, checks included."""
 
     def __init__(self, setup: Setup, key: Key, observer: Observer | None = None) -> None:
@@ -54,7 +54,7 @@ class Ensemble:
                 for reading in readings.get(name, ()):
                     sensor.add(reading)
                 report = sensor.report(step)
-                reports[name] = report if self._managers else sealed(report, self._codec)
+                reports[name] = report if self._managers else encrypt_report(report, self._codec)
         messages: list[Report | Contribution] = [
             self._contribute(manager, step, reports.__getitem__) for manager in self._managers
         ] or [*reports.values()]

@@ -29,7 +29,7 @@ class Arrival(NamedTuple):
         return cls(time.monotonic() - idle, age)
 
 
-class Tally:
+class StatusCounters:
     """`last_step` and its `arrival` may be from an earlier life."""
 
     def __init__(
