@@ -9,6 +9,7 @@ from zonoveil.errors import InputError
 
 Vector = NDArray[np.float64]
 Matrix = NDArray[np.float64]
+Mask = NDArray[np.bool_]
 
 SHARE_BITS = 8  # weights in whole 256ths are exact, and cheap, on an encrypted vector
 
@@ -67,7 +68,8 @@ def stack(*vectors: Linear) -> Any:
     """Join vectors end to end, whether they are clear or encrypted."""
     if all(isinstance(vector, np.ndarray) for vector in vectors):
         return np.concatenate(vectors)  # type: ignore[arg-type]
-    total, start = sum(map(len, vectors)), 0
+    total = sum(map(len, vectors))
+    start = 0
     joined: Any = np.zeros(total)
     for vector in vectors:
         joined = joined + np.eye(total, len(vector), -start) @ vector
@@ -88,5 +90,6 @@ def block_diagonal(*blocks: Matrix) -> Matrix:
     for block in blocks:
         height, width = block.shape
         joined[row : row + height, column : column + width] = block
-        row, column = row + height, column + width
+        row += height
+        column += width
     return joined

@@ -16,7 +16,8 @@ def real_number(name: str, value: Any, low: float = 0, high: float = math.inf) -
 
 def positive_number(name: str, value: Any) -> float:
     """Return `value` as a finite float above 0."""
-    if not (number := _as_float(value)) > 0:
+    number = _as_float(value)
+    if not number > 0:
         raise InputError(f"{name} must be a number above 0, not {value!r:.40}.")
     return number
 
@@ -38,9 +39,10 @@ def check_type(name: str, value: object, *kinds: type) -> None:
 def _as_float(value: Any) -> float:
     """Return NaN for all that is not a finite number."""
     try:
-        return number if math.isfinite(number := float(value)) else math.nan
+        number = float(value)
     except (TypeError, ValueError, OverflowError):
         return math.nan
+    return number if math.isfinite(number) else math.nan
 
 
 def _range(low: float, high: float) -> str:

@@ -15,22 +15,24 @@ from zonoveil.variants.setup import Setup
 def who_learns_what(setup: Setup, plain: bool = False) -> dict[str, str]:
     """Map each kind of party to what the design lets it learn."""
     learned = variant_for(setup).learned()
-    parties = {
-        "aggregator": "everything: nothing is encrypted" if plain else learned.aggregator,
-        "query node": learned.query,
-    }
-    return parties | ({"managers": learned.managers} if setup.protocol == 2 else {})
+    parties = {"aggregator": learned.aggregator, "query node": learned.query}
+    if plain:
+        parties["aggregator"] = "everything: nothing is encrypted"
+    if setup.protocol == 2:
+        parties["managers"] = learned.managers
+    return parties
 
 
 def what_zones_show(
     setup: Setup, batches: Iterable[tuple[int, Batch]]
 ) -> dict[str, tuple[float, float]]:
     """For each zone: its share of the arena, and that of the steps with any tag's maybe."""
-    model, ensemble = setup.model, InProcessProtocol(setup, NoEncryption())
-    assert isinstance(model, RangeModel)
+    model = setup.model
+    assert isinstance(model, RangeModel), "only ranges have zones"
+    protocol = InProcessProtocol(setup, NoEncryption())
     maybe_by_step = []
     for step, batch in batches:
-        estimates = ensemble.step(step, batch)
+        estimates = protocol.step(step, batch)
         maybe_by_step.append(
             [any(tag.zones[zone] == "maybe" for tag in estimates) for zone in model.zones]
         )

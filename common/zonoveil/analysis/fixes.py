@@ -18,33 +18,39 @@ def ranges_at(model: RangeModel, recording: Recording, times: Vector) -> Matrix:
     """Return each anchor's median-filtered range (times, anchors), NaN where it was silent."""
     table = np.full((len(times), len(model.sensors)), np.nan)
     for index, sensor in enumerate(model.sensors):
-        if len((own := recording.of(sensor)).times):
-            padded = np.pad(own.values[:, 0], 2, mode="edge")
-            smooth = np.median(sliding_window_view(padded, 5), axis=1)
-            nearest = np.rint(np.interp(times, own.times, np.arange(len(smooth)))).astype(int)
-            heard = np.abs(own.times[nearest] - times) <= model.max_age / 2
-            table[heard, index] = np.interp(times[heard], own.times, smooth)
+        readings = recording.of(sensor)
+        if not len(readings.times):
+            continue
+        padded = np.pad(readings.values[:, 0], 2, mode="edge")
+        smooth = np.median(sliding_window_view(padded, 5), axis=1)
+        nearest = np.rint(np.interp(times, readings.times, np.arange(len(smooth)))).astype(int)
+        heard = np.abs(readings.times[nearest] - times) <= model.max_age / 2
+        table[heard, index] = np.interp(times[heard], readings.times, smooth)
     return table
 
 
 def multilaterate(model: RangeModel, distances: Matrix) -> tuple[Matrix, Matrix]:
     """Return the best position in the arena for each row of `distances`, and the residuals."""
-    anchors, arena = anchor_positions(model), model.arena
-    heard, n = ~np.isnan(distances), anchors.shape[1]
+    anchors = anchor_positions(model)
+    arena = model.arena
+    heard = ~np.isnan(distances)
+    n = anchors.shape[1]
     best = np.full((len(distances), n), np.nan)
-    least = np.full(len(distances), np.inf)
+    least_cost = np.full(len(distances), np.inf)
     for side in (-0.5, 0.5):  # from two sides, since flat layouts have a mirror image
         points = np.tile(arena.centre + side * arena.half_widths, (len(distances), 1))
         for damping in np.geomspace(1, 1e-3, 25):
             offsets = points[:, None] - anchors
             lengths = np.maximum(np.linalg.norm(offsets, axis=2), 1e-9)
             residuals = np.where(heard, distances - lengths, 0.0)
-            slopes = offsets / lengths[..., None] * heard[..., None] * (arena.half_widths > 0)
-            normal = slopes.mT @ slopes + damping * np.eye(n)
-            move = np.linalg.solve(normal, slopes.mT @ residuals[..., None])[..., 0]
+            jacobian = offsets / lengths[..., None] * heard[..., None] * (arena.half_widths > 0)
+            normal = jacobian.mT @ jacobian + damping * np.eye(n)
+            move = np.linalg.solve(normal, jacobian.mT @ residuals[..., None])[..., 0]
             points = np.clip(points + move, arena.lower, arena.upper)
         cost = np.square(residuals).sum(axis=1)
-        best[cost < least], least = points[cost < least], np.minimum(cost, least)
+        is_better = cost < least_cost
+        best[is_better] = points[is_better]
+        least_cost = np.minimum(cost, least_cost)
     best[heard.sum(axis=1) <= len(model.unknown)] = np.nan
     return best, distances - np.linalg.norm(best[:, None] - anchors, axis=2)
 
@@ -61,25 +67,30 @@ def misfit(model: RangeModel, distances: Matrix) -> float:
 
 def suspect(model: RangeModel, recording: Recording) -> str | None:
     """Name the two swapped anchors, or the one bad anchor, that would explain a poor fit."""
-    names, times = model.sensors, np.linspace(recording.times[0], recording.times[-1], 60)
+    names = model.sensors
+    if len(names) > 32:
+        return None
+    times = np.linspace(recording.times[0], recording.times[-1], 60)
     middles = [sum(anchor.error) / 2 for anchor in model.anchors.values()]
     distances = ranges_at(model, recording, times) / model.scale - middles
-    if len(names) > 32 or not (usual := misfit(model, distances)) > 0.1:
+    present_misfit = misfit(model, distances)
+    if np.isnan(present_misfit) or present_misfit <= 0.1:
         return None
     residuals = np.nan_to_num(multilaterate(model, distances)[1])
     worst = np.argsort(-np.abs(residuals).mean(axis=0))[:8].tolist()
     explanations = {}
     for a, b in combinations(sorted(worst), 2):
-        order = [{a: b, b: a}.get(index, index) for index in range(len(names))]
+        order = list(range(len(names)))
+        order[a], order[b] = b, a
         sentence = f'Anchors "{names[a]}" and "{names[b]}" seem to have their ids swapped'
         explanations[sentence] = misfit(model, distances[:, order])
     for index in worst:
         others = np.where(np.arange(len(names)) == index, np.nan, distances)
         sentence = f'Anchor "{names[index]}" disagrees with the rest: check its position'
         explanations[sentence] = 1.5 * misfit(model, others)  # a swap wins if it does as well
-    best = min((fit for fit in explanations.values() if fit < usual / 2), default=None)
+    best = min((fit for fit in explanations.values() if fit < present_misfit / 2), default=None)
     if best is None:
         return None
     # In a symmetric room, swapping the opposite pair fits just as well.
     good = [sentence for sentence, fit in explanations.items() if fit <= 1.05 * best + 1e-3]
-    return f"The ranges miss each other by {usual:.2f} m. {'. Or: '.join(good[:3])}."
+    return f"The ranges miss each other by {present_misfit:.2f} m. {'. Or: '.join(good[:3])}."

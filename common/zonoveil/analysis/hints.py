@@ -15,11 +15,13 @@ from zonoveil.variants.setup import Setup
 
 def geometry_note(model: RangeModel) -> str | None:
     """Describe a layout of anchors that cannot give tight bounds."""
-    anchors, arena = anchor_positions(model)[:, model.unknown], model.arena
-    centre, half = arena.centre[model.unknown], arena.half_widths[model.unknown]
+    anchors = anchor_positions(model)[:, model.unknown]
+    centre = model.arena.centre[model.unknown]
+    half = model.arena.half_widths[model.unknown]
     middle = anchors.mean(axis=0)
     _, spreads, axes = np.linalg.svd(anchors - middle)
-    rank, n = int((spreads > 0.03 * spreads[0]).sum()), anchors.shape[1]
+    rank = int((spreads > 0.03 * spreads[0]).sum())
+    n = anchors.shape[1]
     if rank == 0:
         return "Poor geometry: a single anchor fixes only the distance, so the bounds are wide."
     if rank == 1 and n == 3:
@@ -44,13 +46,21 @@ def run_hints(
     setup: Setup, recording: Recording | None, scores: Scores, disagreements: Mapping[str, Spans]
 ) -> list[str]:
     """Explain a run's scores, where they call for it."""
-    model, hints = setup.model, variant_for(setup).notes()
+    model = setup.model
+    hints = variant_for(setup).notes()
     broken = max(scores.inconsistent, scores.restarted) > 0.05 * scores.steps
     missed = scores.contained is not None and scores.contained < 0.95
     if not isinstance(model, RangeModel):
-        advice = "The plant's promises do not hold: check its noise, radii, start and magnitude."
-        return hints + [advice] * (broken or missed)
-    if (broken or missed) and recording and (cause := suspect(model, recording.busiest_tag())):
+        if broken or missed:
+            hints.append(
+                "The plant's promises do not hold: check its noise, radii, start and magnitude."
+            )
+        return hints
+
+    cause = None
+    if (broken or missed) and recording is not None:
+        cause = suspect(model, recording.busiest_tag())
+    if cause:
         hints.append(cause)
     elif broken:
         hints.append(

@@ -41,25 +41,42 @@ class Track:
 
 def tracks_of(estimates: Iterable[Estimate], states: int, truths: Truths) -> dict[str, Track]:
     """Return a track for each tag that has an estimate."""
+    # A long run has millions of rows, so they are gathered as plain numbers.
     numbers: defaultdict[str, array[float]] = defaultdict(lambda: array("d"))
-    unbounded, zones = [np.nan] * 3 * states, 0
-    for one in estimates:
-        row, zones = numbers[one.tag], len(one.zones)
-        row.extend((one.time, _STATUSES.index(one.status), one.restarted))
-        if one.bounds is None or one.point is None:
-            row.extend(unbounded)
-        else:
-            row.extend(np.concatenate([one.point, one.bounds.lower, one.bounds.upper]).tolist())
-        row.extend(verdict == "clear" for verdict in one.zones.values())
+    zone_count = 0
+    for estimate in estimates:
+        zone_count = len(estimate.zones)
+        numbers[estimate.tag].extend(_as_numbers(estimate, states))
 
-    def track(tag: str, rows: Matrix) -> Track:
-        times, statuses = rows[:, 0], np.array(_STATUSES)[rows[:, 1].astype(int)]
+    tracks = {}
+    for tag, flat in numbers.items():
+        rows = np.reshape(flat, (-1, 3 + 3 * states + zone_count))
+        times, statuses, restarted = rows[:, :3].T
         point, lower, upper, clear = np.hsplit(rows[:, 3:], states * np.arange(1, 4))
-        truth = truths[tag].at(times) if tag in truths else np.full_like(point, np.nan)
-        return Track(times, statuses, rows[:, 2] > 0, point, lower, upper, truth, clear > 0)
+        tracks[tag] = Track(
+            times=times,
+            statuses=np.array(_STATUSES)[statuses.astype(int)],
+            restarted=restarted > 0,
+            point=point,
+            lower=lower,
+            upper=upper,
+            truth=truths[tag].at(times) if tag in truths else np.full_like(point, np.nan),
+            clear=clear > 0,
+        )
+    return tracks
 
-    width = 3 + 3 * states + zones
-    return {tag: track(tag, np.reshape(own, (-1, width))) for tag, own in numbers.items()}
+
+def _as_numbers(estimate: Estimate, states: int) -> list[float]:
+    """Return the time, the status, `restarted`, the point, both bounds, and the verdicts."""
+    numbers = [estimate.time, _STATUSES.index(estimate.status), estimate.restarted]
+    if estimate.bounds is None or estimate.point is None:
+        numbers += [np.nan] * 3 * states
+    else:
+        numbers += np.concatenate(
+            [estimate.point, estimate.bounds.lower, estimate.bounds.upper]
+        ).tolist()
+    numbers += [verdict == "clear" for verdict in estimate.zones.values()]
+    return numbers
 
 
 def output_track(
@@ -69,21 +86,28 @@ def output_track(
     if not outputs:
         return None
 
-    def as_states(one: Estimate) -> Estimate:
-        point, lower, upper = np.reshape([*one.outputs.values()], (-1, 3)).T
-        return replace(one, point=point, bounds=Box(lower, upper) if one.outputs else None)
+    def as_states(estimate: Estimate) -> Estimate:
+        point, lower, upper = np.reshape([*estimate.outputs.values()], (-1, 3)).T
+        return replace(
+            estimate, point=point, bounds=Box(lower, upper) if estimate.outputs else None
+        )
 
     rows = np.array(list(outputs.values()))
-    mapped = {tag: replace(own, states=own.states @ rows.T) for tag, own in truths.items()}
-    return tracks_of(map(as_states, estimates), len(rows), mapped).get("")
+    true_outputs = {
+        tag: replace(truth, states=truth.states @ rows.T) for tag, truth in truths.items()
+    }
+    return tracks_of(map(as_states, estimates), len(rows), true_outputs).get("")
 
 
 def pooled(tracks: Iterable[Track], states: int) -> Track:
     """Lay the tracks end to end."""
-    none, empty = np.zeros(0, dtype=bool), np.zeros((0, states))
-    nothing = Track(np.zeros(0), none.astype(str), none, empty, empty, empty, empty, empty > 0)
-    each = list(tracks) or [nothing]
-    return Track(*(np.concatenate([getattr(own, f.name) for own in each]) for f in fields(Track)))
+    tracks = list(tracks)
+    if not tracks:
+        flags = np.zeros(0, dtype=bool)
+        rows = np.zeros((0, states))
+        return Track(np.zeros(0), flags.astype(str), flags, rows, rows, rows, rows, rows > 0)
+    names = [field.name for field in fields(Track)]
+    return Track(*(np.concatenate([getattr(track, name) for track in tracks]) for name in names))
 
 
 @dataclass(frozen=True)
@@ -104,7 +128,8 @@ class Scores:
 
 
 def score(track: Track) -> Scores:
-    bounded, scored = ~np.isnan(track.lower[:, 0]), ~np.isnan(track.errors)
+    bounded = ~np.isnan(track.lower[:, 0])
+    scored = ~np.isnan(track.errors)
     inside = (track.lower <= track.truth) & (track.truth <= track.upper)
     half_widths = (track.upper - track.lower)[bounded] / 2
     return Scores(

@@ -25,7 +25,9 @@ def seconds_in(spans: Spans) -> float:
 def spans_text(spans: Spans) -> str:
     """Name the longest span, and count the rest."""
     start, end = max(spans, key=lambda span: span[1] - span[0])
-    rest = f" and for {seconds_in(spans) - (end - start):.1f} s more" * (len(spans) > 1)
+    rest = ""
+    if len(spans) > 1:
+        rest = f" and for {seconds_in(spans) - (end - start):.1f} s more"
     if is_date(start):
         return f"from {datetime.fromtimestamp(start):%H:%M:%S} for {end - start:.1f} s{rest}"
     return f"from {start:.1f} to {end:.1f} s{rest}"

@@ -10,35 +10,41 @@ from zonoveil.crypto.cipher import MAX_SLOT_BITS, Sum
 
 
 def join(values: Iterable[int], stride: int) -> int:
+    """Return the bundle of these values, the first in the lowest bits."""
     return sum(value << (place * stride) for place, value in enumerate(values))
 
 
 def split(bundle: int, count: int, stride: int) -> Iterator[int]:
     """Undo `join`, for values that fit the stride with their sign."""
+    half = 1 << (stride - 1)
     for _ in range(count - 1):
-        bundle, rest = divmod(bundle + (1 << (stride - 1)), 1 << stride)
-        yield rest - (1 << (stride - 1))
+        bundle, lowest = divmod(bundle + half, 1 << stride)
+        yield lowest - half
     yield bundle
 
 
 def gather(sums: Sequence[Sum], counts: Sequence[int], stride: int, first: int) -> Iterator[Sum]:
     """Turn sums over values into sums over their bundles, which hold `counts` values each.
 
-    The bundles are numbered from `first`.
+    Consecutive sums that give each value of the same bundles the same weights become one. The
+    bundles are numbered from `first`.
     """
-    homes = [(bundle, place) for bundle, count in enumerate(counts) for place in range(count)]
-    at = 0
-    while at < len(sums):
-        weights = {homes[i][0]: weight for i, weight in sums[at].weights.items()}
-        run = sums[at : at + max((counts[bundle] for bundle in weights), default=1)]
-        for place, one in enumerate(run):
-            moved = {homes[i]: weight for i, weight in one.weights.items()}
-            assert moved == {(b, place): w for b, w in weights.items()}, "a bundle was taken apart"
+    # For each value, its bundle and its place there.
+    places = [(bundle, place) for bundle, count in enumerate(counts) for place in range(count)]
+    start = 0
+    while start < len(sums):
+        bundle_weights = {places[value][0]: weight for value, weight in sums[start].weights.items()}
+        length = max((counts[bundle] for bundle in bundle_weights), default=1)
+        run = sums[start : start + length]
+        for place, value_sum in enumerate(run):
+            actual = {places[value]: weight for value, weight in value_sum.weights.items()}
+            expected = {(bundle, place): weight for bundle, weight in bundle_weights.items()}
+            assert actual == expected, "a bundle was taken apart"
 
-        bundled = weights and stride < MAX_SLOT_BITS
+        is_bundle = bool(bundle_weights) and stride < MAX_SLOT_BITS
         yield Sum(
-            weights={first + bundle: weight for bundle, weight in weights.items()},
-            constant=join((one.constant for one in run), stride),
-            width=len(run) * stride if bundled else run[0].width,
+            weights={first + bundle: weight for bundle, weight in bundle_weights.items()},
+            constant=join((value_sum.constant for value_sum in run), stride),
+            width=len(run) * stride if is_bundle else run[0].width,
         )
-        at += len(run)
+        start += len(run)

@@ -1,4 +1,20 @@
-"""What every encoding shares: bundles on the way in, and slots on the way out."""
+"""From real vectors to ciphertexts and back. A cipher deals in integers only.
+
+A value goes through three hands:
+
+1. The sender's `encrypt` turns each value into an integer. Several integers may share a plaintext
+as a bundle (see `bundles.py`). 2. The aggregator wraps the ciphertexts with `vector`, and computes
+with them as with any vector. That only builds up a public matrix and a constant. `evaluate` then
+turns each row into a sum with integer weights, has the cipher work it out, and packs the results
+side by side into slots. 3. The query node's `decrypt` takes the slots apart, and turns the integers
+back into values.
+
+This is sound for two reasons. Each slot is wide enough for the largest result that the public
+bounds allow, so none can spill into its neighbour. And all rounding is bounded in `Packed.errors`,
+by which the query node widens its set. Both follow from public values alone, so they tell nothing.
+
+`FixedPoint` and `Veto` say how values become integers.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
@@ -30,53 +46,68 @@ class Packed:
     errors: Vector
 
 
-class Row(NamedTuple):
-    """A row in integers. Each copy of it gets secret noise of its own: up to `noise` `grain`s."""
+class IntegerRow(NamedTuple):
+    """A row of a matrix as a sum of integers. `shift` and `error` are as in `Packed`.
+
+    Each value of the row gets secret noise of its own, of up to `max_noise` times `noise_unit`.
+    """
 
     exact: Sum
-    noise: int
-    grain: int
+    max_noise: int
+    noise_unit: int
     shift: int
     error: float
 
 
 class Codec(ABC):
-    """Puts up to `most` values in a ciphertext, `stride` bits apart.
+    """Puts up to `bundle_size` values in a ciphertext, `stride` bits apart.
 
     A vector's row is `values_per_row` values side by side, such as one for each tag. A matrix
     treats them all alike, so they can share a bundle.
     """
 
-    def __init__(self, cipher: Cipher, stride: int, most: int, values_per_row: int) -> None:
-        self.cipher, self.values_per_row = cipher, values_per_row
-        self._stride, self._most = stride, most
+    def __init__(self, cipher: Cipher, stride: int, bundle_size: int, values_per_row: int) -> None:
+        self.cipher = cipher
+        self.values_per_row = values_per_row
+        self._stride = stride
+        self._bundle_size = bundle_size
 
     @abstractmethod
     def _encode(self, values: Vector) -> Iterable[int]:
         """Turn values into integers."""
 
     @abstractmethod
-    def _rows(self, matrix: Matrix, constant: Vector, blur: Vector | float) -> list[Row]:
-        """Turn `matrix @ values + constant` into integers."""
+    def _integer_rows(
+        self, matrix: Matrix, constant: Vector, blur: Vector | float
+    ) -> list[IntegerRow]:
+        """Turn `matrix @ values + constant` into sums of integers."""
 
     @abstractmethod
     def _decode(self, integer: int, shift: int) -> float:
         """Turn a row's result back into a value."""
 
+    # The sender
+
     def encrypt(self, values: ArrayLike) -> Ciphertexts:
         values = np.atleast_1d(np.asarray(values, dtype=float))
-        integers, counts = iter(self._encode(values)), self._counts(len(values))
-        joined = (bundles.join(islice(integers, count), self._stride) for count in counts)
-        return Ciphertexts(self.cipher.fingerprint, tuple(map(self.cipher.encrypt, joined)), counts)
+        integers = iter(self._encode(values))
+        counts = self._bundle_counts(len(values))
+        plaintexts = [bundles.join(islice(integers, count), self._stride) for count in counts]
+        items = tuple(self.cipher.encrypt(plaintext) for plaintext in plaintexts)
+        return Ciphertexts(self.cipher.fingerprint, items, counts)
 
-    def _counts(self, total: int) -> tuple[int, ...]:
-        return tuple(min(self._most, total - start) for start in range(0, total, self._most))
+    def _bundle_counts(self, total: int) -> tuple[int, ...]:
+        """Return how many of `total` values each ciphertext holds. Only the last may have fewer."""
+        starts = range(0, total, self._bundle_size)
+        return tuple(min(self._bundle_size, total - start) for start in starts)
+
+    # The aggregator
 
     def check(self, ciphertexts: Ciphertexts) -> None:
         """Refuse ciphertexts that `encrypt` cannot have made."""
         self._check_items(ciphertexts)
         counts = ciphertexts.counts
-        if len(counts) != len(ciphertexts.items) or counts != self._counts(sum(counts)):
+        if len(counts) != len(ciphertexts.items) or counts != self._bundle_counts(sum(counts)):
             raise Malformed("the ciphertexts do not hold the agreed number of values each")
 
     def _check_items(self, ciphertexts: Ciphertexts) -> None:
@@ -85,57 +116,66 @@ class Codec(ABC):
         for item in ciphertexts.items:
             self.cipher.check(item)
 
-    def vector(self, *each: Ciphertexts) -> EncryptedVector:
+    def vector(self, *pieces: Ciphertexts) -> EncryptedVector:
         """Wrap checked ciphertexts, end to end."""
-        items = tuple(item for own in each for item in own.items)
-        counts = tuple(count for own in each for count in own.counts)
-        return EncryptedVector.of(
-            Ciphertexts(self.cipher.fingerprint, items, counts), self.values_per_row
-        )
+        items = tuple(item for piece in pieces for item in piece.items)
+        counts = tuple(count for piece in pieces for count in piece.counts)
+        joined = Ciphertexts(self.cipher.fingerprint, items, counts)
+        return EncryptedVector.of(joined, self.values_per_row)
 
     def evaluate(self, *vectors: EncryptedVector, blur: Vector | float = 0.0) -> Packed:
         """Do the homomorphic arithmetic, and add secret noise of up to `blur` to each value."""
         inputs: list[bytes] = []
-        rows: list[Row] = []
-        sums: list[Sum] = []
+        all_rows: list[IntegerRow] = []
+        slots: list[Sum] = []
         for vector in vectors:
-            matrix = np.hstack([np.zeros((len(vector), 0)), *(own for _, own in vector.terms)])
-            rows += (own_rows := self._rows(matrix, vector.constant, blur))
-            each = [
-                self._copy(row, copy) for row in own_rows for copy in range(self.values_per_row)
-            ]
-            counts = [count for ciphertexts, _ in vector.terms for count in ciphertexts.counts]
-            sums += bundles.gather(each, counts, self._stride, len(inputs))
-            inputs += [item for ciphertexts, _ in vector.terms for item in ciphertexts.items]
+            sources = [ciphertexts for ciphertexts, _ in vector.terms]
+            matrix = np.hstack([np.zeros((len(vector), 0)), *(block for _, block in vector.terms)])
+            rows = self._integer_rows(matrix, vector.constant, blur)
+            sums = [self._sum(row, place) for row in rows for place in range(self.values_per_row)]
+            counts = [count for source in sources for count in source.counts]
 
-        outputs = Ciphertexts(self.cipher.fingerprint, tuple(self.cipher.combine(inputs, sums)))
-        widths, shifts = tuple(one.width for one in sums), tuple(row.shift for row in rows)
-        return Packed(outputs, widths, shifts, np.array([row.error for row in rows]))
+            slots += bundles.gather(sums, counts, self._stride, first=len(inputs))
+            inputs += [item for source in sources for item in source.items]
+            all_rows += rows
 
-    def _copy(self, row: Row, copy: int) -> Sum:
+        outputs = tuple(self.cipher.combine(inputs, slots))
+        return Packed(
+            ciphertexts=Ciphertexts(self.cipher.fingerprint, outputs),
+            widths=tuple(slot.width for slot in slots),
+            shifts=tuple(row.shift for row in all_rows),
+            errors=np.array([row.error for row in all_rows]),
+        )
+
+    def _sum(self, row: IntegerRow, place: int) -> Sum:
+        """Return the sum for the value at this place of a row, with its noise."""
         weights = {
-            i * self.values_per_row + copy: weight for i, weight in row.exact.weights.items()
+            column * self.values_per_row + place: weight
+            for column, weight in row.exact.weights.items()
         }
-        noise = row.noise and row.grain * self.cipher.noise(row.noise)
-        return Sum(weights, row.exact.constant + noise, row.exact.width)
+        constant = row.exact.constant
+        if row.max_noise:
+            constant += row.noise_unit * self.cipher.noise(row.max_noise)
+        return Sum(weights, constant, row.exact.width)
+
+    # The query node
 
     def decrypt(self, key: Key, packed: Packed) -> Vector:
-        """Check and decrypt what was evaluated. The copies of a row come side by side."""
+        """Check and decrypt what was evaluated. The values of a row come side by side."""
         counts = [max(1, width // self._stride) for width in packed.widths]
         self._check_slots(packed, counts)
-        slots = zip(key.decrypt(packed.ciphertexts.items, packed.widths), counts)
-        integers = (n for slot, count in slots for n in bundles.split(slot, count, self._stride))
-        shifts = (shift for shift in packed.shifts for _ in range(self.values_per_row))
+        integers: list[int] = []
+        for slot, count in zip(key.decrypt(packed.ciphertexts.items, packed.widths), counts):
+            integers += bundles.split(slot, count, self._stride)
+        shifts = [shift for shift in packed.shifts for _ in range(self.values_per_row)]
         return np.fromiter(map(self._decode, integers, shifts), float)
 
     def _check_slots(self, packed: Packed, counts: Sequence[int]) -> None:
         rows = len(packed.shifts)
         if sum(counts) != rows * self.values_per_row or rows != len(packed.errors):
             raise Malformed("widths, shifts and errors differ in length")
-        if (
-            max(packed.widths, default=0) > self._most * self._stride
-            or max(packed.shifts, default=0) > self._stride
-        ):
+        is_too_wide = max(packed.widths, default=0) > self._bundle_size * self._stride
+        if is_too_wide or max(packed.shifts, default=0) > self._stride:
             raise Malformed("a slot's width or shift is out of range")
         if len(packed.ciphertexts.items) > len(packed.widths) or not (packed.errors >= 0).all():
             raise Malformed("there are more ciphertexts than slots, or an error is negative")

@@ -7,7 +7,7 @@ import numpy as np
 
 from zonoveil.arrays import SHARE_BITS, Matrix, Vector
 from zonoveil.crypto.cipher import MAX_SLOT_BITS, Cipher, Sum
-from zonoveil.crypto.codec import Codec, Row
+from zonoveil.crypto.codec import Codec, IntegerRow
 from zonoveil.errors import LimitError
 
 
@@ -32,11 +32,13 @@ class FixedPoint(Codec):
         self._bits = min(max(exponent, 8) + fraction, 48)
         self._unit = 2.0 ** (exponent - self._bits)
 
-        stride, most = MAX_SLOT_BITS, 1
+        stride = MAX_SLOT_BITS
+        bundle_size = 1
         if bundle_shift is not None and cipher.bundle_bits:
             stride = self._bits + bundle_shift + 2  # for the sign, and an added constant
-            most = min(values_per_row * (MAX_SLOT_BITS // stride), cipher.bundle_bits // stride)
-        super().__init__(cipher, stride, most, values_per_row)
+            wanted = values_per_row * (MAX_SLOT_BITS // stride)
+            bundle_size = min(wanted, cipher.bundle_bits // stride)
+        super().__init__(cipher, stride, bundle_size, values_per_row)
 
     def _encode(self, values: Vector) -> Iterable[int]:
         if not (np.abs(values) <= self._magnitude).all():
@@ -46,18 +48,22 @@ class FixedPoint(Codec):
             )
         return map(round, (values / self._unit).tolist())
 
-    def _rows(self, matrix: Matrix, constant: Vector, blur: Vector | float) -> list[Row]:
+    def _integer_rows(
+        self, matrix: Matrix, constant: Vector, blur: Vector | float
+    ) -> list[IntegerRow]:
+        """Scale each row up by `2 ** shift`, round it, and bound its result and its error."""
         # A row that fewer bits hold exactly, such as a plain copy, gets a narrower slot.
         shifts = np.full(len(matrix), self._bits)
-        for few in (SHARE_BITS, 0):
-            shifts[(matrix * 2**few % 1 == 0).all(axis=1)] = few
+        for small_shift in (SHARE_BITS, 0):
+            is_exact = (matrix * 2**small_shift % 1 == 0).all(axis=1)
+            shifts[is_exact] = small_shift
         scales = 2.0**shifts
         weights = np.round(matrix * scales[:, None])
         constants = np.round(constant * scales / self._unit)
-        noises = np.floor(blur * scales / self._unit)
+        max_noises = np.floor(blur * scales / self._unit)
 
         norms = np.abs(weights).sum(axis=1)
-        largest = (norms * 2.0**self._bits + np.abs(constants) + noises) * (1 + 1e-9)
+        largest = (norms * 2.0**self._bits + np.abs(constants) + max_noises) * (1 + 1e-9)
         if not (largest < 2.0 ** (self._stride - 1)).all():
             raise LimitError("A gain or the blur is too large to encode. Rescale the states.")
         errors = (
@@ -67,12 +73,19 @@ class FixedPoint(Codec):
             + blur
         )
 
-        sums = [
-            Sum({i: int(w) for i, w in enumerate(row) if w}, int(own), int(bound).bit_length() + 1)
-            for row, own, bound in zip(weights.tolist(), constants.tolist(), largest.tolist())
-        ]
-        each = zip(sums, noises.tolist(), shifts.tolist(), errors.tolist())
-        return [Row(one, int(noise), 1, shift, error) for one, noise, shift, error in each]
+        rows = []
+        for index, row in enumerate(weights.tolist()):
+            exact = Sum(
+                weights={column: int(weight) for column, weight in enumerate(row) if weight},
+                constant=int(constants[index]),
+                width=int(largest[index]).bit_length() + 1,  # and one bit for the sign
+            )
+            rows.append(
+                IntegerRow(
+                    exact, int(max_noises[index]), 1, int(shifts[index]), float(errors[index])
+                )
+            )
+        return rows
 
     def _decode(self, integer: int, shift: int) -> float:
         return integer / (1 << shift) * self._unit

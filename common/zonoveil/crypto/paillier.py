@@ -1,4 +1,9 @@
-"""Paillier with `phe`'s keys and ciphertexts, a fast randomiser and packed outputs."""
+"""Paillier with `phe`'s keys and ciphertexts, a fast randomiser and packed outputs.
+
+Its secrecy rests on the decisional composite residuosity assumption. A ciphertext of m is
+`(1 + mn) · r` modulo n², where the randomiser r is a fresh n-th power. Here r is a short power of a
+fixed base, which is safe as long as factoring is hard (Damgård, Jurik and Nielsen 2010).
+"""
 
 from __future__ import annotations
 
@@ -24,8 +29,10 @@ class Paillier:
     """The `Cipher` of the public key `modulus` (the paper's pk, phe's n)."""
 
     def __init__(self, modulus: int) -> None:
-        self.modulus, self.bundle_bits = modulus, modulus.bit_length() - 1
-        self._n, self._square = gmpy2.mpz(modulus), gmpy2.mpz(modulus) ** 2
+        self.modulus = modulus
+        self.bundle_bits = modulus.bit_length() - 1
+        self._n = gmpy2.mpz(modulus)
+        self._square = self._n**2
         self._bytes = (2 * modulus.bit_length() + 7) // 8
         # Half the modulus's length is what the security proof needs. Never shorten it.
         self._exponent_bytes = (modulus.bit_length() + 15) // 16
@@ -36,7 +43,7 @@ class Paillier:
         self._prepared: list[Any] = []
 
     def encrypt(self, plaintext: int) -> bytes:
-        return self._seal(1, plaintext)
+        return self._add_and_randomise(1, plaintext)
 
     def check(self, ciphertext: bytes) -> None:
         if len(ciphertext) != self._bytes:
@@ -47,15 +54,18 @@ class Paillier:
 
     def combine(self, ciphertexts: Sequence[bytes], sums: Sequence[Sum]) -> list[bytes]:
         """Evaluate the sums side by side, in as few plaintexts as they fit."""
-        powers = MultiPower([gmpy2.mpz.from_bytes(c) for c in ciphertexts], self._square)
+        bases = [gmpy2.mpz.from_bytes(ciphertext) for ciphertext in ciphertexts]
+        powers = MultiPower(bases, self._square)
         results = []
-        for slots in _pack([s.width for s in sums], self.modulus):
-            terms = [(i, w, at) for slot, at in slots for i, w in sums[slot].weights.items()]
-            # Half a slot is added to each value, so that none is negative and none borrows.
-            constant = sum(
-                (sums[slot].constant + (1 << (sums[slot].width - 1))) << at for slot, at in slots
-            )
-            results.append(self._seal(powers.product(terms), constant))
+        for slots in _pack([width for _, _, width in sums], self.modulus):
+            terms = []
+            constant = 0
+            for slot, position in slots:
+                weights, slot_constant, width = sums[slot]
+                terms += [(index, weight, position) for index, weight in weights.items()]
+                # Half a slot is added to each value, so that none is negative and none borrows.
+                constant += (slot_constant + (1 << (width - 1))) << position
+            results.append(self._add_and_randomise(powers.product(terms), constant))
         return results
 
     def noise(self, size: int) -> int:
@@ -63,14 +73,14 @@ class Paillier:
 
     def prepare(self, count: int) -> None:
         """Make randomisers for the next `count` encryptions now, while there is time."""
-        self._prepared += [self._draw() for _ in range(count - len(self._prepared))]
+        self._prepared += [self._draw_randomiser() for _ in range(count - len(self._prepared))]
 
-    def _draw(self) -> Any:
+    def _draw_randomiser(self) -> Any:
         return self._randomisers.power(secrets.token_bytes(self._exponent_bytes))
 
-    def _seal(self, ciphertext: Any, plaintext: int) -> bytes:
+    def _add_and_randomise(self, ciphertext: Any, plaintext: int) -> bytes:
         """Add a plaintext, and multiply by a randomiser that is used for nothing else."""
-        randomiser = self._prepared.pop() if self._prepared else self._draw()
+        randomiser = self._prepared.pop() if self._prepared else self._draw_randomiser()
         added = ciphertext * (1 + plaintext * self._n) % self._square
         return bytes((added * randomiser % self._square).to_bytes(self._bytes))
 
@@ -86,9 +96,10 @@ class PaillierKey:
     def generate(cls, bits: int) -> PaillierKey:
         """Draw a key whose modulus has exactly `bits` bits and suits the short randomiser."""
         p = _prime(bits // 2)
-        while math.gcd(p - 1, (q := _prime(bits - bits // 2)) - 1) != 2:
-            pass
-        return cls(p, q)
+        while True:
+            q = _prime(bits - bits // 2)
+            if math.gcd(p - 1, q - 1) == 2:
+                return cls(p, q)
 
     @cached_property
     def cipher(self) -> Paillier:
@@ -108,28 +119,31 @@ class PaillierKey:
         return values
 
     def _plaintexts(self, ciphertexts: Sequence[bytes]) -> Iterator[int]:
-        """Do as `phe` does, with the two primes' halves side by side, since the step waits."""
-        bases, key = [gmpy2.mpz.from_bytes(ciphertext) for ciphertext in ciphertexts], self.phe
+        """Decrypt as `phe` does, but modulo both primes side by side, since the step waits."""
+        bases = [gmpy2.mpz.from_bytes(ciphertext) for ciphertext in ciphertexts]
+        key = self.phe
 
-        def halves(prime: int, factor: int) -> list[Any]:
+        def modulo(prime: int, factor: int) -> list[Any]:
             powers = gmpy2.powmod_base_list(bases, prime - 1, prime**2)  # it releases the GIL
             return [(power - 1) // prime * factor % prime for power in powers]
 
-        second = thread_for("decryption").submit(halves, key.q, key.hq)
-        return map(int, map(key.crt, halves(key.p, key.hp), second.result()))
+        modulo_q = thread_for("decryption").submit(modulo, key.q, key.hq)
+        modulo_p = modulo(key.p, key.hp)
+        return map(int, map(key.crt, modulo_p, modulo_q.result()))
 
 
 def _pack(widths: Sequence[int], modulus: int) -> Iterator[list[tuple[int, int]]]:
     """Yield, for each plaintext, the `(index, bit position)` of the slots that it carries."""
-    bundle_bits = modulus.bit_length() - 1
+    plaintext_bits = modulus.bit_length() - 1
     slots: list[tuple[int, int]] = []
     position = 0
     for index, width in enumerate(widths):
-        if not 0 < width <= bundle_bits:
+        if not 0 < width <= plaintext_bits:
             raise Malformed(f"a slot of {width} bits does not fit the key")
-        if position + width > bundle_bits:
+        if position + width > plaintext_bits:
             yield slots
-            slots, position = [], 0
+            slots = []
+            position = 0
         slots.append((index, position))
         position += width
     if slots:
@@ -144,13 +158,16 @@ def _prime(bits: int) -> int:
     """
     small = min(_FACTOR_BITS, bits // 2 - 2)
     r = _random_prime(1 << (bits - small - 2), 1 << (bits - small - 1))
-    low, high = (3 << (bits - 2)) // (2 * r) + 1, (1 << bits) // (2 * r)
-    while not gmpy2.is_prime(candidate := 2 * r * _random_prime(low, high) + 1, 40):
-        pass
-    return candidate
+    low = (3 << (bits - 2)) // (2 * r) + 1
+    high = (1 << bits) // (2 * r)
+    while True:
+        candidate = 2 * r * _random_prime(low, high) + 1
+        if gmpy2.is_prime(candidate, 40):
+            return candidate
 
 
 def _random_prime(low: int, high: int) -> int:
-    while (prime := int(gmpy2.next_prime(low + secrets.randbelow(high - low)))) >= high:
-        pass
-    return prime
+    while True:
+        prime = int(gmpy2.next_prime(low + secrets.randbelow(high - low)))
+        if prime < high:
+            return prime

@@ -26,15 +26,19 @@ class NoEncryption:
             raise Malformed(f"a plain value must be an integer of {_BYTES} bytes, within range")
 
     def combine(self, ciphertexts: Sequence[bytes], sums: Sequence[Sum]) -> list[bytes]:
-        values = [int.from_bytes(c, signed=True) for c in ciphertexts]
-        totals = (s.constant + sum(w * values[i] for i, w in s.weights.items()) for s in sums)
-        return [(total % 256**_BYTES).to_bytes(_BYTES) for total in totals]
+        values = [int.from_bytes(ciphertext, signed=True) for ciphertext in ciphertexts]
+        results = []
+        for weights, constant, _ in sums:
+            total = constant + sum(weight * values[index] for index, weight in weights.items())
+            results.append((total % 256**_BYTES).to_bytes(_BYTES))
+        return results
 
     def noise(self, size: int) -> int:
         return 0
 
     def decrypt(self, ciphertexts: Sequence[bytes], widths: Sequence[int]) -> list[int]:
-        values = [int.from_bytes(c, signed=True) for c in ciphertexts]
-        if len(values) != len(widths) or any(v.bit_length() >= w for v, w in zip(values, widths)):
+        values = [int.from_bytes(ciphertext, signed=True) for ciphertext in ciphertexts]
+        fit = all(value.bit_length() < width for value, width in zip(values, widths))
+        if len(values) != len(widths) or not fit:
             raise Malformed("the values do not fit their stated widths")
         return values

@@ -18,34 +18,41 @@ class FixedBase:
     """
 
     def __init__(self, base: int, n: int, exponent_bytes: int) -> None:
-        self._n, self._square = gmpy2.mpz(n), gmpy2.mpz(n) ** 2
+        self._n = gmpy2.mpz(n)
+        self._square = self._n**2
         self._rows: list[list[tuple[Any, Any]]] = []
         for _ in range(exponent_bytes):
             self._rows.append(self._row(base))
             base = gmpy2.powmod(base, 256, self._square)
 
     def _row(self, base: Any) -> list[tuple[Any, Any]]:
+        """Return the powers 0 to 255 of this base, each as `(r, t)`."""
         n = self._n
-        high, low = divmod(base, n)
-        undo = gmpy2.invert(low, n)
-        slope = high * undo % n
-        r, t, inverse = gmpy2.mpz(1), gmpy2.mpz(0), gmpy2.mpz(1)
+        high, base_r = divmod(base, n)
+        base_r_inverse = gmpy2.invert(base_r, n)
+        base_t = high * base_r_inverse % n
+
+        r = gmpy2.mpz(1)
+        r_inverse = gmpy2.mpz(1)
+        t = gmpy2.mpz(0)
         row = [(r, t)]
         for _ in range(255):
-            carry, r = divmod(r * low, n)
-            inverse = inverse * undo % n
-            t = (t + slope + carry * inverse) % n
+            carry, r = divmod(r * base_r, n)
+            r_inverse = r_inverse * base_r_inverse % n
+            t = (t + base_t + carry * r_inverse) % n
             row.append((r, t))
         return row
 
     def power(self, exponent: bytes) -> Any:
         """Raise the base to a little-endian exponent of exactly the table's length."""
-        product, total, square = gmpy2.mpz(1), gmpy2.mpz(0), self._square
+        square = self._square
         entries = [row[byte] for row, byte in zip(self._rows, exponent, strict=True)]
-        for (r, t), (s, u) in zip_longest(entries[::2], entries[1::2], fillvalue=(1, 0)):
-            product = product * (r * s) % square
-            total += t + u
-        return product * (1 + total * self._n) % square
+        r_product = gmpy2.mpz(1)
+        t_sum = gmpy2.mpz(0)
+        for (r1, t1), (r2, t2) in zip_longest(entries[::2], entries[1::2], fillvalue=(1, 0)):
+            r_product = r_product * (r1 * r2) % square
+            t_sum += t1 + t2
+        return r_product * (1 + t_sum * self._n) % square
 
 
 class MultiPower:
@@ -53,36 +60,51 @@ class MultiPower:
 
     def __init__(self, bases: Sequence[Any], modulus: Any) -> None:
         self._modulus = modulus
-        self._known = {(index, 1): base for index, base in enumerate(bases)}
+        self._small_powers = {(index, 1): base for index, base in enumerate(bases)}
 
     def product(self, terms: Iterable[tuple[int, int, int]]) -> Any:
         """Multiply `bases[index] ** (weight << shift)` over all `(index, weight, shift)`."""
-        factors: defaultdict[int, list[Any]] = defaultdict(list, {0: []})
-        for index, weight, position in terms:
-            while weight:
-                zeros = (weight & -weight).bit_length() - 1
-                weight, position = weight >> zeros, position + zeros
-                digit = (weight + 2 ** (_WINDOW - 1)) % 2**_WINDOW - 2 ** (_WINDOW - 1)
-                factors[position].append(self._small(index, digit))
-                weight -= digit
-        result, modulus, above = gmpy2.mpz(1), self._modulus, max(factors)
-        for position in sorted(factors, reverse=True):
-            if above - position > 8:  # a long run is quicker in GMP's Montgomery form
-                result = gmpy2.powmod(result, 1 << (above - position), modulus)
+        factors_at = self._factors_by_bit(terms)
+        modulus = self._modulus
+        result = gmpy2.mpz(1)
+        last_bit = max(factors_at)
+        for bit in sorted(factors_at, reverse=True):
+            squarings = last_bit - bit
+            if squarings > 8:  # a long run is quicker in GMP's Montgomery form
+                result = gmpy2.powmod(result, 1 << squarings, modulus)
             else:
-                for _ in range(above - position):
+                for _ in range(squarings):
                     result = result * result % modulus
-            for factor in factors[position]:
+            for factor in factors_at[bit]:
                 result = result * factor % modulus
-            above = position
+            last_bit = bit
         return result
 
-    def _small(self, index: int, digit: int) -> Any:
-        if (index, digit) not in self._known:
-            if digit == -1:
-                power = gmpy2.invert(self._known[index, 1], self._modulus)
-            else:
-                last = (1 if abs(digit) == 2 else 2) * (1 if digit > 0 else -1)
-                power = self._small(index, digit - last) * self._small(index, last) % self._modulus
-            self._known[index, digit] = power
-        return self._known[index, digit]
+    def _factors_by_bit(self, terms: Iterable[tuple[int, int, int]]) -> dict[int, list[Any]]:
+        """Write each exponent in odd signed digits, and list their powers by bit position."""
+        factors_at: defaultdict[int, list[Any]] = defaultdict(list, {0: []})
+        for index, weight, bit in terms:
+            while weight:
+                trailing_zeros = (weight & -weight).bit_length() - 1
+                weight >>= trailing_zeros
+                bit += trailing_zeros
+                digit = (weight + 2 ** (_WINDOW - 1)) % 2**_WINDOW - 2 ** (_WINDOW - 1)
+                factors_at[bit].append(self._small_power(index, digit))
+                weight -= digit
+        return factors_at
+
+    def _small_power(self, index: int, digit: int) -> Any:
+        """Return `bases[index] ** digit`, and keep it."""
+        if (index, digit) in self._small_powers:
+            return self._small_powers[index, digit]
+        if digit == -1:
+            power = gmpy2.invert(self._small_powers[index, 1], self._modulus)
+        else:
+            # The digits are odd, so each power is the one before it times the square.
+            stride = 1 if abs(digit) == 2 else 2
+            if digit < 0:
+                stride = -stride
+            power = self._small_power(index, digit - stride) * self._small_power(index, stride)
+            power %= self._modulus
+        self._small_powers[index, digit] = power
+        return power

@@ -1,4 +1,7 @@
-"""An order that all sensors can work out, and the query node cannot."""
+"""An order that all sensors can work out, and the query node cannot.
+
+It hides which cell a vote is for, as long as no sensor gives its secret to the query node.
+"""
 
 import hashlib
 import secrets

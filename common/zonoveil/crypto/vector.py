@@ -47,7 +47,8 @@ class EncryptedVector:
         return len(self.constant)
 
     def __rmatmul__(self, matrix: Matrix) -> EncryptedVector:
-        return EncryptedVector([(c, matrix @ m) for c, m in self.terms], matrix @ self.constant)
+        terms = [(ciphertexts, matrix @ weights) for ciphertexts, weights in self.terms]
+        return EncryptedVector(terms, matrix @ self.constant)
 
     def __add__(self, other: EncryptedVector | Vector) -> EncryptedVector:
         if len(other) != len(self):
@@ -55,15 +56,19 @@ class EncryptedVector:
         if not isinstance(other, EncryptedVector):
             return EncryptedVector(self.terms, self.constant + other)
         # By identity: without encryption, equal bytes would make the layout depend on values.
-        merged = {id(c): (c, m) for c, m in self.terms}
-        for c, m in other.terms:
-            merged[id(c)] = c, merged[id(c)][1] + m if id(c) in merged else m
+        merged = {id(ciphertexts): (ciphertexts, weights) for ciphertexts, weights in self.terms}
+        for ciphertexts, weights in other.terms:
+            if id(ciphertexts) in merged:
+                _, weights_so_far = merged[id(ciphertexts)]
+                weights = weights_so_far + weights
+            merged[id(ciphertexts)] = ciphertexts, weights
         return EncryptedVector(list(merged.values()), self.constant + other.constant)
 
     __radd__ = __add__
 
     def __neg__(self) -> EncryptedVector:
-        return EncryptedVector([(c, -m) for c, m in self.terms], -self.constant)
+        terms = [(ciphertexts, -weights) for ciphertexts, weights in self.terms]
+        return EncryptedVector(terms, -self.constant)
 
     def __sub__(self, other: EncryptedVector | Vector) -> EncryptedVector:
         return self + -other

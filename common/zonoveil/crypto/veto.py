@@ -11,7 +11,7 @@ import numpy as np
 
 from zonoveil.arrays import Matrix, Vector
 from zonoveil.crypto.cipher import Cipher, Sum
-from zonoveil.crypto.codec import Codec, Row
+from zonoveil.crypto.codec import Codec, IntegerRow
 
 VOTE_BITS = 32
 MASK_BITS = 40  # by which the noise is longer than the carries can be
@@ -32,10 +32,18 @@ class Veto(Codec):
         # One is drawn for each vote, so that the time taken does not count the vetoes.
         return [secrets.randbits(VOTE_BITS) * int(veto) for veto in values.tolist()]
 
-    def _rows(self, matrix: Matrix, constant: Vector, blur: Vector | float) -> list[Row]:
+    def _integer_rows(
+        self, matrix: Matrix, constant: Vector, blur: Vector | float
+    ) -> list[IntegerRow]:
+        """Add the votes, and add noise to the bits above them, where the carries land."""
         assert np.isin(matrix, (0, 1)).all() and not constant.any(), "votes can only be added"
-        sums = [Sum(dict.fromkeys(row.nonzero()[0].tolist(), 1), 0, self._stride) for row in matrix]
-        return [Row(one, 1 << (self._mask_bits - 1), 1 << VOTE_BITS, 0, 0.0) for one in sums]
+        max_noise = 1 << (self._mask_bits - 1)
+        rows = []
+        for row in matrix:
+            weights = dict.fromkeys(np.flatnonzero(row).tolist(), 1)
+            exact = Sum(weights, constant=0, width=self._stride)
+            rows.append(IntegerRow(exact, max_noise, noise_unit=1 << VOTE_BITS, shift=0, error=0.0))
+        return rows
 
     def _decode(self, integer: int, shift: int) -> float:
         return float(integer % (1 << VOTE_BITS) != 0)

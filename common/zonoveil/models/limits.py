@@ -21,10 +21,10 @@ MAX_ARENA = 1e5  # metres from any anchor to any corner
 MAX_STEP = 2**52
 
 
-def check_names(kind: str, names: Collection[str], most: int) -> None:
+def check_names(kind: str, names: Collection[str], max_count: int) -> None:
     """Refuse too many names, a bad one, and one that is there twice."""
-    if not 1 <= len(names) <= most:
-        raise InputError(f"{kind} must number between 1 and {most}, not {len(names)}.")
+    if not 1 <= len(names) <= max_count:
+        raise InputError(f"{kind} must number between 1 and {max_count}, not {len(names)}.")
     for name in names:
         check_name(kind, name)
     if len(set(names)) < len(names):

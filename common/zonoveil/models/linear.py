@@ -24,19 +24,19 @@ class _Schedule:
     """A matrix for each step. It never changes and hands out only copies, so copies share it."""
 
     def __init__(self, name: str, value: PerStep) -> None:
-        self.name, self.fixed = name, not callable(value)
-        self._value = _own(value)
+        self.name = name
+        self.fixed = not callable(value)
+        self._value = _private_copy(value)
 
     def at(self, step: int, *shape: int | None) -> Matrix:
-        return as_float_array(
-            self.name, self._value(step) if callable(self._value) else self._value, *shape
-        )
+        matrix = self._value(step) if callable(self._value) else self._value
+        return as_float_array(self.name, matrix, *shape)
 
     def __deepcopy__(self, memo: object) -> "_Schedule":
         return self
 
 
-def _own(value: PerStep) -> PerStep:
+def _private_copy(value: PerStep) -> PerStep:
     return value if callable(value) else deepcopy(value)
 
 
@@ -52,7 +52,7 @@ class LinearSensor:
 
     def __post_init__(self) -> None:
         for name in ("rows", "radius"):
-            object.__setattr__(self, name, _own(getattr(self, name)))
+            object.__setattr__(self, name, _private_copy(getattr(self, name)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +67,7 @@ class LinearInput:
 
     def __post_init__(self) -> None:
         for name in ("matrix", "limit"):
-            object.__setattr__(self, name, _own(getattr(self, name)))
+            object.__setattr__(self, name, _private_copy(getattr(self, name)))
 
 
 class LinearPlant(RebuiltOnAssignment):
@@ -109,10 +109,11 @@ class LinearPlant(RebuiltOnAssignment):
         check_type("sensors", sensors, Mapping)
         check_type("inputs", inputs, Mapping)
         limits.check_names("sensors", sensors, limits.MAX_SENSORS)
-        self.sensors, self.inputs = (*sensors, *inputs), tuple(inputs)
+        self.sensors = (*sensors, *inputs)
+        self.inputs = tuple(inputs)
         limits.check_names("sensors and inputs", self.sensors, limits.MAX_SENSORS)
         self._sensors = {name: _schedules(name, sensor) for name, sensor in sensors.items()}
-        self._inputs = {name: _input(name, own, n) for name, own in inputs.items()}
+        self._inputs = {name: _input(name, given, n) for name, given in inputs.items()}
 
         self.transition = (
             transition if callable(transition) else as_float_array("transition", transition, n, n)
@@ -160,12 +161,14 @@ class LinearPlant(RebuiltOnAssignment):
             raise InputError("system must be discrete: sample it first, and give it its dt.")
         if np.any(system.D):
             raise InputError("system must have D = 0. Take D @ u off the readings first.")
-        b, c = as_float_array("B", system.B, None, None), as_float_array("C", system.C, None, None)
+        b = as_float_array("B", system.B, None, None)
+        c = as_float_array("C", system.C, None, None)
 
         def labels(kind: str, letter: str, count: int) -> list[str]:
             return getattr(system, f"{kind}_labels", [f"{letter}{i + 1}" for i in range(count)])
 
-        radii, sizes = _each("radius", radius, len(c)), _each("limit", limit, len(b.T))
+        radii = _column("radius", radius, len(c))
+        sizes = _column("limit", limit, len(b.T))
         sensors = zip(labels("output", "y", len(c)), map(LinearSensor, c[:, None], radii))
         inputs = zip(labels("input", "u", len(b.T)), map(LinearInput, b.T[..., None], sizes))
         given: dict[str, Any] = {"states": labels("state", "x", len(b)), "step": float(system.dt)}
@@ -176,7 +179,7 @@ class LinearPlant(RebuiltOnAssignment):
     def __deepcopy__(self, memo: dict[int, Any]) -> "LinearPlant":
         """Share the user's functions, since what they are bound to may not bear copying."""
         twin = copy(self)
-        vars(twin).update({name: _own(value) for name, value in vars(self).items()})
+        vars(twin).update({name: _private_copy(value) for name, value in vars(self).items()})
         return twin
 
     def __repr__(self) -> str:
@@ -186,7 +189,8 @@ class LinearPlant(RebuiltOnAssignment):
     def _check_limits(self) -> None:
         if self.magnitude > limits.MAX_MAGNITUDE:
             raise InputError(f"magnitude must be at most {limits.MAX_MAGNITUDE:g}.")
-        centre, generators = self.initial.centre, self.initial.generators
+        centre = self.initial.centre
+        generators = self.initial.generators
         if (np.abs(centre) + np.abs(generators).sum(axis=1) > self.magnitude).any():
             raise InputError(f"magnitude ({self.magnitude:g}) must cover the initial set.")
         if any((limit > self.magnitude).any() for _, limit in self._inputs.values()):
@@ -195,8 +199,11 @@ class LinearPlant(RebuiltOnAssignment):
         noise = self.noise(0).shape[1] if self._noise.fixed else 0
         if max(noise, generators.shape[1]) > limits.MAX_GENERATORS:
             raise InputError(f"A set may have at most {limits.MAX_GENERATORS} generators.")
-        fixed = [name for name, own in self._sensors.items() if all(one.fixed for one in own)]
-        if sum(len(self.measurement(s, 0)[1]) for s in (*fixed, *self.inputs)) > limits.MAX_ROWS:
+        fixed = [
+            name for name, (rows, radius) in self._sensors.items() if rows.fixed and radius.fixed
+        ]
+        row_count = sum(len(self.measurement(name, 0)[1]) for name in (*fixed, *self.inputs))
+        if row_count > limits.MAX_ROWS:
             raise InputError(f"sensors and inputs may have at most {limits.MAX_ROWS} rows in all.")
 
     @property
@@ -222,9 +229,9 @@ class LinearPlant(RebuiltOnAssignment):
         if sensor in self._inputs:
             limit = self._inputs[sensor][1]
             return np.zeros((len(limit), self.dimension)), limit.copy()
-        own_rows, own_radius = self._sensors[sensor]
-        rows = own_rows.at(step, None, self.dimension)
-        radius = own_radius.at(step, len(rows))
+        rows_schedule, radius_schedule = self._sensors[sensor]
+        rows = rows_schedule.at(step, None, self.dimension)
+        radius = radius_schedule.at(step, len(rows))
         if (radius < 0).any():
             raise InputError(f'radius of sensor "{sensor}" must not be negative.')
         return rows, radius
@@ -250,8 +257,9 @@ def _input(name: str, given: LinearInput, dimension: int) -> tuple[_Schedule, Ve
     limit = as_float_array(f'input "{name}": limit', given.limit, None)
     if not len(limit) or (limit < 0).any():
         raise InputError(f'input "{name}": limit must be one or more numbers, none negative.')
-    if (matrix := _Schedule(f'input "{name}": matrix', given.matrix)).fixed:
-        matrix.at(0, dimension, len(limit))
+    matrix = _Schedule(f'input "{name}": matrix', given.matrix)
+    if matrix.fixed:
+        matrix.at(0, dimension, len(limit))  # which checks its shape
     return matrix, limit
 
 
@@ -259,14 +267,15 @@ def _outputs(given: Mapping[str, ArrayLike], states: Sequence[str]) -> dict[str,
     check_type("outputs", given, Mapping)
     if given:
         limits.check_names("outputs", given, limits.MAX_STATES)
-    for name in given.keys() & set(states):
-        raise InputError(f'output "{name}" has the name of a state. Give it another.')
+    for name in given:
+        if name in states:
+            raise InputError(f'output "{name}" has the name of a state. Give it another.')
     return {
         name: as_float_array(f'output "{name}"', row, len(states)) for name, row in given.items()
     }
 
 
-def _each(name: str, value: ArrayLike, count: int) -> Matrix:
+def _column(name: str, value: ArrayLike, count: int) -> Matrix:
     """Return a column of `count` numbers. A single number serves for all."""
     return as_float_array(name, np.full(count, value) if np.ndim(value) == 0 else value, count)[
         :, None

@@ -117,16 +117,17 @@ class RangeModel(RebuiltOnAssignment):
         return Anchor(position, error, near, far, np.append(-2 * local, 1.0), float(local @ local))
 
     def __repr__(self) -> str:
-        tags = f", {len(self.tags)} tags" * (self.tags != UNTAGGED)
-        return (
-            f"RangeModel({len(self.sensors)} anchors{tags}, arena={self.arena}, step={self.step:g})"
-        )
+        parts = [f"{len(self.sensors)} anchors"]
+        if self.tags != UNTAGGED:
+            parts.append(f"{len(self.tags)} tags")
+        parts += [f"arena={self.arena}", f"step={self.step:g}"]
+        return f"RangeModel({', '.join(parts)})"
 
     def alone(self) -> "RangeModel":
         """Return the model of any one tag."""
-        one = copy(self)
-        one._rebuild({"tags": None})
-        return one
+        untagged = copy(self)
+        untagged._rebuild({"tags": None})
+        return untagged
 
     @property
     def dimension(self) -> int:
@@ -140,13 +141,15 @@ class RangeModel(RebuiltOnAssignment):
     def drift(self, steps: float) -> Matrix:
         """Return the generators of the lifted state's movement over this many steps."""
         move = self.max_speed * self.step
-        each = np.append(np.full(len(self.states), move), 2 * self.radius * move + move**2)
-        return np.diag(np.minimum(steps * each, 2 * self.lifted_arena.half_widths))
+        per_step = np.append(np.full(len(self.states), move), 2 * self.radius * move + move**2)
+        return np.diag(np.minimum(steps * per_step, 2 * self.lifted_arena.half_widths))
 
     def possible(self, sensor: str, readings: Vector | float) -> ArrayLike:
         """Tell which readings some point of the arena could give."""
-        anchor, scaled = self.anchors[sensor], readings / self.scale
-        shortest, longest = anchor.near + anchor.error[0], anchor.far + anchor.error[1]
+        anchor = self.anchors[sensor]
+        scaled = readings / self.scale
+        shortest = anchor.near + anchor.error[0]
+        longest = anchor.far + anchor.error[1]
         return (shortest - self.rounding <= scaled) & (scaled <= longest + self.rounding)
 
     def usable(self, sensor: str, readings: Vector | float) -> ArrayLike:
@@ -179,14 +182,15 @@ def _tags(tags: Sequence[str] | None) -> tuple[str, ...]:
 
 
 def _errors(
-    names: Sequence[str], shared: Sequence[float], own: Mapping[str, Sequence[float]]
+    names: Sequence[str], shared: Sequence[float], by_anchor: Mapping[str, Sequence[float]]
 ) -> dict[str, tuple[float, float]]:
     """Return each anchor's error bounds."""
-    check_type("anchor_error", own, Mapping)
-    for name in own.keys() - names:
-        raise InputError(f'anchor_error names "{name}", which is not an anchor.')
+    check_type("anchor_error", by_anchor, Mapping)
+    for name in by_anchor:
+        if name not in names:
+            raise InputError(f'anchor_error names "{name}", which is not an anchor.')
     errors = dict.fromkeys(names, _error("error", shared))
-    return errors | {name: _error("anchor_error", bounds) for name, bounds in own.items()}
+    return errors | {name: _error("anchor_error", bounds) for name, bounds in by_anchor.items()}
 
 
 def _error(name: str, value: Sequence[float]) -> tuple[float, float]:

@@ -29,18 +29,31 @@ def interval(
 ) -> Interval | None:
     """Vote the outliers out of the last usable `readings`. None means nothing to say."""
     anchor = model.anchors[sensor]
-    low, high = anchor.error[0] - model.rounding, anchor.error[1] + model.rounding
-    doubt = time_error_bound(now)
-    recent = [
-        (abs(now - r.time) + doubt, min(r.values[0] / model.scale, anchor.far + anchor.error[1]))
-        for r in readings
-    ]
-    recent = [(age, value) for age, value in recent if age <= model.max_age + 1e-6 + doubt]
-    if len(recent) <= model.outliers:
+    min_error = anchor.error[0] - model.rounding
+    max_error = anchor.error[1] + model.rounding
+    longest_reading = anchor.far + anchor.error[1]  # a blocked anchor may read more
+    time_error = time_error_bound(now)
+
+    # Each reading gives an interval for the distance now, which is wider the older it is.
+    lowers = []
+    uppers = []
+    oldest_age = 0.0
+    for reading in readings:
+        age = abs(now - reading.time) + time_error
+        if age > model.max_age + 1e-6 + time_error:
+            continue
+        metres = min(reading.values[0] / model.scale, longest_reading)
+        lowers.append(metres - max_error - model.max_speed * age)
+        uppers.append(metres - min_error + model.max_speed * age)
+        oldest_age = max(oldest_age, age)
+    if len(lowers) <= model.outliers:
         return None
-    lowers = sorted((value - high - model.max_speed * age for age, value in recent), reverse=True)
-    uppers = sorted(value - low + model.max_speed * age for age, value in recent)
-    lower, upper = max(lowers[model.outliers], 0.0), min(uppers[model.outliers], anchor.far)
+
+    # At most `outliers` of the lower ends are too high, so the next highest is right.
+    lower = max(sorted(lowers, reverse=True)[model.outliers], 0.0)
+    upper = min(sorted(uppers)[model.outliers], anchor.far)
     if lower > upper and model.blocked:  # the window spans the start or the end of a blockage
         lower = 0.0
-    return Interval(lower, upper, len(recent), max(recent)[0]) if lower <= upper else None
+    if lower > upper:
+        return None
+    return Interval(lower, upper, len(lowers), oldest_age)

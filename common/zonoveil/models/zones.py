@@ -31,8 +31,9 @@ class Zone:
         """Return the cells' lower and upper corners (cells, n). Neighbours share their faces."""
         ends = zip(self.box.lower, self.box.upper, self.cuts)
         edges = [np.linspace(lower, upper, cuts + 1) for lower, upper, cuts in ends]
-        lower = np.array(list(product(*(own[:-1] for own in edges))))
-        return lower, np.array(list(product(*(own[1:] for own in edges))))
+        lower = np.array(list(product(*(axis_edges[:-1] for axis_edges in edges))))
+        upper = np.array(list(product(*(axis_edges[1:] for axis_edges in edges))))
+        return lower, upper
 
 
 def make_zones(zones: Mapping[str, Mapping[str, Any]], arena: Box) -> dict[str, Zone]:
@@ -47,18 +48,25 @@ def _zone(name: str, given: Mapping[str, Any], arena: Box) -> Zone:
         raise InputError(f"{name} needs the keys min and max, and may have cells.")
     n = len(arena.lower)
     lower, upper = (as_float_array(f"{name}: {end}", given[end], n) for end in ("min", "max"))
-    if ((lower > upper) | (lower == upper) & (arena.lower < arena.upper)).any():
+    is_flat = (lower == upper) & (arena.lower < arena.upper)  # on a known axis, it may be
+    if ((lower > upper) | is_flat).any():
         raise InputError(f"{name} is empty: its max must be above its min on every axis.")
-    if (box := Box(lower, upper).intersect(arena)) is None:
+    box = Box(lower, upper).intersect(arena)
+    if box is None:
         ends = f"{arena.lower.tolist()} to {arena.upper.tolist()}"
         raise InputError(f"{name} lies outside the arena ({ends}), so it would always be clear.")
-    most = whole_number(f"{name}: cells", given.get("cells", DEFAULT_CELLS), 1, limits.MAX_CELLS)
-    return Zone(box, _cuts(box, most))
+    max_cells = whole_number(
+        f"{name}: cells", given.get("cells", DEFAULT_CELLS), 1, limits.MAX_CELLS
+    )
+    return Zone(box, _cuts(box, max_cells))
 
 
-def _cuts(box: Box, most: int) -> tuple[int, ...]:
+def _cuts(box: Box, max_cells: int) -> tuple[int, ...]:
     """Cut the cells' longest side again, for as long as there are cells to spare."""
     cuts = np.ones(len(box.lower), dtype=int)
-    while (sides := box.half_widths / cuts * (cuts.prod() // cuts * (cuts + 1) <= most)).any():
+    while True:
+        cells_after_cut = cuts.prod() // cuts * (cuts + 1)
+        sides = np.where(cells_after_cut <= max_cells, box.half_widths / cuts, 0)
+        if not sides.any():
+            return tuple(cuts.tolist())
         cuts[sides.argmax()] += 1
-    return tuple(cuts.tolist())

@@ -15,9 +15,12 @@ M = TypeVar("M")
 
 def check_step(step: int, last: int | None, steps_elapsed: float) -> None:
     """Refuse a lone peer's step unless it follows its `last` one, and not by too far."""
-    if last is not None and step <= last:
-        raise (Repeated if step == last else Stale)(f"step {step} is not after step {last}")
-    if last is not None and step > last + steps_elapsed + MAX_LEAP:
+    if last is None:
+        return
+    if step <= last:
+        refusal = Repeated if step == last else Stale
+        raise refusal(f"step {step} is not after step {last}")
+    if step > last + steps_elapsed + MAX_LEAP:
         raise FarAhead(
             f"step {step} is over {MAX_LEAP:,} steps after step {last}. Is it another clock?"
         )
@@ -43,7 +46,9 @@ class Collector(Generic[M]):
 
     def __init__(self, senders: Sequence[str], period: float, deadline: float) -> None:
         self.closed: int | None = None
-        self._senders, self._period, self._deadline = senders, period, deadline
+        self._senders = senders
+        self._period = period
+        self._deadline = deadline
         self._expected = set(senders)
         self._latest: dict[str, int] = {}
         self._open: dict[int, OpenStep[M]] = {}
@@ -52,7 +57,8 @@ class Collector(Generic[M]):
     def skip_to(self, step: int | None, now: float) -> None:
         """Take `step` and all before it as closed, because the query node is past them."""
         if step is not None and (self.closed is None or step > self.closed):
-            self.closed, self._closed_at = step, max(self._closed_at, now)
+            self.closed = step
+            self._closed_at = max(self._closed_at, now)
             self._open = {k: pending for k, pending in self._open.items() if k > step}
 
     def add(self, sender: str, step: int, message: M, now: float) -> None:
@@ -79,8 +85,8 @@ class Collector(Generic[M]):
         head = self._open[min(self._open)]
         if not self._missing(head):
             return -math.inf
-        patient = max(head.first_at, self._closed_at) + self._period
-        return min(head.majority_at, patient) + self._deadline
+        minority_at = max(head.first_at, self._closed_at) + self._period
+        return min(head.majority_at, minority_at) + self._deadline
 
     def close(self, now: float) -> OpenStep[M] | None:
         """Release the oldest step if it is due, with its messages in the order of their senders."""
@@ -89,7 +95,8 @@ class Collector(Generic[M]):
         head = self._open.pop(min(self._open))
         head.messages = {s: head.messages[s] for s in self._senders if s in head.messages}
         self._expected -= self._missing(head)
-        self.closed, self._closed_at = head.step, now
+        self.closed = head.step
+        self._closed_at = now
         return head
 
     def _missing(self, head: OpenStep[M]) -> set[str]:
@@ -100,5 +107,9 @@ class Collector(Generic[M]):
         """Return the last acceptable step, by the passing of time or the word of a majority."""
         if self.closed is None:
             return math.inf
-        reached = sorted(self._latest.values(), reverse=True)[len(self._senders) // 2 :]
-        return max([self.closed + (now - self._closed_at) / self._period, *reached[:1]]) + MAX_LEAD
+        reached = self.closed + (now - self._closed_at) / self._period
+        latest_steps = sorted(self._latest.values(), reverse=True)
+        majority = len(self._senders) // 2 + 1
+        if len(latest_steps) >= majority:
+            reached = max(reached, latest_steps[majority - 1])
+        return reached + MAX_LEAD

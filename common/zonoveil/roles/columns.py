@@ -13,31 +13,44 @@ _ENDS = ("", "_lower", "_upper")
 
 
 class Columns:
-    """Those that only some scenarios have come last: the tag, the zones and the outputs."""
+    """The table's columns. Those that only some scenarios have come last: tag, zones, outputs."""
 
     def __init__(
         self, states: Sequence[str], tagged: bool, zones: Collection[str], outputs: Collection[str]
     ) -> None:
-        self.states, self.tagged, self.zones, self.outputs = states, tagged, [*zones], [*outputs]
+        self.states = states
+        self.tagged = tagged
+        self.zones = list(zones)
+        self.outputs = list(outputs)
+
         self.headings = ["step", "time_s", "status", *_bounded(states), "restarted"]
-        self.headings += [
-            *["tag"] * tagged,
-            *(f"zone_{zone}" for zone in zones),
-            *_bounded(outputs),
-        ]
+        if tagged:
+            self.headings.append("tag")
+        self.headings += [f"zone_{zone}" for zone in zones]
+        self.headings += _bounded(outputs)
         if len(set(self.headings)) < len(self.headings):
             raise InputError("states and outputs must not give two columns the same name.")
 
-    def cells(self, one: Estimate, blank: object) -> list[object]:
-        numbers = [blank] * (3 * len(self.states))
-        if one.bounds is not None and one.point is not None:
-            numbers = np.array([one.point, one.bounds.lower, one.bounds.upper]).T.ravel().tolist()
-        added: list[object] = [*[one.tag] * self.tagged, *(one.zones[zone] for zone in self.zones)]
-        added += [cell for name in self.outputs for cell in one.outputs.get(name, [blank] * 3)]
-        return [one.step, one.time, one.status, *numbers, int(one.restarted), *added]
+    def cells(self, estimate: Estimate, blank: object) -> list[object]:
+        """Return an estimate's row, with `blank` for each number that it lacks."""
+        cells: list[object] = [estimate.step, estimate.time, estimate.status]
+        if estimate.bounds is None or estimate.point is None:
+            cells += [blank] * (len(_ENDS) * len(self.states))
+        else:
+            by_end = np.array([estimate.point, estimate.bounds.lower, estimate.bounds.upper])
+            cells += by_end.T.ravel().tolist()
+        cells.append(int(estimate.restarted))
+
+        if self.tagged:
+            cells.append(estimate.tag)
+        cells += [estimate.zones[zone] for zone in self.zones]
+        for name in self.outputs:
+            cells += estimate.outputs.get(name, [blank] * len(_ENDS))
+        return cells
 
     def arrays(self, estimates: Sequence[Estimate]) -> dict[str, NDArray[Any]]:
-        rows = [self.cells(one, np.nan) for one in estimates]
+        """Return an array for each column, with NaN for a missing number."""
+        rows = [self.cells(estimate, np.nan) for estimate in estimates]
         return {name: np.array([row[i] for row in rows]) for i, name in enumerate(self.headings)}
 
 
@@ -51,7 +64,8 @@ def plot_bounds(panel: Any, result: Mapping[str, Any], name: str, **style: Any) 
     Return the band between its bounds. `style` goes to that band.
     """
     if any(heading not in result for heading in _bounded([name])):
-        known = ", ".join(heading[:-6] for heading in result if heading.endswith("_lower"))
+        names = [heading.removesuffix("_lower") for heading in result if heading.endswith("_lower")]
+        known = ", ".join(names)
         raise InputError(f'"{name}" is no state or output of this result (known: {known:.300}).')
     if "tag" in result and len(set(result["tag"])) > 1:
         raise InputError("The result has several tags. Select the rows of one first.")

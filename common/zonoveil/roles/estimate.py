@@ -51,13 +51,20 @@ class Estimate:
     outputs: Mapping[str, Output] = field(default_factory=dict)
 
     def __repr__(self) -> str:
-        parts = [f"step={self.step}", *[f"tag={self.tag!r}"] * bool(self.tag), self.status]
-        parts += [repr(self.bounds)] * (self.bounds is not None)
-        named = [f"{zone}: {verdict}" for zone, verdict in self.zones.items()]
-        named += [
-            f"{name}: {low:.4g} to {high:.4g}" for name, (_, low, high) in self.outputs.items()
-        ]
-        return f"Estimate({', '.join(parts + named[:4] + ['...'] * (len(named) > 4))})"
+        parts = [f"step={self.step}"]
+        if self.tag:
+            parts.append(f"tag={self.tag!r}")
+        parts.append(self.status)
+        if self.bounds is not None:
+            parts.append(repr(self.bounds))
+
+        details = [f"{zone}: {verdict}" for zone, verdict in self.zones.items()]
+        for name, output in self.outputs.items():
+            details.append(f"{name}: {output.lower:.4g} to {output.upper:.4g}")
+        parts += details[:4]
+        if len(details) > 4:
+            parts.append("...")
+        return f"Estimate({', '.join(parts)})"
 
     @property
     def unheard(self) -> bool:
@@ -66,4 +73,5 @@ class Estimate:
 
 
 def verdicts(zones: Iterable[str], clear: Collection[str] = ()) -> dict[str, Verdict]:
+    """Return a verdict for every zone. It is "maybe" unless the zone is among the `clear`."""
     return {zone: "clear" if zone in clear else "maybe" for zone in zones}

@@ -44,20 +44,23 @@ class Estimator:
         plain: bool = False,
     ) -> None:
         check_type("model", model, LinearPlant, RangeModel)
-        check_type("groups", groups := groups or {}, Mapping)
-        check_type("tuning", tuning := tuning or Tuning(), Tuning)
-        self._model = deepcopy(model)  # the caller's later changes must not reach the sets
-        setup = Setup(
-            self._model, protocol, set, {name: copy(own) for name, own in groups.items()}, tuning
-        )
+        groups = groups or {}
+        check_type("groups", groups, Mapping)
+        tuning = tuning or Tuning()
+        check_type("tuning", tuning, Tuning)
+        # The caller's later changes must not reach the sets.
+        self._model = deepcopy(model)
+        groups = {name: copy(members) for name, members in groups.items()}
+        setup = Setup(self._model, protocol, set, groups, tuning)
 
         notes = variant_for(setup).notes()
         if not plain:
             key_bits = whole_number("key_bits", key_bits)
-            notes += filter(None, [key_warning(key_bits)])
+            if warning := key_warning(key_bits):
+                notes.append(warning)
         for note in notes:
             warnings.warn(note, stacklevel=2)
-        self._ensemble = InProcessProtocol(setup, new_key(key_bits, plain))
+        self._protocol = InProcessProtocol(setup, new_key(key_bits, plain))
         self._next = 0
 
     def __repr__(self) -> str:
@@ -76,10 +79,10 @@ class Estimator:
     def step_tags(self, readings: Mapping[str, Mapping[str, ArrayLike]]) -> dict[str, Estimate]:
         """Like `step`, for a model with tags. Every tag gets an estimate, also if left out."""
         given: dict[str, list[Reading]] = {}
-        for tag, own in _named("tag", readings, self._model.tags):
-            for sensor, value in _named("sensor", own, self._ensemble.sensors):
+        for tag, readings_of_tag in _named("tag", readings, self._model.tags):
+            for sensor, value in _named("sensor", readings_of_tag, self._protocol.sensors):
                 given.setdefault(sensor, []).append(self._reading(tag, sensor, value))
-        estimates = self._ensemble.step(self._next, given)
+        estimates = self._protocol.step(self._next, given)
         self._next += 1
         return {estimate.tag: estimate for estimate in estimates}
 
@@ -89,42 +92,45 @@ class Estimator:
         `readings` maps each sensor to an array (k) or (k, p), or each tag to such a mapping. It
         may also be one array, whose columns are the sensors' values in order, and then the inputs'.
         """
-        model, tagged = self._model, self._model.tags != UNTAGGED
-        columns = Columns(model.states, tagged, model.zones, model.outputs)
-        by_tag: Any = readings if tagged else {"": readings}
-        series = {tag: self._series(own) for tag, own in _named("tag", by_tag, model.tags)}
-        lengths = {len(values) for own in series.values() for values in own.values()}
+        model = self._model
+        is_tagged = model.tags != UNTAGGED
+        columns = Columns(model.states, is_tagged, model.zones, model.outputs)
+        by_tag: Any = readings if is_tagged else {"": readings}
+        series = {tag: self._series(arrays) for tag, arrays in _named("tag", by_tag, model.tags)}
+        lengths = {len(values) for by_sensor in series.values() for values in by_sensor.values()}
         if len(lengths) != 1:
             raise InputError(f"readings must be arrays of one length, not {sorted(lengths)}.")
 
         estimates: list[Estimate] = []
         for k in range(lengths.pop()):
-            now = {tag: {s: values[k] for s, values in own.items()} for tag, own in series.items()}
-            estimates += self.step_tags(now).values()
+            readings_now = {
+                tag: {sensor: values[k] for sensor, values in by_sensor.items()}
+                for tag, by_sensor in series.items()
+            }
+            estimates += self.step_tags(readings_now).values()
         return columns.arrays(estimates)
 
     def _series(self, readings: Any) -> dict[str, list[Any]]:
+        """Return each sensor's reading at each step, from a mapping or from one table."""
         sensors = self._model.sensors
         if hasattr(readings, "items"):
-            each = _named("sensor", readings, sensors)
-            return {sensor: list(np.atleast_1d(_as_objects(values))) for sensor, values in each}
+            named = _named("sensor", readings, sensors)
+            return {sensor: list(np.atleast_1d(_as_objects(values))) for sensor, values in named}
 
-        model = self._model
-        sizes = [
-            len(model.measurement(s, self._next)[1]) if isinstance(model, LinearPlant) else 1
-            for s in sensors
-        ]
+        variant = self._protocol.variant
+        widths = [variant.values_per_reading(sensor, self._next) for sensor in sensors]
         cells = _as_objects(readings)
         if cells.ndim == 1:
             cells = cells[:, None]
-        table = as_float_array("readings", cells, None, sum(sizes), finite=False)
-        return dict(zip(sensors, map(list, np.hsplit(table, np.cumsum(sizes)[:-1]))))
+        table = as_float_array("readings", cells, None, sum(widths), finite=False)
+        tables = np.hsplit(table, np.cumsum(widths)[:-1])
+        return {sensor: list(rows) for sensor, rows in zip(sensors, tables)}
 
     def _reading(self, tag: str, sensor: str, value: ArrayLike) -> Reading:
         try:
             values = tuple(np.asarray(without_masks(value), dtype=float).ravel().tolist())
             reading = Reading(time_of(self._next, self._model.step), values, tag)
-            self._ensemble.sensors[sensor].check(reading)
+            self._protocol.sensors[sensor].check(reading)
         except (Malformed, TypeError, ValueError, OverflowError) as error:
             raise InputError(f'Sensor "{sensor}", step {self._next}: {error}.') from None
         return reading
@@ -136,9 +142,11 @@ def _as_objects(readings: Any) -> NDArray[np.object_]:
 
 
 def _named(kind: str, readings: Mapping[str, T], known: Collection[str]) -> list[tuple[str, T]]:
+    """Return the mapping's pairs, once it is known that it has only `known` names."""
     if not hasattr(readings, "items"):
         raise InputError(f"readings must map each {kind}'s name to its reading.")
-    for name, _ in (pairs := list(readings.items())):
+    pairs = list(readings.items())
+    for name, _ in pairs:
         if name not in known:
             raise InputError(f'"{name}" is not a {kind} (known: {", ".join(known):.300}).')
     return pairs

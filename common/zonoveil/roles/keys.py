@@ -9,11 +9,13 @@ from zonoveil.crypto.shuffle import Shuffle
 from zonoveil.crypto.veto import Veto
 from zonoveil.errors import InputError
 from zonoveil.variants.choice import variant_for
+from zonoveil.variants.encoding import Numbers, Votes
 from zonoveil.variants.setup import Setup
 from zonoveil.variants.variant import Variant
 
 SAFE_BITS = 2048
-MIN_BITS, MAX_BITS = 256, 4096
+MIN_BITS = 256
+MAX_BITS = 4096
 
 
 def key_warning(bits: int) -> str | None:
@@ -30,12 +32,21 @@ def new_key(bits: int, plain: bool) -> Key:
 
 
 def codec_for(variant: Variant, cipher: Cipher) -> Codec:
-    size = variant.batch_size
-    if variant.ballots:
-        return Veto(cipher, len(variant.setup.senders), size * sum(variant.ballots))
-    return FixedPoint(cipher, variant.magnitude, variant.fraction_bits, variant.bundle_shift, size)
+    """Return the codec for the encoding that a variant states."""
+    match variant.encoding():
+        case Votes(cells_per_zone):
+            # The aggregator treats all of a sensor's votes alike, so they are one row.
+            values_per_row = variant.batch_size * sum(cells_per_zone)
+            return Veto(cipher, len(variant.setup.senders), values_per_row)
+        case Numbers(magnitude, fraction_bits, bundle_shift):
+            return FixedPoint(cipher, magnitude, fraction_bits, bundle_shift, variant.batch_size)
+
+
+def needs_shuffle(variant: Variant) -> bool:
+    """Tell whether the sensors share a secret, by which they shuffle their votes."""
+    return isinstance(variant.encoding(), Votes)
 
 
 def shuffle_for(setup: Setup) -> Shuffle | None:
     """Draw the secret that the sensors share, if the variant needs one."""
-    return Shuffle() if variant_for(setup).ballots else None
+    return Shuffle() if needs_shuffle(variant_for(setup)) else None

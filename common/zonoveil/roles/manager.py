@@ -16,7 +16,7 @@ from zonoveil.roles.messages import (
     Report,
     check_batch_count,
     check_report,
-    observations,
+    join_observations,
     silent_in,
 )
 from zonoveil.roles.start import PlantStart, earliest_start
@@ -59,21 +59,22 @@ class Manager:
         if placed is None:
             placed = Prior(None, [self._variant.anywhere()])
 
-        tag_batches = range(len(placed.regions))
-        regions = [self._update(step, placed, reports, cohort) for cohort in tag_batches]
-        silent = [silent_in(reports, cohort) for cohort in tag_batches]
+        batches = range(len(placed.regions))
+        regions = [self._update(step, placed, reports, batch) for batch in batches]
+        silent = [silent_in(reports, batch) for batch in batches]
         return Contribution(step, self.name, regions, heard, silent, start_step)
 
     def _update(
-        self, step: int, prior: Prior, reports: Sequence[Report], cohort: int
+        self, step: int, prior: Prior, reports: Sequence[Report], batch: int
     ) -> EncryptedSet:
-        region: SplitSet[Any] = prior.regions[cohort]
+        region: SplitSet[Any] = prior.regions[batch]
         if isinstance(region.secret, Ciphertexts):
             raise Malformed("a manager takes a clear prior")
         self._variant.check_set(shape_of_one_tag(region, self._variant.batch_size))
 
-        said = (report.tag_batches[cohort].values for report in reports)
-        values = np.concatenate([[], *(own for own in said if not isinstance(own, Ciphertexts))])
-        seen = observations(step, reports, cohort, values)
-        own = self._variant.contribute(region, prior.step, seen)
-        return SplitSet(own.generators, own.constraints, self._codec.encrypt(own.secret))
+        values = [np.asarray(report.tag_batches[batch].values) for report in reports]
+        observations = join_observations(step, reports, batch, np.concatenate([[], *values]))
+        updated = self._variant.contribute(region, prior.step, observations)
+        return SplitSet(
+            updated.generators, updated.constraints, self._codec.encrypt(updated.secret)
+        )

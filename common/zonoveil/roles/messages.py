@@ -1,6 +1,6 @@
 """What the entities send each other. proto/zonoveil/v1 is the same on the wire.
 
-Whatever the number of tags, a sender has one message for each step, with a part for each cohort.
+Whatever the number of tags, a sender has one message for each step, with a part for each tag batch.
 """
 
 from collections.abc import Sequence, Sized
@@ -20,7 +20,7 @@ EncryptedSet = SplitSet[Ciphertexts]  # its secret is freshly encrypted
 
 
 class ReportPart(NamedTuple):
-    """A sensor's values for a cohort: encrypted for the aggregator, clear for its manager.
+    """A sensor's values for a tag batch: encrypted for the aggregator, clear for its manager.
 
     A sensor with nothing to say sends no values.
     """
@@ -57,7 +57,7 @@ class Contribution:
 
 @dataclass(frozen=True, eq=False)
 class Prior:
-    """The sets to go on from: sealed for the aggregator, clear for managers.
+    """The sets to go on from: encrypted for the aggregator, clear for managers.
 
     They held the state at `step`. If `step` is None, they hold the state at every step. A prior
     that `is_initial` is a plant's initial set, and its true step is known only to the sensors.
@@ -69,7 +69,7 @@ class Prior:
 
 
 class PublicSetPart(NamedTuple):
-    """The clear part of a cohort's fused set, and the sensors that had nothing to say of it."""
+    """The clear part of a tag batch's fused set, and the sensors that had nothing to say of it."""
 
     generators: Matrix
     constraints: Matrix
@@ -87,25 +87,32 @@ class Delivery:
     start_step: int | None = None
 
 
-def observations(step: int, reports: Sequence[Report], cohort: int, values: V) -> Observations[V]:
-    """Join what the reports say of a cohort. Their `values` are joined already."""
-    radii = np.concatenate([[], *(report.tag_batches[cohort].radii for report in reports)])
-    sensors = [report.sender for report in reports if len(report.tag_batches[cohort].values)]
+def join_observations(
+    step: int, reports: Sequence[Report], batch: int, values: V
+) -> Observations[V]:
+    """Join what the reports say of a tag batch. Their `values` are joined already."""
+    radii = np.concatenate([[], *(report.tag_batches[batch].radii for report in reports)])
+    sensors = [report.sender for report in reports if len(report.tag_batches[batch].values)]
     return Observations(step, sensors, values, radii)
 
 
-def silent_in(reports: Sequence[Report], cohort: int) -> tuple[str, ...]:
-    return tuple(report.sender for report in reports if not len(report.tag_batches[cohort].values))
+def silent_in(reports: Sequence[Report], batch: int) -> tuple[str, ...]:
+    """Name the senders that had nothing to say of a tag batch."""
+    return tuple(report.sender for report in reports if not len(report.tag_batches[batch].values))
 
 
 def check_attendance(heard: Sequence[str], silent: Sequence[str], known: Sequence[str]) -> None:
     """Refuse lists that cannot have come from the reports of the `known` sensors."""
-    for names, among in ((heard, known), (silent, heard)):
-        if len(set(names).intersection(among)) < len(names):
-            raise Malformed("heard or silent names a sensor twice, or one that does not belong")
+    if not _are_distinct_members(heard, known) or not _are_distinct_members(silent, heard):
+        raise Malformed("heard or silent names a sensor twice, or one that does not belong")
+
+
+def _are_distinct_members(names: Sequence[str], among: Sequence[str]) -> bool:
+    return len(set(names).intersection(among)) == len(names)
 
 
 def check_batch_count(variant: Variant, parts: Sized) -> None:
+    """Refuse a message unless it has one part for each tag batch."""
     if len(parts) != len(variant.tag_batches):
         raise Malformed(f"the message needs {len(variant.tag_batches)} part(s), not {len(parts)}")
 
@@ -113,10 +120,11 @@ def check_batch_count(variant: Variant, parts: Sized) -> None:
 def check_report(variant: Variant, report: Report) -> None:
     """Refuse a report unless each part is silent or of this sensor's shape."""
     check_batch_count(variant, report.tag_batches)
-    values, radii = variant.observation_size(report.sender, report.step)
-    wanted = values * variant.batch_size, radii
-    for said in report.tag_batches:
-        if (sizes := (len(said.values), len(said.radii))) not in ((0, 0), wanted):
+    value_count, radius_count = variant.observation_size(report.sender, report.step)
+    wanted = value_count * variant.batch_size, radius_count
+    for values, radii in report.tag_batches:
+        sizes = len(values), len(radii)
+        if sizes not in ((0, 0), wanted):
             raise Malformed(f"a report needs (values, radii) of lengths {wanted}, not {sizes}")
-        if not ((said.radii >= 0) & (said.radii <= variant.magnitude)).all():
+        if not ((radii >= 0) & (radii <= variant.magnitude)).all():
             raise Malformed("a radius is negative or too large")

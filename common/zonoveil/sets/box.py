@@ -48,10 +48,9 @@ class Box(Convex):
         """For `directions` (k, n): bounds (k) on `direction @ x`, and farthest points (k, n)."""
         directions = as_float_array("directions", directions, None, len(self.lower))
         points = np.where(directions < 0, self.lower, self.upper)
-        terms = directions * np.where(directions == 0, 0, points)
-        return terms.sum(axis=1) + (len(self.lower) + 2) * ROUNDOFF * np.abs(terms).sum(
-            axis=1
-        ), points
+        terms = directions * np.where(directions == 0, 0, points)  # an end may be infinite
+        rounding = (len(self.lower) + 2) * ROUNDOFF * np.abs(terms).sum(axis=1)
+        return terms.sum(axis=1) + rounding, points
 
     def outline(self, axes: tuple[int, int] = (0, 1)) -> Matrix:
         """Return the corners (4, 2) of the projection on two axes, anticlockwise."""
@@ -63,5 +62,6 @@ class Box(Convex):
         check_type("other", other, Box)
         if len(other.lower) != len(self.lower):
             raise InputError(f"other must have {len(self.lower)} axes, not {len(other.lower)}.")
-        lower, upper = np.maximum(self.lower, other.lower), np.minimum(self.upper, other.upper)
+        lower = np.maximum(self.lower, other.lower)
+        upper = np.minimum(self.upper, other.upper)
         return Box(lower, upper) if np.all(lower <= upper) else None

@@ -60,13 +60,12 @@ class ConstrainedZonotope(Convex, Generic[V]):
     def __add__(
         self, other: ConstrainedZonotope[Any] | Zonotope[Any] | Box | ArrayLike
     ) -> ConstrainedZonotope[V]:
-        added = (
-            other if isinstance(other, ConstrainedZonotope) else _constrained(as_zonotope(other))
-        )
-        hull, constraints = (
-            self._hull + added._hull,
-            block_diagonal(self.constraints, added.constraints),
-        )
+        if isinstance(other, ConstrainedZonotope):
+            added = other
+        else:
+            added = _constrained(as_zonotope(other))
+        hull = self._hull + added._hull
+        constraints = block_diagonal(self.constraints, added.constraints)
         offsets = stack(self.offsets, added.offsets)
         return ConstrainedZonotope(hull.centre, hull.generators, constraints, offsets)
 
@@ -78,6 +77,7 @@ class ConstrainedZonotope(Convex, Generic[V]):
 
     @property
     def _hull(self) -> Zonotope[V]:
+        """The zonotope that is left without the constraints."""
         return Zonotope(self.centre, self.generators)
 
     def transform(
@@ -91,7 +91,8 @@ class ConstrainedZonotope(Convex, Generic[V]):
         self, generators: ArrayLike, offset_errors: ArrayLike | None = None
     ) -> ConstrainedZonotope[V]:
         """Add ⟨0, generators⟩, and let each offset be wrong by its `offset_errors` (k)."""
-        wider, count = self._hull.widen(generators).generators, len(self.constraints)
+        wider = self._hull.widen(generators).generators
+        count = len(self.constraints)
         slack = np.zeros((count, 0))
         if offset_errors is not None:
             slack = diagonal(as_float_array("offset_errors", offset_errors, count))
@@ -125,18 +126,22 @@ class ConstrainedZonotope(Convex, Generic[V]):
     def intersect(sets: Sequence[ConstrainedZonotope[V] | Zonotope[V]]) -> ConstrainedZonotope[V]:
         """Intersect `sets`, exactly (Lemma 4)."""
         check_sets(sets)
-        first, *others = each = [_constrained(one) for one in sets]
+        all_sets = [_constrained(region) for region in sets]
+        first, *others = all_sets
+        # These constraints say that each other set's point is the first set's.
         same_point = np.hstack(
             [
                 np.tile(first.generators, (len(others), 1)),
                 -block_diagonal(*(other.generators for other in others)),
             ]
         )
+        centre_differences = [other.centre - first.centre for other in others]
+        constraints = block_diagonal(*(region.constraints for region in all_sets))
         return ConstrainedZonotope(
             centre=first.centre,
             generators=_pad(first.generators, same_point.shape[1]),
-            constraints=np.vstack([block_diagonal(*(s.constraints for s in each)), same_point]),
-            offsets=stack(*(s.offsets for s in each), *(s.centre - first.centre for s in others)),
+            constraints=np.vstack([constraints, same_point]),
+            offsets=stack(*(region.offsets for region in all_sets), *centre_differences),
         )
 
     def forget(self, count: int) -> ConstrainedZonotope[V]:
@@ -152,20 +157,19 @@ class ConstrainedZonotope(Convex, Generic[V]):
         set (Scott et al. 2016). Every choice reads G and A alone.
         """
         n = self.dimension
-        old = max(0, len(self.constraints) - whole_number("constraints", constraints))
-        reach = np.abs(self.constraints[:old]).sum(axis=1)
+        old_count = max(0, len(self.constraints) - whole_number("constraints", constraints))
+        old = self.constraints[:old_count]
+        reach = np.abs(old).sum(axis=1)
         units = np.where(reach > 0, reach, 1.0)
-        fold = (
-            np.linalg.lstsq(self.constraints[:old].T / units, self.generators.T, 1e-11)[0].T / units
-        )
+        fold = np.linalg.lstsq(old.T / units, self.generators.T, 1e-11)[0].T / units  # K
         # Nearly parallel constraints make the fold large, and its rounding with it.
-        folded = self.generators - fold @ self.constraints[:old]
-        folded = np.hstack([folded, diagonal(2 * (old + 2) * ROUNDOFF * np.abs(fold) @ reach)])
+        rounding = diagonal(2 * (old_count + 2) * ROUNDOFF * np.abs(fold) @ reach)
+        folded = np.hstack([self.generators - fold @ old, rounding])
 
-        recent = self.forget(old)
+        recent = self.forget(old_count)
         lifted = np.vstack([folded, _pad(recent.constraints, folded.shape[1])])
         lifted = reduce_generators(lifted, n, order)
-        centre = self.centre + fold @ part(self.offsets, 0, old)
+        centre = self.centre + fold @ part(self.offsets, 0, old_count)
         return ConstrainedZonotope(centre, lifted[:n], lifted[n:], recent.offsets)
 
     def support(
@@ -178,7 +182,8 @@ class ConstrainedZonotope(Convex, Generic[V]):
         directions = as_float_array("directions", directions, None, self.dimension)
         # A factor that appears in one constraint and nowhere else is only that constraint's slack.
         real = self.generators.any(axis=0) | (np.count_nonzero(self.constraints, axis=0) > 1)
-        generators, slack = self.generators[:, real], np.abs(self.constraints[:, ~real]).sum(axis=1)
+        generators = self.generators[:, real]
+        slack = np.abs(self.constraints[:, ~real]).sum(axis=1)
         optima = maximise(directions @ generators, self.constraints[:, real], self.offsets, slack)
         if optima is None:
             return None
@@ -189,10 +194,15 @@ class ConstrainedZonotope(Convex, Generic[V]):
     def bounds(self: ConstrainedZonotope[Vector]) -> Box | None:
         """Return the smallest box around the set, or None if the set is empty."""
         n = self.dimension
-        found = self.support(np.vstack([np.eye(n), -np.eye(n)]))
-        if found is None or (found[0][:n] < -found[0][n:]).any():
+        support = self.support(np.vstack([np.eye(n), -np.eye(n)]))
+        if support is None:
             return None
-        return Box(-found[0][n:], found[0][:n])
+        reach, _ = support
+        lower = -reach[n:]
+        upper = reach[:n]
+        if (upper < lower).any():
+            return None
+        return Box(lower, upper)
 
     def is_empty(self: ConstrainedZonotope[Vector]) -> bool:
         """Tell whether the set is proved to hold no point."""
@@ -215,17 +225,23 @@ class ConstrainedZonotope(Convex, Generic[V]):
             return np.zeros((0, 2))
 
         def farthest(directions: Matrix) -> Matrix:
-            found = flat.support(directions)
-            return np.zeros_like(directions) if found is None else found[1]
+            support = flat.support(directions)
+            if support is None:
+                return np.zeros_like(directions)
+            _, points = support
+            return points
 
         return outline(farthest, flat.generators) + centre
 
 
-def _constrained(one: ConstrainedZonotope[V] | Zonotope[V]) -> ConstrainedZonotope[V]:
-    return ConstrainedZonotope(one.centre, one.generators) if isinstance(one, Zonotope) else one
+def _constrained(region: ConstrainedZonotope[V] | Zonotope[V]) -> ConstrainedZonotope[V]:
+    if isinstance(region, Zonotope):
+        return ConstrainedZonotope(region.centre, region.generators)
+    return region
 
 
 def _pad(matrix: Matrix, width: int) -> Matrix:
+    """Add columns of zeros, up to this width."""
     padded = np.zeros((len(matrix), width))
     padded[:, : matrix.shape[1]] = matrix
     return padded

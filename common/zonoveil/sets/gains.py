@@ -16,9 +16,9 @@ def frobenius_gain(generators: Matrix, normals: Matrix, radii: Vector) -> Matrix
     """Minimise the Frobenius norm of the new generators: `PHᵀ(HPHᵀ + diag r²)⁻¹`, `P = GGᵀ`."""
     generators, normals, radii = _checked(generators, normals, radii)
     # As least squares, since forming P would square the condition number.
-    seen = np.hstack([normals @ generators, np.diag(radii)])
+    known = np.hstack([normals @ generators, np.diag(radii)])
     wanted = np.hstack([generators, np.zeros((len(generators), len(radii)))])
-    return np.asarray(np.linalg.lstsq(seen.T, wanted.T)[0].T, dtype=float)
+    return np.asarray(np.linalg.lstsq(known.T, wanted.T)[0].T, dtype=float)
 
 
 def hull_gain(generators: Matrix, normals: Matrix, radii: Vector) -> Matrix:

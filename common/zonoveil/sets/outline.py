@@ -24,18 +24,20 @@ def outline(farthest: Callable[[Matrix], Matrix], generators: Matrix) -> Matrix:
     """
     frame, points = _round_frame(farthest, np.abs(generators).sum(axis=1))
     while True:
-        seen = points @ frame.T
-        corners = _hull(seen)
+        framed = points @ frame.T
+        corners = _hull(framed)
         if len(corners) < 2:
             return points[corners]
-        edges = np.roll(seen[corners], -1, axis=0) - seen[corners]
+        edges = np.roll(framed[corners], -1, axis=0) - framed[corners]
         outward = edges[:, ::-1] * [1, -1] / np.linalg.norm(edges, axis=1, keepdims=True)
-        found = farthest(outward @ frame)
+        candidates = farthest(outward @ frame)
         # Measured against every point so far, so that each round adds a new one and the loop ends.
-        beyond = (found @ frame.T * outward).sum(axis=1) > (seen @ outward.T).max(axis=0) + _FLAT
+        beyond = (candidates @ frame.T * outward).sum(axis=1) > (framed @ outward.T).max(
+            axis=0
+        ) + _FLAT
         if not beyond.any():
             return points[corners]
-        points = np.vstack([points, found[beyond]])
+        points = np.vstack([points, candidates[beyond]])
 
 
 def _round_frame(farthest: Callable[[Matrix], Matrix], reach: Vector) -> tuple[Matrix, Matrix]:
@@ -43,7 +45,8 @@ def _round_frame(farthest: Callable[[Matrix], Matrix], reach: Vector) -> tuple[M
 
     Once both axes are scaled to 1, a polygon can only be thin along a diagonal, so those are next.
     """
-    frame, points = np.eye(2), np.zeros((0, 2))
+    frame = np.eye(2)
+    points = np.zeros((0, 2))
     for turn in (np.eye(2), np.array([[1.0, 1.0], [-1.0, 1.0]])):
         frame = turn @ frame
         points = np.vstack([points, farthest(np.vstack([frame, -frame]))])
@@ -65,7 +68,9 @@ def _hull(points: Matrix) -> list[int]:
             chain.append(point)
         hull += chain[:-1]
     for index in reversed(range(len(hull))):
-        before, corner, after = hull[index - 1], hull[index], hull[(index + 1) % len(hull)]
+        before = hull[index - 1]
+        corner = hull[index]
+        after = hull[(index + 1) % len(hull)]
         span = abs(after - before)
         between = max(abs(corner - before), abs(corner - after)) <= span + _FLAT
         if len(hull) > 2 and between and _turn(before, corner, after) <= _FLAT * span:
@@ -76,4 +81,5 @@ def _hull(points: Matrix) -> list[int]:
 
 
 def _turn(first: complex, second: complex, third: complex) -> float:
+    """Return the cross product, which is positive if the three points turn left."""
     return ((second - first).conjugate() * (third - first)).imag

@@ -23,7 +23,9 @@ _OPTIONS = {
     "dual_feasibility_tolerance": 1e-9,
 }
 _LEEWAY = 1e-7  # of a row's reach, for a program that seems infeasible and cannot be proved so
-_DUAL, _PRIMAL = 1, 4  # values of simplex_strategy
+# Values of simplex_strategy.
+_DUAL = 1
+_PRIMAL = 4
 _TIMEOUT = {_PRIMAL: 1.0, _DUAL: 30.0}  # seconds; on a degenerate program, it can loop for ever
 _per_thread = threading.local()
 
@@ -50,17 +52,20 @@ def maximise(costs: Matrix, rows: Matrix, middle: Vector, slack: Vector) -> Opti
     reach = np.abs(rows).sum(axis=1)
     if (np.abs(middle) > (reach + slack) * (1 + 1e-12)).any():
         return None
-    points, multipliers = np.sign(costs), np.zeros((len(costs), len(rows)))
+    # Without any constraint, the best point is a corner of the cube.
+    points = np.sign(costs)
+    multipliers = np.zeros((len(costs), len(rows)))
     binding = np.flatnonzero((reach > 0) & (np.abs(middle) + reach > slack))
     if len(binding):
         scale = reach[binding]
-        unit = rows[binding] / scale[:, None], middle[binding] / scale, slack[binding] / scale
+        scaled = rows[binding] / scale[:, None], middle[binding] / scale, slack[binding] / scale
         # HiGHS fixes its number of threads for each thread that calls it, and fails every solve
         # that asks for another. On our own thread, we and the user's program cannot clash.
-        solved = thread_for("solver").submit(_solve, costs, *unit).result()
+        solved = thread_for("solver").submit(_solve, costs, *scaled).result()
         if solved is None:
             return None
-        points, multipliers[:, binding] = solved.points, solved.multipliers / scale
+        points = solved.points
+        multipliers[:, binding] = solved.multipliers / scale
         if solved.failure:
             text = f"HiGHS could not solve a program ({solved.failure}): sound, but loose bounds."
             warnings.warn(text, RuntimeWarning, stacklevel=2)
@@ -70,6 +75,7 @@ def maximise(costs: Matrix, rows: Matrix, middle: Vector, slack: Vector) -> Opti
 def _proved(
     costs: Matrix, multipliers: Matrix, rows: Matrix, middle: Vector, slack: Vector
 ) -> Vector:
+    """Return the upper bounds that weak duality gives for these multipliers."""
     weights = np.abs(multipliers)
     bounds = np.abs(costs - multipliers @ rows).sum(axis=1) + multipliers @ middle + weights @ slack
     size = np.abs(costs).sum(axis=1) + weights @ (np.abs(rows).sum(axis=1) + np.abs(middle) + slack)
@@ -81,14 +87,17 @@ def _solve(costs: Matrix, rows: Matrix, middle: Vector, slack: Vector) -> _Solve
     """Return a best point and the multipliers for each cost. Each solve warm-starts the next."""
     import highspy  # here, so that a sensor never loads it
 
-    optimal, infeasible = highspy.HighsModelStatus.kOptimal, highspy.HighsModelStatus.kInfeasible
-    solver, failure = _load(highspy, rows, middle - slack, middle + slack), None
+    optimal = highspy.HighsModelStatus.kOptimal
+    infeasible = highspy.HighsModelStatus.kInfeasible
+    solver = _load(highspy, rows, middle - slack, middle + slack)
+    failure = None
     width = rows.shape[1]
     columns = np.arange(width, dtype=np.int32)
     norms = np.abs(costs).max(axis=1, keepdims=True)
     norms[norms == 0] = 1.0
 
-    points, multipliers = np.sign(costs), np.zeros((len(costs), len(rows)))
+    points = np.sign(costs)
+    multipliers = np.zeros((len(costs), len(rows)))
     for index, cost in enumerate(costs / norms):
         solver.changeColsCost(width, columns, cost)
         status = _run(solver, _PRIMAL)  # it warm-starts best when only the cost changes
@@ -105,7 +114,8 @@ def _solve(costs: Matrix, rows: Matrix, middle: Vector, slack: Vector) -> _Solve
             status = _run(solver, _DUAL)
         if _is_solved(solver, status == optimal):
             solution = solver.getSolution()
-            points[index], multipliers[index] = solution.col_value, solution.row_dual
+            points[index] = solution.col_value
+            multipliers[index] = solution.row_dual
         else:
             failure = solver.modelStatusToString(status)
     return _Solved(points, multipliers * norms, failure)

@@ -3,25 +3,36 @@
 A box is cut into cells. A cell is dropped if its range of distances fails the count, and cut
 again if it sticks out beyond the points that are known to pass. So no point is ever lost. Many
 problems are solved at once, and each gets the result that it would get alone.
+
+A box is kept as its reach: minus its lower ends, and its upper ends. Taking in a point is then a
+maximum on both sides, and an empty box has the reach minus infinity.
 """
 
 from dataclasses import dataclass, replace
 from functools import reduce
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from zonoveil.arrays import Matrix
+from zonoveil.arrays import Mask, Matrix
 
 Array = NDArray[np.float64]
-Mask = NDArray[np.bool_]
+Indices = NDArray[np.intp]
 
+
+class _Cutting(NamedTuple):
+    """The cuts along each axis, and the most cells of one problem that are cut again."""
+
+    first_cuts: int
+    later_cuts: int
+    max_cells: int
+
+
+_CUTTING_BY_AXES = {1: _Cutting(256, 16, 64), 2: _Cutting(24, 8, 256), 3: _Cutting(10, 3, 192)}
 _MARGIN = 2.0**-10  # share of its width by which a bound may exceed the exact one
 _LEVELS = 12
-# For 1, 2 and 3 axes: the cuts along each at first and later, and the most cells to cut again.
-_CUTS = {1: (256, 16, 64), 2: (24, 8, 256), 3: (10, 3, 192)}
-_AT_ONCE = 128  # problems times shells
+_BATCH = 128  # problems times shells that are searched at once
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,47 +60,53 @@ class Shells:
         reach = np.full(start.shape, -np.inf)
 
         todo = np.flatnonzero((lower <= upper).all(axis=1))
-        count = max(1, _AT_ONCE // max(1, len(self.centres)))
-        for some in (todo[at : at + count] for at in range(0, len(todo), count)):
-            reach[:, some] = self.select(some)._search(start[:, some].mT).mT
-        return np.maximum(lower, -reach[0]), np.minimum(upper, reach[1])
+        batch_size = max(1, _BATCH // max(1, len(self.centres)))
+        for first in range(0, len(todo), batch_size):
+            batch = todo[first : first + batch_size]
+            reach[:, batch] = self.select(batch)._search(start[:, batch].mT).mT
+        reach_down, reach_up = reach
+        return np.maximum(lower, -reach_down), np.minimum(upper, reach_up)
 
     def _search(self, cells: Array) -> Array:
-        """From each problem's lower and upper ends (2, n, k), return its reach down and up."""
-        cuts, later_cuts, most = _CUTS[cells.shape[1]]
-        reach, owners = np.full(cells.shape, -np.inf), np.arange(cells.shape[2])
-        for level in range(_LEVELS):
-            edges = (
-                cells[0, :, None]
-                + np.arange(cuts + 1)[:, None] / cuts * np.diff(cells, axis=0)[0, :, None]
-            )
-            edges[:, -1] = cells[1]
-            corners_pass, cells_pass = self._test(edges, owners)
-            _extend(reach, owners, _hull(corners_pass, edges))
+        """From each problem's lower and upper ends (2, n, k), return its reach (2, n, k).
 
-            known = _with_margin(reach)[:, :, None, owners]
-            sticks_out = (-edges[:, :-1] > known[0]) | (edges[:, 1:] > known[1])
-            *places, parents = np.nonzero(cells_pass & _across(sticks_out, np.logical_or))
-            axes, owners = np.arange(len(edges))[:, None], owners[parents]
-            cells = edges[axes, np.array([places, np.add(places, 1)]), parents]
+        At each level, every open cell is cut into a grid. `problems` says whose each cell is.
+        """
+        _, axis_count, problem_count = cells.shape
+        cuts, later_cuts, max_cells = _CUTTING_BY_AXES[axis_count]
+        axes = np.arange(axis_count)[:, None]
+        reach = np.full(cells.shape, -np.inf)
+        problems = np.arange(problem_count)
+        for level in range(_LEVELS):
+            edges = _edges(cells, cuts)
+            corners_pass, cells_pass = self._test(edges, problems)
+            _extend(reach, problems, _reach_of_corners(corners_pass, edges))
+
+            # A cell within the known reach cannot widen the box, so it needs no closer look.
+            known_down, known_up = _with_margin(reach)[:, :, None, problems]
+            sticks_out = (-edges[:, :-1] > known_down) | (edges[:, 1:] > known_up)
+            *places, grids = np.nonzero(cells_pass & _across(sticks_out, np.logical_or))
+            cells = edges[axes, np.array([places, np.add(places, 1)]), grids]
+            problems = problems[grids]
 
             # A flat face, or a set without volume, would go on for ever: take its cells whole.
-            enough = (np.bincount(owners)[owners] > most) | (level == _LEVELS - 1)
-            if enough.any():
-                _extend(reach, owners[enough], cells[..., enough] * [[[-1]], [[1]]])
-                cells, owners = cells[..., ~enough], owners[~enough]
-            if not len(owners):
+            is_final = (np.bincount(problems)[problems] > max_cells) | (level == _LEVELS - 1)
+            if is_final.any():
+                _extend(reach, problems[is_final], cells[..., is_final] * [[[-1]], [[1]]])
+                cells = cells[..., ~is_final]
+                problems = problems[~is_final]
+            if not len(problems):
                 break
             cuts = later_cuts
         return _with_margin(reach)
 
-    def _test(self, edges: Array, owners: NDArray[np.intp]) -> tuple[Mask, Mask]:
+    def _test(self, edges: Array, problems: Indices) -> tuple[Mask, Mask]:
         """Tell which corners pass, and which cells may, between `edges` (n, cuts + 1, grids)."""
         offsets = edges[:, None] - self.centres.T[:, :, None, None]
         squares = offsets * offsets
         farthest = np.maximum(squares[:, :, :-1], squares[:, :, 1:])
         nearest = np.square(np.maximum(np.maximum(offsets[:, :, :-1], -offsets[:, :, 1:]), 0))
-        inner, outer = (ends[owners].T[:, None] for ends in (self.inner, self.outer))
+        inner, outer = (ends[problems].T[:, None] for ends in (self.inner, self.outer))
 
         def passes(nearest: Array, farthest: Array) -> Mask:
             beyond = _count_above(nearest, outer)
@@ -97,6 +114,15 @@ class Shells:
             return np.asarray((beyond <= self.faults) & (missed <= self.faults + self.blocked))
 
         return passes(squares, squares), passes(nearest, farthest)
+
+
+def _edges(cells: Array, cuts: int) -> Array:
+    """Return the edges (n, cuts + 1, cells) that cut each cell evenly, with exact ends."""
+    lower, upper = cells
+    shares = np.arange(cuts + 1)[:, None] / cuts
+    edges = lower[:, None] + shares * (upper - lower)[:, None]
+    edges[:, -1] = upper
+    return np.asarray(edges)
 
 
 def _spread(tables: Any) -> list[Any]:
@@ -109,6 +135,7 @@ def _spread(tables: Any) -> list[Any]:
 
 
 def _across(tables: Any, join: Any) -> Any:
+    """Combine the axes' tables into one entry for each cell of each grid."""
     return reduce(join, _spread(tables))
 
 
@@ -119,16 +146,17 @@ def _count_above(tables: Array, limits: Array) -> NDArray[np.unsignedinteger[Any
     return np.asarray(above.view(np.uint8).sum(axis=0, dtype=np.min_scalar_type(2 * len(limits))))
 
 
-def _hull(chosen: Mask, edges: Array) -> Array:
+def _reach_of_corners(chosen: Mask, edges: Array) -> Array:
     """Return the reach (2, n, grids) of each grid's `chosen` corners."""
     n = len(edges)
     used = [chosen.any(axis=(*range(axis), *range(axis + 1, n))) for axis in range(n)]
     return np.asarray(np.where(used, np.array([-edges, edges]), -np.inf).max(axis=2))
 
 
-def _extend(reach: Array, owners: NDArray[np.intp], found: Array) -> None:
-    places = np.arange(reach.size, step=reach.shape[2])[:, None] + owners
-    np.maximum.at(reach.reshape(-1), places.ravel(), found.ravel())
+def _extend(reach: Array, problems: Indices, further: Array) -> None:
+    """Widen the reach of each of these `problems`, in place, by its column of `further`."""
+    places = np.arange(reach.size, step=reach.shape[2])[:, None] + problems
+    np.maximum.at(reach.reshape(-1), places.ravel(), further.ravel())
 
 
 def _with_margin(reach: Array) -> Array:

@@ -130,17 +130,18 @@ def as_zonotope(given: Zonotope[Any] | Box | ArrayLike) -> Zonotope[Any]:
         return given
     if isinstance(given, Box):
         return Zonotope(given.centre, np.diag(given.half_widths))
-    return Zonotope(
-        point := as_float_array("a set or a vector", given, None), np.zeros((len(point), 0))
-    )
+    point = as_float_array("a set or a vector", given, None)
+    return Zonotope(point, np.zeros((len(point), 0)))
 
 
 def check_sets(sets: Sequence[Any]) -> None:
     """Refuse all but one or more zonotopes of one dimension, constrained or not."""
     if not isinstance(sets, Collection) or not len(sets):
         raise InputError("sets must be a list of one or more sets.")
-    for one in sets:
-        if not hasattr(one, "generators"):
-            raise InputError(f"sets must hold zonotopes, not {type(one).__name__}.")
-        if one.dimension != (first := next(iter(sets)).dimension):
-            raise InputError(f"sets must have one dimension, not {first} and {one.dimension}.")
+    first = next(iter(sets))
+    for region in sets:
+        if not hasattr(region, "generators"):
+            raise InputError(f"sets must hold zonotopes, not {type(region).__name__}.")
+        if region.dimension != first.dimension:
+            dimensions = f"{first.dimension} and {region.dimension}"
+            raise InputError(f"sets must have one dimension, not {dimensions}.")

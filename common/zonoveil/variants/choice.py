@@ -7,7 +7,7 @@ from zonoveil.errors import InputError
 from zonoveil.models import LinearPlant, RangeModel
 from zonoveil.variants.linear.box import LinearBox
 from zonoveil.variants.linear.constrained import LinearConstrained
-from zonoveil.variants.linear.shared import LinearZonotope
+from zonoveil.variants.linear.zonotope import LinearZonotope
 from zonoveil.variants.ranges.box import RangeBox
 from zonoveil.variants.ranges.constrained import RangeConstrained
 from zonoveil.variants.ranges.zones import RangeZones
@@ -27,11 +27,16 @@ SETS = tuple(_VARIANTS)
 
 def variant_for(setup: Setup) -> Variant:
     """Return the arithmetic for this setup's model and kind of set, or say why there is none."""
-    if (kind := setup.set_kind) not in SETS:
+    kind = setup.set_kind
+    if kind not in SETS:
         raise InputError(f'The set must be one of {", ".join(SETS)}, not "{kind}".')
-    fitting = (make for model, make in _VARIANTS[kind].items() if isinstance(setup.model, model))
-    variant = next((make(setup, setup.model) for make in fitting), None)
-    if variant is None or (setup.protocol == 2 and not isinstance(variant, Recursive)):
-        scope = "in Protocol 1" if variant else "for ranges"
-        raise InputError(f"The set {kind} works {scope} only. Use the set constrained or zonotope.")
-    return variant
+
+    advice = "Use the set constrained or zonotope."
+    for model_class, variant_class in _VARIANTS[kind].items():
+        if not isinstance(setup.model, model_class):
+            continue
+        variant = variant_class(setup, setup.model)
+        if setup.protocol == 2 and not isinstance(variant, Recursive):
+            raise InputError(f"The set {kind} works in Protocol 1 only. {advice}")
+        return variant
+    raise InputError(f"The set {kind} works for ranges only. {advice}")

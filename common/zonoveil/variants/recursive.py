@@ -23,7 +23,10 @@ S = TypeVar("S", Zonotope[Any], ConstrainedZonotope[Any])
 
 
 class Recursive(Variant):
-    """A prior held the state at step `since`. If that is None, it holds at every step."""
+    """A prior is the set that a step goes on from.
+
+    It held the state at the step `since`. If that is None, it holds the state at every step.
+    """
 
     default_gain = "frobenius"
     default_order = 10
@@ -81,8 +84,8 @@ class Recursive(Variant):
 
     def intersect(self, region: S, strips: Strips[Any]) -> S:
         """Do the measurement update. A large gain makes rounding large, so that is added."""
-        choose = GAINS[self.setup.tuning.gain or self.default_gain]
-        gain = choose(region.generators, strips.normals, strips.radii)
+        choose_gain = GAINS[self.setup.tuning.gain or self.default_gain]
+        gain = choose_gain(region.generators, strips.normals, strips.radii)
         rounding = diagonal(np.abs(gain) @ self.rounding_in(strips.normals))
         return region.intersect_strips(strips, gain).widen(rounding)
 

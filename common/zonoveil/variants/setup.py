@@ -34,7 +34,8 @@ class Tuning:
             ("horizon", whole_number, 1, limits.MAX_HORIZON),
             ("blur", real_number, 0, int(limits.MAX_MAGNITUDE)),
         ):
-            if (value := getattr(self, name)) is not None:
+            value = getattr(self, name)
+            if value is not None:
                 object.__setattr__(self, name, check(name, value, low, high))
 
 
@@ -70,7 +71,7 @@ def check_groups(
 ) -> None:
     """Refuse groups that overlap or, if they must be `complete`, leave a sensor out."""
     limits.check_names("groups", groups, limits.MAX_GROUPS)
-    home: dict[str, str] = {}
+    group_of: dict[str, str] = {}
     for group, members in groups.items():
         if isinstance(members, str) or not isinstance(members, Collection) or not len(members):
             raise InputError(f'groups: "{group}" must be a list of one or more sensors.')
@@ -78,12 +79,12 @@ def check_groups(
             if sensor not in sensors:
                 known = ", ".join(sensors)
                 raise InputError(f'groups: "{group}" names "{sensor}", not a sensor ({known}).')
-            if sensor in home:
+            if sensor in group_of:
                 raise InputError(
-                    f'groups: sensor "{sensor}" is in both "{home[sensor]}" and "{group}". '
+                    f'groups: sensor "{sensor}" is in both "{group_of[sensor]}" and "{group}". '
                     "Each sensor belongs to exactly one group."
                 )
-            home[sensor] = group
+            group_of[sensor] = group
     for sensor in sensors:
-        if complete and sensor not in home:
+        if complete and sensor not in group_of:
             raise InputError(f'groups: sensor "{sensor}" is in no group. Add it to one.')

@@ -35,22 +35,22 @@ def split(region: Zonotope[V] | ConstrainedZonotope[V]) -> SplitSet[V]:
 
 def as_constrained(parts: SplitSet[V]) -> ConstrainedZonotope[V]:
     """Undo `split`."""
-    n, total = len(parts.generators), len(parts.secret)
-    constraints = parts.constraints if total > n else None
-    return ConstrainedZonotope(
-        part(parts.secret, 0, n), parts.generators, constraints, part(parts.secret, n, total)
-    )
+    dimension = len(parts.generators)
+    centre = part(parts.secret, 0, dimension)
+    offsets = part(parts.secret, dimension, len(parts.secret))
+    constraints = parts.constraints if len(offsets) else None
+    return ConstrainedZonotope(centre, parts.generators, constraints, offsets)
 
 
-def check_shape(parts: SplitSet[Any], dimension: int, most_constraints: int) -> None:
+def check_shape(parts: SplitSet[Any], dimension: int, max_constraints: int) -> None:
     """Raise `Malformed` unless the parts make a set of this dimension."""
     count = len(parts.constraints)
     if len(parts.generators) != dimension:
         raise Malformed(f"generators must have {dimension} rows, not {len(parts.generators)}")
     if parts.generators.shape[1] > 8 * MAX_GENERATORS:
         raise Malformed(f"a set has more than {8 * MAX_GENERATORS} generators")
-    if count > most_constraints:
-        raise Malformed(f"a set has {count} constraints; the limit is {most_constraints}")
+    if count > max_constraints:
+        raise Malformed(f"a set has {count} constraints; the limit is {max_constraints}")
     if count and parts.constraints.shape[1] != parts.generators.shape[1]:
         raise Malformed("constraints and generators differ in their number of columns")
     if len(parts.secret) != dimension + count:
@@ -63,13 +63,15 @@ def check_values(parts: SplitSet[Any], count: int) -> None:
         raise Malformed(f"a set here is {count} values and no matrix")
 
 
-def side_by_side(tags: Sequence[SplitSet[Vector]]) -> SplitSet[Vector]:
-    """Join the sets of a cohort's tags, which differ only in their secrets."""
-    return replace(tags[0], secret=np.array([own.secret for own in tags]).T.ravel())
+def side_by_side(sets: Sequence[SplitSet[Vector]]) -> SplitSet[Vector]:
+    """Join the sets of a batch's tags, which differ only in their secrets."""
+    secrets = np.array([tag_set.secret for tag_set in sets])
+    return replace(sets[0], secret=secrets.T.ravel())
 
 
-def shape_of_one_tag(cohort: SplitSet[Any], size: int) -> SplitSet[Vector]:
-    """Return the shape of one tag's set, for a check. Its secret is zeros."""
-    if len(cohort.secret) % size:
-        raise Malformed(f"a set's values must come in rows of {size}, one for each tag")
-    return SplitSet(cohort.generators, cohort.constraints, np.zeros(len(cohort.secret) // size))
+def shape_of_one_tag(batch: SplitSet[Any], batch_size: int) -> SplitSet[Vector]:
+    """Return a set of the shape that each tag's has, for a check. Its secret is zeros."""
+    rows, remainder = divmod(len(batch.secret), batch_size)
+    if remainder:
+        raise Malformed(f"a set's values must come in rows of {batch_size}, one for each tag")
+    return SplitSet(batch.generators, batch.constraints, np.zeros(rows))

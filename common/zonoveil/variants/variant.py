@@ -1,7 +1,9 @@
 """What each role asks of every variant. `recursive.py` adds priors and groups to that.
 
-The tags that the aggregator treats alike are a cohort. It does their arithmetic once, and their
-values share ciphertexts. In a cohort's vector, each row has a value for each tag, side by side.
+A variant is one pairing of a model with a kind of set, such as the box on ranges.
+
+The tags that the aggregator treats alike form a tag batch. It does their arithmetic once, and their
+values share ciphertexts. In a batch's vector, each row has a value for each tag, side by side.
 """
 
 from abc import ABC, abstractmethod
@@ -12,12 +14,13 @@ from typing import Any, Generic, NamedTuple
 from zonoveil.arrays import V, Vector
 from zonoveil.models.window import Reading
 from zonoveil.sets import Box, ConstrainedZonotope, Zonotope
+from zonoveil.variants.encoding import Encoding
 from zonoveil.variants.setup import Setup
 from zonoveil.variants.split_set import SplitSet
 
 
 class Observation(NamedTuple):
-    """What a sensor says at a step: secret `values`, and public `radii`."""
+    """What a sensor says of a tag at a step: secret `values`, and public `radii`."""
 
     values: Vector
     radii: Vector
@@ -35,7 +38,10 @@ class Observations(Generic[V]):
 
 @dataclass(frozen=True, eq=False)
 class DecryptedSet:
-    """A cohort's decrypted set, from the `sensors` that spoke. Its rows are within `errors`."""
+    """A tag batch's set as the query node has it, from the `sensors` that spoke.
+
+    Rounding and blur may have moved each row of its secret by up to that row's entry in `errors`.
+    """
 
     step: int
     sensors: Sequence[str]
@@ -45,10 +51,11 @@ class DecryptedSet:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class TagResult:
-    """What the query node makes of a tag. No `bounds` means inconsistent, unless `withheld`.
+    """What the query node concludes of one tag at one step.
 
-    `clear` names zones that do not hold the tag, and `silent` sensors whose values said nothing.
-    `next_prior` is the next step's prior. Without one, that step starts from what always holds.
+    A result without `bounds` means that the readings contradict the promises, unless the variant
+    has `withheld` the state on purpose. `silent` names the sensors whose values said nothing.
+    Without a `next_prior`, the next step starts from what always holds.
     """
 
     bounds: Box | None = None
@@ -57,7 +64,7 @@ class TagResult:
     outputs: Box | None = None
     restarted: bool = False
     withheld: bool = False
-    clear: tuple[str, ...] = ()
+    clear_zones: tuple[str, ...] = ()
     silent: tuple[str, ...] = ()
     disagreeing: tuple[str, ...] = ()
     next_prior: SplitSet[Vector] | None = None
@@ -68,7 +75,25 @@ class Sensing(ABC):
 
     setup: Setup
     tag_batches: Sequence[Sequence[str]]
-    ballots: tuple[int, ...] = ()  # if the values are vetoes: how many in each block to shuffle
+    readings_kept: int  # for each tag
+    outvotes_outliers: bool  # whether consecutive readings vote, so that none may be missing
+    has_initial_set: bool  # whether it matters at which step the readings began
+
+    @abstractmethod
+    def values_per_reading(self, sensor: str, step: int) -> int:
+        """Return how many numbers this sensor reads at once."""
+
+    @abstractmethod
+    def check_reading(self, sensor: str, reading: Reading) -> None:
+        """Raise `Malformed` if this sensor cannot have made the reading."""
+
+    @abstractmethod
+    def is_usable(self, sensor: str, reading: Reading) -> bool:
+        """Tell whether a checked reading says anything. NaN does not, nor an impossible range."""
+
+    @abstractmethod
+    def error_widths(self, sensor: str, reading: Reading) -> Vector:
+        """Return the width of the error bounds of each of a reading's values."""
 
     @abstractmethod
     def observe(self, sensor: str, step: int, readings: Sequence[Reading]) -> Observation | None:
@@ -82,7 +107,7 @@ class Sensing(ABC):
 class Fusing(ABC):
     """What the aggregator asks."""
 
-    blur: Vector | float = 0.0
+    blur: Vector | float = 0.0  # the size of the secret noise that it adds to each value
 
     @abstractmethod
     def fuse(self, observations: Observations[Any]) -> SplitSet[Any]:
@@ -90,15 +115,15 @@ class Fusing(ABC):
 
 
 class Concluding(ABC):
-    """What the query node asks. It alone does, in order of time, so these may remember."""
+    """What the query node asks. Nobody else does, and it asks in order, so these may remember."""
 
     @abstractmethod
     def check_fused(self, parts: SplitSet[Any]) -> None:
-        """Raise `Malformed` unless a fused set is in shape."""
+        """Raise `Malformed` unless a fused set has the right shape."""
 
     @abstractmethod
     def conclude(self, fused: DecryptedSet) -> list[TagResult]:
-        """Draw the estimate of each tag of the cohort."""
+        """Return the result for each tag of the batch."""
 
 
 class Learned(NamedTuple):
@@ -114,22 +139,28 @@ class Variant(Sensing, Fusing, Concluding):
     """One pairing of a model with a kind of set. It refuses a setup that it cannot serve.
 
     Whatever a method returns in the clear, the estimate aside, must follow from public inputs
-    alone: it reaches the aggregator.
+    alone, because it reaches the aggregator.
     """
 
     tunable: tuple[str, ...]  # the fields of `Tuning` that have an effect
-    batches_all_tags = False  # whether all tags are one cohort; else each is its own
-    fraction_bits = 24  # of every value that is encrypted
+    batches_all_tags = False  # else each tag is a batch of its own
     reveals_silence = True  # whether the query node learns that a sensor had no reading
-    bundle_shift: int | None = None  # if a sender's vector is only scaled: the weights' bits
+    is_smooth = True  # whether the fused set is a smooth function of the readings
+    expects_every_step: bool  # whether a step without a reading is a sign of trouble
 
     def __init__(self, setup: Setup) -> None:
         self.setup = setup
         self.dimension = setup.model.dimension
         self.magnitude = setup.model.magnitude  # of every value that is encrypted
-        tags = setup.model.tags
-        self.tag_batches = [tags] if self.batches_all_tags else [(tag,) for tag in tags]
+        if self.batches_all_tags:
+            self.tag_batches = [setup.model.tags]
+        else:
+            self.tag_batches = [(tag,) for tag in setup.model.tags]
         self.batch_size = len(self.tag_batches[0])
+
+    @abstractmethod
+    def encoding(self) -> Encoding:
+        """Say what kind of values the sensors send."""
 
     @abstractmethod
     def learned(self) -> Learned:

@@ -23,9 +23,12 @@ class ZonotopeVariant(Recursive):
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
-        self.bundle_shift = SHARE_BITS if setup.protocol == 2 else None
         if setup.tuning.gain == "zero":
             raise InputError('With gain = "zero" a zonotope ignores every reading. Use another.')
+
+    def bundle_shift(self) -> int | None:
+        """In Protocol 2 the aggregator takes a weighted mean of whole centres."""
+        return SHARE_BITS if self.setup.protocol == 2 else None
 
     def learned(self) -> Learned:
         mixed = "the readings" if self.setup.protocol == 1 else "the groups' centres"
@@ -33,12 +36,13 @@ class ZonotopeVariant(Recursive):
         return Learned(self.attendance, query, "their own group's readings, and the estimate")
 
     def correct(self, predicted: Zonotope[V], strips: Strips[Any]) -> SplitSet[V]:
+        """Do the measurement update and the reduction."""
         return self._finish(self.intersect(predicted, strips))
 
     def merge(self, groups: Sequence[SplitSet[V]]) -> SplitSet[V]:
         sets: list[Zonotope[V]] = [Zonotope(group.secret, group.generators) for group in groups]
         # Weights inverse to the squared F-radii give the mean with the least F-radius.
-        sizes = np.array([np.square(z.generators).sum() for z in sets]) + 1e-100
+        sizes = np.array([np.square(zonotope.generators).sum() for zonotope in sets]) + 1e-100
         shares = np.cumsum(sizes.min() / sizes)
         # Any weights are sound, and short ones are cheap on ciphertexts.
         weights = np.diff(np.round(2**SHARE_BITS * shares / shares[-1]), prepend=0)
@@ -48,6 +52,7 @@ class ZonotopeVariant(Recursive):
         check_shape(parts, self.dimension, 0)
 
     def decrypted(self, fused: DecryptedSet) -> Zonotope[Vector]:
+        """Return the fused zonotope, widened by what rounding and blur may have done to it."""
         region: Zonotope[Vector] = Zonotope(fused.parts.secret, fused.parts.generators)
         return region.widen(diagonal(fused.errors))
 

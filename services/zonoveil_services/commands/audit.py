@@ -10,6 +10,7 @@ from zonoveil.analysis.exposure import Exposure
 from zonoveil.errors import InputError
 from zonoveil.logs.text.lines import ParseReport
 from zonoveil.models import RangeModel
+from zonoveil.roles.keys import needs_shuffle
 from zonoveil.scenario.file import Scenario, load_scenario
 from zonoveil.scenario.locate import locate
 from zonoveil.variants.choice import variant_for
@@ -53,7 +54,9 @@ def audit(arguments: Namespace) -> None:
         learned["coalition"] = (
             f"alone or with the aggregator, only the readings of {', '.join(coalition)}"
         )
-    found = _verdicts_shown(plan, coalition) if variant.ballots else _rank_test(plan, coalition)
+    found = (
+        _verdicts_shown(plan, coalition) if needs_shuffle(variant) else _rank_test(plan, coalition)
+    )
 
     tags = f", {len(setup.model.tags)} tags" * (len(setup.model.tags) > 1)
     title = f"Protocol {setup.protocol}, {setup.set_kind}, {len(plan.steps):,} steps{tags}"

@@ -12,7 +12,7 @@ from typing import Any
 from zonoveil.crypto.shuffle import Shuffle
 from zonoveil.errors import InputError
 from zonoveil.logs.text.lines import ParseReport
-from zonoveil.roles.keys import SAFE_BITS, key_warning
+from zonoveil.roles.keys import SAFE_BITS, key_warning, needs_shuffle
 from zonoveil.scenario.document import Document, Schema
 from zonoveil.scenario.file import Scenario, parse_scenario
 from zonoveil.variants.choice import variant_for
@@ -110,7 +110,7 @@ class EntityConfig:
 
     def shuffle(self) -> Shuffle | None:
         """Read the secret that the sensors share, if the set needs one."""
-        if not self.variant.ballots:
+        if not needs_shuffle(self.variant):
             return None
         path = self.path / SHUFFLE
         try:

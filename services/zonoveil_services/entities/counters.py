@@ -5,9 +5,8 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from zonoveil.models import RangeModel
 from zonoveil.roles import Estimate
-from zonoveil.variants.setup import Setup
+from zonoveil.variants.variant import Variant
 from zonoveil_services.network.ages import is_recent_date
 from zonoveil_services.network.pulses import Pulses
 from zonoveil_services.v1 import zonoveil_pb2 as pb
@@ -33,9 +32,10 @@ class StatusCounters:
     """`last_step` and its `arrival` may be from an earlier life."""
 
     def __init__(
-        self, setup: Setup, pulses: Pulses, last_step: int | None, arrival: Arrival
+        self, variant: Variant, pulses: Pulses, last_step: int | None, arrival: Arrival
     ) -> None:
-        self._model = setup.model
+        self._variant = variant
+        self._model = variant.setup.model
         self._pulses = pulses
         self._last_step = last_step
         self._last_arrival = arrival
@@ -55,7 +55,7 @@ class StatusCounters:
         self._last_arrival = arrival
 
         silent = set(self._model.sensors).difference(newest[0].heard)
-        if isinstance(self._model, RangeModel):  # a plant's sensor is free to skip steps
+        if self._variant.expects_every_step:
             silent |= set.intersection(*(set(row.silent) for row in newest))
             unheard = [row.tag for row in newest if row.unheard]
             self._unheard_since = _still_since(self._unheard_since, unheard)

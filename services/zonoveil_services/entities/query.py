@@ -59,7 +59,7 @@ class QueryService(Service, rpc.QueryServiceServicer):
         if last:
             arrival = Arrival.of_stored(last[0].time, self._log.path.stat().st_mtime)
             self._recent.append(_recent_step(last, arrival))
-        self._tally = StatusCounters(folder.setup, self.pulses, self._role.last_step, arrival)
+        self._tally = StatusCounters(self.variant, self.pulses, self._role.last_step, arrival)
         self._working = threading.Lock()  # guards the role and the log
         self._changed = threading.Condition()  # guards `_recent`, so that a viewer holds up nobody
         self._seats = threading.BoundedSemaphore(MAX_VIEWERS)

@@ -47,7 +47,8 @@ class LinearBox(LinearVariant):
             raise Malformed("a box has one half-width for each output")
 
     def conclude(self, fused: DecryptedSet) -> list[TagResult]:
-        centres, half_widths = fused.parts.secret, fused.parts.generators[:, 0] + fused.errors
+        centres = fused.parts.secret
+        half_widths = fused.parts.generators[:, 0] + fused.errors
         half_widths += 4 * ROUNDOFF * (np.abs(centres) + half_widths)
         bounds = Box(centres - half_widths, centres + half_widths)
         if self.plant.outputs:

@@ -1,8 +1,14 @@
-"""Constrained zonotopes on a linear plant."""
+"""Constrained zonotopes on a linear plant: the paper's Theorems 2 and 4.
+
+The set that travels must stay small, and so forgets. But the query node can read every reading back
+out of it. So it keeps a longer memory in the clear: the readings of the last steps (see
+`horizon.py`), and open-loop sets, which are earlier sets moved forward by the inputs alone. That
+memory narrows the published bounds, but is not carried into the next prior.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,7 +18,7 @@ from zonoveil.sets import Box, ConstrainedZonotope, Strips, Zonotope
 from zonoveil.sets.reduction import diagonal
 from zonoveil.sets.rounding import ROUNDOFF
 from zonoveil.variants.linear.horizon import Horizon
-from zonoveil.variants.linear.shared import MAX_GAP, LinearRecursive
+from zonoveil.variants.linear.recursive import MAX_GAP, LinearRecursive
 from zonoveil.variants.recursive import FORWARDED
 from zonoveil.variants.setup import Setup
 from zonoveil.variants.split_set import SplitSet, as_constrained, check_shape, split
@@ -21,120 +27,31 @@ from zonoveil.variants.variant import DecryptedSet, Learned, Observations, TagRe
 _MAX_WORK = 40_000  # the memory is only an extra, so a large plant gets a shorter one
 
 
+class _OpenLoopSet(NamedTuple):
+    step: int
+    region: Zonotope[Vector]
+
+
 class LinearConstrained(LinearRecursive):
-    """Theorems 2 and 4.
-
-    The set that travels must stay small, and so forgets. But the query node can read every reading
-    out of it. It keeps a longer memory in the clear, which tightens the estimate but not the prior.
-    """
-
     tunable = ("gain", "order", "constraints", "horizon")
 
     def __init__(self, setup: Setup, plant: LinearPlant) -> None:
         super().__init__(setup, plant)
-        self._constraints = setup.tuning.constraints
+        self._constraints_kept = 2 * self.dimension
+        if setup.tuning.constraints is not None:
+            self._constraints_kept = setup.tuning.constraints
+        # The targets are what gets bounds: the states, and then the outputs.
         self._targets = np.vstack([np.eye(self.dimension), self.output_rows])
         self._horizon = Horizon(setup, plant, self._targets, _MAX_WORK)
-        # What silence would leave of the initial set and of the last bounds, with their steps.
-        self._coasting = {"start": (setup.first_step, plant.initial)}
+        # The last bounds join it. So readings never leave the bounds wider than silence would.
+        self._open_loop_sets = {"initial set": _OpenLoopSet(setup.first_step, plant.initial)}
 
     def start_at(self, step: int | None) -> None:
         self._horizon.start_at(step)
         if step is None:
-            self._coasting.pop("start", None)
+            self._open_loop_sets.pop("initial set", None)
         else:
-            self._coasting["start"] = step, self.plant.initial
-
-    def update(
-        self, prior: SplitSet[Any], since: int | None, observations: Observations[Any]
-    ) -> SplitSet[Any]:
-        prior, steps = self.usable(prior, since, observations.step)
-        region, strips = as_constrained(prior), self.strips(observations)
-        keep = 2 * self.dimension if self._constraints is None else self._constraints
-        # Reducing first leaves this step's strips exact, whatever the limits.
-        for step in steps:
-            region = self.predict(region.reduce(self.order, keep), step, observations)
-        return split(self.intersect(region, strips))
-
-    def contribute(
-        self, prior: SplitSet[Vector], since: int | None, observations: Observations[Vector]
-    ) -> SplitSet[Vector]:
-        # The margin is for readings that lie far from the set, which only the query node may learn.
-        own = self._scaled(
-            as_constrained(self.update(prior, since, observations)), 2 * self.magnitude
-        )
-        if self.fits(own):
-            return own
-        return split(as_constrained(self.anywhere()).intersect_strips(self.strips(observations)))
-
-    def merge(self, groups: Sequence[SplitSet[V]]) -> SplitSet[V]:
-        return split(ConstrainedZonotope.intersect([as_constrained(group) for group in groups]))
-
-    def conclude(self, fused: DecryptedSet) -> list[TagResult]:
-        n, errors = self.dimension, fused.errors
-        region = as_constrained(fused.parts).widen(diagonal(errors[:n]), errors[n:])
-        readings = self._readings(fused)
-        found = self._estimate(region, self._remembered(fused, readings))
-        if found.bounds is None:
-            return [self._restart(fused, readings)]
-        next_prior = parts if self.fits(parts := self._scaled(self.shared(region), 0)) else None
-        half_widths = found.bounds.half_widths + self.rounding_in(np.eye(n))
-        self._coasting["last"] = fused.step, Zonotope(found.bounds.centre, np.diag(half_widths))
-        return [replace(found, restarted=next_prior is None, next_prior=next_prior)]
-
-    def _estimate(self, region: ConstrainedZonotope[Vector], known: Box | None) -> TagResult:
-        """Cut the set by what is `known` of the states and the outputs besides, and bound both."""
-        if known is None:
-            return TagResult()
-        n, radii = self.dimension, known.half_widths + self.rounding_in(self._targets)
-        region = region.intersect_strips(Strips(self._targets, known.centre, radii))
-        own = self.extent(region, self._targets)
-        if own is None or not (both := own.intersect(known)):
-            return TagResult()
-        bounds, outputs = Box(both.lower[:n], both.upper[:n]), Box(both.lower[n:], both.upper[n:])
-        return TagResult(bounds=bounds, point=bounds.centre, region=region, outputs=outputs)
-
-    def _remembered(self, fused: DecryptedSet, readings: Strips[Vector] | None) -> Box | None:
-        """Return what the window's readings, and the sets that coast, say of the targets."""
-        observations = Observations(fused.step, (), np.zeros(0), np.zeros(0))
-        if readings is not None:
-            observations = Observations(fused.step, fused.sensors, readings.values, readings.radii)
-        centres, half_widths = self._horizon.step(observations)
-        half_widths = half_widths + 4 * ROUNDOFF * (np.abs(centres) + half_widths)
-
-        known: Box | None = Box(centres - half_widths, centres + half_widths)
-        for name, (since, region) in list(self._coasting.items()):
-            del self._coasting[name]
-            if (moved := self._coast(region, since, observations)) is not None:
-                self._coasting[name] = fused.step, moved
-                known = known and known.intersect(self.extent(moved, self._targets) or known)
-        return known
-
-    def _coast(
-        self, region: Zonotope[Vector], since: int, observations: Observations[Vector]
-    ) -> Zonotope[Vector] | None:
-        """Move a set forward by the inputs alone, until it is of no more use."""
-        if not 0 <= observations.step - since <= MAX_GAP:
-            return None
-        for step in range(since, observations.step):
-            if self.outgrown(region) or np.abs(region.centre).max() > self.magnitude:
-                return None
-            region = self.predict(region.reduce(4 * self.order), step, observations)
-        if since < observations.step and self.plant.inputs:  # they were read back with some doubt
-            drives = [
-                self.plant.drive(name, observations.step - 1)[0] for name in self.plant.inputs
-            ]
-            doubt = np.abs(np.hstack(drives)).sum(axis=1) * observations.radii.max(initial=0)
-            region = region.widen(diagonal(doubt))
-        return region
-
-    def shared(self, region: ConstrainedZonotope[V]) -> ConstrainedZonotope[V]:
-        """Return the next prior. Managers get no constraints, which hold the others' readings."""
-        return region.reduce(self.order, 0) if self.setup.protocol == 2 else region
-
-    def check_set(self, parts: SplitSet[Any]) -> None:
-        most = 2 * limits.MAX_ROWS + limits.MAX_GROUPS * self.dimension
-        check_shape(parts, self.dimension, most)
+            self._open_loop_sets["initial set"] = _OpenLoopSet(step, self.plant.initial)
 
     def learned(self) -> Learned:
         return Learned(
@@ -144,12 +61,138 @@ class LinearConstrained(LinearRecursive):
             encryption=FORWARDED,
         )
 
-    def _scaled(self, region: ConstrainedZonotope[Vector], margin: float) -> SplitSet[Vector]:
+    # The aggregator and the managers
+
+    def check_set(self, parts: SplitSet[Any]) -> None:
+        max_constraints = 2 * limits.MAX_ROWS + limits.MAX_GROUPS * self.dimension
+        check_shape(parts, self.dimension, max_constraints)
+
+    def update(
+        self, prior: SplitSet[Any], since: int | None, observations: Observations[Any]
+    ) -> SplitSet[Any]:
+        prior, steps = self.starting_point(prior, since, observations.step)
+        region = as_constrained(prior)
+        for step in steps:
+            # Reducing first leaves this step's strips exact, whatever the limits.
+            region = region.reduce(self.order, self._constraints_kept)
+            region = self.predict(region, step, observations)
+        return split(self.intersect(region, self.strips(observations)))
+
+    def contribute(
+        self, prior: SplitSet[Vector], since: int | None, observations: Observations[Vector]
+    ) -> SplitSet[Vector]:
+        updated = as_constrained(self.update(prior, since, observations))
+        # The margin is for readings that lie far from the set, which only the query node may learn.
+        scaled = self._scale_constraints(updated, margin=2 * self.magnitude)
+        if self.is_encryptable(scaled):
+            return scaled
+        return split(as_constrained(self.anywhere()).intersect_strips(self.strips(observations)))
+
+    def merge(self, groups: Sequence[SplitSet[V]]) -> SplitSet[V]:
+        return split(ConstrainedZonotope.intersect([as_constrained(group) for group in groups]))
+
+    def _scale_constraints(
+        self, region: ConstrainedZonotope[Vector], margin: float
+    ) -> SplitSet[Vector]:
         """Scale each constraint so that its offset fits the magnitude, by its public row alone."""
-        largest = 2 * np.abs(region.constraints).sum(axis=1) + margin
-        scales = 2 ** -np.ceil(np.log2(np.maximum(largest / self.magnitude, 1)))
-        scaled = scales[:, None] * region.constraints, scales * region.offsets
-        return split(ConstrainedZonotope(region.centre, region.generators, *scaled))
+        largest_offsets = 2 * np.abs(region.constraints).sum(axis=1) + margin
+        scales = 2 ** -np.ceil(np.log2(np.maximum(largest_offsets / self.magnitude, 1)))
+        constraints = scales[:, None] * region.constraints
+        offsets = scales * region.offsets
+        return split(ConstrainedZonotope(region.centre, region.generators, constraints, offsets))
+
+    # The query node
+
+    def conclude(self, fused: DecryptedSet) -> list[TagResult]:
+        centre_errors, offset_errors = np.split(fused.errors, [self.dimension])
+        region = as_constrained(fused.parts).widen(diagonal(centre_errors), offset_errors)
+        readings = self._read_back(fused)
+        result = self._bound(region, self._bounds_from_memory(fused, readings))
+        if result.bounds is None:
+            return [self._restart(fused, readings)]
+
+        half_widths = result.bounds.half_widths + self.rounding_in(np.eye(self.dimension))
+        last_bounds: Zonotope[Vector] = Zonotope(result.bounds.centre, np.diag(half_widths))
+        self._open_loop_sets["last bounds"] = _OpenLoopSet(fused.step, last_bounds)
+
+        next_prior = self._scale_constraints(self.shareable_prior(region), margin=0)
+        if not self.is_encryptable(next_prior):
+            return [replace(result, restarted=True)]
+        return [replace(result, next_prior=next_prior)]
+
+    def shareable_prior(self, region: ConstrainedZonotope[V]) -> ConstrainedZonotope[V]:
+        """Return the next prior. Managers get no constraints, which hold the others' readings."""
+        if self.setup.protocol == 2:
+            return region.reduce(self.order, 0)
+        return region
+
+    def _bound(self, region: ConstrainedZonotope[Vector], known: Box | None) -> TagResult:
+        """Cut the set by what is `known` of the targets besides, and bound them.
+
+        The result has no bounds if the two contradict each other.
+        """
+        if known is None:
+            return TagResult()
+        radii = known.half_widths + self.rounding_in(self._targets)
+        region = region.intersect_strips(Strips(self._targets, known.centre, radii))
+        extent = self.extent(region, self._targets)
+        targets = None if extent is None else extent.intersect(known)
+        if targets is None:
+            return TagResult()
+
+        states = slice(0, self.dimension)
+        outputs = slice(self.dimension, None)
+        bounds = Box(targets.lower[states], targets.upper[states])
+        return TagResult(
+            bounds=bounds,
+            point=bounds.centre,
+            region=region,
+            outputs=Box(targets.lower[outputs], targets.upper[outputs]),
+        )
+
+    def _bounds_from_memory(
+        self, fused: DecryptedSet, readings: Strips[Vector] | None
+    ) -> Box | None:
+        """Return what the last steps' readings and the open-loop sets say of the targets."""
+        if readings is None:
+            observations = Observations(fused.step, (), np.zeros(0), np.zeros(0))
+        else:
+            observations = Observations(fused.step, fused.sensors, readings.values, readings.radii)
+        centres, half_widths = self._horizon.step(observations)
+        half_widths = half_widths + 4 * ROUNDOFF * (np.abs(centres) + half_widths)
+
+        known: Box | None = Box(centres - half_widths, centres + half_widths)
+        for name, open_loop_set in list(self._open_loop_sets.items()):
+            del self._open_loop_sets[name]
+            moved = self._move_open_loop(open_loop_set, observations)
+            if moved is None:
+                continue
+            self._open_loop_sets[name] = _OpenLoopSet(fused.step, moved)
+            extent = self.extent(moved, self._targets)
+            if known is not None and extent is not None:
+                known = known.intersect(extent)
+        return known
+
+    def _move_open_loop(
+        self, open_loop_set: _OpenLoopSet, observations: Observations[Vector]
+    ) -> Zonotope[Vector] | None:
+        """Move a set forward by the inputs alone. The result is None once it is of no more use."""
+        since, region = open_loop_set
+        if not 0 <= observations.step - since <= MAX_GAP:
+            return None
+        for step in range(since, observations.step):
+            if self.has_outgrown(region) or np.abs(region.centre).max() > self.magnitude:
+                return None
+            region = self.predict(region.reduce(4 * self.order), step, observations)
+
+        if since < observations.step and self.plant.inputs:  # they were read back with some error
+            step = observations.step - 1
+            matrices = [self.plant.drive(name, step)[0] for name in self.plant.inputs]
+            error_bound = np.abs(np.hstack(matrices)).sum(axis=1) * observations.radii.max(
+                initial=0
+            )
+            region = region.widen(diagonal(error_bound))
+        return region
 
     def _restart(self, fused: DecryptedSet, readings: Strips[Vector] | None) -> TagResult:
         """Conclude from the step's readings alone.
@@ -157,32 +200,40 @@ class LinearConstrained(LinearRecursive):
         The next step has no prior either way, so the aggregator learns only of the restart.
         """
         self._horizon.forget()
-        self._coasting.clear()
+        self._open_loop_sets.clear()
         if readings is None:
             return TagResult(restarted=True)
-        radii = self.measurements(fused.sensors, fused.step)[1] + readings.radii
-        region = as_constrained(self.anywhere())
-        region = region.intersect_strips(Strips(readings.normals, readings.values, radii))
-        anything = self.magnitude * np.abs(self._targets).sum(axis=1)
-        anything += self.rounding_in(self._targets)
-        return replace(self._estimate(region, Box(-anything, anything)), restarted=True)
 
-    def _readings(self, fused: DecryptedSet) -> Strips[Vector] | None:
-        """Read the values back out of the set, each within its radius.
+        _, radii = self.measurements(fused.sensors, fused.step)
+        strips: Strips[Vector] = Strips(readings.normals, readings.values, radii + readings.radii)
+        region = as_constrained(self.anywhere()).intersect_strips(strips)
+        largest = self.magnitude * np.abs(self._targets).sum(axis=1)
+        largest += self.rounding_in(self._targets)
+        return replace(self._bound(region, Box(-largest, largest)), restarted=True)
 
-        Whenever `Aβ = b`, a strip's value is `y = H(c + Gβ) - rβ'`.
+    def _read_back(self, fused: DecryptedSet) -> Strips[Vector] | None:
+        """Read the sensors' values back out of the set. The strips' radii bound the error in that.
+
+        Whenever `Aβ = b`, a strip's value is `y = H(c + Gβ) - rβ'`, where β' is the strip's own
+        factor. So y follows from c and b, once `HG - r` is written as a combination of A's rows.
         """
-        parts, (normals, radii) = fused.parts, self.measurements(fused.sensors, fused.step)
-        # Their constraints come last in Protocol 1, and first in Protocol 2. Each ends in its -r.
-        own = parts.constraints[-len(radii) :] if self.setup.protocol == 1 else parts.constraints
-        if not 0 < len(radii) <= np.count_nonzero(own[: len(radii)].any(axis=1)):
+        parts = fused.parts
+        normals, radii = self.measurements(fused.sensors, fused.step)
+        if not len(radii):
             return None
-        wanted = normals @ parts.generators
-        for row, constraint, radius in zip(wanted, own, radii):
-            row[np.flatnonzero(constraint)[-1]] -= radius
+        if self.setup.protocol == 1:
+            strip_constraints = parts.constraints[-len(radii) :]
+        else:
+            strip_constraints = parts.constraints[: len(radii)]
+        if np.count_nonzero(strip_constraints.any(axis=1)) < len(radii):
+            return None
 
-        weights = np.linalg.lstsq(parts.constraints.T, wanted.T)[0].T
-        mix = np.hstack([normals, weights])
-        doubt = np.abs(mix) @ (fused.errors + 1e-9 * np.abs(parts.secret))
-        doubt += np.abs(weights @ parts.constraints - wanted).sum(axis=1)
-        return Strips(normals, mix @ parts.secret, doubt)
+        wanted = normals @ parts.generators
+        for row, constraint, radius in zip(wanted, strip_constraints, radii):
+            row[np.flatnonzero(constraint)[-1]] -= radius  # a constraint ends in its own factor
+        offset_weights = np.linalg.lstsq(parts.constraints.T, wanted.T)[0].T
+        weights = np.hstack([normals, offset_weights])
+
+        error_bound = np.abs(weights) @ (fused.errors + 1e-9 * np.abs(parts.secret))
+        error_bound += np.abs(offset_weights @ parts.constraints - wanted).sum(axis=1)
+        return Strips(normals, weights @ parts.secret, error_bound)

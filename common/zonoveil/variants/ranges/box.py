@@ -1,4 +1,9 @@
-"""The box on ranges."""
+"""The box on ranges.
+
+A sensor encrypts its strip's middle and radius. The aggregator applies one public gain to both, by
+the paper's Lemma 1, and the query node gets the centre and the half-widths of a box. It sends
+nothing back: a prior would gain little, and would prolong a burst of outliers.
+"""
 
 from collections.abc import Sequence
 from functools import lru_cache
@@ -6,22 +11,18 @@ from typing import Any
 
 import numpy as np
 
-from zonoveil.arrays import Matrix, Vector, stack
+from zonoveil.arrays import Matrix, stack
 from zonoveil.models import RangeModel
 from zonoveil.models.window import Reading
 from zonoveil.sets import Box, Zonotope, hull_gain
-from zonoveil.variants.ranges.shared import SummingVariant
+from zonoveil.variants.encoding import Numbers
+from zonoveil.variants.ranges.shared import FRACTION_BITS, SummingVariant
 from zonoveil.variants.setup import Setup
 from zonoveil.variants.split_set import NOTHING, SplitSet, check_values
 from zonoveil.variants.variant import DecryptedSet, Learned, Observation, Observations, TagResult
 
 
 class RangeBox(SummingVariant):
-    """The sensor encrypts middle and radius. The query node gets a box and sends nothing back.
-
-    It keeps no memory: a prior would gain little, and would prolong a burst of outliers.
-    """
-
     tunable = ("blur",)
     upper_ends_cost = "which makes it several times as wide"
 
@@ -30,11 +31,17 @@ class RangeBox(SummingVariant):
         self.blur = self.position_blur
         self._gain = lru_cache(maxsize=256)(self._find_gain)
 
+    def encoding(self) -> Numbers:
+        return Numbers(self.magnitude, FRACTION_BITS)
+
     def observe(self, sensor: str, step: int, readings: Sequence[Reading]) -> Observation | None:
-        if (found := self.interval(sensor, step, readings)) is None:
+        distance = self.interval(sensor, step, readings)
+        if distance is None:
             return None
-        lower, upper = self.lifted(sensor, found.lower, found.upper)
-        return Observation(np.array([upper + lower, upper - lower]) / 2, np.zeros(0))
+        lower, upper = self.lifted(sensor, distance.lower, distance.upper)
+        middle = (upper + lower) / 2
+        radius = (upper - lower) / 2
+        return Observation(np.array([middle, radius]), radii=np.zeros(0))
 
     def observation_size(self, sensor: str, step: int) -> tuple[int, int]:
         return 2, 0
@@ -45,16 +52,23 @@ class RangeBox(SummingVariant):
         drift = self.model.max_speed * self.model.step
         widths = np.array([anchor.error[1] - anchor.error[0] + drift for anchor in anchors])
         distances = np.sqrt([anchor.offset + self.model.radius**2 / 3 for anchor in anchors])
-        radii = distances * (distances / 2 if self.model.blocked else widths)
+        if self.model.blocked:  # each interval then begins at 0
+            widths = distances / 2
+        radii = distances * widths
         gain = hull_gain(self.arena.generators, self.model.normals(sensors), radii)
         return gain[: self.axes]
 
     def fuse(self, observations: Observations[Any]) -> SplitSet[Any]:
         gain = self._gain(tuple(observations.sensors))
-        keep = np.eye(self.axes, self.dimension) - gain @ self.model.normals(observations.sensors)
-        centre = np.kron(gain, [1, 0]) @ observations.values + keep @ self.arena.centre
-        unseen = np.abs(keep @ self.arena.generators).sum(axis=1)
-        half_widths = np.kron(np.abs(gain), [0, 1]) @ observations.values + unseen
+        normals = self.model.normals(observations.sensors)
+        arena_weights = np.eye(self.axes, self.dimension) - gain @ normals
+        # The values are each sensor's middle and radius in turn.
+        middle_weights = np.kron(gain, [1, 0])
+        radius_weights = np.kron(np.abs(gain), [0, 1])
+
+        centre = middle_weights @ observations.values + arena_weights @ self.arena.centre
+        left_of_arena = np.abs(arena_weights @ self.arena.generators).sum(axis=1)
+        half_widths = radius_weights @ observations.values + left_of_arena
         return SplitSet(NOTHING, NOTHING, stack(centre, half_widths))
 
     def check_fused(self, parts: SplitSet[Any]) -> None:
@@ -62,14 +76,18 @@ class RangeBox(SummingVariant):
 
     def conclude(self, fused: DecryptedSet) -> list[TagResult]:
         centre, half_widths = np.split(fused.parts.secret, 2)
-        half_widths = half_widths + fused.errors.reshape(2, -1).sum(axis=0)
-        if (bounds := self.in_arena(Box(centre - half_widths, centre + half_widths))) is None:
+        centre_errors, half_width_errors = np.split(fused.errors, 2)
+        half_widths = half_widths + (centre_errors + half_width_errors)
+        bounds = self.in_arena(Box(centre - half_widths, centre + half_widths))
+        if bounds is None:
             return [TagResult()]
-        point = np.clip(centre + self.model.arena.centre, bounds.lower, bounds.upper)
-        region: Zonotope[Vector] = Zonotope(bounds.centre, self.generators_of(bounds))
-        return [
-            TagResult(bounds=bounds, point=point, region=region, clear=self.zones_beyond(bounds))
-        ]
+        result = TagResult(
+            bounds=bounds,
+            point=np.clip(centre + self.model.arena.centre, bounds.lower, bounds.upper),
+            region=Zonotope(bounds.centre, self.generators_of(bounds)),
+            clear_zones=self.zones_beyond(bounds),
+        )
+        return [result]
 
     def learned(self) -> Learned:
         query = "the box, which often gives readings away; `zonoveil audit` shows whose"

@@ -1,10 +1,23 @@
 """Constrained zonotopes on ranges: the exact set, in a form whose clear part never changes.
 
-Every bound travels as a one-sided strip: one edge is the secret, and the other lies a public
-width away, beyond the arena. So widths, silence and restarts all hide in encrypted offsets.
+A sensor's interval of distances is a strip on the lifted state. But a strip's width travels in the
+clear, and that width would give the range away. So each end of the interval becomes a one-sided
+strip of its own: one edge is the secret, and the other lies a public width away, beyond the arena,
+where it cuts nothing. A sensor without a reading sends the widest interval. A prior is a box, and
+travels in the same way (see `faces.py`). Widths, silence and restarts thus all hide in encrypted
+values.
+
+In Protocol 1, the aggregator intersects the prior with the strips by the paper's Lemma 2, which is
+exact. The query node reads the prior and the intervals back out of the set's offsets, and finds the
+box around the points that agree with them. In Protocol 2, each manager finds that box for its own
+group, and the query node intersects the boxes.
+
+Either way the truth is inside: it is in the prior once that has grown by the top speed, and in the
+shell of every sensor that keeps its promise. Each rounding error is added outwards.
 """
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import cached_property
 from itertools import compress
 from typing import Any
@@ -16,154 +29,46 @@ from zonoveil.errors import Malformed
 from zonoveil.models import RangeModel, limits
 from zonoveil.models.window import Reading
 from zonoveil.sets import Box, ConstrainedZonotope, Strips
-from zonoveil.sets.shells import Mask
-from zonoveil.variants.ranges.locator import Boxes, Locator
-from zonoveil.variants.ranges.point_filter import PointFilter
-from zonoveil.variants.ranges.shared import RangeVariant
+from zonoveil.variants.encoding import Numbers
+from zonoveil.variants.ranges.boxes import Boxes
+from zonoveil.variants.ranges.faces import Faces
+from zonoveil.variants.ranges.locator import Locator
+from zonoveil.variants.ranges.point_filter import PointEstimates, PointFilter
+from zonoveil.variants.ranges.shared import FRACTION_BITS, RangeVariant
 from zonoveil.variants.recursive import FORWARDED, Recursive
 from zonoveil.variants.setup import Setup
 from zonoveil.variants.split_set import NOTHING, SplitSet, check_shape, check_values, split
 from zonoveil.variants.variant import DecryptedSet, Learned, Observation, Observations, TagResult
 
+# A sensor's two values, among those of all sensors.
+_LOWER_ENDS = slice(0, None, 2)
+_UPPER_ENDS = slice(1, None, 2)
+
 
 class RangeConstrained(RangeVariant, Recursive):
-    """A prior or a group's set is a box, sent as the values of its faces alone."""
-
     batches_all_tags = True
     default_gain = "zero"
     tunable = ("gain",)
 
     def __init__(self, setup: Setup, model: RangeModel) -> None:
         super().__init__(setup, model)
-        self._half = model.arena.half_widths
-        self._position = np.eye(self.axes, self.dimension)
+        self.reveals_silence = setup.protocol == 1
+        self.is_smooth = setup.protocol == 1  # a group's box is not
+        self._faces = Faces(model)
         self._far_squared = {name: anchor.far**2 for name, anchor in model.anchors.items()}
-        self._everywhere: ConstrainedZonotope[Any] = ConstrainedZonotope(
+        self._arena_set: ConstrainedZonotope[Any] = ConstrainedZonotope(
             self.arena.centre, self.arena.generators
         )
-        self._room = self._boxes(np.zeros((2 * self.axes, self.batch_size)), 0)
-        if setup.protocol == 2 or setup.tuning.gain in (None, "zero"):
-            self.bundle_shift = 0
-        self.reveals_silence = setup.protocol == 1
+        self._arena_boxes = self._faces.boxes(np.zeros((self._faces.count, self.batch_size)), 0)
 
-    def observe(self, sensor: str, step: int, readings: Sequence[Reading]) -> Observation:
-        found, far = self.interval(sensor, step, readings), self.model.anchors[sensor].far
-        lower, upper = self.lifted(sensor, *(found[:2] if found else (0.0, far)))
-        return Observation(np.array([lower + far**2 / 2, upper - far**2 / 2]), np.zeros(0))
+        # The rows of a fused secret in Protocol 1: the centre, the prior's faces, the intervals.
+        self._prior_rows = slice(self.dimension, self.dimension + self._faces.count)
+        self._interval_rows = slice(self._prior_rows.stop, None)
 
-    def observation_size(self, sensor: str, step: int) -> tuple[int, int]:
-        return 2, 0
-
-    def anywhere(self) -> SplitSet[Vector]:
-        return SplitSet(NOTHING, NOTHING, np.zeros(2 * self.axes))
-
-    def update(
-        self, prior: SplitSet[Any], since: int | None, observations: Observations[Any]
-    ) -> SplitSet[Any]:
-        region = self._from_faces(prior)
-        if since is not None:
-            region = region.widen(self.drift(since, observations.step))
-        radii = [self._far_squared[sensor] / 2 for sensor in observations.sensors]
-        normals = np.repeat(self.model.normals(observations.sensors), 2, axis=0)
-        strips: Strips[Any] = Strips(normals, observations.values, np.repeat(radii, 2))
-        return split(self.intersect(region, strips))
-
-    def contribute(
-        self, prior: SplitSet[Vector], since: int | None, observations: Observations[Vector]
-    ) -> SplitSet[Vector]:
-        moves = 0 if since is None else self.drift(since, observations.step).diagonal()[: self.axes]
-        locator = self._locator(observations.sensors, self._rows(observations.values), 0)
-        found, _ = locator.locate(self._boxes(self._rows(prior.secret), moves), self._room)
-        # Crossed faces tell the query node, and nobody else, that the group is inconsistent.
-        crossed = Boxes(self._half, -self._half).where(found.empty, found)
-        return SplitSet(NOTHING, NOTHING, self._faces(crossed).ravel())
-
-    def merge(self, groups: Sequence[SplitSet[V]]) -> SplitSet[V]:
-        return split(ConstrainedZonotope.intersect([self._from_faces(group) for group in groups]))
-
-    def conclude(self, fused: DecryptedSet) -> list[TagResult]:
-        if self.setup.protocol == 2:
-            return self._conclude_from_groups(fused)
-        n, first = self.dimension, self.dimension + 2 * self.axes
-        secret, errors = self._rows(fused.parts.secret), fused.errors
-        if len(secret) != first + 2 * len(fused.sensors):
-            raise Malformed("the set does not have two constraints for each sensor that spoke")
-
-        # Whatever the gain, an offset is its strip's value less that of the arena's centre.
-        values = secret[first:] + self.arena.centre[-1]
-        locator = self._locator(fused.sensors, values, errors[first:, None])
-        priors = self._boxes(secret[n:first], np.tile(self._drift_in(fused), 2) + errors[n:first])
-        found, restarted = locator.locate(priors, self._room)
-
-        points, disagreeing = self._guess(fused, locator, found)
-        farthest = [self._far_squared[sensor] for sensor in fused.sensors]
-        silent = (locator.inner <= 0) & (locator.outer >= farthest)
-        clear = locator.clear_zones(found)
-        return [
-            TagResult(
-                bounds=bounds,
-                point=points[tag].clip(bounds.lower, bounds.upper) if bounds else None,
-                region=locator.region(tag, bounds) if bounds else None,
-                restarted=bool(restarted[tag]) or bounds is None,
-                clear=clear[tag] if bounds else (),
-                silent=tuple(compress(fused.sensors, silent[tag])),
-                disagreeing=tuple(compress(self.model.sensors, disagreeing[tag])),
-                next_prior=next_prior,
-            )
-            for tag, (bounds, next_prior) in enumerate(self._settle(found))
-        ]
-
-    def _guess(self, fused: DecryptedSet, locator: Locator, found: Boxes) -> tuple[Matrix, Mask]:
-        names = self.model.sensors
-        inner = np.zeros((self.batch_size, len(names)))
-        outer = np.full_like(inner, 4 * self.magnitude)
-        places = [names.index(sensor) for sensor in fused.sensors]
-        inner[:, places], outer[:, places] = locator.inner, locator.outer
-        guess = self._guesser.step(fused.step, inner, outer, *found)
-        return guess.points + self.model.arena.centre, guess.disagreeing
-
-    @cached_property
-    def _guesser(self) -> PointFilter:
-        return PointFilter(self.model, self.batch_size)
-
-    def _conclude_from_groups(self, fused: DecryptedSet) -> list[TagResult]:
-        """Intersect the boxes. Each group's faces follow the centre, and then come the ties."""
-        n, size = self.dimension, 2 * self.axes
-        count, rest = divmod(len(fused.errors), n + size)
-        if rest:
-            raise Malformed("the set is not an intersection of boxes")
-        found, secret = self._room, self._rows(fused.parts.secret)
-        for start in range(n, n + count * size, size):
-            own = slice(start, start + size)
-            found = found.intersect(self._boxes(secret[own], fused.errors[own]))
-
-        return [
-            TagResult(
-                bounds=bounds,
-                point=bounds.centre if bounds else None,
-                region=ConstrainedZonotope(bounds.centre, self.generators_of(bounds))
-                if bounds
-                else None,
-                restarted=bounds is None,
-                clear=self.zones_beyond(bounds) if bounds else (),
-                next_prior=next_prior,
-            )
-            for bounds, next_prior in self._settle(found)
-        ]
-
-    def _settle(self, found: Boxes) -> Iterator[tuple[Box | None, SplitSet[Vector]]]:
-        """Yield each tag's bounds in the user's frame, if it has any, and its next prior."""
-        for lower, upper, empty, faces in zip(*found, found.empty, self._faces(found).T):
-            bounds = None if empty else self.in_arena(Box(lower, upper))
-            yield bounds, SplitSet(NOTHING, NOTHING, faces) if bounds else self.anywhere()
-
-    def check_set(self, parts: SplitSet[Any]) -> None:
-        check_values(parts, 2 * self.axes)
-
-    def check_fused(self, parts: SplitSet[Any]) -> None:
-        check_shape(parts, self.dimension, 2 * limits.MAX_SENSORS + 2 * self.axes)
-        if len(parts.constraints) < 2 * self.axes:
-            raise Malformed("the set lacks the constraints of its prior")
+    def encoding(self) -> Numbers:
+        """With the gain zero, and in Protocol 2, the aggregator only copies values."""
+        only_copies = self.setup.protocol == 2 or self.setup.tuning.gain in (None, "zero")
+        return Numbers(self.magnitude, FRACTION_BITS, bundle_shift=0 if only_copies else None)
 
     def learned(self) -> Learned:
         if self.setup.protocol == 1:
@@ -176,42 +81,195 @@ class RangeConstrained(RangeVariant, Recursive):
             encryption=FORWARDED.replace("readings", "the groups' boxes"),
         )
 
-    def _rows(self, values: Vector) -> Matrix:
+    # A sensor
+
+    def observe(self, sensor: str, step: int, readings: Sequence[Reading]) -> Observation:
+        """Return the middles of the two one-sided strips. Each is `far²` wide."""
+        distance = self.interval(sensor, step, readings)
+        if distance is None:
+            lower, upper = self.lifted(sensor, 0.0, self.model.anchors[sensor].far)
+        else:
+            lower, upper = self.lifted(sensor, distance.lower, distance.upper)
+        radius = self._far_squared[sensor] / 2
+        return Observation(np.array([lower + radius, upper - radius]), radii=np.zeros(0))
+
+    def observation_size(self, sensor: str, step: int) -> tuple[int, int]:
+        return 2, 0
+
+    def _locator(self, sensors: Sequence[str], values: Matrix, errors: Matrix | float) -> Locator:
+        """Undo `observe`, for `values` (2 · sensors, tags) that are each within their `errors`."""
+        offsets = np.array([self.model.anchors[sensor].offset for sensor in sensors])
+        radii = np.array([self._far_squared[sensor] for sensor in sensors]) / 2
+        inner = (values - errors)[_LOWER_ENDS].T - radii + offsets - self.squared_rounding
+        outer = (values + errors)[_UPPER_ENDS].T + radii + offsets + self.squared_rounding
+        return Locator(self.model, sensors, inner, outer)
+
+    # The aggregator and the managers
+
+    def anywhere(self) -> SplitSet[Vector]:
+        return SplitSet(NOTHING, NOTHING, np.zeros(self._faces.count))
+
+    def check_set(self, parts: SplitSet[Any]) -> None:
+        check_values(parts, self._faces.count)
+
+    def update(
+        self, prior: SplitSet[Any], since: int | None, observations: Observations[Any]
+    ) -> SplitSet[Any]:
+        region = self._as_set(prior)
+        if since is not None:
+            region = region.widen(self.drift(since, observations.step))
+        sensors = observations.sensors
+        normals = np.repeat(self.model.normals(sensors), 2, axis=0)
+        radii = np.repeat([self._far_squared[sensor] / 2 for sensor in sensors], 2)
+        strips: Strips[Any] = Strips(normals, observations.values, radii)
+        return split(self.intersect(region, strips))
+
+    def contribute(
+        self, prior: SplitSet[Vector], since: int | None, observations: Observations[Vector]
+    ) -> SplitSet[Vector]:
+        """Return the group's boxes. Crossed faces tell the query node alone of a contradiction."""
+        movement: Vector | float = 0
+        if since is not None:
+            movement = self.drift(since, observations.step).diagonal()[: self.axes]
+        priors = self._faces.boxes(self._by_tag(prior.secret), movement)
+        locator = self._locator(observations.sensors, self._by_tag(observations.values), 0)
+        boxes, _ = locator.locate(priors, self._arena_boxes)
+        return SplitSet(NOTHING, NOTHING, self._faces.of_any(boxes).ravel())
+
+    def merge(self, groups: Sequence[SplitSet[V]]) -> SplitSet[V]:
+        return split(ConstrainedZonotope.intersect([self._as_set(group) for group in groups]))
+
+    def _as_set(self, box: SplitSet[V]) -> ConstrainedZonotope[V]:
+        return self._arena_set.intersect_strips(self._faces.strips(box.secret))
+
+    def _by_tag(self, values: Vector) -> Matrix:
         """Give each tag a column."""
         return values.reshape(-1, self.batch_size)
 
-    def _faces(self, boxes: Boxes) -> Matrix:
-        return np.hstack([boxes.lower + self._half, boxes.upper - self._half]).T
+    # The query node
 
-    def _boxes(self, faces: Matrix, margins: Any) -> Boxes:
-        """Undo `_faces`, move each face out by its margin, and stay within the arena."""
-        down, up = np.resize(margins + self.model.rounding, (2, self.axes))
-        lower, upper = np.hsplit(faces.T, 2)
-        walls = self._half + self.model.rounding
-        moved = Boxes(lower - down - self._half, upper + up + self._half)
-        return moved.intersect(Boxes(-walls, walls))
+    def check_fused(self, parts: SplitSet[Any]) -> None:
+        check_shape(parts, self.dimension, 2 * limits.MAX_SENSORS + self._faces.count)
+        if len(parts.constraints) < self._faces.count:
+            raise Malformed("the set lacks the constraints of its prior")
 
-    def _from_faces(self, faces: SplitSet[V]) -> ConstrainedZonotope[V]:
-        normals = np.vstack([self._position, self._position])
-        strips: Strips[V] = Strips(normals, faces.secret, np.tile(self._half, 2))
-        return self._everywhere.intersect_strips(strips)
+    def conclude(self, fused: DecryptedSet) -> list[TagResult]:
+        if self.setup.protocol == 1:
+            return self._conclude_from_intervals(fused)
+        return self._conclude_from_groups(fused)
 
-    def _drift_in(self, fused: DecryptedSet) -> Vector:
-        """Read how far the aggregator let the prior move, by taking the gain out of Lemma 2."""
-        generators, count = fused.parts.generators[: self.axes], 2 * len(fused.sensors)
-        start, stop = self.dimension + 2 * self.axes, generators.shape[1]
-        if count:
-            added = fused.parts.constraints[-count:]
-            stop = int(np.flatnonzero(added[-1]).max(initial=0)) + 1 - count
-            if stop < start or not (radii := -added[:, stop:].diagonal()).all():
+    def _conclude_from_intervals(self, fused: DecryptedSet) -> list[TagResult]:
+        secret = self._by_tag(fused.parts.secret)
+        if len(secret[self._interval_rows]) != 2 * len(fused.sensors):
+            raise Malformed("the set does not have two constraints for each sensor that spoke")
+
+        # Whatever the gain, an offset is its strip's value minus the value at the arena's centre.
+        values = secret[self._interval_rows] + self.arena.centre[-1]
+        locator = self._locator(fused.sensors, values, fused.errors[self._interval_rows, None])
+        margins = np.tile(self._movement_in(fused), 2) + fused.errors[self._prior_rows]
+        priors = self._faces.boxes(secret[self._prior_rows], margins)
+        boxes, restarted = locator.locate(priors, self._arena_boxes)
+
+        points, disagreeing = self._estimate_points(fused, locator, boxes)
+        far_squared = [self._far_squared[sensor] for sensor in fused.sensors]
+        is_silent = (locator.inner <= 0) & (locator.outer >= far_squared)
+        clear_zones = locator.clear_zones(boxes)
+
+        results = []
+        for tag, (bounds, next_prior) in enumerate(self._bounds_and_priors(boxes)):
+            result = TagResult(
+                restarted=True,
+                silent=tuple(compress(fused.sensors, is_silent[tag])),
+                disagreeing=tuple(compress(self.model.sensors, disagreeing[tag])),
+                next_prior=next_prior,
+            )
+            if bounds is not None:
+                result = replace(
+                    result,
+                    bounds=bounds,
+                    point=points[tag].clip(bounds.lower, bounds.upper),
+                    region=locator.region(tag, bounds),
+                    restarted=bool(restarted[tag]),
+                    clear_zones=clear_zones[tag],
+                )
+            results.append(result)
+        return results
+
+    def _movement_in(self, fused: DecryptedSet) -> Vector:
+        """Return how far the aggregator let the prior move, along each axis.
+
+        The set's columns are the arena's, the prior's faces', the movement's, and one for each
+        strip. Lemma 2 has mixed the gain into them, which is taken out here.
+        """
+        generators = fused.parts.generators[: self.axes]
+        strip_count = 2 * len(fused.sensors)
+        start = self.dimension + self._faces.count
+        stop = generators.shape[1]
+        if strip_count:
+            # A strip's constraint ends in its own column, which holds minus its radius.
+            constraints = fused.parts.constraints[-strip_count:]
+            stop = int(np.flatnonzero(constraints[-1]).max(initial=0)) + 1 - strip_count
+            radii = -constraints[:, stop:].diagonal()
+            if stop < start or not radii.all():
                 raise Malformed("the constraints are not those of the sensors' strips")
-            generators = generators + generators[:, stop : stop + count] / radii @ added
+            gain = generators[:, stop : stop + strip_count] / radii
+            generators = generators + gain @ constraints
         return np.asarray(np.abs(generators[:, start:stop]).sum(axis=1))
 
-    def _locator(self, sensors: Sequence[str], values: Matrix, errors: Any) -> Locator:
-        """Undo `observe`."""
-        offsets = np.array([self.model.anchors[sensor].offset for sensor in sensors])
-        halves = np.array([self._far_squared[sensor] for sensor in sensors]) / 2
-        inner = (values - errors)[0::2].T - halves + offsets - self.rounding
-        outer = (values + errors)[1::2].T + halves + offsets + self.rounding
-        return Locator(self.model, sensors, inner, outer)
+    def _estimate_points(
+        self, fused: DecryptedSet, locator: Locator, boxes: Boxes
+    ) -> PointEstimates:
+        """Run the point filter, for which a missing sensor has the widest interval."""
+        sensors = self.model.sensors
+        inner = np.zeros((self.batch_size, len(sensors)))
+        outer = np.full_like(inner, 4 * self.magnitude)
+        columns = [sensors.index(sensor) for sensor in fused.sensors]
+        inner[:, columns] = locator.inner
+        outer[:, columns] = locator.outer
+        points, disagreeing = self._point_filter.step(fused.step, inner, outer, boxes)
+        return PointEstimates(points + self.model.arena.centre, disagreeing)
+
+    @cached_property
+    def _point_filter(self) -> PointFilter:
+        return PointFilter(self.model, self.batch_size)
+
+    def _conclude_from_groups(self, fused: DecryptedSet) -> list[TagResult]:
+        """Intersect the groups' boxes.
+
+        The secret is the centre, then each group's faces, and then `dimension` rows for each
+        further group, which tie it to the first.
+        """
+        group_count, remainder = divmod(len(fused.errors), self.dimension + self._faces.count)
+        if remainder:
+            raise Malformed("the set is not an intersection of boxes")
+        secret = self._by_tag(fused.parts.secret)
+        boxes = self._arena_boxes
+        for group in range(group_count):
+            start = self.dimension + group * self._faces.count
+            rows = slice(start, start + self._faces.count)
+            boxes = boxes.intersect(self._faces.boxes(secret[rows], fused.errors[rows]))
+
+        results = []
+        for bounds, next_prior in self._bounds_and_priors(boxes):
+            if bounds is None:
+                results.append(TagResult(restarted=True, next_prior=next_prior))
+                continue
+            result = TagResult(
+                bounds=bounds,
+                point=bounds.centre,
+                region=ConstrainedZonotope(bounds.centre, self.generators_of(bounds)),
+                clear_zones=self.zones_beyond(bounds),
+                next_prior=next_prior,
+            )
+            results.append(result)
+        return results
+
+    def _bounds_and_priors(self, boxes: Boxes) -> Iterator[tuple[Box | None, SplitSet[Vector]]]:
+        """Yield each tag's bounds in the user's frame, if it has any, and its next prior."""
+        faces_by_tag = self._faces.of(boxes).T
+        for lower, upper, is_empty, faces in zip(*boxes, boxes.empty, faces_by_tag):
+            bounds = None if is_empty else self.in_arena(Box(lower, upper))
+            if bounds is None:
+                yield None, self.anywhere()
+            else:
+                yield bounds, SplitSet(NOTHING, NOTHING, faces)

@@ -1,93 +1,110 @@
-"""What whoever has the sensors' intervals in the clear can make of them."""
+"""What whoever has the sensors' intervals in the clear can make of them.
+
+An interval of distances from an anchor is a spherical shell. A tag lies in all shells, or in all
+but as many as `blocked` and `faults` allow. `sets/shells.py` finds the box around such points.
+"""
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
-from zonoveil.arrays import Matrix, Vector
+from zonoveil.arrays import Mask, Matrix, Vector
 from zonoveil.models import RangeModel
 from zonoveil.sets import Box, ConstrainedZonotope
-from zonoveil.sets.shells import Mask, Shells
+from zonoveil.sets.shells import Shells
+from zonoveil.variants.ranges.boxes import Boxes
 
 
-class Boxes(NamedTuple):
-    """A box in each row of `lower` and `upper` (k, n). One whose ends cross is empty."""
-
-    lower: Matrix
-    upper: Matrix
-
-    @property
-    def empty(self) -> Mask:
-        return np.asarray((self.lower > self.upper).any(axis=1))
-
-    def crossed(self) -> "Boxes":
-        return Boxes(np.ones_like(self.lower), -np.ones_like(self.upper))
-
-    def where(self, chosen: Mask, others: "Boxes") -> "Boxes":
-        return Boxes(*(np.where(chosen[:, None], *ends) for ends in zip(self, others)))
-
-    def intersect(self, other: "Boxes") -> "Boxes":
-        return Boxes(np.maximum(self.lower, other.lower), np.minimum(self.upper, other.upper))
+def local_anchors(model: RangeModel, sensors: Sequence[str]) -> Matrix:
+    """Return the anchors' positions (m, n) about the arena's centre. A normal is `[-2a, 1]`."""
+    return -model.normals(sensors)[:, :-1] / 2
 
 
 class Locator:
-    """Works about the arena's centre. Each row of `inner` and `outer` (k, m) is one problem.
+    """Locates k tags at once, about the arena's centre.
 
-    They hold the least and the greatest squared distance from each of the `sensors`' anchors.
+    `inner` and `outer` (k, m) hold each tag's least and greatest squared distance from the anchor
+    of each of the m `sensors`.
     """
 
     def __init__(
         self, model: RangeModel, sensors: Sequence[str], inner: Matrix, outer: Matrix
     ) -> None:
-        self._model, self.inner, self.outer = model, inner, outer
-        self.anchors = -model.normals(sensors)[:, :-1] / 2
+        self.inner = inner
+        self.outer = outer
+        self._model = model
+        self._anchors = local_anchors(model, sensors)
 
-    def bounds(self, boxes: Boxes) -> Boxes:
-        """Shrink each problem's box to the points that the promises allow."""
-        model, axes = self._model, self._model.unknown
-        heights = np.square(np.delete(self.anchors, axes, axis=1)).sum(axis=1)
-        ends = self.inner - heights, self.outer - heights
-        shells = Shells(self.anchors[:, axes], *ends, model.blocked, model.faults)
-        lower, upper = boxes.lower.copy(), boxes.upper.copy()
+    def shrink(self, boxes: Boxes) -> Boxes:
+        """Shrink each tag's box to the points that the promises allow."""
+        model = self._model
+        axes = model.unknown
+        # Along a known axis, such as a fixed height, the distance to each anchor is known too.
+        known_squares = np.square(np.delete(self._anchors, axes, axis=1)).sum(axis=1)
+        shells = Shells(
+            centres=self._anchors[:, axes],
+            inner=self.inner - known_squares,
+            outer=self.outer - known_squares,
+            blocked=model.blocked,
+            faults=model.faults,
+        )
+        lower = boxes.lower.copy()
+        upper = boxes.upper.copy()
         lower[:, axes], upper[:, axes] = shells.enclose(lower[:, axes], upper[:, axes])
         return Boxes(lower, upper)
 
     def locate(self, priors: Boxes, arena: Boxes) -> tuple[Boxes, Mask]:
-        """Also tell which priors had to be given up for the whole `arena`."""
-        found = self.bounds(priors)
-        if (restarted := found.empty).any():
-            found = self.bounds(arena.where(restarted, found.crossed())).where(restarted, found)
-        return found, restarted
+        """Return each tag's box, and whether its prior had to be given up for the whole `arena`."""
+        boxes = self.shrink(priors)
+        restarted = boxes.empty
+        if restarted.any():
+            afresh = self.shrink(arena.emptied(~restarted))  # an empty box costs no search
+            boxes = boxes.replaced(restarted, afresh)
+        return boxes, restarted
 
-    def clear_zones(self, found: Boxes) -> list[tuple[str, ...]]:
-        """Name, for each problem, the zones in which no point of its box is allowed."""
-        model, clear = self._model, {}
+    def clear_zones(self, boxes: Boxes) -> list[tuple[str, ...]]:
+        """Name, for each tag, the zones in which no point of its box is allowed."""
+        model = self._model
+        is_clear = {}
         for name, zone in model.zones.items():
-            ends = zone.box.lower - model.rounding, zone.box.upper + model.rounding
-            shared = found.intersect(Boxes(*(end - model.arena.centre for end in ends)))
-            within = (np.array(shared) == np.array(found)).all(axis=(0, 2))  # so nothing to search
-            clear[name] = self.bounds(shared.crossed().where(within, shared)).empty & ~within
-        return [tuple(z for z in clear if clear[z][row]) for row in range(len(self.inner))]
+            lower = zone.box.lower - model.rounding - model.arena.centre
+            upper = zone.box.upper + model.rounding - model.arena.centre
+            overlap = boxes.intersect(Boxes(lower, upper))
+            # If the whole box is in the zone, the verdict is "maybe" without a search.
+            is_inside = ((overlap.lower == boxes.lower) & (overlap.upper == boxes.upper)).all(
+                axis=1
+            )
+            is_clear[name] = self.shrink(overlap.emptied(is_inside)).empty & ~is_inside
 
-    def region(self, row: int, bounds: Box) -> ConstrainedZonotope[Vector]:
-        """Cut `bounds`, in the user's frame, by those ends of the intervals that must hold.
+        tags = range(len(self.inner))
+        return [tuple(zone for zone in is_clear if is_clear[zone][tag]) for tag in tags]
 
-        About the box's centre, with `s = |u|²`, an interval is a strip on `s - 2a·u`. So is the
-        fact that `|u - p|²` is not negative, for the middle p of each face.
+    def region(self, tag: int, bounds: Box) -> ConstrainedZonotope[Vector]:
+        """Cut `bounds`, in the user's frame, by those ends of the tag's intervals that must hold.
+
+        Let u be a point about the box's centre, and `s = |u|²`. Then `|u - p|²` is linear in u and
+        s for any point p, so bounds on it are a strip. The points p are the anchors and the middles
+        of the box's faces. For the latter, the fact that a square is not negative ties s to u.
         """
-        model, half = self._model, bounds.half_widths + self._model.rounding
-        anchors = self.anchors + model.arena.centre - bounds.centre
-        points = np.vstack([anchors, np.diag(half), -np.diag(half)])
-        lowest = np.zeros(len(points))
-        highest = np.square(np.abs(points) + half).sum(axis=1)
-        if not model.faults:
-            highest[: len(anchors)] = np.minimum(highest[: len(anchors)], self.outer[row])
-            lowest[: len(anchors)] = 0 if model.blocked else self.inner[row]
+        model = self._model
+        half_widths = bounds.half_widths + model.rounding
+        anchors = self._anchors + model.arena.centre - bounds.centre
+        points = np.vstack([anchors, np.diag(half_widths), -np.diag(half_widths)])
 
-        middle = half @ half / 2  # of s
+        lowest = np.zeros(len(points))
+        highest = np.square(np.abs(points) + half_widths).sum(axis=1)
+        of_anchors = slice(0, len(anchors))
+        if not model.faults:
+            highest[of_anchors] = np.minimum(highest[of_anchors], self.outer[tag])
+        if not model.faults and not model.blocked:
+            lowest[of_anchors] = self.inner[tag]
+
+        # The factors are those of u, that of s, and a slack for each strip.
+        middle_of_s = half_widths @ half_widths / 2
         slack = np.diag(np.abs(highest - lowest) / 2 + 4 * model.rounding * np.sqrt(highest))
-        rows = np.hstack([-2 * points * half, np.full((len(points), 1), middle), slack])
-        offsets = (lowest + highest) / 2 - np.square(points).sum(axis=1) - middle
-        generators = np.eye(len(half), rows.shape[1]) * half[:, None]
-        return ConstrainedZonotope(bounds.centre, generators, rows, offsets)
+        constraints = np.hstack(
+            [-2 * points * half_widths, np.full((len(points), 1), middle_of_s), slack]
+        )
+        offsets = (lowest + highest) / 2 - np.square(points).sum(axis=1) - middle_of_s
+        generators = np.eye(len(half_widths), constraints.shape[1]) * half_widths[:, None]
+        return ConstrainedZonotope(bounds.centre, generators, constraints, offsets)

@@ -1,29 +1,52 @@
-"""Zones on ranges: a verdict for each zone, and no position."""
+"""Zones on ranges: a verdict for each zone, and no position.
 
-from collections.abc import Sequence
+Each zone is cut into cells, which together cover it. A sensor has an interval that holds the tag's
+distance from its anchor. It vetoes each cell whose distances all lie outside that interval. The
+aggregator adds up the encrypted votes, and the query node learns of each cell only whether anyone
+vetoed it. A zone is clear if every one of its cells has a veto.
+
+That is sound because the cell that holds the tag has the true distance among its distances, so no
+sensor vetoes it. A sensor that is silent or missing only means fewer vetoes, so every failure errs
+towards "maybe". But all parties must agree on which vote is for which zone. That is the
+`VoteLayout`, and entities compare it before they work together.
+"""
+
+from collections.abc import Mapping, Sequence
 from functools import cache
-from itertools import compress
 from typing import Any
 
 import numpy as np
 
-from zonoveil.arrays import Vector
+from zonoveil.arrays import Matrix, Vector
 from zonoveil.errors import InputError
 from zonoveil.models import RangeModel, limits
 from zonoveil.models.window import Reading
+from zonoveil.models.zones import Zone
+from zonoveil.variants.encoding import Votes
 from zonoveil.variants.ranges.shared import SummingVariant
 from zonoveil.variants.setup import Setup
 from zonoveil.variants.split_set import NOTHING, SplitSet, check_values
 from zonoveil.variants.variant import DecryptedSet, Learned, Observation, Observations, TagResult
 
 
+class VoteLayout:
+    """A tag's votes come zone after zone, in the scenario's order, with one for each cell."""
+
+    def __init__(self, zones: Mapping[str, Zone]) -> None:
+        self._zones = zones
+        self.cell_count = 0
+        self.cells_of_zone: dict[str, slice] = {}
+        for name, zone in zones.items():
+            self.cells_of_zone[name] = slice(self.cell_count, self.cell_count + zone.cells)
+            self.cell_count += zone.cells
+
+    def corners(self) -> tuple[Matrix, Matrix]:
+        """Return the lower and the upper corner of each cell (cells, n), in the votes' order."""
+        lowers, uppers = zip(*(zone.grid() for zone in self._zones.values()))
+        return np.concatenate(lowers), np.concatenate(uppers)
+
+
 class RangeZones(SummingVariant):
-    """A sensor vetoes each cell that its interval misses. A zone is clear if every cell is vetoed.
-
-    The aggregator adds the votes, all alike: to it, a sensor's are a single row. Whatever is
-    missing is a veto less, so every failure errs towards "maybe".
-    """
-
     batches_all_tags = True
     tunable = ()
     reveals_silence = False
@@ -36,53 +59,70 @@ class RangeZones(SummingVariant):
                 "The set zones needs zones. Add a [zones] table, such as "
                 "press = { min = [0, 0], max = [2, 3] }."
             )
-        self.ballots = tuple(zone.cells for zone in model.zones.values())
-        if (votes := sum(self.ballots) * len(model.tags)) > limits.MAX_VOTES:
+        self._layout = VoteLayout(model.zones)
+        votes = self._layout.cell_count * len(model.tags)
+        if votes > limits.MAX_VOTES:
             raise InputError(
                 f"The zones' cells times the tags are {votes:,}, over the limit of "
                 f"{limits.MAX_VOTES:,}. Lower `cells`, or split the tags over several deployments."
             )
         self._distances = cache(self._find_distances)
 
+    def encoding(self) -> Votes:
+        return Votes(cells_per_zone=tuple(zone.cells for zone in self.model.zones.values()))
+
     def layout(self) -> dict[str, Any]:
         zones = self.model.zones
+        cuts = sorted((name, zone.cuts) for name, zone in zones.items())
         return super().layout() | {
             "the order of the zones": list(zones),
-            "the cutting of the zones into cells": sorted(
-                (name, zone.cuts) for name, zone in zones.items()
-            ),
+            "the cutting of the zones into cells": cuts,
         }
 
+    def learned(self) -> Learned:
+        query = 'each verdict, and with "maybe" how many of the zone\'s cells are possible'
+        return Learned("who was connected", query)
+
+    # A sensor
+
     def observe(self, sensor: str, step: int, readings: Sequence[Reading]) -> Observation:
-        nearest, farthest = self._distances(sensor)
-        lower, upper = (self.interval(sensor, step, readings) or (0.0, np.inf))[:2]
-        return Observation(((upper < nearest) | (lower > farthest)).astype(float), np.zeros(0))
+        """Vote on every cell. Without a reading, consent to all, so that silence stays secret."""
+        distance = self.interval(sensor, step, readings)
+        vetoes = np.zeros(self._layout.cell_count, dtype=bool)
+        if distance is not None:
+            nearest, farthest = self._distances(sensor)
+            vetoes = (distance.upper < nearest) | (distance.lower > farthest)
+        return Observation(vetoes.astype(float), radii=np.zeros(0))
 
     def observation_size(self, sensor: str, step: int) -> tuple[int, int]:
-        return sum(self.ballots), 0
+        return self._layout.cell_count, 0
 
     def _find_distances(self, sensor: str) -> tuple[Vector, Vector]:
         """Return the least and the greatest distance from this anchor to each cell."""
-        grids = [zone.grid() for zone in self.model.zones.values()]
-        lower, upper = np.concatenate(grids, axis=1) - self.model.anchors[sensor].position
+        anchor = self.model.anchors[sensor].position
+        lower, upper = (corners - anchor for corners in self._layout.corners())
         nearest = np.linalg.norm(np.maximum(np.maximum(lower, -upper), 0), axis=1)
         farthest = np.linalg.norm(np.maximum(-lower, upper), axis=1)
         return nearest - self.model.rounding, farthest + self.model.rounding
 
+    # The aggregator
+
     def fuse(self, observations: Observations[Any]) -> SplitSet[Any]:
-        return SplitSet(
-            NOTHING, NOTHING, np.ones((1, len(observations.values))) @ observations.values
-        )
+        """Add the sensors' votes. To the aggregator, all of one sensor's are a single row."""
+        ones = np.ones((1, len(observations.values)))
+        return SplitSet(NOTHING, NOTHING, ones @ observations.values)
+
+    # The query node
 
     def check_fused(self, parts: SplitSet[Any]) -> None:
         check_values(parts, 1)
 
     def conclude(self, fused: DecryptedSet) -> list[TagResult]:
-        vetoed = fused.parts.secret.reshape(-1, self.batch_size)
-        clear = [own.all(axis=0) for own in np.split(vetoed, np.cumsum(self.ballots)[:-1])]
-        names = (tuple(compress(self.model.zones, own)) for own in np.transpose(clear))
-        return [TagResult(withheld=True, clear=own) for own in names]
-
-    def learned(self) -> Learned:
-        query = 'each verdict, and with "maybe" how many of the zone\'s cells are possible'
-        return Learned("who was connected", query)
+        """Call a zone clear of a tag if all its cells are vetoed. Their order does not matter."""
+        vetoed = fused.parts.secret.reshape(self._layout.cell_count, self.batch_size)
+        cells_of_zone = self._layout.cells_of_zone
+        results = []
+        for vetoes_of_tag in vetoed.T:
+            clear = [zone for zone, cells in cells_of_zone.items() if vetoes_of_tag[cells].all()]
+            results.append(TagResult(withheld=True, clear_zones=tuple(clear)))
+        return results

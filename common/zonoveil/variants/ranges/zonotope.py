@@ -11,7 +11,8 @@ from zonoveil.errors import InputError
 from zonoveil.models import RangeModel
 from zonoveil.models.window import Reading
 from zonoveil.sets import Strips, Zonotope
-from zonoveil.variants.ranges.shared import SummingVariant
+from zonoveil.variants.encoding import Numbers
+from zonoveil.variants.ranges.shared import FRACTION_BITS, SummingVariant
 from zonoveil.variants.setup import Setup
 from zonoveil.variants.split_set import NOTHING, SplitSet, split
 from zonoveil.variants.variant import DecryptedSet, Observation, Observations, TagResult
@@ -35,15 +36,24 @@ class RangeZonotope(SummingVariant, ZonotopeVariant):
                 "Widen the window, or use the set constrained."
             )
 
+    def encoding(self) -> Numbers:
+        return Numbers(self.magnitude, FRACTION_BITS, self.bundle_shift())
+
     def observe(self, sensor: str, step: int, readings: Sequence[Reading]) -> Observation | None:
-        found, anchor = self.interval(sensor, step, readings), self.model.anchors[sensor]
+        """Return the strip's middle, and a radius that depends only on the readings' ages."""
+        distance = self.interval(sensor, step, readings)
         # Only with more than 2 · outliers votes does one reading's interval hold the result.
-        if found is None or found.votes <= 2 * self.model.outliers:
+        if distance is None or distance.votes <= 2 * self.model.outliers:
             return None
-        spread = anchor.error[1] - anchor.error[0] + 2 * self.model.max_speed * found.oldest_age
-        width = anchor.far if self.model.blocked else min(anchor.far, spread)
-        middle = sum(self.lifted(sensor, found.lower, found.upper)) / 2
-        radius = width * (anchor.far - width / 2) + 2 * self.rounding
+
+        anchor = self.model.anchors[sensor]
+        max_width = anchor.far
+        if not self.model.blocked:
+            growth = 2 * self.model.max_speed * distance.oldest_age
+            max_width = min(max_width, anchor.error[1] - anchor.error[0] + growth)
+        middle = sum(self.lifted(sensor, distance.lower, distance.upper)) / 2
+        # An interval of that width makes the widest strip at the far corner.
+        radius = max_width * (anchor.far - max_width / 2) + 2 * self.squared_rounding
         return Observation(np.array([middle]), np.array([radius]))
 
     def observation_size(self, sensor: str, step: int) -> tuple[int, int]:
@@ -66,12 +76,13 @@ class RangeZonotope(SummingVariant, ZonotopeVariant):
     def contribute(
         self, prior: SplitSet[Vector], since: int | None, observations: Observations[Vector]
     ) -> SplitSet[Vector]:
-        own = self.update(prior, since, observations)
+        updated = self.update(prior, since, observations)
         # Only a broken promise puts the centre that far out, and the query node will notice.
-        return replace(own, secret=own.secret.clip(-self.magnitude, self.magnitude))
+        return replace(updated, secret=updated.secret.clip(-self.magnitude, self.magnitude))
 
     def conclude(self, fused: DecryptedSet) -> list[TagResult]:
-        region, arena = self.decrypted(fused), self.model.lifted_arena
+        region = self.decrypted(fused)
+        arena = self.model.lifted_arena
         inside = region.bounds().intersect(arena)
         bounds = None if inside is None else self.in_arena(inside)
         if bounds is None:
@@ -83,10 +94,11 @@ class RangeZonotope(SummingVariant, ZonotopeVariant):
 
         position = region.transform(np.eye(self.axes, self.dimension), self.model.arena.centre)
         position = position.widen(self.model.rounding * np.eye(self.axes))
-        point = np.clip(position.centre, bounds.lower, bounds.upper)
-        clear, next_prior = self.zones_beyond(bounds), split(region)
-        return [
-            TagResult(
-                bounds=bounds, point=point, region=position, clear=clear, next_prior=next_prior
-            )
-        ]
+        result = TagResult(
+            bounds=bounds,
+            point=np.clip(position.centre, bounds.lower, bounds.upper),
+            region=position,
+            clear_zones=self.zones_beyond(bounds),
+            next_prior=split(region),
+        )
+        return [result]
