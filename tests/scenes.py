@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from zonoveil.crypto.plain import NoEncryption
-from zonoveil.logs.text.lines import ParseReport
+from zonoveil.logs.report import ParseReport
 from zonoveil.roles.in_process import InProcessProtocol, Observer
 from zonoveil.scenario.file import load_scenario
 from zonoveil_services.config.entity import Options

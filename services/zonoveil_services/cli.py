@@ -54,7 +54,10 @@ def _with_values(arguments: Sequence[str]) -> list[str]:
     """Join --columns to its value, which argparse takes for a flag if it starts with a dash."""
     joined: list[str] = []
     for word in arguments:
-        joined.append(f"{joined.pop()}={word}" if joined[-1:] == ["--columns"] else word)
+        if joined and joined[-1] == "--columns":
+            joined[-1] += f"={word}"
+        else:
+            joined.append(word)
     return joined
 
 

@@ -25,19 +25,20 @@ FILES = {
         "bae4bf2aec06411c46f5b4fd72398e2aa1e284ac62073ec9c21019bae51ecc36"
     ),
 }
-_LARGEST = 32 * 2**20
+_MAX_SIZE = 32 * 2**20
 
 
 def download(folder: Path, source: str = SOURCE, files: Mapping[str, str] = FILES) -> None:
     """Make `folder` the scenario, whole or not at all. `files` maps each path to its SHA-256."""
     folder.parent.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(dir=folder.parent, prefix=".download-") as work:
-        originals, scenario = Path(work), Path(work) / folder.name
+        originals = Path(work)
+        scenario = Path(work) / folder.name
         for path, expected in files.items():
             url = f"{source.rstrip('/')}/{path}"
             try:
                 with urllib.request.urlopen(url, timeout=30) as response:
-                    content = response.read(_LARGEST)
+                    content = response.read(_MAX_SIZE)
             except (OSError, ValueError, http.client.HTTPException) as error:
                 raise Failure(
                     f"Cannot download {url}: {getattr(error, 'reason', error)}."

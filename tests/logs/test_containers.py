@@ -11,10 +11,10 @@ import xlwt
 
 from tests.scenes import read_rows, write_room
 from zonoveil import InputError
-from zonoveil.logs.readers.points import read_anchors
-from zonoveil.logs.recording import read_ranges
-from zonoveil.logs.text.headings import ParseOptions
-from zonoveil.logs.text.lines import ParseReport
+from zonoveil.logs.options import ParseOptions
+from zonoveil.logs.readers.anchors import read_anchors
+from zonoveil.logs.readers.range_files import read_ranges
+from zonoveil.logs.report import ParseReport
 
 HEADER = ["time_s", "anchor", "range_mm"]
 ROWS = [[k / 4, name, 2125 + k] for k in range(6) for name in (7, "B, 1")]

@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 
 from zonoveil import InputError
+from zonoveil.logs.options import ParseOptions
+from zonoveil.logs.readers.range_files import read_ranges
 from zonoveil.logs.readers.ranges import RangeLog
-from zonoveil.logs.recording import read_ranges
-from zonoveil.logs.text.headings import ParseOptions
-from zonoveil.logs.text.lines import Line, ParseReport
+from zonoveil.logs.report import ParseReport
+from zonoveil.logs.text.lines import Line
 
 LES = "0A1F[0.00,1.50,2.00]=2.25 C0DE[4.00,0.00,2.00]=3.50"
 TREK = "{} 07 000004b0 000008e5 00000854 00000000 2cef 15 00af89a4 t0:0"

@@ -1,10 +1,11 @@
 import pytest
 
 from zonoveil import InputError
-from zonoveil.logs.readers.points import read_anchors, read_truth
+from zonoveil.logs.options import ParseOptions
+from zonoveil.logs.readers.anchors import read_anchors
 from zonoveil.logs.readers.tags import Tags
-from zonoveil.logs.text.headings import ParseOptions
-from zonoveil.logs.text.lines import ParseReport
+from zonoveil.logs.readers.tracks import read_truth
+from zonoveil.logs.report import ParseReport
 
 
 @pytest.mark.parametrize(

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from zonoveil import InputError, RangeModel
-from zonoveil.logs.recording import read_ranges
-from zonoveil.logs.text.headings import ParseOptions
-from zonoveil.logs.text.lines import ParseReport
+from zonoveil.logs.options import ParseOptions
+from zonoveil.logs.readers.range_files import read_ranges
+from zonoveil.logs.report import ParseReport
 
 ROWS = [(k / 8, name, 2.125 + k / 4 + (name == "B1")) for k in range(8) for name in ("Ä0", "B1")]
 EPOCH = 1_732_085_150
@@ -211,7 +211,7 @@ def test_thinning_a_fast_log_leaves_every_steps_window_as_it_was(tmp_path, start
     room = {"arena_min": (0, 0), "arena_max": (9, 9), "max_speed": 1, "error": (0, 1)}
     model = RangeModel(anchors={"A": (0, 0)}, step=0.1, window=3, **room)
     whole = read_ranges([path], "A", ParseOptions(), ParseReport())[0]
-    thin, steps = whole.thinned(model), whole.steps(0.1)
+    thin, steps = whole.thinned(model.step, model.window), whole.steps(0.1)
     assert len(thin.times) < 0.75 * len(whole.times)
     for (_, full), (_, kept) in zip(whole.batches(steps, 0.1), thin.batches(steps, 0.1)):
         assert kept["A"][-6:] == full["A"][-6:]

@@ -9,7 +9,7 @@ import yaml
 
 from tests.scenes import CORNERS, PRESS, REPOSITORY, SIX, TRIANGLE, circle, read_rows, write_room
 from zonoveil import Estimate, InputError
-from zonoveil.logs.text.lines import ParseReport
+from zonoveil.logs.report import ParseReport
 from zonoveil.scenario.file import load_scenario
 from zonoveil_services.config.entity import EntityConfig
 from zonoveil_services.entities.key_file import load_or_make_key

@@ -11,9 +11,9 @@ import pytest
 
 from tests.integration.device import ANCHORS, les
 from tests.integration.rig import eventually
+from zonoveil.logs.options import ParseOptions
 from zonoveil.logs.records import Range, RangeRecord
-from zonoveil.logs.text.headings import ParseOptions
-from zonoveil.logs.text.lines import ParseReport
+from zonoveil.logs.report import ParseReport
 from zonoveil_services.entities.backlog import Backlog
 from zonoveil_services.feeding.gaps import Heard
 from zonoveil_services.feeding.listening import Listening

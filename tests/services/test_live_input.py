@@ -14,9 +14,9 @@ from tests.integration.device import ANCHORS, Dwm1001, les
 from tests.integration.rig import eventually
 from tests.scenes import still
 from zonoveil.errors import InputError
+from zonoveil.logs.options import ParseOptions
 from zonoveil.logs.records import Range, RangeRecord
-from zonoveil.logs.text.headings import ParseOptions
-from zonoveil.logs.text.lines import ParseReport
+from zonoveil.logs.report import ParseReport
 from zonoveil_services.feeding.gaps import Heard
 from zonoveil_services.feeding.listening import Listening
 from zonoveil_services.feeding.ports import Port
@@ -124,7 +124,7 @@ def test_a_line_with_bytes_lost_is_counted_and_is_a_gap(terminal):
         terminal.print(6 * LEC + LEC.replace(b"10.00,0.00,0.00,7", b"10.00,0.07") + LEC)
         *_, garbled, good = records_of(listening, 7)
     assert (garbled.record.ranges, garbled.follows_gap, len(good.record.ranges)) == ([], True, 2)
-    assert listening.notes.skipped.total() == 1
+    assert listening.report.skipped.total() == 1
 
 
 @pytest.mark.parametrize("tag", [b"7D00", b"C0DE"], ids=["unknown id", "another anchor's id"])

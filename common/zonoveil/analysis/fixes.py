@@ -81,7 +81,8 @@ def suspect(model: RangeModel, recording: Recording) -> str | None:
     explanations = {}
     for a, b in combinations(sorted(worst), 2):
         order = list(range(len(names)))
-        order[a], order[b] = b, a
+        order[a] = b
+        order[b] = a
         sentence = f'Anchors "{names[a]}" and "{names[b]}" seem to have their ids swapped'
         explanations[sentence] = misfit(model, distances[:, order])
     for index in worst:

@@ -75,7 +75,7 @@ class Aggregator:
 
     def _check_set(self, region: SplitSet[Any]) -> None:
         if not isinstance(region.secret, Ciphertexts):
-            raise Malformed("the aggregator takes sealed sets")
+            raise Malformed("the aggregator takes encrypted sets")
         self._recursive.check_set(shape_of_one_tag(region, self._variant.batch_size))
         self._codec.check(region.secret)
 

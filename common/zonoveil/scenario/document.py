@@ -9,9 +9,10 @@ from pathlib import Path
 from typing import Any
 
 from zonoveil.errors import InputError
-from zonoveil.logs.text.lines import ParseReport, read_lines
+from zonoveil.logs.report import ParseReport
+from zonoveil.logs.text.lines import read_lines
 
-LARGEST_DOCUMENT = 8 * 2**20
+MAX_DOCUMENT = 8 * 2**20
 
 # A key maps to its type or to a table's schema. "key?" is optional, and "*" is any name.
 Schema = Mapping[str, Any]
@@ -31,14 +32,15 @@ class Document:
 
     def __init__(self, path: Path) -> None:
         self.path = path
-        if path.is_file() and path.stat().st_size > LARGEST_DOCUMENT:
-            raise InputError.at(path, None, f"over the limit of {LARGEST_DOCUMENT >> 20} MiB.")
+        if path.is_file() and path.stat().st_size > MAX_DOCUMENT:
+            raise InputError.at(path, None, f"over the limit of {MAX_DOCUMENT >> 20} MiB.")
         self.lines = [line.text for line in read_lines(path, ParseReport())]
         try:
             self.data: dict[str, Any] = tomllib.loads("\n".join(self.lines))
         except (ValueError, RecursionError) as error:
             cause, _, place = str(error).partition(" (at ")
-            line = int(found[0]) if (found := re.search(r"\d+", place)) else len(self.lines)
+            line_in_message = re.search(r"\d+", place)
+            line = int(line_in_message[0]) if line_in_message else len(self.lines)
             shown = self.lines[line - 1].strip()
             raise InputError.at(path, line, f"not valid TOML: {cause} in: {shown:.80}") from None
 
@@ -61,7 +63,8 @@ class Document:
             yield
         except InputError as error:
             text = str(error)
-            key, names = re.split(r"\W", text)[0], re.findall(r'"([^"]+)"', text)[:1]
+            key = re.split(r"\W", text)[0]
+            names = re.findall(r'"([^"]+)"', text)[:1]
             keys = (*names, key) if " of sensor " in text else (key,)
             if text.startswith(f'{key} "'):  # an entry of a table, such as zone "press"
                 keys = (f"{key}s", *names)
@@ -98,6 +101,13 @@ class Document:
         if int in allowed and type(value) is float and value.is_integer():
             return int(value)
         if type(value) not in allowed:
-            wanted = " or ".join(_KINDS[one] for one in allowed)
+            wanted = " or ".join(_KINDS[allowed_type] for allowed_type in allowed)
             raise self.error(keys, f"{keys[-1]} must be {wanted}, not {value!r:.40}.")
         return value
+
+
+def check_format(document: Document, table: Mapping[str, Any], newest: int) -> None:
+    """Refuse a table of a later format, before its unknown keys are blamed."""
+    version = table.get("format")
+    if isinstance(version, int) and version > newest:
+        raise document.error(("format",), f"format {version} needs a newer zonoveil.")

@@ -1,19 +1,24 @@
 """The scenario file. docs/scenario.md describes it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from zonoveil.errors import InputError
-from zonoveil.logs.readers.points import read_anchors, read_tracks, read_truth
+from zonoveil.logs.options import ParseOptions
+from zonoveil.logs.readers.anchors import read_anchors
+from zonoveil.logs.readers.plant_readings import read_linear
+from zonoveil.logs.readers.range_files import drop_impossible, read_ranges
 from zonoveil.logs.readers.tags import Tags
-from zonoveil.logs.recording import Recording, drop_impossible, read_linear, read_ranges
-from zonoveil.logs.text.headings import ParseOptions, match_name
-from zonoveil.logs.text.lines import ParseReport
+from zonoveil.logs.readers.tracks import read_tracks, read_truth
+from zonoveil.logs.recording import Recording
+from zonoveil.logs.report import ParseReport
+from zonoveil.logs.text.headings import match_name
 from zonoveil.logs.truth import Truths
 from zonoveil.models import LinearInput, LinearPlant, LinearSensor, RangeModel
 from zonoveil.roles.columns import Columns
-from zonoveil.scenario.document import Document, Schema
+from zonoveil.scenario.document import Document, Schema, check_format
 from zonoveil.variants.choice import variant_for
 from zonoveil.variants.setup import Setup, Tuning, check_groups
 
@@ -118,64 +123,81 @@ class Scenario:
         except InputError as error:
             raise InputError.at(self.path, None, str(error)) from None
 
-    def recording(self, notes: ParseReport) -> Recording:
+    def recording(self, report: ParseReport) -> Recording:
         """Read the readings."""
         if self.readings_file is None:
             table = "ranges" if isinstance(self.model, RangeModel) else "readings"
             raise InputError.at(self.path, None, f"[{table}] names no file to replay.")
         if isinstance(self.model, LinearPlant):
-            return read_linear(self.readings_file, self.model, notes)
+            return read_linear(self.readings_file, self.model, report)
         model = self.model
         recording, _ = read_ranges(
-            [self.readings_file], model.sensors, ParseOptions(), notes, model.tags
+            [self.readings_file], model.sensors, ParseOptions(), report, model.tags
         )
-        return drop_impossible(recording, model, notes)
+        return drop_impossible(recording, model, report)
 
-    def truth(self, notes: ParseReport) -> Truths:
+    def truth(self, report: ParseReport) -> Truths:
         """Read the true tracks. Only what scores or draws a run calls this; no entity does."""
         if self.truth_file is None:
             return {}
         if isinstance(self.model, RangeModel):
-            return read_tracks(self.truth_file, self.model, ParseOptions(), notes)
-        tags = Tags(self.model.tags, notes)
-        return read_truth(self.truth_file, self.model.states, False, tags, ParseOptions(), notes)
+            return read_tracks(self.truth_file, self.model, ParseOptions(), report)
+        tags = Tags(self.model.tags, report)
+        return read_truth(self.truth_file, self.model.states, False, tags, ParseOptions(), report)
 
 
-def load_scenario(path: Path, notes: ParseReport | None = None) -> Scenario:
+def load_scenario(path: Path, report: ParseReport | None = None) -> Scenario:
     """Read and check a scenario file and its anchors."""
     document = Document(path)
-    return parse_scenario(document, document.data, notes or ParseReport())
+    return parse_scenario(document, document.data, report or ParseReport())
 
 
-def parse_scenario(document: Document, table: dict[str, Any], notes: ParseReport) -> Scenario:
+def parse_scenario(document: Document, table: dict[str, Any], report: ParseReport) -> Scenario:
     """Check a scenario that is the whole of a document, or one of its tables."""
-    if isinstance(version := table.get("format"), int) and version > FORMAT:
-        raise document.error(("format",), f"format {version} needs a newer zonoveil.")
-    linear = any(key.casefold() in ("plant", "sensors", "readings") for key in table)
-    data = document.check(table, _LINEAR if linear else _RANGES)
+    check_format(document, table, FORMAT)
+    is_plant = any(key.casefold() in ("plant", "sensors", "readings") for key in table)
+    data = document.check(table, _LINEAR if is_plant else _RANGES)
     data.pop("format", None)
     # At its default, a newer key must not show: a peer of the first release would refuse it.
     data = {key: value for key, value in data.items() if value or key not in _NEWER_TABLES}
-    readings = data.pop("readings", {}) if linear else data["ranges"]
-    files = [_file(document, t.pop("file", None)) for t in (readings, data.pop("truth", {}))]
-    name = None if linear else data["ranges"]["anchors"]
-    if anchors_file := _file(document, name if isinstance(name, str) else None):
-        anchors = read_anchors(anchors_file, ParseOptions(), notes)
-        data["ranges"]["anchors"] = {anchor: list(at) for anchor, at in anchors.items()}
+
+    # The files' names are taken out, since they are not public.
+    readings_table = data.pop("readings", {}) if is_plant else data["ranges"]
+    readings_file = _file(document, readings_table.pop("file", None))
+    truth_file = _file(document, data.pop("truth", {}).get("file"))
+    anchors_file = None
+    if not is_plant and isinstance(data["ranges"]["anchors"], str):
+        anchors_file = _file(document, data["ranges"]["anchors"])
+    if anchors_file is not None:
+        anchors = read_anchors(anchors_file, ParseOptions(), report)
+        data["ranges"]["anchors"] = {name: list(position) for name, position in anchors.items()}
+
     with document.blame():
         if not 0 < data.get("deadline", 1) <= 3600:
             raise InputError("deadline must be above 0 and at most 3600 seconds.")
         if not 1e-6 <= data["step"] <= 1e9:
             raise InputError("step must be between 1e-6 and 1e9 seconds.")
-        model = _plant(data) if linear else _ranges(data)
-        if "gain" in (estimator := data.get("estimator", {})):
-            estimator["gain"] = estimator["gain"].casefold()
-        tuning, groups = Tuning(**estimator), data.get("groups", {})
-        for members in groups.values():
-            members[:] = [match_name(str(m), model.sensors) or str(m) for m in members]
-        if groups:
-            check_groups(groups, model.sensors, complete=False)
-    return Scenario(document.path, model, groups, tuning, data, files[0], files[1], anchors_file)
+        model = _plant(data) if is_plant else _ranges(data)
+        tuning = _tuning(data.get("estimator", {}))
+        groups = _groups(data.get("groups", {}), model.sensors)
+    return Scenario(
+        document.path, model, groups, tuning, data, readings_file, truth_file, anchors_file
+    )
+
+
+def _tuning(estimator: dict[str, Any]) -> Tuning:
+    if "gain" in estimator:
+        estimator["gain"] = estimator["gain"].casefold()
+    return Tuning(**estimator)
+
+
+def _groups(groups: dict[str, list[Any]], sensors: Sequence[str]) -> dict[str, list[str]]:
+    """Spell each member as its sensor is spelt. That is done in place, so `public` has it too."""
+    for members in groups.values():
+        members[:] = [match_name(str(member), sensors) or str(member) for member in members]
+    if groups:
+        check_groups(groups, sensors, complete=False)
+    return groups
 
 
 def _file(document: Document, name: str | None) -> Path | None:
@@ -193,16 +215,21 @@ def _file(document: Document, name: str | None) -> Path | None:
 
 
 def _ranges(data: dict[str, Any]) -> RangeModel:
-    target, ranges = dict(data["target"]), data["ranges"]
+    target = dict(data["target"])
+    ranges = data["ranges"]
     if "up" in target:
         data["target"]["up"] = target.pop("up").casefold()
-        if data["target"]["up"] not in ("z", *"xy"[: 2 * (len(target["arena_min"]) == 3)]):
+        allowed = ("x", "y", "z") if len(target["arena_min"]) == 3 else ("z",)
+        if data["target"]["up"] not in allowed:
             raise InputError('up must be "x", "y" or "z", and in 2-D it can only be "z".')
     for key in ("blocked", "faults"):  # as for the newer tables
         if ranges.get(key) == 0:
             del ranges[key]
-    if own := ranges.get("anchor_error"):
-        ranges["anchor_error"] = {match_name(k, ranges["anchors"]) or k: v for k, v in own.items()}
+    if by_anchor := ranges.get("anchor_error"):
+        ranges["anchor_error"] = {
+            match_name(name, ranges["anchors"]) or name: bounds
+            for name, bounds in by_anchor.items()
+        }
     if tags := target.get("tags"):
         tags[:] = [str(tag) if type(tag) is int else tag for tag in tags]
     return RangeModel(step=data["step"], zones=data.get("zones"), **target, **ranges)
@@ -210,7 +237,7 @@ def _ranges(data: dict[str, Any]) -> RangeModel:
 
 def _plant(data: dict[str, Any]) -> LinearPlant:
     sensors = {name: LinearSensor(**sensor) for name, sensor in data["sensors"].items()}
-    inputs = {name: LinearInput(**own) for name, own in data.get("inputs", {}).items()}
+    inputs = {name: LinearInput(**entry) for name, entry in data.get("inputs", {}).items()}
     given: dict[str, Any] = {"sensors": sensors, "inputs": inputs, "outputs": data.get("outputs")}
     plant = LinearPlant(step=data["step"], **given, **data["plant"])
     Columns(plant.states, False, (), plant.outputs)  # it refuses names that clash

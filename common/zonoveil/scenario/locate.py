@@ -5,7 +5,9 @@ from pathlib import Path
 
 from zonoveil.errors import InputError
 
-RECORDED, SIMULATED, WORKSHOP = "nesl", "flight", "workshop"
+RECORDED = "nesl"
+SIMULATED = "flight"
+WORKSHOP = "workshop"
 
 _PACKAGED = Path(__file__).parent / "builtin"
 _CHECKOUT = Path(__file__).parents[3] / "data"
@@ -20,7 +22,8 @@ def download_folder() -> Path:
 
 def _named() -> dict[str, Path]:
     folders = [_PACKAGED, download_folder()]
-    folders += [Path(own)] if (own := os.environ.get("ZONOVEIL_DATA")) else []
+    if data_folder := os.environ.get("ZONOVEIL_DATA"):
+        folders.append(Path(data_folder))
     return {file.parent.name: file for folder in folders for file in folder.glob("*/scenario.toml")}
 
 

@@ -123,7 +123,8 @@ def write_highway(folder: Path, steps: int = 2000) -> None:
     states = [f"{kind}{car}" for car in range(1, 5) for kind in ("position", "speed")]
     transition = np.kron(np.eye(4), [[1, 0.1], [0, 1]])
     noise = np.kron(np.eye(4), [[0.01], [0.2]])  # up to 2 m/s² for 0.1 s
-    p, v = np.eye(8, dtype=int)[::2], np.eye(8, dtype=int)[1::2]
+    p = np.eye(8, dtype=int)[::2]
+    v = np.eye(8, dtype=int)[1::2]
     sensors = {
         "roadside_front": ([p[0], v[0]], [1.0, 0.5]),
         "radar_2": ([p[0] - p[1], v[0] - v[1]], [0.2, 0.3]),
@@ -133,7 +134,8 @@ def write_highway(folder: Path, steps: int = 2000) -> None:
     }
     start = np.array([120.0, 25, 100, 25, 40, 25, 20, 25])
     state = start + random.uniform(-1, 1, 8)
-    readings, truth = [], []
+    readings = []
+    truth = []
     for step in range(steps):
         truth.append([step / 10, *state.round(4).tolist()])
         for name, (rows, radius) in sensors.items():

@@ -56,23 +56,35 @@ def write_anchors(path: Path, anchors: Mapping[str, Sequence[float]]) -> None:
 
 def write_truth(path: Path, model: RangeModel | LinearPlant, truths: Truths) -> None:
     unit = "_m" if isinstance(model, RangeModel) else ""
-    tag = ["tag"] * (model.tags != UNTAGGED)
     rows = (
-        [float(time), *[name] * len(tag), *state.tolist()]
-        for name, truth in truths.items()
+        (tag, float(time), state.tolist())
+        for tag, truth in truths.items()
         for time, state in zip(truth.times, truth.states)
     )
-    write_table(path, ["time_s", *tag, *(state + unit for state in model.states)], rows)
+    _write_timed(path, model.tags, [state + unit for state in model.states], rows)
 
 
 def write_readings(path: Path, recording: Recording, headings: Sequence[str]) -> None:
     """`headings` name the column of the sensor, and then those of its values."""
-    tag = ["tag"] * (recording.tags != UNTAGGED)
     rows = (
-        [round(one.time, 9), *[one.tag] * len(tag), sensor, *one.values]
-        for sensor, one in recording.readings()
+        (reading.tag, round(reading.time, 9), [sensor, *reading.values])
+        for sensor, reading in recording.readings()
     )
-    write_table(path, ["time_s", *tag, *headings], rows)
+    _write_timed(path, recording.tags, headings, rows)
+
+
+def _write_timed(
+    path: Path,
+    tags: Sequence[str],
+    headings: Sequence[str],
+    rows: Iterable[tuple[str, float, Sequence[object]]],
+) -> None:
+    """Write rows of a tag, a time and further cells. Without tags, there is no column for them."""
+    if tags == UNTAGGED:
+        write_table(path, ["time_s", *headings], ([time, *cells] for _, time, cells in rows))
+    else:
+        header = ["time_s", "tag", *headings]
+        write_table(path, header, ([time, tag, *cells] for tag, time, cells in rows))
 
 
 def scenario_text(title: str, content: Mapping[str, Any]) -> str:
@@ -83,7 +95,8 @@ def scenario_text(title: str, content: Mapping[str, Any]) -> str:
 
 def _table(keys: tuple[str, ...], table: Mapping[str, Any]) -> list[str]:
     named_by_user = bool(keys) and keys[-1] in _NAMED_BY_USER
-    lines, nested = [], []
+    lines = []
+    nested = []
     for key, value in table.items():
         note = f"  # {_COMMENTS[key]}" if key in _COMMENTS and not named_by_user else ""
         if isinstance(value, Mapping):

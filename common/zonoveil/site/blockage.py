@@ -1,44 +1,49 @@
 """Finds the stretches of a recording in which an anchor reads long."""
 
 import numpy as np
-from numpy.typing import NDArray
 
 from zonoveil.analysis.spans import spans_where
-from zonoveil.arrays import Vector
+from zonoveil.arrays import Mask, Vector
 from zonoveil.logs.recording import Recording
 
-_SHORTEST = 4.0  # seconds; the error bounds must cover what passes sooner
-_LEAST_EXCESS = 0.25  # metres
+_MIN_DURATION = 4.0  # seconds; the error bounds must cover what passes sooner
+_MIN_EXCESS = 0.25  # metres
+
+SpansByAnchor = dict[str, list[tuple[float, float]]]
 
 
-def blockages(recording: Recording, errors: Vector) -> dict[str, list[tuple[float, float]]]:
+def blockages(recording: Recording, errors: Vector) -> SpansByAnchor:
     """Return when each anchor's `errors` stood well above its usual ones, for seconds on end."""
-    slices = {}
+    by_second = {}
     for index in np.unique(recording.indices).tolist():
-        own = recording.indices == index
-        seconds, starts = np.unique(np.floor(recording.times[own]), return_index=True)
-        medians = np.array([np.median(part) for part in np.split(errors[own], starts[1:])])
-        slices[recording.sensors[index]] = seconds, medians
+        rows = recording.indices == index
+        seconds, starts = np.unique(np.floor(recording.times[rows]), return_index=True)
+        medians = np.array([np.median(part) for part in np.split(errors[rows], starts[1:])])
+        by_second[recording.sensors[index]] = seconds, medians
 
-    usual_spread = np.median([np.ptp(np.quantile(m, [0.05, 0.95])) for _, m in slices.values()])
-    excess, found = max(_LEAST_EXCESS, 1.25 * float(usual_spread)), {}
-    for name, (seconds, medians) in slices.items():
+    spreads = [np.ptp(np.quantile(medians, [0.05, 0.95])) for _, medians in by_second.values()]
+    excess = max(_MIN_EXCESS, 1.25 * float(np.median(spreads)))
+    spans_of_anchor = {}
+    for name, (seconds, medians) in by_second.items():
         spans = spans_where(medians > np.quantile(medians, 0.2) + excess, seconds)
-        if lasting := [(start, end + 1) for start, end in spans if end + 1 - start >= _SHORTEST]:
-            found[name] = lasting
-    return found
+        lasting = [(start, end + 1) for start, end in spans if end + 1 - start >= _MIN_DURATION]
+        if lasting:
+            spans_of_anchor[name] = lasting
+    return spans_of_anchor
 
 
-def during(recording: Recording, spans: dict[str, list[tuple[float, float]]]) -> NDArray[np.bool_]:
+def during(recording: Recording, spans_of_anchor: SpansByAnchor) -> Mask:
     """Mark the readings in their anchor's spans, or within a second of them."""
     marked = np.zeros(len(recording.times), dtype=bool)
-    for name, own in spans.items():
-        for start, end in own:
+    for name, spans in spans_of_anchor.items():
+        for start, end in spans:
             within = (start - 1 <= recording.times) & (recording.times <= end + 1)
             marked |= within & (recording.indices == recording.sensors.index(name))
     return marked
 
 
-def most_at_once(spans: dict[str, list[tuple[float, float]]]) -> int:
-    every = [span for own in spans.values() for span in own]
-    return max((sum(a <= start < b for a, b in every) for start, _ in every), default=0)
+def most_at_once(spans_of_anchor: SpansByAnchor) -> int:
+    """Return the largest number of spans that overlap."""
+    spans = [span for spans in spans_of_anchor.values() for span in spans]
+    counts = (sum(start <= moment < end for start, end in spans) for moment, _ in spans)
+    return max(counts, default=0)

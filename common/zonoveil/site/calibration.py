@@ -58,29 +58,36 @@ def calibrate(
     `watch` sees each trial's steps go by, with its name and its length.
     """
     middle = (recording.times[0] + recording.times[-1]) / 2
-    first, second = (
-        recording.select(side) for side in (recording.times <= middle, recording.times > middle)
-    )
-    half, whole = fit(model, first, truth), fit(model, recording, truth)
+    first = recording.select(recording.times <= middle)
+    second = recording.select(recording.times > middle)
+    half = fit(model, first, truth)
+    whole = fit(model, recording, truth)
     steps = second.steps(model.step)[: min(_MAX_TRIED, _MAX_ROWS // len(model.tags))]
     states = len(model.states)
 
     trials: list[Trial] = []
     for name, candidate in [("as it is", None), *_candidates(model, half, whole)]:
-        ensemble = InProcessProtocol(Setup(_changed(model, candidate)), NoEncryption())
-        estimates = (ensemble.step(*batch) for batch in second.batches(steps, model.step))
+        protocol = InProcessProtocol(Setup(_changed(model, candidate)), NoEncryption())
+        estimates = (protocol.step(*batch) for batch in second.batches(steps, model.step))
         tracks = tracks_of(chain.from_iterable(watch(estimates, name, len(steps))), states, truth)
         trials.append(Trial(name, candidate, score(pooled(tracks.values(), states))))
         if candidate and trials[-1].held >= GOOD:
             break
-    chosen = trials[-1] if trials[-1].held >= GOOD else max(trials, key=lambda trial: trial.held)
-    return Calibration(trials, chosen, [*whole.remarks, *filter(None, [geometry_note(model)])])
+
+    chosen = trials[-1]
+    if chosen.held < GOOD:
+        chosen = max(trials, key=lambda trial: trial.held)
+    remarks = list(whole.remarks)
+    if note := geometry_note(model):
+        remarks.append(note)
+    return Calibration(trials, chosen, remarks)
 
 
 def _candidates(model: RangeModel, half: Fit, whole: Fit) -> Iterator[tuple[str, Fit]]:
     """Yield ever safer proposals."""
     yield "proposed", half
-    if (blocked := half.ranges["blocked"] + 1) <= spare_anchors(model):
+    blocked = half.ranges["blocked"] + 1
+    if blocked <= spare_anchors(model):
         yield f"with blocked = {blocked}", replace(half, ranges=half.ranges | {"blocked": blocked})
     yield "fitted on both halves", whole
 

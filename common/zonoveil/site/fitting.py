@@ -21,7 +21,7 @@ from zonoveil.site.in_turn import InTurn
 _WINDOWS = (1, 3, 5, 7, 9)  # each with just under half as outliers
 _TAIL = 0.005  # share of windows that may lie beyond each bound, before the margin
 _MARGIN = 0.1  # of the width, added on each side; doubled without truth
-_FEWEST = 20  # readings of an anchor
+_MIN_READINGS = 20  # readings of an anchor
 
 
 @dataclass(frozen=True)
@@ -41,33 +41,42 @@ def spare_anchors(model: RangeModel) -> int:
 def fit(model: RangeModel, recording: Recording, truths: Truths) -> Fit:
     """Measure the errors against the truth, or else against the ranges' own best positions."""
     tags = InTurn(recording, truths)
-    recording, truth = tags.recording, tags.truth
-    reference = truth or _own_track(model, recording)
-    at = reference.at(recording.times)
-    distances = np.linalg.norm(at - anchor_positions(model)[recording.indices], axis=1)
-    recording, distances = recording.select(~np.isnan(distances)), distances[~np.isnan(distances)]
+    recording = tags.recording
+    truth = tags.truth
+    reference = _least_squares_track(model, recording) if truth is None else truth
+    positions = reference.at(recording.times)
+    distances = np.linalg.norm(positions - anchor_positions(model)[recording.indices], axis=1)
+    is_known = ~np.isnan(distances)
+    recording = recording.select(is_known)
+    distances = distances[is_known]
     _check_enough(recording, truth)
-    remarks = [suspect(model, recording), _outside(model, at) if truth else None]
+    culprit = suspect(model, recording)
 
     # The error bounds need not cover a blockage, as long as enough other anchors can.
     readings = recording.values[:, 0]
     spans = blockages(recording, readings / _scale(readings, distances) - distances)
     blocked = max(model.blocked, min(most_at_once(spans), spare_anchors(model)))
     clear = ~during(recording, spans if most_at_once(spans) <= blocked else {})
-    if np.bincount(recording.indices[clear]).max(initial=0) >= _FEWEST:
-        recording, distances = recording.select(clear), distances[clear]
-    remarks += [f'Anchor "{name}" seems blocked {tags.text(own)}.' for name, own in spans.items()]
+    if np.bincount(recording.indices[clear]).max(initial=0) >= _MIN_READINGS:
+        recording = recording.select(clear)
+        distances = distances[clear]
 
     scale = _scale(recording.values[:, 0], distances)
     errors = _by_anchor(model, recording, recording.values[:, 0] / scale - distances, truth)
-    remarks[0] = remarks[0] or (_odd_anchor(errors) if truth else None)
+    remarks = [culprit]
+    if truth is not None:
+        remarks = [culprit or _odd_anchor(errors), _outside(model, positions)]
+    remarks += [f'Anchor "{name}" seems blocked {tags.text(spans[name])}.' for name in spans]
+
     speed = _speed(reference, recording.times, max(model.step, 0.25 if truth else 2.0))
     if truth is None:  # fitted positions jump about where the geometry is poor
         speed = model.max_speed if geometry_note(model) else max(speed, 0.5)
 
     gap = float(np.median([np.median(np.diff(recording.of(name).times)) for name in errors]))
     # A rig that has shown a gross error will show more, so it must have a vote.
-    windows = _WINDOWS[any(_gross(own).any() for own in errors.values()) :]
+    windows = list(_WINDOWS)
+    if any(_gross(anchor_errors).any() for anchor_errors in errors.values()):
+        windows.remove(1)
     candidates = [_bounds(errors, window, _MARGIN * (1 if truth else 2)) for window in windows]
     ranges = min(candidates, key=lambda c: _mean_width(c) + speed * gap * c["window"])
     ranges |= {"scale": scale, "max_age": round(max(0.5, 2 * gap * (ranges["window"] + 1)), 2)}
@@ -75,9 +84,9 @@ def fit(model: RangeModel, recording: Recording, truths: Truths) -> Fit:
 
 
 def _check_enough(recording: Recording, truth: Truth | None) -> None:
-    if np.bincount(recording.indices).max(initial=0) < _FEWEST:
+    if np.bincount(recording.indices).max(initial=0) < _MIN_READINGS:
         need = "with truth at their times" if truth else "and more anchors than axes heard at once"
-        cause = f"the first half needs {_FEWEST} readings from an anchor, {need}."
+        cause = f"the first half needs {_MIN_READINGS} readings from an anchor, {need}."
         raise InputError.at(recording.source, None, cause)
 
 
@@ -85,30 +94,39 @@ def _by_anchor(
     model: RangeModel, recording: Recording, residuals: Vector, truth: Truth | None
 ) -> dict[str, Vector]:
     """Return the errors of each anchor that has enough readings."""
-    heard = np.flatnonzero(np.bincount(recording.indices) >= _FEWEST).tolist()
+    heard = np.flatnonzero(np.bincount(recording.indices) >= _MIN_READINGS).tolist()
     # Fitted positions have absorbed some of each error.
     absorbed = 1 if truth else math.sqrt(len(heard) / max(len(heard) - len(model.unknown), 1))
     return {model.sensors[i]: absorbed * residuals[recording.indices == i] for i in heard}
 
 
-def _own_track(model: RangeModel, recording: Recording) -> Truth:
+def _least_squares_track(model: RangeModel, recording: Recording) -> Truth:
     """Stand in for the truth with least-squares positions, under the best scale and bias."""
     times = np.arange(recording.times[0], recording.times[-1] + 0.2, 0.2)[:50_000]
     ranges = ranges_at(model, recording, times)
     few = ranges[:: 1 + len(ranges) // 200]
 
-    def residuals(guess: Vector) -> Vector:
-        found = np.nan_to_num(multilaterate(model, few / (1 + guess[0]) - guess[1])[1])
-        # A weak pull towards no correction settles whatever the ranges leave open.
-        return np.append(np.arcsinh(found).ravel() / math.sqrt(few.size), guess * [0.5, 0.03])
+    def distances(readings: Matrix, correction: Vector) -> Matrix:
+        scale_error, bias = correction
+        return np.asarray(readings / (1 + scale_error) - bias)
 
-    guess = np.zeros(2)
+    def residuals(correction: Vector) -> Vector:
+        _, misses = multilaterate(model, distances(few, correction))
+        robust = np.arcsinh(np.nan_to_num(misses)).ravel() / math.sqrt(few.size)
+        # A weak pull towards no correction settles whatever the ranges leave open.
+        return np.append(robust, correction * [0.5, 0.03])
+
+    correction = np.zeros(2)
     # With poor geometry, a wrong scale or bias fits as well as the right one.
-    for _ in range(0 if geometry_note(model) else 4):
-        now = residuals(guess)
-        slopes = np.column_stack([(residuals(guess + 1e-3 * e) - now) / 1e-3 for e in np.eye(2)])
-        guess = np.clip(guess - np.linalg.lstsq(slopes, now)[0], [-0.2, -2], [0.2, 2])
-    points = multilaterate(model, ranges / (1 + guess[0]) - guess[1])[0]
+    if not geometry_note(model):
+        for _ in range(4):
+            now = residuals(correction)
+            nudged = [residuals(correction + 1e-3 * direction) for direction in np.eye(2)]
+            jacobian = np.column_stack([(after - now) / 1e-3 for after in nudged])
+            correction = np.clip(
+                correction - np.linalg.lstsq(jacobian, now)[0], [-0.2, -2], [0.2, 2]
+            )
+    points, _ = multilaterate(model, distances(ranges, correction))
     return Truth(times, points, continuous=True)
 
 
@@ -137,13 +155,15 @@ def _speed(reference: Truth, times: Vector, span: float) -> float:
 
 def _bounds(errors: dict[str, Vector], window: int, margin: float) -> dict[str, Any]:
     """Bound what is left of the errors once each window's outliers are voted out."""
-    voted = {n: np.median(sliding_window_view(e, window), axis=1) for n, e in errors.items()}
-    own = {name: _extent(values) for name, values in voted.items()}
-    pooled = _extent(np.concatenate(list(voted.values())))
+    voted = {name: np.median(sliding_window_view(errors[name], window), axis=1) for name in errors}
+    pooled_low, pooled_high = _extent(np.concatenate(list(voted.values())))
     # An anchor may yet meet the trouble that others have, so its bounds go halfway out to theirs.
-    wider = {n: np.array([min(b[0], pooled[0]), max(b[1], pooled[1])]) for n, b in own.items()}
-    halfway = {name: (own[name] + wider[name]) / 2 for name in own}
-    shared = np.array([min(b[0] for b in halfway.values()), max(b[1] for b in halfway.values())])
+    halfway = {}
+    for name, voted_errors in voted.items():
+        low, high = _extent(voted_errors)
+        halfway[name] = np.array([low + min(low, pooled_low), high + max(high, pooled_high)]) / 2
+    lows, highs = np.array(list(halfway.values())).T
+    shared = np.array([lows.min(), highs.max()])
 
     def padded(bounds: Vector) -> list[float]:
         pad = max(margin * np.ptp(bounds), 0.02)
@@ -172,8 +192,8 @@ def _mean_width(ranges: dict[str, Any]) -> float:
 
 def _odd_anchor(errors: dict[str, Vector]) -> str | None:
     """Name an anchor whose errors against the truth stand far from the others'."""
-    usual = np.median([np.median(own) for own in errors.values()])
-    sizes = {name: float(np.median(np.abs(own - usual))) for name, own in errors.items()}
+    usual = np.median([np.median(errors[name]) for name in errors])
+    sizes = {name: float(np.median(np.abs(errors[name] - usual))) for name in errors}
     name = max(sizes, key=sizes.__getitem__)
     if sizes[name] < max(4 * float(np.median(list(sizes.values()))), 0.2):
         return None

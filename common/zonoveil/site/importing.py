@@ -11,11 +11,13 @@ from numpy.lib.stride_tricks import sliding_window_view
 from zonoveil.arrays import Matrix
 from zonoveil.errors import InputError
 from zonoveil.logs.containers.bag_files import is_bag
-from zonoveil.logs.readers.points import read_anchors, read_topics, read_tracks
+from zonoveil.logs.options import ParseOptions
+from zonoveil.logs.readers.anchors import read_anchors
+from zonoveil.logs.readers.range_files import read_ranges
 from zonoveil.logs.readers.ranges import AT_ANCHOR_ADVICE
-from zonoveil.logs.recording import Recording, read_ranges
-from zonoveil.logs.text.headings import ParseOptions
-from zonoveil.logs.text.lines import ParseReport
+from zonoveil.logs.readers.tracks import read_topics, read_tracks
+from zonoveil.logs.recording import Recording
+from zonoveil.logs.report import ParseReport
 from zonoveil.logs.truth import Truths
 from zonoveil.models import RangeModel
 from zonoveil.models.ranges import UNTAGGED
@@ -45,12 +47,12 @@ class Sources:
 
 
 def read_logs(
-    sources: Sources, hints: ParseOptions, notes: ParseReport
+    sources: Sources, options: ParseOptions, report: ParseReport
 ) -> tuple[Recording, Anchors]:
     """Return the ranges, and where the anchors among them are."""
-    given = read_anchors(sources.anchors, hints, notes) if sources.anchors else None
+    given = read_anchors(sources.anchors, options, report) if sources.anchors else None
     recording, carried = read_ranges(
-        sources.logs, given, hints, notes, sources.tags, sources.at_anchors
+        sources.logs, given, options, report, sources.tags, sources.at_anchors
     )
     anchors = given or dict(sorted(carried.items()))
     if missing := [name for name in recording.sensors if name not in anchors]:
@@ -64,8 +66,9 @@ def read_logs(
         at = ", ".join(f"{value:g}" for value in next(iter(anchors.values())))
         cause = f"all anchors are at ({at}), as until a radio is set up. Give --anchors FILE."
         raise InputError.at(sources.anchors or recording.source, None, cause)
-    if len(anchors) > 1 and not sources.at_anchors and (advice := _at_anchor_advice(recording)):
-        notes.guess(recording.source, f"all its ranges are of one anchor.{advice}")
+    advice = _at_anchor_advice(recording)
+    if advice and len(anchors) > 1 and not sources.at_anchors:
+        report.guess(recording.source, f"all its ranges are of one anchor.{advice}")
     return _with_tags(recording, sources.tags), anchors
 
 
@@ -81,11 +84,12 @@ def write_scenario(
     sources: Sources,
     recording: Recording,
     anchors: Anchors,
-    hints: ParseOptions,
-    notes: ParseReport,
+    options: ParseOptions,
+    report: ParseReport,
 ) -> RangeModel:
     """Read and check the rest first, and only then write the folder."""
-    anchors_file, height = sources.anchors, sources.height
+    anchors_file = sources.anchors
+    height = sources.height
     axes = "xyz"[: len(next(iter(anchors.values())))]
     if height is not None and "z" not in axes:
         cause = "--height needs the anchors' heights too, in a column z."
@@ -98,15 +102,15 @@ def write_scenario(
         )
     except InputError as error:
         raise InputError.at(anchors_file or recording.source, None, str(error)) from None
-    truth = _truth(sources, model, hints, notes)
+    truth = _truth(sources, model, options, report)
     recording.steps(content["step"])
 
     content["ranges"] = {"file": "ranges.csv", "anchors": "anchors.csv", **content["ranges"]}
     folder.mkdir(parents=True, exist_ok=True)
     if truth:
         first, last = recording.times[[0, -1]]
-        if all(own.times[-1] < first or own.times[0] > last for own in truth.values()):
-            notes.guess(
+        if all(track.times[-1] < first or track.times[0] > last for track in truth.values()):
+            report.guess(
                 str(sources.truth or sources.logs[0]),
                 "shares no time with the ranges. Is it on another clock?",
             )
@@ -119,13 +123,15 @@ def write_scenario(
     return model
 
 
-def _truth(sources: Sources, model: RangeModel, hints: ParseOptions, notes: ParseReport) -> Truths:
+def _truth(
+    sources: Sources, model: RangeModel, options: ParseOptions, report: ParseReport
+) -> Truths:
     path = sources.truth or sources.logs[0]
     if sources.topics and not is_bag(path):
         raise InputError.at(path, None, "is no ROS bag, so --truth-topic does not apply.")
     if sources.topics or (sources.truth and is_bag(path)):
-        return read_topics(path, sources.topics or [""], model, hints, notes)
-    return read_tracks(path, model, hints, notes) if sources.truth else {}
+        return read_topics(path, sources.topics or [""], model, options, report)
+    return read_tracks(path, model, options, report) if sources.truth else {}
 
 
 def _with_tags(recording: Recording, chosen: Sequence[str] | None) -> Recording:
@@ -144,18 +150,21 @@ def _with_tags(recording: Recording, chosen: Sequence[str] | None) -> Recording:
 
 def _reach(recording: Recording, anchors: Anchors) -> Matrix:
     """Return the corners of the box that one tag's ranges can reach."""
-    boxes, counts = [], []
+    boxes = []
+    counts = []
     for sensor in recording.sensors:
-        if count := len(ranges := recording.of(sensor).values[:, 0]):
-            steady = np.median(sliding_window_view(ranges, min(5, count)), axis=1)
-            boxes.append(
-                np.add.outer([-1, 1] * (steady.max(keepdims=True) - _ERROR[0]), anchors[sensor])
-            )
-            counts.append(count)
+        ranges = recording.of(sensor).values[:, 0]
+        if not len(ranges):
+            continue
+        smooth = np.median(sliding_window_view(ranges, min(5, len(ranges))), axis=1)
+        radius = smooth.max() - _ERROR[0]
+        boxes.append(np.add.outer([-radius, radius], anchors[sensor]))
+        counts.append(len(ranges))
 
     # An anchor that was heard for only part of the log says nothing about the rest of it.
     present = np.array(boxes)[np.array(counts) >= 0.8 * max(counts)]
-    lower, upper = present[:, 0].max(axis=0), present[:, 1].min(axis=0)
+    lower = present[:, 0].max(axis=0)
+    upper = present[:, 1].min(axis=0)
     if (lower >= upper).any():
         cause = "the ranges are too short to meet. Check their unit, and that of the anchors."
         raise InputError.at(recording.source, None, cause)
@@ -165,29 +174,30 @@ def _reach(recording: Recording, anchors: Anchors) -> Matrix:
 def _first_guess(recording: Recording, anchors: Anchors, height: float | None) -> dict[str, Any]:
     """Guess a step from the log's rate, and an arena from how far its ranges reach."""
     reaches = np.array([_reach(recording.of_tag(tag), anchors) for tag in recording.tags])
-    lower, upper = np.floor(reaches[:, 0].min(axis=0)), np.ceil(reaches[:, 1].max(axis=0))
+    lower = np.floor(reaches[:, 0].min(axis=0))
+    upper = np.ceil(reaches[:, 1].max(axis=0))
     if height is not None:
         lower[2] = upper[2] = height
     spare = len(np.unique(recording.indices)) - np.count_nonzero(lower < upper) - 1
 
     busiest = recording.busiest_tag()
-    each = [times for sensor in busiest.sensors if len(times := busiest.of(sensor).times)]
-    gap = float(np.median([np.median(np.diff(own)) if len(own) > 1 else 0.0 for own in each]))
-    window = 3 if max(map(len, each)) >= 10 else 1
-    return {
-        "step": next((step for step in _STEPS if step >= 0.9 * gap), _STEPS[-1]),
-        "target": {
-            "arena_min": lower.tolist(),
-            "arena_max": upper.tolist(),
-            "max_speed": 2.0,
-            **({} if recording.tags == UNTAGGED else {"tags": list(recording.tags)}),
-        },
-        "ranges": {
-            "error": _ERROR,
-            "scale": 1.0,
-            "window": window,
-            "outliers": window // 2,
-            "max_age": round(max(1.0, (window + 1) * gap), 1),
-            **({"blocked": 1} if spare > 0 else {}),
-        },
+    times_by_anchor = [busiest.of(sensor).times for sensor in busiest.sensors]
+    times_by_anchor = [times for times in times_by_anchor if len(times)]
+    gaps = [np.median(np.diff(times)) if len(times) > 1 else 0.0 for times in times_by_anchor]
+    gap = float(np.median(gaps))
+    window = 3 if max(map(len, times_by_anchor)) >= 10 else 1
+
+    target = {"arena_min": lower.tolist(), "arena_max": upper.tolist(), "max_speed": 2.0}
+    if recording.tags != UNTAGGED:
+        target["tags"] = list(recording.tags)
+    ranges = {
+        "error": _ERROR,
+        "scale": 1.0,
+        "window": window,
+        "outliers": window // 2,
+        "max_age": round(max(1.0, (window + 1) * gap), 1),
     }
+    if spare > 0:
+        ranges["blocked"] = 1
+    step = next((step for step in _STEPS if step >= 0.9 * gap), _STEPS[-1])
+    return {"step": step, "target": target, "ranges": ranges}

@@ -8,27 +8,31 @@ import numpy as np
 
 from zonoveil.analysis.fixes import misfit, ranges_at, suspect
 from zonoveil.arrays import Matrix
-from zonoveil.logs.recording import REPEATED, Recording
-from zonoveil.logs.text.lines import ParseReport
+from zonoveil.logs.readers.rows import REPEATED
+from zonoveil.logs.recording import Recording
+from zonoveil.logs.report import ParseReport
 from zonoveil.models import RangeModel
 
 _START = "Warning: these ranges cannot belong to one moving point among these anchors."
 _TWO_TAGS = "Two tags may share one stream: give the log a column `tag`, or name it in --columns."
 _UNITS = {"mm": 1e-3, "cm": 1e-2, "dm": 0.1, "in": 0.0254, "ft": 0.3048}
 _BIASES = (0.0, 0.3, 0.6)  # metres by which a radio that is not calibrated reads long
-_FASTEST = 10.0  # metres a second
+_MAX_SPEED = 10.0  # metres a second
 _MAX_TAGS = 4
 
 
 def misreading(
-    anchors: Mapping[str, Sequence[float]], recording: Recording, notes: ParseReport
+    anchors: Mapping[str, Sequence[float]], recording: Recording, report: ParseReport
 ) -> str | None:
     """Return a warning with the likely cause, or None if the ranges look sound."""
-    if notes.skipped[REPEATED] > len(recording.times) / 2:
+    if report.skipped[REPEATED] > len(recording.times) / 2:
         return f"Warning: many ranges share their anchor and their time. {_TWO_TAGS}"
     for tag in recording.tags[:_MAX_TAGS]:
-        if cause := _cause(anchors, recording.of_tag(tag)):
-            return f"{_START} " + f'For the tag "{tag}": ' * (len(recording.tags) > 1) + cause
+        cause = _cause(anchors, recording.of_tag(tag))
+        if cause and len(recording.tags) > 1:
+            return f'{_START} For the tag "{tag}": {cause}'
+        if cause:
+            return f"{_START} {cause}"
     return None
 
 
@@ -40,17 +44,21 @@ def _cause(given: Mapping[str, Sequence[float]], recording: Recording) -> str | 
     distances = ranges_at(
         model, recording, np.quantile(recording.times, np.linspace(0, 1, 60), method="lower")
     )
-    typical, as_read = float(np.nanmedian(distances)), _misfit(anchors, distances)
+    typical = float(np.nanmedian(distances))
+    as_read = _misfit(anchors, distances)
     usual = min(_misfit(anchors, distances - bias) for bias in _BIASES)
 
     others = {text: fit for text, fit in _other_readings(anchors, distances) if fit < as_read / 3}
     best = min(others, key=others.__getitem__, default=None)
     if best and others[best] < 0.6 * usual and as_read > 0.15 + 0.01 * typical:
         return f"They miss each other by {as_read:.2f} m. {best}"
-    if (share := _share_of_leaps(recording)) > 0.1:
+    share = _share_of_leaps(recording)
+    if share > 0.1:
         return f"{100 * share:.0f} % of them leap faster than a tag can move. {_TWO_TAGS}"
-    if usual > 0.15 + 0.01 * typical and shrink == 1 and (culprit := suspect(model, recording)):
-        return culprit
+    if usual > 0.15 + 0.01 * typical and shrink == 1:
+        culprit = suspect(model, recording)
+        if culprit:
+            return culprit
     if usual > 0.3 + 0.06 * typical:
         return f"They miss each other by {usual:.2f} m. Check the units, the ids and the anchors."
     return None
@@ -66,11 +74,9 @@ def _other_readings(anchors: Matrix, distances: Matrix) -> Iterator[tuple[str, f
         yield text.format("anchors", "--position-unit", "ranges"), shrunk
     for per_metre in (100, 1000):
         digits = (f"{value:.0f}" for value in np.nan_to_num(per_metre * np.abs(distances)).flat)
-        again = np.reshape([int(own, 16) for own in digits], distances.shape) / per_metre
-        yield (
-            "They fit as hexadecimal numbers: convert them.",
-            _misfit(anchors, again + 0 * distances),
-        )
+        as_hexadecimal = np.reshape([int(text, 16) for text in digits], distances.shape) / per_metre
+        as_hexadecimal[np.isnan(distances)] = np.nan
+        yield "They fit as hexadecimal numbers: convert them.", _misfit(anchors, as_hexadecimal)
     if anchors.shape[1] == 2:
         text = "They fit if the anchors are above or below the tag: give the anchors a column z."
         yield text, _misfit(np.column_stack([anchors, np.zeros(len(anchors))]), distances)
@@ -78,7 +84,8 @@ def _other_readings(anchors: Matrix, distances: Matrix) -> Iterator[tuple[str, f
 
 def _anywhere(names: Sequence[str], anchors: Matrix, reach: float) -> tuple[RangeModel, float]:
     """Return a model whose arena is all that the ranges reach, and by how much it had to shrink."""
-    lower, upper = anchors.min(axis=0) - 2 * reach - 1, anchors.max(axis=0) + 2 * reach + 1
+    lower = anchors.min(axis=0) - 2 * reach - 1
+    upper = anchors.max(axis=0) + 2 * reach + 1
     shrink = max(1.0, float(np.linalg.norm(upper - lower)) / 1e4)
     arena: dict[str, Any] = {"arena_min": lower / shrink, "arena_max": upper / shrink}
     positions = dict(zip(names, anchors / shrink))
@@ -94,9 +101,10 @@ def _misfit(anchors: Matrix, distances: Matrix) -> float:
 
 def _share_of_leaps(recording: Recording) -> float:
     """Return the typical anchor's share of readings that are far from the one before."""
-    shares = [0.0]
+    shares = []
     for sensor in recording.sensors:
-        if len((own := recording.of(sensor)).times) > 5:
-            allowed = 0.5 + _FASTEST * np.diff(own.times)
-            shares.append(float(np.mean(np.abs(np.diff(own.values[:, 0])) > allowed)))
-    return float(np.median(shares[1:] or shares))
+        readings = recording.of(sensor)
+        if len(readings.times) > 5:
+            allowed = 0.5 + _MAX_SPEED * np.diff(readings.times)
+            shares.append(float(np.mean(np.abs(np.diff(readings.values[:, 0])) > allowed)))
+    return float(np.median(shares)) if shares else 0.0

@@ -19,7 +19,8 @@ class ValueByValue:
     bundle_bits = 0
 
     def __init__(self, key: PaillierKey) -> None:
-        self._private, self._public = key.phe, key.phe.public_key
+        self._private = key.phe
+        self._public = key.phe.public_key
         self._bytes = (self._public.nsquare.bit_length() + 7) // 8
 
     @property

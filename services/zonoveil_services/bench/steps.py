@@ -12,7 +12,7 @@ import numpy as np
 
 from zonoveil.crypto.cipher import Key
 from zonoveil.crypto.paillier import PaillierKey
-from zonoveil.logs.text.lines import ParseReport
+from zonoveil.logs.report import ParseReport
 from zonoveil.roles.in_process import InProcessProtocol, Message
 from zonoveil.roles.keys import SAFE_BITS
 from zonoveil.scenario.file import load_scenario
@@ -27,20 +27,23 @@ from zonoveil_services.views.wording import by_role
 
 VARIANTS = (*product((1, 2), ("zonotope", "constrained")), (1, "box"), (1, "zones"))
 _WARM_UP = 5  # steps, until every sensor has enough readings to speak
+_LEAD = 0.4  # seconds
 _ZONE = "[zones]\nlanding = { min = [5, 3, 0], max = [7, 5, 3] }\n"
 
 
 def flight(work: Path, options: Options, seconds: float, sensors: int = 8, tags: int = 1) -> Plan:
-    """Return the simulated flight. Further tags fly the same course, each 0.4 s ahead."""
+    """Return the simulated flight. Further tags fly the same course, each a little ahead."""
     folder = work / f"flight-{sensors}-{seconds}-{tags}"
-    write_flight(folder, sensors, seconds + (lead := 0.4) * (tags - 1))
-    path, names = folder / "scenario.toml", [f"t{number}" for number in range(tags)]
-    path.write_text(path.read_text() + _ZONE * (options.set == "zones"))
+    write_flight(folder, sensors, seconds + _LEAD * (tags - 1))
+    path = folder / "scenario.toml"
+    names = [f"t{number}" for number in range(tags)]
+    if options.set == "zones":
+        path.write_text(path.read_text() + _ZONE)
     plan = Plan.of(load_scenario(path), options, ParseReport())
     if tags == 1:
         return plan
 
-    times = plan.recording.times - lead * np.arange(tags)[:, None]
+    times = plan.recording.times - _LEAD * np.arange(tags)[:, None]
     owners, rows = np.nonzero((times > 0) & (times <= seconds))
     tagged = replace(
         plan.recording.select(rows), tags=tuple(names), owners=owners, times=times[owners, rows]
@@ -51,12 +54,12 @@ def flight(work: Path, options: Options, seconds: float, sensors: int = 8, tags:
 
 
 class _Trial(Meter):
-    """An ensemble whose steps are counted, from the end of the warm-up."""
+    """A run in one process whose steps are counted, from the end of the warm-up."""
 
     def __init__(self, plan: Plan, key: Key) -> None:
         super().__init__(plan.setup)
         self.bytes = self._steps = 0
-        self._ensemble = InProcessProtocol(plan.setup, key, self)
+        self._protocol = InProcessProtocol(plan.setup, key, self)
         self._batches = replace(plan, steps=plan.steps[_WARM_UP:]).batches()
         self.advance(1)
         self.cpu.clear()
@@ -67,13 +70,15 @@ class _Trial(Meter):
 
     def advance(self, steps: int) -> None:
         for _ in range(steps):
-            self._ensemble.step(*next(self._batches))
+            self._protocol.step(*next(self._batches))
         self._steps += steps
 
     def figures(self, prefix: str = "") -> dict[str, float]:
-        each = {**by_role(self.cpu), "step": sum(self.cpu.values())}
-        found = {f"{prefix}{name}_ms": round(1000 * s / self._steps, 2) for name, s in each.items()}
-        return found | {f"{prefix}bytes": self.bytes // self._steps}
+        seconds = by_role(self.cpu) | {"step": sum(self.cpu.values())}
+        figures = {
+            f"{prefix}{name}_ms": round(1000 * seconds[name] / self._steps, 2) for name in seconds
+        }
+        return figures | {f"{prefix}bytes": self.bytes // self._steps}
 
 
 def table_one(work: Path, bits: int = SAFE_BITS, rounds: int = 10) -> dict[str, Any]:
@@ -117,11 +122,12 @@ def tags(
     work: Path, bits: int = SAFE_BITS, counts: Sequence[int] = (1, 8, 32, 128)
 ) -> dict[str, Any]:
     """Measure the CPU for each tag and step, all entities together."""
-    key, rows = PaillierKey.generate(bits), []
+    key = PaillierKey.generate(bits)
+    rows = []
     for protocol, kind in VARIANTS:
         trials = {n: _Trial(flight(work, Options(protocol, kind), 5, tags=n), key) for n in counts}
         for count, trial in [*trials.items()] * 2:
             trial.advance(max(16 // count, 1))
-        each = {f"{n}_tags_ms": round(t.figures()["step_ms"] / n, 1) for n, t in trials.items()}
-        rows.append({"name": f"protocol{protocol}-{kind}"} | each)
+        costs = {f"{n}_tags_ms": round(t.figures()["step_ms"] / n, 1) for n, t in trials.items()}
+        rows.append({"name": f"protocol{protocol}-{kind}"} | costs)
     return {"tags": rows}

@@ -9,7 +9,8 @@ from collections.abc import Callable, Sequence
 from functools import partial
 
 from zonoveil.errors import InputError
-from zonoveil.logs.text.headings import LENGTHS, TIMES, ParseOptions, match_name
+from zonoveil.logs.options import ParseOptions
+from zonoveil.logs.text.headings import LENGTHS, TIMES, match_name
 from zonoveil.roles.keys import SAFE_BITS
 from zonoveil.variants.choice import SETS
 from zonoveil_services.config.entity import Options
@@ -21,11 +22,12 @@ SCENARIO = "a TOML file, a folder with a scenario.toml, or a name"
 def positive(kind: Callable[[str], float]) -> Callable[[str], float]:
     def convert(text: str) -> float:
         try:
-            if 0 < (value := kind(text)) < math.inf:
-                return value
+            value = kind(text)
         except ValueError:
-            pass
-        whole = "whole " * (kind is int)
+            value = math.nan
+        if 0 < value < math.inf:
+            return value
+        whole = "whole " if kind is int else ""
         raise ArgumentTypeError(f"must be a {whole}number above 0, not {text!r}")
 
     return convert
@@ -70,9 +72,11 @@ def log_flags(command: ArgumentParser) -> None:
 
 
 def parse_options_of(arguments: Namespace) -> ParseOptions:
-    names = arguments.columns and tuple(name.strip() for name in arguments.columns.split(","))
+    columns = None
+    if arguments.columns:
+        columns = tuple(name.strip() for name in arguments.columns.split(","))
     return ParseOptions(
-        columns=names or None,
+        columns=columns,
         range_unit=arguments.range_unit,
         position_unit=getattr(arguments, "position_unit", None),
         time_unit=arguments.time_unit,
@@ -87,10 +91,13 @@ def parse_options_of(arguments: Namespace) -> ParseOptions:
 def chosen_tags(arguments: Namespace, known: Sequence[str]) -> list[str]:
     """Return the tags of `--tag`, or else all, in the scenario's order."""
     chosen = {name: match_name(name, known) for name in arguments.tag or ()}
-    for name in (name for name, tag in chosen.items() if not tag):
-        listed = ", ".join(known) or "the scenario has none"
-        raise InputError(f'--tag: "{name}" is not a tag (known: {listed:.300}).')
-    return [tag for tag in known if tag in chosen.values() or not chosen]
+    for name, tag in chosen.items():
+        if not tag:
+            listed = ", ".join(known) or "the scenario has none"
+            raise InputError(f'--tag: "{name}" is not a tag (known: {listed:.300}).')
+    if not chosen:
+        return list(known)
+    return [tag for tag in known if tag in chosen.values()]
 
 
 def start_log(name: str) -> None:

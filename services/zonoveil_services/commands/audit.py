@@ -4,11 +4,12 @@ from argparse import ArgumentParser, Namespace
 from collections import Counter
 from collections.abc import Collection
 from dataclasses import replace
+from typing import NamedTuple
 
 from zonoveil.analysis.disclosure import what_zones_show, who_learns_what
 from zonoveil.analysis.exposure import Exposure
 from zonoveil.errors import InputError
-from zonoveil.logs.text.lines import ParseReport
+from zonoveil.logs.report import ParseReport
 from zonoveil.models import RangeModel
 from zonoveil.roles.keys import needs_shuffle
 from zonoveil.scenario.file import Scenario, load_scenario
@@ -48,66 +49,74 @@ def audit(arguments: Namespace) -> None:
     plan = Plan.of(
         scenario, Options(arguments.protocol, arguments.set), ParseReport(), arguments.steps
     )
-    setup, variant = plan.setup, variant_for(plan.setup)
+    setup = plan.setup
+    variant = variant_for(plan.setup)
     learned = who_learns_what(setup)
     if coalition:
         learned["coalition"] = (
             f"alone or with the aggregator, only the readings of {', '.join(coalition)}"
         )
-    found = (
-        _verdicts_shown(plan, coalition) if needs_shuffle(variant) else _rank_test(plan, coalition)
-    )
+    if needs_shuffle(variant):
+        findings = _verdicts_shown(plan, coalition)
+    else:
+        findings = _rank_test(plan, coalition)
 
-    tags = f", {len(setup.model.tags)} tags" * (len(setup.model.tags) > 1)
-    title = f"Protocol {setup.protocol}, {setup.set_kind}, {len(plan.steps):,} steps{tags}"
-    print(f"{scenario.name}, {title}\n")
+    title = (
+        f"{scenario.name}, Protocol {setup.protocol}, {setup.set_kind}, {len(plan.steps):,} steps"
+    )
+    if len(setup.model.tags) > 1:
+        title += f", {len(setup.model.tags)} tags"
+    print(title, end="\n\n")
     print("By the design's rule, which this audit does not test:")
-    print(columns([("Party", "Learns"), *learned.items()]), *found, *variant.notes(), sep="\n\n")
+    print(columns([("Party", "Learns"), *learned.items()]), *findings, *variant.notes(), sep="\n\n")
+
+
+class _Party(NamedTuple):
+    known_sensors: Collection[str]
+    is_manager: bool
 
 
 def _rank_test(plan: Plan, coalition: Collection[str]) -> list[str]:
     """Tags share nothing but ciphertexts, so each is tested by itself."""
-    setup, sensors = plan.setup, plan.setup.model.sensors
-    parties: dict[str, tuple[Collection[str], bool]] = {"query node": ((), False)}
+    setup = plan.setup
+    parties = {"query node": _Party((), is_manager=False)}
     if setup.protocol == 2:
-        parties |= {f"manager {group}": (members, True) for group, members in setup.groups.items()}
+        for group, members in setup.groups.items():
+            parties[f"manager {group}"] = _Party(members, is_manager=True)
     if coalition:
-        parties["coalition + query node"] = coalition, False
+        parties["coalition + query node"] = _Party(coalition, is_manager=False)
 
     model = setup.model.alone() if isinstance(setup.model, RangeModel) else setup.model
-    counts: dict[str, Counter[tuple[str, str]]] = {party: Counter() for party in parties}
+    counts: dict[str, Counter[tuple[str, str]]] = {name: Counter() for name in parties}
     for tag in plan.recording.tags:
         batches = plan.recording.of_tag(tag).batches(plan.steps, model.step)
         exposure = Exposure(replace(setup, model=model), batches)
-        for party, view in parties.items():
-            counts[party].update((v.sensor, said) for v, said in exposure.verdicts(*view).items())
+        for name, party in parties.items():
+            verdicts = exposure.verdicts(party.known_sensors, party.is_manager)
+            counts[name].update((value.sensor, verdict) for value, verdict in verdicts.items())
 
-    rows = [
-        (s, *("own" if s in parties[party][0] else _worst(counts[party], s) for party in parties))
-        for s in sensors
-    ]
-    return [
-        "By the rank test, on this recording:\n" + columns([("Sensor", *parties), *rows]),
-        _LEGEND,
-    ]
+    rows = [["Sensor", *parties]]
+    for sensor in model.sensors:
+        row = [sensor]
+        for name, party in parties.items():
+            row.append("own" if sensor in party.known_sensors else _worst(counts[name], sensor))
+        rows.append(row)
+    return [f"By the rank test, on this recording:\n{columns(rows)}", _LEGEND]
 
 
 def _verdicts_shown(plan: Plan, coalition: Collection[str]) -> list[str]:
     shown = what_zones_show(plan.setup, plan.batches())
-    rows = [
-        (
-            name,
-            str(plan.setup.model.zones[name].cells),
-            f"{100 * size:.1f} %",
-            f"{100 * maybe:.1f} %",
-        )
-        for name, (size, maybe) in shown.items()
-    ]
-    table = columns([("Zone", "cells", "of the arena", "maybe"), *rows], right=True)
-    found = [f"On this recording:\n{table}", _ZONES]
+    rows = [["Zone", "cells", "of the arena", "maybe"]]
+    for name, (size, maybe) in shown.items():
+        cells = plan.setup.model.zones[name].cells
+        rows.append([name, str(cells), f"{100 * size:.1f} %", f"{100 * maybe:.1f} %"])
+
+    findings = [f"On this recording:\n{columns(rows, right=True)}", _ZONES]
     if sum(size for size, _ in shown.values()) > 0.5:
-        found.append("The zones cover most of the arena, so their verdicts amount to tracking.")
-    return found + [_UNSHUFFLED] * bool(coalition)
+        findings.append("The zones cover most of the arena, so their verdicts amount to tracking.")
+    if coalition:
+        findings.append(_UNSHUFFLED)
+    return findings
 
 
 def _members(scenario: Scenario, names: list[str]) -> list[str]:

@@ -22,7 +22,7 @@ def bench(arguments: Namespace) -> None:
         "steps": (steps.table_one, _table_one),
         "network": (network.network, _network),
         "growth": (lambda work: steps.growth(work) | steps.tags(work), _growth),
-        "soak": (network.soak, lambda found: _table("Memory in a long run", found["soak"])),
+        "soak": (network.soak, lambda results: _table("Memory in a long run", results["soak"])),
     }
     results: dict[str, Any] = {}
     with tempfile.TemporaryDirectory(prefix="zonoveil-") as work:
@@ -42,19 +42,13 @@ def _table(title: str, rows: list[dict[str, Any]]) -> str:
     )
 
 
-def _table_one(found: dict[str, Any]) -> str:
-    roles = ("sensor", "manager", "aggregator", "query", "step")
-    rows = [
-        {"": label}
-        | {role: f"{v[key]:.1f}" if (key := f"{prefix}{role}_ms") in v else "-" for role in roles}
-        | {"bytes": v[f"{prefix}bytes"], "cheaper": ratio}
-        for v in found["variants"]
-        for label, prefix, ratio in (
-            (v["name"], "", f"{v['baseline_step_ms'] / v['step_ms']:.1f}×"),
-            ("  baseline", "baseline_", ""),
-        )
-    ]
-    setup = found["setup"]
+def _table_one(results: dict[str, Any]) -> str:
+    rows = []
+    for variant in results["variants"]:
+        ratio = f"{variant['baseline_step_ms'] / variant['step_ms']:.1f}×"
+        rows.append({"": variant["name"]} | _costs(variant, "") | {"cheaper": ratio})
+        rows.append({"": "  baseline"} | _costs(variant, "baseline_") | {"cheaper": ""})
+    setup = results["setup"]
     return (
         _table("CPU ms per step: simulated flight, 8 sensors, 3 groups, 2048 bits", rows)
         + "\nA step is all entities together. Set-up, once: "
@@ -62,18 +56,27 @@ def _table_one(found: dict[str, Any]) -> str:
     )
 
 
-def _growth(found: dict[str, Any]) -> str:
+def _costs(variant: dict[str, Any], prefix: str) -> dict[str, Any]:
+    """Return the cells of a variant's figures whose names have this prefix."""
+    cells = {}
+    for role in ("sensor", "manager", "aggregator", "query", "step"):
+        milliseconds = variant.get(f"{prefix}{role}_ms")
+        cells[role] = "-" if milliseconds is None else f"{milliseconds:.1f}"
+    return cells | {"bytes": variant[f"{prefix}bytes"]}
+
+
+def _growth(results: dict[str, Any]) -> str:
     titles = {"growth": "CPU per step, Protocol 1", "tags": "CPU for each tag and step"}
-    return "\n\n".join(_table(title, found[name]) for name, title in titles.items())
+    return "\n\n".join(_table(title, results[name]) for name, title in titles.items())
 
 
-def _network(found: dict[str, Any]) -> str:
+def _network(results: dict[str, Any]) -> str:
     rows = [
         {name: value for name, value in row.items() if name != "memory_mb"}
         | {f"{role} MB": round(size) for role, size in row["memory_mb"].items()}
-        for row in found["network"]
+        for row in results["network"]
     ]
     return _table("Processes on loopback: Protocol 1, constrained", rows) + (
         "\nIn real time, from the last reading to the estimate: "
-        "median {median_ms} ms, 99th percentile {p99_ms} ms.".format(**found["latency"])
+        "median {median_ms} ms, 99th percentile {p99_ms} ms.".format(**results["latency"])
     )

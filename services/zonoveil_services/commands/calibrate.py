@@ -11,7 +11,7 @@ from tqdm import tqdm
 
 from zonoveil.analysis.scores import Scores
 from zonoveil.errors import InputError
-from zonoveil.logs.text.lines import ParseReport
+from zonoveil.logs.report import ParseReport
 from zonoveil.models import RangeModel
 from zonoveil.roles import Estimate
 from zonoveil.scenario.file import Scenario, load_scenario
@@ -41,17 +41,23 @@ def calibrate(arguments: Namespace) -> None:
         raise InputError.at(scenario.path, None, "is a linear plant; calibrate works on ranges.")
     if arguments.out and (arguments.write or arguments.out.exists()):
         raise InputError.at(arguments.out, None, "--out needs a new file, and excludes --write.")
-    recording, truth = scenario.recording(ParseReport()), scenario.truth(ParseReport())
+    recording = scenario.recording(ParseReport())
+    truth = scenario.truth(ParseReport())
     result = calibration.calibrate(model, recording, truth, _progress)
-    chosen, proposed = result.chosen, result.trials[1]
+    chosen = result.chosen
+    proposed = result.trials[1]
 
-    title = "Proposed from the recording" + ", without truth" * (not truth)
+    title = "Proposed from the recording"
+    if not truth:
+        title += ", without truth"
     if chosen.fit:
         print(scenario_text(title, _changes(chosen.fit)).replace("format = 1\n", "", 1))
     heading = ("On the second half", "truth inside", "inconsistent", "median bounds")
     rows = ((trial.name, *_cells(model, trial.scores)) for trial in result.trials)
     print(columns([heading, *rows]), end="\n\n")
-    for remark in [*[_WEAKER] * (not truth), *result.remarks]:
+    if not truth:
+        print(_WEAKER)
+    for remark in result.remarks:
         print(remark)
 
     if chosen.fit is None:
@@ -63,7 +69,8 @@ def calibrate(arguments: Namespace) -> None:
         print(f'The first proposal did not hold, so the values above are those "{chosen.name}".')
     if chosen.held < calibration.GOOD:
         print("Even the best of these misses often. Check the anchors, the arena and the truth.")
-    if target := scenario.path if arguments.write else arguments.out:
+    target = scenario.path if arguments.write else arguments.out
+    if target:
         _save(scenario, _changes(chosen.fit), f"{title}, by `zonoveil calibrate`.", target)
     else:
         print(
@@ -94,17 +101,17 @@ def _save(scenario: Scenario, changes: dict[str, Any], title: str, path: Path) -
     def relative(file: Path | None) -> str:
         return os.path.relpath((file or Path()).resolve(), path.parent.resolve())
 
-    content = {
-        **scenario.public,
-        **{t: {**scenario.public[t], **new} for t, new in changes.items()},
-    }
+    content = dict(scenario.public)
+    for table, new_values in changes.items():
+        content[table] = content[table] | new_values
     content["ranges"] = {"file": relative(scenario.readings_file), **content["ranges"]}
     if scenario.anchors_file:
         content["ranges"]["anchors"] = relative(scenario.anchors_file)
     if scenario.truth_file:
         content["truth"] = {"file": relative(scenario.truth_file)}
     if path.exists():
-        copy = next(p for n in count(1) if not (p := path.with_suffix(f".old{n}.toml")).exists())
+        candidates = (path.with_suffix(f".old{number}.toml") for number in count(1))
+        copy = next(candidate for candidate in candidates if not candidate.exists())
         copy.write_bytes(path.read_bytes())
         print(f"Kept the old scenario as {copy}.")
     path.write_text(scenario_text(title, content), encoding="utf-8")

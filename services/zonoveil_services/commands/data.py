@@ -7,9 +7,10 @@ from pathlib import Path
 
 from zonoveil.analysis.hints import geometry_note
 from zonoveil.errors import InputError
-from zonoveil.logs.readers.points import read_anchors
-from zonoveil.logs.text.headings import LENGTHS, ParseOptions
-from zonoveil.logs.text.lines import ParseReport
+from zonoveil.logs.options import ParseOptions
+from zonoveil.logs.readers.anchors import read_anchors
+from zonoveil.logs.report import ParseReport
+from zonoveil.logs.text.headings import LENGTHS
 from zonoveil.logs.text.numbers import number
 from zonoveil.scenario.locate import RECORDED, download_folder
 from zonoveil.site import importing
@@ -41,7 +42,8 @@ def data(arguments: Namespace) -> None:
 
 
 def _finite(text: str) -> float:
-    if (value := number(text, "," if "," in text else ".")) is None:
+    value = number(text, "," if "," in text else ".")
+    if value is None:
         raise ArgumentTypeError(f"must be a number, not {text!r}")
     return value
 
@@ -78,35 +80,45 @@ def import_logs_flags(command: ArgumentParser) -> None:
 
 
 def import_logs(arguments: Namespace) -> None:
-    out, notes = arguments.out, ParseReport()
+    out = arguments.out
+    report = ParseReport()
     require_empty(out)
-    tags = arguments.tag and list(dict.fromkeys(arguments.tag))
-    logs, hints = arguments.logs, parse_options_of(arguments)
+    tags = list(dict.fromkeys(arguments.tag)) if arguments.tag else None
+    logs = arguments.logs
+    options = parse_options_of(arguments)
     if bool(logs) == bool(arguments.serial):
         raise InputError("Give one or more logs, or else --serial PORT.")
     if arguments.serial and arguments.at_anchor:
         raise InputError("--at-anchor takes files, each named after its anchor, and no --serial.")
     if arguments.serial:  # the recorded table states all that the flags settled
-        logs, hints = [_record(arguments, hints)], ParseOptions(position_unit=hints.position_unit)
-    files = logs, arguments.anchors, arguments.truth
+        logs = [_record(arguments, options)]
+        options = ParseOptions(position_unit=options.position_unit)
     sources = importing.Sources(
-        *files, arguments.truth_topic, tags, arguments.height, arguments.at_anchor
+        logs=logs,
+        anchors=arguments.anchors,
+        truth=arguments.truth,
+        topics=arguments.truth_topic,
+        tags=tags,
+        height=arguments.height,
+        at_anchors=arguments.at_anchor,
     )
-    recording, anchors = importing.read_logs(sources, hints, notes)
-    doubt = misreading(anchors, recording, notes)
+    recording, anchors = importing.read_logs(sources, options, report)
+    warning = misreading(anchors, recording, report)
     try:
-        model = importing.write_scenario(out, sources, recording, anchors, hints, notes)
+        model = importing.write_scenario(out, sources, recording, anchors, options, report)
     except InputError as error:
-        raise InputError(" ".join(filter(None, [str(error), doubt]))) from None
+        raise InputError(" ".join(filter(None, [str(error), warning]))) from None
 
-    tagged = f" to {len(model.tags)} tags ({', '.join(model.tags):.200})" * (len(model.tags) > 1)
+    tagged = ""
+    if len(model.tags) > 1:
+        tagged = f" to {len(model.tags)} tags ({', '.join(model.tags):.200})"
     print(
-        f"Read {notes.rows:,} rows: {len(recording.times):,} ranges from "
+        f"Read {report.rows:,} rows: {len(recording.times):,} ranges from "
         f"{len(set(recording.indices.tolist()))} anchors{tagged}, over "
         f"{recording.times[-1] - recording.times[0]:.1f} s."
     )
-    forms = (f"{source}: {form}" for source, form in notes.forms.items())
-    for sentence in filter(None, [*forms, *notes.sentences(), doubt, geometry_note(model)]):
+    forms = (f"{source}: {form}" for source, form in report.forms.items())
+    for sentence in filter(None, [*forms, *report.sentences(), warning, geometry_note(model)]):
         print(sentence)
     print(f"Wrote {out / 'scenario.toml'}, with guessed error bounds. Next:")
     print(f"  zonoveil calibrate {shlex.quote(str(out))} --write")
@@ -117,18 +129,18 @@ def _live_flags(arguments: Namespace) -> list[str]:
     """Return the flags that go on with the device that was recorded, if one was."""
     if not arguments.serial:
         return []
-    baud = [f"--baud={arguments.baud}"] * (arguments.baud != DEFAULT_BAUD)
-    commands = (f"--send={text}" for text in arguments.send)
-    return ["--serial", arguments.serial, *baud, *commands, "--watch"]
+    flags = ["--serial", arguments.serial]
+    if arguments.baud != DEFAULT_BAUD:
+        flags.append(f"--baud={arguments.baud}")
+    flags += [f"--send={text}" for text in arguments.send]
+    return [*flags, "--watch"]
 
 
-def _record(arguments: Namespace, hints: ParseOptions) -> Path:
+def _record(arguments: Namespace, options: ParseOptions) -> Path:
     """The log lies beside the new folder, so that it is not lost if the import fails."""
-    known = read_anchors(arguments.anchors, hints, ParseReport()) if arguments.anchors else None
-    listening, out = (
-        Listening(source_of(arguments), known, hints, ParseReport()),
-        arguments.out.resolve(),
-    )
+    known = read_anchors(arguments.anchors, options, ParseReport()) if arguments.anchors else None
+    listening = Listening(source_of(arguments), known, options, ParseReport())
+    out = arguments.out.resolve()
     names = (out.with_name(f"{out.name}-log{n if n > 1 else ''}.csv") for n in count(1))
     path: Path = next(name for name in names if not name.exists())
     path.parent.mkdir(parents=True, exist_ok=True)

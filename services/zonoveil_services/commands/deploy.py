@@ -7,7 +7,7 @@ from pathlib import Path
 
 from zonoveil.errors import InputError
 from zonoveil.scenario.file import Scenario, load_scenario
-from zonoveil.scenario.locate import locate
+from zonoveil.scenario.locate import SIMULATED, locate
 from zonoveil.variants.choice import variant_for
 from zonoveil_services.commands.arguments import SCENARIO, options_of, variant_flags
 from zonoveil_services.config.addresses import CONTAINER_PORT
@@ -30,7 +30,8 @@ def init_flags(command: ArgumentParser) -> None:
 
 
 def init(arguments: Namespace) -> None:
-    scenario, root = load_scenario(locate(arguments.scenario)), arguments.folder
+    scenario = load_scenario(locate(arguments.scenario))
+    root = arguments.folder
     if arguments.update:
         _update(scenario, root, arguments)
         return
@@ -75,5 +76,7 @@ def demo_setup_flags(command: ArgumentParser) -> None:
 
 def demo_setup(arguments: Namespace) -> None:
     name = demo.set_up(arguments.folder, Options(arguments.protocol, arguments.set))
-    note = " It is simulated: `make data` downloads the paper's recording." * (name == "flight")
-    print(f"The scenario is {name}.{note}")
+    sentence = f"The scenario is {name}."
+    if name == SIMULATED:
+        sentence += " It is simulated: `make data` downloads the paper's recording."
+    print(sentence)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from zonoveil.errors import InputError
-from zonoveil.logs.text.lines import ParseReport
+from zonoveil.logs.report import ParseReport
 from zonoveil.models import RangeModel
 from zonoveil.scenario.file import Scenario
 from zonoveil_services.commands.arguments import parse_options_of, positive
@@ -38,5 +38,5 @@ def listen_for(
     model = scenario.model
     if not isinstance(model, RangeModel):
         raise InputError("Live input is ranges. For a linear plant, call the sensors' Feed RPC.")
-    hints = replace(parse_options_of(arguments), at_anchor=at_anchor)
-    return Listening(source_of(arguments), model.sensors, hints, ParseReport(), ours)
+    options = replace(parse_options_of(arguments), at_anchor=at_anchor)
+    return Listening(source_of(arguments), model.sensors, options, ParseReport(), ours)

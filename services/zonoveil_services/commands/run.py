@@ -10,8 +10,8 @@ from typing import Any
 from tqdm import tqdm
 
 from zonoveil.errors import InputError
-from zonoveil.logs.text.headings import ParseOptions
-from zonoveil.logs.text.lines import ParseReport
+from zonoveil.logs.options import ParseOptions
+from zonoveil.logs.report import ParseReport
 from zonoveil.logs.truth import Truths
 from zonoveil.scenario.file import Scenario, load_scenario
 from zonoveil.scenario.locate import locate
@@ -87,14 +87,15 @@ def run_flags(command: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> None:
     _check_flags(arguments)
-    notes = ParseReport()
-    scenario = load_scenario(locate(arguments.scenario), notes)
-    job, listening = _prepare(scenario, arguments, notes)
-    truth = scenario.truth(notes)
+    parse_report = ParseReport()
+    scenario = load_scenario(locate(arguments.scenario), parse_report)
+    job, listening = _prepare(scenario, arguments, parse_report)
+    truth = scenario.truth(parse_report)
     out = _claim(job, arguments)
-    _announce(job, notes, chosen=arguments.scenario is not None)
+    _announce(job, parse_report, chosen=arguments.scenario is not None)
 
-    stopping, failure = until_signal(), None
+    stopping = until_signal()
+    failure = None
     steps = len(job.steps) if isinstance(job, Plan) else None
     with _Console(steps, arguments.listen if arguments.watch else None, truth) as console:
         runner: Launch | InProcess
@@ -132,7 +133,7 @@ def _check_flags(arguments: Namespace) -> None:
 
 
 def _prepare(
-    scenario: Scenario, arguments: Namespace, notes: ParseReport
+    scenario: Scenario, arguments: Namespace, parse_report: ParseReport
 ) -> tuple[Job, Listening | None]:
     """Read the recording, or open the live input."""
     options = options_of(arguments)
@@ -140,7 +141,7 @@ def _prepare(
         job = Job(scenario, options, options.setup(scenario), transcript=arguments.transcript)
         start_log("feed")
         return job, listen_for(scenario, arguments, scenario.model.sensors)
-    plan = Plan.of(scenario, options, notes, arguments.steps)
+    plan = Plan.of(scenario, options, parse_report, arguments.steps)
     pace = arguments.pace or (1.0 if arguments.watch else None)
     return replace(plan, pace=pace, transcript=arguments.transcript), None
 
@@ -155,10 +156,10 @@ def _claim(job: Job, arguments: Namespace) -> Path:
     return out
 
 
-def _announce(job: Job, notes: ParseReport, chosen: bool) -> None:
+def _announce(job: Job, parse_report: ParseReport, chosen: bool) -> None:
     if isinstance(job, Plan) and job.scenario.simulated and not chosen:
         print(_SIMULATED)
-    for sentence in notes.sentences():
+    for sentence in parse_report.sentences():
         print(sentence)
     length = f"{len(job.steps):,} steps" if isinstance(job, Plan) else "live, until Ctrl-C"
     print(f"Running {job.scenario.name}: {length}.", flush=True)

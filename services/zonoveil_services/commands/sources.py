@@ -9,7 +9,7 @@ from pathlib import Path
 
 from zonoveil.errors import InputError
 from zonoveil.logs.recording import Batch, Recording
-from zonoveil.logs.text.lines import ParseReport
+from zonoveil.logs.report import ParseReport
 from zonoveil_services.commands.arguments import log_flags, positive, start_log, until_signal
 from zonoveil_services.commands.live_input import listen_for, port_flags
 from zonoveil_services.config.entity import EntityConfig
@@ -25,8 +25,12 @@ _FEEDERS = "feeders' folders, or a folder that holds them"
 
 
 def _folders(paths: list[Path]) -> list[EntityConfig]:
-    found = [folder for path in paths for folder in sorted(path.glob("feeder-*")) or [path]]
-    return [EntityConfig(path, "feeder") for path in found]
+    """Read the feeders' folders. A path is either one of them, or holds several."""
+    folders = []
+    for path in paths:
+        inner = sorted(path.glob("feeder-*"))
+        folders += inner if inner else [path]
+    return [EntityConfig(folder, "feeder") for folder in folders]
 
 
 @contextmanager
@@ -55,18 +59,26 @@ def play_flags(command: ArgumentParser) -> None:
 
 
 def play(arguments: Namespace) -> None:
-    folders, stopping = _folders(arguments.folders), until_signal()
+    folders = _folders(arguments.folders)
+    stopping = until_signal()
     start_log("replay")
-    model = folders[0].setup.model
-    scenarios, period = [f.scenario for f in folders if f.scenario.readings_file], model.step
-    recordings = [scenario.recording(ParseReport()).thinned(model) for scenario in scenarios]
+    period = folders[0].setup.model.step
+    window = folders[0].variant.readings_kept
+    scenarios = [folder.scenario for folder in folders if folder.scenario.readings_file]
+    recordings = [
+        scenario.recording(ParseReport()).thinned(period, window) for scenario in scenarios
+    ]
     if not recordings:
         raise InputError("These feeders have no recording. `zonoveil feed` sends live ranges.")
     spans = [recording.steps(period) for recording in recordings]
     with _feeders(folders, stopping) as feeders:
         _await_sensors(folders, feeders, stopping)
-        played = [f.sensors_last_step + 1 for f in feeders if f.sensors_last_step is not None]
-        steps = range(max([min(s[0] for s in spans), *played]), max(s[-1] for s in spans) + 1)
+        # Go on after whatever the deployment has played already.
+        first_step = min(span[0] for span in spans)
+        for feeder in feeders:
+            if feeder.sensors_last_step is not None:
+                first_step = max(first_step, feeder.sensors_last_step + 1)
+        steps = range(first_step, max(span[-1] for span in spans) + 1)
         if not steps:
             log.info("this deployment has played the recording to its end; a new one starts afresh")
             return
@@ -94,9 +106,17 @@ def _await_sensors(
 def _merged(
     recordings: list[Recording], steps: range, period: float
 ) -> Iterator[tuple[int, Batch]]:
-    recent = [own.select(own.times > (steps[0] - 1) * period) for own in recordings]
-    for each in zip(*(own.batches(steps, period) for own in recent)):
-        yield each[0][0], {name: own for _, batch in each for name, own in batch.items()}
+    """Yield each step with the new readings of all feeders."""
+    start = (steps[0] - 1) * period
+    streams = [
+        recording.select(recording.times > start).batches(steps, period) for recording in recordings
+    ]
+    for step in steps:
+        merged: Batch = {}
+        for stream in streams:
+            _, batch = next(stream)
+            merged |= batch
+        yield step, merged
 
 
 def feed_flags(command: ArgumentParser) -> None:

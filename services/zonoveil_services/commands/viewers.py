@@ -10,7 +10,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from zonoveil.errors import InputError
-from zonoveil.logs.text.lines import ParseReport
+from zonoveil.logs.report import ParseReport
 from zonoveil_services.commands.arguments import chosen_tags, positive, start_log, until_signal
 from zonoveil_services.config.entity import EntityConfig, viewer_folder
 from zonoveil_services.errors import Failure, Stopped

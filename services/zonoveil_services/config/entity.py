@@ -11,9 +11,9 @@ from typing import Any
 
 from zonoveil.crypto.shuffle import Shuffle
 from zonoveil.errors import InputError
-from zonoveil.logs.text.lines import ParseReport
+from zonoveil.logs.report import ParseReport
 from zonoveil.roles.keys import SAFE_BITS, key_warning, needs_shuffle
-from zonoveil.scenario.document import Document, Schema
+from zonoveil.scenario.document import Document, Schema, check_format
 from zonoveil.scenario.file import Scenario, parse_scenario
 from zonoveil.variants.choice import variant_for
 from zonoveil.variants.setup import Setup
@@ -60,9 +60,10 @@ class Options:
 
     def table(self) -> dict[str, Any]:
         """Leave out a newer key at its default: a peer of the first release would refuse it."""
-        return {
-            key: value for key, value in asdict(self).items() if (key, value) != ("shuffle", "")
-        }
+        table = asdict(self)
+        if not self.shuffle:
+            del table["shuffle"]
+        return table
 
     def setup(self, scenario: Scenario) -> Setup:
         return scenario.setup(self.protocol, self.set, self.first_step, self.shuffle)
@@ -78,15 +79,14 @@ class EntityConfig:
         if not (path / SETTINGS).exists():
             raise InputError.at(path, None, f"has no {SETTINGS}. `zonoveil init` writes one.")
         document = Document(path / SETTINGS)
-        if isinstance(version := document.data.get("format"), int) and version > FORMAT:
-            raise document.error(("format",), f"format {version} needs a newer zonoveil.")
+        check_format(document, document.data, FORMAT)
         data = document.check(document.data, _SCHEMA)
         if not (path / TRUTH).exists() and data["scenario"].get("truth") == {"file": TRUTH}:
             del data["scenario"]["truth"]  # it is only drawn, and may be too large for a secret
         self.path = path
         self.scenario = parse_scenario(document, data["scenario"], ParseReport())
         self.options = Options(**data["run"])
-        self.options.warning()
+        self.options.warning()  # it refuses a key length that cannot work
         self.setup = self.options.setup(self.scenario)
         self.variant = variant_for(self.setup)
         self.roster = roster(self.setup)
@@ -98,8 +98,13 @@ class EntityConfig:
         if in_container():
             self.listen = f"0.0.0.0:{CONTAINER_PORT}"
             self.peers = {peer: f"{peer}:{CONTAINER_PORT}" for peer in self.me.calls}
-        for peer in set(self.me.calls) - self.peers.keys():
-            raise document.error(("peers",), f"[peers] lacks the address of {peer}.")
+        for peer in self.me.calls:
+            if peer not in self.peers:
+                raise document.error(("peers",), f"[peers] lacks the address of {peer}.")
+        self._check_certificates()
+
+    def _check_certificates(self) -> None:
+        path = self.path
         try:
             context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
             context.load_verify_locations(path / AUTHORITY)

@@ -20,21 +20,29 @@ class Entity(NamedTuple):
 
     @property
     def calls(self) -> list[str]:
-        return [*filter(None, [self.upstream]), *["query"] * self.needs_query]
+        """The entities that this one calls. The one that gets its messages comes first."""
+        peers = []
+        if self.upstream:
+            peers.append(self.upstream)
+        if self.needs_query:
+            peers.append("query")
+        return peers
 
 
 def roster(setup: Setup) -> dict[str, Entity]:
     """List the entities by id, each after those that it calls."""
     groups = setup.groups if setup.protocol == 2 else {}
     entities = [Entity("query", "query"), Entity("aggregator", "aggregator", upstream="query")]
-    home: dict[str, str] = {}
+    manager_of: dict[str, str] = {}
     for name, word in _slugs(groups).items():
-        entities.append(Entity(f"manager-{word}", "manager", name, "aggregator", True))
-        home |= dict.fromkeys(groups[name], f"manager-{word}")
+        entities.append(Entity(f"manager-{word}", "manager", name, "aggregator", needs_query=True))
+        manager_of |= dict.fromkeys(groups[name], f"manager-{word}")
     slugs = _slugs(setup.model.sensors)
     for name, word in slugs.items():
-        upstream = home.get(name, "aggregator")
-        entities.append(Entity(f"sensor-{word}", "sensor", name, upstream, not groups))
+        upstream = manager_of.get(name, "aggregator")
+        entities.append(
+            Entity(f"sensor-{word}", "sensor", name, upstream, needs_query=setup.protocol == 1)
+        )
     entities += [Entity(f"feeder-{s}", "feeder", name, f"sensor-{s}") for name, s in slugs.items()]
     entities.append(Entity("viewer", "viewer", upstream="query"))
     return {entity.id: entity for entity in entities}

@@ -33,10 +33,10 @@ def set_up(root: Path, options: Options) -> str:
         write_entities(root, scenario, options, {})
     earlier = EntityConfig(root / "viewer", "viewer")
     options = replace(options, shuffle=earlier.options.shuffle)
-    if found := differences(earlier.settings, shared_settings(scenario, options)):
+    if difference := differences(earlier.settings, shared_settings(scenario, options)):
         raise InputError(
-            f"The volumes hold an earlier deployment, in which {found}. `docker-compose down -v` "
-            "removes it, with its estimates."
+            f"The volumes hold an earlier deployment, in which {difference}. "
+            "`docker-compose down -v` removes it, with its estimates."
         )
     return scenario.name
 
@@ -47,7 +47,8 @@ def _entities(protocol: int) -> dict[str, Entity]:
 
 
 def _compose(protocol: int) -> dict[str, Any]:
-    entities, volume = _entities(protocol), f"protocol{protocol}-"
+    entities = _entities(protocol)
+    volume = f"protocol{protocol}-"
     file = compose(entities, volume, f"{IMAGE_USER}:{IMAGE_USER}", replay=True)
     for service in file["services"].values():
         service["depends_on"] = {"setup": {"condition": "service_completed_successfully"}}

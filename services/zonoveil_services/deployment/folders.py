@@ -43,7 +43,8 @@ def write_folders(
     truths: Truths | None = None,
 ) -> None:
     """Write the folders. For a replay, a feeder gets its own readings, and the viewer the truth."""
-    authority, setup = Authority(), options.setup(scenario)
+    authority = Authority()
+    setup = options.setup(scenario)
     if shuffle := shuffle_for(setup):
         options = replace(options, shuffle=shuffle.fingerprint)
     for entity in roster(setup).values():
@@ -72,12 +73,12 @@ def write_shuffle(folder: Path, shuffle: Shuffle) -> None:
 
 
 def write_settings(
-    folder: Path, own: Mapping[str, Any], options: Options, scenario: Mapping[str, Any]
+    folder: Path, identity: Mapping[str, Any], options: Options, scenario: Mapping[str, Any]
 ) -> None:
-    """Write an entity's settings, whole or not at all. Its id and addresses are in `own`."""
+    """Write an entity's settings, whole or not at all. Its id and addresses are in `identity`."""
     draft = folder / f".{SETTINGS}"
     draft.write_text(
-        tomli_w.dumps({**own, "run": options.table(), "scenario": scenario}), encoding="utf-8"
+        tomli_w.dumps({**identity, "run": options.table(), "scenario": scenario}), encoding="utf-8"
     )
     draft.replace(folder / SETTINGS)
 
@@ -94,18 +95,21 @@ def write_share(
         (folder / TRUTH).touch(0o600)
         write_truth(folder / TRUTH, scenario.model, truths)
         return {"truth": {"file": TRUTH}}
-    if (
-        entity.role != "feeder"
-        or not recording
-        or not len((own := recording.of(entity.name)).times)
-    ):
+    if entity.role != "feeder" or recording is None:
+        return {}
+    share = recording.of(entity.name)
+    if not len(share.times):
         return {}
 
-    ranges, count = isinstance(scenario.model, RangeModel), (~np.isnan(own.values[0])).sum()
-    names = ["range_m"] if ranges else [f"value_{i + 1}" for i in range(count)]
+    if isinstance(scenario.model, RangeModel):
+        table = "ranges"
+        headings = ["range_m"]
+    else:
+        table = "readings"
+        value_count = (~np.isnan(share.values[0])).sum()
+        headings = [f"value_{number}" for number in range(1, value_count + 1)]
     (folder / READINGS).touch(0o600)
-    write_readings(folder / READINGS, own, ["sensor", *names])
-    table = "ranges" if ranges else "readings"
+    write_readings(folder / READINGS, share, ["sensor", *headings])
     return {table: {**scenario.public.get(table, {}), "file": READINGS}}
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from zonoveil.errors import InputError
 from zonoveil.logs.recording import Recording
-from zonoveil.logs.text.lines import ParseReport
+from zonoveil.logs.report import ParseReport
 from zonoveil.models import LinearPlant
 from zonoveil.scenario.file import Scenario
 from zonoveil_services.config.addresses import CONTAINER_PORT, address_of
@@ -36,8 +36,9 @@ def write_entities(
     """Write the entities' folders. Return the entities, and the user for their containers."""
     entities = roster(options.setup(scenario))
     servers = [entity.id for entity in entities.values() if entity.role in SERVERS]
-    for name in hosts.keys() - servers:
-        raise InputError(f'--host: "{name}" is not one of {", ".join(servers)}.')
+    for name in hosts:
+        if name not in servers:
+            raise InputError(f'--host: "{name}" is not one of {", ".join(servers)}.')
     if not 0 < port <= 65536 - len(servers):
         raise InputError(f"--port must leave room for {len(servers)} ports below 65536.")
     addresses = {

@@ -37,7 +37,7 @@ def manifests(entities: Mapping[str, Entity], namespace: str) -> list[dict[str, 
         return {"apiVersion": version, "kind": kind, "metadata": metadata, "spec": spec}
 
     claim = {"accessModes": ["ReadWriteOnce"], "resources": {"requests": {"storage": "5Gi"}}}
-    found = [
+    resources = [
         {"apiVersion": "v1", "kind": "Namespace", "metadata": {"name": namespace}},
         resource("v1", "PersistentVolumeClaim", "query-state", claim),
     ]
@@ -51,12 +51,12 @@ def manifests(entities: Mapping[str, Entity], namespace: str) -> list[dict[str, 
             "policyTypes": ["Ingress"],
             "ingress": [{"from": callers}] if callers else [],
         }
-        found += [
+        resources += [
             resource("apps/v1", "Deployment", entity.id, _workload(entity)),
             resource("v1", "Service", entity.id, service),
             resource("networking.k8s.io/v1", "NetworkPolicy", entity.id, policy),
         ]
-    return found
+    return resources
 
 
 def kustomization(root: Path, entities: Mapping[str, Entity]) -> dict[str, Any]:

@@ -9,7 +9,7 @@ import yaml
 
 from zonoveil.crypto.shuffle import Shuffle
 from zonoveil.errors import InputError
-from zonoveil.logs.text.lines import ParseReport
+from zonoveil.logs.report import ParseReport
 from zonoveil.roles.keys import shuffle_for
 from zonoveil.scenario.document import Document
 from zonoveil.scenario.file import Scenario
@@ -130,7 +130,8 @@ def _make_way(query: EntityConfig, scenario: Scenario) -> list[str]:
 
 def _update_secrets(root: Path, old: EntityConfig) -> None:
     """Leave the rest of the kustomization as its user has edited it."""
-    path, fresh = root / KUSTOMIZATION, kustomization(root, old.roster)["secretGenerator"]
+    path = root / KUSTOMIZATION
+    fresh = kustomization(root, old.roster)["secretGenerator"]
     try:
         content: Any = yaml.safe_load(path.read_text())
     except yaml.YAMLError:

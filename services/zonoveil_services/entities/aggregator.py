@@ -26,7 +26,8 @@ class AggregatorService(Service, rpc.AggregatorServiceServicer):
         super().__init__(folder)
         # A manager may have spent one deadline on its own sensors.
         deadline = folder.scenario.deadline * folder.setup.protocol
-        senders, period = folder.setup.senders, folder.setup.model.step
+        senders = folder.setup.senders
+        period = folder.setup.model.step
         self._inbox: Inbox[Dated[Report | Contribution]] = Inbox(senders, period, deadline, self)
         self._role: Aggregator | None = None
         self._transcript = Transcript(transcript)
@@ -110,7 +111,7 @@ class AggregatorService(Service, rpc.AggregatorServiceServicer):
 
 
 def _sighting(message: Report | Contribution) -> pb.Sighting:
-    items = [item for own in ciphertexts_in(message) for item in own.items]
+    items = [item for ciphertexts in ciphertexts_in(message) for item in ciphertexts.items]
     joined = b"".join(items)
     digest = hashlib.sha256(joined).hexdigest()[:16] if items else ""
     return pb.Sighting(

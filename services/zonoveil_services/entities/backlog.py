@@ -8,8 +8,8 @@ from collections.abc import Callable
 from typing import Generic, TypeVar
 
 MAX_BACKLOG = 600  # steps that any queue holds; beyond that the oldest are lost
-_TIMEOUT = 1.0  # seconds that a live step may wait without being watched
-_TREND = 8  # takings over which a longer wait must not shrink, to count as hopeless
+_MAX_WAIT = 1.0  # seconds that a live step may wait without being watched
+_TREND = 8  # takings over which a longer wait must not shrink, to count as falling behind
 _HURRY = 30.0  # seconds for which only the newest step is then taken
 
 T = TypeVar("T")
@@ -40,16 +40,27 @@ class Backlog(Generic[T]):
     def forget(self, outdated: Callable[[T], bool]) -> None:
         self._waiting = deque(entry for entry in self._waiting if not outdated(entry[1]))
 
-    def take(self, most: int = 1) -> list[T]:
+    def take(self, max_count: int = 1) -> list[T]:
+        """Hand over the oldest steps. There must be at least one."""
         now = time.monotonic()
-        self._waits.append(waited := now - self._waiting[0][0])
-        hopeless = (
-            len(self._waits) == _TREND and min(self._waits) > _TIMEOUT and waited >= self._waits[0]
-        )
-        if len(self._waiting) > 1 and (hopeless or now < self._hurry_until) and self._live():
-            self._hurry_until = now + _HURRY if hopeless else self._hurry_until
+        put_at, _ = self._waiting[0]
+        self._waits.append(now - put_at)
+        is_falling_behind = self._is_falling_behind()
+        is_hurrying = is_falling_behind or now < self._hurry_until
+        if is_hurrying and len(self._waiting) > 1 and self._live():
+            if is_falling_behind:
+                self._hurry_until = now + _HURRY
             self._drop(len(self._waiting) - 1)
-        return [self._waiting.popleft()[1] for _ in range(min(most, len(self._waiting)))]
+
+        count = min(max_count, len(self._waiting))
+        entries = [self._waiting.popleft() for _ in range(count)]
+        return [item for _, item in entries]
+
+    def _is_falling_behind(self) -> bool:
+        """Tell whether the last steps have all waited long, and the wait is not getting shorter."""
+        if len(self._waits) < _TREND:
+            return False
+        return min(self._waits) > _MAX_WAIT and self._waits[-1] >= self._waits[0]
 
     def _drop(self, count: int) -> None:
         for _ in range(count):

@@ -27,11 +27,13 @@ def load_or_make_key(folder: Path, bits: int) -> PaillierKey:
         newer = stored["format"] > FORMAT
         primes = [] if newer else [int(stored[name], 16) for name in "pq"]
     except (ValueError, KeyError, TypeError):
-        newer, primes = False, []
+        newer = False
+        primes = []
     if newer:
         raise InputError.at(path, None, "its format needs a newer zonoveil.")
     if len(set(primes)) != 2 or not all(map(gmpy2.is_prime, primes)):
         raise InputError.at(path, None, "not a key. Restore it, or move it away to get a new one.")
-    if (length := math.prod(primes).bit_length()) != bits:
+    length = math.prod(primes).bit_length()
+    if length != bits:
         raise InputError.at(path, None, f"the key has {length} bits, but the settings say {bits}.")
     return PaillierKey(*primes)

@@ -22,7 +22,8 @@ from zonoveil_services.v1 import zonoveil_pb2_grpc as rpc
 class ManagerService(Service, rpc.ManagerServiceServicer):
     def __init__(self, folder: EntityConfig) -> None:
         super().__init__(folder)
-        period, deadline = folder.setup.model.step, folder.scenario.deadline
+        period = folder.setup.model.step
+        deadline = folder.scenario.deadline
         members = folder.setup.groups[folder.me.name]
         self._inbox: Inbox[Dated[Report]] = Inbox(members, period, deadline, self)
         self._role: Manager | None = None
@@ -31,7 +32,8 @@ class ManagerService(Service, rpc.ManagerServiceServicer):
         self._changed = threading.Condition()
         self._follower = threading.Thread(target=self._follow_priors, daemon=True)
         # Longer than the aggregator waits for another group.
-        self._patience, self._waited_in_vain = 3 * deadline + period, False
+        self._timeout = 3 * deadline + period
+        self._waited_in_vain = False
 
     def register(self, server: grpc.Server) -> None:
         rpc.add_ManagerServiceServicer_to_server(self, server)
@@ -59,7 +61,8 @@ class ManagerService(Service, rpc.ManagerServiceServicer):
         return self.take_reports(request, context, take)
 
     def session(self) -> None:
-        query, aggregator = self.links["query"], self.links["aggregator"]
+        query = self.links["query"]
+        aggregator = self.links["aggregator"]
         query.greet()
         cipher = query.cipher()
         if self.variant.reveals_silence:
@@ -76,7 +79,8 @@ class ManagerService(Service, rpc.ManagerServiceServicer):
         self.ready()
         while True:
             closed = self._inbox.take()
-            if (prior := wire.read_prior(self._await_prior(sent))) is None:
+            prior = wire.read_prior(self._await_prior(sent))
+            if prior is None:
                 raise Malformed("the query node sent no prior")
             reports = [dated.message for dated in closed.messages.values()]
             contribution = wire.write_contribution(
@@ -102,8 +106,8 @@ class ManagerService(Service, rpc.ManagerServiceServicer):
             return self._prior.HasField("last_step") and self._prior.last_step >= step
 
         with self._changed:
-            patience = 0 if self._waited_in_vain else self._patience
-            self._waited_in_vain = not self._changed.wait_for(arrived, patience)
+            timeout = 0 if self._waited_in_vain else self._timeout
+            self._waited_in_vain = not self._changed.wait_for(arrived, timeout)
             while self._prior is None:
                 if self.stopping.is_set():
                     raise Stopped

@@ -48,7 +48,9 @@ class QueryService(Service, rpc.QueryServiceServicer):
             modulus=modulus.to_bytes((modulus.bit_length() + 7) // 8),
             fingerprint=key.cipher.fingerprint,
         )
-        self._cipher, self._prior_size, self._answered = key.cipher, 0, threading.Event()
+        self._cipher = key.cipher
+        self._prior_size = 0
+        self._answered = threading.Event()
         last = self._log.last
         self._role = QueryNode(self.variant, key, last[0].step if last else None)
         self._tags = folder.setup.model.tags
@@ -91,7 +93,7 @@ class QueryService(Service, rpc.QueryServiceServicer):
 
     def GetPrior(self, request: pb.PriorRequest, context: Context) -> pb.Prior:
         with self.admit(context, "GetPrior"), self._working:
-            return self._sealed_prior()
+            return self._encrypted_prior()
 
     def Deliver(self, request: pb.Delivery, context: Context) -> pb.Prior:
         with self.admit(context, "Deliver"), self._working:
@@ -111,7 +113,7 @@ class QueryService(Service, rpc.QueryServiceServicer):
                 context.abort(grpc.StatusCode.UNAVAILABLE, "the query node cannot store estimates")
             latency = max(request.waited_s, 0.0) + time.monotonic() - began
             self._publish(stored, request, latency, present_at)
-            return self._sealed_prior()
+            return self._encrypted_prior()
 
     def _publish(
         self, stored: list[list[Estimate]], request: pb.Delivery, latency: float, present_at: float
@@ -141,11 +143,13 @@ class QueryService(Service, rpc.QueryServiceServicer):
                 status.unlisted_tags = unlisted_tags
             return status
 
-    def _sealed_prior(self) -> pb.Prior:
+    def _encrypted_prior(self) -> pb.Prior:
         """Return what the aggregator may have. In Protocol 2 that is nothing."""
         prior = self._role.prior() if self.folder.setup.protocol == 1 else None
         written = wire.write_prior(prior, self._role.last_step)
-        self._prior_size = sum(len(own.encrypted.items) for own in (written.set, *written.others))
+        self._prior_size = sum(
+            len(region.encrypted.items) for region in (written.set, *written.others)
+        )
         return written
 
     def WatchPriors(self, request: pb.PriorRequest, context: Context) -> Iterator[pb.Prior]:
@@ -162,7 +166,7 @@ class QueryService(Service, rpc.QueryServiceServicer):
         with self.admit(context, "GetLatest"):
             (tag,) = self._known([request.tag or self._tags[0]])
             with self._working:
-                estimate = next((one for one in self._log.last if one.tag == tag), None)
+                estimate = next((row for row in self._log.last if row.tag == tag), None)
                 if estimate is None:
                     context.abort(grpc.StatusCode.NOT_FOUND, "there is no estimate yet")
                 (latest,) = self._aged(self._recent[-1], {tag})

@@ -138,7 +138,8 @@ class SensorService(Service, rpc.SensorServiceServicer):
                     log.warning("%s refused a report: %s", upstream.peer, refusal)
                 self._start_afresh()
             # Knowing where the others are, it encrypts nothing more that would be late.
-            self._closed, self._refused = upstream.greet(), True
+            self._closed = upstream.greet()
+            self._refused = True
         except Malformed as refusal:
             log.warning("%s refused a report: %s", upstream.peer, refusal)
 

@@ -29,7 +29,8 @@ class Transcript:
             return
         sender = "query node"
         if not isinstance(message, pb.Prior):
-            step, sender = message.step, message.sender
+            step = message.step
+            sender = message.sender
         content = _masked(MessageToDict(message, preserving_proto_field_name=True))
         line = {"step": step, "sender": sender, "type": type(message).__name__, "content": content}
         with self._lock:

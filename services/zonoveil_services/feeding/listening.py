@@ -8,10 +8,11 @@ from dataclasses import replace
 from itertools import chain
 
 from zonoveil.errors import InputError
+from zonoveil.logs.options import ParseOptions
 from zonoveil.logs.readers.ranges import AT_ANCHOR_ADVICE, DEFAULT_RATE, RangeLog
 from zonoveil.logs.records import RangeRecord
-from zonoveil.logs.text.headings import ParseOptions
-from zonoveil.logs.text.lines import Line, ParseReport
+from zonoveil.logs.report import ParseReport
+from zonoveil.logs.text.lines import Line
 from zonoveil_services.feeding.clocks import steady
 from zonoveil_services.feeding.gaps import GapFinder, Heard
 from zonoveil_services.feeding.sources import Source
@@ -34,20 +35,20 @@ class Listening:
         self,
         source: Source,
         known: Collection[str] | None,
-        hints: ParseOptions,
-        notes: ParseReport,
+        options: ParseOptions,
+        report: ParseReport,
         ours: Collection[str] | None = None,
     ) -> None:
         self.source = source
-        self.notes = notes
-        self.hints = hints
-        if source.is_file and hints.rate is None:
-            self.hints = replace(hints, rate=DEFAULT_RATE)
+        self.report = report
+        self.options = options
+        if source.is_file and options.rate is None:
+            self.options = replace(options, rate=DEFAULT_RATE)
         self.waiting = deque[Heard]()
         self.has_ended = False
         self._known = known
         self._ours = ours
-        self._reader = self._new_reader(notes)
+        self._reader = self._new_reader(report)
         self._gaps = GapFinder()
         self._news = threading.Event()
         self._failure: Exception | None = None
@@ -99,12 +100,12 @@ class Listening:
         return self.has_ended and not self.waiting and self._failure is None
 
     def summary(self) -> str:
-        return " ".join([f"Read {self.notes.rows:,} rows.", *self.notes.sentences()])
+        return " ".join([f"Read {self.report.rows:,} rows.", *self.report.sentences()])
 
     def _tell_news(self) -> None:
         """Give each kind of news once."""
-        if len(self.notes.guesses) + len(self.notes.skipped) > self._sentences_told:
-            sentences = self.notes.sentences()
+        if len(self.report.guesses) + len(self.report.skipped) > self._sentences_told:
+            sentences = self.report.sentences()
             self._sentences_told = len(sentences)
             log.info("%s", " ".join(sentences))
 
@@ -116,7 +117,7 @@ class Listening:
     def _hint(self) -> str:
         if self._hears_only_others:
             return f"Its ranges are all of other anchors. {AT_ANCHOR_ADVICE}"
-        if self.notes.rows:
+        if self.report.rows:
             return "The device has gone quiet, or hears no anchor."
         is_silent = self.source.received == self._received_by_then
         if is_silent and self.source.is_port:
@@ -191,9 +192,9 @@ class Listening:
             self._puzzle = f"{error} Its last line is {sample[-1].text[:60]!a}."
             return 0
         self._puzzle = "Are its anchors those of the scenario?"
-        if self.hints.at_anchor is None:
+        if self.options.at_anchor is None:
             self._puzzle += f" {AT_ANCHOR_ADVICE}"
         return count
 
-    def _new_reader(self, notes: ParseReport) -> RangeLog:
-        return RangeLog(self.source.name, self._known, self.hints, notes, live=True)
+    def _new_reader(self, report: ParseReport) -> RangeLog:
+        return RangeLog(self.source.name, self._known, self.options, report, live=True)

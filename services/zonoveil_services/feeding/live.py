@@ -46,7 +46,7 @@ class LiveFeed:
         self._model = model
         self._feeders = feeders
         self._max_lag = _LATE + deadline
-        self._tags = Tags(model.tags, listening.notes)
+        self._tags = Tags(model.tags, listening.report)
         self._timeline: Timeline | None = None
         self._resets = 0
 

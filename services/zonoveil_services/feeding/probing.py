@@ -44,13 +44,13 @@ class Probe:
         kind = self._kind(deployment_time)
         if kind is None:
             return None
-        return kind(self._listening.notes, self._listening.source.name)
+        return kind(self._listening.report, self._listening.source.name)
 
     def _kind(self, deployment_time: float | None) -> type[Timeline] | None:
         listening = self._listening
         if listening.source.is_file:
             return RecordingTimeline
-        expects_unix_time = listening.hints.at_anchor is not None or _is_lately(deployment_time)
+        expects_unix_time = listening.options.at_anchor is not None or _is_lately(deployment_time)
 
         has_ended = listening.has_ended  # before the records, so that none comes in between
         heard = [heard for heard in listening.waiting.copy() if heard.record.ranges]

@@ -23,7 +23,7 @@ def record_log(listening: Listening, seconds: float, path: Path, stopping: threa
         if listening.has_times and record.time is not None:
             time = record.time
         elif heard.waited:
-            listening.notes.skip(AGE_UNKNOWN, listening.source.name, record.line)
+            listening.report.skip(AGE_UNKNOWN, listening.source.name, record.line)
             continue
         else:
             time = round(wall.at(heard.read_at), 4)

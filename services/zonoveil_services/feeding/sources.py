@@ -10,8 +10,8 @@ import threading
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from zonoveil.logs.text.forms import may_be_header
 from zonoveil.logs.text.lines import MAX_LINE, Line
-from zonoveil.logs.text.table import may_be_header
 from zonoveil_services.feeding.clocks import steady
 
 _POLL = 0.03  # seconds

@@ -14,7 +14,7 @@ import math
 import time
 from abc import ABC, abstractmethod
 
-from zonoveil.logs.text.lines import ParseReport
+from zonoveil.logs.report import ParseReport
 from zonoveil.models.clock import is_date
 from zonoveil_services.feeding.clocks import WallClock, moment, steady
 from zonoveil_services.feeding.gaps import Heard
@@ -37,11 +37,11 @@ class Timeline(ABC):
 
     is_live = True
 
-    def __init__(self, notes: ParseReport, source: str) -> None:
+    def __init__(self, report: ParseReport, source: str) -> None:
         self.trouble = ""
         self.is_refused = False
         self.resets = 0  # how often the clock has been put right, so that steps begin anew
-        self._notes = notes
+        self._report = report
         self._source = source
 
     @property
@@ -66,14 +66,14 @@ class Timeline(ABC):
         """Return the Unix time at which this time on the readings' clock was the present."""
 
     def _skip(self, cause: str, heard: Heard) -> None:
-        self._notes.skip(cause, self._source, heard.record.line)
+        self._report.skip(cause, self._source, heard.record.line)
 
 
 class WallTimeline(Timeline):
     """A line's own Unix time is used. Any other line is stamped as it arrives."""
 
-    def __init__(self, notes: ParseReport, source: str) -> None:
-        super().__init__(notes, source)
+    def __init__(self, report: ParseReport, source: str) -> None:
+        super().__init__(report, source)
         self._wall = WallClock()
         self._line_is_ahead = ""
 
@@ -122,8 +122,8 @@ class WallTimeline(Timeline):
 class _InputTimeline(Timeline):
     """The lines have a clock of their own. `_lead` is the steady clock's time minus theirs."""
 
-    def __init__(self, notes: ParseReport, source: str) -> None:
-        super().__init__(notes, source)
+    def __init__(self, report: ParseReport, source: str) -> None:
+        super().__init__(report, source)
         self._lead: float | None = None
         self._newest = -math.inf
 
@@ -163,8 +163,8 @@ class DeviceTimeline(_InputTimeline):
     have waited in the pipe, for any length of time, and the steps' ages are unknown.
     """
 
-    def __init__(self, notes: ParseReport, source: str) -> None:
-        super().__init__(notes, source)
+    def __init__(self, report: ParseReport, source: str) -> None:
+        super().__init__(report, source)
         self._is_certain = False
         self._lead_at = 0.0
         self._stated_lead = math.inf
@@ -222,8 +222,8 @@ class RecordingTimeline(_InputTimeline):
 
     is_live = False
 
-    def __init__(self, notes: ParseReport, source: str) -> None:
-        super().__init__(notes, source)
+    def __init__(self, report: ParseReport, source: str) -> None:
+        super().__init__(report, source)
         self._played_until = -math.inf
 
     def is_due(self, heard: Heard) -> bool:

@@ -42,20 +42,25 @@ class InProcess(Meter):
     ) -> None:
         super().__init__(plan.setup)
         self.costs = Costs(cpu=self.cpu)
-        self._plan, self._out, self._stopping, self._listener = plan, out, stopping, listener
+        self._plan = plan
+        self._out = out
+        self._stopping = stopping
+        self._listener = listener
         self._transcript = Transcript(plan.transcript)
         self._step = 0
 
     def run(self) -> None:
-        plan, began = self._plan, time.monotonic()
-        ensemble = InProcessProtocol(
+        plan = self._plan
+        began = time.monotonic()
+        protocol = InProcessProtocol(
             plan.setup, new_key(plan.options.key_bits, plan.options.plain), self
         )
-        self.costs.startup, began = time.monotonic() - began, time.monotonic()
+        self.costs.startup = time.monotonic() - began
+        began = time.monotonic()
         with closing(EstimateLog(self._out, plan.scenario)) as log, closing(self._transcript):
             for step, batch in paced(plan.batches(), plan.interval, self._stopping):
                 self._step = step
-                log.append(ensemble.step(step, batch))
+                log.append(protocol.step(step, batch))
                 self._transcript.flush(step)
                 self.costs.duration = time.monotonic() - began
                 self._listener.progressed(step - plan.steps[0] + 1)

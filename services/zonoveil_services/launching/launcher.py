@@ -52,7 +52,10 @@ class Launch(ABC):
 
     def __init__(self, job: Job, out: Path, stopping: threading.Event, listener: Listener) -> None:
         self.costs = Costs()
-        self._job, self._out, self._stopping, self._listener = job, out, stopping, listener
+        self._job = job
+        self._out = out
+        self._stopping = stopping
+        self._listener = listener
         self._deadline = float(job.scenario.public.get("deadline", self.usual_deadline))
         self._done = -math.inf  # the newest step with an estimate
         self._changed = threading.Condition()
@@ -65,7 +68,8 @@ class Launch(ABC):
         """Feed the running sensors, and wait for the last estimate."""
 
     def run(self) -> None:
-        began, finished = time.monotonic(), threading.Event()
+        began = time.monotonic()
+        finished = threading.Event()
         entities = roster(self._job.setup)
         with ExitStack() as stack:
             root = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="zonoveil-")))
@@ -85,7 +89,8 @@ class Launch(ABC):
             self._listener.started(viewer)
 
             self._measure()
-            self.costs.startup, began = time.monotonic() - began, time.monotonic()
+            self.costs.startup = time.monotonic() - began
+            began = time.monotonic()
             try:
                 self._play(feeders)
             finally:
@@ -116,8 +121,9 @@ class Launch(ABC):
 
     def _wait_until(self, reached: Callable[[], bool], expecting: bool = True) -> None:
         """While it is `expecting` estimates, it fails if none come."""
-        patience = 15 + 3 * (self._deadline + min(self._job.scenario.model.step, 60))
-        done, since = self._done, time.monotonic()
+        timeout = 15 + 3 * (self._deadline + min(self._job.scenario.model.step, 60))
+        done = self._done
+        since = time.monotonic()
         while not self._stopping.is_set():
             if time.monotonic() > self._checked_at + 0.5:
                 self._check_health()
@@ -125,12 +131,13 @@ class Launch(ABC):
                 if self._changed.wait_for(reached, 0.25):
                     return
             if self._done > done:
-                done, since = self._done, time.monotonic()
-            elif expecting and time.monotonic() > since + patience:
+                done = self._done
+                since = time.monotonic()
+            elif expecting and time.monotonic() > since + timeout:
                 live = [e for e in self._processes.running if e not in self.costs.died]
                 hung = [entity for entity in live if not self._processes.is_healthy(entity, 1.0)]
                 who = f"{', '.join(hung)} does not answer" if hung else "see the logs"
-                raise Failure(f"No estimate for {patience:.0f} s: {who}.")
+                raise Failure(f"No estimate for {timeout:.0f} s: {who}.")
 
     def _check_health(self) -> None:
         self._measure()
@@ -146,11 +153,13 @@ class Launch(ABC):
                 self._listener.warned(f"{cause} Going on without it.")
 
     def _measure(self) -> None:
-        self._checked_at, memory = time.monotonic(), {}
+        self._checked_at = time.monotonic()
+        memory = {}
         for entity, child in self._processes.running.items():
             with suppress(psutil.Error):
                 process = psutil.Process(child.pid)
-                cpu, memory[entity] = sum(process.cpu_times()[:2]), process.memory_info().rss
+                cpu = sum(process.cpu_times()[:2])
+                memory[entity] = process.memory_info().rss
                 self.costs.cpu[entity] = cpu - self._cpu_at_start.setdefault(entity, cpu)
                 self.costs.memory[entity] = max(memory[entity], self.costs.memory.get(entity, 0))
         self._listener.measured(memory)
@@ -165,7 +174,8 @@ class Launcher(Launch):
         self, plan: Plan, out: Path, stopping: threading.Event, listener: Listener
     ) -> None:
         super().__init__(plan, out, stopping, listener)
-        self._plan, self._done = plan, plan.steps[0] - 1
+        self._plan = plan
+        self._done = plan.steps[0] - 1
 
     def _play(self, feeders: list[Feeder]) -> None:
         plan = self._plan

@@ -5,8 +5,9 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from zonoveil.logs.recording import Batch, Recording
-from zonoveil.logs.text.lines import ParseReport
+from zonoveil.logs.report import ParseReport
 from zonoveil.scenario.file import Scenario
+from zonoveil.variants.choice import variant_for
 from zonoveil.variants.setup import Setup
 from zonoveil_services.config.entity import Options
 
@@ -31,10 +32,14 @@ class Plan(Job):
 
     @classmethod
     def of(
-        cls, scenario: Scenario, options: Options, notes: ParseReport, count: int | None = None
+        cls,
+        scenario: Scenario,
+        options: Options,
+        parse_report: ParseReport,
+        count: int | None = None,
     ) -> "Plan":
         options.setup(scenario)  # refuse a wrong combination before reading a long recording
-        recording = scenario.recording(notes)
+        recording = scenario.recording(parse_report)
         steps = recording.steps(scenario.model.step)[:count]
         options = replace(options, first_step=steps[0])
         return cls(scenario, options, options.setup(scenario), recording, steps)
@@ -45,8 +50,9 @@ class Plan(Job):
         return self.scenario.model.step / self.pace if self.pace else 0.0
 
     def batches(self) -> Iterator[tuple[int, Batch]]:
-        model = self.scenario.model
-        return self.recording.thinned(model).batches(self.steps, model.step)
+        step = self.scenario.model.step
+        thinned = self.recording.thinned(step, variant_for(self.setup).readings_kept)
+        return thinned.batches(self.steps, step)
 
 
 @dataclass

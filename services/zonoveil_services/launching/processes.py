@@ -25,7 +25,8 @@ class Processes:
     """
 
     def __init__(self, root: Path, logs: Path, entities: Mapping[str, Entity]) -> None:
-        self.root, self.logs = root, logs
+        self.root = root
+        self.logs = logs
         self.entities = {e.id: e for e in entities.values() if e.role in SERVERS}
         self.running: dict[str, subprocess.Popen[bytes]] = {}
         self.addresses: dict[str, str] = {}
@@ -57,7 +58,8 @@ class Processes:
         """Start an entity afresh: gRPC does not survive a fork."""
         if entity in self.running:
             self._reap(entity)
-        role, folder = self.entities[entity].role, str(self.root / entity)
+        role = self.entities[entity].role
+        folder = str(self.root / entity)
         command = [sys.executable, "-P", "-m", "zonoveil_services"]
         self.logs.mkdir(exist_ok=True)
         with self._log(entity).open("ab") as log:
@@ -78,8 +80,8 @@ class Processes:
         limit = time.monotonic() + 60 + 3 * len(self.running)
         for entity in self.running:
             while not self.is_healthy(entity):
-                for dead in self.dead():
-                    raise self.cause_of_death(dead)
+                if dead := self.dead():
+                    raise self.cause_of_death(dead[0])
                 if time.monotonic() > limit:
                     raise Failure(f"{entity} did not get ready. See {self._log(entity)}.")
                 time.sleep(0.1)

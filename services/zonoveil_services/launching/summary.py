@@ -28,7 +28,8 @@ def write_summary(
     out: Path, job: Job, truths: Truths, costs: Costs, in_process: bool
 ) -> dict[str, Any]:
     """Score the estimates that are there, and write and return the summary."""
-    scenario, model = job.scenario, job.scenario.model
+    scenario = job.scenario
+    model = job.scenario.model
     plan = job if isinstance(job, Plan) else None
     results = Results.read(out, model.states, scenario.public, truths)
     _keep_truth(out, job, results.tracks)
@@ -51,11 +52,12 @@ def write_summary(
 
 
 def _keep_truth(out: Path, job: Job, tracks: dict[str, Track]) -> None:
-    kept = {
-        tag: Truth(track.times[known], track.truth[known], False)
-        for tag, track in tracks.items()
-        if (known := ~np.isnan(track.truth[:, 0])).any()
-    }
+    """Store the truth at the steps, so that a report needs no recording."""
+    kept = {}
+    for tag, track in tracks.items():
+        is_known = ~np.isnan(track.truth[:, 0])
+        if is_known.any():
+            kept[tag] = Truth(track.times[is_known], track.truth[is_known], continuous=False)
     if kept:
         write_truth(out / TRUTH, job.scenario.model, kept)
 
@@ -68,9 +70,12 @@ def describe(
     recording: Recording | None,
 ) -> dict[str, Any]:
     """Return the part of a summary that follows from the estimates in `folder`."""
-    setup, model, tracks = options.setup(scenario), scenario.model, results.tracks
-    every = pooled(tracks.values(), len(model.states))
-    scores, events = score(every), read_events(folder, float(every.times.max(initial=-np.inf)))
+    setup = options.setup(scenario)
+    model = scenario.model
+    tracks = results.tracks
+    all_tags = pooled(tracks.values(), len(model.states))
+    scores = score(all_tags)
+    events = read_events(folder, float(all_tags.times.max(initial=-np.inf)))
     summary = {
         "format": FORMAT,
         "scenario": scenario.name,

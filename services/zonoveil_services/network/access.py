@@ -28,15 +28,15 @@ ALLOWED: dict[tuple[str, str], tuple[str, ...]] = {
 }
 
 
-def objection(
+def access_error(
     server: Entity, rpc: str, caller: Entity | None, senders: Collection[str]
 ) -> str | None:
     """Say why a call is not allowed, if so. `senders` are the names that its messages claim."""
     if caller is None:
         return "the certificate names no entity of this deployment"
     allowed = ALLOWED[server.role, rpc]
-    own = caller.upstream == server.id and f"own {caller.role}" in allowed
-    if not own and caller.role not in allowed:
+    is_allowed_as_own = caller.upstream == server.id and f"own {caller.role}" in allowed
+    if not is_allowed_as_own and caller.role not in allowed:
         return f"{caller.id} may not call {rpc} on {server.id}"
     if any(sender != caller.name for sender in senders):
         return f"{caller.id} may speak only for itself"

@@ -38,8 +38,10 @@ class Link:
     """Calls retry until the peer answers or `stopping` is set. A refusal is raised as its class."""
 
     def __init__(self, folder: EntityConfig, peer: str, stopping: threading.Event) -> None:
-        self.peer, self.up = peer, False
-        self._folder, self._stopping = folder, stopping
+        self.peer = peer
+        self.up = False
+        self._folder = folder
+        self._stopping = stopping
         self._metadata = ((DIGEST_HEADER, folder.digest),)
         self.greeting = pb.Greeting(settings=folder.settings, layout=folder.layout)
         self._lock = threading.Lock()
@@ -130,7 +132,8 @@ class Link:
     def close(self) -> None:
         """Cancel the calls under way."""
         with self._lock:
-            channel, self._channel = self._channel, None
+            channel = self._channel
+            self._channel = None
         if channel:
             channel.close()
 
@@ -150,7 +153,8 @@ class Link:
     def _answered(self) -> None:
         if self._complained:
             log.info("reached %s", self.peer)
-        self.up, self._complained = True, False
+        self.up = True
+        self._complained = False
 
     def _recover(self, error: Exception, streaming: bool = False) -> None:
         """Raise a refusal. After anything else, pause and reconnect, which resolves names anew."""
@@ -167,7 +171,8 @@ class Link:
             waiting = f"waiting for {self.peer} at {self._folder.peers[self.peer]}"
             why = self.why_unreachable()
             log.info("%s", f"{waiting}. {why}" if why else waiting)
-        self.up, self._complained = False, True
+        self.up = False
+        self._complained = True
         if code != grpc.StatusCode.CANCELLED:  # else another thread has just reconnected
             self.close()
         self._stopping.wait(_PAUSE)

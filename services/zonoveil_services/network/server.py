@@ -19,7 +19,7 @@ from zonoveil.models.clock import time_of
 from zonoveil_services.config.entity import EntityConfig, differences
 from zonoveil_services.errors import Failure, Stopped
 from zonoveil_services.network import ages, tls, wire
-from zonoveil_services.network.access import objection
+from zonoveil_services.network.access import access_error
 from zonoveil_services.network.link import Link
 from zonoveil_services.network.pulses import Heartbeat, Pulses
 from zonoveil_services.network.statuses import DIGEST_HEADER, STATUS_OF
@@ -122,8 +122,10 @@ class Service(rpc.PeerServiceServicer, ABC):
     def admit(self, context: Context, name: str, senders: Collection[str] = ()) -> Iterator[None]:
         """Authorise a call, and turn a refusal in its body into a status."""
         caller = self.folder.roster.get(_identity(context))
-        if name != "Greet" and (reason := objection(self.folder.me, name, caller, senders)):
-            context.abort(grpc.StatusCode.PERMISSION_DENIED, reason)
+        if name != "Greet":
+            reason = access_error(self.folder.me, name, caller, senders)
+            if reason:
+                context.abort(grpc.StatusCode.PERMISSION_DENIED, reason)
         try:
             digest = dict(context.invocation_metadata()).get(DIGEST_HEADER, self.folder.digest)
             if name != "Greet" and digest != self.folder.digest:

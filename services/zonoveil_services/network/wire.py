@@ -18,7 +18,7 @@ from zonoveil.sets import Box
 from zonoveil.variants.split_set import SplitSet
 from zonoveil_services.v1 import zonoveil_pb2 as pb
 
-_LARGEST = 1e30  # far above any magnitude, and far below where products overflow
+_MAX_VALUE = 1e30  # far above any magnitude, and far below where products overflow
 _MAX_SIDE = 2**16
 _STATUSES: dict[Status, "pb.Estimate.Status.ValueType"] = {
     "ok": pb.Estimate.STATUS_OK,
@@ -38,7 +38,7 @@ def read_step(step: int) -> int:
 
 def _read_vector(values: Iterable[float]) -> Vector:
     vector = np.array(values, dtype=float)
-    if not (np.abs(vector) <= _LARGEST).all():
+    if not (np.abs(vector) <= _MAX_VALUE).all():
         raise Malformed("a number is not finite, or is too large")
     return vector
 
@@ -48,7 +48,8 @@ def write_matrix(matrix: Matrix) -> pb.Matrix:
 
 
 def read_matrix(message: pb.Matrix) -> Matrix:
-    rows, columns = message.rows, message.columns
+    rows = message.rows
+    columns = message.columns
     if max(rows, columns) > _MAX_SIDE or rows * columns != len(message.values):
         raise Malformed(f"a matrix of {rows} by {columns} has {len(message.values)} values")
     return _read_vector(message.values).reshape(rows, columns)
@@ -88,21 +89,23 @@ def write_readings(readings: Iterable[Reading], steps: range) -> pb.Readings:
 
 def read_readings(message: pb.Readings) -> list[Reading]:
     """Return the readings in order of time. A range that is not finite is merely impossible."""
-    readings = [Reading(one.time_s, tuple(one.values[:]), one.tag) for one in message.readings]
-    if not all(abs(reading.time) <= _LARGEST for reading in readings):
+    readings = [
+        Reading(entry.time_s, tuple(entry.values[:]), entry.tag) for entry in message.readings
+    ]
+    if not all(abs(reading.time) <= _MAX_VALUE for reading in readings):
         raise Malformed("a time is not finite")
     return sorted(readings, key=lambda reading: reading.time)
 
 
-def _each(message: M) -> list[M]:
-    """Return the message's part for each cohort."""
+def _batch_parts(message: M) -> list[M]:
+    """Return the message's part for each tag batch."""
     return [message, *message.others]
 
 
-def _room_for(message: M, count: int) -> list[M]:
+def _add_batch_parts(message: M, count: int) -> list[M]:
     for _ in range(count - 1):
         message.others.add()
-    return _each(message)
+    return _batch_parts(message)
 
 
 def _read_start(message: pb.Report | pb.Contribution | pb.Delivery, first_step: int) -> int | None:
@@ -118,15 +121,15 @@ def write_report(report: Report) -> pb.Report:
     message = pb.Report(
         step=report.step, sender=report.sender, shuffle=report.shuffle, start_step=report.start_step
     )
-    for part, said in zip(_room_for(message, len(report.tag_batches)), report.tag_batches):
-        part.radii.extend(said.radii.tolist())
-        _write_secret(said.values, part)
+    for part, batch in zip(_add_batch_parts(message, len(report.tag_batches)), report.tag_batches):
+        part.radii.extend(batch.radii.tolist())
+        _write_secret(batch.values, part)
     return message
 
 
 def read_report(message: pb.Report, first_step: int) -> Report:
     tag_batches = [
-        ReportPart(_read_secret(part), _read_vector(part.radii)) for part in _each(message)
+        ReportPart(_read_secret(part), _read_vector(part.radii)) for part in _batch_parts(message)
     ]
     start_step = _read_start(message, first_step)
     return Report(read_step(message.step), message.sender, tag_batches, message.shuffle, start_step)
@@ -149,7 +152,7 @@ def write_contribution(group: Contribution) -> pb.Contribution:
     message = pb.Contribution(
         step=group.step, sender=group.sender, heard=group.heard, start_step=group.start_step
     )
-    parts = _room_for(message, len(group.regions))
+    parts = _add_batch_parts(message, len(group.regions))
     for part, region, silent in zip(parts, group.regions, group.silent):
         part.set.CopyFrom(_write_set(region))
         part.silent.extend(silent)
@@ -157,9 +160,10 @@ def write_contribution(group: Contribution) -> pb.Contribution:
 
 
 def read_contribution(message: pb.Contribution, first_step: int) -> Contribution:
-    regions = [_read_set(part.set) for part in _each(message)]
-    silent = [tuple(part.silent) for part in _each(message)]
-    step, heard = read_step(message.step), tuple(message.heard)
+    regions = [_read_set(part.set) for part in _batch_parts(message)]
+    silent = [tuple(part.silent) for part in _batch_parts(message)]
+    step = read_step(message.step)
+    heard = tuple(message.heard)
     start_step = _read_start(message, first_step)
     return Contribution(step, message.sender, regions, heard, silent, start_step)
 
@@ -191,7 +195,7 @@ def write_delivery(delivery: Delivery) -> pb.Delivery:
         heard=delivery.heard,
         start_step=delivery.start_step,
     )
-    for part, shape in zip(_room_for(message, len(delivery.shapes)), delivery.shapes):
+    for part, shape in zip(_add_batch_parts(message, len(delivery.shapes)), delivery.shapes):
         part.generators.CopyFrom(write_matrix(shape.generators))
         part.constraints.CopyFrom(write_matrix(shape.constraints))
         part.silent.extend(shape.silent)
@@ -210,7 +214,7 @@ def read_delivery(message: pb.Delivery, first_step: int) -> Delivery:
         PublicSetPart(
             read_matrix(part.generators), read_matrix(part.constraints), tuple(part.silent)
         )
-        for part in _each(message)
+        for part in _batch_parts(message)
     ]
     start_step = _read_start(message, first_step)
     return Delivery(read_step(message.step), shapes, packed, tuple(message.heard), start_step)
@@ -227,7 +231,7 @@ def write_estimate(estimate: Estimate) -> pb.Estimate:
         silent=estimate.silent,
         tag=estimate.tag,
         zones={name: _VERDICTS[verdict] for name, verdict in estimate.zones.items()},
-        outputs={name: pb.Output(**own._asdict()) for name, own in estimate.outputs.items()},
+        outputs={name: pb.Output(**output._asdict()) for name, output in estimate.outputs.items()},
     )
     if estimate.bounds is not None and estimate.point is not None:
         message.point.extend(estimate.point.tolist())

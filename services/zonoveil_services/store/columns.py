@@ -24,33 +24,38 @@ class CsvColumns(Columns):
 
     def lines(self, estimates: Iterable[Estimate]) -> str:
         """Write every digit, since rounding a bound could cut the truth out."""
-        return _lines(self.cells(one, "") for one in estimates)
+        return _lines(self.cells(estimate, "") for estimate in estimates)
 
     def parse(self, line: str) -> Estimate:
         """Undo `lines`, or raise `ValueError`."""
-        cells, count = next(csv.reader([line])), 3 * len(self.states)
-        if len(cells) != len(self.headings) or cells[2] not in get_args(Status):
+        cells = next(csv.reader([line]))
+        if len(cells) != len(self.headings):
             raise ValueError("not a row of estimates")
-        point, lower, upper = _triples(cells[3 : 3 + count]).T
+        step, time, status, *rest = cells
+        if status not in get_args(Status):
+            raise ValueError("not a row of estimates")
+        state_cell_count = 3 * len(self.states)
+        point, lower, upper = _triples(rest[:state_cell_count]).T
 
-        restarted, *added = cells[3 + count :]
+        restarted, *added = rest[state_cell_count:]
         tag = from_text(added.pop(0)) if self.tagged else ""
         clear = [zone for zone, verdict in zip(self.zones, added) if verdict == "clear"]
         outputs = _triples(added[len(self.zones) :]).tolist()
         return Estimate(
-            step=int(cells[0]),
-            time=float(cells[1]),
-            status=cast(Status, cells[2]),
+            step=int(step),
+            time=float(time),
+            status=cast(Status, status),
             bounds=Box(lower, upper) if len(point) else None,
             point=point if len(point) else None,
             restarted=restarted == "1",
             tag=tag,
             zones=verdicts(self.zones, clear),
-            outputs={name: Output(*own) for name, own in zip(self.outputs, outputs)},
+            outputs={name: Output(*triple) for name, triple in zip(self.outputs, outputs)},
         )
 
 
 def _triples(cells: list[str]) -> np.ndarray:
+    """Return a row of point, lower and upper for each quantity, or no rows if all are empty."""
     return np.array(cells if any(cells) else (), dtype=float).reshape(-1, 3)
 
 

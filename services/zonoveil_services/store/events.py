@@ -8,27 +8,33 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from zonoveil.roles import Estimate
-from zonoveil_services.store.lines import LineFile
+from zonoveil_services.store.lines import LineFile, read_json_lines
 
 EVENTS = "events.jsonl"
-_SHORTEST_PEACE = 3.0  # seconds; two disagreements that are closer are one
+_MIN_AGREEMENT = 3.0  # seconds; two disagreements that are closer are one
 
 Spans = list[list[float]]
+
+
+class _TagState(NamedTuple):
+    disagreeing: tuple[str, ...]
+    unheard: bool
 
 
 class EventLog(LineFile):
     def __init__(self, folder: Path) -> None:
         super().__init__(folder / EVENTS)
-        # After an earlier life, say everything afresh.
-        self._usual = None if self.truncate_partial_line() else ((), False)
-        self._known: dict[str, tuple[tuple[str, ...], bool]] = {}
+        self._is_resumed = bool(self.truncate_partial_line())
+        self._states: dict[str, _TagState] = {}
 
     def append(self, estimate: Estimate) -> None:
-        now = estimate.disagreeing, estimate.unheard
-        if now != self._known.get(estimate.tag, self._usual):
-            self._known[estimate.tag] = now
-            event = {"time_s": estimate.time, "tag": estimate.tag}
-            self.write(json.dumps(event | {"disagreeing": now[0], "unheard": now[1]}) + "\n")
+        """Write a line if the tag's state has changed. After an earlier life, that is unknown."""
+        state = _TagState(estimate.disagreeing, estimate.unheard)
+        state_at_start = None if self._is_resumed else _TagState((), unheard=False)
+        if state != self._states.get(estimate.tag, state_at_start):
+            self._states[estimate.tag] = state
+            event = {"time_s": estimate.time, "tag": estimate.tag} | state._asdict()
+            self.write(json.dumps(event) + "\n")
 
 
 class Events(NamedTuple):
@@ -39,13 +45,13 @@ class Events(NamedTuple):
 
 
 def read_events(folder: Path, end: float) -> Events:
-    path, by_tag = folder / EVENTS, defaultdict[str, list[dict[str, Any]]](list)
-    for line in path.read_text().splitlines(keepends=True) if path.exists() else []:
-        if line.endswith("\n"):
-            by_tag[(event := json.loads(line))["tag"]].append(event)
+    events_of_tag = defaultdict[str, list[dict[str, Any]]](list)
+    for event in read_json_lines(folder / EVENTS):
+        events_of_tag[event["tag"]].append(event)
 
-    anchors, tags = defaultdict[str, Spans](list), defaultdict[str, Spans](list)
-    for tag, events in by_tag.items():
+    anchors = defaultdict[str, Spans](list)
+    tags = defaultdict[str, Spans](list)
+    for tag, events in events_of_tag.items():
         for event, following in pairwise([*events, {"time_s": end}]):
             span = [event["time_s"], following["time_s"]]
             for anchor in event["disagreeing"]:
@@ -53,7 +59,7 @@ def read_events(folder: Path, end: float) -> Events:
             if event["unheard"]:
                 tags[tag].append(span)
     return Events(
-        {anchor: _joined(spans, _SHORTEST_PEACE) for anchor, spans in anchors.items()},
+        {anchor: _joined(spans, _MIN_AGREEMENT) for anchor, spans in anchors.items()},
         {tag: _joined(spans, 0) for tag, spans in tags.items()},
     )
 

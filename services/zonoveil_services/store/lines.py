@@ -1,9 +1,10 @@
 """A file that only ever grows by whole lines."""
 
+import json
 import os
 from contextlib import suppress
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 _TAIL = 2**21  # bytes; they hold the lines of any one step
 
@@ -48,6 +49,14 @@ class LineFile:
 
     def close(self) -> None:
         self.file.close()
+
+
+def read_json_lines(path: Path) -> list[Any]:
+    """Return the value on each whole line of a file, or none if it is not there."""
+    if not path.exists():
+        return []
+    lines = path.read_text().splitlines(keepends=True)
+    return [json.loads(line) for line in lines if line.endswith("\n")]
 
 
 def last_lines(path: Path) -> list[str]:

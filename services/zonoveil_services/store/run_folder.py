@@ -20,11 +20,14 @@ from zonoveil.logs.truth import Truth, Truths
 from zonoveil_services.store.columns import CsvColumns
 from zonoveil_services.store.estimates import ESTIMATES, OUTLINES
 from zonoveil_services.store.events import EVENTS
+from zonoveil_services.store.lines import read_json_lines
 from zonoveil_services.store.reading import read_estimates
 from zonoveil_services.store.settings import SETTINGS
 
 FORMAT = 1
-SUMMARY, REPORT, TRUTH = "summary.json", "report.html", "truth_at_steps.csv"
+SUMMARY = "summary.json"
+REPORT = "report.html"
+TRUTH = "truth_at_steps.csv"
 
 
 def claim(out: Path | None, name: str, force: bool) -> Path:
@@ -69,7 +72,8 @@ class Results:
     def read(
         cls, folder: Path, states: Sequence[str], public: Mapping[str, Any], truths: Truths
     ) -> "Results":
-        path, columns = folder / ESTIMATES, CsvColumns(states, public)
+        path = folder / ESTIMATES
+        columns = CsvColumns(states, public)
         tracks = tracks_of(read_estimates(path, columns), len(states), truths)
         outputs = output_track(read_estimates(path, columns), public.get("outputs", {}), truths)
         return cls(tracks, outputs, _read_outlines(folder / OUTLINES))
@@ -95,8 +99,10 @@ class Run:
             summary = json.loads(path.read_bytes())
             if summary["format"] > FORMAT:
                 raise InputError.at(path, None, "its format needs a newer zonoveil.")
-            states, public = summary["states"], summary["model"]
-            truths = _read_truths(path := folder / TRUTH, len(states))
+            states = summary["states"]
+            public = summary["model"]
+            path = folder / TRUTH  # an error names the file that is being read
+            truths = _read_truths(path, len(states))
             path = folder
             results = Results.read(folder, states, public, truths)
             if "zones" in summary:  # version 0.1 stored shares of the rows, and not of the steps
@@ -115,12 +121,11 @@ def _read_truths(path: Path, states: int) -> Truths:
     lines = path.read_text(encoding="utf-8").splitlines() if path.exists() else []
     for seconds, *cells in csv.reader(lines[1:]):
         rows[from_text("".join(cells[:-states]))].append([seconds, *cells[-states:]])
-    return {tag: Truth.of(np.array(own, dtype=float), False) for tag, own in rows.items()}
+    return {tag: Truth.of(np.array(rows[tag], dtype=float), continuous=False) for tag in rows}
 
 
 def _read_outlines(path: Path) -> dict[str, list[Matrix]]:
     outlines = defaultdict(list)
-    lines = path.read_text().splitlines(keepends=True) if path.exists() else []
-    for outline in (json.loads(line) for line in lines if line.endswith("\n")):
+    for outline in read_json_lines(path):
         outlines[outline.get("tag", "")].append(np.array(outline["vertices"]))
     return outlines

@@ -13,18 +13,18 @@ may call what. Each service also answers grpc.health.v1.Health for the empty ser
 Step k is the instant k * step on the readings' clock. A message is at most 16 MiB.
 
 A sender has one message for each step, whatever the number of tags. The tags that the aggregator
-treats alike are a cohort: all of them for a constrained set and for zones, else each by itself.
-A cohort's vector has a value for each of its tags side by side, row after row. A message's own
-fields are for the first cohort, and its `others` for the rest, in the scenario's order.
+treats alike form a batch: all of them for a constrained set and for zones, else each by itself.
+A batch's vector has a value for each of its tags side by side, row after row. A message's own
+fields are for the first batch, and its `others` for the rest, in the scenario's order.
 
-A message's `layout` is a fingerprint of its sender's settings, and of all that gives a position in
-the message its meaning, such as the order of the zones. It is compared if it is there: releases
-before 0.2 send none.
+A message's `layout` is a fingerprint of its sender's settings, and of all that gives a position
+in the message its meaning, such as the order of the zones. It is compared if it is there:
+releases before 0.2 send none.
 
 A message's `present_at` is the Unix time at which its step was the present. The feeder sets it,
 and each hop passes on the earliest that it got, so an estimate's age includes every queue on the
-way. It is minus infinity if the feeder cannot tell. Without it, the receiver takes the step's own
-time if that is a Unix time of the last hour, and else the time of arrival.
+way. It is minus infinity if the feeder cannot tell. Without it, the receiver takes the step's
+own time if that is a Unix time of the last hour, and else the time of arrival.
 
 A linear plant's `start_step` is the step at which its initial set holds, as far as the sender
 knows: the settings' first step if a sensor was fed that step, and else that of the first reading.
@@ -799,7 +799,7 @@ class Delivery(_message.Message):
     def sightings(self) -> _containers.RepeatedCompositeFieldContainer[Global___Sighting]: ...
     @_builtins.property
     def others(self) -> _containers.RepeatedCompositeFieldContainer[Global___Delivery]:
-        """Of these, only generators, constraints and silent count. The slots hold every cohort's secret."""
+        """Of these, only generators, constraints and silent count. The slots hold every batch's secret."""
 
     def __init__(
         self,

@@ -16,7 +16,8 @@ from zonoveil.arrays import Matrix
 from zonoveil_services.views.wording import by_role
 
 _COLOURS = ("#1f6fb2", "#d9730d", "#2e8b57", "#8e5bb5", "#b03a48", "#6b6b6b")
-_CLEAR, _MAYBE = "#bfe3cb", "#f2a444"
+_CLEAR = "#bfe3cb"
+_MAYBE = "#f2a444"
 _MAX_POINTS = 4000
 _MAX_AXES = 12
 _MAX_OUTLINES = 40
@@ -44,7 +45,8 @@ class Series(NamedTuple):
     outlines: Sequence[Matrix] = ()
 
     @property
-    def some(self) -> slice:
+    def drawn_rows(self) -> slice:
+        """A long run is thinned out."""
         return slice(None, None, 1 + len(self.track.times) // _MAX_POINTS)
 
     @property
@@ -54,10 +56,14 @@ class Series(NamedTuple):
 
     @property
     def seconds(self) -> np.ndarray:
-        return self.track.times[self.some] - self.origin
+        return self.track.times[self.drawn_rows] - self.origin
+
+    @property
+    def unit(self) -> str:
+        return " (m)" if "ranges" in self.summary["model"] else ""
 
     def label(self, axis: int) -> str:
-        return self.axes[axis] + " (m)" * ("ranges" in self.summary["model"])
+        return self.axes[axis] + self.unit
 
     def half_width(self, axis: int) -> float:
         widths = (self.track.upper - self.track.lower)[:, axis] / 2
@@ -72,25 +78,29 @@ def draw_bounds(panels: Sequence[Axes], runs: Sequence[Series]) -> None:
     """Draw the truth between the bounds. Where it would dwarf them, draw them relative to it."""
     first = runs[0]
     for axis, panel in enumerate(panels):
-        known = first.track.truth[first.some, axis]
+        known = first.track.truth[first.drawn_rows, axis]
         travel = np.ptp(np.nan_to_num(known))
         relative = travel > 200 * first.half_width(axis) > 0 and not np.isnan(known).any()
         for index, run in enumerate(runs):
-            shift = run.track.truth[run.some, axis] if relative else 0
+            shift = run.track.truth[run.drawn_rows, axis] if relative else 0
             # The widest band lies lowest, so that none hides another.
             panel.fill_between(
                 run.seconds,
-                run.track.lower[run.some, axis] - shift,
-                run.track.upper[run.some, axis] - shift,
+                run.track.lower[run.drawn_rows, axis] - shift,
+                run.track.upper[run.drawn_rows, axis] - shift,
                 facecolor=0.65 + 0.35 * np.array(to_rgb(_colour(index))),
                 edgecolor=_colour(index),
                 lw=0.4,
                 zorder=1 / (1 + run.half_width(axis)),
                 label=run.name,
             )
-        if not np.isnan(known).all():
-            panel.plot(first.seconds, known * (not relative), "k", lw=1, label="truth")
-        panel.set_ylabel(first.label(axis) + "\n− truth" * bool(relative))
+        if relative:
+            panel.plot(first.seconds, np.zeros_like(known), "k", lw=1, label="truth")
+            panel.set_ylabel(f"{first.label(axis)}\n− truth")
+        else:
+            if not np.isnan(known).all():
+                panel.plot(first.seconds, known, "k", lw=1, label="truth")
+            panel.set_ylabel(first.label(axis))
         panel.margins(x=0)
     panels[-1].set_xlabel("time (s)")
     _legend(panels[0])
@@ -98,24 +108,31 @@ def draw_bounds(panels: Sequence[Axes], runs: Sequence[Series]) -> None:
 
 def draw_top_view(panel: Axes, tags: Sequence[Series], first_colour: int = 0) -> None:
     """Draw a run's room, and each tag's track with some of its sets."""
-    summary, alone = tags[0].summary, len(tags) == 1
+    summary = tags[0].summary
+    alone = len(tags) == 1
     axes = summary["top_view"]
     for index, tag in enumerate(tags):
-        colour, track = _colour(first_colour + index), tag.track
+        colour = _colour(first_colour + index)
+        track = tag.track
         outlines = [outline for outline in tag.outlines if len(outline)]
         for count, outline in enumerate(outlines[:: 1 + len(outlines) // _MAX_OUTLINES]):
             label = "sets" if alone and not count else None
             panel.fill(*outline.T, facecolor=f"{colour}26", edgecolor=colour, lw=0.7, label=label)
         if not np.isnan(track.point).all():
-            label = "estimate" if alone else tag.name if len(tags) <= len(_COLOURS) else None
-            panel.plot(*track.point[tag.some][:, axes].T, color=colour, lw=0.6, label=label)
+            label = "estimate" if alone else tag.name
+            if len(tags) > len(_COLOURS):  # the colours repeat, so a legend would mislead
+                label = None
+            panel.plot(*track.point[tag.drawn_rows][:, axes].T, color=colour, lw=0.6, label=label)
         elif track.clear.size and not np.isnan(track.truth).all():
-            near = np.where(track.clear.all(axis=1, keepdims=True), np.nan, track.truth)[tag.some]
+            near = np.where(track.clear.all(axis=1, keepdims=True), np.nan, track.truth)[
+                tag.drawn_rows
+            ]
             label = None if index else "where it said maybe"
             panel.plot(*near[:, axes].T, color=_MAYBE, lw=5, label=label)
         if not np.isnan(track.truth).all():
-            label, width = None if index else "truth", 1 if alone else 0.4
-            panel.plot(*track.truth[tag.some][:, axes].T, "k", lw=width, label=label)
+            label = None if index else "truth"
+            width = 1 if alone else 0.4
+            panel.plot(*track.truth[tag.drawn_rows][:, axes].T, "k", lw=width, label=label)
 
     if "ranges" in summary["model"]:
         _draw_room(panel, summary["model"], axes)
@@ -138,7 +155,8 @@ def _draw_room(panel: Axes, model: dict[str, Any], axes: list[int]) -> None:
         panel.annotate(name, point, xytext=(4, 4), textcoords="offset points", color="#b03a48")
 
     shown = np.vstack([corners, points])
-    low, high = shown.min(axis=0), shown.max(axis=0)
+    low = shown.min(axis=0)
+    high = shown.max(axis=0)
     margin = 0.06 * (high - low).max()
     panel.set(xlim=(low[0] - margin, high[0] + margin), ylim=(low[1] - margin, high[1] + margin))
     panel.set_aspect("equal")
@@ -157,16 +175,16 @@ def draw_verdicts(panel: Axes, tags: Sequence[Series]) -> None:
         for tag in tags
     ][:_MAX_LANES]
     for lane, (tag, column, name, zone) in enumerate(lanes):
-        clear, inside = tag.track.clear[:, column], visits(tag.track, zone["min"], zone["max"])
+        clear = tag.track.clear[:, column]
+        inside = visits(tag.track, zone["min"], zone["max"])
         kinds = [("clear", clear, _CLEAR, 0.7), ("maybe", ~clear, _MAYBE, 0.7)]
         if tag.summary["zones"][name]["scored"]:
             kinds.append(("truth in the zone", inside, "k", 0.16))
         for label, chosen, colour, height in kinds:
             spans = spans_where(chosen, tag.track.times)
             _bars(panel, tag, spans, lane, height, color=colour, label=None if lane else label)
-    _label_lanes(
-        panel, [name + f": {tag.name}" * (len(tags) > 1) for tag, _, name, _ in lanes], tags[0]
-    )
+    labels = [f"{name}: {tag.name}" if len(tags) > 1 else name for tag, _, name, _ in lanes]
+    _label_lanes(panel, labels, tags[0])
     _legend(panel)
 
 
@@ -200,9 +218,9 @@ def error_figure(runs: Sequence[Series]) -> Figure:
     figure = Figure(figsize=(10, 2.6))
     panel = figure.subplots()
     for index, run in enumerate(runs):
-        errors = run.track.errors[run.some]
+        errors = run.track.errors[run.drawn_rows]
         panel.plot(run.seconds, errors, color=_colour(index), lw=0.8, label=run.name)
-    unit = " (m)" * ("ranges" in runs[0].summary["model"])
+    unit = runs[0].unit
     panel.set(xlabel="time (s)", ylabel=f"distance to the truth{unit}", ylim=(0, None), xmargin=0)
     _legend(panel)
     return figure
@@ -232,7 +250,7 @@ def top_figure(runs: dict[str, Sequence[Series]]) -> Figure:
     figure = Figure(figsize=(10, (6 if across == 1 else 4.8) * down))
     for index, (name, tags) in enumerate(runs.items()):
         panel = figure.add_subplot(down, across, index + 1)
-        draw_top_view(panel, tags, index * (len(tags) == 1))
+        draw_top_view(panel, tags, first_colour=index if len(tags) == 1 else 0)
         if across > 1:
             panel.set_title(name, pad=20, loc="left")
     return figure
@@ -241,9 +259,10 @@ def top_figure(runs: dict[str, Sequence[Series]]) -> Figure:
 def cpu_figure(runs: dict[str, dict[str, float]]) -> Figure:
     figure = Figure(figsize=(10, 2.6))
     panel = figure.subplots()
-    each = {name: by_role(by_entity) for name, by_entity in runs.items()}
-    roles, width = max((list(cpu) for cpu in each.values()), key=len), 0.8 / len(runs)
-    for index, (name, cpu) in enumerate(each.items()):
+    cpu_of_run = {name: by_role(by_entity) for name, by_entity in runs.items()}
+    roles = max((list(cpu) for cpu in cpu_of_run.values()), key=len)
+    width = 0.8 / len(runs)
+    for index, (name, cpu) in enumerate(cpu_of_run.items()):
         places = [roles.index(role) + (index + 0.5) * width - 0.4 for role in cpu]
         bars = panel.bar(places, list(cpu.values()), 0.9 * width, color=_colour(index), label=name)
         panel.bar_label(bars, fmt="%.1f")

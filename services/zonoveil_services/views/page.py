@@ -67,7 +67,7 @@ class _Handler(BaseHTTPRequestHandler):
         _, _, path, query, _ = urlsplit(self.path)
         scene = self.server.view.scene()
         answers: dict[str, Callable[[], object]] = {
-            "/scene": scene.room,
+            "/scene": scene.fixed_part,
             "/state": lambda: scene.state(dict(parse_qsl(query)).get("tag")),
         }
         if path == "/metrics":  # Prometheus comes by name, and gets no estimate

@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Collection, Iterator, Sequence
 from html import escape
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -17,7 +18,6 @@ from zonoveil_services.views import figures
 from zonoveil_services.views.figures import Series
 from zonoveil_services.views.wording import facts, tag_rows, variant_name
 
-_DISAGREEING, _UNHEARD = "Anchors that disagree with the rest", "Tags that no sensor heard"
 _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #1c2430; max-width: 1000px; margin: 2em auto;
   padding: 0 1em }
@@ -31,44 +31,74 @@ img { width: 100% }
 """
 
 
+class _Section(NamedTuple):
+    heading: str
+    figure: Figure
+    remark: str = ""
+
+
 def write_report(path: Path, runs: Sequence[Run], tags: Collection[str] = ()) -> None:
     """Runs of different scenarios share the table, and get figures of their own.
 
     The `tags`, or else the first few, get figures of their bounds.
     """
-    names = [variant_name(run.summary) for run in runs]
-    if len({(run.summary["scenario"], name) for run, name in zip(runs, names)}) < len(runs):
-        names = [f"{number}: {run.folder.resolve().name}" for number, run in enumerate(runs, 1)]
-    scenarios: dict[tuple[object, ...], dict[str, Run]] = {}
-    for run, name in zip(runs, names):
-        tables = str([run.summary["model"].get(table) for table in ("zones", "outputs")])
-        key = run.summary["scenario"], *run.summary["states"], tables
-        scenarios.setdefault(key, {}).update({name: run} if run.results.tracks else {})
+    names = _names(runs)
+    scenarios = _by_scenario(runs, names)
+    title = escape("zonoveil: " + ", ".join(dict.fromkeys(name for name, _ in scenarios)))
 
-    title = escape("zonoveil: " + ", ".join(dict.fromkeys(str(key[0]) for key in scenarios)))
     parts = [f"<h1>{title}</h1>", _facts(runs, names)]
     for run, name in zip(runs, names):
-        prefix = f"{name}: " * (len(runs) > 1)
+        prefix = _prefix(name, runs)
         parts += [f'<p class="hint">{escape(prefix + hint)}</p>' for hint in run.summary["hints"]]
         if rows := tag_rows(run.summary):
             parts += [f"<h2>{escape(prefix)}Tags</h2>", _table(rows)]
-    for key, own in scenarios.items():
-        prefix = f"{key[0]}: " * (len(scenarios) > 1)
-        for heading, figure, remark in _figures(own, tags) if own else ():
-            parts += [f"<h2>{escape(prefix + heading)}</h2>{_image(figure, escape(heading))}"]
-            parts += [f"<p>{escape(remark)}</p>"] * bool(remark)
+    for (scenario_name, _), runs_of_scenario in scenarios.items():
+        prefix = _prefix(scenario_name, scenarios)
+        for heading, figure, remark in _sections(runs_of_scenario, tags):
+            parts.append(f"<h2>{escape(prefix + heading)}</h2>{_image(figure, escape(heading))}")
+            if remark:
+                parts.append(f"<p>{escape(remark)}</p>")
 
     head = f'<meta charset="utf-8"><title>{title}</title><style>{_STYLE}</style>'
-    path.write_text(
-        f'<!doctype html>\n<html lang="en">{head}\n' + "\n".join(parts), encoding="utf-8"
-    )
+    body = "\n".join(parts)
+    path.write_text(f'<!doctype html>\n<html lang="en">{head}\n{body}', encoding="utf-8")
+
+
+def _names(runs: Sequence[Run]) -> list[str]:
+    """Name each run by its variant or, if two of one scenario have the same, by its folder."""
+    names = [variant_name(run.summary) for run in runs]
+    distinct = {(run.summary["scenario"], name) for run, name in zip(runs, names)}
+    if len(distinct) == len(runs):
+        return names
+    return [f"{number}: {run.folder.resolve().name}" for number, run in enumerate(runs, 1)]
+
+
+def _by_scenario(
+    runs: Sequence[Run], names: Sequence[str]
+) -> dict[tuple[str, str], dict[str, Run]]:
+    """Group the runs that can share figures, by their scenario's name and by what it has."""
+    scenarios: dict[tuple[str, str], dict[str, Run]] = {}
+    for run, name in zip(runs, names):
+        model = run.summary["model"]
+        content = str([list(run.summary["states"]), model.get("zones"), model.get("outputs")])
+        runs_of_scenario = scenarios.setdefault((str(run.summary["scenario"]), content), {})
+        if run.results.tracks:
+            runs_of_scenario[name] = run
+    return scenarios
+
+
+def _prefix(name: str, among: Collection[object]) -> str:
+    """Return what tells one of several apart. A lone one needs nothing."""
+    return f"{name}: " if len(among) > 1 else ""
 
 
 def _facts(runs: Sequence[Run], names: Sequence[str]) -> str:
-    each = [facts(run.summary) for run in runs]
-    headings = dict.fromkeys(heading for one in each for heading in one)
-    rows = [[heading, *(one.get(heading, "") for one in each)] for heading in headings]
-    return _table([["", *names] * (len(runs) > 1), *rows])
+    facts_of_runs = [facts(run.summary) for run in runs]
+    headings = dict.fromkeys(heading for sentences in facts_of_runs for heading in sentences)
+    rows = [["", *names] if len(runs) > 1 else []]
+    for heading in headings:
+        rows.append([heading, *(sentences.get(heading, "") for sentences in facts_of_runs)])
+    return _table(rows)
 
 
 def _table(rows: Sequence[Sequence[str]]) -> str:
@@ -79,63 +109,89 @@ def _table(rows: Sequence[Sequence[str]]) -> str:
     return "<table>" + "".join(f"<tr>{''.join(line)}</tr>" for line in lines) + "</table>"
 
 
-def _figures(runs: dict[str, Run], tags: Collection[str]) -> Iterator[tuple[str, Figure, str]]:
-    """Yield each figure that these runs of one scenario have anything for, with its texts."""
-    by_run = {name: _series(run) for name, run in runs.items()}
-    first, several = next(iter(by_run.values()))[0], len(runs) > 1
+def _sections(runs: dict[str, Run], tags: Collection[str]) -> Iterator[_Section]:
+    """Yield each figure that these runs of one scenario have anything for."""
+    if not runs:
+        return
+    series_of_run = {name: _series(run) for name, run in runs.items()}
+    first_run = next(iter(series_of_run.values()))
+    first = first_run[0]
     model = first.summary["model"]
+
     if "zones" in model:
-        lanes = [
-            tag._replace(name=", ".join(filter(None, [name * several, tag.name])))
-            for name, own in by_run.items()
-            for tag in own
-        ]
-        yield "Zones", figures.verdict_figure(lanes), ""
-    for tag in tags or list(next(iter(runs.values())).results.tracks)[:OUTLINED_TAGS]:
-        own = [one._replace(name=name) for name in runs for one in by_run[name] if one.name == tag]
-        yield from _tag_figures(f", tag {tag}" * bool(tag), own)
+        yield _Section("Zones", figures.verdict_figure(_verdict_lanes(series_of_run)))
+    for tag in tags or [series.name for series in first_run[:OUTLINED_TAGS]]:
+        yield from _tag_sections(tag, series_of_run)
     outputs = [
         Series(name, run.summary, list(model["outputs"]), run.results.outputs)
         for name, run in runs.items()
         if run.results.outputs
     ]
     if outputs:
-        yield "Outputs", figures.bounds_figure(outputs), ""
-
-    troubles: dict[str, dict[str, Spans]] = {_DISAGREEING: {}, _UNHEARD: {}}
-    for name, run in runs.items():
-        for anchor, spans in run.summary.get("disagreements", {}).items():
-            troubles[_DISAGREEING][f"{name}: " * several + f"anchor {anchor}"] = spans
-        for tag, scores in run.summary.get("tags", {}).items():
-            if scores["unheard"]:
-                troubles[_UNHEARD][f"{name}: " * several + tag] = scores["unheard"]
-    yield from ((h, figures.lanes_figure(own, first), "") for h, own in troubles.items() if own)
+        yield _Section("Outputs", figures.bounds_figure(outputs))
+    yield from _trouble_sections(runs, first)
 
     if "ranges" in model:
-        yield (
-            "Top view",
-            figures.top_figure(by_run),
-            f"Anchors: {', '.join(model['ranges']['anchors'])}",
-        )
+        anchors = f"Anchors: {', '.join(model['ranges']['anchors'])}"
+        yield _Section("Top view", figures.top_figure(series_of_run), anchors)
     elif len(first.axes) > 1 and first.summary["scores"]["half_width"]:
-        yield "The first two states", figures.top_figure(by_run), ""
+        yield _Section("The first two states", figures.top_figure(series_of_run))
     cpu = {name: run.summary.get("cpu_ms_per_step", {}) for name, run in runs.items()}
     if all(cpu.values()):
-        yield "CPU", figures.cpu_figure(cpu), ""
+        yield _Section("CPU", figures.cpu_figure(cpu))
 
 
 def _series(run: Run) -> Sequence[Series]:
+    """Return a series for each tag, under the tag's name."""
     return [
         Series(tag, run.summary, run.summary["states"], track, run.results.outlines.get(tag, ()))
         for tag, track in run.results.tracks.items()
     ]
 
 
-def _tag_figures(suffix: str, runs: Sequence[Series]) -> Iterator[tuple[str, Figure, str]]:
-    if bounded := [run for run in runs if np.isfinite(run.half_width(0))]:
-        yield f"Bounds{suffix}", figures.bounds_figure(bounded), ""
-    if scored := [run for run in bounded if not np.isnan(run.track.errors).all()]:
-        yield f"Error of the point estimate{suffix}", figures.error_figure(scored), ""
+def _verdict_lanes(series_of_run: dict[str, Sequence[Series]]) -> list[Series]:
+    """Name each series by its run, if there are several, and by its tag, if it has one."""
+    lanes = []
+    for run_name, all_series in series_of_run.items():
+        for series in all_series:
+            names = [run_name] if len(series_of_run) > 1 else []
+            if series.name:
+                names.append(series.name)
+            lanes.append(series._replace(name=", ".join(names)))
+    return lanes
+
+
+def _tag_sections(tag: str, series_of_run: dict[str, Sequence[Series]]) -> Iterator[_Section]:
+    suffix = f", tag {tag}" if tag else ""
+    bounded = [
+        series._replace(name=run_name)
+        for run_name, all_series in series_of_run.items()
+        for series in all_series
+        if series.name == tag and np.isfinite(series.half_width(0))
+    ]
+    if bounded:
+        yield _Section(f"Bounds{suffix}", figures.bounds_figure(bounded))
+    scored = [series for series in bounded if not np.isnan(series.track.errors).all()]
+    if scored:
+        yield _Section(f"Error of the point estimate{suffix}", figures.error_figure(scored))
+
+
+def _trouble_sections(runs: dict[str, Run], first: Series) -> Iterator[_Section]:
+    disagreeing: dict[str, Spans] = {}
+    unheard: dict[str, Spans] = {}
+    for name, run in runs.items():
+        prefix = _prefix(name, runs)
+        for anchor, spans in run.summary.get("disagreements", {}).items():
+            disagreeing[f"{prefix}anchor {anchor}"] = spans
+        for tag, scores in run.summary.get("tags", {}).items():
+            if scores["unheard"]:
+                unheard[prefix + tag] = scores["unheard"]
+    if disagreeing:
+        yield _Section(
+            "Anchors that disagree with the rest", figures.lanes_figure(disagreeing, first)
+        )
+    if unheard:
+        yield _Section("Tags that no sensor heard", figures.lanes_figure(unheard, first))
 
 
 def _image(figure: Figure, description: str) -> str:

@@ -96,15 +96,19 @@ class Scene:
         self._history.append(_PastStep(occupied, as_bytes))
         self._newest = step
 
-    def room(self) -> dict[str, Any]:
+    def fixed_part(self) -> dict[str, Any]:
         """Return what only a change of the settings changes."""
-        scenario, options, model = self.viewer.scenario, self.viewer.options, self._model
+        scenario = self.viewer.scenario
+        options = self.viewer.options
+        model = self._model
         target, ranges = (scenario.public.get(table, {}) for table in ("target", "ranges"))
         key = "no encryption" if options.plain else f"{options.key_bits}-bit Paillier"
+        title = f"Protocol {options.protocol} · {options.set} · {key}"
+        if scenario.simulated:
+            title += " · simulated data"
         return {
             "version": self.viewer.fingerprint,
-            "title": f"Protocol {options.protocol} · {options.set} · {key}"
-            + " · simulated data" * scenario.simulated,
+            "title": title,
             "states": model.states,
             "axes": scenario.top_view,
             "arena": [target["arena_min"], target["arena_max"]] if target else None,
@@ -196,7 +200,8 @@ class Scene:
         return [self._row(estimate, truth) for estimate, truth in zip(estimates, truths)]
 
     def _row(self, estimate: Estimate, truth: Vector) -> dict[str, Any]:
-        point, bounds = estimate.point, estimate.bounds
+        point = estimate.point
+        bounds = estimate.bounds
         return {
             "tag": estimate.tag,
             "step": estimate.step,
@@ -214,10 +219,10 @@ class Scene:
 
     def _outputs(self, estimate: Estimate, truth: Vector) -> dict[str, list[float]]:
         rows = self._model.outputs
-        own = [estimate.outputs[name] for name in rows if estimate.outputs]
+        outputs = [estimate.outputs[name] for name in rows if estimate.outputs]
         return {
-            "lower": [output.lower for output in own],
-            "upper": [output.upper for output in own],
+            "lower": [output.lower for output in outputs],
+            "upper": [output.upper for output in outputs],
             "truth": [] if np.isnan(truth[0]) else [float(row @ truth) for row in rows.values()],
         }
 

@@ -6,6 +6,8 @@ from typing import Any
 
 from zonoveil.analysis.spans import Spans, seconds_in, spans_text
 
+_MAX_NAMED = 4  # anchors or tags in one sentence
+
 
 def variant_name(summary: dict[str, Any]) -> str:
     return f"Protocol {summary['settings']['protocol']}, {summary['settings']['set']}"
@@ -13,77 +15,93 @@ def variant_name(summary: dict[str, Any]) -> str:
 
 def by_role(by_entity: dict[str, float]) -> dict[str, float]:
     """Average a figure over the entities of each role, in the order in which data flows."""
-    found = {
-        role: [value for entity, value in by_entity.items() if entity.split("-")[0] == role]
-        for role in ("sensor", "manager", "aggregator", "query")
-    }
-    return {role: mean(values) for role, values in found.items() if values}
+    means = {}
+    for role in ("sensor", "manager", "aggregator", "query"):
+        values = [value for entity, value in by_entity.items() if entity.split("-")[0] == role]
+        if values:
+            means[role] = mean(values)
+    return means
 
 
 def facts(summary: dict[str, Any]) -> dict[str, str]:
     """Map each heading to its sentence."""
-    scores, zones = summary["scores"], summary.get("zones", {})
-    found = {"Run": _run(summary), "Steps": _steps(summary)}
-    if scores["half_width"] or not (zones or "outputs" in summary):
-        found |= _scores(summary, scores, "rows" if len(summary.get("tags", ())) > 1 else "steps")
-    if outputs := summary.get("outputs"):
-        own = _scores(summary | {"states": summary["model"]["outputs"]}, outputs)
-        found |= {f"Outputs: {heading.lower()}": text for heading, text in own.items()}
+    scores = summary["scores"]
+    zones = summary.get("zones", {})
+    tags = summary.get("tags", {})
+    sentences = {"Run": _run(summary), "Steps": _steps(summary)}
+    gives_no_state = not scores["half_width"] and (zones or "outputs" in summary)
+    if not gives_no_state:
+        sentences |= _scores(summary, scores, counted="rows" if len(tags) > 1 else "steps")
+    if output_scores := summary.get("outputs"):
+        outputs_as_states = summary | {"states": summary["model"]["outputs"]}
+        for heading, text in _scores(outputs_as_states, output_scores).items():
+            sentences[f"Outputs: {heading.lower()}"] = text
     for name, zone in zones.items():
-        found[f"Zone {name}"] = _zone(zone)
+        sentences[f"Zone {name}"] = _zone(zone)
 
     if disagreements := summary.get("disagreements"):
-        found["Disagreeing"] = _longest("anchor", disagreements)
-    tags = summary.get("tags", {})
-    if unheard := {tag: own["unheard"] for tag, own in tags.items() if own["unheard"]}:
-        found["Unheard"] = _longest("tag", unheard)
+        sentences["Disagreeing"] = _longest("anchor", disagreements)
+    if unheard := {tag: tags[tag]["unheard"] for tag in tags if tags[tag]["unheard"]}:
+        sentences["Unheard"] = _longest("tag", unheard)
     if cpu := by_role(summary.get("cpu_ms_per_step", {})):
-        found["CPU per step"] = ", ".join(f"{role} {ms:.1f} ms" for role, ms in cpu.items())
+        sentences["CPU per step"] = ", ".join(f"{role} {ms:.1f} ms" for role, ms in cpu.items())
 
     for party, what in summary["learned"].items():
-        found[f"{party.capitalize()} learned"] = what
+        sentences[f"{party.capitalize()} learned"] = what
     if worth := summary.get("encryption"):
-        found["Encryption"] = worth
-    return found
+        sentences["Encryption"] = worth
+    return sentences
 
 
 def tag_rows(summary: dict[str, Any]) -> list[list[str]]:
-    """Return a table with a row for each tag, or nothing without tags."""
-    each = {
-        tag: _scores(summary, scores)
-        | {
-            "Inconsistent": f"{scores['inconsistent']:,}",
-            "Unheard": f"{seconds_in(scores['unheard']):.1f} s",
-        }
-        for tag, scores in summary.get("tags", {}).items()
-        if scores["half_width"]
-    }
-    headings = max(map(list, each.values()), key=len, default=[])
-    rows = [[tag, *(own.get(heading, "") for heading in headings)] for tag, own in each.items()]
-    return [["Tag", *headings], *rows] if rows else []
+    """Return a table with a row for each tag that has bounds, or nothing if there is none."""
+    cells_of_tag = {}
+    for tag, scores in summary.get("tags", {}).items():
+        if scores["half_width"]:
+            cells = _scores(summary, scores)
+            cells["Inconsistent"] = f"{scores['inconsistent']:,}"
+            cells["Unheard"] = f"{seconds_in(scores['unheard']):.1f} s"
+            cells_of_tag[tag] = cells
+    if not cells_of_tag:
+        return []
+
+    headings = max((list(cells) for cells in cells_of_tag.values()), key=len)
+    rows = [["Tag", *headings]]
+    for tag, cells in cells_of_tag.items():
+        rows.append([tag, *(cells.get(heading, "") for heading in headings)])
+    return rows
 
 
 def _run(summary: dict[str, Any]) -> str:
-    settings, model = summary["settings"], summary["model"]
-    parts = [summary["scenario"] + " (simulated)" * bool(model.get("simulated"))]
+    settings = summary["settings"]
+    name = summary["scenario"]
+    if summary["model"].get("simulated"):
+        name += " (simulated)"
+    parts = [name]
     if tags := summary.get("tags"):
-        parts.append(f"{len(tags)} tag" + "s" * (len(tags) > 1))
-    parts += [variant_name(summary)]
-    parts += ["no encryption" if settings["plain"] else f"{settings['key_bits']}-bit key"]
+        parts.append("1 tag" if len(tags) == 1 else f"{len(tags)} tags")
+    parts.append(variant_name(summary))
+    parts.append("no encryption" if settings["plain"] else f"{settings['key_bits']}-bit key")
     if cpu := summary.get("cpu_ms_per_step"):
         parts.append("one process" if settings["in_process"] else f"{len(cpu)} processes")
     return ", ".join(parts)
 
 
 def _steps(summary: dict[str, Any]) -> str:
-    scores, tags = summary["scores"], max(len(summary.get("tags", ())), 1)
-    text = f"{(steps := scores['steps'] // tags):,}"
+    scores = summary["scores"]
+    tag_count = max(len(summary.get("tags", ())), 1)
+    steps = scores["steps"] // tag_count
+    text = f"{steps:,}"
     if "duration_s" in summary:
         speed = steps * summary["model"]["step"] / max(summary["duration_s"], 1e-3)
         text += f" in {summary['duration_s']:.1f} s ({speed:.1f}× real time)"
-    rows = " rows" * (tags > 1)
-    text += "".join(f", {scores[k]:,}{rows} {k}" for k in ("inconsistent", "lost") if scores[k])
-    return text + ("" if summary.get("complete", True) else "; stopped early")
+    counted = " rows" if tag_count > 1 else ""
+    for status in ("inconsistent", "lost"):
+        if scores[status]:
+            text += f", {scores[status]:,}{counted} {status}"
+    if not summary.get("complete", True):
+        text += "; stopped early"
+    return text
 
 
 def _scores(
@@ -91,19 +109,19 @@ def _scores(
 ) -> dict[str, str]:
     """Word the scores. Pooled over several tags, what they have `counted` is rows."""
     unit = " m" if "ranges" in summary["model"] else ""
-    found = {"Truth inside": "unknown: there is no truth for these steps"}
+    sentences = {"Truth inside": "unknown: there is no truth for these steps"}
     if scores["contained"] is not None:
         inside = round(scores["contained"] * scores["scored"])
-        share = int(10_000 * inside / scores["scored"]) / 100
-        found["Truth inside"] = (
-            f"{share:g} % ({inside:,} of {scores['scored']:,} {counted} with truth)"
+        percent = int(10_000 * inside / scores["scored"]) / 100  # never rounded up to 100
+        sentences["Truth inside"] = (
+            f"{percent:g} % ({inside:,} of {scores['scored']:,} {counted} with truth)"
         )
     if scores["half_width"]:
-        widths = (f"{s} ±{w:.3g}{unit}" for s, w in zip(summary["states"], scores["half_width"]))
-        found["Median bounds"] = ", ".join(widths)
+        widths = zip(summary["states"], scores["half_width"])
+        sentences["Median bounds"] = ", ".join(f"{state} ±{w:.3g}{unit}" for state, w in widths)
     if scores["error"] is not None:
-        found["Median error"] = f"{scores['error']:.3g}{unit}"
-    return found
+        sentences["Median error"] = f"{scores['error']:.3g}{unit}"
+    return sentences
 
 
 def _zone(zone: dict[str, Any]) -> str:
@@ -118,8 +136,10 @@ def _zone(zone: dict[str, Any]) -> str:
 
 def _longest(kind: str, spans: dict[str, Spans]) -> str:
     worst = sorted(spans, key=lambda name: -seconds_in(spans[name]))
-    each = [f'{kind} "{name}" {spans_text(spans[name])}' for name in worst]
-    return "; ".join(each[:4]) + f"; and {len(each) - 4} more" * (len(each) > 4)
+    parts = [f'{kind} "{name}" {spans_text(spans[name])}' for name in worst[:_MAX_NAMED]]
+    if len(worst) > _MAX_NAMED:
+        parts.append(f"and {len(worst) - _MAX_NAMED} more")
+    return "; ".join(parts)
 
 
 def columns(rows: Iterable[Sequence[str]], right: bool = False) -> str:

@@ -9,7 +9,8 @@ from typing import Any
 from zonoveil.errors import InputError
 from zonoveil.logs.containers.files import first_bytes
 from zonoveil.logs.containers.ros_fields import fields_of
-from zonoveil.logs.text.lines import ZSTANDARD, ParseReport, read_lines
+from zonoveil.logs.report import ParseReport
+from zonoveil.logs.text.lines import ZSTANDARD, read_lines
 
 _ROS1_MARK = b"#ROSBAG"
 _MARKS = (_ROS1_MARK, b"\x89MCAP", b"SQLite format 3")

@@ -8,9 +8,10 @@ from typing import Any
 from zonoveil.errors import InputError
 from zonoveil.logs.containers.bag_files import Bag, open_bag
 from zonoveil.logs.containers.ros_fields import Field, Stamp, listed_points, position_fields
+from zonoveil.logs.options import ParseOptions
 from zonoveil.logs.positions import Position
-from zonoveil.logs.text.headings import LENGTHS, ParseOptions
-from zonoveil.logs.text.lines import ParseReport
+from zonoveil.logs.report import ParseReport
+from zonoveil.logs.text.headings import LENGTHS
 
 _ABOUT_ANCHORS = re.compile("anchor|beacon|station|responder", re.IGNORECASE)
 
@@ -20,11 +21,11 @@ def as_written(value: Any) -> float:
     return round(float(value), 6)
 
 
-def positions_in(message: Any, axes: Sequence[Field], hints: ParseOptions) -> list[Position]:
+def positions_in(message: Any, axes: Sequence[Field], options: ParseOptions) -> list[Position]:
     """Return a message's points in metres, from the field of each axis."""
     coordinates = []
     for axis in axes:
-        unit = axis.heading.unit if axis.heading.unit in LENGTHS else hints.position_unit
+        unit = axis.heading.unit if axis.heading.unit in LENGTHS else options.position_unit
         per_metre = LENGTHS[unit or "m"]
         coordinates.append([as_written(value) / per_metre for value in axis.values(message)])
     return list(zip(*coordinates))
@@ -52,24 +53,24 @@ def anchor_topics(bag: Bag) -> dict[str, tuple[Field, list[Field]]]:
     return topics
 
 
-def listed_anchors(bag: Bag, hints: ParseOptions, notes: ParseReport) -> dict[str, Position]:
+def listed_anchors(bag: Bag, options: ParseOptions, report: ParseReport) -> dict[str, Position]:
     """Return the anchors' positions that the bag lists. Positions that change are left out."""
     anchors: dict[str, Position] = {}
     for topic, (ids, axes) in anchor_topics(bag).items():
         for _, _, message in bag.messages([topic]):
-            for name, position in zip(ids.values(message), positions_in(message, axes, hints)):
+            for name, position in zip(ids.values(message), positions_in(message, axes, options)):
                 if anchors.setdefault(str(name), position) != position:
                     return {}
-        notes.guess(str(bag.path), f"took the anchors' positions from {topic}.")
+        report.guess(str(bag.path), f"took the anchors' positions from {topic}.")
     return anchors
 
 
 def poses(
-    path: Path, notes: ParseReport, choice: str, tag: str, hints: ParseOptions
+    path: Path, report: ParseReport, choice: str, tag: str, options: ParseOptions
 ) -> Iterator[tuple[float, ...]]:
     """Yield the time and position of each pose on a topic. `choice` is TOPIC, or TOPIC:FRAME."""
     wanted, _, chosen_frame = choice.partition(":")
-    with open_bag(path, hints.message_files) as bag:
+    with open_bag(path, options.message_files) as bag:
         candidates = pose_topics(bag)
     topic = next((name for name in candidates if name.lstrip("/") == wanted.lstrip("/")), None)
     if topic is None:
@@ -77,7 +78,7 @@ def poses(
         cause = f"give --truth-topic one with a pose, a transform or a point (known: {known:.400})."
         raise InputError.at(path, None, cause)
 
-    with open_bag(path, hints.message_files, [topic]) as bag:
+    with open_bag(path, options.message_files, [topic]) as bag:
         axes = candidates[topic]
         fields = bag.fields[topic]
         frame_ids = next((f for f in fields if f.path[-1] == "child_frame_id" and f.listed), None)
@@ -88,7 +89,7 @@ def poses(
         is_stamped_apart = any(field.listed for field in stamp.fields)
 
         for _, recorded, message in bag.messages([topic]):
-            points = positions_in(message, axes, hints)
+            points = positions_in(message, axes, options)
             if len(points) > 1 and not frame_ids and not is_stamped_apart:
                 raise InputError.at(path, None, f"{topic} has several positions at a time.")
             frames = frame_ids.values(message) if frame_ids else [""] * len(points)

@@ -16,38 +16,39 @@ from zonoveil.logs.containers.bag_poses import (
 )
 from zonoveil.logs.containers.ros_fields import RangeFields, Stamp, array_fields, range_fields
 from zonoveil.logs.containers.ros_topics import Family, families, matches
+from zonoveil.logs.options import ParseOptions
 from zonoveil.logs.positions import Position
 from zonoveil.logs.records import Range, RangeRecord
-from zonoveil.logs.text.headings import LENGTHS, ParseOptions, match_anchor
-from zonoveil.logs.text.lines import ParseReport
+from zonoveil.logs.report import ParseReport
+from zonoveil.logs.text.headings import LENGTHS, match_anchor
 
 Layouts = dict[str, RangeFields]  # by topic
 TopicIds = dict[str, list[str]]  # the ids in each topic's name
 
 
 def records(
-    path: Path, notes: ParseReport, known: Sequence[str], hints: ParseOptions
+    path: Path, report: ParseReport, known: Sequence[str], options: ParseOptions
 ) -> Iterator[RangeRecord]:
     """Yield each range as a record, whose line is the number of its message."""
-    with open_bag(path, hints.message_files) as bag:
-        layouts = _layouts(bag, hints.topic)
-        ids = _choose_topics(bag, layouts, known, hints.topic, notes)
+    with open_bag(path, options.message_files) as bag:
+        layouts = _layouts(bag, options.topic)
+        ids = _choose_topics(bag, layouts, known, options.topic, report)
         topics = [*ids, *anchor_topics(bag)]
 
-    with open_bag(path, hints.message_files, topics) as bag:
+    with open_bag(path, options.message_files, topics) as bag:
         if _last_id_is_the_anchor(bag, layouts, ids):
             ids = {topic: topic_ids[:-1] for topic, topic_ids in ids.items()}
         positions = {}
         if not known and not any(layouts[topic].position for topic in ids):
-            positions = listed_anchors(bag, hints, notes)
+            positions = listed_anchors(bag, options, report)
 
         readers = {}
         for topic in ids:
             layout = layouts[topic]
             if layout.stamp.is_frozen(bag.messages([topic])):
-                notes.guess(str(path), "the stamps stand still, so took the times of recording.")
+                report.guess(str(path), "the stamps stand still, so took the times of recording.")
                 layout = layout._replace(stamp=Stamp(()))
-            readers[topic] = _TopicReader(path, layout, ids[topic], known, positions, hints)
+            readers[topic] = _TopicReader(path, layout, ids[topic], known, positions, options)
 
         for number, (topic, recorded, message) in enumerate(bag.messages(ids), 1):
             yield from readers[topic].records(message, recorded, number)
@@ -67,7 +68,7 @@ def _layouts(bag: Bag, pattern: str | None) -> Layouts:
 
 
 def _choose_topics(
-    bag: Bag, layouts: Layouts, known: Sequence[str], pattern: str | None, notes: ParseReport
+    bag: Bag, layouts: Layouts, known: Sequence[str], pattern: str | None, report: ParseReport
 ) -> TopicIds:
     """Return the topics of ranges, or ask for --topic if several kinds could be meant."""
     candidates = families({topic: bag.types[topic] for topic in layouts}, known)
@@ -84,7 +85,7 @@ def _choose_topics(
         flags = " or ".join(family.flag for family in chosen or candidates)
         raise InputError.at(bag.path, None, f"{cause}. Choose with {flags:.600}.")
 
-    notes.forms[str(bag.path)] = _describe(bag, layouts, chosen)
+    report.forms[str(bag.path)] = _describe(bag, layouts, chosen)
     return {topic: ids for family in chosen for topic, ids in family.ids.items()}
 
 
@@ -152,13 +153,13 @@ class _TopicReader:
         ids: Sequence[str],
         known: Sequence[str],
         positions: dict[str, Position],
-        hints: ParseOptions,
+        options: ParseOptions,
     ) -> None:
         self._path = path
         self._layout = layout
         self._known = known
         self._positions = positions
-        self._hints = hints
+        self._hints = options
         self._per_metre = self._units_per_metre()
 
         # The topic's last id is the anchor, unless the message names that. The next is the tag.

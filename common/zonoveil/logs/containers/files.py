@@ -7,7 +7,8 @@ from pathlib import Path
 
 from zonoveil.logs.containers import objects, sheets
 from zonoveil.logs.containers.subprocesses import run_in_subprocess
-from zonoveil.logs.text.lines import Line, ParseReport, open_text, stream_lines
+from zonoveil.logs.report import ParseReport
+from zonoveil.logs.text.lines import Line, open_text, stream_lines
 
 _ARRAY = re.compile(r"[\s\ufeff]*\[\s*\{")
 _DOCUMENT = re.compile(r"[\s\ufeff]*(?:#.*\s+)*(?:[\[{]\s*[\[{\"]|---|- |[\w\"']+:\s*[\[{\n])")
@@ -23,20 +24,20 @@ def first_bytes(path: Path) -> bytes:
     return b""
 
 
-def table_lines(path: Path, notes: ParseReport, content: str) -> Iterator[Line]:
+def table_lines(path: Path, report: ParseReport, content: str) -> Iterator[Line]:
     """`content` is a word for what the file should hold: range, anchor, truth or reading."""
     if first_bytes(path).startswith(sheets.MARKS):
-        yield from run_in_subprocess(sheets.lines, "a spreadsheet", path, notes, content)
+        yield from run_in_subprocess(sheets.lines, "a spreadsheet", path, report, content)
         return
-    with open_text(path, notes) as file:
+    with open_text(path, report) as file:
         start = file.read(_LOOK) if file.seekable() else ""
         if start:
             file.seek(0)
         one_a_line = start.count("}\n{") + start.count("}\n\n{")
         named = path.suffix.lower() in (".json", ".yaml", ".yml")
         if content == "anchor" and (named or _DOCUMENT.match(start)) and not one_a_line:
-            yield from objects.point_lines(path, file.read(objects.LARGEST_ARRAY))
+            yield from objects.point_lines(path, file.read(objects.MAX_ARRAY))
         elif _ARRAY.match(start):
-            yield from objects.array_lines(path, file.read(objects.LARGEST_ARRAY + 1))
+            yield from objects.array_lines(path, file.read(objects.MAX_ARRAY + 1))
         else:
             yield from stream_lines(file, str(path))

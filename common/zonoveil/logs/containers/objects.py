@@ -10,20 +10,25 @@ from zonoveil.errors import InputError
 from zonoveil.logs.text.headings import column
 from zonoveil.logs.text.lines import Line, table_line
 
-LARGEST_ARRAY = 256 * 2**20  # bytes
-_LARGEST_POINTS = 2**20
+MAX_ARRAY = 256 * 2**20  # bytes
+_MAX_POINTS = 2**20
 _NEXT = re.compile(r"\s*,?\s*")
 
 
 def array_lines(path: Path, text: str) -> Iterator[Line]:
     """Yield each element of a JSON array as a line, as JSON Lines would have it."""
-    if len(text) > LARGEST_ARRAY:
-        cause = f"a JSON array may have {LARGEST_ARRAY >> 20} MiB. Write an object on each line."
+    if len(text) > MAX_ARRAY:
+        cause = f"a JSON array may have {MAX_ARRAY >> 20} MiB. Write an object on each line."
         raise InputError.at(path, None, cause)
-    decoder, start, end, number = json.JSONDecoder(), 0, text.index("[") + 1, 1
+    decoder = json.JSONDecoder()
+    number = 1
+    start = 0
+    end = text.index("[") + 1
     while True:
         gap = _NEXT.match(text, end)
-        number, start = number + text.count("\n", start, at := gap.end() if gap else end), at
+        next_start = gap.end() if gap else end
+        number += text.count("\n", start, next_start)
+        start = next_start
         if text.startswith("]", start):
             return
         try:
@@ -35,24 +40,27 @@ def array_lines(path: Path, text: str) -> Iterator[Line]:
 
 def as_table(head: Sequence[Line], lines: Iterable[Line]) -> Iterator[Line] | None:
     """If the `head` is JSON Lines, return the lines of the table with those headings."""
-    objects = [own for line in head if (own := _parse(line.text))]
-    if 2 * len(objects) < sum(any(map(str.isdigit, line.text)) for line in head) or not objects:
+    objects = [fields for fields in (_parse(line.text) for line in head) if fields]
+    lines_with_numbers = sum(any(map(str.isdigit, line.text)) for line in head)
+    if not objects or 2 * len(objects) < lines_with_numbers:
         return None
-    headings = list(dict.fromkeys(key for own in objects for key in own))
+    headings = list(dict.fromkeys(key for fields in objects for key in fields))
 
     def rows() -> Iterator[Line]:
         yield table_line(0, headings)
         for line in lines:
-            if own := _parse(line.text):
-                yield table_line(line.number, map(own.get, headings))
+            if fields := _parse(line.text):
+                yield table_line(line.number, map(fields.get, headings))
             elif line.text.strip():
-                yield line._replace(text="?")
+                yield line._replace(text="?")  # so that the table counts it as skipped
 
     return rows()
 
 
 def _parse(text: str) -> dict[str, Any]:
-    if not (text := text.strip().rstrip(",")).startswith("{"):
+    """Return the fields of a line that is a JSON object, and else none."""
+    text = text.strip().rstrip(",")
+    if not text.startswith("{"):
         return {}
     try:
         return dict(_flat(json.loads(text, parse_float=str)))
@@ -61,24 +69,27 @@ def _parse(text: str) -> dict[str, Any]:
 
 
 def _flat(given: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
-    """A position may be an object of x, y and z, or a list of them."""
+    """Yield an object's plain fields. A position may be an object of x, y and z, or a list."""
     for key, value in given.items():
-        unit = f"_{unit}" if (unit := column(str(key)).unit) else ""
-        if isinstance(value, list) and re.match("pos|loc|coord|xy", str(key), re.IGNORECASE):
+        name = str(key)
+        if isinstance(value, list) and re.match("pos|loc|coord|xy", name, re.IGNORECASE):
             value = dict(zip("xyz", value))
-        if isinstance(value, Mapping):
-            plain = ((k, v) for k, v in value.items() if not isinstance(v, list | Mapping))
-            yield from ((f"{k}{unit}", v) for k, v in plain if not re.match("ori|rot", str(key)))
-        elif not isinstance(value, list):
-            yield str(key), value
+        if not isinstance(value, list | Mapping):
+            yield name, value
+        elif isinstance(value, Mapping) and not re.match("ori|rot", name):
+            unit = column(name).unit
+            suffix = f"_{unit}" if unit else ""
+            for inner_key, inner_value in value.items():
+                if not isinstance(inner_value, list | Mapping):
+                    yield f"{inner_key}{suffix}", inner_value
 
 
 def point_lines(path: Path, text: str) -> Iterator[Line]:
     """Yield the table of a JSON or YAML file's anchors: a list of them, or names with positions."""
     import yaml  # here, since a sensor never needs it
 
-    if len(text) > _LARGEST_POINTS:
-        raise InputError.at(path, None, f"over the limit of {_LARGEST_POINTS >> 20} MiB.")
+    if len(text) > _MAX_POINTS:
+        raise InputError.at(path, None, f"over the limit of {_MAX_POINTS >> 20} MiB.")
     try:
         # This loader leaves every value as text, so that an id such as 0x01 or 010 stays as it is.
         loader = yaml.BaseLoader(text.replace("\t", " "))
@@ -104,21 +115,31 @@ def _entries(path: Path, node: Any) -> list[tuple[str | None, Any]]:
     for _ in range(8):
         if node is None or node.id != "mapping":
             break
-        inner = [n for key, n in node.value if str(key.value).casefold().endswith("anchors")]
-        lone = (
-            len(node.value) == 1
-            and node.value[0][1].id != "scalar"
-            and all(
-                (part[1] if isinstance(part, tuple) else part).id != "scalar"
-                for part in node.value[0][1].value
-            )
-        )
-        if not inner and not lone:
-            return [(str(key.value), n) for key, n in node.value if n.id != "scalar"]
-        node = inner[0] if inner else node.value[0][1]
+        inner = [
+            value for key, value in node.value if str(key.value).casefold().endswith("anchors")
+        ]
+        if inner:
+            node = inner[0]
+        elif _is_wrapper(node):
+            ((_, node),) = node.value
+        else:
+            return [(str(key.value), value) for key, value in node.value if value.id != "scalar"]
     if node is None or node.id != "sequence":
         raise InputError.at(path, None, "needs a list of anchors, or names with [x, y, z].")
     return [(None, element) for element in node.value]
+
+
+def _is_wrapper(mapping: Any) -> bool:
+    """Tell whether a mapping has a single key, under which lie only further lists or mappings."""
+    if len(mapping.value) != 1:
+        return False
+    ((_, content),) = mapping.value
+    if content.id == "scalar":
+        return False
+    children = content.value
+    if content.id == "mapping":
+        children = [value for _, value in content.value]
+    return all(child.id != "scalar" for child in children)
 
 
 def _anchor(name: str | None, value: Any) -> dict[str, Any]:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from zonoveil.logs.text.headings import Column, column
 
-_DEEPEST = 6
+_MAX_DEPTH = 6
 _STAMP_SAMPLE = 1000  # messages from which a frozen stamp is recognised
 _MIN_FREEZE = 0.2  # seconds
 _ANCHOR_SIDE = re.compile("anchor|responder|beacon|remote|to_|dest", re.IGNORECASE)
@@ -34,27 +34,33 @@ class Field(NamedTuple):
             re.sub(r"e?s(?=_|$)", "", name),
             re.sub(r"s(?=_|$)", "", name),
         ]
-        return next((found for found in map(column, names) if found.role), column(name))
+        return next((heading for heading in map(column, names) if heading.role), column(name))
 
     def values(self, message: Any, count: int | None = None) -> list[Any]:
         """Return its value, or one for each entry of its list. A lone one serves `count` times."""
-        found = [message]
+        values = [message]
         for depth, name in enumerate(self.path, 1):
-            found = [getattr(one, name) for one in found]
+            values = [getattr(parent, name) for parent in values]
             if depth == len(self.listed):
-                found = list(found[0])
-        return found if self.listed or count is None else found * count
+                values = list(values[0])
+        if self.listed or count is None:
+            return values
+        return values * count
 
 
 def fields_of(types: Any, name: str, parent: Field | None = None) -> Iterator[Field]:
     """Walk a type of `rosbags`. What lies in a list within a list is left out."""
-    path, listed = parent[:2] if parent else ((), ())
-    for key, (kind, detail) in types[name][1] if name in types and len(path) < _DEEPEST else ():
-        many = kind.name in ("ARRAY", "SEQUENCE")
-        if many and listed:
-            continue
-        kind, detail = detail[0] if many else (kind, detail)
-        field = Field((*path, key), (*path, key) if many else listed)
+    parent = parent or Field(())
+    if name not in types or len(parent.path) >= _MAX_DEPTH:
+        return
+    _, members = types[name]
+    for key, (kind, detail) in members:
+        field = Field((*parent.path, key), parent.listed)
+        if kind.name in ("ARRAY", "SEQUENCE"):
+            if parent.listed:
+                continue
+            (kind, detail), _ = detail  # the type of the list's entries, and its length
+            field = field._replace(listed=field.path)
         if kind.name == "NAME":
             yield from fields_of(types, detail, field)
         else:
@@ -68,9 +74,14 @@ class Stamp(NamedTuple):
 
     @classmethod
     def near(cls, fields: Iterable[Field], value: Field) -> "Stamp":
-        own = [f for f in fields if f.path[-2:] in (("stamp", "sec"), ("timestamp", "sec"))]
-        own = sorted((f for f in own if f.listed in ((), value.listed)), key=lambda f: not f.listed)
-        return cls(tuple(own))
+        stamps = [
+            field
+            for field in fields
+            if field.path[-2:] in (("stamp", "sec"), ("timestamp", "sec"))
+            and field.listed in ((), value.listed)
+        ]
+        stamps.sort(key=lambda field: not field.listed)  # an entry's own comes first
+        return cls(tuple(stamps))
 
     def seconds(self, message: Any, count: int, recorded: float) -> list[float]:
         """A stamp that is unset gives way to the next, and the last to the time of recording."""
@@ -125,7 +136,10 @@ def range_fields(fields: list[Field], topic: str) -> RangeFields | None:
     ]
     bare = [f for f in fields if f.path[-1] in ("data", "d", "r") and not f.listed]
     about_ranges = re.search("range|dist|uwb", topic, re.IGNORECASE)
-    if (value := _best(named or (bare if about_ranges else []))) is None:
+    value = _best(named)
+    if value is None and about_ranges:
+        value = _best(bare)
+    if value is None:
         return None
 
     def beside(field: Field) -> bool:
@@ -177,15 +191,15 @@ def listed_points(fields: list[Field]) -> tuple[Field, list[Field]] | None:
 def position_fields(fields: list[Field], name: str) -> list[Field]:
     """Return the x, y and perhaps z of a pose, a transform or a point, if the type has one."""
     plain = re.search("Point|Pose2D|Vector3", name)
-    found = (p for p in _points(fields) if any(map(_POINT.search, p[0].path[-2:-1])) or plain)
-    return next(found, [])
+    positions = (p for p in _points(fields) if any(map(_POINT.search, p[0].path[-2:-1])) or plain)
+    return next(positions, [])
 
 
 def _points(fields: list[Field]) -> Iterator[list[Field]]:
     for x in (field for field in fields if field.heading.role == "x"):
-        same = {f.heading.role: f for f in reversed(fields) if f.path[:-1] == x.path[:-1]}
-        if "y" in same and not any(f.path == (*x.path[:-1], "w") for f in fields):
-            yield [same[axis] for axis in "xyz" if axis in same]
+        siblings = {f.heading.role: f for f in reversed(fields) if f.path[:-1] == x.path[:-1]}
+        if "y" in siblings and not any(f.path == (*x.path[:-1], "w") for f in fields):
+            yield [siblings[axis] for axis in "xyz" if axis in siblings]
 
 
 def _best(fields: list[Field]) -> Field | None:

@@ -5,6 +5,7 @@ import shlex
 from collections import defaultdict
 from collections.abc import Collection, Mapping
 from fnmatch import fnmatchcase
+from itertools import compress
 from typing import NamedTuple
 
 from zonoveil.logs.text.headings import match_anchor
@@ -35,13 +36,14 @@ def families(types: Mapping[str, str], known: Collection[str]) -> list[Family]:
         shape = tuple("*" if re.search(r"\d", p) or match_anchor(p, known) else p for p in parts)
         groups[kind, shape].append(parts)
 
-    found = []
-    for topics in groups.values():
-        places = [len(set(own)) > 1 or bool(match_anchor(own[0], known)) for own in zip(*topics)]
-        pattern = "/".join("*" if is_id else part for part, is_id in zip(topics[0], places))
-        ids = {"/".join(own): [p for p, is_id in zip(own, places) if is_id] for own in topics}
-        found.append(Family(pattern, ids))
-    return found
+    return [_family(topics, known) for topics in groups.values()]
+
+
+def _family(topics: list[list[str]], known: Collection[str]) -> Family:
+    """A part of the names is an id if it differs between them, or is an anchor's name."""
+    are_ids = [len(set(parts)) > 1 or bool(match_anchor(parts[0], known)) for parts in zip(*topics)]
+    pattern = "/".join("*" if is_id else part for part, is_id in zip(topics[0], are_ids))
+    return Family(pattern, {"/".join(parts): list(compress(parts, are_ids)) for parts in topics})
 
 
 def matches(topic: str, pattern: str) -> bool:

@@ -7,13 +7,14 @@ from pathlib import Path
 
 from zonoveil.errors import InputError
 from zonoveil.logs.containers.subprocesses import MAX_MEMORY
-from zonoveil.logs.text.lines import Line, ParseReport, table_line
+from zonoveil.logs.report import ParseReport
+from zonoveil.logs.text.lines import Line, table_line
 
 MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _DAY_ZERO = datetime(1899, 12, 31)  # from which a spreadsheet counts
 
 
-def lines(path: Path, notes: ParseReport, content: str) -> Iterator[Line]:
+def lines(path: Path, report: ParseReport, content: str) -> Iterator[Line]:
     """Yield the rows of the visible sheet that is named after the `content`, or else the first."""
     from python_calamine import CalamineWorkbook, SheetVisibleEnum
 
@@ -27,10 +28,11 @@ def lines(path: Path, notes: ParseReport, content: str) -> Iterator[Line]:
     visible = [s.name for s in book.sheets_metadata if s.visible == SheetVisibleEnum.Visible]
     names = sorted(visible, key=lambda name: content not in name.casefold())
     sheets = (book.get_sheet_by_name(name) for name in names)
-    if (sheet := next((one for one in sheets if min(one.height, one.width) > 1), None)) is None:
+    sheet = next((sheet for sheet in sheets if min(sheet.height, sheet.width) > 1), None)
+    if sheet is None:
         raise InputError.at(path, None, "has no sheet with a table, unless it is hidden.")
     if len(names) > 1:
-        notes.guess(str(path), f'took the sheet "{sheet.name}", of {", ".join(names):.200}.')
+        report.guess(str(path), f'took the sheet "{sheet.name}", of {", ".join(names):.200}.')
     for number, row in enumerate(sheet.iter_rows(), 1):
         yield table_line(number, map(_as_shown, row))
 

@@ -14,13 +14,24 @@ _REST = re.compile(rf"(?:,(?!ancid)\w+:(?:\([^)]*\)|[^,(]+))*(?:,ancid:{_NUMBERS
 
 
 def read(text: str) -> RangeRecord | None:
-    found = _LINE.search(text.replace(" ", ""))
-    if not found or not (rest := _REST.fullmatch(found[4])):
+    match = _LINE.search(text.replace(" ", ""))
+    if not match:
         return None
-    mask, values = int(found[2], 16), found[3].split(",")
-    anchors = rest[1].split(",") if rest[1] else map(str, range(len(values)))
-    if rest[1] and rest[1].count(",") != len(values) - 1:
+    tag, mask, range_list, rest = match.groups()
+    rest_match = _REST.fullmatch(rest)
+    if not rest_match:
+        return None
+
+    centimetres = range_list.split(",")
+    anchors = [str(place) for place in range(len(centimetres))]
+    if rest_match[1]:
+        anchors = rest_match[1].split(",")
+    if len(anchors) != len(centimetres):
         return None  # bytes were lost, so the ranges no longer line up with their anchors
-    places = enumerate(zip(anchors, values))
-    ranges = [Range(a, int(cm) / 100) for i, (a, cm) in places if mask >> i & 1 and a != "-1"]
-    return RangeRecord(ranges, found[1])
+
+    ranges = []
+    for place, anchor in enumerate(anchors):
+        is_valid = int(mask, 16) >> place & 1
+        if is_valid and anchor != "-1":
+            ranges.append(Range(anchor, int(centimetres[place]) / 100))
+    return RangeRecord(ranges, tag)

@@ -16,9 +16,10 @@ from zonoveil.logs.devices import (
     mauwb_json,
     trek1000,
 )
+from zonoveil.logs.options import ParseOptions
 from zonoveil.logs.records import RangeRecord
-from zonoveil.logs.text.headings import ParseOptions
-from zonoveil.logs.text.lines import Line, ParseReport
+from zonoveil.logs.report import ParseReport
+from zonoveil.logs.text.lines import Line
 from zonoveil.logs.text.table import CUT_SHORT, GARBLED, NOT_A_ROW
 from zonoveil.logs.text.times import Dates, day_first
 
@@ -71,43 +72,59 @@ def recognise(source: str, head: Sequence[Line]) -> Device | None:
 
 
 def records(
-    device: Device, lines: Iterable[Line], source: str, notes: ParseReport
+    device: Device, lines: Iterable[Line], source: str, report: ParseReport
 ) -> Iterator[tuple[RangeRecord, str]]:
     """Yield the record of each of the device's lines, with that line."""
     for line in lines:
         if record := device.read(line.text):
             if record.garbled:
-                notes.skip(GARBLED if line.complete else CUT_SHORT, source, line.number)
+                report.skip(GARBLED if line.complete else CUT_SHORT, source, line.number)
             yield record._replace(line=line.number), line.text
         elif line.text.strip():
-            notes.skip(NOT_A_ROW if line.complete else CUT_SHORT, source, line.number)
+            report.skip(NOT_A_ROW if line.complete else CUT_SHORT, source, line.number)
+
+
+class _Stamped(NamedTuple):
+    record: RangeRecord
+    is_in_whole_seconds: bool
 
 
 def timed(
-    found: Iterable[tuple[RangeRecord, str]], head: Sequence[Line], source: str, hints: ParseOptions
+    records_with_text: Iterable[tuple[RangeRecord, str]],
+    head: Sequence[Line],
+    source: str,
+    options: ParseOptions,
 ) -> Iterator[RangeRecord]:
     """Give records the terminal's times, which outlast a restart of the device."""
-    clocks = [
-        stamp["clock"] for line in head if (stamp := _STAMP.match(line.text)) and stamp["clock"]
-    ]
-    dates = Dates(day_first(clocks, hints, source, head[0].number))
+    stamps = (_STAMP.match(line.text) for line in head)
+    clocks = [stamp["clock"] for stamp in stamps if stamp and stamp["clock"]]
+    dates = Dates(day_first(clocks, options, source, head[0].number))
 
-    def stamped(record: RangeRecord, text: str) -> tuple[RangeRecord, bool]:
-        """Also tell whether the time is a stamp in whole seconds."""
-        if not (stamp := _STAMP.match(text)):
-            return record._replace(time=record.time and dates.past_midnight(record.time)), False
-        if stamp["clock"]:
-            clock = re.sub(r"(:\d\d:\d\d):(\d+)", r"\1.\2", stamp["clock"])
-            return record._replace(time=dates.seconds(clock)), not re.search(r":\d\d[.,]\d", clock)
-        seconds = float(stamp["seconds"].replace(",", "."))
-        if seconds > 9e11:  # Unix time in milliseconds
-            return record._replace(time=seconds / 1000), False
-        return record._replace(time=seconds), stamp["seconds"].isdigit()
+    def moment(stamped: _Stamped) -> tuple[float | None, bool]:
+        return stamped.record.time, stamped.is_in_whole_seconds
 
-    each = (stamped(*one) for one in found)
-    for (second, coarse), same in groupby(each, lambda one: (one[0].time, one[1])):
-        if second is None or not coarse:
-            yield from (record for record, _ in same)
-        else:  # spread the lines of one second over it
-            group = [record for record, _ in same]
-            yield from (s._replace(time=second + i / len(group)) for i, s in enumerate(group))
+    all_stamped = (_stamped(record, text, dates) for record, text in records_with_text)
+    for (second, is_in_whole_seconds), group in groupby(all_stamped, moment):
+        if second is None or not is_in_whole_seconds:
+            yield from (record for record, _ in group)
+            continue
+        of_second = [record for record, _ in group]
+        for index, record in enumerate(of_second):  # spread them over their second
+            yield record._replace(time=second + index / len(of_second))
+
+
+def _stamped(record: RangeRecord, text: str, dates: Dates) -> _Stamped:
+    stamp = _STAMP.match(text)
+    if not stamp:
+        if record.time:  # the device's own may be a time of day
+            record = record._replace(time=dates.past_midnight(record.time))
+        return _Stamped(record, False)
+
+    if stamp["clock"]:
+        clock = re.sub(r"(:\d\d:\d\d):(\d+)", r"\1.\2", stamp["clock"])
+        has_fraction = re.search(r":\d\d[.,]\d", clock)
+        return _Stamped(record._replace(time=dates.seconds(clock)), not has_fraction)
+    seconds = float(stamp["seconds"].replace(",", "."))
+    if seconds > 9e11:  # Unix time in milliseconds
+        return _Stamped(record._replace(time=seconds / 1000), False)
+    return _Stamped(record._replace(time=seconds), stamp["seconds"].isdigit())

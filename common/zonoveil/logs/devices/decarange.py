@@ -12,8 +12,9 @@ OTHER_LINES = re.compile(r"\bT:\d{9}:(?!RR)[A-Z]{2}", re.IGNORECASE)
 
 
 def read(text: str) -> RangeRecord | None:
-    if not (found := _LINE.search(text)):
+    match = _LINE.search(text)
+    if not match:
         return None
-    hours, minutes, milliseconds, tag, anchor, value = found.groups()
+    hours, minutes, milliseconds, tag, anchor, value = match.groups()
     seconds = 3600 * int(hours) + 60 * int(minutes) + int(milliseconds) / 1000
     return RangeRecord([Range(anchor, int(value) / 1000)], tag, seconds)

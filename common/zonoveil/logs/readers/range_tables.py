@@ -8,7 +8,7 @@ from statistics import median
 
 from zonoveil.logs.readers.points import position_reader
 from zonoveil.logs.records import Range, RangeRecord
-from zonoveil.logs.text.headings import LENGTHS, column, from_text, match_name
+from zonoveil.logs.text.headings import LENGTHS, Column, column, from_text, match_name
 from zonoveil.logs.text.numbers import is_number
 from zonoveil.logs.text.table import Table
 from zonoveil.logs.text.times import time_reader
@@ -21,7 +21,7 @@ _Reader = Callable[[str], float | None]
 def records(table: Table, known: Collection[str]) -> Iterator[RangeRecord]:
     """Yield each row's ranges. Without `known` anchors, also look for their positions."""
     _name_columns(table, known)
-    time = table.find("date") if table.find("time") is None else table.find("time")
+    time = table.time_column()
     anchor = _anchor_column(table)
     tag, mutual = _tag_column(table)
     sources = _range_columns(table, known)
@@ -30,19 +30,23 @@ def records(table: Table, known: Collection[str]) -> Iterator[RangeRecord]:
     per_metre = _units(table, readers)
     read_position = position_reader(table) if not known and anchor is not None else None
 
-    taken = {
-        "the time": time,
-        "the tag": tag,
-        "the anchor": anchor if None in sources.values() else None,
-    }
-    taken |= {"the range" + f" to {name}" * bool(name): index for index, name in sources.items()}
-    table.describe(taken | {f"the anchor's {a}": table.find(a) for a in "xyz" if read_position})
+    taken = {"the time": time, "the tag": tag}
+    for index, name in sources.items():
+        if name is None:
+            taken |= {"the anchor": anchor, "the range": index}
+        else:
+            taken[f"the range to {name}"] = index
+    if read_position:
+        taken |= {f"the anchor's {axis}": table.find(axis) for axis in "xyz"}
+    table.describe(taken)
+
     for line, cells in table.rows():
         seconds = read_time(cells) if read_time else None
-        if (read_time and seconds is None) or (tag is not None and not cells[tag]):
-            table.notes.skip(
-                "no readable time" if seconds is None else "no tag", table.source, line
-            )
+        if read_time and seconds is None:
+            table.report.skip("no readable time", table.source, line)
+            continue
+        if tag is not None and not cells[tag]:
+            table.report.skip("no tag", table.source, line)
             continue
         position = read_position(cells) if read_position else None
         ranges = []
@@ -68,7 +72,7 @@ def _anchor_column(table: Table) -> int | None:
     index = table.find("anchor")
     if index is None:
         index = table.find("caller")
-    if index is None or table.hints.at_anchor is None:
+    if index is None or table.options.at_anchor is None:
         return index
 
     names_both_ends = any(table.find(role) not in (None, index) for role in ("tag", "caller"))
@@ -79,7 +83,7 @@ def _anchor_column(table: Table) -> int | None:
 
 def _tag_column(table: Table) -> tuple[int | None, bool]:
     """Also tell whether it only names the other end of an exchange."""
-    if table.hints.at_anchor is not None and _anchor_column(table) is None:
+    if table.options.at_anchor is not None and _anchor_column(table) is None:
         ids = (table.find(role) for role in ("tag", "caller", "anchor"))
         return next((index for index in ids if index is not None), None), False
     for role in ("tag", "caller"):
@@ -95,7 +99,7 @@ def _range_readers(table: Table, indices: Collection[int]) -> dict[int, _Reader]
     lettered = sum(not cell.isdigit() for cell in cells)
     if 10 * lettered <= len(cells) or not all(map(_HEXADECIMAL.fullmatch, cells)):
         return {index: table.reader(index) for index in indices}
-    table.notes.guess(table.source, "took the ranges as hexadecimal.")
+    table.report.guess(table.source, "took the ranges as hexadecimal.")
     return dict.fromkeys(
         indices, lambda cell: float(int(cell, 16)) if _HEXADECIMAL.fullmatch(cell) else None
     )
@@ -103,14 +107,14 @@ def _range_readers(table: Table, indices: Collection[int]) -> dict[int, _Reader]
 
 def _name_columns(table: Table, known: Collection[str]) -> None:
     """Give the table the headings of `--columns`, or those that its cells leave no doubt of."""
-    names = table.hints.columns
+    names = table.options.columns
     if names and len(names) > table.width:
         cause = f"--columns names {len(names)} columns, but the table has {table.width}."
         raise table.error(table.sample[0].line, cause)
     if not names and not table.columns:
         second = table.cells(min(1, table.width - 1))
         named = sum(match_name(c, known) is not None if known else not is_number(c) for c in second)
-        if table.hints.at_anchor is not None and table.width == 3:
+        if table.options.at_anchor is not None and table.width == 3:
             names = ("time", "tag", "range")
         elif table.width == 3 and 2 * named > len(second):
             names = ("time", "anchor", "range")
@@ -123,7 +127,7 @@ def _name_columns(table: Table, known: Collection[str]) -> None:
                 "Name them with --columns, such as time,anchor,range or time,-,A0,A1 (a dash "
                 "skips one), and give --anchors.",
             )
-        table.notes.guess(table.source, f"took the columns as {','.join(names)} (see --columns).")
+        table.report.guess(table.source, f"took the columns as {','.join(names)} (see --columns).")
     if names:
         units = [table.unit(index) for index in range(table.width)]
         given = [column(name) for name in (*names, *"-" * (table.width - len(names)))]
@@ -132,47 +136,66 @@ def _name_columns(table: Table, known: Collection[str]) -> None:
 
 def _range_columns(table: Table, known: Collection[str]) -> dict[int, str | None]:
     """Map each column of ranges to its anchor, or to None if another column names that."""
-    value, anchor = table.find("range"), _anchor_column(table)
+    value = table.find("range")
+    anchor = _anchor_column(table)
     if value is not None and anchor is not None:
         return {value: None}
-    if value is not None and table.hints.at_anchor is not None:
-        return {value: table.hints.at_anchor}
-    found: dict[int, str | None] = {}
+    if value is not None and table.options.at_anchor is not None:
+        return {value: table.options.at_anchor}
+
+    anchor_of_column: dict[int, str | None] = {}
     for index, heading in enumerate(table.columns):
-        short = [word for word in heading.words if column(word).role not in ("range", "anchor")]
-        guesses = [heading.text, *(s.join(w) for w in (heading.words, short) for s in "_ -")]
-        guesses += ["".join(heading.words), "".join(short)]
-        name = next(filter(None, (match_name(from_text(g), known) for g in guesses)), None)
+        name = _anchor_in_heading(heading, known)
         if name and index != table.find("time"):
-            if name in found.values():
+            if name in anchor_of_column.values():
                 raise table.error(table.header_line, f'two columns are for anchor "{name}".')
-            found[index] = name
-    if not found and value is not None:
+            anchor_of_column[index] = name
+
+    if not anchor_of_column and value is not None:
         name = PurePath(table.source).stem
         if match_name(name, known):
-            table.notes.guess(table.source, f'took the anchor, "{name}", from the file\'s name.')
+            table.report.guess(table.source, f'took the anchor, "{name}", from the file\'s name.')
             return {value: name}
-    if not found:
+    if not anchor_of_column:
+        anchors = f"{', '.join(known):.200}" if known else "give --anchors"
         raise table.error(
             table.header_line,
-            "found neither columns for anchor and range, nor columns named after the anchors"
-            + (f" ({', '.join(known):.200})" if known else " (give --anchors)")
-            + ". Name the columns with --columns, or add --at-anchor for an anchor's own log.",
+            "found neither columns for anchor and range, nor columns named after the anchors "
+            f"({anchors}). Name the columns with --columns, or add --at-anchor for an anchor's own "
+            "log.",
         )
-    if rest := [
+
+    left_out = [
         heading.text
         for index, heading in enumerate(table.columns)
-        if index not in found and heading.words and heading.role is None
-    ]:
-        table.notes.guess(table.source, f"left out columns of no anchor: {', '.join(rest):.200}.")
-    return found
+        if index not in anchor_of_column and heading.words and heading.role is None
+    ]
+    if left_out:
+        table.report.guess(
+            table.source, f"left out columns of no anchor: {', '.join(left_out):.200}."
+        )
+    return anchor_of_column
+
+
+def _anchor_in_heading(heading: Column, known: Collection[str]) -> str | None:
+    """Return the anchor that a heading such as `A1`, `range_A1_mm` or `anchor 1` names."""
+    name_words = [word for word in heading.words if column(word).role not in ("range", "anchor")]
+    spellings = [heading.text]
+    for words in (heading.words, name_words):
+        spellings += [separator.join(words) for separator in "_ -"]
+    spellings += ["".join(heading.words), "".join(name_words)]
+    for spelling in spellings:
+        if name := match_name(from_text(spelling), known):
+            return name
+    return None
 
 
 def _units(table: Table, readers: dict[int, _Reader]) -> dict[int, float]:
     """Return how many of each column's units make a metre."""
     stated = {i: table.unit(i) if table.unit(i) in LENGTHS else None for i in readers}
     values = [v for i, read in readers.items() for v in map(read, table.cells(i)) if v and v > 0]
-    typical, fallback = median(values or [0.5]), table.hints.range_unit
+    typical = median(values or [0.5])
+    fallback = table.options.range_unit
     if fallback is None and not all(stated.values()):
         if typical > 100 or all(value.is_integer() for value in values or [0.5]):
             raise table.error(
@@ -180,7 +203,7 @@ def _units(table: Table, readers: dict[int, _Reader]) -> dict[int, float]:
                 f"ranges such as {typical:g} may be millimetres or centimetres. Give "
                 "--range-unit mm, cm or m to zonoveil import, or head the column range_mm.",
             )
-        table.notes.guess(table.source, "took the ranges as metres (else give --range-unit).")
+        table.report.guess(table.source, "took the ranges as metres (else give --range-unit).")
     units = {index: LENGTHS[unit or fallback or "m"] for index, unit in stated.items()}
     if values and typical / min(units.values()) < 0.03:
         cause = f"ranges such as {typical:g} are under 3 cm in their unit. Are they metres?"

@@ -12,13 +12,15 @@ from zonoveil.logs.containers import bags
 from zonoveil.logs.containers.bag_files import is_bag
 from zonoveil.logs.containers.files import table_lines
 from zonoveil.logs.containers.subprocesses import run_in_subprocess
-from zonoveil.logs.devices import catalogue as devices
+from zonoveil.logs.devices import catalogue
+from zonoveil.logs.options import ParseOptions
 from zonoveil.logs.positions import CarriedPositions
-from zonoveil.logs.readers import range_tables as tables
+from zonoveil.logs.readers import range_tables
 from zonoveil.logs.records import Range, RangeRecord
 from zonoveil.logs.regulars import Regulars
-from zonoveil.logs.text.headings import ParseOptions, match_anchor
-from zonoveil.logs.text.lines import Line, ParseReport
+from zonoveil.logs.report import ParseReport
+from zonoveil.logs.text.headings import match_anchor
+from zonoveil.logs.text.lines import Line
 from zonoveil.logs.text.table import GARBLED, SAMPLE, Table, peek
 from zonoveil.models.limits import MAX_SENSORS, MAX_TAGS
 
@@ -43,18 +45,18 @@ class RangeLog:
         self,
         source: str,
         known: Collection[str] | None,
-        hints: ParseOptions,
-        notes: ParseReport,
+        options: ParseOptions,
+        report: ParseReport,
         live: bool = False,
     ) -> None:
         self.source = source
         self.known = known
-        self.hints = hints
-        self.notes = notes
+        self.options = options
+        self.report = report
         self.live = live
         self.positions = CarriedPositions()
         self.timed = True
-        self.device: devices.Device | None = None
+        self.device: catalogue.Device | None = None
 
         self._strangers = Regulars()
         self._last_exchange: dict[tuple[str | None, str], tuple[float, float, bool]] = {}
@@ -65,23 +67,23 @@ class RangeLog:
         if is_bag(path) and path.exists():
             anchors = list(self.known or ())
             records = run_in_subprocess(
-                bags.records, "a ROS bag", path, self.notes, anchors, self.hints
+                bags.records, "a ROS bag", path, self.report, anchors, self.options
             )
             return self._checked(self._with_ids_as_tags(records), SAMPLE)
-        return self.records(table_lines(path, self.notes, "range"))
+        return self.records(table_lines(path, self.report, "range"))
 
     def records(self, lines: Iterable[Line], sample: int = SAMPLE) -> Iterator[RangeRecord]:
         """Judge the form from the first `sample` lines, and yield every line's ranges."""
         head, lines = peek(lines, sample)
-        self.device = devices.recognise(self.source, head)
+        self.device = catalogue.recognise(self.source, head)
         if self.device:
-            self.notes.forms[self.source] = f"took it as the output of {self.device.name}."
-            with_text = devices.records(self.device, lines, self.source, self.notes)
-            stamped = devices.timed(with_text, head, self.source, self.hints)
+            self.report.forms[self.source] = f"took it as the output of {self.device.name}."
+            with_text = catalogue.records(self.device, lines, self.source, self.report)
+            stamped = catalogue.timed(with_text, head, self.source, self.options)
             records = self._with_ids_as_tags(stamped)
         else:
-            table = Table(self.source, lines, self.hints, self.notes, sample)
-            records = tables.records(table, self.known or ())
+            table = Table(self.source, lines, self.options, self.report, sample)
+            records = range_tables.records(table, self.known or ())
         yield from self._checked(self._with_times(records), sample)
 
     def _find_anchor(self, name: str) -> str | None:
@@ -91,7 +93,7 @@ class RangeLog:
 
     def _with_ids_as_tags(self, records: Iterable[RangeRecord]) -> Iterator[RangeRecord]:
         """In an anchor's own output, a line that names only the other radio names a tag."""
-        anchor = self.hints.at_anchor
+        anchor = self.options.at_anchor
         for record in records:
             if anchor is None or record.tag is not None or not record.ranges:
                 yield record
@@ -101,7 +103,7 @@ class RangeLog:
 
     def _with_times(self, records: Iterable[RangeRecord]) -> Iterator[RangeRecord]:
         """Give times to a log that has none, unless it is live and has no stated rate."""
-        rate = self.hints.rate
+        rate = self.options.rate
         if rate is None and not self.live:
             rate = DEFAULT_RATE
         counter = _RoundCounter(line_is_round=self.device is None)
@@ -113,21 +115,21 @@ class RangeLog:
                 is_decided = True
 
             if self.timed and record.time is None and record.ranges:
-                self.notes.skip("no readable time", self.source, record.line)
+                self.report.skip("no readable time", self.source, record.line)
             elif self.timed or rate is None:
                 yield record
             else:
-                if self.hints.rate is None:
+                if self.options.rate is None:
                     unit = "rounds of the anchors" if self.device else "lines"
                     guess = f"no times, so took {rate} {unit} a second (see --rate)."
-                    self.notes.guess(self.source, guess)
+                    self.report.guess(self.source, guess)
                 yield record._replace(time=counter.round_of(record) / rate)
 
     def _checked(self, records: Iterable[RangeRecord], sample: int) -> Iterator[RangeRecord]:
         for record, turned in self._oriented(iter(records), sample):
-            self.notes.rows += 1
+            self.report.rows += 1
             if not self._positions_agree(record):
-                self.notes.skip(GARBLED, self.source, record.line)
+                self.report.skip(GARBLED, self.source, record.line)
                 yield record._replace(ranges=[], garbled=True)
                 continue
 
@@ -140,8 +142,8 @@ class RangeLog:
                 if anchor is None:
                     self._skip_stranger(name, record.line)
                     garbled |= not self._strangers.is_regular(name, record.line)
-                elif self.hints.at_anchor not in (None, anchor):
-                    self.notes.skip("the range is another anchor's", self.source, record.line)
+                elif self.options.at_anchor not in (None, anchor):
+                    self.report.skip("the range is another anchor's", self.source, record.line)
                 elif self._is_new(record, anchor, metres, turned):
                     ranges.append(Range(anchor, metres))
             yield record._replace(ranges=ranges, garbled=garbled)
@@ -167,7 +169,7 @@ class RangeLog:
             elif self._anchor_named(near) and not self._anchor_named(far):
                 yield record._replace(tag=far, ranges=[Range(near, metres)]), True
             else:
-                self.notes.skip("not between a tag and an anchor", self.source, record.line)
+                self.report.skip("not between a tag and an anchor", self.source, record.line)
                 is_new_pair = not self._strangers.is_regular(f"{near} {far}", record.line)
                 yield record._replace(ranges=[], garbled=is_new_pair), False
 
@@ -191,25 +193,25 @@ class RangeLog:
 
     def _is_range(self, name: str, metres: float, line: int) -> bool:
         if math.isnan(metres) or not name:
-            self.notes.skip("the range is not a number, or has no anchor", self.source, line)
+            self.report.skip("the range is not a number, or has no anchor", self.source, line)
             return False
         if not -1 <= metres <= _MAX_METRES or round(metres * 1000, 3) in _NO_ANSWER_MM:
-            self.notes.skip("the range means no answer (0, 65535 mm, ...)", self.source, line)
+            self.report.skip("the range means no answer (0, 65535 mm, ...)", self.source, line)
             return False
         return True
 
     def _skip_stranger(self, name: str, line: int) -> None:
         """Count a range of an unknown anchor. In a file, that is an error."""
-        advice = f" {AT_ANCHOR_ADVICE}" if self.hints.at_anchor is None else ""
+        advice = f" {AT_ANCHOR_ADVICE}" if self.options.at_anchor is None else ""
         if not self.live:
             known = ", ".join(self.known or ())
             cause = f'anchor "{name:.100}" is not among the anchors (known: {known:.300}).'
             raise InputError.at(self.source, line, cause + advice)
 
         cause = "the anchor is not in the scenario"
-        if cause not in self.notes.skipped:
-            self.notes.guess(self.source, f'"{name:.100}" is no anchor of the scenario.{advice}')
-        self.notes.skip(cause, self.source, line)
+        if cause not in self.report.skipped:
+            self.report.guess(self.source, f'"{name:.100}" is no anchor of the scenario.{advice}')
+        self.report.skip(cause, self.source, line)
 
     def _is_new(self, record: RangeRecord, anchor: str, metres: float, turned: bool) -> bool:
         """Drop the copy of an exchange that a driver publishes for each direction."""
@@ -219,7 +221,7 @@ class RangeLog:
         last_time, last_metres, last_turned = self._last_exchange.get(pair, (math.inf, 0, False))
         signs_of_a_copy = (metres == last_metres) + (turned != last_turned)
         if 0 < abs(record.time - last_time) < _SAME_EXCHANGE[signs_of_a_copy]:
-            self.notes.skip("the same exchange again", self.source, record.line)
+            self.report.skip("the same exchange again", self.source, record.line)
             return False
         if len(self._last_exchange) > MAX_SENSORS * MAX_TAGS:
             self._last_exchange.clear()

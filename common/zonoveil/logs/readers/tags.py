@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from functools import lru_cache, partial
 
 from zonoveil.errors import InputError
+from zonoveil.logs.report import ParseReport
 from zonoveil.logs.text.headings import match_name
-from zonoveil.logs.text.lines import ParseReport
 from zonoveil.models.limits import MAX_TAGS, check_name
 from zonoveil.models.ranges import UNTAGGED
 
@@ -18,10 +18,11 @@ class Tags:
     `names` holds them, and `others` some that were skipped.
     """
 
-    def __init__(self, listed: Sequence[str] | None, notes: ParseReport) -> None:
+    def __init__(self, listed: Sequence[str] | None, report: ParseReport) -> None:
         self.names = list(listed or ())
         self.others: list[str] = []
-        self._listed, self._notes = listed, notes
+        self._listed = listed
+        self._report = report
         self._only: str | None = None
         self._first_rows: dict[str, tuple[str, int]] = {}
         self._match = lru_cache(4 * MAX_TAGS)(lambda name: match_name(name, self.names))
@@ -39,8 +40,8 @@ class Tags:
 
         if name not in self.others and len(self.others) < 10:
             self.others.append(name)
-            self._notes.guess(source, f'left out the tag "{name:.100}", which is not listed.')
-        self._notes.skip(UNLISTED, source, line)
+            self._report.guess(source, f'left out the tag "{name:.100}", which is not listed.')
+        self._report.skip(UNLISTED, source, line)
         return None
 
     def _discover(self, name: str, source: str, line: int) -> int | None:

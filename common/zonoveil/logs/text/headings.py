@@ -1,10 +1,8 @@
-"""What a column's heading means, and the flags that settle what a file cannot."""
+"""What a column's heading means, and which names are the same name."""
 
 import re
 import unicodedata
 from collections.abc import Collection
-from dataclasses import dataclass
-from pathlib import Path
 from typing import NamedTuple
 
 # Units in a metre, and in a second.
@@ -45,25 +43,6 @@ _ANCHOR_WORD = re.compile(r"^(?:a|an|anc|anchor|range|distance)[_ -]?(?=\d+$)", 
 _FORMULA = tuple("=+-@")
 
 
-@dataclass(frozen=True, kw_only=True)
-class ParseOptions:
-    """The command line's flags about a log. Each is described in docs/your-data.md.
-
-    `at_anchor` names the anchor whose own output the log is.
-    """
-
-    columns: tuple[str, ...] | None = None
-    range_unit: str | None = None
-    position_unit: str | None = None
-    time_unit: str | None = None
-    decimal: str | None = None
-    date_order: str | None = None
-    rate: float | None = None
-    topic: str | None = None
-    message_files: tuple[Path, ...] = ()
-    at_anchor: str | None = None
-
-
 class Column(NamedTuple):
     """A heading, its `words` apart from the unit, and its role. A lower `rank` is a surer name."""
 
@@ -82,7 +61,9 @@ def column(text: str) -> Column:
     words = re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", name).casefold())
     unit = UNIT_OF.get(words[-1]) if len(words) > 1 else None
     if unit:
-        words = words[: -2 if words[-2:-1] == ["in"] else -1]
+        words.pop()
+        if words[-1] == "in":  # as in "range in mm"
+            words.pop()
     role, rank = _ROLE_OF.get("".join(words), (None, 0))
     return Column(text, tuple(words), unit, role, rank)
 
@@ -91,17 +72,19 @@ def match_name(name: str, known: Collection[str]) -> str | None:
     """Find the one known name that this is, whatever its letter case or a number's spelling."""
     if name in known:
         return name
-    found = [other for other in known if _plain(other) == _plain(name)]
-    return found[0] if len(found) == 1 else None
+    matches = [other for other in known if _plain(other) == _plain(name)]
+    return matches[0] if len(matches) == 1 else None
 
 
 def match_anchor(name: str, known: Collection[str]) -> str | None:
     """Like `match_name`, but a radio's anchor 2 is also a file's A2, and the other way round."""
-    if found := match_name(name, known):
-        return found
-    bare = {_ANCHOR_WORD.sub("", other): other for other in known}
-    found = match_name(_ANCHOR_WORD.sub("", name), bare) if len(bare) == len(known) else None
-    return found and bare[found]
+    if match := match_name(name, known):
+        return match
+    by_number = {_ANCHOR_WORD.sub("", other): other for other in known}
+    if len(by_number) < len(known):  # the numbers alone do not tell the anchors apart
+        return None
+    match = match_name(_ANCHOR_WORD.sub("", name), by_number)
+    return by_number[match] if match else None
 
 
 def _plain(name: str) -> str:

@@ -2,14 +2,13 @@
 
 import codecs
 import re
-from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple, TextIO
 
 from zonoveil.errors import InputError
+from zonoveil.logs.report import ParseReport
 
 MAX_LINE = 65_536
 MAX_FILE = 2 * 2**30
@@ -46,51 +45,18 @@ class Line(NamedTuple):
         return cls(number, _COLOUR.sub("", raw).strip("\r\n\ufeff\0\x1a"), complete)
 
 
-@dataclass
-class ParseReport:
-    """What the readers guessed, and what they skipped: counted by cause, with the first place.
-
-    `forms` says, for each source, what was taken for what.
-    """
-
-    rows: int = 0
-    guesses: list[str] = field(default_factory=list)
-    skipped: Counter[str] = field(default_factory=Counter)
-    places: dict[str, str] = field(default_factory=dict)
-    forms: dict[str, str] = field(default_factory=dict)
-
-    def add(self, other: "ParseReport") -> None:
-        self.guesses += [guess for guess in other.guesses if guess not in self.guesses]
-        self.skipped += other.skipped
-        self.places, self.forms = other.places | self.places, self.forms | other.forms
-
-    def guess(self, source: str, what: str) -> None:
-        if (sentence := f"{source}: {what}") not in self.guesses:
-            self.guesses.append(sentence)
-
-    def skip(self, cause: str, source: str, line: int, count: int = 1) -> None:
-        if cause not in self.places:
-            self.places[cause] = f"{source}, line {line}"
-        self.skipped[cause] += count
-
-    def sentences(self) -> list[str]:
-        counts = list(self.skipped.items())  # a copy, since live input is read in another thread
-        skips = (f"Skipped {n:,}: {cause} (first: {self.places[cause]})." for cause, n in counts)
-        return [*self.guesses, *skips]
-
-
-def read_lines(path: Path, notes: ParseReport) -> Iterator[Line]:
+def read_lines(path: Path, report: ParseReport) -> Iterator[Line]:
     """Yield the lines of a text file."""
-    with open_text(path, notes) as file:
+    with open_text(path, report) as file:
         yield from stream_lines(file, str(path))
 
 
 @contextmanager
-def open_text(path: Path, notes: ParseReport) -> Iterator[TextIO]:
+def open_text(path: Path, report: ParseReport) -> Iterator[TextIO]:
     try:
         if path.stat().st_size > MAX_FILE:
             raise InputError.at(path, None, f"larger than the limit of {MAX_FILE >> 30} GiB.")
-        with path.open(encoding=_encoding(path, notes), errors="replace") as file:
+        with path.open(encoding=_encoding(path, report), errors="replace") as file:
             yield file
     except OSError as error:
         raise InputError.at(path, None, f"cannot be read: {error.strerror}.") from None
@@ -99,8 +65,13 @@ def open_text(path: Path, notes: ParseReport) -> Iterator[TextIO]:
 def table_line(number: int, cells: Iterable[object]) -> Line:
     """Write a row that was no text as a line of a table."""
     texts = ("" if cell is None else " ".join(str(cell).split()) for cell in cells)
-    quoted = ('"' + t.replace('"', '""') + '"' if "," in t or '"' in t else t for t in texts)
-    return Line(number, ",".join(quoted), True)
+    return Line(number, ",".join(map(_quoted, texts)), True)
+
+
+def _quoted(text: str) -> str:
+    if "," not in text and '"' not in text:
+        return text
+    return '"' + text.replace('"', '""') + '"'
 
 
 def stream_lines(stream: TextIO, source: str) -> Iterator[Line]:
@@ -111,7 +82,7 @@ def stream_lines(stream: TextIO, source: str) -> Iterator[Line]:
         yield Line.of(number, text, text.endswith("\n"))
 
 
-def _encoding(path: Path, notes: ParseReport) -> str:
+def _encoding(path: Path, report: ParseReport) -> str:
     if not (path.is_file() or path.is_dir()):
         return "utf-8"  # a pipe cannot be read twice
     with path.open("rb") as file:
@@ -127,6 +98,6 @@ def _encoding(path: Path, notes: ParseReport) -> str:
     try:
         codecs.getincrementaldecoder("utf-8")().decode(head)
     except UnicodeDecodeError:
-        notes.guess(str(path), "not UTF-8, so read as Windows-1252.")
+        report.guess(str(path), "not UTF-8, so read as Windows-1252.")
         return "cp1252"
     return "utf-8"

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 
 _LOOSE = str.maketrans({"−": "-", "–": "-"} | dict.fromkeys("'’ \u00a0\u2009\u202f"))
 _FULL_WIDTH = str.maketrans("．，－＋", ".,-+")  # `float` reads full-width digits by itself
@@ -18,19 +19,22 @@ def number(cell: str, mark: str = ".") -> float | None:
     if not cell.isascii():
         cell = cell.translate(_FULL_WIDTH)
     if mark != "," and "_" not in cell:
-        try:
-            return value if math.isfinite(value := float(cell)) else None
-        except ValueError:
-            pass
+        with suppress(ValueError):  # most cells are plain, and this is the quick way
+            return _finite(float(cell))
     if _SPACED.fullmatch(cell):
         cell = cell.translate(_LOOSE)
     other = "," if mark == "." else "."
     if _GROUPED[mark].fullmatch(cell):
         cell = cell.replace(other, "")
+    if other in cell or "_" in cell:
+        return None
     try:
-        value = math.nan if other in cell or "_" in cell else float(cell.replace(",", "."))
+        return _finite(float(cell.replace(",", ".")))
     except ValueError:
         return None
+
+
+def _finite(value: float) -> float | None:
     return value if math.isfinite(value) else None
 
 
@@ -40,11 +44,19 @@ def is_number(cell: str) -> bool:
 
 def proved_mark(cells: Iterable[str]) -> str | None:
     """Return the decimal mark that most cells can only be read with, or None if all take both."""
-    votes = [(number(cell, ".") is None) - (number(cell, ",") is None) for cell in cells]
-    return ("," if sum(votes) > 0 else ".") if any(votes) else None
+    only_comma = 0
+    only_point = 0
+    for cell in cells:
+        takes_point = number(cell, ".") is not None
+        takes_comma = number(cell, ",") is not None
+        only_comma += takes_comma and not takes_point
+        only_point += takes_point and not takes_comma
+    if not only_comma and not only_point:
+        return None
+    return "," if only_comma > only_point else "."
 
 
 def decimals(cell: str) -> int:
     """Count the digits after the decimal mark."""
-    found = re.search(r"[.,](\d*)$", cell)
-    return len(found[1]) if found else 0
+    match = re.search(r"[.,](\d*)$", cell)
+    return len(match[1]) if match else 0

@@ -8,7 +8,8 @@ from itertools import pairwise
 from statistics import median
 
 from zonoveil.errors import InputError
-from zonoveil.logs.text.headings import TIMES, ParseOptions
+from zonoveil.logs.options import ParseOptions
+from zonoveil.logs.text.headings import TIMES
 from zonoveil.logs.text.numbers import is_number
 from zonoveil.logs.text.table import Table
 
@@ -33,15 +34,29 @@ def time_reader(table: Table, index: int, whole_seconds: bool = False) -> TimeRe
     cells = table.cells(index)
     if 2 * sum(map(is_number, cells)) <= len(cells):
         date = table.find("date")
-        return _date_reader(table, [index] if date in (None, index) else [date or 0, index])
+        if date is None or date == index:
+            return _date_reader(table, [index])
+        return _date_reader(table, [date, index])
+
     read = table.reader(index)
     values = [value for value in map(read, cells) if value is not None]
-    unit = table.unit(index) if table.unit(index) in TIMES else table.hints.time_unit
-    if unit is None and not whole_seconds and _are_serial_dates(values):
-        table.notes.guess(table.source, "took the times as a spreadsheet's dates, in days.")
-        return lambda row: None if (v := read(row[index])) is None else round((v - _1970) * _DAY, 4)
-    per_second = TIMES[unit or _guess_unit(table, values, whole_seconds)]
-    return lambda row: None if (value := read(row[index])) is None else value / per_second
+    unit = table.unit(index) if table.unit(index) in TIMES else table.options.time_unit
+    are_days = unit is None and not whole_seconds and _are_serial_dates(values)
+    if are_days:
+        table.report.guess(table.source, "took the times as a spreadsheet's dates, in days.")
+    elif unit is None:
+        unit = _guess_unit(table, values, whole_seconds)
+    per_second = TIMES[unit or "s"]
+
+    def read_time(row: list[str]) -> float | None:
+        value = read(row[index])
+        if value is None:
+            return None
+        if are_days:
+            return round((value - _1970) * _DAY, 4)
+        return value / per_second
+
+    return read_time
 
 
 def _gap(values: list[float]) -> float:
@@ -54,14 +69,15 @@ def _are_serial_dates(values: list[float]) -> bool:
 
 
 def _guess_unit(table: Table, values: list[float], whole_seconds: bool) -> str:
-    typical, gap = median(values), _gap(values)
+    typical = median(values)
+    gap = _gap(values)
     for unit, per_second in TIMES.items():
         # A count since power-on can be as large as a date; its gaps then give it away.
         if 9e8 < typical / per_second < 4.2e9 and gap / per_second < 5:
-            table.notes.guess(table.source, f"took the times as Unix time in {unit}.")
+            table.report.guess(table.source, f"took the times as Unix time in {unit}.")
             return unit
     if whole_seconds or (gap < 5 and not all(value.is_integer() for value in values)):
-        table.notes.guess(table.source, "took the times as seconds (else give --time-unit).")
+        table.report.guess(table.source, "took the times as seconds (else give --time-unit).")
         return "s"
     raise table.error(
         table.sample[0].line,
@@ -77,7 +93,7 @@ def _date_reader(table: Table, indices: list[int]) -> TimeReader:
             table.sample[0].line,
             f'"{texts[0]:.40}" is not a time. Use a number, or a date with hours:minutes:seconds.',
         )
-    dates = Dates(day_first(texts, table.hints, table.source, table.sample[0].line))
+    dates = Dates(day_first(texts, table.options, table.source, table.sample[0].line))
     return lambda row: dates.seconds(" ".join(row[i] for i in indices))
 
 
@@ -85,7 +101,8 @@ class Dates:
     """Reads dates with a time, durations, or bare times of day, which may pass midnight."""
 
     def __init__(self, day_first: bool) -> None:
-        self._day_first, self._last = day_first, 0.0
+        self._day_first = day_first
+        self._last = 0.0
 
     def seconds(self, text: str) -> float | None:
         duration = _DURATION.fullmatch(text)
@@ -94,34 +111,38 @@ class Dates:
             whole_minutes = _DAY * days + 3600 * hours + 60 * minutes
             return self.past_midnight(whole_minutes + float(duration[4].replace(",", ".")))
 
-        if not (found := _CLOCK.fullmatch(text)):
+        match = _CLOCK.fullmatch(text)
+        if not match:
             return None
-        hours = int(found["h"])
-        if found["half"]:
-            hours = hours % 12 + 12 * (found["half"].lower() == "pm")
-        seconds = 3600 * hours + 60 * int(found["m"]) + float(found["s"].replace(",", "."))
-        if found["sign"]:
-            zone = 3600 * int(found["zone_h"]) + 60 * int(found["zone_m"] or 0)
-            seconds -= zone if found["sign"] == "+" else -zone
+        hours = int(match["h"])
+        if match["half"]:
+            hours %= 12
+            if match["half"].lower() == "pm":
+                hours += 12
+        seconds = 3600 * hours + 60 * int(match["m"]) + float(match["s"].replace(",", "."))
+        if match["sign"]:
+            zone = 3600 * int(match["zone_h"]) + 60 * int(match["zone_m"] or 0)
+            seconds -= zone if match["sign"] == "+" else -zone
 
-        if not found["date"]:
+        if not match["date"]:
             return self.past_midnight(seconds)
-        midnight = _midnight(found["date"], self._day_first)
+        midnight = _midnight(match["date"], self._day_first)
         return None if midnight is None else midnight + seconds
 
     def past_midnight(self, seconds: float) -> float:
         """Count on if a time of day falls back by about a whole day."""
         days = round((self._last - seconds) / _DAY)
-        wraps = days > 0 and abs(self._last - seconds - days * _DAY) < _DAY / 4
-        self._last = seconds + _DAY * days * wraps
+        if days > 0 and abs(self._last - seconds - days * _DAY) < _DAY / 4:
+            seconds += days * _DAY
+        self._last = seconds
         return self._last
 
 
-def day_first(texts: list[str], hints: ParseOptions, source: str, line: int) -> bool:
+def day_first(texts: list[str], options: ParseOptions, source: str, line: int) -> bool:
     """Tell whether these dates have the day before the month."""
-    if hints.date_order:
-        return hints.date_order == "dmy"
-    dates = [found for text in texts if (found := _YEAR_LAST.match(text))]
+    if options.date_order:
+        return options.date_order == "dmy"
+    dates = [match for match in map(_YEAR_LAST.match, texts) if match]
     if any(int(date[1]) > 12 or date[2] == "." for date in dates):
         return True
     if any(int(date[3]) > 12 for date in dates) or all(date[1] == date[3] for date in dates):

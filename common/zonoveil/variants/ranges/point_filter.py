@@ -97,7 +97,9 @@ class PointFilter:
 
     def _predict(self, seconds: float) -> None:
         """Move on at a constant velocity, and let the biases fade."""
-        position, velocity, biases = self._position, self._velocity, self._biases
+        position = self._position
+        velocity = self._velocity
+        biases = self._biases
         size = self._state.shape[1]
         transition = np.eye(size)
         transition[position, velocity] = seconds * np.eye(position.stop)

@@ -1,0 +1,23 @@
+"""What a user can say about a log, where the log itself cannot tell."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+
+@dataclass(frozen=True, kw_only=True)
+class ParseOptions:
+    """The command line's flags about a log. Each is described in docs/your-data.md.
+
+    `at_anchor` names the anchor whose own output the log is.
+    """
+
+    columns: tuple[str, ...] | None = None
+    range_unit: str | None = None
+    position_unit: str | None = None
+    time_unit: str | None = None
+    decimal: str | None = None
+    date_order: str | None = None
+    rate: float | None = None
+    topic: str | None = None
+    message_files: tuple[Path, ...] = ()
+    at_anchor: str | None = None
