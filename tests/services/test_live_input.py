@@ -215,3 +215,10 @@ def test_a_recording_plays_through_its_pauses_and_a_recent_one_keeps_its_age(clo
     assert not timeline.is_due(line(clock, start + 4))
     assert timeline.complete_until() == start + 2
     assert timeline.present_at(start + 2) == pytest.approx(NOW + 2 - age, abs=1e-3)
+
+
+def test_a_start_with_only_other_anchors_is_remarked_on_at_once(terminal):
+    with listening_to(terminal.path, ours=["0A1F"]) as listening:
+        terminal.print(25 * b"from: C0DE\t Range: 4.10 m\t RX power: -71.20 dBm\r\n")
+        records_of(listening, 24)
+    assert "add --at-anchor" in listening.summary()

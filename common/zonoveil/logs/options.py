@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from pathlib import Path
 
+AT_ANCHOR_ADVICE = "If the lines are an anchor's own, and so name tags, add --at-anchor."
+
 
 @dataclass(frozen=True, kw_only=True)
 class ParseOptions:

@@ -11,10 +11,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 from zonoveil.arrays import Matrix
 from zonoveil.errors import InputError
 from zonoveil.logs.containers.bag_files import is_bag
-from zonoveil.logs.options import ParseOptions
+from zonoveil.logs.options import AT_ANCHOR_ADVICE, ParseOptions
 from zonoveil.logs.readers.anchors import read_anchors
 from zonoveil.logs.readers.range_files import read_ranges
-from zonoveil.logs.readers.ranges import AT_ANCHOR_ADVICE
 from zonoveil.logs.readers.tracks import read_topics, read_tracks
 from zonoveil.logs.recording import Recording
 from zonoveil.logs.report import ParseReport

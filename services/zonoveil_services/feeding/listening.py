@@ -8,8 +8,8 @@ from dataclasses import replace
 from itertools import chain
 
 from zonoveil.errors import InputError
-from zonoveil.logs.options import ParseOptions
-from zonoveil.logs.readers.ranges import AT_ANCHOR_ADVICE, DEFAULT_RATE, RangeLog
+from zonoveil.logs.options import AT_ANCHOR_ADVICE, ParseOptions
+from zonoveil.logs.readers.ranges import DEFAULT_RATE, RangeLog
 from zonoveil.logs.records import RangeRecord
 from zonoveil.logs.report import ParseReport
 from zonoveil.logs.text.lines import Line
@@ -19,6 +19,7 @@ from zonoveil_services.feeding.sources import Source
 
 _MIN_SAMPLE = 3  # lines with ranges, from which the form is judged
 _MAX_SAMPLE = 60  # lines
+_MAX_OTHERS = 20  # records of other anchors at the start, before the feed remarks on them
 _MAX_WAITING = 50_000  # records that are read ahead
 _TIMEOUT = 4.0  # seconds without a range, after which there is a hint
 
@@ -54,10 +55,11 @@ class Listening:
         self._failure: Exception | None = None
 
         # For the hints.
-        self._puzzle = ""  # why the lines so far are of no known form
+        self._why_no_ranges = ""  # why the lines so far give no ranges
         self._ranges_at = steady()
         self._received_by_then = 0
-        self._hears_only_others = False
+        self._others_in_a_row = 0  # records with ranges, but none of ours
+        self._has_heard_ours = False
         self._has_hinted = False
         self._sentences_told = 0
 
@@ -115,7 +117,7 @@ class Listening:
             log.warning("no range from %s for %.0f s. %s", self.source.name, _TIMEOUT, self._hint())
 
     def _hint(self) -> str:
-        if self._hears_only_others:
+        if self._others_in_a_row:
             return f"Its ranges are all of other anchors. {AT_ANCHOR_ADVICE}"
         if self.report.rows:
             return "The device has gone quiet, or hears no anchor."
@@ -124,11 +126,14 @@ class Listening:
             return "It is silent. Is it the right port? A DWM1001 needs --send les."
         if is_silent:
             return "It is silent."
+        return self._why_no_ranges or self._unknown_form("")
+
+    def _unknown_form(self, reason: str) -> str:
         if self.source.is_port:
             advice = "Check --baud and --send, or give --columns."
         else:
             advice = "Try --columns."
-        return f"It speaks no known form. {advice} {self._puzzle}"
+        return f"It speaks no known form. {advice} {reason}".rstrip()
 
     def _read(self, stopping: threading.Event) -> None:
         try:
@@ -149,10 +154,14 @@ class Listening:
         if self._ours is None or any(anchor in self._ours for anchor, _, _ in record.ranges):
             self._ranges_at = steady()
             self._received_by_then = self.source.received
-            self._hears_only_others = False
+            self._others_in_a_row = 0
+            self._has_heard_ours = True
             self._has_hinted = False
-        else:
-            self._hears_only_others = True
+            return
+        self._others_in_a_row += 1
+        if not self._has_heard_ours and self._others_in_a_row == _MAX_OTHERS:
+            remark = f"its first ranges are all of other anchors. {AT_ANCHOR_ADVICE}"
+            self.report.guess(self.source.name, remark)
 
     def _records(self, stopping: threading.Event) -> Iterator[RangeRecord]:
         lines = self._lines(stopping)
@@ -189,11 +198,13 @@ class Listening:
         try:
             count = sum(bool(record.ranges) for record in trial.records(sample))
         except InputError as error:
-            self._puzzle = f"{error} Its last line is {sample[-1].text[:60]!a}."
+            self._why_no_ranges = self._unknown_form(
+                f"{error} Its last line is {sample[-1].text[:60]!a}."
+            )
             return 0
-        self._puzzle = "Are its anchors those of the scenario?"
+        self._why_no_ranges = "Its lines can be read. Are its anchors those of the scenario?"
         if self.options.at_anchor is None:
-            self._puzzle += f" {AT_ANCHOR_ADVICE}"
+            self._why_no_ranges += f" {AT_ANCHOR_ADVICE}"
         return count
 
     def _new_reader(self, report: ParseReport) -> RangeLog:

@@ -10,6 +10,7 @@ import threading
 from collections import defaultdict
 from collections.abc import Sequence
 
+from zonoveil.logs.options import AT_ANCHOR_ADVICE
 from zonoveil.logs.readers.tags import Tags
 from zonoveil.logs.regulars import Regulars
 from zonoveil.models import RangeModel
@@ -46,7 +47,7 @@ class LiveFeed:
         self._model = model
         self._feeders = feeders
         self._max_lag = _LATE + deadline
-        self._tags = Tags(model.tags, listening.report)
+        self._tags = Tags(model.tags, listening.report, AT_ANCHOR_ADVICE)
         self._timeline: Timeline | None = None
         self._resets = 0
 

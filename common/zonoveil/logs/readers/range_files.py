@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from zonoveil.arrays import Mask, Vector
 from zonoveil.errors import InputError
-from zonoveil.logs.options import ParseOptions
+from zonoveil.logs.options import AT_ANCHOR_ADVICE, ParseOptions
 from zonoveil.logs.positions import CarriedPositions, Position
 from zonoveil.logs.readers.ranges import RangeLog
 from zonoveil.logs.readers.restarts import check_clock
@@ -41,7 +41,7 @@ def read_ranges(
     numbers = array("d")
     anchor_numbers = {name: number for number, name in enumerate(known or ())}
     positions = CarriedPositions()
-    tags = Tags(listed, report)
+    tags = Tags(listed, report, AT_ANCHOR_ADVICE)
     for path in paths:
         if at_anchors:
             options = replace(options, at_anchor=_anchor_of_file(path, known))

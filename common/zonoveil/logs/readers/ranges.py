@@ -13,7 +13,7 @@ from zonoveil.logs.containers.bag_files import is_bag
 from zonoveil.logs.containers.files import table_lines
 from zonoveil.logs.containers.subprocesses import run_in_subprocess
 from zonoveil.logs.devices import catalogue
-from zonoveil.logs.options import ParseOptions
+from zonoveil.logs.options import AT_ANCHOR_ADVICE, ParseOptions
 from zonoveil.logs.positions import CarriedPositions
 from zonoveil.logs.readers import range_tables
 from zonoveil.logs.records import Range, RangeRecord
@@ -25,7 +25,6 @@ from zonoveil.logs.text.table import GARBLED, SAMPLE, Table, peek
 from zonoveil.models.limits import MAX_SENSORS, MAX_TAGS
 
 DEFAULT_RATE = 10  # rounds a second, a DWM1001's default
-AT_ANCHOR_ADVICE = "If the lines are an anchor's own, and so name tags, add --at-anchor."
 
 _NO_ANSWER_MM = frozenset({0, 2**16 - 1, 10 * 2**24, 2**32 - 1})
 _MAX_METRES = 1e9  # beyond that lie only markers, such as ROS's infinity for "no detection"

@@ -15,10 +15,12 @@ UNLISTED = "the tag is not listed"
 class Tags:
     """Numbers the tags of a log: the `listed` ones, or with None all that turn up.
 
-    `names` holds them, and `others` some that were skipped.
+    `names` holds them, and `others` some that were skipped. `advice` ends the error about a row
+    that names no tag.
     """
 
-    def __init__(self, listed: Sequence[str] | None, report: ParseReport) -> None:
+    def __init__(self, listed: Sequence[str] | None, report: ParseReport, advice: str = "") -> None:
+        self._advice = advice
         self.names = list(listed or ())
         self.others: list[str] = []
         self._listed = listed
@@ -32,7 +34,8 @@ class Tags:
         if self._listed is None:
             return self._discover(name or "", source, line)
         if name is None and len(self.names) > 1:
-            raise InputError.at(source, line, "does not say which tag. It needs a column `tag`.")
+            cause = f"does not say which tag. It needs a column `tag`. {self._advice}"
+            raise InputError.at(source, line, cause.rstrip())
         if name is None or self._listed == UNTAGGED:
             return self._check_single(name, source, line)
         if (known := self._match(name)) is not None:
