@@ -22,6 +22,11 @@ RELEASES = {"31bf24d": FORMAT_1, "71d01ec": FORMAT_1_ZONES}  # each commit, and 
 PAPER_VARIANTS = [(1, "constrained"), (1, "zonotope"), (2, "constrained"), (2, "zonotope")]
 VARIANTS = [*PAPER_VARIANTS, (1, "box")]
 ALL_VARIANTS = [*VARIANTS, (1, "zones")]
+HYBRID_SETS = ["constrained", "zones"]
+WITH_CIPHERS = [  # each variant with each cipher that serves it
+    *((protocol, kind, "paillier") for protocol, kind in ALL_VARIANTS),
+    *((1, kind, "hybrid") for kind in HYBRID_SETS),
+]
 CORNERS = {"A": (0, 0), "B": (10, 0), "C": (10, 8), "D": (0, 8)}
 SIX = CORNERS | {"E": (5, 0), "F": (5, 8)}
 PRESS = "press = { min = [6.5, 4.5], max = [8, 6] }"  # which the circle crosses from 0.63 to 1.81 s
@@ -130,14 +135,17 @@ class Tap(Observer):
         self.to[role].append(message)
 
 
-def plan_of(folder, protocol=1, kind="constrained", steps=None):
+def plan_of(folder, protocol=1, kind="constrained", steps=None, cipher="paillier"):
     scenario = load_scenario(folder / "scenario.toml")
-    return Plan.of(scenario, Options(protocol, kind, plain=True), ParseReport(), steps)
+    options = Options(protocol, kind, plain=True, cipher=cipher)
+    return Plan.of(scenario, options, ParseReport(), steps)
 
 
-def play(folder, protocol=1, kind="constrained", steps=None, key=None, observer=None):
+def play(
+    folder, protocol=1, kind="constrained", steps=None, key=None, observer=None, cipher="paillier"
+):
     """Return the estimates of a run in this process, without encryption unless given a key."""
-    plan = plan_of(folder, protocol, kind, steps)
+    plan = plan_of(folder, protocol, kind, steps, cipher)
     ensemble = InProcessProtocol(plan.setup, key or NoEncryption(), observer)
     return [one for step, batch in plan.batches() for one in ensemble.step(step, batch)]
 

@@ -5,8 +5,7 @@ import importlib
 import os
 import sys
 from collections.abc import Sequence
-from importlib.metadata import version
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from zonoveil.errors import InputError
 from zonoveil_services.config.roster import SERVERS
@@ -66,13 +65,21 @@ class _Parser(argparse.ArgumentParser):
         raise InputError(f"{message} (see `{self.prog} --help`)")
 
 
+class _ShowVersion(argparse.Action):
+    """Looks the version up only when asked, which saves every other command that time."""
+
+    def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> NoReturn:
+        print("zonoveil", importlib.import_module("importlib.metadata").version("zonoveil"))
+        parser.exit()
+
+
 def parser(chosen: Sequence[str]) -> argparse.ArgumentParser:
     """Load only the `chosen` commands, so that a sensor imports nothing of the others."""
     top = _Parser(
         prog="zonoveil",
         description="Guaranteed bounds on a target, from sensors that keep their readings private.",
     )
-    top.add_argument("--version", action="version", version=f"zonoveil {version('zonoveil')}")
+    top.add_argument("--version", action=_ShowVersion, nargs=0, help="show the version and exit")
     commands = top.add_subparsers(required=True, metavar="COMMAND")
     for name, (handler, text) in COMMANDS.items():
         command = commands.add_parser(name, help=text, description=text, allow_abbrev=False)

@@ -8,8 +8,8 @@ import pytest
 from tests.scenes import CORNERS, HIGHWAY, TRIANGLE, Tap, plan_of, write_room
 from zonoveil.analysis.exposure import Exposure, Value
 from zonoveil.crypto.plain import NoEncryption
+from zonoveil.roles.ciphers import codec_for
 from zonoveil.roles.in_process import InProcessProtocol
-from zonoveil.roles.keys import codec_for
 from zonoveil.variants.choice import variant_for
 
 SEVEN = CORNERS | {"E": (3, 0), "F": (6, 8), "G": (0, 5)}

@@ -45,13 +45,13 @@ def checkout(tmp_path_factory):
 
 
 @contextmanager
-def up(checkout, file, kind="constrained"):
+def up(checkout, file, kind="constrained", cipher="paillier"):
     """Start the containers, and yield a function that runs a Compose command."""
     (folder, image), project = checkout, uuid.uuid4().hex[:8]
     with socket.create_server(("127.0.0.1", 0)) as free:
         port = free.getsockname()[1]
     own = {"IMAGE": image, "BASE_IMAGE": "zonoveil-base", "PORT": str(port), "DATA": "./data"}
-    own["SET"] = kind
+    own |= {"SET": kind, "CIPHER": cipher}
     environment = os.environ | {f"ZONOVEIL_{name}": value for name, value in own.items()}
     program = ["docker-compose"] if shutil.which("docker-compose") else ["docker", "compose"]
 
@@ -124,9 +124,11 @@ def test_protocol_2_scores_as_it_does_without_containers(checkout):
     assert np.median(upper - lower, axis=0) == pytest.approx(expected, rel=0.05)
 
 
-def test_zones_give_the_verdicts_of_a_plain_run_and_no_position(checkout):
-    with up(checkout, "docker-compose.yml", "zones") as compose:
+def test_hybrid_zones_give_the_verdicts_of_a_plain_run_and_no_position(checkout):
+    with up(checkout, "docker-compose.yml", "zones", "hybrid") as compose:
         rows = await_step(compose, 320)[:320]  # the person is in the cell from 28.5 s
+        settings = compose("exec", "-T", "aggregator", "cat", "/entity/settings.json")
+    assert "hybrid" in settings
     expected = play(REPOSITORY / "data" / "workshop", kind="zones", steps=320)
     assert [row["zone_robot"] for row in rows] == [one.zones["robot"] for one in expected]
     assert (rows[0]["zone_robot"], rows[-1]["zone_robot"]) == ("clear", "maybe")

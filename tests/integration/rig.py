@@ -27,13 +27,13 @@ def eventually(condition, patience=60, pause=0.05):
 
 
 class Rig(ExitStack):
-    def __init__(self, root, room, protocol=1, kind="constrained"):
+    def __init__(self, root, room, protocol=1, kind="constrained", cipher="paillier"):
         super().__init__()
-        self.root, self.plan = root, plan_of(room, protocol, kind)
+        self.root, self.plan = root, plan_of(room, protocol, kind, cipher=cipher)
         self.entities = roster(self.plan.setup)
         root.mkdir(exist_ok=True)
         self.processes = self.enter_context(Processes(root, root / "logs", self.entities))
-        options = Options(protocol, kind, key_bits=512)
+        options = Options(protocol, kind, key_bits=512, cipher=cipher)
         write_folders(root, self.plan.scenario, options, self.processes.addresses)
         self._batches, self._ended = self.plan.batches(), threading.Event()
         self._viewer = Link(EntityConfig(root / "viewer", "viewer"), "query", self._ended)

@@ -20,7 +20,7 @@ from tests.scenes import (
 from zonoveil import InputError
 from zonoveil.crypto.paillier import Paillier
 from zonoveil.crypto.shuffle import Shuffle
-from zonoveil.roles.keys import codec_for
+from zonoveil.roles.ciphers import codec_for
 from zonoveil.roles.sensor import Sensor, encrypt_report
 from zonoveil.variants.choice import variant_for
 from zonoveil_services.config.entity import EntityConfig
@@ -30,15 +30,18 @@ from zonoveil_services.v1 import zonoveil_pb2 as pb
 
 @pytest.mark.long
 @pytest.mark.parametrize(
-    ("protocol", "victims"),
+    ("protocol", "cipher", "victims"),
     [
-        (1, ["sensor-a", "aggregator", "query"]),
-        (2, ["sensor-a", "manager-west", "aggregator", "query"]),
+        (1, "paillier", ["sensor-a", "aggregator", "query"]),
+        (1, "hybrid", ["sensor-a", "aggregator", "query"]),
+        (2, "paillier", ["sensor-a", "manager-west", "aggregator", "query"]),
     ],
 )
-def test_estimates_resume_after_each_entity_is_killed_or_frozen(tmp_path, protocol, victims):
+def test_estimates_resume_after_each_entity_is_killed_or_frozen(
+    tmp_path, protocol, cipher, victims
+):
     room = write_room(tmp_path, anchors=TRIANGLE, steps=3000, top="deadline = 0.3")
-    with Rig(tmp_path / "rig", room, protocol).start() as rig:
+    with Rig(tmp_path / "rig", room, protocol, cipher=cipher).start() as rig:
         key = (rig.root / "query" / "paillier-key.json").read_bytes()
         rig.play_in_real_time()
         began = time.monotonic()
@@ -103,13 +106,14 @@ def test_a_viewer_that_reads_nothing_holds_up_nobody(tmp_path):
 
 
 @pytest.mark.long
-def test_no_fault_and_no_stranger_turns_a_maybe_into_clear(tmp_path):
+@pytest.mark.parametrize("cipher", ["paillier", "hybrid"])
+def test_no_fault_and_no_stranger_turns_a_maybe_into_clear(tmp_path, cipher):
     """Tag a never leaves the zone, and b never comes near it."""
     tags = {"a": still(7, 5), "b": still(1, 1)}
     room = write_room(
         tmp_path, anchors=TRIANGLE, steps=3000, top="deadline = 0.3", zones=PRESS, tags=tags
     )
-    with Rig(tmp_path / "rig", room, kind="zones").start() as rig:
+    with Rig(tmp_path / "rig", room, kind="zones", cipher=cipher).start() as rig:
         assert {path.parent.name[:6] for path in rig.root.glob("*/shuffle.key")} == {"sensor"}
         rig.play_in_real_time()
         for victim in ("sensor-a", "aggregator", "query"):

@@ -8,12 +8,12 @@ import numpy as np
 import pytest
 
 from tests.scenes import (
-    ALL_VARIANTS,
     HIGHWAY,
     PAPER_VARIANTS,
     PRESS,
     TRIANGLE,
     VARIANTS,
+    WITH_CIPHERS,
     Tap,
     blocking,
     circle,
@@ -53,10 +53,12 @@ def tracks(tmp_path):
 
 @pytest.mark.long
 @pytest.mark.parametrize(
-    ("protocol", "kind"), [(1, "constrained"), (2, "constrained"), (1, "zones")]
+    ("protocol", "kind", "cipher"), [v for v in WITH_CIPHERS if v[1] in ("constrained", "zones")]
 )
-def test_the_aggregators_process_receives_the_same_on_two_tracks(zonoveil, tracks, protocol, kind):
-    options = f"--protocol={protocol}", f"--set={kind}", "--key-bits=512"
+def test_the_aggregators_process_receives_the_same_on_two_tracks(
+    zonoveil, tracks, protocol, kind, cipher
+):
+    options = f"--protocol={protocol}", f"--set={kind}", f"--cipher={cipher}", "--key-bits=512"
     for room in tracks:
         files = "--out", room / "run", "--transcript", room / "seen.jsonl"
         assert zonoveil("run", room, *options, *files)[0] == 0
@@ -70,7 +72,7 @@ def test_the_aggregators_process_receives_the_same_on_two_tracks(zonoveil, track
         (k, s) for k in range(22) for s in senders
     ]
     assert lines[0]["content"].get("set", lines[0]["content"])["encrypted"] == (
-        5 if kind == "zones" else 1
+        5 if (kind, cipher) == ("zones", "paillier") else 1
     )
 
 
@@ -78,40 +80,42 @@ def clear_bytes(message):
     """Return the message as it travels, with every byte of each ciphertext set to zero."""
     written = wire.write(message)
     for part in (written, *written.others):
-        sealed = getattr(part, "set", part).encrypted.items
-        sealed[:] = [bytes(len(item)) for item in sealed]
+        sealed = getattr(part, "set", part).encrypted
+        sealed.items[:] = [bytes(len(item)) for item in sealed.items]
+        sealed.padded = bytes(len(sealed.padded))
     return written.SerializeToString()
 
 
-def seen_by_aggregator(room, protocol, kind, key):
+def seen_by_aggregator(room, protocol, kind, key, cipher="paillier"):
     """The sensors' secret is the same each time, as it is within one deployment."""
     with mock.patch("zonoveil.roles.keys.Shuffle", lambda: Shuffle(bytes(32))):
-        play(room, protocol, kind, key=key, observer=(tap := Tap()))
+        play(room, protocol, kind, key=key, observer=(tap := Tap()), cipher=cipher)
     return [clear_bytes(message) for message in tap.to["aggregator"]]
 
 
-@pytest.mark.parametrize(("protocol", "kind"), ALL_VARIANTS)
+@pytest.mark.parametrize(("protocol", "kind", "cipher"), WITH_CIPHERS)
 def test_every_variant_sends_the_aggregator_the_same_bytes_on_two_tracks(
-    tracks, key, protocol, kind
+    tracks, key, protocol, kind, cipher
 ):
-    first, second = (seen_by_aggregator(room, protocol, kind, key) for room in tracks)
+    first, second = (seen_by_aggregator(room, protocol, kind, key, cipher) for room in tracks)
     assert first == second
 
 
-@pytest.mark.parametrize(("protocol", "kind"), ALL_VARIANTS)
+@pytest.mark.parametrize(("protocol", "kind", "cipher"), WITH_CIPHERS)
 def test_the_aggregator_cannot_tell_that_two_tags_have_swapped_tracks(
-    tmp_path, key, protocol, kind
+    tmp_path, key, protocol, kind, cipher
 ):
     seen = []
     for order in (1, -1):
         tags = dict(zip("ab", [circle, still(1, 7)][::order]))
         room = write_room(tmp_path / str(order), steps=10, tags=tags, zones=PRESS)
-        seen.append(seen_by_aggregator(room, protocol, kind, key))
+        seen.append(seen_by_aggregator(room, protocol, kind, key, cipher))
     assert seen[0] == seen[1]
 
 
 @pytest.mark.parametrize("kind", ["constrained", "zones"])
-def test_the_aggregator_cannot_tell_a_silent_sensor_or_an_absent_tag(tmp_path, key, kind):
+@pytest.mark.parametrize("cipher", ["paillier", "hybrid"])
+def test_the_aggregator_cannot_tell_a_silent_sensor_or_an_absent_tag(tmp_path, key, kind, cipher):
     def gap(time, anchor, reading):
         return None if anchor == "B" and time > 0.1 else reading
 
@@ -119,7 +123,8 @@ def test_the_aggregator_cannot_tell_a_silent_sensor_or_an_absent_tag(tmp_path, k
         write_room(tmp_path / name, steps=16, tags={"a": circle, "b": b}, zones=PRESS, **more)
         for name, b, more in (("full", circle, {}), ("gaps", lambda _: None, {"alter": gap}))
     ]
-    assert seen_by_aggregator(rooms[0], 1, kind, key) == seen_by_aggregator(rooms[1], 1, kind, key)
+    full, gaps = (seen_by_aggregator(room, 1, kind, key, cipher) for room in rooms)
+    assert full == gaps
 
 
 @pytest.mark.parametrize(("protocol", "kind"), PAPER_VARIANTS)
@@ -142,9 +147,9 @@ def test_a_linear_plant_shows_no_more_than_when_it_restarted(tmp_path, key, prot
 
 
 @pytest.mark.parametrize("metres", [2.5, 40])
-@pytest.mark.parametrize(("protocol", "kind"), ALL_VARIANTS)
+@pytest.mark.parametrize(("protocol", "kind", "cipher"), WITH_CIPHERS)
 def test_the_aggregator_cannot_tell_that_an_anchor_is_blocked(
-    tmp_path, key, protocol, kind, metres
+    tmp_path, key, protocol, kind, cipher, metres
 ):
     """Near the far corner, even 2.5 m more is a range that no point of the arena could give."""
     seen, ranges = [], "blocked = 1\nwindow = 2"
@@ -153,7 +158,7 @@ def test_the_aggregator_cannot_tell_that_an_anchor_is_blocked(
         room = write_room(
             tmp_path / str(extra), steps=14, track=track, alter=alter, ranges=ranges, zones=PRESS
         )
-        seen.append(seen_by_aggregator(room, protocol, kind, key))
+        seen.append(seen_by_aggregator(room, protocol, kind, key, cipher))
     assert seen[0] == seen[1]
 
 

@@ -5,7 +5,7 @@ from hypothesis.strategies import integers
 
 from zonoveil import InputError, RangeModel
 from zonoveil.models.clock import step_of
-from zonoveil.models.window import Reading, interval
+from zonoveil.models.window import Reading, intervals
 
 seeds = integers(0, 2**32).map(np.random.default_rng)
 
@@ -13,6 +13,12 @@ seeds = integers(0, 2**32).map(np.random.default_rng)
 def model(**changes):
     usual = {"anchors": {"A": (0, 0)}, "arena_min": (0, 0), "arena_max": (6, 8)}
     return RangeModel(**usual | {"max_speed": 1, "error": (-0.1, 0.3), "step": 0.1} | changes)
+
+
+def interval(model, sensor, window, now):
+    """Return one tag's interval, or None if its readings say nothing."""
+    every = intervals(model, sensor, [[], window], now)
+    return every._make(field[1] for field in every) if every.is_known[1] else None
 
 
 def readings(*pairs):

@@ -62,7 +62,8 @@ def test_a_bad_reading_is_refused_and_costs_no_step(readings):
 
 def test_a_sensor_process_loads_nothing_heavy():
     code = (
-        "import sys, zonoveil_services.cli, zonoveil_services.commands.serve; print(*sys.modules)"
+        "import sys, zonoveil_services.cli, zonoveil_services.commands.serve, "
+        "zonoveil_services.entities.sensor; print(*sys.modules)"
     )
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert "grpc" in loaded
@@ -74,4 +75,6 @@ def test_a_sensor_process_loads_nothing_heavy():
         "yaml",
         "rosbags",
         "python_calamine",
+        "phe",
+        "zonoveil_services.entities.query",
     } & set(loaded)

@@ -1,9 +1,11 @@
 import numpy as np
 import pytest
 
-from tests.scenes import VARIANTS, play, widths, write_room
+from tests.scenes import VARIANTS, play, read_rows, widths, write_room
+from zonoveil.scenario.building import write_building
+from zonoveil_services.bench import peers
 from zonoveil_services.bench.baseline import ValueByValue
-from zonoveil_services.bench.steps import table_one, tags
+from zonoveil_services.bench.steps import building, table_one, tags
 
 
 @pytest.mark.parametrize(("protocol", "kind"), VARIANTS)
@@ -27,3 +29,32 @@ def test_a_step_is_all_entities_together(tmp_path):
 def test_the_table_of_tags_has_a_figure_for_each_variant_and_count(tmp_path):
     rows = tags(tmp_path, bits=256, counts=(8,))["tags"]
     assert [row["8_tags_ms"] > 0 for row in rows] == [True] * 6
+
+
+def test_the_simulated_building_keeps_its_promises(tmp_path):
+    write_building(tmp_path, tag_count=6, seconds=60)
+    truth = {
+        (float(row["time_s"]), row["tag"]): [float(row["x_m"]), float(row["y_m"])]
+        for row in read_rows(tmp_path / "truth.csv")
+    }
+    estimates = play(tmp_path)
+    assert all(e.bounds.contains(np.array(truth[e.time, e.tag])) for e in estimates)
+    assert (len(estimates[0].heard), len(estimates[0].zones)) == (32, 13)
+    assert np.median(widths(estimates)) < 8
+
+
+@pytest.mark.long
+def test_the_building_is_measured_with_both_ciphers(tmp_path):
+    rows = building(tmp_path, bits=512, tag_count=4)["building"]
+    assert [(row["set"], row["cipher"]) for row in rows if row["step_ms"] > 0] == [
+        (kind, cipher) for kind in ("constrained", "zones") for cipher in ("paillier", "hybrid")
+    ]
+
+
+def test_the_peers_do_the_same_work(key):
+    for name in ("tenseal", "codac"):
+        pytest.importorskip(name, reason=f"the optional peer {name} is not installed")
+    results = [row["result"] for row in peers.compare(key, 4096, tag_count=4)["peers"]]
+    assert results[:2] == ["0 wrong", "0 wrong"]
+    ours, theirs = (float(result.split()[0]) for result in results[2:])
+    assert ours == pytest.approx(theirs, rel=0.05)

@@ -88,7 +88,7 @@ def test_the_library_says_how_to_step_tags():
     with pytest.raises(InputError, match=r'"b" is not a tag \(known: a\)'):
         Estimator(model(["a"]), plain=True).step_tags({"b": {}})
     with pytest.raises(InputError, match="between 1 and 256"):
-        model([str(n) for n in range(257)])
+        Estimator(model([str(n) for n in range(257)]), plain=True)
 
 
 def test_a_sender_has_one_message_a_step_and_tags_share_its_ciphertexts(tmp_path, key):

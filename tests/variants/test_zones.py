@@ -15,7 +15,7 @@ from tests.scenes import (
     write_room,
 )
 from zonoveil import Estimator, RangeModel
-from zonoveil.crypto import bundles
+from zonoveil.crypto import bundles, pads
 from zonoveil.crypto.paillier import Paillier
 from zonoveil.crypto.shuffle import Shuffle
 
@@ -58,6 +58,19 @@ def decrypted(folder, key, **room):
     return np.array(sums, dtype=object), {e.zones["press"] for e in estimates}
 
 
+def unpadded(folder, key, **room):
+    """The same with the hybrid cipher: all that is left once the pads are taken off."""
+    room = write_room(folder, steps=60, zones=PRESS, **room)
+    estimates = play(room, kind="zones", key=key, observer=(tap := Tap()), cipher="hybrid")
+    sums = []
+    for packed in (delivery.secret for delivery in tap.to["query"]):
+        words = np.frombuffer(packed.ciphertexts.padded, "<u4")
+        for seed in key.decrypt(packed.ciphertexts.items, packed.widths):
+            words = words - pads.expand(seed.to_bytes(16), words.dtype, words.shape)
+        sums.append(words[:25].tolist())
+    return np.array(sums, dtype=object), {e.zones["press"] for e in estimates}
+
+
 def differ(first, second):
     """Kolmogorov and Smirnov's test, which errs once in 10⁸: the votes are not seeded."""
     first, second = (np.sort(np.ravel(own).astype(float)) for own in (first, second))
@@ -80,11 +93,25 @@ def test_only_the_mask_hides_how_many_sensors_exclude_a_tag(tmp_path, key, monke
     assert [differ(view(by_all), view(by_one)) for view in views] == [False, *[not masked] * 2]
 
 
+def test_sums_that_wrap_around_hide_how_many_sensors_exclude_a_tag(tmp_path, key):
+    by_all, verdicts = unpadded(tmp_path / "all", key, track=still(0.5, 0.5))
+    by_one, same = unpadded(
+        tmp_path / "one", key, track=still(1, 2), alter=lambda _, a, r: r if a == "A" else None
+    )
+    assert verdicts == same == {"clear"}
+    assert not differ(by_all, by_one)
+    assert not differ(by_all % 4, by_one % 4)
+    assert differ(by_all, by_one // 2)
+
+
+@pytest.mark.parametrize("decrypted", [decrypted, unpadded])
 @pytest.mark.parametrize("shuffled", [True, False])
-def test_only_the_shuffle_hides_which_corner_a_tag_is_in(tmp_path, key, monkeypatch, shuffled):
+def test_only_the_shuffle_hides_which_corner_a_tag_is_in(
+    tmp_path, key, monkeypatch, shuffled, decrypted
+):
     if not shuffled:
         monkeypatch.setattr(
-            Shuffle, "order", lambda self, step, tag, blocks: np.arange(sum(blocks))
+            Shuffle, "orders", lambda self, step, tags, blocks: np.arange(sum(blocks))[None]
         )
     places = []
     for corner in ((6.65, 4.65), (7.85, 5.85)):
@@ -96,11 +123,15 @@ def test_only_the_shuffle_hides_which_corner_a_tag_is_in(tmp_path, key, monkeypa
 
 def test_the_order_is_new_for_each_step_tag_and_secret_and_keeps_the_zones_apart():
     ours, blocks = Shuffle(), (25, 30)
-    orders = [ours.order(1, "a", blocks), ours.order(2, "a", blocks), ours.order(1, "b", blocks)]
-    orders.append(Shuffle().order(1, "a", blocks))
+    orders = [
+        ours.orders(1, ["a"], blocks)[0],
+        ours.orders(2, ["a"], blocks)[0],
+        ours.orders(1, ["b"], blocks)[0],
+    ]
+    orders.append(Shuffle().orders(1, ["a"], blocks)[0])
     assert len({tuple(order) for order in orders}) == 4
     assert all(sorted(order[:25]) == list(range(25)) for order in orders)
-    assert (Shuffle(ours.secret).order(1, "a", blocks) == orders[0]).all()
+    assert (Shuffle(ours.secret).orders(1, ["a"], blocks)[0] == orders[0]).all()
 
 
 @pytest.mark.parametrize(

@@ -130,7 +130,7 @@ class Exposure:
         rows_of: dict[str, range] = {}
         row_count = 0
         for name, sensor in self._protocol.sensors.items():
-            observation = self._variant.observe(name, step, sensor.readings[""])
+            observation = self._variant.observe(name, step, [sensor.readings[""]])
             if observation is not None:
                 observed[name] = observation
                 rows_of[name] = range(row_count, row_count + len(observation.values))
@@ -196,7 +196,7 @@ class Exposure:
         def observe_with(index: int, change: Vector) -> Observation | None:
             changed = list(readings)
             changed[index] = readings[index]._replace(values=tuple(readings[index].values + change))
-            return self._variant.observe(sensor, step, changed)
+            return self._variant.observe(sensor, step, [changed])
 
         for index, reading in enumerate(readings):
             widths = self._variant.error_widths(sensor, reading)
@@ -205,7 +205,7 @@ class Exposure:
                 down = observe_with(index, -nudge)
                 if up is None or down is None:
                     continue
-                slope = (up.values - down.values) / (2 * _NUDGE)
+                slope = (up.values - down.values).ravel() / (2 * _NUDGE)
                 if slope.any():
                     yield Value(sensor, reading.time, row), slope * widths[row]
 

@@ -1,182 +1,88 @@
-"""From real vectors to ciphertexts and back. A cipher deals in integers only.
+"""From real vectors to ciphertexts and back. It is all that the roles know of encryption.
 
 A value goes through three hands:
 
-1. The sender's `encrypt` turns each value into an integer. Several integers may share a plaintext
-as a bundle (see `bundles.py`). 2. The aggregator wraps the ciphertexts with `vector`, and computes
-with them as with any vector. That only builds up a public matrix and a constant. `evaluate` then
-turns each row into a sum with integer weights, has the cipher work it out, and packs the results
-side by side into slots. 3. The query node's `decrypt` takes the slots apart, and turns the integers
-back into values.
+1. The sender calls `encrypt`.
+2. The aggregator wraps the ciphertexts with `vector`, and computes with them as with any vector.
+   That only builds up a public matrix and a constant. `evaluate` then applies those.
+3. The query node calls `decrypt`.
 
-This is sound for two reasons. Each slot is wide enough for the largest result that the public
-bounds allow, so none can spill into its neighbour. And all rounding is bounded in `Packed.errors`,
-by which the query node widens its set. Both follow from public values alone, so they tell nothing.
+Values are integers on the way, so they get rounded. That is sound because all rounding is bounded
+in `Packed.errors`, by which the query node widens its set. The bound follows from public values
+alone, so it tells nothing.
 
-`FixedPoint` and `Veto` say how values become integers.
+There are two families of codecs. Those of `packing.py` put every value under Paillier, and can
+multiply. Those of `hybrid.py` are far cheaper, but can only copy and add.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from itertools import islice
-from typing import NamedTuple
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from zonoveil.arrays import Matrix, Vector
-from zonoveil.crypto import bundles
-from zonoveil.crypto.cipher import Cipher, Key, Sum
+from zonoveil.arrays import Vector
+from zonoveil.crypto.cipher import Cipher, Key
 from zonoveil.crypto.vector import Ciphertexts, EncryptedVector
-from zonoveil.errors import Malformed, Mismatch
+from zonoveil.errors import Mismatch
 
 
 @dataclass(frozen=True, eq=False)
 class Packed:
-    """Evaluated vectors, end to end.
+    """Evaluated vectors, end to end. Row i is within `errors[i]` of the exact result.
 
-    The values lie in slots of `widths` bits, singly or in bundles. Those of row i are scaled by a
-    further `2 ** shifts[i]`, and are within `errors[i]` of the exact result.
+    The cipher's plaintexts are cut into slots of `widths` bits. A packing codec has values in them,
+    and those of row i are scaled by a further `2 ** shifts[i]`. A hybrid codec has a seed in each,
+    and `padded_rows` says to which rows that seed's pad was added.
     """
 
     ciphertexts: Ciphertexts
     widths: tuple[int, ...]
     shifts: tuple[int, ...]
     errors: Vector
-
-
-class IntegerRow(NamedTuple):
-    """A row of a matrix as a sum of integers. `shift` and `error` are as in `Packed`.
-
-    Each value of the row gets secret noise of its own, of up to `max_noise` times `noise_unit`.
-    """
-
-    exact: Sum
-    max_noise: int
-    noise_unit: int
-    shift: int
-    error: float
+    padded_rows: tuple[range, ...] = ()
 
 
 class Codec(ABC):
-    """Puts up to `bundle_size` values in a ciphertext, `stride` bits apart.
+    """A vector's row is `values_per_row` values side by side, such as one for each tag.
 
-    A vector's row is `values_per_row` values side by side, such as one for each tag. A matrix
-    treats them all alike, so they can share a bundle.
+    A matrix treats all values of a row alike.
     """
 
-    def __init__(self, cipher: Cipher, stride: int, bundle_size: int, values_per_row: int) -> None:
+    def __init__(self, cipher: Cipher, values_per_row: int) -> None:
         self.cipher = cipher
         self.values_per_row = values_per_row
-        self._stride = stride
-        self._bundle_size = bundle_size
 
     @abstractmethod
-    def _encode(self, values: Vector) -> Iterable[int]:
-        """Turn values into integers."""
-
-    @abstractmethod
-    def _integer_rows(
-        self, matrix: Matrix, constant: Vector, blur: Vector | float
-    ) -> list[IntegerRow]:
-        """Turn `matrix @ values + constant` into sums of integers."""
-
-    @abstractmethod
-    def _decode(self, integer: int, shift: int) -> float:
-        """Turn a row's result back into a value."""
-
-    # The sender
-
     def encrypt(self, values: ArrayLike) -> Ciphertexts:
-        values = np.atleast_1d(np.asarray(values, dtype=float))
-        integers = iter(self._encode(values))
-        counts = self._bundle_counts(len(values))
-        plaintexts = [bundles.join(islice(integers, count), self._stride) for count in counts]
-        items = tuple(self.cipher.encrypt(plaintext) for plaintext in plaintexts)
-        return Ciphertexts(self.cipher.fingerprint, items, counts)
+        """Encrypt one message, with fresh randomness."""
 
-    def _bundle_counts(self, total: int) -> tuple[int, ...]:
-        """Return how many of `total` values each ciphertext holds. Only the last may have fewer."""
-        starts = range(0, total, self._bundle_size)
-        return tuple(min(self._bundle_size, total - start) for start in starts)
-
-    # The aggregator
-
+    @abstractmethod
     def check(self, ciphertexts: Ciphertexts) -> None:
         """Refuse ciphertexts that `encrypt` cannot have made."""
-        self._check_items(ciphertexts)
-        counts = ciphertexts.counts
-        if len(counts) != len(ciphertexts.items) or counts != self._bundle_counts(sum(counts)):
-            raise Malformed("the ciphertexts do not hold the agreed number of values each")
+
+    def vector(self, *messages: Ciphertexts) -> EncryptedVector:
+        """Wrap checked messages, end to end."""
+        joined = Ciphertexts(
+            key=self.cipher.fingerprint,
+            items=tuple(item for message in messages for item in message.items),
+            counts=tuple(count for message in messages for count in message.counts),
+            padded=b"".join(message.padded for message in messages),
+        )
+        return EncryptedVector.of(joined, self.values_per_row)
+
+    @abstractmethod
+    def evaluate(self, *vectors: EncryptedVector, blur: Vector | float = 0.0) -> Packed:
+        """Do the arithmetic, and add secret noise of up to `blur` to each value."""
+
+    @abstractmethod
+    def decrypt(self, key: Key, packed: Packed, message_count: int | None = None) -> Vector:
+        """Check and decrypt what was evaluated. The values of a row come side by side.
+
+        `message_count` is the number of messages that should have gone into it, if that is known.
+        """
 
     def _check_items(self, ciphertexts: Ciphertexts) -> None:
         if ciphertexts.key != self.cipher.fingerprint:
             raise Mismatch(f"the ciphertexts are not under the key {self.cipher.fingerprint}")
         for item in ciphertexts.items:
             self.cipher.check(item)
-
-    def vector(self, *pieces: Ciphertexts) -> EncryptedVector:
-        """Wrap checked ciphertexts, end to end."""
-        items = tuple(item for piece in pieces for item in piece.items)
-        counts = tuple(count for piece in pieces for count in piece.counts)
-        joined = Ciphertexts(self.cipher.fingerprint, items, counts)
-        return EncryptedVector.of(joined, self.values_per_row)
-
-    def evaluate(self, *vectors: EncryptedVector, blur: Vector | float = 0.0) -> Packed:
-        """Do the homomorphic arithmetic, and add secret noise of up to `blur` to each value."""
-        inputs: list[bytes] = []
-        all_rows: list[IntegerRow] = []
-        slots: list[Sum] = []
-        for vector in vectors:
-            sources = [ciphertexts for ciphertexts, _ in vector.terms]
-            matrix = np.hstack([np.zeros((len(vector), 0)), *(block for _, block in vector.terms)])
-            rows = self._integer_rows(matrix, vector.constant, blur)
-            sums = [self._sum(row, place) for row in rows for place in range(self.values_per_row)]
-            counts = [count for source in sources for count in source.counts]
-
-            slots += bundles.gather(sums, counts, self._stride, first=len(inputs))
-            inputs += [item for source in sources for item in source.items]
-            all_rows += rows
-
-        outputs = tuple(self.cipher.combine(inputs, slots))
-        return Packed(
-            ciphertexts=Ciphertexts(self.cipher.fingerprint, outputs),
-            widths=tuple(slot.width for slot in slots),
-            shifts=tuple(row.shift for row in all_rows),
-            errors=np.array([row.error for row in all_rows]),
-        )
-
-    def _sum(self, row: IntegerRow, place: int) -> Sum:
-        """Return the sum for the value at this place of a row, with its noise."""
-        weights = {
-            column * self.values_per_row + place: weight
-            for column, weight in row.exact.weights.items()
-        }
-        constant = row.exact.constant
-        if row.max_noise:
-            constant += row.noise_unit * self.cipher.noise(row.max_noise)
-        return Sum(weights, constant, row.exact.width)
-
-    # The query node
-
-    def decrypt(self, key: Key, packed: Packed) -> Vector:
-        """Check and decrypt what was evaluated. The values of a row come side by side."""
-        counts = [max(1, width // self._stride) for width in packed.widths]
-        self._check_slots(packed, counts)
-        integers: list[int] = []
-        for slot, count in zip(key.decrypt(packed.ciphertexts.items, packed.widths), counts):
-            integers += bundles.split(slot, count, self._stride)
-        shifts = [shift for shift in packed.shifts for _ in range(self.values_per_row)]
-        return np.fromiter(map(self._decode, integers, shifts), float)
-
-    def _check_slots(self, packed: Packed, counts: Sequence[int]) -> None:
-        rows = len(packed.shifts)
-        if sum(counts) != rows * self.values_per_row or rows != len(packed.errors):
-            raise Malformed("widths, shifts and errors differ in length")
-        is_too_wide = max(packed.widths, default=0) > self._bundle_size * self._stride
-        if is_too_wide or max(packed.shifts, default=0) > self._stride:
-            raise Malformed("a slot's width or shift is out of range")
-        if len(packed.ciphertexts.items) > len(packed.widths) or not (packed.errors >= 0).all():
-            raise Malformed("there are more ciphertexts than slots, or an error is negative")
-        self._check_items(packed.ciphertexts)

@@ -1,17 +1,17 @@
-"""Real numbers as integers. Every scale, width and error bound follows from public values."""
+"""Real numbers under the cipher, in fixed point."""
 
-import math
 from collections.abc import Iterable
 
 import numpy as np
 
 from zonoveil.arrays import SHARE_BITS, Matrix, Vector
 from zonoveil.crypto.cipher import MAX_SLOT_BITS, Cipher, Sum
-from zonoveil.crypto.codec import Codec, IntegerRow
+from zonoveil.crypto.packing import IntegerRow, PackingCodec
+from zonoveil.crypto.scale import Scale
 from zonoveil.errors import LimitError
 
 
-class FixedPoint(Codec):
+class FixedPoint(PackingCodec):
     """Encodes values up to `magnitude` for `cipher`, to `fraction` bits after the point.
 
     With `bundle_shift`, values travel in bundles. They can then only be copied (0), or averaged
@@ -26,52 +26,36 @@ class FixedPoint(Codec):
         bundle_shift: int | None = None,
         values_per_row: int = 1,
     ) -> None:
-        self._magnitude = magnitude
-        exponent = math.ceil(math.log2(magnitude))
-        # Small magnitudes get more of a fraction, and none gets more bits than a float can fill.
-        self._bits = min(max(exponent, 8) + fraction, 48)
-        self._unit = 2.0 ** (exponent - self._bits)
-
+        self._scale = Scale(magnitude, fraction)
         stride = MAX_SLOT_BITS
         bundle_size = 1
         if bundle_shift is not None and cipher.bundle_bits:
-            stride = self._bits + bundle_shift + 2  # for the sign, and an added constant
+            stride = self._scale.bits + bundle_shift + 2  # for the sign, and an added constant
             wanted = values_per_row * (MAX_SLOT_BITS // stride)
             bundle_size = min(wanted, cipher.bundle_bits // stride)
         super().__init__(cipher, stride, bundle_size, values_per_row)
 
     def _encode(self, values: Vector) -> Iterable[int]:
-        if not (np.abs(values) <= self._magnitude).all():
-            raise LimitError(
-                f"A value is not a number within ±{self._magnitude:g}, the bound on all that is "
-                "encrypted. Raise the plant's `magnitude`, or use larger units."
-            )
-        return map(round, (values / self._unit).tolist())
+        return map(int, self._scale.in_units(values).tolist())
 
     def _integer_rows(
         self, matrix: Matrix, constant: Vector, blur: Vector | float
     ) -> list[IntegerRow]:
         """Scale each row up by `2 ** shift`, round it, and bound its result and its error."""
         # A row that fewer bits hold exactly, such as a plain copy, gets a narrower slot.
-        shifts = np.full(len(matrix), self._bits)
+        shifts = np.full(len(matrix), self._scale.bits)
         for small_shift in (SHARE_BITS, 0):
             is_exact = (matrix * 2**small_shift % 1 == 0).all(axis=1)
             shifts[is_exact] = small_shift
         scales = 2.0**shifts
         weights = np.round(matrix * scales[:, None])
-        constants = np.round(constant * scales / self._unit)
-        max_noises = np.floor(blur * scales / self._unit)
+        constants = np.round(constant * scales / self._scale.unit)
+        max_noises = np.floor(blur * scales / self._scale.unit)
 
-        norms = np.abs(weights).sum(axis=1)
-        largest = (norms * 2.0**self._bits + np.abs(constants) + max_noises) * (1 + 1e-9)
+        largest = self._scale.largest(weights, np.abs(constants) + max_noises)
         if not (largest < 2.0 ** (self._stride - 1)).all():
             raise LimitError("A gain or the blur is too large to encode. Rescale the states.")
-        errors = (
-            np.abs(matrix - weights / scales[:, None]).sum(axis=1) * self._magnitude  # the weights
-            + (norms + 1) / scales * self._unit / 2  # the inputs and the constant
-            + largest / scales * self._unit * 2.0**-50  # floating point, on both sides
-            + blur
-        )
+        errors = self._scale.errors(matrix, weights, scales, largest) + blur
 
         rows = []
         for index, row in enumerate(weights.tolist()):
@@ -88,4 +72,4 @@ class FixedPoint(Codec):
         return rows
 
     def _decode(self, integer: int, shift: int) -> float:
-        return integer / (1 << shift) * self._unit
+        return integer / (1 << shift) * self._scale.unit

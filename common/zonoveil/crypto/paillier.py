@@ -15,7 +15,6 @@ from functools import cached_property
 from typing import Any
 
 import gmpy2
-import phe
 
 from zonoveil.crypto.cipher import Sum
 from zonoveil.crypto.powers import FixedBase, MultiPower
@@ -89,6 +88,8 @@ class PaillierKey:
     """The `Key` with these two primes."""
 
     def __init__(self, p: int, q: int) -> None:
+        import phe  # here, since only the key's holder needs it, and it is slow to load
+
         self.primes = p, q
         self.phe = phe.PaillierPrivateKey(phe.PaillierPublicKey(p * q), p, q)
 

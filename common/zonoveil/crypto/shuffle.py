@@ -20,10 +20,21 @@ class Shuffle:
         self.secret = secret or secrets.token_bytes(SECRET_BYTES)
         self.fingerprint = self._hash("fingerprint", 8).hex()
 
-    def order(self, step: int, tag: str, blocks: Sequence[int]) -> NDArray[np.intp]:
-        """Return an order that is new for each step and tag, and keeps each block in its place."""
-        ranks = np.frombuffer(self._hash(f"order {step} {tag}", 8 * sum(blocks)), "<u8")
-        return np.lexsort((ranks, np.repeat(np.arange(len(blocks)), blocks)))
+    def orders(self, step: int, tags: Sequence[str], blocks: Sequence[int]) -> NDArray[np.intp]:
+        """Return an order for each tag (tags, cells), which is new at each step.
+
+        The cells come in `blocks` of these sizes, and each block stays in its place.
+        """
+        cell_count = sum(blocks)
+        hashes = b"".join(self._hash(f"order {step} {tag}", 8 * cell_count) for tag in tags)
+        ranks = np.frombuffer(hashes, "<u8").reshape(len(tags), cell_count)
+        orders = np.empty(ranks.shape, dtype=np.intp)
+        start = 0
+        for size in blocks:
+            block = slice(start, start + size)
+            orders[:, block] = start + np.argsort(ranks[:, block], axis=1, kind="stable")
+            start += size
+        return orders
 
     def _hash(self, purpose: str, length: int) -> bytes:
         return hashlib.shake_256(self.secret + purpose.encode()).digest(length)

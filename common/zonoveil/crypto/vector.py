@@ -13,12 +13,14 @@ from zonoveil.arrays import Matrix, Vector
 class Ciphertexts:
     """Ciphertexts, and the fingerprint of the key that they are under.
 
-    `counts` says how many values each holds, unless they are packed into slots.
+    `counts` says how many values each holds, unless they are packed into slots. With the hybrid
+    cipher, each holds the seed of a pad, and `padded` has the words of the values that it pads.
     """
 
     key: str
     items: tuple[bytes, ...]
     counts: tuple[int, ...] = ()
+    padded: bytes = b""
 
     def __len__(self) -> int:
         return sum(self.counts)

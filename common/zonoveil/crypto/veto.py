@@ -11,13 +11,13 @@ import numpy as np
 
 from zonoveil.arrays import Matrix, Vector
 from zonoveil.crypto.cipher import Cipher, Sum
-from zonoveil.crypto.codec import Codec, IntegerRow
+from zonoveil.crypto.packing import IntegerRow, PackingCodec
 
 VOTE_BITS = 32
 MASK_BITS = 40  # by which the noise is longer than the carries can be
 
 
-class Veto(Codec):
+class Veto(PackingCodec):
     """Takes 1 for a veto and 0 for consent, from up to `voters`. A sum decrypts to 1 or 0 too.
 
     With chance 2⁻³², a veto is lost.

@@ -6,10 +6,9 @@ from zonoveil.errors import InputError
 
 MAX_SENSORS = 256
 MAX_GROUPS = 32
-MAX_TAGS = 256
+MAX_TAGS = 1024  # a cipher may allow fewer
 MAX_ZONES = 32
 MAX_CELLS = 1000  # of one zone
-MAX_VOTES = 25_600  # the cells of all zones, times the tags
 MAX_STATES = 64
 MAX_ROWS = 512  # of all linear sensors together
 MAX_GENERATORS = 2048  # that reduction may keep

@@ -1,8 +1,13 @@
-"""What one anchor's recent readings say about the distance now."""
+"""What one anchor's recent readings say about its distance to each tag now."""
 
 from collections.abc import Sequence
+from itertools import chain
 from typing import NamedTuple
 
+import numpy as np
+from numpy.typing import NDArray
+
+from zonoveil.arrays import Mask, Matrix, Vector
 from zonoveil.models.clock import time_error_bound
 from zonoveil.models.ranges import RangeModel
 
@@ -15,45 +20,63 @@ class Reading(NamedTuple):
     tag: str = ""
 
 
-class Interval(NamedTuple):
-    """The distance lies in [`lower`, `upper`], by `votes` readings no older than `oldest_age`."""
-
-    lower: float
-    upper: float
-    votes: int
-    oldest_age: float
+Windows = Sequence[Sequence[Reading]]  # for each tag, a sensor's last usable readings in order
 
 
-def interval(
-    model: RangeModel, sensor: str, readings: Sequence[Reading], now: float
-) -> Interval | None:
-    """Vote the outliers out of the last usable `readings`. None means nothing to say."""
+class Intervals(NamedTuple):
+    """For each tag: the distance lies from `lower` to `upper`.
+
+    That rests on `votes` readings, none older than `oldest_age`. Where the readings say nothing,
+    `is_known` is false, and the interval is the widest that the arena allows.
+    """
+
+    lower: Vector
+    upper: Vector
+    is_known: Mask
+    votes: NDArray[np.intp]
+    oldest_age: Vector
+
+
+def intervals(model: RangeModel, sensor: str, windows: Windows, now: float) -> Intervals:
+    """Vote the outliers out of each tag's window, which holds its last usable readings."""
     anchor = model.anchors[sensor]
     min_error = anchor.error[0] - model.rounding
     max_error = anchor.error[1] + model.rounding
-    longest_reading = anchor.far + anchor.error[1]  # a blocked anchor may read more
     time_error = time_error_bound(now)
+    times, readings = _as_arrays(windows, model.window)
+    ages = np.abs(now - times) + time_error
+    is_recent = ages <= model.max_age + 1e-6 + time_error
+    votes = is_recent.sum(axis=1)
 
     # Each reading gives an interval for the distance now, which is wider the older it is.
-    lowers = []
-    uppers = []
-    oldest_age = 0.0
-    for reading in readings:
-        age = abs(now - reading.time) + time_error
-        if age > model.max_age + 1e-6 + time_error:
-            continue
-        metres = min(reading.values[0] / model.scale, longest_reading)
-        lowers.append(metres - max_error - model.max_speed * age)
-        uppers.append(metres - min_error + model.max_speed * age)
-        oldest_age = max(oldest_age, age)
-    if len(lowers) <= model.outliers:
-        return None
+    longest_reading = anchor.far + anchor.error[1]  # a blocked anchor may read more
+    metres = np.minimum(readings / model.scale, longest_reading)
+    lowers = np.where(is_recent, metres - max_error - model.max_speed * ages, -np.inf)
+    uppers = np.where(is_recent, metres - min_error + model.max_speed * ages, np.inf)
 
     # At most `outliers` of the lower ends are too high, so the next highest is right.
-    lower = max(sorted(lowers, reverse=True)[model.outliers], 0.0)
-    upper = min(sorted(uppers)[model.outliers], anchor.far)
-    if lower > upper and model.blocked:  # the window spans the start or the end of a blockage
-        lower = 0.0
-    if lower > upper:
-        return None
-    return Interval(lower, upper, len(lowers), oldest_age)
+    lower = np.maximum(np.sort(lowers, axis=1)[:, -1 - model.outliers], 0.0)
+    upper = np.minimum(np.sort(uppers, axis=1)[:, model.outliers], anchor.far)
+    if model.blocked:  # the window may span the start or the end of a blockage
+        lower[lower > upper] = 0.0
+
+    is_known = (votes > model.outliers) & (lower <= upper)
+    return Intervals(
+        lower=np.where(is_known, lower, 0.0),
+        upper=np.where(is_known, upper, anchor.far),
+        is_known=is_known,
+        votes=votes,
+        oldest_age=np.where(is_recent, ages, 0.0).max(axis=1),
+    )
+
+
+def _as_arrays(windows: Windows, length: int) -> tuple[Matrix, Matrix]:
+    """Return the times and the ranges (tags, length), with NaN where a window has no reading."""
+    lengths = np.fromiter(map(len, windows), np.intp, len(windows))
+    is_filled = np.arange(length) < lengths[:, None]
+    readings = list(chain.from_iterable(windows))
+    times = np.full(is_filled.shape, np.nan)
+    ranges = np.full(is_filled.shape, np.nan)
+    times[is_filled] = [reading.time for reading in readings]
+    ranges[is_filled] = [reading.values[0] for reading in readings]
+    return times, ranges

@@ -9,7 +9,8 @@ from zonoveil.arrays import Vector
 from zonoveil.crypto.cipher import Cipher
 from zonoveil.crypto.vector import Ciphertexts, EncryptedVector
 from zonoveil.errors import Malformed, Mismatch
-from zonoveil.roles.keys import codec_for, needs_shuffle
+from zonoveil.roles.ciphers import codec_for
+from zonoveil.roles.keys import needs_shuffle
 from zonoveil.roles.messages import (
     Contribution,
     Delivery,

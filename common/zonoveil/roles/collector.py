@@ -42,9 +42,13 @@ class Collector(Generic[M]):
     A step closes when every sender has answered or passed it, or `deadline` seconds after most of
     them have. A sender that missed a deadline is not waited for until it is heard from again.
     A minority that runs ahead cannot hurry the rest: its steps wait a further `period` each.
+    Once `max_open` steps are open, no later one is taken.
     """
 
-    def __init__(self, senders: Sequence[str], period: float, deadline: float) -> None:
+    def __init__(
+        self, senders: Sequence[str], period: float, deadline: float, max_open: int = MAX_LEAD
+    ) -> None:
+        self._max_open = max_open
         self.closed: int | None = None
         self._senders = senders
         self._period = period
@@ -70,9 +74,9 @@ class Collector(Generic[M]):
             raise Repeated(f"step {step} already has this sender's message")
         horizon = self._horizon(now)
         self._latest[sender] = step
-        crowded = len(self._open) >= MAX_LEAD and step > max(self._open)
-        if step > horizon or crowded or len(self._open) >= 2 * MAX_LEAD:
-            raise FarAhead(f"step {step} is more than {MAX_LEAD} steps ahead of the others")
+        crowded = len(self._open) >= self._max_open and step > max(self._open)
+        if step > horizon or crowded or len(self._open) >= 2 * self._max_open:
+            raise FarAhead(f"step {step} is more than {self._max_open} steps ahead of the others")
         pending = self._open.setdefault(step, OpenStep(step, now))
         pending.messages[sender] = message
         if 2 * len(pending.messages) > len(self._expected):

@@ -1,11 +1,12 @@
 """The result of a step."""
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, cast
 
 from zonoveil.arrays import Vector
-from zonoveil.sets import Box, ConstrainedZonotope, Zonotope
+from zonoveil.sets import Box
+from zonoveil.variants.variant import Region
 
 Status = Literal["ok", "inconsistent", "lost"]
 Verdict = Literal["clear", "maybe"]
@@ -17,6 +18,21 @@ class Output(NamedTuple):
     point: float
     lower: float
     upper: float
+
+
+class _RegionField:
+    """Holds a region, or a function that makes it when it is first read. Its default is None."""
+
+    def __get__(self, estimate: object, owner: object) -> Region | None:
+        if estimate is None:
+            return None
+        region = vars(estimate)["region"]
+        if callable(region):
+            region = vars(estimate)["region"] = region()
+        return cast(Region | None, region)
+
+    def __set__(self, estimate: object, region: Region | Callable[[], Region] | None) -> None:
+        vars(estimate)["region"] = region
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -41,7 +57,7 @@ class Estimate:
     status: Status
     bounds: Box | None = None
     point: Vector | None = None
-    region: Zonotope[Vector] | ConstrainedZonotope[Vector] | None = None
+    region: _RegionField = _RegionField()
     restarted: bool = False
     heard: tuple[str, ...] = ()
     disagreeing: tuple[str, ...] = ()
@@ -49,6 +65,10 @@ class Estimate:
     tag: str = ""
     zones: Mapping[str, Verdict] = field(default_factory=dict)
     outputs: Mapping[str, Output] = field(default_factory=dict)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy or a pickle gets the region itself, and not all that its function holds."""
+        return vars(self) | {"region": self.region}
 
     def __repr__(self) -> str:
         parts = [f"step={self.step}"]
@@ -74,4 +94,7 @@ class Estimate:
 
 def verdicts(zones: Iterable[str], clear: Collection[str] = ()) -> dict[str, Verdict]:
     """Return a verdict for every zone. It is "maybe" unless the zone is among the `clear`."""
-    return {zone: "clear" if zone in clear else "maybe" for zone in zones}
+    all_verdicts: dict[str, Verdict] = dict.fromkeys(zones, "maybe")
+    for zone in clear:
+        all_verdicts[zone] = "clear"
+    return all_verdicts

@@ -15,6 +15,7 @@ from zonoveil.models import LinearPlant, RangeModel
 from zonoveil.models.clock import time_of
 from zonoveil.models.ranges import UNTAGGED
 from zonoveil.models.window import Reading
+from zonoveil.roles.ciphers import check_cipher
 from zonoveil.roles.columns import Columns
 from zonoveil.roles.estimate import Estimate
 from zonoveil.roles.in_process import InProcessProtocol
@@ -30,6 +31,8 @@ class Estimator:
 
     `set` is "constrained", "zonotope", "box" or "zones". Protocol 2 needs `groups`, which maps each
     group's name to its sensors. `plain=True` does the same arithmetic without encryption.
+    `cipher="hybrid"` is far cheaper with many tags. It serves "zones", and "constrained" on ranges
+    in Protocol 1.
     """
 
     def __init__(
@@ -42,6 +45,7 @@ class Estimator:
         tuning: Tuning | None = None,
         key_bits: int = SAFE_BITS,
         plain: bool = False,
+        cipher: str = "paillier",
     ) -> None:
         check_type("model", model, LinearPlant, RangeModel)
         groups = groups or {}
@@ -51,9 +55,11 @@ class Estimator:
         # The caller's later changes must not reach the sets.
         self._model = deepcopy(model)
         groups = {name: copy(members) for name, members in groups.items()}
-        setup = Setup(self._model, protocol, set, groups, tuning)
+        setup = Setup(self._model, protocol, set, groups, tuning, cipher=cipher)
+        variant = variant_for(setup)
+        check_cipher(variant)
 
-        notes = variant_for(setup).notes()
+        notes = variant.notes()
         if not plain:
             key_bits = whole_number("key_bits", key_bits)
             if warning := key_warning(key_bits):

@@ -7,8 +7,9 @@ from dataclasses import replace
 from zonoveil.crypto.cipher import Key
 from zonoveil.models.window import Reading
 from zonoveil.roles.aggregator import Aggregator
+from zonoveil.roles.ciphers import codec_for
 from zonoveil.roles.estimate import Estimate
-from zonoveil.roles.keys import codec_for, shuffle_for
+from zonoveil.roles.keys import shuffle_for
 from zonoveil.roles.manager import Manager
 from zonoveil.roles.messages import Contribution, Delivery, Prior, Report
 from zonoveil.roles.query import QueryNode

@@ -1,15 +1,12 @@
-"""The choice of key, and of the encoding under it."""
+"""The choice of key, and the secret that the sensors may share."""
 
-from zonoveil.crypto.cipher import Cipher, Key
-from zonoveil.crypto.codec import Codec
-from zonoveil.crypto.fixed_point import FixedPoint
+from zonoveil.crypto.cipher import Key
 from zonoveil.crypto.paillier import PaillierKey
 from zonoveil.crypto.plain import NoEncryption
 from zonoveil.crypto.shuffle import Shuffle
-from zonoveil.crypto.veto import Veto
 from zonoveil.errors import InputError
 from zonoveil.variants.choice import variant_for
-from zonoveil.variants.encoding import Numbers, Votes
+from zonoveil.variants.encoding import Votes
 from zonoveil.variants.setup import Setup
 from zonoveil.variants.variant import Variant
 
@@ -29,17 +26,6 @@ def key_warning(bits: int) -> str | None:
 
 def new_key(bits: int, plain: bool) -> Key:
     return NoEncryption() if plain else PaillierKey.generate(bits)
-
-
-def codec_for(variant: Variant, cipher: Cipher) -> Codec:
-    """Return the codec for the encoding that a variant states."""
-    match variant.encoding():
-        case Votes(cells_per_zone):
-            # The aggregator treats all of a sensor's votes alike, so they are one row.
-            values_per_row = variant.batch_size * sum(cells_per_zone)
-            return Veto(cipher, len(variant.setup.senders), values_per_row)
-        case Numbers(magnitude, fraction_bits, bundle_shift):
-            return FixedPoint(cipher, magnitude, fraction_bits, bundle_shift, variant.batch_size)
 
 
 def needs_shuffle(variant: Variant) -> bool:

@@ -8,7 +8,7 @@ import numpy as np
 from zonoveil.crypto.cipher import Cipher
 from zonoveil.crypto.vector import Ciphertexts
 from zonoveil.errors import Malformed
-from zonoveil.roles.keys import codec_for
+from zonoveil.roles.ciphers import codec_for
 from zonoveil.roles.messages import (
     Contribution,
     EncryptedSet,

@@ -5,9 +5,9 @@ import numpy as np
 from zonoveil.arrays import Vector
 from zonoveil.crypto.cipher import Key
 from zonoveil.models.clock import time_of
+from zonoveil.roles.ciphers import codec_for
 from zonoveil.roles.collector import check_step
 from zonoveil.roles.estimate import Estimate, Output, verdicts
-from zonoveil.roles.keys import codec_for
 from zonoveil.roles.messages import Delivery, Prior, check_attendance, check_batch_count
 from zonoveil.roles.start import PlantStart
 from zonoveil.sets import Box
@@ -60,7 +60,8 @@ class QueryNode:
         check_step(delivery.step, self.last_step, idle / self._model.step)
         self._check(delivery)
         batch_count = len(delivery.shapes)
-        secrets = np.split(self._codec.decrypt(self._key, delivery.secret), batch_count)
+        values = self._codec.decrypt(self._key, delivery.secret, self._message_count(delivery))
+        secrets = np.split(values, batch_count)
         errors = np.split(delivery.secret.errors, batch_count)
         self._start.decide(delivery.start_step, delivery.heard)
 
@@ -81,6 +82,13 @@ class QueryNode:
         if self._start.is_decided or not self._prior_is_initial:
             self._keep_priors(delivery.step, results)
         return estimates
+
+    def _message_count(self, delivery: Delivery) -> int:
+        """Count what went into a delivery: each sender's part of each batch, and any priors."""
+        count = sum(len(delivery.heard) - len(shape.silent) for shape in delivery.shapes)
+        if isinstance(self._variant, Recursive):
+            count += len(delivery.shapes)
+        return count
 
     def _keep_priors(self, step: int, results: list[TagResult]) -> None:
         """Go on from this step's sets. If one tag has none, all start afresh."""

@@ -15,7 +15,7 @@ from zonoveil.models.clock import step_of
 from zonoveil.models.window import Reading
 from zonoveil.roles.messages import Report, ReportPart
 from zonoveil.variants.encoding import Votes
-from zonoveil.variants.variant import Observation, Variant
+from zonoveil.variants.variant import Variant
 
 
 class Sensor:
@@ -79,22 +79,15 @@ class Sensor:
         return Report(step, self._name, parts, shuffle, self._plant_start(step))
 
     def _report_part(self, step: int, tags: Sequence[str]) -> ReportPart:
-        """Lay the tags' values side by side. Only a tag that is batched alone can be silent."""
-        observations = []
-        for tag in tags:
-            observation = self._observe(step, tag)
-            if observation is None:
-                return ReportPart(values=np.zeros(0), radii=np.zeros(0))
-            observations.append(observation)
-        values_by_tag = np.array([observation.values for observation in observations])
-        return ReportPart(values_by_tag.T.ravel(), observations[0].radii)
-
-    def _observe(self, step: int, tag: str) -> Observation | None:
-        observation = self._variant.observe(self._name, step, self.readings[tag])
-        if observation is None or self._shuffle is None or not isinstance(self._encoding, Votes):
-            return observation
-        order = self._shuffle.order(step, tag, self._encoding.cells_per_zone)
-        return observation._replace(values=observation.values[order])
+        """Observe a batch of tags, and shuffle any votes. Each row's values lie side by side."""
+        observation = self._variant.observe(self._name, step, [self.readings[tag] for tag in tags])
+        if observation is None:
+            return ReportPart(values=np.zeros(0), radii=np.zeros(0))
+        values = observation.values
+        if self._shuffle is not None and isinstance(self._encoding, Votes):
+            orders = self._shuffle.orders(step, tags, self._encoding.cells_per_zone)
+            values = np.take_along_axis(values, orders.T, axis=0)
+        return ReportPart(values.ravel(), observation.radii)
 
     def _plant_start(self, step: int) -> int | None:
         """Return when this sensor began. Of ranges, that would tell who heard the tag first."""

@@ -17,6 +17,7 @@ from zonoveil.logs.report import ParseReport
 from zonoveil.logs.text.headings import match_name
 from zonoveil.logs.truth import Truths
 from zonoveil.models import LinearInput, LinearPlant, LinearSensor, RangeModel
+from zonoveil.roles.ciphers import check_cipher
 from zonoveil.roles.columns import Columns
 from zonoveil.scenario.document import Document, Schema, check_format
 from zonoveil.variants.choice import variant_for
@@ -116,10 +117,28 @@ class Scenario:
         ]
         return axes[0], axes[min(1, len(axes) - 1)]
 
-    def setup(self, protocol: int, set_kind: str, first_step: int = 0, shuffle: str = "") -> Setup:
+    def setup(
+        self,
+        protocol: int,
+        set_kind: str,
+        first_step: int = 0,
+        shuffle: str = "",
+        cipher: str = "paillier",
+    ) -> Setup:
+        """Combine the scenario with a run's choices, or say why they do not go together."""
         try:
-            shared = self.groups, self.tuning, first_step, shuffle
-            return variant_for(Setup(self.model, protocol, set_kind, *shared)).setup
+            setup = Setup(
+                self.model,
+                protocol,
+                set_kind,
+                self.groups,
+                self.tuning,
+                first_step,
+                shuffle,
+                cipher,
+            )
+            check_cipher(variant_for(setup))
+            return setup
         except InputError as error:
             raise InputError.at(self.path, None, str(error)) from None
 

@@ -65,3 +65,13 @@ class Box(Convex):
         lower = np.maximum(self.lower, other.lower)
         upper = np.minimum(self.upper, other.upper)
         return Box(lower, upper) if np.all(lower <= upper) else None
+
+
+def boxes_in_rows(lower: Matrix, upper: Matrix) -> list[Box]:
+    """Return a box for each row of two arrays of floats (k, n), without checking each anew."""
+    boxes = []
+    for lower_row, upper_row in zip(lower.copy(), upper.copy()):
+        box = object.__new__(Box)
+        vars(box).update(lower=lower_row, upper=upper_row)
+        boxes.append(box)
+    return boxes

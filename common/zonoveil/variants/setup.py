@@ -53,6 +53,7 @@ class Setup:
     tuning: Tuning = field(default_factory=Tuning)
     first_step: int = 0
     shuffle: str = ""
+    cipher: str = "paillier"
 
     def __post_init__(self) -> None:
         if self.protocol not in (1, 2):

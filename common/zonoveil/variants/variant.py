@@ -7,22 +7,26 @@ values share ciphertexts. In a batch's vector, each row has a value for each tag
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Generic, NamedTuple
 
+from numpy.typing import NDArray
+
 from zonoveil.arrays import V, Vector
-from zonoveil.models.window import Reading
+from zonoveil.models.window import Reading, Windows
 from zonoveil.sets import Box, ConstrainedZonotope, Zonotope
 from zonoveil.variants.encoding import Encoding
 from zonoveil.variants.setup import Setup
 from zonoveil.variants.split_set import SplitSet
 
+Region = Zonotope[Vector] | ConstrainedZonotope[Vector]
+
 
 class Observation(NamedTuple):
-    """What a sensor says of a tag at a step: secret `values`, and public `radii`."""
+    """What a sensor says of a batch at a step: secret `values` (rows, tags), and public `radii`."""
 
-    values: Vector
+    values: NDArray[Any]
     radii: Vector
 
 
@@ -55,12 +59,13 @@ class TagResult:
 
     A result without `bounds` means that the readings contradict the promises, unless the variant
     has `withheld` the state on purpose. `silent` names the sensors whose values said nothing.
-    Without a `next_prior`, the next step starts from what always holds.
+    Without a `next_prior`, the next step starts from what always holds. The `region` may be a
+    function that makes it.
     """
 
     bounds: Box | None = None
     point: Vector | None = None
-    region: Zonotope[Vector] | ConstrainedZonotope[Vector] | None = None
+    region: Region | Callable[[], Region] | None = None
     outputs: Box | None = None
     restarted: bool = False
     withheld: bool = False
@@ -96,12 +101,12 @@ class Sensing(ABC):
         """Return the width of the error bounds of each of a reading's values."""
 
     @abstractmethod
-    def observe(self, sensor: str, step: int, readings: Sequence[Reading]) -> Observation | None:
-        """Turn a sensor's last usable readings of a tag into what it says. None is silence."""
+    def observe(self, sensor: str, step: int, windows: Windows) -> Observation | None:
+        """Turn a sensor's readings of a batch's tags into what it says. None is silence."""
 
     @abstractmethod
     def observation_size(self, sensor: str, step: int) -> tuple[int, int]:
-        """Return how many values and how many radii this sensor's observation has."""
+        """Return how many rows and how many radii this sensor's observation has."""
 
 
 class Fusing(ABC):

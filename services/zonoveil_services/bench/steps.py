@@ -1,4 +1,4 @@
-"""CPU per step in one process, on the simulated flight."""
+"""CPU per step in one process, on the simulated flight and the simulated building."""
 
 import json
 import time
@@ -13,8 +13,10 @@ import numpy as np
 from zonoveil.crypto.cipher import Key
 from zonoveil.crypto.paillier import PaillierKey
 from zonoveil.logs.report import ParseReport
+from zonoveil.roles.ciphers import CIPHERS
 from zonoveil.roles.in_process import InProcessProtocol, Message
 from zonoveil.roles.keys import SAFE_BITS
+from zonoveil.scenario.building import write_building
 from zonoveil.scenario.file import load_scenario
 from zonoveil.scenario.simulate import write_flight
 from zonoveil.scenario.writing import write_readings
@@ -131,3 +133,24 @@ def tags(
         costs = {f"{n}_tags_ms": round(t.figures()["step_ms"] / n, 1) for n, t in trials.items()}
         rows.append({"name": f"protocol{protocol}-{kind}"} | costs)
     return {"tags": rows}
+
+
+def building(work: Path, bits: int = SAFE_BITS, tag_count: int = 100) -> dict[str, Any]:
+    """Measure both ciphers in turns. `zones` gets fewer tags, since Paillier takes no more."""
+    key = PaillierKey.generate(bits)
+    rows = []
+    for kind, count, rounds in (("constrained", tag_count, 5), ("zones", tag_count * 3 // 4, 1)):
+        folder = work / f"building-{kind}"
+        write_building(folder, count, seconds=_WARM_UP + 5 * rounds + 1)
+        scenario = load_scenario(folder / "scenario.toml")
+        trials = {}
+        for cipher in CIPHERS:
+            plan = Plan.of(scenario, Options(1, kind, cipher=cipher), ParseReport())
+            trials[cipher] = _Trial(plan, key)
+        for _ in range(rounds):
+            trials["hybrid"].advance(2)
+            trials["paillier"].advance(1)
+            trials["hybrid"].advance(2)
+        for cipher, trial in trials.items():
+            rows.append({"set": kind, "tags": count, "cipher": cipher} | trial.figures())
+    return {"building": rows}

@@ -11,6 +11,7 @@ from functools import partial
 from zonoveil.errors import InputError
 from zonoveil.logs.options import ParseOptions
 from zonoveil.logs.text.headings import LENGTHS, TIMES, match_name
+from zonoveil.roles.ciphers import CIPHERS
 from zonoveil.roles.keys import SAFE_BITS
 from zonoveil.variants.choice import SETS
 from zonoveil_services.config.entity import Options
@@ -48,6 +49,13 @@ def variant_flags(command: ArgumentParser, keyed: bool = True) -> None:
     add = partial(command.add_argument, action=_Noted)
     add("--protocol", type=int, choices=(1, 2), default=1, help="2 uses groups (default: 1)")
     add("--set", type=str.lower, choices=SETS, default=SETS[0], help="default: %(default)s")
+    add(
+        "--cipher",
+        type=str.lower,
+        choices=CIPHERS,
+        default=CIPHERS[0],
+        help="hybrid is for many tags (default: %(default)s)",
+    )
     if keyed:
         add("--key-bits", type=int, default=SAFE_BITS, metavar="B", help="default: %(default)s")
         add("--plain", nargs=0, default=False, help="skip the encryption")
@@ -55,7 +63,13 @@ def variant_flags(command: ArgumentParser, keyed: bool = True) -> None:
 
 def options_of(arguments: Namespace) -> Options:
     """Return the variant and the key, with a warning if that is short."""
-    options = Options(arguments.protocol, arguments.set, arguments.key_bits, arguments.plain)
+    options = Options(
+        arguments.protocol,
+        arguments.set,
+        arguments.key_bits,
+        arguments.plain,
+        cipher=arguments.cipher,
+    )
     if warning := options.warning():
         print(f"Warning: {warning}", file=sys.stderr)
     return options

@@ -47,7 +47,10 @@ def audit(arguments: Namespace) -> None:
     scenario = load_scenario(locate(arguments.scenario))
     coalition = _members(scenario, arguments.collude)
     plan = Plan.of(
-        scenario, Options(arguments.protocol, arguments.set), ParseReport(), arguments.steps
+        scenario,
+        Options(arguments.protocol, arguments.set, cipher=arguments.cipher),
+        ParseReport(),
+        arguments.steps,
     )
     setup = plan.setup
     variant = variant_for(plan.setup)

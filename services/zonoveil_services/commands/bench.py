@@ -6,13 +6,15 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 from typing import Any
 
-from zonoveil_services.bench import network, steps
+from zonoveil.crypto.paillier import PaillierKey
+from zonoveil.roles.keys import SAFE_BITS
+from zonoveil_services.bench import network, peers, steps
 from zonoveil_services.views.wording import columns
 
 
 def bench_flags(command: ArgumentParser) -> None:
     add = command.add_argument
-    parts = ("steps", "network", "growth", "soak")
+    parts = ("steps", "network", "growth", "building", "soak")
     add("--only", nargs="+", choices=parts, default=parts[:-1], help="default: all but the soak")
     add("--json", action="store_true", help="print one JSON object")
 
@@ -22,6 +24,7 @@ def bench(arguments: Namespace) -> None:
         "steps": (steps.table_one, _table_one),
         "network": (network.network, _network),
         "growth": (lambda work: steps.growth(work) | steps.tags(work), _growth),
+        "building": (_measure_building, _building),
         "soak": (network.soak, lambda results: _table("Memory in a long run", results["soak"])),
     }
     results: dict[str, Any] = {}
@@ -68,6 +71,17 @@ def _costs(variant: dict[str, Any], prefix: str) -> dict[str, Any]:
 def _growth(results: dict[str, Any]) -> str:
     titles = {"growth": "CPU per step, Protocol 1", "tags": "CPU for each tag and step"}
     return "\n\n".join(_table(title, results[name]) for name, title in titles.items())
+
+
+def _measure_building(work: Path) -> dict[str, Any]:
+    return steps.building(work) | peers.compare(PaillierKey.generate(SAFE_BITS))
+
+
+def _building(results: dict[str, Any]) -> str:
+    table = _table("CPU per step: simulated building, 32 sensors, 13 zones", results["building"])
+    if not results["peers"]:
+        return f"{table}\nInstall tenseal or codac to measure them at the same tasks."
+    return f"{table}\n\n{_table('Other libraries at the same tasks', results['peers'])}"
 
 
 def _network(results: dict[str, Any]) -> str:

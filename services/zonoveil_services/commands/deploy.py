@@ -6,6 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from zonoveil.errors import InputError
+from zonoveil.roles.ciphers import cipher_advice
 from zonoveil.scenario.file import Scenario, load_scenario
 from zonoveil.scenario.locate import SIMULATED, locate
 from zonoveil.variants.choice import variant_for
@@ -41,11 +42,15 @@ def init(arguments: Namespace) -> None:
     if any(root.glob("*/entity.toml")):
         raise InputError.at(root, None, "holds a deployment. Add --update, or name a new folder.")
     require_empty(root)
-    entities, user = write_entities(root, scenario, options_of(arguments), hosts, arguments.port)
+    options = options_of(arguments)
+    entities, user = write_entities(root, scenario, options, hosts, arguments.port)
     replay = scenario.readings_file is not None
     write_container_files(root, entities, user, replay)
-    for note in variant_for(scenario.setup(arguments.protocol, arguments.set)).notes():
+    variant = variant_for(options.setup(scenario))
+    for note in variant.notes():
         print(note)
+    if advice := cipher_advice(variant):
+        print(advice)
     print(f"Wrote {len(entities)} folders in {root}. Give each owner only their own, and start:")
     for entity in entities.values():
         if entity.role in (*SERVERS, "viewer"):
@@ -75,7 +80,9 @@ def demo_setup_flags(command: ArgumentParser) -> None:
 
 
 def demo_setup(arguments: Namespace) -> None:
-    name = demo.set_up(arguments.folder, Options(arguments.protocol, arguments.set))
+    name = demo.set_up(
+        arguments.folder, Options(arguments.protocol, arguments.set, cipher=arguments.cipher)
+    )
     sentence = f"The scenario is {name}."
     if name == SIMULATED:
         sentence += " It is simulated: `make data` downloads the paper's recording."

@@ -13,8 +13,10 @@ from zonoveil.errors import InputError
 from zonoveil.logs.options import ParseOptions
 from zonoveil.logs.report import ParseReport
 from zonoveil.logs.truth import Truths
+from zonoveil.roles.ciphers import cipher_advice
 from zonoveil.scenario.file import Scenario, load_scenario
 from zonoveil.scenario.locate import locate
+from zonoveil.variants.choice import variant_for
 from zonoveil_services.commands.arguments import (
     SCENARIO,
     log_flags,
@@ -161,6 +163,8 @@ def _announce(job: Job, parse_report: ParseReport, chosen: bool) -> None:
         print(_SIMULATED)
     for sentence in parse_report.sentences():
         print(sentence)
+    if advice := cipher_advice(variant_for(job.setup)):
+        print(advice)
     length = f"{len(job.steps):,} steps" if isinstance(job, Plan) else "live, until Ctrl-C"
     print(f"Running {job.scenario.name}: {length}.", flush=True)
 

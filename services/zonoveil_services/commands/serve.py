@@ -5,12 +5,7 @@ from pathlib import Path
 
 from zonoveil_services.commands.arguments import start_log
 from zonoveil_services.config.entity import EntityConfig
-from zonoveil_services.entities.aggregator import AggregatorService
-from zonoveil_services.entities.manager import ManagerService
-from zonoveil_services.entities.query import QueryService
-from zonoveil_services.entities.sensor import SensorService
 from zonoveil_services.network.server import Service, log
-from zonoveil_services.network.validity import read_validity
 
 
 def serve_flags(command: ArgumentParser) -> None:
@@ -30,19 +25,36 @@ def serve(arguments: Namespace) -> None:
     start_log(folder.me.id)
     if warning := folder.options.warning():
         log.warning(warning)
-    service: Service
-    if folder.me.role == "query":
-        validity = read_validity(folder.path)
-        if sentence := validity.problem() or validity.warning():
-            log.warning(sentence)
-        state = arguments.state or folder.path
-        out = arguments.out or state
-        for path in (state, out):
-            path.mkdir(parents=True, exist_ok=True)
-        service = QueryService(folder, state, out)
-    elif folder.me.role == "aggregator":
-        service = AggregatorService(folder, arguments.transcript)
-    else:
-        service = (ManagerService if folder.me.role == "manager" else SensorService)(folder)
-    service.serve(arguments.tied)
+    _service(folder, arguments).serve(arguments.tied)
     log.info("stopped")
+
+
+def _service(folder: EntityConfig, arguments: Namespace) -> Service:
+    """Load this role's code only, so that a sensor starts quickly and stays small."""
+    if folder.me.role == "sensor":
+        from zonoveil_services.entities.sensor import SensorService
+
+        return SensorService(folder)
+    if folder.me.role == "manager":
+        from zonoveil_services.entities.manager import ManagerService
+
+        return ManagerService(folder)
+    if folder.me.role == "aggregator":
+        from zonoveil_services.entities.aggregator import AggregatorService
+
+        return AggregatorService(folder, arguments.transcript)
+    return _query_service(folder, arguments)
+
+
+def _query_service(folder: EntityConfig, arguments: Namespace) -> Service:
+    from zonoveil_services.entities.query import QueryService
+    from zonoveil_services.network.validity import read_validity
+
+    validity = read_validity(folder.path)
+    if sentence := validity.problem() or validity.warning():
+        log.warning(sentence)
+    state = arguments.state or folder.path
+    out = arguments.out or state
+    for path in (state, out):
+        path.mkdir(parents=True, exist_ok=True)
+    return QueryService(folder, state, out)

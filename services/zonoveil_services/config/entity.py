@@ -42,6 +42,7 @@ _SCHEMA: Schema = {
         "plain": bool,
         "first_step": int,
         "shuffle?": str,
+        "cipher?": str,
     },
     "scenario": dict,
 }
@@ -57,16 +58,19 @@ class Options:
     plain: bool = False
     first_step: int = 0
     shuffle: str = ""  # the fingerprint of the sensors' secret
+    cipher: str = "paillier"
 
     def table(self) -> dict[str, Any]:
-        """Leave out a newer key at its default: a peer of the first release would refuse it."""
+        """Leave out a newer key at its default: a peer of an earlier release would refuse it."""
         table = asdict(self)
         if not self.shuffle:
             del table["shuffle"]
+        if self.cipher == "paillier":
+            del table["cipher"]
         return table
 
     def setup(self, scenario: Scenario) -> Setup:
-        return scenario.setup(self.protocol, self.set, self.first_step, self.shuffle)
+        return scenario.setup(self.protocol, self.set, self.first_step, self.shuffle, self.cipher)
 
     def warning(self) -> str | None:
         return None if self.plain else key_warning(self.key_bits)

@@ -68,6 +68,7 @@ def _compose(protocol: int) -> dict[str, Any]:
         "command": [
             *("zonoveil", "demo-setup", "/deployment", "--protocol", str(protocol)),
             *("--set", "${ZONOVEIL_SET:-constrained}"),
+            *("--cipher", "${ZONOVEIL_CIPHER:-paillier}"),
         ],
         "user": "0:0",  # new volumes belong to root, who must hand them over
         "network_mode": "none",

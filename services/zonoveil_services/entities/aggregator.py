@@ -8,6 +8,7 @@ import grpc
 
 from zonoveil.errors import FarAhead, Malformed, Repeated, Stale
 from zonoveil.roles.aggregator import Aggregator, ciphertexts_in
+from zonoveil.roles.ciphers import report_bytes
 from zonoveil.roles.collector import OpenStep
 from zonoveil.roles.messages import Contribution, Prior, Report
 from zonoveil.variants.choice import variant_for
@@ -26,9 +27,10 @@ class AggregatorService(Service, rpc.AggregatorServiceServicer):
         super().__init__(folder)
         # A manager may have spent one deadline on its own sensors.
         deadline = folder.scenario.deadline * folder.setup.protocol
-        senders = folder.setup.senders
-        period = folder.setup.model.step
-        self._inbox: Inbox[Dated[Report | Contribution]] = Inbox(senders, period, deadline, self)
+        step_bytes = sum(report_bytes(self.variant, name) for name in folder.setup.model.sensors)
+        self._inbox: Inbox[Dated[Report | Contribution]] = Inbox(
+            folder.setup.senders, deadline, step_bytes, self
+        )
         self._role: Aggregator | None = None
         self._transcript = Transcript(transcript)
 
@@ -111,9 +113,16 @@ class AggregatorService(Service, rpc.AggregatorServiceServicer):
 
 
 def _sighting(message: Report | Contribution) -> pb.Sighting:
-    items = [item for ciphertexts in ciphertexts_in(message) for item in ciphertexts.items]
-    joined = b"".join(items)
-    digest = hashlib.sha256(joined).hexdigest()[:16] if items else ""
+    """Sum a message up for the query node.
+
+    The query node knows every pad, so it could test a guess at the values against a hash of the
+    padded words alone. So the hash also covers the encrypted seed, whose randomiser it does not
+    know.
+    """
+    all_ciphertexts = ciphertexts_in(message)
+    items = [item for ciphertexts in all_ciphertexts for item in ciphertexts.items]
+    content = b"".join([*items, *(ciphertexts.padded for ciphertexts in all_ciphertexts)])
+    digest = hashlib.sha256(content).hexdigest()[:16] if items else ""
     return pb.Sighting(
-        sender=message.sender, ciphertexts=len(items), bytes=len(joined), digest=digest
+        sender=message.sender, ciphertexts=len(items), bytes=len(content), digest=digest
     )

@@ -8,12 +8,19 @@ from collections.abc import Callable
 from typing import Generic, TypeVar
 
 MAX_BACKLOG = 600  # steps that any queue holds; beyond that the oldest are lost
+_MAX_BYTES = 64 * 2**20  # that any queue holds, ...
+_MIN_BACKLOG = 8  # ... but this many steps fit whatever their size
 _MAX_WAIT = 1.0  # seconds that a live step may wait without being watched
 _TREND = 8  # takings over which a longer wait must not shrink, to count as falling behind
 _HURRY = 30.0  # seconds for which only the newest step is then taken
 
 T = TypeVar("T")
 log = logging.getLogger("zonoveil")
+
+
+def capacity_for(step_bytes: int) -> int:
+    """Return how many steps of this size a queue may hold."""
+    return min(MAX_BACKLOG, max(_MIN_BACKLOG, _MAX_BYTES // max(step_bytes, 1)))
 
 
 class Backlog(Generic[T]):
@@ -23,7 +30,8 @@ class Backlog(Generic[T]):
     only the newest step is handed over, since a late estimate is of no use.
     """
 
-    def __init__(self, live: Callable[[], bool]) -> None:
+    def __init__(self, live: Callable[[], bool], capacity: int = MAX_BACKLOG) -> None:
+        self._capacity = capacity
         self._live = live
         self._waiting = deque[tuple[float, T]]()
         self._waits = deque[float](maxlen=_TREND)
@@ -35,7 +43,7 @@ class Backlog(Generic[T]):
 
     def put(self, item: T) -> None:
         self._waiting.append((time.monotonic(), item))
-        self._drop(len(self._waiting) - MAX_BACKLOG)
+        self._drop(len(self._waiting) - self._capacity)
 
     def forget(self, outdated: Callable[[T], bool]) -> None:
         self._waiting = deque(entry for entry in self._waiting if not outdated(entry[1]))

@@ -5,8 +5,8 @@ import time
 from collections.abc import Sequence
 from typing import Generic
 
-from zonoveil.roles.collector import Collector, M, OpenStep
-from zonoveil_services.entities.backlog import Backlog
+from zonoveil.roles.collector import MAX_LEAD, Collector, M, OpenStep
+from zonoveil_services.entities.backlog import MAX_BACKLOG, Backlog, capacity_for
 from zonoveil_services.errors import Stopped
 from zonoveil_services.network.server import Service
 
@@ -15,10 +15,14 @@ class Inbox(Generic[M]):
     """A `Collector` with a clock, a lock and a bounded backlog."""
 
     def __init__(
-        self, senders: Sequence[str], period: float, deadline: float, service: Service
+        self, senders: Sequence[str], deadline: float, step_bytes: int, service: Service
     ) -> None:
-        self.collector: Collector[M] = Collector(senders, period, deadline)
-        self.backlog = Backlog[OpenStep[M]](service.is_live)
+        """`step_bytes` is the size of one step's messages together."""
+        period = service.folder.setup.model.step
+        capacity = capacity_for(step_bytes)
+        max_open = MAX_LEAD if capacity == MAX_BACKLOG else capacity
+        self.collector: Collector[M] = Collector(senders, period, deadline, max_open)
+        self.backlog = Backlog[OpenStep[M]](service.is_live, capacity)
         self._changed = threading.Condition()
         self._stopping = service.stopping
 

@@ -6,6 +6,7 @@ from contextlib import suppress
 import grpc
 
 from zonoveil.errors import FarAhead, Malformed, Repeated, Stale
+from zonoveil.roles.ciphers import report_bytes
 from zonoveil.roles.manager import Manager
 from zonoveil.roles.messages import Report
 from zonoveil_services.config.entity import EntityConfig
@@ -25,7 +26,8 @@ class ManagerService(Service, rpc.ManagerServiceServicer):
         period = folder.setup.model.step
         deadline = folder.scenario.deadline
         members = folder.setup.groups[folder.me.name]
-        self._inbox: Inbox[Dated[Report]] = Inbox(members, period, deadline, self)
+        step_bytes = sum(report_bytes(self.variant, name) for name in members)
+        self._inbox: Inbox[Dated[Report]] = Inbox(members, deadline, step_bytes, self)
         self._role: Manager | None = None
         self._unlisted = UnlistedEncrypter()
         self._prior: pb.Prior | None = None

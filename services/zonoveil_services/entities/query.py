@@ -1,12 +1,12 @@
 """The query node's service. Only this process ever holds the private key."""
 
+import copy
 import threading
 import time
 from collections import deque
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import NamedTuple
 
 import grpc
 
@@ -18,6 +18,7 @@ from zonoveil.roles.query import QueryNode
 from zonoveil_services.config.entity import EntityConfig
 from zonoveil_services.entities.counters import Arrival, StatusCounters
 from zonoveil_services.entities.key_file import load_or_make_key
+from zonoveil_services.entities.recent import RecentStep
 from zonoveil_services.entities.unlisted import UnlistedDecrypter
 from zonoveil_services.network import wire
 from zonoveil_services.network.pulses import participants
@@ -29,12 +30,6 @@ from zonoveil_services.v1 import zonoveil_pb2_grpc as rpc
 
 MAX_VIEWERS = 32
 _RECENT = 256  # estimates kept in memory; a viewer that is further behind is served from the file
-
-
-class _RecentStep(NamedTuple):
-    step: int
-    estimates: list[pb.Estimate]
-    arrival: Arrival
 
 
 class QueryService(Service, rpc.QueryServiceServicer):
@@ -56,12 +51,12 @@ class QueryService(Service, rpc.QueryServiceServicer):
         self._tags = folder.setup.model.tags
         self._unlisted = UnlistedDecrypter(key)
 
-        self._recent = deque[_RecentStep](maxlen=max(_RECENT // len(self._tags), 16))
+        self._recent = deque[RecentStep](maxlen=max(_RECENT // len(self._tags), 16))
         arrival = Arrival(time.monotonic(), 0.0)
         if last:
             arrival = Arrival.of_stored(last[0].time, self._log.path.stat().st_mtime)
-            self._recent.append(_recent_step(last, arrival))
-        self._tally = StatusCounters(self.variant, self.pulses, self._role.last_step, arrival)
+            self._recent.append(RecentStep(last, arrival))
+        self._counters = StatusCounters(self.variant, self.pulses, self._role.last_step, arrival)
         self._working = threading.Lock()  # guards the role and the log
         self._changed = threading.Condition()  # guards `_recent`, so that a viewer holds up nobody
         self._seats = threading.BoundedSemaphore(MAX_VIEWERS)
@@ -105,7 +100,7 @@ class QueryService(Service, rpc.QueryServiceServicer):
             self.check_layout(request.layout)
             present_at = self.present_at(request)
             delivery = wire.read_delivery(request, self.folder.setup.first_step)
-            estimates = self._role.receive(delivery, self._tally.idle)
+            estimates = self._role.receive(delivery, self._counters.idle)
             try:
                 stored = self._log.append(estimates)
             except OSError as error:  # such as a full disk: to go on would lose estimates silently
@@ -120,23 +115,22 @@ class QueryService(Service, rpc.QueryServiceServicer):
     ) -> None:
         """Hand the stored steps to the viewers. All but the last of them were lost."""
         arrival = Arrival(time.monotonic(), age=max(latency, time.time() - present_at))
-        self._tally.add(stored, arrival)
+        self._counters.add(stored, arrival)
         for entity in participants(self.folder, request):
             self.pulses.add_participant(entity, latency)
 
-        published = [_recent_step(estimates, arrival) for estimates in stored[-_RECENT:]]
-        newest = published[-1].estimates
-        newest[0].sightings.extend(request.sightings)
-        for estimate in newest:
-            estimate.latency_s = latency
-            estimate.present_at = present_at
+        *lost, newest = stored[-_RECENT:]
+        published = [RecentStep(estimates, arrival) for estimates in lost]
+        # Copies, since the request's own would keep all of it in memory.
+        sightings = [copy.deepcopy(sighting) for sighting in request.sightings]
+        published.append(RecentStep(newest, arrival, present_at, latency, sightings))
         with self._changed:
             self._recent.extend(published)
             self._changed.notify_all()
 
     def GetStatus(self, request: pb.StatusRequest, context: Context) -> pb.Status:
         with self.admit(context, "GetStatus"):
-            status = self._tally.status()
+            status = self._counters.status()
             status.layout = self.folder.fingerprint
             unlisted_tags = self._unlisted.largest(status.pulses)
             if unlisted_tags is not None:
@@ -193,24 +187,17 @@ class QueryService(Service, rpc.QueryServiceServicer):
                 if estimate.tag in tags:
                     yield wire.write_estimate(estimate)
 
-    def _aged(self, recent: _RecentStep, tags: set[str]) -> list[pb.Estimate]:
-        """Return copies of a step's estimates, with the age that it has now."""
-        age = self._tally.age(recent.step, recent.arrival)
-        copies = []
-        for estimate in recent.estimates:
-            if estimate.tag in tags:
-                copy = pb.Estimate(age_s=age)
-                copy.MergeFrom(estimate)
-                copies.append(copy)
-        return copies
+    def _aged(self, recent: RecentStep, tags: set[str]) -> list[pb.Estimate]:
+        return recent.messages(tags, self._counters.age(recent.step, recent.arrival))
 
     def _known(self, tags: Sequence[str]) -> set[str]:
+        known = set(self._tags)
         for tag in tags:
-            if tag not in self._tags:
+            if tag not in known:
                 raise Malformed(f'the tag "{tag:.100}" is not in the scenario')
         return set(tags)
 
-    def _await(self, step: int | None, context: Context) -> list[_RecentStep]:
+    def _await(self, step: int | None, context: Context) -> list[RecentStep]:
         """Wait for recent steps from `step` on. There are none once the call has ended."""
         with self._changed:
             while context.is_active() and not self.stopping.is_set():
@@ -228,8 +215,3 @@ class QueryService(Service, rpc.QueryServiceServicer):
             yield
         finally:
             self._seats.release()
-
-
-def _recent_step(estimates: list[Estimate], arrival: Arrival) -> _RecentStep:
-    messages = [wire.write_estimate(estimate) for estimate in estimates]
-    return _RecentStep(estimates[0].step, messages, arrival)

@@ -10,12 +10,12 @@ import grpc
 from zonoveil.crypto.codec import Codec
 from zonoveil.errors import FarAhead, Malformed, Repeated, Stale
 from zonoveil.models.clock import step_of, time_of
+from zonoveil.roles.ciphers import codec_for, report_bytes
 from zonoveil.roles.collector import check_step
-from zonoveil.roles.keys import codec_for
 from zonoveil.roles.messages import Report
 from zonoveil.roles.sensor import Sensor, encrypt_report
 from zonoveil_services.config.entity import EntityConfig
-from zonoveil_services.entities.backlog import MAX_BACKLOG, Backlog
+from zonoveil_services.entities.backlog import MAX_BACKLOG, Backlog, capacity_for
 from zonoveil_services.entities.unlisted import UnlistedEncrypter
 from zonoveil_services.network import ages, wire
 from zonoveil_services.network.ages import Dated
@@ -32,7 +32,8 @@ class SensorService(Service, rpc.SensorServiceServicer):
         super().__init__(folder)
         self._role = Sensor(self.variant, folder.me.name, folder.shuffle())
         self._batch = max(1, _BATCH // len(folder.setup.model.tags))
-        self._outbox = Backlog[Dated[Report]](self.is_live)
+        capacity = capacity_for(report_bytes(self.variant, folder.me.name))
+        self._outbox = Backlog[Dated[Report]](self.is_live, capacity)
         self._unlisted = UnlistedEncrypter()
         self._changed = threading.Condition()
         self._answered: int | None = None

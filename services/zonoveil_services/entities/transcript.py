@@ -1,5 +1,6 @@
 """What the aggregator received, as JSON lines with each list of ciphertexts cut to its length."""
 
+import base64
 import json
 import math
 import threading
@@ -63,4 +64,6 @@ def _masked(field: Any) -> Any:
     masked = {name: _masked(value) for name, value in field.items() if name not in _LEFT_OUT}
     if "encrypted" in field:
         masked["encrypted"] = len(field["encrypted"].get("items", ()))
+        if "padded" in field["encrypted"]:
+            masked["padded_bytes"] = len(base64.b64decode(field["encrypted"]["padded"]))
     return masked

@@ -56,13 +56,20 @@ def read_matrix(message: pb.Matrix) -> Matrix:
 
 
 def _write_ciphertexts(ciphertexts: Ciphertexts) -> pb.Ciphertexts:
-    return pb.Ciphertexts(key=ciphertexts.key, items=ciphertexts.items, counts=ciphertexts.counts)
+    return pb.Ciphertexts(
+        key=ciphertexts.key,
+        items=ciphertexts.items,
+        counts=ciphertexts.counts,
+        padded=ciphertexts.padded,
+    )
 
 
 def _read_ciphertexts(message: pb.Ciphertexts) -> Ciphertexts:
-    if sum(message.counts) > _MAX_SIDE:
-        raise Malformed(f"the ciphertexts claim over {_MAX_SIDE} values")
-    return Ciphertexts(message.key, tuple(message.items), tuple(message.counts))
+    padded = message.padded  # each access copies it
+    max_count = max(_MAX_SIDE, len(padded))
+    if sum(message.counts) > max_count:
+        raise Malformed(f"the ciphertexts claim over {max_count} values")
+    return Ciphertexts(message.key, tuple(message.items), tuple(message.counts), padded)
 
 
 def _read_secret(message: pb.Report | pb.Set) -> Ciphertexts | Vector:
@@ -194,6 +201,7 @@ def write_delivery(delivery: Delivery) -> pb.Delivery:
         errors=delivery.secret.errors.tolist(),
         heard=delivery.heard,
         start_step=delivery.start_step,
+        padded_rows=[pb.Rows(first=r.start, count=len(r)) for r in delivery.secret.padded_rows],
     )
     for part, shape in zip(_add_batch_parts(message, len(delivery.shapes)), delivery.shapes):
         part.generators.CopyFrom(write_matrix(shape.generators))
@@ -209,6 +217,7 @@ def read_delivery(message: pb.Delivery, first_step: int) -> Delivery:
         tuple(message.widths),
         tuple(message.shifts),
         _read_vector(message.errors),
+        tuple(range(rows.first, rows.first + rows.count) for rows in message.padded_rows),
     )
     shapes = [
         PublicSetPart(

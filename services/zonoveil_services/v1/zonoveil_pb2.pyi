@@ -469,8 +469,11 @@ class Ciphertexts(_message.Message):
     KEY_FIELD_NUMBER: _builtins.int
     ITEMS_FIELD_NUMBER: _builtins.int
     COUNTS_FIELD_NUMBER: _builtins.int
+    PADDED_FIELD_NUMBER: _builtins.int
     key: _builtins.str
     """PublicKey.fingerprint of the key that they are under."""
+    padded: _builtins.bytes
+    """The hybrid cipher: the items hold the seeds of pads, and these are the values plus the pads."""
     @_builtins.property
     def items(self) -> _containers.RepeatedScalarFieldContainer[_builtins.bytes]:
         """Big-endian, each padded to the length of the modulus squared."""
@@ -485,10 +488,11 @@ class Ciphertexts(_message.Message):
         key: _builtins.str = ...,
         items: _abc.Iterable[_builtins.bytes] | None = ...,
         counts: _abc.Iterable[_builtins.int] | None = ...,
+        padded: _builtins.bytes = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["counts", b"counts", "items", b"items", "key", b"key"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["counts", b"counts", "items", b"items", "key", b"key", "padded", b"padded"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -767,6 +771,7 @@ class Delivery(_message.Message):
     LAYOUT_FIELD_NUMBER: _builtins.int
     PRESENT_AT_FIELD_NUMBER: _builtins.int
     START_STEP_FIELD_NUMBER: _builtins.int
+    PADDED_ROWS_FIELD_NUMBER: _builtins.int
     step: _builtins.int
     waited_s: _builtins.float
     """From the arrival of the step's first message at the aggregator until now."""
@@ -801,6 +806,10 @@ class Delivery(_message.Message):
     def others(self) -> _containers.RepeatedCompositeFieldContainer[Global___Delivery]:
         """Of these, only generators, constraints and silent count. The slots hold every batch's secret."""
 
+    @_builtins.property
+    def padded_rows(self) -> _containers.RepeatedCompositeFieldContainer[Global___Rows]:
+        """The hybrid cipher: each slot holds a seed, and these are the rows that its pad was added to."""
+
     def __init__(
         self,
         *,
@@ -819,10 +828,11 @@ class Delivery(_message.Message):
         layout: _builtins.str = ...,
         present_at: _builtins.float | None = ...,
         start_step: _builtins.int | None = ...,
+        padded_rows: _abc.Iterable[Global___Rows] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_present_at", b"_present_at", "_start_step", b"_start_step", "constraints", b"constraints", "encrypted", b"encrypted", "generators", b"generators", "present_at", b"present_at", "start_step", b"start_step"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_present_at", b"_present_at", "_start_step", b"_start_step", "constraints", b"constraints", "encrypted", b"encrypted", "errors", b"errors", "generators", b"generators", "heard", b"heard", "layout", b"layout", "others", b"others", "present_at", b"present_at", "shifts", b"shifts", "sightings", b"sightings", "silent", b"silent", "start_step", b"start_step", "step", b"step", "waited_s", b"waited_s", "widths", b"widths"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_present_at", b"_present_at", "_start_step", b"_start_step", "constraints", b"constraints", "encrypted", b"encrypted", "errors", b"errors", "generators", b"generators", "heard", b"heard", "layout", b"layout", "others", b"others", "padded_rows", b"padded_rows", "present_at", b"present_at", "shifts", b"shifts", "sightings", b"sightings", "silent", b"silent", "start_step", b"start_step", "step", b"step", "waited_s", b"waited_s", "widths", b"widths"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__present_at: _TypeAlias = _typing.Literal["present_at"]  # noqa: Y015
     _WhichOneofArgType__present_at: _TypeAlias = _typing.Literal["_present_at", b"_present_at"]  # noqa: Y015
@@ -834,6 +844,28 @@ class Delivery(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__start_step) -> _WhichOneofReturnType__start_step | None: ...
 
 Global___Delivery: _TypeAlias = Delivery  # noqa: Y015
+
+@_typing.final
+class Rows(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    FIRST_FIELD_NUMBER: _builtins.int
+    COUNT_FIELD_NUMBER: _builtins.int
+    first: _builtins.int
+    count: _builtins.int
+    def __init__(
+        self,
+        *,
+        first: _builtins.int = ...,
+        count: _builtins.int = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["count", b"count", "first", b"first"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Rows: _TypeAlias = Rows  # noqa: Y015
 
 @_typing.final
 class Sighting(_message.Message):

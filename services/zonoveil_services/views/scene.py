@@ -103,6 +103,8 @@ class Scene:
         model = self._model
         target, ranges = (scenario.public.get(table, {}) for table in ("target", "ranges"))
         key = "no encryption" if options.plain else f"{options.key_bits}-bit Paillier"
+        if options.cipher == "hybrid" and not options.plain:
+            key += " and AES"
         title = f"Protocol {options.protocol} · {options.set} · {key}"
         if scenario.simulated:
             title += " · simulated data"

@@ -82,6 +82,8 @@ def _run(summary: dict[str, Any]) -> str:
         parts.append("1 tag" if len(tags) == 1 else f"{len(tags)} tags")
     parts.append(variant_name(summary))
     parts.append("no encryption" if settings["plain"] else f"{settings['key_bits']}-bit key")
+    if "cipher" in settings:
+        parts.append(f"{settings['cipher']} cipher")
     if cpu := summary.get("cpu_ms_per_step"):
         parts.append("one process" if settings["in_process"] else f"{len(cpu)} processes")
     return ", ".join(parts)

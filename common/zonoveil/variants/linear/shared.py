@@ -1,7 +1,6 @@
 """What all variants on a linear plant share."""
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 
@@ -9,7 +8,7 @@ from zonoveil.arrays import Vector
 from zonoveil.errors import Malformed
 from zonoveil.models import LinearPlant
 from zonoveil.models.clock import step_of
-from zonoveil.models.window import Reading
+from zonoveil.models.window import Reading, Windows
 from zonoveil.variants.encoding import Numbers
 from zonoveil.variants.setup import Setup
 from zonoveil.variants.variant import Observation, Variant
@@ -54,11 +53,12 @@ class LinearVariant(Variant):
         _, radii = self.plant.measurement(sensor, step_of(reading.time, self.plant.step))
         return np.maximum(2 * radii, 1e-3)
 
-    def observe(self, sensor: str, step: int, readings: Sequence[Reading]) -> Observation | None:
+    def observe(self, sensor: str, step: int, windows: Windows) -> Observation | None:
+        (readings,) = windows
         due_step = step - 1 if sensor in self.plant.inputs else step
         for reading in reversed(readings):
             if step_of(reading.time, self.plant.step) == due_step:
-                return Observation(np.array(reading.values), radii=np.zeros(0))
+                return Observation(np.array(reading.values)[:, None], radii=np.zeros(0))
         return None
 
     def observation_size(self, sensor: str, step: int) -> tuple[int, int]:

@@ -5,7 +5,6 @@ the paper's Lemma 1, and the query node gets the centre and the half-widths of a
 nothing back: a prior would gain little, and would prolong a burst of outliers.
 """
 
-from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any
 
@@ -13,7 +12,7 @@ import numpy as np
 
 from zonoveil.arrays import Matrix, stack
 from zonoveil.models import RangeModel
-from zonoveil.models.window import Reading
+from zonoveil.models.window import Windows
 from zonoveil.sets import Box, Zonotope, hull_gain
 from zonoveil.variants.encoding import Numbers
 from zonoveil.variants.ranges.shared import FRACTION_BITS, SummingVariant
@@ -34,9 +33,9 @@ class RangeBox(SummingVariant):
     def encoding(self) -> Numbers:
         return Numbers(self.magnitude, FRACTION_BITS)
 
-    def observe(self, sensor: str, step: int, readings: Sequence[Reading]) -> Observation | None:
-        distance = self.interval(sensor, step, readings)
-        if distance is None:
+    def observe(self, sensor: str, step: int, windows: Windows) -> Observation | None:
+        distance = self.intervals(sensor, step, windows)
+        if not distance.is_known.all():
             return None
         lower, upper = self.lifted(sensor, distance.lower, distance.upper)
         middle = (upper + lower) / 2

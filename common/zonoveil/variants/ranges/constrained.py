@@ -17,18 +17,18 @@ shell of every sensor that keeps its promise. Each rounding error is added outwa
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import compress
 from typing import Any
 
 import numpy as np
 
-from zonoveil.arrays import Matrix, V, Vector
+from zonoveil.arrays import Mask, Matrix, V, Vector
 from zonoveil.errors import Malformed
 from zonoveil.models import RangeModel, limits
-from zonoveil.models.window import Reading
+from zonoveil.models.window import Windows
 from zonoveil.sets import Box, ConstrainedZonotope, Strips
+from zonoveil.sets.box import boxes_in_rows
 from zonoveil.variants.encoding import Numbers
 from zonoveil.variants.ranges.boxes import Boxes
 from zonoveil.variants.ranges.faces import Faces
@@ -83,13 +83,10 @@ class RangeConstrained(RangeVariant, Recursive):
 
     # A sensor
 
-    def observe(self, sensor: str, step: int, readings: Sequence[Reading]) -> Observation:
+    def observe(self, sensor: str, step: int, windows: Windows) -> Observation:
         """Return the middles of the two one-sided strips. Each is `far²` wide."""
-        distance = self.interval(sensor, step, readings)
-        if distance is None:
-            lower, upper = self.lifted(sensor, 0.0, self.model.anchors[sensor].far)
-        else:
-            lower, upper = self.lifted(sensor, distance.lower, distance.upper)
+        distances = self.intervals(sensor, step, windows)
+        lower, upper = self.lifted(sensor, distances.lower, distances.upper)
         radius = self._far_squared[sensor] / 2
         return Observation(np.array([lower + radius, upper - radius]), radii=np.zeros(0))
 
@@ -170,28 +167,28 @@ class RangeConstrained(RangeVariant, Recursive):
         priors = self._faces.boxes(secret[self._prior_rows], margins)
         boxes, restarted = locator.locate(priors, self._arena_boxes)
 
-        points, disagreeing = self._estimate_points(fused, locator, boxes)
+        points, is_disagreeing = self._estimate_points(fused, locator, boxes)
         far_squared = [self._far_squared[sensor] for sensor in fused.sensors]
         is_silent = (locator.inner <= 0) & (locator.outer >= far_squared)
         clear_zones = locator.clear_zones(boxes)
+        points = points.clip(*self._in_user_frame(boxes))
+        silent = _names_in_rows(fused.sensors, is_silent)
+        disagreeing = _names_in_rows(self.model.sensors, is_disagreeing)
 
         results = []
         for tag, (bounds, next_prior) in enumerate(self._bounds_and_priors(boxes)):
+            has_bounds = bounds is not None
             result = TagResult(
-                restarted=True,
-                silent=tuple(compress(fused.sensors, is_silent[tag])),
-                disagreeing=tuple(compress(self.model.sensors, disagreeing[tag])),
+                bounds=bounds,
+                point=points[tag] if has_bounds else None,
+                # Few of the regions are ever looked at, so each is made only on demand.
+                region=None if bounds is None else partial(locator.region, tag, bounds),
+                restarted=bool(restarted[tag]) or not has_bounds,
+                clear_zones=clear_zones[tag] if has_bounds else (),
+                silent=silent[tag],
+                disagreeing=disagreeing[tag],
                 next_prior=next_prior,
             )
-            if bounds is not None:
-                result = replace(
-                    result,
-                    bounds=bounds,
-                    point=points[tag].clip(bounds.lower, bounds.upper),
-                    region=locator.region(tag, bounds),
-                    restarted=bool(restarted[tag]),
-                    clear_zones=clear_zones[tag],
-                )
             results.append(result)
         return results
 
@@ -266,10 +263,22 @@ class RangeConstrained(RangeVariant, Recursive):
 
     def _bounds_and_priors(self, boxes: Boxes) -> Iterator[tuple[Box | None, SplitSet[Vector]]]:
         """Yield each tag's bounds in the user's frame, if it has any, and its next prior."""
-        faces_by_tag = self._faces.of(boxes).T
-        for lower, upper, is_empty, faces in zip(*boxes, boxes.empty, faces_by_tag):
-            bounds = None if is_empty else self.in_arena(Box(lower, upper))
-            if bounds is None:
+        in_arena = self._in_user_frame(boxes)
+        is_empty = boxes.empty | in_arena.empty
+        faces = self._faces.of(boxes).T
+        for tag, bounds in enumerate(boxes_in_rows(*in_arena)):
+            if is_empty[tag]:
                 yield None, self.anywhere()
             else:
-                yield bounds, SplitSet(NOTHING, NOTHING, faces)
+                yield bounds, SplitSet(NOTHING, NOTHING, faces[tag])
+
+    def _in_user_frame(self, boxes: Boxes) -> Boxes:
+        """Do for all tags at once what `in_arena` does for one."""
+        arena = self.model.arena
+        lower = boxes.lower + arena.centre - self.model.rounding
+        upper = boxes.upper + arena.centre + self.model.rounding
+        return Boxes(lower, upper).intersect(Boxes(arena.lower, arena.upper))
+
+
+def _names_in_rows(names: Sequence[str], is_chosen: Mask) -> list[tuple[str, ...]]:
+    return [tuple(compress(names, row)) for row in is_chosen.tolist()]

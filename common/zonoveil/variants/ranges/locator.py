@@ -5,6 +5,7 @@ but as many as `blocked` and `faults` allow. `sets/shells.py` finds the box arou
 """
 
 from collections.abc import Sequence
+from itertools import compress
 
 import numpy as np
 
@@ -35,22 +36,22 @@ class Locator:
         self._model = model
         self._anchors = local_anchors(model, sensors)
 
-    def shrink(self, boxes: Boxes) -> Boxes:
-        """Shrink each tag's box to the points that the promises allow."""
-        model = self._model
-        axes = model.unknown
         # Along a known axis, such as a fixed height, the distance to each anchor is known too.
-        known_squares = np.square(np.delete(self._anchors, axes, axis=1)).sum(axis=1)
-        shells = Shells(
-            centres=self._anchors[:, axes],
-            inner=self.inner - known_squares,
-            outer=self.outer - known_squares,
+        known_squares = np.square(np.delete(self._anchors, model.unknown, axis=1)).sum(axis=1)
+        self._shells = Shells(
+            centres=self._anchors[:, model.unknown],
+            inner=inner - known_squares,
+            outer=outer - known_squares,
             blocked=model.blocked,
             faults=model.faults,
         )
+
+    def shrink(self, boxes: Boxes) -> Boxes:
+        """Shrink each tag's box to the points that the promises allow."""
+        axes = self._model.unknown
         lower = boxes.lower.copy()
         upper = boxes.upper.copy()
-        lower[:, axes], upper[:, axes] = shells.enclose(lower[:, axes], upper[:, axes])
+        lower[:, axes], upper[:, axes] = self._shells.enclose(lower[:, axes], upper[:, axes])
         return Boxes(lower, upper)
 
     def locate(self, priors: Boxes, arena: Boxes) -> tuple[Boxes, Mask]:
@@ -65,19 +66,24 @@ class Locator:
     def clear_zones(self, boxes: Boxes) -> list[tuple[str, ...]]:
         """Name, for each tag, the zones in which no point of its box is allowed."""
         model = self._model
-        is_clear = {}
-        for name, zone in model.zones.items():
-            lower = zone.box.lower - model.rounding - model.arena.centre
-            upper = zone.box.upper + model.rounding - model.arena.centre
-            overlap = boxes.intersect(Boxes(lower, upper))
-            # If the whole box is in the zone, the verdict is "maybe" without a search.
-            is_inside = ((overlap.lower == boxes.lower) & (overlap.upper == boxes.upper)).all(
-                axis=1
-            )
-            is_clear[name] = self.shrink(overlap.emptied(is_inside)).empty & ~is_inside
+        if not model.zones:
+            return [()] * len(self.inner)
+        zones = [zone.box for zone in model.zones.values()]
+        zone_lowers = np.array([zone.lower for zone in zones]) - model.rounding - model.arena.centre
+        zone_uppers = np.array([zone.upper for zone in zones]) + model.rounding - model.arena.centre
+        # The overlap of each tag's box with each zone (tags, zones, n).
+        lower = np.maximum(boxes.lower[:, None], zone_lowers)
+        upper = np.minimum(boxes.upper[:, None], zone_uppers)
+        is_clear = np.asarray((lower > upper).any(axis=2))
+        is_inside = ((lower == boxes.lower[:, None]) & (upper == boxes.upper[:, None])).all(axis=2)
 
-        tags = range(len(self.inner))
-        return [tuple(zone for zone in is_clear if is_clear[zone][tag]) for tag in tags]
+        # Only a zone that the box reaches partly into needs a search.
+        is_open = ~is_clear & ~is_inside
+        tags, _ = np.nonzero(is_open)
+        is_clear[is_open] = self._shells.select(tags).is_empty(
+            lower[is_open][:, model.unknown], upper[is_open][:, model.unknown]
+        )
+        return [tuple(compress(model.zones, row)) for row in is_clear.tolist()]
 
     def region(self, tag: int, bounds: Box) -> ConstrainedZonotope[Vector]:
         """Cut `bounds`, in the user's frame, by those ends of the tag's intervals that must hold.

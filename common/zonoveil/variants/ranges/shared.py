@@ -4,15 +4,13 @@ They work about the arena's centre, on the lifted state `(x, s)` with `s = |x|²
 of distances from an anchor is an exact strip. See `models/ranges.py`.
 """
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from zonoveil.arrays import Matrix, Vector
 from zonoveil.errors import InputError, Malformed
 from zonoveil.models import RangeModel
 from zonoveil.models.clock import time_error_bound, time_of
-from zonoveil.models.window import Interval, Reading, interval
+from zonoveil.models.window import Intervals, Reading, Windows, intervals
 from zonoveil.sets import Box, Strips, Zonotope
 from zonoveil.variants.setup import Setup
 from zonoveil.variants.variant import Variant
@@ -72,12 +70,12 @@ class RangeVariant(Variant):
             )
         return notes
 
-    def interval(self, sensor: str, step: int, readings: Sequence[Reading]) -> Interval | None:
-        """Return the interval that holds the tag's distance from this anchor at this step."""
-        return interval(self.model, sensor, readings, time_of(step, self.model.step))
+    def intervals(self, sensor: str, step: int, windows: Windows) -> Intervals:
+        """Return the intervals that hold the tags' distances from this anchor at this step."""
+        return intervals(self.model, sensor, windows, time_of(step, self.model.step))
 
-    def lifted(self, sensor: str, lower: float, upper: float) -> tuple[float, float]:
-        """Return the ends of the strip for a distance between `lower` and `upper`."""
+    def lifted(self, sensor: str, lower: Vector, upper: Vector) -> tuple[Vector, Vector]:
+        """Return the ends of the strips for distances between `lower` and `upper`."""
         offset = self.model.anchors[sensor].offset
         return lower**2 - offset - self.squared_rounding, upper**2 - offset + self.squared_rounding
 
@@ -131,8 +129,8 @@ class SummingVariant(RangeVariant):
             )
         return notes
 
-    def interval(self, sensor: str, step: int, readings: Sequence[Reading]) -> Interval | None:
-        distance = super().interval(sensor, step, readings)
-        if distance is not None and self.model.blocked:
-            return distance._replace(lower=0.0)
-        return distance
+    def intervals(self, sensor: str, step: int, windows: Windows) -> Intervals:
+        distances = super().intervals(sensor, step, windows)
+        if self.model.blocked:
+            return distances._replace(lower=np.zeros_like(distances.lower))
+        return distances

@@ -11,16 +11,17 @@ towards "maybe". But all parties must agree on which vote is for which zone. Tha
 `VoteLayout`, and entities compare it before they work together.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from functools import cache
+from itertools import compress
 from typing import Any
 
 import numpy as np
 
 from zonoveil.arrays import Matrix, Vector
 from zonoveil.errors import InputError
-from zonoveil.models import RangeModel, limits
-from zonoveil.models.window import Reading
+from zonoveil.models import RangeModel
+from zonoveil.models.window import Windows
 from zonoveil.models.zones import Zone
 from zonoveil.variants.encoding import Votes
 from zonoveil.variants.ranges.shared import SummingVariant
@@ -60,12 +61,6 @@ class RangeZones(SummingVariant):
                 "press = { min = [0, 0], max = [2, 3] }."
             )
         self._layout = VoteLayout(model.zones)
-        votes = self._layout.cell_count * len(model.tags)
-        if votes > limits.MAX_VOTES:
-            raise InputError(
-                f"The zones' cells times the tags are {votes:,}, over the limit of "
-                f"{limits.MAX_VOTES:,}. Lower `cells`, or split the tags over several deployments."
-            )
         self._distances = cache(self._find_distances)
 
     def encoding(self) -> Votes:
@@ -85,14 +80,14 @@ class RangeZones(SummingVariant):
 
     # A sensor
 
-    def observe(self, sensor: str, step: int, readings: Sequence[Reading]) -> Observation:
+    def observe(self, sensor: str, step: int, windows: Windows) -> Observation:
         """Vote on every cell. Without a reading, consent to all, so that silence stays secret."""
-        distance = self.interval(sensor, step, readings)
-        vetoes = np.zeros(self._layout.cell_count, dtype=bool)
-        if distance is not None:
-            nearest, farthest = self._distances(sensor)
-            vetoes = (distance.upper < nearest) | (distance.lower > farthest)
-        return Observation(vetoes.astype(float), radii=np.zeros(0))
+        distances = self.intervals(sensor, step, windows)
+        nearest, farthest = self._distances(sensor)
+        is_too_far = nearest[:, None] > distances.upper
+        is_too_near = farthest[:, None] < distances.lower
+        vetoes = (is_too_far | is_too_near) & distances.is_known
+        return Observation(vetoes, radii=np.zeros(0))
 
     def observation_size(self, sensor: str, step: int) -> tuple[int, int]:
         return self._layout.cell_count, 0
@@ -121,8 +116,9 @@ class RangeZones(SummingVariant):
         """Call a zone clear of a tag if all its cells are vetoed. Their order does not matter."""
         vetoed = fused.parts.secret.reshape(self._layout.cell_count, self.batch_size)
         cells_of_zone = self._layout.cells_of_zone
+        is_clear = np.array([vetoed[cells].all(axis=0) for cells in cells_of_zone.values()])
         results = []
-        for vetoes_of_tag in vetoed.T:
-            clear = [zone for zone, cells in cells_of_zone.items() if vetoes_of_tag[cells].all()]
-            results.append(TagResult(withheld=True, clear_zones=tuple(clear)))
+        for is_clear_of_tag in is_clear.T.tolist():
+            clear_zones = tuple(compress(cells_of_zone, is_clear_of_tag))
+            results.append(TagResult(withheld=True, clear_zones=clear_zones))
         return results

@@ -1,6 +1,5 @@
 """The zonotope on ranges."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -9,7 +8,7 @@ import numpy as np
 from zonoveil.arrays import Vector
 from zonoveil.errors import InputError
 from zonoveil.models import RangeModel
-from zonoveil.models.window import Reading
+from zonoveil.models.window import Windows
 from zonoveil.sets import Strips, Zonotope
 from zonoveil.variants.encoding import Numbers
 from zonoveil.variants.ranges.shared import FRACTION_BITS, SummingVariant
@@ -39,19 +38,20 @@ class RangeZonotope(SummingVariant, ZonotopeVariant):
     def encoding(self) -> Numbers:
         return Numbers(self.magnitude, FRACTION_BITS, self.bundle_shift())
 
-    def observe(self, sensor: str, step: int, readings: Sequence[Reading]) -> Observation | None:
+    def observe(self, sensor: str, step: int, windows: Windows) -> Observation | None:
         """Return the strip's middle, and a radius that depends only on the readings' ages."""
-        distance = self.interval(sensor, step, readings)
+        distance = self.intervals(sensor, step, windows)
         # Only with more than 2 · outliers votes does one reading's interval hold the result.
-        if distance is None or distance.votes <= 2 * self.model.outliers:
+        if not (distance.is_known & (distance.votes > 2 * self.model.outliers)).all():
             return None
 
         anchor = self.model.anchors[sensor]
         max_width = anchor.far
         if not self.model.blocked:
-            growth = 2 * self.model.max_speed * distance.oldest_age
+            growth = 2 * self.model.max_speed * distance.oldest_age.max()
             max_width = min(max_width, anchor.error[1] - anchor.error[0] + growth)
-        middle = sum(self.lifted(sensor, distance.lower, distance.upper)) / 2
+        lower, upper = self.lifted(sensor, distance.lower, distance.upper)
+        middle = (lower + upper) / 2
         # An interval of that width makes the widest strip at the far corner.
         radius = max_width * (anchor.far - max_width / 2) + 2 * self.squared_rounding
         return Observation(np.array([middle]), np.array([radius]))
