@@ -38,7 +38,7 @@ paper: $(VENV)/installed ## Run the paper's four variants and compare them
 	$(ZONOVEIL) report $$out/protocol* --out $$out/report.html
 
 bench: $(VENV)/installed ## Measure this machine against a plain phe baseline
-	@$(ZONOVEIL) bench $(ARGS)
+	@$(ZONOVEIL) bench --only steps network growth building $(ARGS)
 
 data: $(VENV)/installed ## Download the paper's recording as the scenario nesl
 	@$(ZONOVEIL) data

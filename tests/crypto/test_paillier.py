@@ -43,6 +43,7 @@ def test_the_table_gives_the_same_power_as_python(key, exponent):
     base = random.Random(1).randrange(n * n)
     expected = pow(base, int.from_bytes(exponent, "little"), n * n)
     assert FixedBase(base, n, len(exponent)).power(exponent) == expected
+    assert FixedBase(base, n, len(exponent), digit_bits=6).power(exponent) == expected
 
 
 @given(lists(tuples(integers(0, 2), integers(-(2**50), 2**50), integers(0, 90))))

@@ -57,6 +57,7 @@ def test_rows_in_another_step_are_set_aside_wherever_they_are(zonoveil, tmp_path
     assert read_rows(state / "estimates.csv") == []
 
 
+@pytest.mark.long
 def test_status_says_that_the_settings_differ_for_as_long_as_they_do(zonoveil, tmp_path):
     hall = write_hall(tmp_path / "hall", anchors=ONE_ANCHOR)
     with Rig(tmp_path / "rig", hall).start() as rig:
@@ -102,6 +103,7 @@ def test_status_names_the_dates_of_the_certificates(
     assert (words in output, end in output, words in log.read_text()) == (True, True, True)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("protocol", "kind", "may_know"),
     [

@@ -46,6 +46,7 @@ def all_gone(children):
     return all(map(gone, children.values()))
 
 
+@pytest.mark.long
 def test_two_runs_at_once_each_give_the_bounds_of_the_plain_run(zonoveil, tmp_path):
     room = write_room(tmp_path / "room", anchors=TRIANGLE)
     command = [sys.executable, "-m", "zonoveil_services", "run", room]

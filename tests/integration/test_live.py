@@ -223,6 +223,7 @@ def test_flags_of_live_input_that_do_not_fit_get_one_line(zonoveil, tmp_path, fl
     assert (status, output.count("\n"), list(tmp_path.iterdir())) == (2, 1, [])
 
 
+@pytest.mark.long
 def test_a_recorded_log_on_standard_input_plays_to_its_end(tmp_path):
     room = write_room(tmp_path, anchors=ANCHORS, steps=12)
     command = [*COMMAND, "run", room, "--stdin", "--key-bits=512", "--out", room / "run"]

@@ -70,6 +70,7 @@ def test_an_owner_whose_outputs_are_in_another_order_is_refused_by_that_name(zon
         assert "the order of the outputs" in refusal_at_start(rig)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "start_of_clock",
     [pytest.param(0, id="Unix time"), pytest.param(1.79e9, id="own clock", marks=pytest.mark.long)],
@@ -93,6 +94,7 @@ def test_a_feed_catches_up_with_a_backlog_at_once(zonoveil, tmp_path, start_of_c
     assert latest.time_s + start_of_clock > called_current_at - 3
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("loss", ["stall", "garbled lines"])
 def test_readings_from_before_and_after_a_gap_never_vote_together(tmp_path, loss):
     """Every third reading is an outlier, and puts the tag at the door."""

@@ -1,5 +1,7 @@
 """The roles with the hybrid cipher: the same results, and no result from a damaged step."""
 
+import copy
+import pickle
 from dataclasses import replace
 
 import numpy as np
@@ -175,3 +177,9 @@ def test_a_run_with_many_tags_suggests_it(zonoveil, tmp_path, tag_count, is_sugg
     room = write_room(tmp_path, steps=2, tags={f"t{k}": circle for k in range(tag_count)})
     status, output = zonoveil("run", room, "--in-process", "--key-bits=512")
     assert (status, "--cipher hybrid" in output) == (0, is_suggested)
+
+
+def test_an_estimates_region_survives_a_copy_and_a_pickle(room):
+    estimate = play(room, steps=3, cipher="hybrid")[-3]
+    for twin in (copy.deepcopy(estimate), pickle.loads(pickle.dumps(estimate))):
+        assert np.array_equal(twin.region.generators, estimate.region.generators)

@@ -159,6 +159,7 @@ def test_the_box_holds_the_highway_with_no_way_back_and_no_growth(tmp_path, miss
     assert max(sizes[60:]) <= max(sizes[:60]) + 30  # the step's digits, and a silent sensor's name
 
 
+@pytest.mark.long
 def test_a_run_with_outputs_has_their_columns_scores_and_audit(zonoveil, tmp_path):
     road = highway(
         tmp_path, "[outputs]\ngap = [1, 0, 0, 0, -1, 0, 0, 0]\n[estimator]\nblur = 0.01\n"

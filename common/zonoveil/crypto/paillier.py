@@ -25,9 +25,12 @@ _FACTOR_BITS = 129  # so that every odd factor of p - 1 is above 2^128
 
 
 class Paillier:
-    """The `Cipher` of the public key `modulus` (the paper's pk, phe's n)."""
+    """The `Cipher` of the public key `modulus` (the paper's pk, phe's n).
 
-    def __init__(self, modulus: int) -> None:
+    With fewer `digit_bits`, the table of randomisers is smaller, and each one takes longer.
+    """
+
+    def __init__(self, modulus: int, digit_bits: int = 8) -> None:
         self.modulus = modulus
         self.bundle_bits = modulus.bit_length() - 1
         self._n = gmpy2.mpz(modulus)
@@ -38,7 +41,7 @@ class Paillier:
         self.fingerprint = hashlib.sha256(modulus.to_bytes(self._bytes)).hexdigest()[:16]
         x = secrets.randbelow(modulus - 2) + 2
         base = gmpy2.powmod(-x * x, self._n, self._square)
-        self._randomisers = FixedBase(base, self._n, self._exponent_bytes)
+        self._randomisers = FixedBase(base, self._n, self._exponent_bytes, digit_bits)
         self._prepared: list[Any] = []
 
     def encrypt(self, plaintext: int) -> bytes:

@@ -11,22 +11,25 @@ _WINDOW = 4  # bits in a signed digit
 
 
 class FixedBase:
-    """Powers of one base modulo n², from a table with 256 entries for each byte of the exponent.
+    """Powers of one base modulo n², from a table with an entry for each digit at each place.
 
     An entry is kept as `(r, t)`, both below n, and stands for `r · (1 + t·n)`. The t's simply add
     up, and two r's multiply without a reduction, which halves the cost.
     """
 
-    def __init__(self, base: int, n: int, exponent_bytes: int) -> None:
+    def __init__(self, base: int, n: int, exponent_bytes: int, digit_bits: int = 8) -> None:
         self._n = gmpy2.mpz(n)
         self._square = self._n**2
+        self._exponent_bytes = exponent_bytes
+        self._radix = 1 << digit_bits
+        self._places = range(0, 8 * exponent_bytes, digit_bits)
         self._rows: list[list[tuple[Any, Any]]] = []
-        for _ in range(exponent_bytes):
+        for _ in self._places:
             self._rows.append(self._row(base))
-            base = gmpy2.powmod(base, 256, self._square)
+            base = gmpy2.powmod(base, self._radix, self._square)
 
     def _row(self, base: Any) -> list[tuple[Any, Any]]:
-        """Return the powers 0 to 255 of this base, each as `(r, t)`."""
+        """Return this base to the power of every digit, each as `(r, t)`."""
         n = self._n
         high, base_r = divmod(base, n)
         base_r_inverse = gmpy2.invert(base_r, n)
@@ -36,7 +39,7 @@ class FixedBase:
         r_inverse = gmpy2.mpz(1)
         t = gmpy2.mpz(0)
         row = [(r, t)]
-        for _ in range(255):
+        for _ in range(self._radix - 1):
             carry, r = divmod(r * base_r, n)
             r_inverse = r_inverse * base_r_inverse % n
             t = (t + base_t + carry * r_inverse) % n
@@ -46,7 +49,10 @@ class FixedBase:
     def power(self, exponent: bytes) -> Any:
         """Raise the base to a little-endian exponent of exactly the table's length."""
         square = self._square
-        entries = [row[byte] for row, byte in zip(self._rows, exponent, strict=True)]
+        assert len(exponent) == self._exponent_bytes
+        number = int.from_bytes(exponent, "little")
+        largest_digit = self._radix - 1
+        entries = [row[number >> at & largest_digit] for row, at in zip(self._rows, self._places)]
         r_product = gmpy2.mpz(1)
         t_sum = gmpy2.mpz(0)
         for (r1, t1), (r2, t2) in zip_longest(entries[::2], entries[1::2], fillvalue=(1, 0)):

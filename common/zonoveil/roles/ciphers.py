@@ -6,10 +6,12 @@ from zonoveil.crypto.cipher import Cipher
 from zonoveil.crypto.codec import Codec
 from zonoveil.crypto.fixed_point import FixedPoint
 from zonoveil.crypto.hybrid import HybridNumbers, HybridVotes
+from zonoveil.crypto.paillier import Paillier
 from zonoveil.crypto.veto import Veto
 from zonoveil.errors import InputError
 from zonoveil.models import limits
 from zonoveil.variants.encoding import Numbers, Votes
+from zonoveil.variants.setup import Setup
 from zonoveil.variants.variant import Variant
 
 
@@ -30,6 +32,11 @@ CIPHERS = tuple(_CAPACITIES)
 # From here on, the hybrid cipher is worth a mention.
 _MANY_TAGS = 16
 _MANY_VOTES = 400
+
+
+def public_cipher(setup: Setup, modulus: int) -> Paillier:
+    """The hybrid cipher encrypts one seed for each message, so a third of the table is enough."""
+    return Paillier(modulus, digit_bits=6 if setup.cipher == "hybrid" else 8)
 
 
 def codec_for(variant: Variant, cipher: Cipher) -> Codec:

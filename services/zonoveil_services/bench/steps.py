@@ -139,7 +139,7 @@ def building(work: Path, bits: int = SAFE_BITS, tag_count: int = 100) -> dict[st
     """Measure both ciphers in turns. `zones` gets fewer tags, since Paillier takes no more."""
     key = PaillierKey.generate(bits)
     rows = []
-    for kind, count, rounds in (("constrained", tag_count, 5), ("zones", tag_count * 3 // 4, 1)):
+    for kind, count, rounds in (("constrained", tag_count, 5), ("zones", tag_count * 4 // 5, 1)):
         folder = work / f"building-{kind}"
         write_building(folder, count, seconds=_WARM_UP + 5 * rounds + 1)
         scenario = load_scenario(folder / "scenario.toml")

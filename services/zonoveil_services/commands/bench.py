@@ -15,7 +15,7 @@ from zonoveil_services.views.wording import columns
 def bench_flags(command: ArgumentParser) -> None:
     add = command.add_argument
     parts = ("steps", "network", "growth", "building", "soak")
-    add("--only", nargs="+", choices=parts, default=parts[:-1], help="default: all but the soak")
+    add("--only", nargs="+", choices=parts, default=parts[:3], help="default: the first three")
     add("--json", action="store_true", help="print one JSON object")
 
 

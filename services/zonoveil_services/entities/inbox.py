@@ -28,9 +28,11 @@ class Inbox(Generic[M]):
 
     def put(self, sender: str, step: int, message: M) -> None:
         with self._changed:
-            self.collector.add(sender, step, message, time.monotonic())
-            if self._close_due():
-                self._changed.notify()
+            try:
+                self.collector.add(sender, step, message, time.monotonic())
+            finally:  # even a refused message shows that its sender has passed the open steps
+                if self._close_due():
+                    self._changed.notify()
 
     def skip_to(self, step: int | None) -> None:
         """Forget `step` and all before it."""

@@ -9,9 +9,9 @@ import grpc
 from google.protobuf.message import Message
 
 from zonoveil.crypto.cipher import Cipher
-from zonoveil.crypto.paillier import Paillier
 from zonoveil.crypto.plain import NoEncryption
 from zonoveil.errors import InputError, LimitError, Malformed, Mismatch
+from zonoveil.roles.ciphers import public_cipher
 from zonoveil_services.config.entity import EntityConfig
 from zonoveil_services.config.files import SETTINGS
 from zonoveil_services.errors import Stopped
@@ -89,7 +89,7 @@ class Link:
             return NoEncryption()
         if modulus.bit_length() != options.key_bits or modulus % 2 == 0:
             raise Malformed(f"the public key is not an odd number of {options.key_bits} bits")
-        return Paillier(modulus)
+        return public_cipher(self._folder.setup, modulus)
 
     def call(self, name: str, request: Message, retry: bool = True) -> Any:
         """Make a unary call. Without `retry`, return None unless the peer answers at once."""
