@@ -146,6 +146,11 @@ def test_the_order_is_new_for_each_step_tag_and_secret_and_keeps_the_zones_apart
         ({"zones": "no = { min = [3, 3], max = [3, 4] }"}, "", 'zone "no" is empty'),
         ({"zones": "up = { min = [1, 1, 1], max = [2, 2, 2] }"}, "", "must have shape (2)"),
         ({"zones": "z = { min = [1, 1], max = [2, 2], cells = 1001 }"}, "", "between 1 and 1000"),
+        (
+            {"zones": "bow = { polygon = [[1, 1], [3, 3], [3, 1], [1, 3]] }"},
+            "",
+            'line 13: zone "bow" has a polygon that crosses',
+        ),
         ({}, "--set=zones", "needs zones. Add a [zones] table"),
         ({"zones": PRESS, "ranges": "faults = 1"}, "--set=zones", "cannot allow for `faults`"),
         ({"zones": PRESS}, "--set=zones --protocol=2", "Protocol 1 only"),
@@ -192,3 +197,27 @@ def test_the_audit_says_what_a_verdict_and_a_colluding_sensor_give_away(zonoveil
     assert "hall 25 80.0 % 100.0 %" in " ".join(output.split())
     assert "amount to tracking" in output
     assert "undo the shuffle" in output
+
+
+NOOK = "nook = { polygon = [[1, 1], [9, 1], [9, 2], [2, 2], [2, 7], [1, 7]], cells = 60 }"
+RAMP = "ramp = { polygon = [[3, 1], [9, 7], [8.9, 7]] }"
+
+
+@pytest.mark.parametrize(("protocol", "kind"), ALL_VARIANTS)
+def test_a_polygon_is_maybe_on_its_corners_and_clear_in_its_hollow(tmp_path, protocol, kind):
+    places = {"corner": (2, 2), "edge": (5, 3), "tip": (8.9, 7), "hollow": (5.5, 7)}
+    tags = {name: still(*place) for name, place in places.items()}
+    room = write_room(tmp_path, steps=8, tags=tags, zones=f"{NOOK}\n{RAMP}")
+    verdicts = {estimate.tag: estimate.zones for estimate in play(room, protocol, kind)}
+    assert verdicts["corner"]["nook"] == verdicts["edge"]["ramp"] == "maybe"
+    assert verdicts["tip"]["ramp"] == "maybe"
+    assert verdicts["hollow"] == {"nook": "clear", "ramp": "clear"}
+
+
+def test_a_polygon_is_scored_by_its_shape_and_not_by_the_box_around_it(zonoveil, tmp_path):
+    """The circle is above the line y = x - 1 from 0.785 / 0.4 = 1.96 s on, which is 10 steps."""
+    room = write_room(tmp_path, zones="west = { polygon = [[1, 0], [9, 8], [1, 8]] }")
+    status, _ = zonoveil("run", room, "--plain", "--in-process", "--out=run")
+    scores = json.loads((tmp_path / "run" / "summary.json").read_text())["zones"]["west"]
+    assert (status, scores["visited"], scores["false_clears"]) == (0, 10, 0)
+    assert scores["maybe"] < 0.5

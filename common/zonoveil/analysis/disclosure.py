@@ -36,7 +36,10 @@ def what_zones_show(
         maybe_by_step.append(
             [any(tag.zones[zone] == "maybe" for tag in estimates) for zone in model.zones]
         )
-    sides = np.array([zone.box.half_widths[model.unknown] for zone in model.zones.values()])
-    sizes = (sides / model.arena.half_widths[model.unknown]).prod(axis=1)
+    arena_sides = 2 * model.arena.half_widths[model.unknown]
+    shares = []
+    for zone in model.zones.values():
+        piece_sides = (zone.uppers - zone.lowers)[:, model.unknown]
+        shares.append(float((piece_sides / arena_sides).prod(axis=1).sum()))
     maybe = np.mean(maybe_by_step, axis=0)
-    return dict(zip(model.zones, zip(sizes.tolist(), maybe.tolist())))
+    return dict(zip(model.zones, zip(shares, maybe.tolist())))

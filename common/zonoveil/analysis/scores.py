@@ -2,15 +2,16 @@
 
 from array import array
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields, replace
-from typing import Any, get_args
+from typing import get_args
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from zonoveil.arrays import Matrix, Vector
 from zonoveil.logs.truth import Truths
+from zonoveil.models.zones import Zone
 from zonoveil.roles import Estimate
 from zonoveil.roles.estimate import Status
 from zonoveil.sets import Box
@@ -158,13 +159,8 @@ class ZoneScores:
     false_clears: int
 
 
-def visits(track: Track, lower: Sequence[float], upper: Sequence[float]) -> NDArray[np.bool_]:
-    """Tell at which steps the truth is known to be in this box."""
-    return np.asarray(((lower <= track.truth) & (track.truth <= upper)).all(axis=1))
-
-
-def score_zones(track: Track, zones: Mapping[str, Mapping[str, Any]]) -> dict[str, ZoneScores]:
-    """Score the pooled track of all tags. `zones` is the scenario's table of that name."""
+def score_zones(track: Track, zones: Mapping[str, Zone]) -> dict[str, ZoneScores]:
+    """Score the pooled track of all tags."""
 
     def count_steps(rows: NDArray[np.bool_]) -> int:
         return len(np.unique(track.times[rows]))
@@ -175,7 +171,7 @@ def score_zones(track: Track, zones: Mapping[str, Mapping[str, Any]]) -> dict[st
     has_truth = ~np.isnan(track.truth[:, 0])
     scores = {}
     for (name, zone), clear in zip(zones.items(), track.clear.T):
-        inside = visits(track, zone["min"], zone["max"])
+        inside = zone.contains(track.truth)
         scores[name] = ZoneScores(
             maybe=count_steps(~clear) / step_count,
             scored=count_steps(has_truth),

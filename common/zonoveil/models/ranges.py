@@ -49,7 +49,8 @@ class RangeModel(RebuiltOnAssignment):
     those of `faults` more may be anything. Equal arena ends on an axis are a known height.
 
     With `tags` there is a target for each name, and each keeps the promises by itself. Without,
-    `tags` is `("",)`. `zones` maps names to boxes, such as `{"press": {"min": a, "max": b}}`.
+    `tags` is `("",)`. `zones` maps names to boxes, such as `{"press": {"min": a, "max": b}}`, or to
+    polygons, such as `{"polygon": corners, "heights": [0, 3]}`. `up` names the axis of the heights.
     """
 
     def __init__(
@@ -70,6 +71,7 @@ class RangeModel(RebuiltOnAssignment):
         faults: int = 0,
         tags: Sequence[str] | None = None,
         zones: Mapping[str, Mapping[str, Any]] | None = None,
+        up: str = "z",
     ) -> None:
         arguments = dict(locals())
         self.arena = _arena(arena_min, arena_max)
@@ -78,7 +80,9 @@ class RangeModel(RebuiltOnAssignment):
         self.step = positive_number("step", step)
         self.max_speed = real_number("max_speed", max_speed, 0, _SPEED_OF_LIGHT)
         self.tags = _tags(tags)
-        self.zones = make_zones({} if zones is None else zones, self.arena)
+        if up not in (self.states if len(self.states) == 3 else ("z",)):
+            raise InputError('up must be "x", "y" or "z", and in 2-D it can only be "z".')
+        self.zones = make_zones({} if zones is None else zones, self.arena, up)
         self.outputs: dict[str, Vector] = {}
 
         self.scale = positive_number("scale", scale)

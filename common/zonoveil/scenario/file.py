@@ -49,7 +49,9 @@ _RANGES: Schema = {
         "up?": str,
         "tags?": list,
     },
-    "zones?": {"*": {"min": list, "max": list, "cells?": int}},
+    "zones?": {
+        "*": {"min?": list, "max?": list, "polygon?": list, "heights?": list, "cells?": int}
+    },
     "ranges": {
         "file?": str,
         "anchors": (str, dict),
@@ -234,13 +236,10 @@ def _file(document: Document, name: str | None) -> Path | None:
 
 
 def _ranges(data: dict[str, Any]) -> RangeModel:
-    target = dict(data["target"])
+    target = data["target"]
     ranges = data["ranges"]
     if "up" in target:
-        data["target"]["up"] = target.pop("up").casefold()
-        allowed = ("x", "y", "z") if len(target["arena_min"]) == 3 else ("z",)
-        if data["target"]["up"] not in allowed:
-            raise InputError('up must be "x", "y" or "z", and in 2-D it can only be "z".')
+        target["up"] = target["up"].casefold()
     for key in ("blocked", "faults"):  # as for the newer tables
         if ranges.get(key) == 0:
             del ranges[key]

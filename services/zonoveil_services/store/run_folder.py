@@ -17,6 +17,7 @@ from zonoveil.arrays import Matrix
 from zonoveil.errors import InputError
 from zonoveil.logs.text.headings import from_text
 from zonoveil.logs.truth import Truth, Truths
+from zonoveil.models.zones import zones_of
 from zonoveil_services.store.columns import CsvColumns
 from zonoveil_services.store.estimates import ESTIMATES, OUTLINES
 from zonoveil_services.store.events import EVENTS
@@ -80,7 +81,7 @@ class Results:
 
     def zone_scores(self, states: Sequence[str], public: Mapping[str, Any]) -> dict[str, Any]:
         """Return the `zones` of a summary."""
-        scores = score_zones(pooled(self.tracks.values(), len(states)), public["zones"])
+        scores = score_zones(pooled(self.tracks.values(), len(states)), zones_of(public))
         return {zone: asdict(zone_scores) for zone, zone_scores in scores.items()}
 
 

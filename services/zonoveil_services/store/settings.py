@@ -38,6 +38,12 @@ def _meaning(public: Mapping[str, Any]) -> dict[str, Any]:
     zones = public.get("zones", {})
     return {
         "step": public["step"],
-        "zones": {name: (zone["min"], zone["max"]) for name, zone in zones.items()},
+        "zones": {name: _shape(zone, public) for name, zone in zones.items()},
         "outputs": public.get("outputs", {}),
     }
+
+
+def _shape(zone: Mapping[str, Any], public: Mapping[str, Any]) -> tuple[Any, ...]:
+    if "polygon" in zone:
+        return zone["polygon"], zone.get("heights"), public["target"].get("up", "z")
+    return zone["min"], zone["max"]

@@ -8,11 +8,12 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
-from matplotlib.patches import Rectangle
+from matplotlib.patches import Polygon, Rectangle
 
-from zonoveil.analysis.scores import Track, visits
+from zonoveil.analysis.scores import Track
 from zonoveil.analysis.spans import Spans, spans_where
 from zonoveil.arrays import Matrix
+from zonoveil.models.zones import zones_of
 from zonoveil_services.views.wording import by_role
 
 _COLOURS = ("#1f6fb2", "#d9730d", "#2e8b57", "#8e5bb5", "#b03a48", "#6b6b6b")
@@ -143,10 +144,11 @@ def draw_top_view(panel: Axes, tags: Sequence[Series], first_colour: int = 0) ->
 def _draw_room(panel: Axes, model: dict[str, Any], axes: list[int]) -> None:
     corners = np.array([model["target"]["arena_min"], model["target"]["arena_max"]])[:, axes]
     panel.add_patch(_rectangle(corners, fill=False, edgecolor="#bbb", lw=0.8))
-    for name, zone in model.get("zones", {}).items():
-        box = np.array([zone["min"], zone["max"]])[:, axes].clip(*corners)
-        panel.add_patch(_rectangle(box, facecolor="#0000000f", edgecolor="#555", ls="--", lw=0.8))
-        panel.annotate(name, (box[0, 0], box[1, 1]), xytext=(3, -11), textcoords="offset points")
+    for name, zone in zones_of(model).items():
+        outline = zone.outline()
+        panel.add_patch(Polygon(outline, facecolor="#0000000f", edgecolor="#555", ls="--", lw=0.8))
+        top_left = max(outline.tolist(), key=lambda corner: corner[1] - corner[0])
+        panel.annotate(name, top_left, xytext=(3, -11), textcoords="offset points")
 
     anchors = model["ranges"]["anchors"]
     points = np.array(list(anchors.values()))[:, axes]
@@ -171,12 +173,12 @@ def draw_verdicts(panel: Axes, tags: Sequence[Series]) -> None:
     """Give each zone and tag a lane: its verdicts, and when the truth was in the zone."""
     lanes = [
         (tag, column, name, zone)
-        for column, (name, zone) in enumerate(tags[0].summary["model"]["zones"].items())
+        for column, (name, zone) in enumerate(zones_of(tags[0].summary["model"]).items())
         for tag in tags
     ][:_MAX_LANES]
     for lane, (tag, column, name, zone) in enumerate(lanes):
         clear = tag.track.clear[:, column]
-        inside = visits(tag.track, zone["min"], zone["max"])
+        inside = zone.contains(tag.track.truth)
         kinds = [("clear", clear, _CLEAR, 0.7), ("maybe", ~clear, _MAYBE, 0.7)]
         if tag.summary["zones"][name]["scored"]:
             kinds.append(("truth in the zone", inside, "k", 0.16))

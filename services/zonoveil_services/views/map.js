@@ -38,10 +38,11 @@ export function drawMap(scene, state) {
     parts.push(svg("text", { x: 1, y: place([0, y])[1] - 3 }, y + unit));
   }
 
-  for (const [name, lower, upper] of scene.zones) {
-    const clear = state.verdicts[name] === "clear";
-    parts.push(box(`zone ${clear ? "clear" : "maybe"}`, lower, upper));
-    parts.push(label([flat(lower)[0], flat(upper)[1]], `${name}: ${clear ? "clear" : "maybe"}`, 4, 15));
+  for (const [name, outline] of scene.zones) {
+    const verdict = state.verdicts[name] === "clear" ? "clear" : "maybe";
+    const topLeft = outline.reduce((best, at) => (at[1] - at[0] > best[1] - best[0] ? at : best));
+    parts.push(svg("polygon", { class: `zone ${verdict}`, points: points(outline) }));
+    parts.push(label(topLeft, `${name}: ${verdict}`, 4, 15));
   }
   for (const [field, style] of [["point", "trail"], ["truth", "truth"]]) {
     for (const stretch of stretches(rows, field)) {

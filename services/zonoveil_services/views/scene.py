@@ -115,9 +115,7 @@ class Scene:
             "axes": scenario.top_view,
             "arena": [target["arena_min"], target["arena_max"]] if target else None,
             "anchors": list(ranges.get("anchors", {}).items()),
-            "zones": [
-                [n, z.box.lower.tolist(), z.box.upper.tolist()] for n, z in model.zones.items()
-            ],
+            "zones": [[name, zone.outline().tolist()] for name, zone in model.zones.items()],
             "tags": model.tags,
             "outputs": list(model.outputs),
             "step": model.step,

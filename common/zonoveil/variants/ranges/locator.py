@@ -68,21 +68,27 @@ class Locator:
         model = self._model
         if not model.zones:
             return [()] * len(self.inner)
-        zones = [zone.box for zone in model.zones.values()]
-        zone_lowers = np.array([zone.lower for zone in zones]) - model.rounding - model.arena.centre
-        zone_uppers = np.array([zone.upper for zone in zones]) + model.rounding - model.arena.centre
-        # The overlap of each tag's box with each zone (tags, zones, n).
-        lower = np.maximum(boxes.lower[:, None], zone_lowers)
-        upper = np.minimum(boxes.upper[:, None], zone_uppers)
-        is_clear = np.asarray((lower > upper).any(axis=2))
-        is_inside = ((lower == boxes.lower[:, None]) & (upper == boxes.upper[:, None])).all(axis=2)
+        zones = model.zones.values()
+        zone_of_piece = np.repeat(np.arange(len(zones)), [len(zone.lowers) for zone in zones])
+        centre = model.arena.centre
+        piece_lowers = np.vstack([zone.lowers for zone in zones]) - model.rounding - centre
+        piece_uppers = np.vstack([zone.uppers for zone in zones]) + model.rounding - centre
 
-        # Only a zone that the box reaches partly into needs a search.
-        is_open = ~is_clear & ~is_inside
-        tags, _ = np.nonzero(is_open)
-        is_clear[is_open] = self._shells.select(tags).is_empty(
+        # Each pair of a tag and a piece that its box reaches into, and their overlap (pairs, n).
+        reaches = (boxes.lower[:, None] <= piece_uppers) & (piece_lowers <= boxes.upper[:, None])
+        tags, pieces = np.nonzero(reaches.all(axis=2) & ~boxes.empty[:, None])
+        lower = np.maximum(boxes.lower[tags], piece_lowers[pieces])
+        upper = np.minimum(boxes.upper[tags], piece_uppers[pieces])
+
+        # Only a piece that holds just a part of the box needs a search.
+        is_possible = ((lower == boxes.lower[tags]) & (upper == boxes.upper[tags])).all(axis=1)
+        is_open = ~is_possible
+        is_possible[is_open] = ~self._shells.select(tags[is_open]).is_empty(
             lower[is_open][:, model.unknown], upper[is_open][:, model.unknown]
         )
+
+        is_clear = np.ones((len(boxes.lower), len(zones)), dtype=bool)
+        is_clear[tags[is_possible], zone_of_piece[pieces[is_possible]]] = False
         return [tuple(compress(model.zones, row)) for row in is_clear.tolist()]
 
     def region(self, tag: int, bounds: Box) -> ConstrainedZonotope[Vector]:

@@ -98,7 +98,7 @@ class RangeVariant(Variant):
     def zones_beyond(self, bounds: Box) -> tuple[str, ...]:
         """Name the zones that have no point in common with the bounds, and so are clear."""
         zones = self.model.zones.items()
-        return tuple(name for name, zone in zones if bounds.intersect(zone.box) is None)
+        return tuple(name for name, zone in zones if not zone.may_meet(bounds))
 
 
 class SummingVariant(RangeVariant):

@@ -43,7 +43,8 @@ class VoteLayout:
 
     def corners(self) -> tuple[Matrix, Matrix]:
         """Return the lower and the upper corner of each cell (cells, n), in the votes' order."""
-        lowers, uppers = zip(*(zone.grid() for zone in self._zones.values()))
+        lowers = [zone.grid.lowers for zone in self._zones.values()]
+        uppers = [zone.grid.uppers for zone in self._zones.values()]
         return np.concatenate(lowers), np.concatenate(uppers)
 
 
@@ -68,7 +69,7 @@ class RangeZones(SummingVariant):
 
     def layout(self) -> dict[str, Any]:
         zones = self.model.zones
-        cuts = sorted((name, zone.cuts) for name, zone in zones.items())
+        cuts = sorted((name, zone.grid.cuts, *zone.grid.left_out) for name, zone in zones.items())
         return super().layout() | {
             "the order of the zones": list(zones),
             "the cutting of the zones into cells": cuts,

@@ -1,0 +1,75 @@
+"""Cuts a zone into the small boxes on which the sensors vote."""
+
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from zonoveil.arrays import Matrix
+from zonoveil.sets import Box
+
+_FINER = (2, 4, 8)  # times the allowed cells, for the grids that are tried on a sparse zone
+
+
+class Cells(NamedTuple):
+    """Boxes from `lowers` to `uppers` (cells, n), which together hold a zone.
+
+    They come from a grid with `cuts` along each axis. `left_out` numbers its places that miss the
+    zone, counting along the last axis first.
+    """
+
+    lowers: Matrix
+    uppers: Matrix
+    cuts: tuple[int, ...]
+    left_out: tuple[int, ...]
+
+
+def cut_into_cells(box: Box, piece_lowers: Matrix, piece_uppers: Matrix, max_cells: int) -> Cells:
+    """Lay a grid over the `box` around a zone's pieces, as fine as `max_cells` allows."""
+    cells = _cells(box, piece_lowers, piece_uppers, _cuts(box, max_cells))
+    for factor in _FINER:
+        if not cells.left_out:
+            break
+        finer = _cells(box, piece_lowers, piece_uppers, _cuts(box, factor * max_cells))
+        if len(finer.lowers) > max_cells:
+            break
+        cells = finer
+    return cells
+
+
+def _cells(box: Box, piece_lowers: Matrix, piece_uppers: Matrix, cuts: tuple[int, ...]) -> Cells:
+    """Shrink each place of the grid to the box around what it has of the pieces."""
+    place_lowers, place_uppers = _grid(box, cuts)
+    lowers = np.full(place_lowers.shape, np.inf)
+    uppers = np.full(place_uppers.shape, -np.inf)
+    for piece_lower, piece_upper in zip(piece_lowers, piece_uppers):
+        lower = np.maximum(place_lowers, piece_lower)
+        upper = np.minimum(place_uppers, piece_upper)
+        # A place that only touches the piece is not needed, since its neighbour has that face too.
+        is_flat = piece_lower == piece_upper
+        overlaps = np.where(is_flat, lower <= upper, lower < upper).all(axis=1)
+        lowers[overlaps] = np.minimum(lowers[overlaps], lower[overlaps])
+        uppers[overlaps] = np.maximum(uppers[overlaps], upper[overlaps])
+
+    is_used = np.isfinite(lowers[:, 0])
+    return Cells(lowers[is_used], uppers[is_used], cuts, tuple(np.flatnonzero(~is_used).tolist()))
+
+
+def _grid(box: Box, cuts: tuple[int, ...]) -> tuple[Matrix, Matrix]:
+    """Return the places' lower and upper corners. Neighbours share their faces."""
+    ends = zip(box.lower, box.upper, cuts)
+    edges = [np.linspace(lower, upper, count + 1) for lower, upper, count in ends]
+    lowers = np.array(list(product(*(axis_edges[:-1] for axis_edges in edges))))
+    uppers = np.array(list(product(*(axis_edges[1:] for axis_edges in edges))))
+    return lowers, uppers
+
+
+def _cuts(box: Box, max_places: int) -> tuple[int, ...]:
+    """Cut the places' longest side again, for as long as there are places to spare."""
+    cuts = np.ones(len(box.lower), dtype=int)
+    while True:
+        places_after_cut = cuts.prod() // cuts * (cuts + 1)
+        sides = np.where(places_after_cut <= max_places, box.half_widths / cuts, 0)
+        if not sides.any():
+            return tuple(cuts.tolist())
+        cuts[sides.argmax()] += 1
