@@ -22,7 +22,7 @@ RELEASES = {"31bf24d": FORMAT_1, "71d01ec": FORMAT_1_ZONES}  # each commit, and 
 PAPER_VARIANTS = [(1, "constrained"), (1, "zonotope"), (2, "constrained"), (2, "zonotope")]
 VARIANTS = [*PAPER_VARIANTS, (1, "box")]
 ALL_VARIANTS = [*VARIANTS, (1, "zones")]
-HYBRID_SETS = ["constrained", "zones"]
+HYBRID_SETS = ["constrained", "zones", "occupancy"]
 WITH_CIPHERS = [  # each variant with each cipher that serves it
     *((protocol, kind, "paillier") for protocol, kind in ALL_VARIANTS),
     *((1, kind, "hybrid") for kind in HYBRID_SETS),
@@ -51,6 +51,7 @@ def write_room(
     arena=((0, 0), (10, 8)),
     alter=lambda time, anchor, reading: reading,
     top="",
+    target="",
     ranges="",
     zones="",
     tags=None,
@@ -83,6 +84,7 @@ def write_room(
         f"step = 0.1\n{top}\n[target]\narena_min = {list(arena[0])}\n"
         f"arena_max = {list(arena[1])}\nmax_speed = 1.0\n"
         + (f"tags = {json.dumps(list(tags))}\n" if tags else "")
+        + (f"{target}\n" if target else "")
         + f'[ranges]\nfile = "ranges.csv"\nanchors = "anchors.csv"\nerror = [-0.1, 0.1]\n{ranges}\n'
         f"[zones]\n{zones}\n"
         '[truth]\nfile = "truth.csv"\n[groups]\n'

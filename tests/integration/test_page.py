@@ -4,7 +4,10 @@ import shutil
 import subprocess
 import sys
 from urllib.parse import urlsplit
+from urllib.request import urlopen
 
+import matplotlib.image
+import numpy as np
 import pytest
 from selenium import webdriver
 from selenium.webdriver.common.by import By
@@ -106,3 +109,31 @@ def test_the_page_moves_and_a_name_stays_text_there_and_in_the_report(browser, t
         browser.execute_script("return [...document.images].filter(i => i.naturalWidth).length")
         == 7
     )
+
+
+@pytest.mark.long
+def test_the_counts_come_first_over_a_floor_plan_and_expire(browser, tmp_path):
+    zones = "hall = { min = [0, 0], max = [6, 8] }\ncell = { polygon = [[0, 8], [0, 6], [2, 8]] }"
+    tags = {"a": still(3, 2), "b": still(4, 3)}
+    room = write_room(tmp_path, steps=900, zones=zones, tags=tags)
+    matplotlib.image.imsave(room / "floor.png", np.eye(4))
+    with (room / "scenario.toml").open("a") as file:
+        file.write('[plan]\nimage = "floor.png"\nmin = [0, 0]\nmax = [10, 8]\n')
+    command = [sys.executable, "-m", "zonoveil_services", "run", room, "--watch", "--set=occupancy"]
+    with subprocess.Popen(
+        [*command, "--out", room / "run"], stdout=subprocess.PIPE, text=True
+    ) as run:
+        try:
+            url = next(line for line in run.stdout if line.startswith("Watch at")).split()[-1]
+            browser.get(url)
+            eventually(lambda: text_of(browser, "zones") == "hall2exactly 2cellclear")
+            assert urlopen(f"{url}plan").read() == (room / "floor.png").read_bytes()
+            script = "return [...document.querySelectorAll('#map .name')].map(e => e.getBBox().y)"
+            first, second = browser.execute_script(script)
+            assert abs(first - second) >= 15
+            assert browser.execute_script("return document.querySelectorAll('#map image').length")
+            assert_the_map_zooms_and_a_phone_can_read_it(browser)
+        finally:
+            run.terminate()
+            run.communicate(timeout=60)
+    eventually(lambda: text_of(browser, "zones") == "hallmaybe0 to 2cellmaybe0 to 2")

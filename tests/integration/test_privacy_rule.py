@@ -9,6 +9,7 @@ import pytest
 
 from tests.scenes import (
     HIGHWAY,
+    HYBRID_SETS,
     PAPER_VARIANTS,
     PRESS,
     TRIANGLE,
@@ -167,4 +168,17 @@ def test_the_aggregator_cannot_tell_two_sequences_of_inputs_apart(tmp_path, key,
     pedals = [1, 0, None, 3, -3, 0], [-2.5, 0.1, None, 0, 0, 1]
     carts = (write_cart(tmp_path / str(number), own) for number, own in enumerate(pedals))
     first, second = (seen_by_aggregator(cart, protocol, kind, key) for cart in carts)
+    assert first == second
+
+
+@pytest.mark.parametrize("kind", HYBRID_SETS)
+def test_the_aggregator_cannot_tell_an_empty_site_from_a_full_one(tmp_path, key, kind):
+    """One reading at each end gives the empty site's recording the same steps."""
+    full = {"a": circle, "b": still(1, 7)}
+    empty = {"a": lambda time: None if 0 < time < 1.5 else circle(time), "b": lambda time: None}
+    rooms = [
+        write_room(tmp_path / name, steps=16, tags=tags, zones=PRESS, target="absent_after = 0.3")
+        for name, tags in (("full", full), ("empty", empty))
+    ]
+    first, second = (seen_by_aggregator(room, 1, kind, key, "hybrid") for room in rooms)
     assert first == second

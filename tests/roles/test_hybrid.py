@@ -158,7 +158,7 @@ def model_of(tag_count, cells=25):
     return RangeModel(anchors=CORNERS, step=0.1, zones=zones, tags=tags, **PROMISES)
 
 
-@pytest.mark.parametrize("kind", HYBRID_SETS)
+@pytest.mark.parametrize("kind", ["constrained", "zones"])
 @pytest.mark.filterwarnings("ignore:A 512-bit key")
 def test_it_serves_1024_tags_where_paillier_points_to_it(kind):
     with pytest.raises(InputError, match=r"between 1 and 256, not 257\. Use --cipher hybrid"):

@@ -73,7 +73,7 @@ def run_hints(
             "frame or on another clock, or two anchors' ids swapped; else widen the error bounds."
         )
     longest = max(map(seconds_in, disagreements.values()), default=0)
-    duration = scores.steps / len(model.tags) * model.step
+    duration = scores.steps / len(setup.result_tags) * model.step
     if longest > 0.05 * duration and not (model.blocked or model.faults):
         hints.append(
             "While an anchor disagrees, the bounds may be wrong. If something gets in its way, "

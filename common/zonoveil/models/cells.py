@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from zonoveil.arrays import Matrix
+from zonoveil.arrays import Mask, Matrix, Vector
 from zonoveil.sets import Box
 
 _FINER = (2, 4, 8)  # times the allowed cells, for the grids that are tried on a sparse zone
@@ -39,15 +39,13 @@ def cut_into_cells(box: Box, piece_lowers: Matrix, piece_uppers: Matrix, max_cel
 
 def _cells(box: Box, piece_lowers: Matrix, piece_uppers: Matrix, cuts: tuple[int, ...]) -> Cells:
     """Shrink each place of the grid to the box around what it has of the pieces."""
-    place_lowers, place_uppers = _grid(box, cuts)
+    place_lowers, place_uppers = grid_over(box, cuts)
     lowers = np.full(place_lowers.shape, np.inf)
     uppers = np.full(place_uppers.shape, -np.inf)
     for piece_lower, piece_upper in zip(piece_lowers, piece_uppers):
         lower = np.maximum(place_lowers, piece_lower)
         upper = np.minimum(place_uppers, piece_upper)
-        # A place that only touches the piece is not needed, since its neighbour has that face too.
-        is_flat = piece_lower == piece_upper
-        overlaps = np.where(is_flat, lower <= upper, lower < upper).all(axis=1)
+        overlaps = overlaps_piece(place_lowers, place_uppers, piece_lower, piece_upper)
         lowers[overlaps] = np.minimum(lowers[overlaps], lower[overlaps])
         uppers[overlaps] = np.maximum(uppers[overlaps], upper[overlaps])
 
@@ -55,7 +53,21 @@ def _cells(box: Box, piece_lowers: Matrix, piece_uppers: Matrix, cuts: tuple[int
     return Cells(lowers[is_used], uppers[is_used], cuts, tuple(np.flatnonzero(~is_used).tolist()))
 
 
-def _grid(box: Box, cuts: tuple[int, ...]) -> tuple[Matrix, Matrix]:
+def overlaps_piece(
+    lowers: Matrix, uppers: Matrix, piece_lower: Vector, piece_upper: Vector
+) -> Mask:
+    """Tell which boxes of a grid (k, n) are needed to hold a piece.
+
+    One that only touches the piece is not, since its neighbour has that face too. But on an axis
+    on which the piece is flat, touching is all there is.
+    """
+    lower = np.maximum(lowers, piece_lower)
+    upper = np.minimum(uppers, piece_upper)
+    is_flat = piece_lower == piece_upper
+    return np.asarray(np.where(is_flat, lower <= upper, lower < upper).all(axis=1))
+
+
+def grid_over(box: Box, cuts: tuple[int, ...]) -> tuple[Matrix, Matrix]:
     """Return the places' lower and upper corners. Neighbours share their faces."""
     ends = zip(box.lower, box.upper, cuts)
     edges = [np.linspace(lower, upper, count + 1) for lower, upper, count in ends]

@@ -126,6 +126,7 @@ class LinearPlant(RebuiltOnAssignment):
         self.step = positive_number("step", step)
         self.tags = UNTAGGED
         self.zones: dict[str, Zone] = {}
+        self.absent_after: float | None = None
         self._check_limits()
         self._finish_building(LinearPlant, arguments)
 

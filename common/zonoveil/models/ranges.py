@@ -17,6 +17,7 @@ from zonoveil.arrays import Matrix, Vector, as_float_array
 from zonoveil.checks import check_type, positive_number, real_number, whole_number
 from zonoveil.errors import InputError
 from zonoveil.models import limits
+from zonoveil.models.parts import Cutting
 from zonoveil.models.rebuilding import RebuiltOnAssignment
 from zonoveil.models.zones import make_zones
 from zonoveil.sets import Box
@@ -51,6 +52,9 @@ class RangeModel(RebuiltOnAssignment):
     With `tags` there is a target for each name, and each keeps the promises by itself. Without,
     `tags` is `("",)`. `zones` maps names to boxes, such as `{"press": {"min": a, "max": b}}`, or to
     polygons, such as `{"polygon": corners, "heights": [0, 3]}`. `up` names the axis of the heights.
+
+    With `absent_after`, a tag in a zone has been heard by some anchor within that many seconds. So
+    a tag that none has heard for longer is in no zone.
     """
 
     def __init__(
@@ -72,6 +76,7 @@ class RangeModel(RebuiltOnAssignment):
         tags: Sequence[str] | None = None,
         zones: Mapping[str, Mapping[str, Any]] | None = None,
         up: str = "z",
+        absent_after: float | None = None,
     ) -> None:
         arguments = dict(locals())
         self.arena = _arena(arena_min, arena_max)
@@ -83,6 +88,10 @@ class RangeModel(RebuiltOnAssignment):
         if up not in (self.states if len(self.states) == 3 else ("z",)):
             raise InputError('up must be "x", "y" or "z", and in 2-D it can only be "z".')
         self.zones = make_zones({} if zones is None else zones, self.arena, up)
+        self.cutting = Cutting(self.arena, list(self.zones.values()))
+        self.absent_after = None
+        if absent_after is not None:
+            self.absent_after = positive_number("absent_after", absent_after)
         self.outputs: dict[str, Vector] = {}
 
         self.scale = positive_number("scale", scale)

@@ -5,7 +5,7 @@ shape. They work on the zone's pieces: boxes that together hold all of it that i
 target that is in no piece is not in the zone, so a `clear` of the pieces is sound.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -15,7 +15,7 @@ from zonoveil.arrays import Mask, Matrix, as_float_array
 from zonoveil.checks import check_type, whole_number
 from zonoveil.errors import InputError
 from zonoveil.models import limits
-from zonoveil.models.cells import Cells, cut_into_cells
+from zonoveil.models.cells import Cells, cut_into_cells, overlaps_piece
 from zonoveil.sets import Box
 from zonoveil.sets.polygon import Polygon
 
@@ -51,6 +51,38 @@ class Zone:
         """Tell whether the bounds have a point in common with any piece."""
         overlaps = (self.lowers <= bounds.upper) & (bounds.lower <= self.uppers)
         return bool(overlaps.all(axis=1).any())
+
+    def overlaps(self, lowers: Matrix, uppers: Matrix) -> Mask:
+        """Tell which boxes (k, n) share more than a border with a piece, or touch a flat one."""
+        overlaps = np.zeros(len(lowers), dtype=bool)
+        for piece_lower, piece_upper in zip(self.lowers, self.uppers):
+            overlaps |= overlaps_piece(lowers, uppers, piece_lower, piece_upper)
+        return overlaps
+
+    def holds(self, lowers: Matrix, uppers: Matrix) -> Mask:
+        """Tell which boxes (k, n) surely lie inside the zone."""
+        extent, polygon = self._shape
+        is_inside = ((extent.lower <= lowers) & (uppers <= extent.upper)).all(axis=1)
+        if polygon is not None and is_inside.any():
+            is_inside &= polygon.holds(lowers[:, self._top_view], uppers[:, self._top_view])
+        return np.asarray(is_inside)
+
+    def walls(self) -> Iterator[tuple[int, Box]]:
+        """Yield the faces of the box around the zone, and the polygon's edges along the axes.
+
+        Each comes as a flat box, after the axis on which it is flat.
+        """
+        for axis in range(len(self.box.lower)):
+            for place in (self.box.lower[axis], self.box.upper[axis]):
+                ends = np.array([self.box.lower, self.box.upper])
+                ends[:, axis] = place
+                yield axis, Box(*ends)
+        if self._shape.polygon is None:
+            return
+        for axis, lower, upper in self._shape.polygon.edges_along_axes():
+            ends = np.array([self.box.lower, self.box.upper])
+            ends[:, self._top_view] = lower, upper
+            yield self._top_view[axis], Box(*ends)
 
     def contains(self, points: Matrix) -> Mask:
         """Tell which points (k, n) are in the zone as it was given. A point with a NaN is not."""

@@ -63,7 +63,7 @@ def check_cipher(variant: Variant) -> None:
     if cipher == "hybrid" and why_not_hybrid:
         raise InputError(
             f"The hybrid cipher can only copy and add, but {why_not_hybrid}. It serves the sets "
-            "zones and constrained, on ranges in Protocol 1."
+            "zones, occupancy and constrained, on ranges in Protocol 1."
         )
 
     advice = "Split the tags over several deployments."
@@ -74,9 +74,11 @@ def check_cipher(variant: Variant) -> None:
     if tag_count > max_tags:
         raise InputError(f"tags must number between 1 and {max_tags}, not {tag_count}. {advice}")
     if _vote_count(variant) > max_votes:
+        if not variant.setup.counts_tags:
+            advice = f"Lower `cells`. {advice}"
         raise InputError(
             f"The zones' cells times the tags are {_vote_count(variant):,}, over the limit of "
-            f"{max_votes:,}. Lower `cells`. {advice}"
+            f"{max_votes:,}. {advice}"
         )
 
 
@@ -103,7 +105,7 @@ def _vote_count(variant: Variant) -> int:
     encoding = variant.encoding()
     if not isinstance(encoding, Votes):
         return 0
-    return sum(encoding.cells_per_zone) * len(variant.setup.model.tags)
+    return sum(encoding.blocks) * len(variant.setup.model.tags)
 
 
 def _why_not_hybrid(variant: Variant) -> str | None:

@@ -13,23 +13,38 @@ _ENDS = ("", "_lower", "_upper")
 
 
 class Columns:
-    """The table's columns. Those that only some scenarios have come last: tag, zones, outputs."""
+    """The table's columns. Those that only some scenarios have come last: tag, zones, outputs.
+
+    If the tags are `counted`, a row is of them all, and each zone has its count beside its verdict.
+    """
 
     def __init__(
-        self, states: Sequence[str], tagged: bool, zones: Collection[str], outputs: Collection[str]
+        self,
+        states: Sequence[str],
+        tagged: bool,
+        zones: Collection[str],
+        outputs: Collection[str],
+        counted: bool = False,
     ) -> None:
         self.states = states
-        self.tagged = tagged
+        self.tagged = tagged and not counted
+        self.counted = counted
         self.zones = list(zones)
         self.outputs = list(outputs)
 
         self.headings = ["step", "time_s", "status", *_bounded(states), "restarted"]
-        if tagged:
+        if self.tagged:
             self.headings.append("tag")
-        self.headings += [f"zone_{zone}" for zone in zones]
+        for zone in zones:
+            self.headings.append(f"zone_{zone}")
+            if counted:
+                self.headings += _bounded([f"count_{zone}"])
+        if counted:
+            self.headings += ["absent", "unplaced"]
         self.headings += _bounded(outputs)
         if len(set(self.headings)) < len(self.headings):
-            raise InputError("states and outputs must not give two columns the same name.")
+            named = "zones" if counted else "states and outputs"
+            raise InputError(f"{named} must not give two columns the same name.")
 
     def cells(self, estimate: Estimate, blank: object) -> list[object]:
         """Return an estimate's row, with `blank` for each number that it lacks."""
@@ -43,7 +58,12 @@ class Columns:
 
         if self.tagged:
             cells.append(estimate.tag)
-        cells += [estimate.zones[zone] for zone in self.zones]
+        for zone in self.zones:
+            cells.append(estimate.zones[zone])
+            if self.counted:
+                cells += estimate.counts.get(zone, [blank] * len(_ENDS))
+        if self.counted:
+            cells += [estimate.absent, estimate.unplaced] if estimate.counts else [blank, blank]
         for name in self.outputs:
             cells += estimate.outputs.get(name, [blank] * len(_ENDS))
         return cells

@@ -6,9 +6,9 @@ from typing import Any, Literal, NamedTuple, cast
 
 from zonoveil.arrays import Vector
 from zonoveil.sets import Box
-from zonoveil.variants.variant import Region
+from zonoveil.variants.variant import Count, Region
 
-Status = Literal["ok", "inconsistent", "lost"]
+Status = Literal["ok", "inconsistent", "lost", "absent"]
 Verdict = Literal["clear", "maybe"]
 
 
@@ -48,6 +48,12 @@ class Estimate:
     `zones` maps each zone to "clear", which is as sure as the bounds, or to "maybe". The set zones
     gives nothing else, and the box on a plant with `outputs` only those.
 
+    "absent" means that no sensor has heard the tag for `absent_after`. It then has no bounds, and
+    every zone is clear of it.
+
+    The set occupancy gives one estimate for all tags. Its `counts` have each zone's number of tags.
+    `absent` tags are in no zone, and `unplaced` ones may be in any.
+
     `heard` names the sensors that answered. Where the query node can tell,
     `silent` names those that had no reading, and `disagreeing` those that keep missing the point.
     """
@@ -65,6 +71,9 @@ class Estimate:
     tag: str = ""
     zones: Mapping[str, Verdict] = field(default_factory=dict)
     outputs: Mapping[str, Output] = field(default_factory=dict)
+    counts: Mapping[str, Count] = field(default_factory=dict)
+    absent: int | None = None
+    unplaced: int | None = None
 
     def __getstate__(self) -> dict[str, Any]:
         """A copy or a pickle gets the region itself, and not all that its function holds."""
@@ -79,6 +88,8 @@ class Estimate:
             parts.append(repr(self.bounds))
 
         details = [f"{zone}: {verdict}" for zone, verdict in self.zones.items()]
+        if self.counts:
+            details = [f"{zone}: {n.lower} to {n.upper}" for zone, n in self.counts.items()]
         for name, output in self.outputs.items():
             details.append(f"{name}: {output.lower:.4g} to {output.upper:.4g}")
         parts += details[:4]
@@ -88,8 +99,8 @@ class Estimate:
 
     @property
     def unheard(self) -> bool:
-        """Whether it is known that no sensor had a reading."""
-        return 0 < len(self.silent) == len(self.heard)
+        """Whether it is known that no sensor had a reading, though the tag is not absent."""
+        return self.status != "absent" and 0 < len(self.silent) == len(self.heard)
 
 
 def verdicts(zones: Iterable[str], clear: Collection[str] = ()) -> dict[str, Verdict]:

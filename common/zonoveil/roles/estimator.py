@@ -29,10 +29,10 @@ T = TypeVar("T")
 class Estimator:
     """Runs every entity of a protocol in this process, one step at a time, from step 0.
 
-    `set` is "constrained", "zonotope", "box" or "zones". Protocol 2 needs `groups`, which maps each
-    group's name to its sensors. `plain=True` does the same arithmetic without encryption.
-    `cipher="hybrid"` is far cheaper with many tags. It serves "zones", and "constrained" on ranges
-    in Protocol 1.
+    `set` is "constrained", "zonotope", "box", "zones" or "occupancy". Protocol 2 needs `groups`,
+    which maps each group's name to its sensors. `plain=True` does the same arithmetic without
+    encryption. `cipher="hybrid"` is far cheaper with many tags. It serves "zones", and
+    "constrained" on ranges in Protocol 1. "occupancy" always has it.
     """
 
     def __init__(
@@ -83,7 +83,10 @@ class Estimator:
         return self.step_tags({"": readings})[""]
 
     def step_tags(self, readings: Mapping[str, Mapping[str, ArrayLike]]) -> dict[str, Estimate]:
-        """Like `step`, for a model with tags. Every tag gets an estimate, also if left out."""
+        """Like `step`, for a model with tags. Every tag gets an estimate, also if left out.
+
+        The set occupancy gives one estimate for all tags, under the name "".
+        """
         given: dict[str, list[Reading]] = {}
         for tag, readings_of_tag in _named("tag", readings, self._model.tags):
             for sensor, value in _named("sensor", readings_of_tag, self._protocol.sensors):
@@ -100,7 +103,8 @@ class Estimator:
         """
         model = self._model
         is_tagged = model.tags != UNTAGGED
-        columns = Columns(model.states, is_tagged, model.zones, model.outputs)
+        counted = self._protocol.variant.setup.counts_tags
+        columns = Columns(model.states, is_tagged, model.zones, model.outputs, counted)
         by_tag: Any = readings if is_tagged else {"": readings}
         series = {tag: self._series(arrays) for tag, arrays in _named("tag", by_tag, model.tags)}
         lengths = {len(values) for by_sensor in series.values() for values in by_sensor.values()}

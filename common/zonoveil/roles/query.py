@@ -1,5 +1,7 @@
 """The query node: the only entity with the private key."""
 
+from collections.abc import Collection
+
 import numpy as np
 
 from zonoveil.arrays import Vector
@@ -7,7 +9,7 @@ from zonoveil.crypto.cipher import Key
 from zonoveil.models.clock import time_of
 from zonoveil.roles.ciphers import codec_for
 from zonoveil.roles.collector import check_step
-from zonoveil.roles.estimate import Estimate, Output, verdicts
+from zonoveil.roles.estimate import Estimate, Output, Status, verdicts
 from zonoveil.roles.messages import Delivery, Prior, check_attendance, check_batch_count
 from zonoveil.roles.start import PlantStart
 from zonoveil.sets import Box
@@ -67,14 +69,15 @@ class QueryNode:
 
         results: list[TagResult] = []
         estimates = []
+        tags = iter(self._variant.setup.result_tags)
         for batch, (generators, constraints, silent) in enumerate(delivery.shapes):
             sensors = [sensor for sensor in delivery.heard if sensor not in silent]
             parts = SplitSet(generators, constraints, secrets[batch])
             concluded = self._variant.conclude(
                 DecryptedSet(delivery.step, sensors, parts, errors[batch])
             )
-            for tag, result in zip(self._variant.tag_batches[batch], concluded):
-                estimates.append(self._estimate(delivery, tag, result, silent))
+            for result in concluded:
+                estimates.append(self._estimate(delivery, next(tags), result, silent))
             results += concluded
 
         self.last_step = delivery.step
@@ -112,11 +115,18 @@ class QueryNode:
     def _estimate(
         self, delivery: Delivery, tag: str, result: TagResult, silent: tuple[str, ...]
     ) -> Estimate:
-        is_consistent = result.bounds is not None or result.withheld
+        status: Status = "ok"
+        clear_zones: Collection[str] = result.clear_zones
+        if result.is_absent:
+            status = "absent"
+            clear_zones = self._model.zones
+        elif result.bounds is None and not result.withheld:
+            status = "inconsistent"
+        counts, absent, unplaced = result.occupancy or ({}, None, None)
         return Estimate(
             step=delivery.step,
             time=time_of(delivery.step, self._model.step),
-            status="ok" if is_consistent else "inconsistent",
+            status=status,
             bounds=result.bounds,
             point=result.point,
             region=result.region,
@@ -125,8 +135,11 @@ class QueryNode:
             disagreeing=result.disagreeing,
             silent=silent + result.silent,
             tag=tag,
-            zones=verdicts(self._model.zones, result.clear_zones),
+            zones=verdicts(self._model.zones, clear_zones),
             outputs=self._outputs(result.outputs),
+            counts=counts,
+            absent=absent,
+            unplaced=unplaced,
         )
 
     def _outputs(self, bounds: Box | None) -> dict[str, Output]:

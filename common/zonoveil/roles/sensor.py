@@ -5,8 +5,10 @@ from bisect import bisect_left
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from zonoveil.crypto.codec import Codec
 from zonoveil.crypto.shuffle import Shuffle
@@ -14,8 +16,9 @@ from zonoveil.errors import Malformed
 from zonoveil.models.clock import step_of
 from zonoveil.models.window import Reading
 from zonoveil.roles.messages import Report, ReportPart
+from zonoveil.roles.presence import Presence
 from zonoveil.variants.encoding import Votes
-from zonoveil.variants.variant import Variant
+from zonoveil.variants.variant import TellsAbsence, Variant
 
 
 class Sensor:
@@ -34,6 +37,10 @@ class Sensor:
         self._shuffle = shuffle
         self._listening_since = -math.inf
         self._start_step: int | None = None
+        model = variant.setup.model
+        self._presence = None
+        if model.absent_after:
+            self._presence = Presence(model.tags, model.step, model.absent_after)
 
     def check(self, reading: Reading) -> None:
         """Refuse a reading that this sensor cannot have made. NaN or a wild range is no error."""
@@ -47,6 +54,7 @@ class Sensor:
         The promise is of at most so many outliers among consecutive readings. With some missing,
         two outliers could become neighbours and win the vote. So the earlier readings are dropped.
         """
+        self.note_deafness(listening_since)
         if not self._variant.outvotes_outliers:
             return
         self._listening_since = listening_since
@@ -54,8 +62,15 @@ class Sensor:
             while kept and kept[0].time < listening_since:
                 kept.popleft()
 
+    def note_deafness(self, until: float) -> None:
+        """Take it that silence up to this time does not show that a tag is absent."""
+        if self._presence is not None:
+            self._presence.note_deafness(until)
+
     def add(self, reading: Reading) -> None:
         """Keep a checked reading, unless it is impossible, too old or a repeat of its time."""
+        if self._presence is not None:
+            self._presence.note_reading(reading)
         if not self._variant.is_usable(self._name, reading) or reading.time < self._listening_since:
             return
         if self._start_step is None:
@@ -83,11 +98,19 @@ class Sensor:
         observation = self._variant.observe(self._name, step, [self.readings[tag] for tag in tags])
         if observation is None:
             return ReportPart(values=np.zeros(0), radii=np.zeros(0))
-        values = observation.values
-        if self._shuffle is not None and isinstance(self._encoding, Votes):
-            orders = self._shuffle.orders(step, tags, self._encoding.cells_per_zone)
-            values = np.take_along_axis(values, orders.T, axis=0)
-        return ReportPart(values.ravel(), observation.radii)
+        if self._presence is not None and isinstance(self._variant, TellsAbsence):
+            is_heard = self._presence.heard(step)
+            observation = self._variant.with_presence(self._name, observation, is_heard)
+        return ReportPart(self._shuffled(step, tags, observation.values).ravel(), observation.radii)
+
+    def _shuffled(self, step: int, tags: Sequence[str], values: NDArray[Any]) -> NDArray[Any]:
+        encoding = self._encoding
+        if self._shuffle is None or not isinstance(encoding, Votes):
+            return values
+        if encoding.hides_tags:
+            return self._shuffle.hide_tags(step, values.T, encoding.blocks).T
+        orders = self._shuffle.orders(step, tags, encoding.blocks)
+        return np.take_along_axis(values, orders.T, axis=0)
 
     def _plant_start(self, step: int) -> int | None:
         """Return when this sensor began. Of ranges, that would tell who heard the tag first."""

@@ -1,6 +1,7 @@
 """A seeded simulation of one floor of a building: rooms on both sides of a corridor, and people."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -15,11 +16,35 @@ _FROM_WALL = 0.4
 _REACH = 13.0  # beyond it, an anchor hears nothing
 _WALKING_SPEED = 1.2  # m/s
 _MEAN_STAY = 90.0  # seconds
+_PORCH = (-4.0, 0.0)
 _ERROR = [-0.2, 3.0]
 
 
-def write_building(folder: Path, tag_count: int, seconds: int, rooms_per_side: int = 6) -> None:
-    """Write people who go from room to room. The nearby anchors range each once a second."""
+def write_building(folder: Path, tag_count: int, seconds: int) -> None:
+    """Write a floor of twelve rooms and 32 anchors, for the benchmark."""
+    _write(folder, _simulate(folder, 6, tag_count, seconds, leavers=0))
+
+
+def write_small_building(folder: Path) -> None:
+    """Write four rooms and twelve people, of whom two go home. A robot's cell is in one room."""
+    content = _simulate(folder, 2, tag_count=12, seconds=120, leavers=2)
+    content["target"]["absent_after"] = 4.0
+    content["zones"]["robot"] = {"polygon": [[12, -11], [15.5, -11], [15.5, -6.5], [14, -6.5]]}
+    _write(folder, content)
+
+
+def _write(folder: Path, content: dict[str, Any]) -> None:
+    title = "Simulated people in the rooms along a corridor."
+    (folder / "scenario.toml").write_text(scenario_text(title, content))
+
+
+def _simulate(
+    folder: Path, rooms_per_side: int, tag_count: int, seconds: int, leavers: int
+) -> dict[str, Any]:
+    """Write the tables, and return the scenario. The nearby anchors range each tag once a second.
+
+    The last few people are `leavers`, who walk out to the porch and switch their tags off.
+    """
     random = np.random.default_rng(48)
     rooms = _rooms(rooms_per_side)
     length = rooms_per_side * _ROOM_WIDTH
@@ -28,8 +53,9 @@ def write_building(folder: Path, tag_count: int, seconds: int, rooms_per_side: i
 
     ranges = []
     truth = []
-    for tag in tags:
-        walk = _Walk(random, list(rooms.values()), seconds)
+    for number, tag in enumerate(tags):
+        is_leaver = number >= tag_count - leavers
+        walk = _Walk(random, list(rooms.values()), seconds, is_leaver)
         ticks = np.arange(4 * seconds + 1) / 4
         truth += [(time, tag, *at) for time, at in zip(ticks, walk.at(ticks).round(3))]
 
@@ -37,7 +63,7 @@ def write_building(folder: Path, tag_count: int, seconds: int, rooms_per_side: i
         for name, anchor in anchors.items():
             distances = np.linalg.norm(walk.at(times) - anchor, axis=1)
             readings = (distances + _errors(random, distances)).round(3)
-            heard = (distances < _REACH) & (readings > 0)
+            heard = (distances < _REACH) & (readings > 0) & (times < walk.switched_off_at)
             ranges += [(t, tag, name, r) for t, r in zip(times[heard].round(2), readings[heard])]
 
     zones = rooms | {"corridor": np.array([[0, -_HALF_CORRIDOR], [length, _HALF_CORRIDOR]])}
@@ -45,7 +71,7 @@ def write_building(folder: Path, tag_count: int, seconds: int, rooms_per_side: i
         "simulated": True,
         "step": 1.0,
         "target": {
-            "arena_min": [0.0, -_HALF_DEPTH],
+            "arena_min": [_PORCH[0] - 1 if leavers else 0.0, -_HALF_DEPTH],
             "arena_max": [length, _HALF_DEPTH],
             "max_speed": 1.5,
             "tags": tags,
@@ -58,8 +84,7 @@ def write_building(folder: Path, tag_count: int, seconds: int, rooms_per_side: i
     write_table(folder / "ranges.csv", ["time_s", "tag", "anchor", "range_m"], sorted(ranges))
     write_table(folder / "truth.csv", ["time_s", "tag", "x_m", "y_m"], sorted(truth))
     write_anchors(folder / "anchors.csv", anchors)
-    title = "Simulated people in the rooms along a corridor."
-    (folder / "scenario.toml").write_text(scenario_text(title, content))
+    return content
 
 
 def _rooms(rooms_per_side: int) -> dict[str, Matrix]:
@@ -93,13 +118,19 @@ def _errors(random: np.random.Generator, distances: Vector) -> Vector:
 class _Walk:
     """One person, who stays in a room for a while, and then takes the corridor to another."""
 
-    def __init__(self, random: np.random.Generator, rooms: list[Matrix], seconds: float) -> None:
+    def __init__(
+        self, random: np.random.Generator, rooms: list[Matrix], seconds: float, is_leaver: bool
+    ) -> None:
         def pick_spot() -> Vector:
             lower, upper = rooms[random.integers(len(rooms))]
             return np.asarray(random.uniform(lower + 2 * _FROM_WALL, upper - 2 * _FROM_WALL))
 
         self._times = [0.0]
         self._places = [pick_spot()]
+        self.switched_off_at = np.inf
+        if is_leaver:
+            self._leave_at(random.uniform(0.1, 0.4) * seconds)
+            return
         while self._times[-1] < seconds:
             here = self._places[-1]
             there = pick_spot()
@@ -107,6 +138,14 @@ class _Walk:
             self._places.append(here)
             for place in (np.array([here[0], 0]), np.array([there[0], 0]), there):
                 self._walk_to(place)
+
+    def _leave_at(self, time: float) -> None:
+        here = self._places[-1]
+        self._times.append(time)
+        self._places.append(here)
+        self._walk_to(np.array([here[0], 0]))
+        self._walk_to(np.array(_PORCH))
+        self.switched_off_at = self._times[-1]
 
     def _walk_to(self, place: Vector) -> None:
         distance = float(np.linalg.norm(place - self._places[-1]))

@@ -20,6 +20,7 @@ from zonoveil.models import LinearInput, LinearPlant, LinearSensor, RangeModel
 from zonoveil.roles.ciphers import check_cipher
 from zonoveil.roles.columns import Columns
 from zonoveil.scenario.document import Document, Schema, check_format
+from zonoveil.scenario.floor_plan import FloorPlan, read_floor_plan
 from zonoveil.variants.choice import variant_for
 from zonoveil.variants.setup import Setup, Tuning, check_groups
 
@@ -48,10 +49,12 @@ _RANGES: Schema = {
         "max_speed": float,
         "up?": str,
         "tags?": list,
+        "absent_after?": float,
     },
     "zones?": {
         "*": {"min?": list, "max?": list, "polygon?": list, "heights?": list, "cells?": int}
     },
+    "plan?": {"image": str, "min": list, "max": list},
     "ranges": {
         "file?": str,
         "anchors": (str, dict),
@@ -96,6 +99,7 @@ class Scenario:
     readings_file: Path | None
     truth_file: Path | None
     anchors_file: Path | None
+    floor_plan: FloorPlan | None = None
 
     @property
     def name(self) -> str:
@@ -140,12 +144,28 @@ class Scenario:
                 cipher,
             )
             check_cipher(variant_for(setup))
+            if setup.counts_tags:  # it refuses names that clash
+                Columns(self.model.states, False, self.model.zones, (), counted=True)
             return setup
         except InputError as error:
             raise InputError.at(self.path, None, str(error)) from None
 
     def recording(self, report: ParseReport) -> Recording:
-        """Read the readings."""
+        """Read the readings, without the ranges that no point of the arena could give."""
+        recording = self._all_readings(report)
+        if isinstance(self.model, RangeModel):
+            return drop_impossible(recording, self.model, report)
+        return recording
+
+    def recording_to_play(self, report: ParseReport) -> Recording:
+        """With `absent_after`, an impossible range stays, since it shows that its tag is there."""
+        if not (isinstance(self.model, RangeModel) and self.model.absent_after):
+            return self.recording(report)
+        recording = self._all_readings(report)
+        drop_impossible(recording, self.model, report)  # for its count, and its refusal
+        return recording
+
+    def _all_readings(self, report: ParseReport) -> Recording:
         if self.readings_file is None:
             table = "ranges" if isinstance(self.model, RangeModel) else "readings"
             raise InputError.at(self.path, None, f"[{table}] names no file to replay.")
@@ -155,7 +175,7 @@ class Scenario:
         recording, _ = read_ranges(
             [self.readings_file], model.sensors, ParseOptions(), report, model.tags
         )
-        return drop_impossible(recording, model, report)
+        return recording
 
     def truth(self, report: ParseReport) -> Truths:
         """Read the true tracks. Only what scores or draws a run calls this; no entity does."""
@@ -186,6 +206,8 @@ def parse_scenario(document: Document, table: dict[str, Any], report: ParseRepor
     readings_table = data.pop("readings", {}) if is_plant else data["ranges"]
     readings_file = _file(document, readings_table.pop("file", None))
     truth_file = _file(document, data.pop("truth", {}).get("file"))
+    plan_table = data.pop("plan", {})
+    plan_file = _file(document, plan_table.get("image"))
     anchors_file = None
     if not is_plant and isinstance(data["ranges"]["anchors"], str):
         anchors_file = _file(document, data["ranges"]["anchors"])
@@ -201,8 +223,17 @@ def parse_scenario(document: Document, table: dict[str, Any], report: ParseRepor
         model = _plant(data) if is_plant else _ranges(data)
         tuning = _tuning(data.get("estimator", {}))
         groups = _groups(data.get("groups", {}), model.sensors)
+        floor_plan = read_floor_plan(plan_file, plan_table) if plan_file else None
     return Scenario(
-        document.path, model, groups, tuning, data, readings_file, truth_file, anchors_file
+        document.path,
+        model,
+        groups,
+        tuning,
+        data,
+        readings_file,
+        truth_file,
+        anchors_file,
+        floor_plan,
     )
 
 

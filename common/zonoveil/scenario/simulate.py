@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from zonoveil.arrays import Matrix, Vector
+from zonoveil.scenario.building import write_small_building
 from zonoveil.scenario.writing import scenario_text, write_anchors, write_table
 
 _ROOM = np.array([8.0, 6.0, 3.0])
@@ -176,3 +177,4 @@ if __name__ == "__main__":
     write_flight(Path(sys.argv[1]) / "flight")
     write_workshop(Path(sys.argv[1]) / "workshop")
     write_highway(Path(sys.argv[1]) / "highway")
+    write_small_building(Path(sys.argv[1]) / "building")

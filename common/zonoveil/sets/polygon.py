@@ -56,6 +56,30 @@ class Polygon:
             is_on_outline |= is_between & (to_the_left == 0)
         return is_odd | is_on_outline
 
+    def holds(self, lowers: Matrix, uppers: Matrix) -> Mask:
+        """Tell which rectangles (m, 2) surely lie inside: the centre does, and no edge enters."""
+        centres = (lowers + uppers) / 2
+        half_widths = (uppers - lowers) / 2
+        is_inside = self.contains(centres)
+        for start, end in zip(self._starts, self._ends):
+            low = np.minimum(start, end)
+            high = np.maximum(start, end)
+            touches = (low <= uppers) & (lowers <= high)
+            is_near = np.where(lowers == uppers, touches, (low < uppers) & (lowers < high))
+            normal = np.array([start[1] - end[1], end[0] - start[0]])
+            rounding = 16 * ROUNDOFF * (np.abs(centres) + half_widths + np.abs([start, end]).max())
+            is_on_line = np.abs((centres - start) @ normal) <= (half_widths + rounding) @ abs(
+                normal
+            )
+            is_inside &= ~(is_near.all(axis=1) & is_on_line)
+        return is_inside
+
+    def edges_along_axes(self) -> Iterator[tuple[int, Vector, Vector]]:
+        """Yield each such edge: the axis on which it is flat, and its lower and upper end."""
+        for start, end in zip(self._starts, self._ends):
+            for axis in np.flatnonzero(start == end).tolist():
+                yield axis, np.minimum(start, end), np.maximum(start, end)
+
     def cover(self) -> tuple[Matrix, Matrix]:
         """Return the lower and upper corners (m, 2) of rectangles that together hold the polygon.
 

@@ -21,10 +21,12 @@ class Numbers:
 class Votes:
     """A vote on each cell: 1 for a veto, and 0 for consent. The aggregator only adds them.
 
-    A tag's votes come zone after zone, and the sensors shuffle the cells within each zone.
+    A tag's votes come in `blocks` of these sizes, and the sensors shuffle the cells within each
+    block. If the encoding `hides_tags`, they shuffle the tags too.
     """
 
-    cells_per_zone: tuple[int, ...]
+    blocks: tuple[int, ...]
+    hides_tags: bool = False
 
 
 Encoding = Numbers | Votes

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from zonoveil.checks import real_number, whole_number
 from zonoveil.errors import InputError
 from zonoveil.models import LinearPlant, RangeModel, limits
+from zonoveil.models.ranges import UNTAGGED
 from zonoveil.sets.gains import GAINS
 
 
@@ -56,15 +57,37 @@ class Setup:
     cipher: str = "paillier"
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "cipher", cipher_for(self.set_kind, self.cipher))
         if self.protocol not in (1, 2):
             raise InputError(f"The protocol must be 1 or 2, not {self.protocol!r}.")
         if (self.tuning.order or 0) * self.model.dimension > limits.MAX_GENERATORS:
             raise InputError(f"order × states must be at most {limits.MAX_GENERATORS}.")
 
     @property
+    def counts_tags(self) -> bool:
+        return counts_tags(self.set_kind)
+
+    @property
+    def result_tags(self) -> tuple[str, ...]:
+        """The tags of a step's estimates. Counts are one estimate, of no tag."""
+        return UNTAGGED if self.counts_tags else self.model.tags
+
+    @property
     def senders(self) -> tuple[str, ...]:
         """Those who send to the aggregator."""
         return self.model.sensors if self.protocol == 1 else tuple(self.groups)
+
+
+def counts_tags(set_kind: str) -> bool:
+    """Tell whether this kind of set counts the tags, and gives nothing of any one by name."""
+    return set_kind == "occupancy"
+
+
+def cipher_for(set_kind: str, chosen: str) -> str:
+    """Votes on the whole arena are too many for Paillier alone, so counting has no choice."""
+    if counts_tags(set_kind) and chosen == "paillier":
+        return "hybrid"
+    return chosen
 
 
 def check_groups(

@@ -7,13 +7,13 @@ values share ciphertexts. In a batch's vector, each row has a value for each tag
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Generic, NamedTuple
 
 from numpy.typing import NDArray
 
-from zonoveil.arrays import V, Vector
+from zonoveil.arrays import Mask, V, Vector
 from zonoveil.models.window import Reading, Windows
 from zonoveil.sets import Box, ConstrainedZonotope, Zonotope
 from zonoveil.variants.encoding import Encoding
@@ -53,6 +53,22 @@ class DecryptedSet:
     errors: Vector
 
 
+class Count(NamedTuple):
+    """The number of tags in a zone lies from `lower` to `upper`. `likely` is the best guess."""
+
+    likely: int
+    lower: int
+    upper: int
+
+
+class Occupancy(NamedTuple):
+    """Each zone's count, and how many tags are `absent`, or `unplaced` and so maybe anywhere."""
+
+    counts: Mapping[str, Count]
+    absent: int
+    unplaced: int
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class TagResult:
     """What the query node concludes of one tag at one step.
@@ -60,7 +76,7 @@ class TagResult:
     A result without `bounds` means that the readings contradict the promises, unless the variant
     has `withheld` the state on purpose. `silent` names the sensors whose values said nothing.
     Without a `next_prior`, the next step starts from what always holds. The `region` may be a
-    function that makes it.
+    function that makes it. A result with an `occupancy` is of all tags together.
     """
 
     bounds: Box | None = None
@@ -69,6 +85,8 @@ class TagResult:
     outputs: Box | None = None
     restarted: bool = False
     withheld: bool = False
+    is_absent: bool = False
+    occupancy: Occupancy | None = None
     clear_zones: tuple[str, ...] = ()
     silent: tuple[str, ...] = ()
     disagreeing: tuple[str, ...] = ()
@@ -107,6 +125,14 @@ class Sensing(ABC):
     @abstractmethod
     def observation_size(self, sensor: str, step: int) -> tuple[int, int]:
         """Return how many rows and how many radii this sensor's observation has."""
+
+
+class TellsAbsence(ABC):
+    """What a sensor also asks, if the model has `absent_after`. Not every variant can answer."""
+
+    @abstractmethod
+    def with_presence(self, sensor: str, observation: Observation, is_heard: Mask) -> Observation:
+        """Put into an observation's secret values whether the sensor has heard each tag lately."""
 
 
 class Fusing(ABC):

@@ -6,15 +6,18 @@ from collections.abc import Collection
 from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
+
+from zonoveil.analysis import tracking
 from zonoveil.analysis.disclosure import what_zones_show, who_learns_what
 from zonoveil.analysis.exposure import Exposure
 from zonoveil.errors import InputError
 from zonoveil.logs.report import ParseReport
 from zonoveil.models import RangeModel
-from zonoveil.roles.keys import needs_shuffle
 from zonoveil.scenario.file import Scenario, load_scenario
 from zonoveil.scenario.locate import locate
 from zonoveil.variants.choice import variant_for
+from zonoveil.variants.ranges.voting import VotingVariant
 from zonoveil_services.commands.arguments import SCENARIO, positive, variant_flags
 from zonoveil_services.config.entity import Options
 from zonoveil_services.launching.plan import Plan
@@ -27,12 +30,22 @@ ambiguous  to first order, other readings would give the party the same values, 
 unproven   the rank test recovers none, but nothing protects them: see docs/privacy.md
 Whoever has the estimate knows each true distance to within the set's size."""
 _ZONES = """\
-No reading and no position reaches the query node, so the rank test does not apply. With "clear" it
+No reading and no bounds reach the query node, so the rank test does not apply. With "clear" it
 learns nothing else. With "maybe" it learns which tag is in or near the zone, and how many cells are
 possible."""
+_COUNTS = """\
+No name, no reading and no bounds reach the query node, so the rank test does not apply. For each
+unnamed tag, it learns how many cells of each zone are possible. With few tags on the site, or a
+room that one person uses, a count is a name."""
+_PLACING = """\
+From those numbers and a survey of the site, it places a tag to {error:.2g} m at the median.
+Without them it is off by {blind_error:.2g} m."""
+_FOLLOWING = """\
+From a given moment, it follows an unnamed tag for {median:.0f} s at the median, and one in ten for
+{longest_tenth:.0f} s or more. The recording's end cuts that short."""
 _UNSHUFFLED = """\
 With any one sensor's secret, the query node can undo the shuffle. It then learns which cells the
-other sensors allow, and so where in the zone the tag is."""
+other sensors allow, and so where each tag is, by name, wherever there are cells."""
 
 
 def audit_flags(command: ArgumentParser) -> None:
@@ -59,8 +72,11 @@ def audit(arguments: Namespace) -> None:
         learned["coalition"] = (
             f"alone or with the aggregator, only the readings of {', '.join(coalition)}"
         )
-    if needs_shuffle(variant):
-        findings = _verdicts_shown(plan, coalition)
+    if isinstance(variant, VotingVariant):
+        findings = [_COUNTS] if setup.counts_tags else _verdicts_shown(plan)
+        findings += _attacks(plan, variant)
+        if coalition:
+            findings.append(_UNSHUFFLED)
     else:
         findings = _rank_test(plan, coalition)
 
@@ -107,7 +123,7 @@ def _rank_test(plan: Plan, coalition: Collection[str]) -> list[str]:
     return [f"By the rank test, on this recording:\n{columns(rows)}", _LEGEND]
 
 
-def _verdicts_shown(plan: Plan, coalition: Collection[str]) -> list[str]:
+def _verdicts_shown(plan: Plan) -> list[str]:
     shown = what_zones_show(plan.setup, plan.batches())
     rows = [["Zone", "cells", "of the arena", "maybe"]]
     for name, (size, maybe) in shown.items():
@@ -117,8 +133,21 @@ def _verdicts_shown(plan: Plan, coalition: Collection[str]) -> list[str]:
     findings = [f"On this recording:\n{columns(rows, right=True)}", _ZONES]
     if sum(size for size, _ in shown.values()) > 0.5:
         findings.append("The zones cover most of the arena, so their verdicts amount to tracking.")
-    if coalition:
-        findings.append(_UNSHUFFLED)
+    return findings
+
+
+def _attacks(plan: Plan, variant: VotingVariant) -> list[str]:
+    model = variant.model
+    times, sightings = tracking.sightings_of(variant, plan.batches())
+    placing = tracking.place(times, sightings, model.tags, plan.scenario.truth(ParseReport()))
+    if placing is None:
+        findings = ["How well those numbers place a tag is not measured without every tag's truth."]
+    else:
+        findings = [_PLACING.format(**placing._asdict())]
+    steps_followed = tracking.follow(sightings) if plan.setup.counts_tags else ()
+    if len(steps_followed):
+        median, longest_tenth = np.quantile(steps_followed, [0.5, 0.9]) * model.step
+        findings.append(_FOLLOWING.format(median=median, longest_tenth=longest_tenth))
     return findings
 
 

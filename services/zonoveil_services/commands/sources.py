@@ -17,6 +17,7 @@ from zonoveil_services.errors import Failure
 from zonoveil_services.feeding.feeder import Feeder
 from zonoveil_services.feeding.live import LiveFeed
 from zonoveil_services.feeding.replay import replay
+from zonoveil_services.launching.plan import thinned
 from zonoveil_services.network import tls
 from zonoveil_services.network.server import log
 
@@ -63,10 +64,10 @@ def play(arguments: Namespace) -> None:
     stopping = until_signal()
     start_log("replay")
     period = folders[0].setup.model.step
-    window = folders[0].variant.readings_kept
     scenarios = [folder.scenario for folder in folders if folder.scenario.readings_file]
     recordings = [
-        scenario.recording(ParseReport()).thinned(period, window) for scenario in scenarios
+        thinned(scenario.recording_to_play(ParseReport()), folders[0].setup)
+        for scenario in scenarios
     ]
     if not recordings:
         raise InputError("These feeders have no recording. `zonoveil feed` sends live ranges.")

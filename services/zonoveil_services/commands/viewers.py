@@ -62,7 +62,7 @@ def estimates_flags(command: ArgumentParser) -> None:
 def estimates(arguments: Namespace) -> None:
     viewer = EntityConfig(viewer_folder(arguments.folder), "viewer")
     start_log("estimates")
-    tags = chosen_tags(arguments, viewer.scenario.model.tags)
+    tags = chosen_tags(arguments, viewer.setup.result_tags)
     if arguments.json and arguments.follow:
         for snapshot in subscribe(viewer.path, arguments.stale_after):
             _print_snapshot(snapshot, tags if arguments.tag else None)
@@ -132,7 +132,9 @@ def _print_rows(
     stopping: threading.Event,
 ) -> None:
     """Print rows of CSV. They are history: each keeps its verdicts, and carries its time."""
-    columns = CsvColumns(viewer.scenario.model.states, viewer.scenario.public)
+    columns = CsvColumns(
+        viewer.scenario.model.states, viewer.scenario.public, viewer.setup.counts_tags
+    )
     last_step = link.greet()
     print(columns.header, end="", flush=True)
     if arguments.follow:

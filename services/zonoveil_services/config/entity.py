@@ -16,11 +16,12 @@ from zonoveil.roles.keys import SAFE_BITS, key_warning, needs_shuffle
 from zonoveil.scenario.document import Document, Schema, check_format
 from zonoveil.scenario.file import Scenario, parse_scenario
 from zonoveil.variants.choice import variant_for
-from zonoveil.variants.setup import Setup
+from zonoveil.variants.setup import Setup, cipher_for
 from zonoveil_services.config.addresses import CONTAINER_PORT, in_container
 from zonoveil_services.config.files import (
     AUTHORITY,
     CERTIFICATE,
+    FLOOR_PLAN,
     PRIVATE_KEY,
     SETTINGS,
     SHUFFLE,
@@ -60,6 +61,9 @@ class Options:
     shuffle: str = ""  # the fingerprint of the sensors' secret
     cipher: str = "paillier"
 
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "cipher", cipher_for(self.set, self.cipher))
+
     def table(self) -> dict[str, Any]:
         """Leave out a newer key at its default: a peer of an earlier release would refuse it."""
         table = asdict(self)
@@ -87,6 +91,8 @@ class EntityConfig:
         data = document.check(document.data, _SCHEMA)
         if not (path / TRUTH).exists() and data["scenario"].get("truth") == {"file": TRUTH}:
             del data["scenario"]["truth"]  # it is only drawn, and may be too large for a secret
+        if not (path / FLOOR_PLAN).exists():
+            data["scenario"].pop("plan", None)  # for the same reasons
         self.path = path
         self.scenario = parse_scenario(document, data["scenario"], ParseReport())
         self.options = Options(**data["run"])

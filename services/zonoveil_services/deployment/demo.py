@@ -26,7 +26,7 @@ _FILES = {1: "docker-compose.yml", 2: "docker-compose.protocol2.yml"}
 
 def set_up(root: Path, options: Options) -> str:
     """Fill the volumes, unless an earlier start has. Return the scenario's name."""
-    scenario = load_scenario(locate(WORKSHOP if options.set == "zones" else None))
+    scenario = load_scenario(locate(WORKSHOP if options.set in ("zones", "occupancy") else None))
     if roster(options.setup(scenario)).keys() != _entities(options.protocol).keys():
         raise InputError.at(scenario.path, None, "has other sensors. Use `zonoveil init` for it.")
     if not (root / "viewer" / SETTINGS).exists():

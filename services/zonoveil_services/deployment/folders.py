@@ -20,6 +20,7 @@ from zonoveil_services.config.entity import FORMAT, Options
 from zonoveil_services.config.files import (
     AUTHORITY,
     CERTIFICATE,
+    FLOOR_PLAN,
     PRIVATE_KEY,
     READINGS,
     SETTINGS,
@@ -91,10 +92,8 @@ def write_share(
     truths: Truths | None,
 ) -> dict[str, Any]:
     """Write an entity's own share of a recording, and return the table that names its file."""
-    if entity.role == "viewer" and truths:
-        (folder / TRUTH).touch(0o600)
-        write_truth(folder / TRUTH, scenario.model, truths)
-        return {"truth": {"file": TRUTH}}
+    if entity.role == "viewer":
+        return _write_viewers_share(folder, scenario, truths)
     if entity.role != "feeder" or recording is None:
         return {}
     share = recording.of(entity.name)
@@ -111,6 +110,19 @@ def write_share(
     (folder / READINGS).touch(0o600)
     write_readings(folder / READINGS, share, ["sensor", *headings])
     return {table: {**scenario.public.get(table, {}), "file": READINGS}}
+
+
+def _write_viewers_share(folder: Path, scenario: Scenario, truths: Truths | None) -> dict[str, Any]:
+    """What is only drawn goes to nobody else."""
+    tables: dict[str, Any] = {}
+    if truths:
+        (folder / TRUTH).touch(0o600)
+        write_truth(folder / TRUTH, scenario.model, truths)
+        tables["truth"] = {"file": TRUTH}
+    if plan := scenario.floor_plan:
+        (folder / FLOOR_PLAN).write_bytes(plan.path.read_bytes())
+        tables["plan"] = {"image": FLOOR_PLAN, "min": plan.lower, "max": plan.upper}
+    return tables
 
 
 def container_user(root: Path, entities: list[str]) -> str:

@@ -44,7 +44,7 @@ def write_entities(
     addresses = {
         name: address_of(hosts.get(name, "127.0.0.1"), port + i) for i, name in enumerate(servers)
     }
-    recording = scenario.recording(ParseReport()) if scenario.readings_file else None
+    recording = scenario.recording_to_play(ParseReport()) if scenario.readings_file else None
     options = with_first_step(options, scenario, recording)
     write_folders(root, scenario, options, addresses, recording, scenario.truth(ParseReport()))
     return entities, container_user(root, list(entities))

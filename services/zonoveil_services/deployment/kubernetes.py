@@ -9,6 +9,7 @@ from zonoveil_services.config.addresses import CONTAINER_PORT
 from zonoveil_services.config.files import (
     AUTHORITY,
     CERTIFICATE,
+    FLOOR_PLAN,
     PRIVATE_KEY,
     SETTINGS,
     SHUFFLE,
@@ -75,10 +76,17 @@ def kustomization(root: Path, entities: Mapping[str, Entity]) -> dict[str, Any]:
 
 
 def _files(folder: Path) -> list[str]:
-    """A truth that no secret can hold stays out. The viewer then does without."""
-    names = (SETTINGS, AUTHORITY, CERTIFICATE, PRIVATE_KEY, SHUFFLE, TRUTH)
-    sizes = {name: (folder / name).stat().st_size for name in names if (folder / name).exists()}
-    return [name for name in sizes if name != TRUTH or sum(sizes.values()) < _MAX_SECRET]
+    """A floor plan or a truth that no secret can hold stays out. The viewer then does without."""
+    names = []
+    total_size = 0
+    for name in (SETTINGS, AUTHORITY, CERTIFICATE, PRIVATE_KEY, SHUFFLE, FLOOR_PLAN, TRUTH):
+        if not (folder / name).exists():
+            continue
+        size = (folder / name).stat().st_size
+        if name not in (FLOOR_PLAN, TRUTH) or total_size + size < _MAX_SECRET:
+            names.append(name)
+            total_size += size
+    return names
 
 
 def _port(entity: Entity) -> int:

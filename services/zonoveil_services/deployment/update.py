@@ -13,6 +13,7 @@ from zonoveil.logs.report import ParseReport
 from zonoveil.roles.keys import shuffle_for
 from zonoveil.scenario.document import Document
 from zonoveil.scenario.file import Scenario
+from zonoveil.variants.setup import counts_tags
 from zonoveil_services.config.entity import EntityConfig, Options, differences, role_in
 from zonoveil_services.config.files import SETTINGS, SHUFFLE
 from zonoveil_services.config.roster import roster
@@ -44,7 +45,7 @@ def update(
     old = folders[0]
     is_whole = len(folders) == len(old.roster)
     _check(root, old, scenario, options)
-    recording = scenario.recording(ParseReport()) if scenario.readings_file else None
+    recording = scenario.recording_to_play(ParseReport()) if scenario.readings_file else None
     truths = scenario.truth(ParseReport())
     options = with_first_step(options, scenario, recording)
     options, new_shuffle = _with_shuffle(options, scenario)
@@ -56,7 +57,7 @@ def update(
     remarks = []
     for folder in folders:
         if folder.me.role == "query":
-            remarks += _make_way(folder, scenario)
+            remarks += _make_way(folder, scenario, counts_tags(options.set))
     for folder in folders:
         if new_shuffle and folder.me.role == "sensor":
             (folder.path / SHUFFLE).unlink(missing_ok=True)  # from an earlier time with zones
@@ -112,7 +113,7 @@ def _check(root: Path, old: EntityConfig, scenario: Scenario, options: Options) 
         raise InputError.at(root, None, cause)
 
 
-def _make_way(query: EntityConfig, scenario: Scenario) -> list[str]:
+def _make_way(query: EntityConfig, scenario: Scenario, counted: bool) -> list[str]:
     """Set the query node's rows aside if they would be misread under the new scenario.
 
     A query node that is running, or that keeps its rows elsewhere, does so itself at its next
@@ -120,7 +121,7 @@ def _make_way(query: EntityConfig, scenario: Scenario) -> list[str]:
     """
     if not (query.path / stored_settings.SETTINGS).exists():
         stored_settings.write_settings(query.path, query.scenario.public)
-    if can_continue(query.path, scenario):
+    if can_continue(query.path, scenario, counted):
         return []
     try:
         return [f"The old estimates no longer fit, and are kept as {archive(query.path)}."]

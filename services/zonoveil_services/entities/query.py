@@ -36,7 +36,9 @@ class QueryService(Service, rpc.QueryServiceServicer):
     def __init__(self, folder: EntityConfig, state: Path, out: Path) -> None:
         super().__init__(folder)
         options = folder.options
-        self._log = EstimateLog(out, folder.scenario, earlier_settings_in=folder.path)
+        self._log = EstimateLog(
+            out, folder.scenario, folder.setup.counts_tags, earlier_settings_in=folder.path
+        )
         key = NoEncryption() if options.plain else load_or_make_key(state, options.key_bits)
         modulus = 0 if isinstance(key, NoEncryption) else key.cipher.modulus
         self._public = pb.PublicKey(
@@ -48,7 +50,7 @@ class QueryService(Service, rpc.QueryServiceServicer):
         self._answered = threading.Event()
         last = self._log.last
         self._role = QueryNode(self.variant, key, last[0].step if last else None)
-        self._tags = folder.setup.model.tags
+        self._tags = folder.setup.result_tags
         self._unlisted = UnlistedDecrypter(key)
 
         self._recent = deque[RecentStep](maxlen=max(_RECENT // len(self._tags), 16))

@@ -69,6 +69,8 @@ class SensorService(Service, rpc.SensorServiceServicer):
 
             if request.HasField("listening_since"):
                 self._role.note_break(request.listening_since)
+            if request.HasField("deaf_until"):
+                self._role.note_deafness(request.deaf_until)
             for step in steps:
                 while readings and step_of(readings[0].time, period) <= step:
                     self._role.add(readings.popleft())

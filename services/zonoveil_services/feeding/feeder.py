@@ -20,12 +20,13 @@ _MAX_READINGS = 20_000  # in one call
 
 
 class FeedStep(NamedTuple):
-    """A step with its readings. `present_at` and `listening_since` are as on the wire."""
+    """A step with its readings. The times are as on the wire."""
 
     step: int
     readings: Sequence[Reading]
     present_at: float
     listening_since: float = -math.inf
+    deaf_until: float = -math.inf
 
 
 class LiveState(NamedTuple):
@@ -164,6 +165,7 @@ class Feeder:
             self._lost_until = math.nextafter(first_time, -math.inf)
         listening_since = max(steps[0].listening_since, math.nextafter(self._lost_until, math.inf))
         message.listening_since = listening_since
+        message.deaf_until = max(step.deaf_until for step in steps)
         return message
 
     def _may_come_right(self, refusal: Refusal) -> bool:

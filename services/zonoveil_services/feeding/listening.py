@@ -53,6 +53,7 @@ class Listening:
         self._gaps = GapFinder()
         self._news = threading.Event()
         self._failure: Exception | None = None
+        self._holds_back_lines = False
 
         # For the hints.
         self._why_no_ranges = ""  # why the lines so far give no ranges
@@ -80,6 +81,10 @@ class Listening:
     @property
     def is_full(self) -> bool:
         return len(self.waiting) >= _MAX_WAITING
+
+    def has_passed_on_all_since(self, start: float) -> bool:
+        """Tell whether every range that came since this time on the steady clock was read."""
+        return self.source.was_watched_since(start) and not self._holds_back_lines
 
     def start(self, stopping: threading.Event) -> None:
         log.info("reading %s", self.source.name)
@@ -166,6 +171,7 @@ class Listening:
     def _records(self, stopping: threading.Event) -> Iterator[RangeRecord]:
         lines = self._lines(stopping)
         sample = self._sample(lines)
+        self._holds_back_lines = False
         if stopping.is_set():
             return iter(())
         with_numbers = sum(any(map(str.isdigit, line.text)) for line in sample)
@@ -186,6 +192,8 @@ class Listening:
         sample = deque[Line](maxlen=_MAX_SAMPLE)
         for line in lines:
             sample.append(line)
+            if any(map(str.isdigit, line.text)):
+                self._holds_back_lines = True
             trial = self._new_reader(ParseReport())
             if self._count_records(trial, sample) >= _MIN_SAMPLE:
                 break

@@ -55,6 +55,9 @@ class LiveFeed:
         self._newest_time = -math.inf
         self._newest_time_of: dict[tuple[str, str], float] = {}  # by sensor and tag
         self._listening_since: float | None = None
+        self._had_break = True  # since steps were last closed
+        self._closed_at = -math.inf  # on the steady clock
+        self._deaf_until = -math.inf
 
         self._strangers = Regulars()
         self._unlisted_at: dict[str, float] = {}
@@ -151,7 +154,8 @@ class LiveFeed:
         self._open_steps.setdefault(step, defaultdict(list))[sensor].append(reading)
 
     def _note_break(self) -> None:
-        """Let none of the readings so far vote with those to come."""
+        """Let none of the readings so far vote with those to come, nor silence count."""
+        self._had_break = True
         if self._newest_time > -math.inf:
             self._listening_since = math.nextafter(self._newest_time, math.inf)
 
@@ -180,6 +184,7 @@ class LiveFeed:
         self._newest_time = -math.inf
         self._newest_time_of.clear()
         self._listening_since = None
+        self._had_break = True
 
     def _close_due_steps(self, timeline: Timeline) -> None:
         complete_until = timeline.complete_until()
@@ -198,6 +203,7 @@ class LiveFeed:
             return
         if self._listening_since is None:
             self._listening_since = self._start_of_listening(first)
+        self._note_deafness(timeline, last)
 
         steps: dict[str, list[FeedStep]] = {feeder.sensor: [] for feeder in self._feeders}
         for step in range(first, last + 1):
@@ -205,10 +211,23 @@ class LiveFeed:
             present_at = timeline.present_at(time_of(step, self._model.step))
             for sensor, steps_of_sensor in steps.items():
                 readings = [reading for batch in batches for reading in batch[sensor]]
-                steps_of_sensor.append(FeedStep(step, readings, present_at, self._listening_since))
+                steps_of_sensor.append(
+                    FeedStep(step, readings, present_at, self._listening_since, self._deaf_until)
+                )
         for feeder in self._feeders:
             feeder.put(steps[feeder.sensor])
         self.last_step = last
+
+    def _note_deafness(self, timeline: Timeline, last_step: int) -> None:
+        """An unplugged port or a stall gives no line at all, so the input itself is asked.
+
+        The break may have lasted until now, which is already within the following step.
+        """
+        was_listening = self._listening.has_passed_on_all_since(self._closed_at)
+        if self._had_break or (timeline.is_live and not was_listening):
+            self._deaf_until = time_of(last_step + 1, self._model.step)
+        self._had_break = False
+        self._closed_at = steady()
 
     def _start_of_listening(self, first_step: int) -> float:
         """Return when this feed began. A sensor may still hold the readings of an earlier one."""

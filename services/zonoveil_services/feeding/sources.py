@@ -42,6 +42,12 @@ class Source:
         self.received = 0
         self._connection = 1
         self._line_number = 0
+        self._looked_at = -math.inf
+        self._resumed_at = -math.inf
+
+    def was_watched_since(self, start: float) -> bool:
+        """Tell whether the input has been open, and looked at all the time, since `start`."""
+        return self._resumed_at + _FLUSH < start and steady() < self._looked_at + _STALL
 
     @property
     def is_file(self) -> bool:
@@ -60,8 +66,12 @@ class Source:
         is_first_line = True
         empty_at = -math.inf
         waited_until = -math.inf
+        self._looked_at = -math.inf
         for chunk in chunks:
             now = steady()
+            if now > self._looked_at + _STALL:
+                self._resumed_at = now
+            self._looked_at = now
             if not chunk:
                 empty_at = now
                 continue

@@ -57,7 +57,8 @@ class InProcess(Meter):
         )
         self.costs.startup = time.monotonic() - began
         began = time.monotonic()
-        with closing(EstimateLog(self._out, plan.scenario)) as log, closing(self._transcript):
+        log = EstimateLog(self._out, plan.scenario, plan.setup.counts_tags)
+        with closing(log), closing(self._transcript):
             for step, batch in paced(plan.batches(), plan.interval, self._stopping):
                 self._step = step
                 log.append(protocol.step(step, batch))

@@ -110,7 +110,7 @@ class Launch(ABC):
 
     def _follow(self, link: Link) -> None:
         with suppress(Stopped):
-            last_tag = self._job.setup.model.tags[-1:]
+            last_tag = self._job.setup.result_tags[-1:]
             for count, (estimate,) in enumerate(Watch(link, last_tag), 1):
                 if sent_at := self._sent_at.pop(estimate.step, None):
                     self.costs.latencies.append(time.monotonic() - sent_at)

@@ -39,7 +39,7 @@ class Plan(Job):
         count: int | None = None,
     ) -> "Plan":
         options.setup(scenario)  # refuse a wrong combination before reading a long recording
-        recording = scenario.recording(parse_report)
+        recording = scenario.recording_to_play(parse_report)
         steps = recording.steps(scenario.model.step)[:count]
         options = replace(options, first_step=steps[0])
         return cls(scenario, options, options.setup(scenario), recording, steps)
@@ -50,9 +50,17 @@ class Plan(Job):
         return self.scenario.model.step / self.pace if self.pace else 0.0
 
     def batches(self) -> Iterator[tuple[int, Batch]]:
-        step = self.scenario.model.step
-        thinned = self.recording.thinned(step, variant_for(self.setup).readings_kept)
-        return thinned.batches(self.steps, step)
+        return thinned(self.recording, self.setup).batches(self.steps, self.scenario.model.step)
+
+
+def thinned(recording: Recording, setup: Setup) -> Recording:
+    """Leave out the readings that a sensor would drop before it uses them.
+
+    With `absent_after`, some may be impossible, so the last few of a step are not enough.
+    """
+    if setup.model.absent_after:
+        return recording
+    return recording.thinned(setup.model.step, variant_for(setup).readings_kept)
 
 
 @dataclass

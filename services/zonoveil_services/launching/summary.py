@@ -31,11 +31,11 @@ def write_summary(
     scenario = job.scenario
     model = job.scenario.model
     plan = job if isinstance(job, Plan) else None
-    results = Results.read(out, model.states, scenario.public, truths)
-    _keep_truth(out, job, results.tracks)
+    results = Results.read(out, model.states, scenario.public, truths, job.setup.counts_tags)
+    _keep_truth(out, job, results.tracks, truths)
     summary = describe(out, scenario, job.options, results, plan.recording if plan else None)
 
-    steps = summary["scores"]["steps"] // len(model.tags)
+    steps = summary["scores"]["steps"] // len(job.setup.result_tags)
     summary["settings"] |= {"in_process": in_process, "pace": plan.pace if plan else None}
     summary |= {
         "complete": plan is None or steps == len(plan.steps),
@@ -51,13 +51,17 @@ def write_summary(
     return summary
 
 
-def _keep_truth(out: Path, job: Job, tracks: dict[str, Track]) -> None:
+def _keep_truth(out: Path, job: Job, tracks: dict[str, Track], truths: Truths) -> None:
     """Store the truth at the steps, so that a report needs no recording."""
     kept = {}
-    for tag, track in tracks.items():
-        is_known = ~np.isnan(track.truth[:, 0])
+    for tag in job.setup.model.tags:
+        track = tracks.get(tag) or tracks.get("")  # counts have one track for all tags
+        if track is None or tag not in truths:
+            continue
+        states = truths[tag].at(track.times)
+        is_known = ~np.isnan(states[:, 0])
         if is_known.any():
-            kept[tag] = Truth(track.times[is_known], track.truth[is_known], continuous=False)
+            kept[tag] = Truth(track.times[is_known], states[is_known], continuous=False)
     if kept:
         write_truth(out / TRUTH, job.scenario.model, kept)
 
@@ -93,7 +97,9 @@ def describe(
         summary["outputs"] = asdict(score(results.outputs))
     if model.zones:
         summary["zones"] = results.zone_scores(model.states, scenario.public)
-    if model.tags != UNTAGGED:
+    if results.counts is not None:
+        summary["steps_with_unplaced"] = int((results.counts.unplaced > 0).sum())
+    if setup.result_tags != UNTAGGED:
         summary["tags"] = {
             tag: asdict(score(track)) | {"unheard": events.unheard.get(tag, [])}
             for tag, track in tracks.items()
@@ -109,9 +115,11 @@ def read_run(path: Path) -> Run:
     if not (path / ESTIMATES).exists():
         raise InputError.at(path, None, f"has no {ESTIMATES}. Has the query node run here?")
     scenario = folder.scenario
-    if not can_continue(path, scenario):
+    if not can_continue(path, scenario, folder.setup.counts_tags):
         cause = "was made under other settings than the folder's. Restart the query node."
         raise InputError.at(path / ESTIMATES, None, cause)
-    results = Results.read(path, scenario.model.states, scenario.public, {})
+    results = Results.read(
+        path, scenario.model.states, scenario.public, {}, folder.setup.counts_tags
+    )
     summary = describe(path, scenario, folder.options, results, None)
     return Run(path, summary | {"scenario": path.resolve().parent.name}, results)

@@ -16,6 +16,7 @@ from zonoveil.roles.estimate import Output, Status, verdicts
 from zonoveil.roles.messages import Contribution, Delivery, Prior, PublicSetPart, Report, ReportPart
 from zonoveil.sets import Box
 from zonoveil.variants.split_set import SplitSet
+from zonoveil.variants.variant import Count
 from zonoveil_services.v1 import zonoveil_pb2 as pb
 
 _MAX_VALUE = 1e30  # far above any magnitude, and far below where products overflow
@@ -24,6 +25,7 @@ _STATUSES: dict[Status, "pb.Estimate.Status.ValueType"] = {
     "ok": pb.Estimate.STATUS_OK,
     "inconsistent": pb.Estimate.STATUS_INCONSISTENT,
     "lost": pb.Estimate.STATUS_LOST,
+    "absent": pb.Estimate.STATUS_ABSENT,
 }
 _VERDICTS = {"clear": pb.Estimate.VERDICT_CLEAR, "maybe": pb.Estimate.VERDICT_MAYBE}
 
@@ -241,6 +243,9 @@ def write_estimate(estimate: Estimate) -> pb.Estimate:
         tag=estimate.tag,
         zones={name: _VERDICTS[verdict] for name, verdict in estimate.zones.items()},
         outputs={name: pb.Output(**output._asdict()) for name, output in estimate.outputs.items()},
+        counts={name: pb.Count(**count._asdict()) for name, count in estimate.counts.items()},
+        absent=estimate.absent,
+        unplaced=estimate.unplaced,
     )
     if estimate.bounds is not None and estimate.point is not None:
         message.point.extend(estimate.point.tolist())
@@ -264,6 +269,9 @@ def read_estimate(message: pb.Estimate) -> Estimate:
         tag=message.tag,
         zones=verdicts(message.zones, clear),
         outputs={name: Output(o.point, o.lower, o.upper) for name, o in message.outputs.items()},
+        counts={name: Count(n.likely, n.lower, n.upper) for name, n in message.counts.items()},
+        absent=message.absent if message.counts else None,
+        unplaced=message.unplaced if message.counts else None,
     )
 
 

@@ -12,14 +12,19 @@ from zonoveil.roles import Estimate
 from zonoveil.roles.columns import Columns
 from zonoveil.roles.estimate import Output, Status, verdicts
 from zonoveil.sets import Box
+from zonoveil.variants.variant import Count
 
 
 class CsvColumns(Columns):
     """The columns for these `states`, and for a scenario's `public` part."""
 
-    def __init__(self, states: Sequence[str], public: Mapping[str, Any]) -> None:
+    def __init__(
+        self, states: Sequence[str], public: Mapping[str, Any], counted: bool = False
+    ) -> None:
         tagged = "tags" in public.get("target", ())
-        super().__init__(states, tagged, public.get("zones", ()), public.get("outputs", ()))
+        super().__init__(
+            states, tagged, public.get("zones", ()), public.get("outputs", ()), counted
+        )
         self.header = _lines([self.headings])
 
     def lines(self, estimates: Iterable[Estimate]) -> str:
@@ -39,8 +44,17 @@ class CsvColumns(Columns):
 
         restarted, *added = rest[state_cell_count:]
         tag = from_text(added.pop(0)) if self.tagged else ""
-        clear = [zone for zone, verdict in zip(self.zones, added) if verdict == "clear"]
-        outputs = _triples(added[len(self.zones) :]).tolist()
+        clear = []
+        counts = {}
+        for zone in self.zones:
+            if added.pop(0) == "clear":
+                clear.append(zone)
+            numbers = [added.pop(0) for _ in Count._fields if self.counted]
+            if any(numbers):
+                counts[zone] = Count(*map(int, numbers))
+        totals = [added.pop(0), added.pop(0)] if self.counted else []
+        absent, unplaced = map(int, totals) if counts else (None, None)
+        outputs = _triples(added).tolist()
         return Estimate(
             step=int(step),
             time=float(time),
@@ -51,6 +65,9 @@ class CsvColumns(Columns):
             tag=tag,
             zones=verdicts(self.zones, clear),
             outputs={name: Output(*triple) for name, triple in zip(self.outputs, outputs)},
+            counts=counts,
+            absent=absent,
+            unplaced=unplaced,
         )
 
 

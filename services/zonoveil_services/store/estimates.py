@@ -11,6 +11,7 @@ from pathlib import Path
 
 from zonoveil.errors import InputError
 from zonoveil.models.clock import time_of
+from zonoveil.models.ranges import UNTAGGED
 from zonoveil.roles import Estimate
 from zonoveil.roles.estimate import verdicts
 from zonoveil.scenario.file import Scenario
@@ -36,17 +37,24 @@ class InUse(InputError):
 class EstimateLog:
     """Appends to a folder's estimates, after any that are there. `last` has the newest step's.
 
+    If the tags are `counted`, a step has one row.
+
     Rows that were made under other settings are set aside. If the folder does not say what those
     were, `earlier_settings_in` may: `init --update` leaves them in the query node's own folder.
     """
 
     def __init__(
-        self, folder: Path, scenario: Scenario, earlier_settings_in: Path | None = None
+        self,
+        folder: Path,
+        scenario: Scenario,
+        counted: bool = False,
+        earlier_settings_in: Path | None = None,
     ) -> None:
         self.path = folder / ESTIMATES
-        self.columns = CsvColumns(scenario.model.states, scenario.public)
+        self.columns = CsvColumns(scenario.model.states, scenario.public, counted)
         self._scenario = scenario
-        if not can_continue(folder, scenario, earlier_settings_in):
+        self._tags = UNTAGGED if counted else scenario.model.tags
+        if not can_continue(folder, scenario, counted, earlier_settings_in):
             log.info("the settings have changed; the old estimates are in %s", archive(folder))
         self.last = self._newest_step(self._open())
 
@@ -74,7 +82,7 @@ class EstimateLog:
         log.warning("%s was moved or cut short; going on in a file with a header", self.path)
 
     def _newest_step(self, lines: list[str]) -> list[Estimate]:
-        newest = lines[-len(self._scenario.model.tags) :]
+        newest = lines[-len(self._tags) :]
         try:
             rows = [self.columns.parse(line) for line in newest if line != self.columns.header]
         except ValueError:
@@ -112,19 +120,21 @@ class EstimateLog:
         model = self._scenario.model
         zones = verdicts(model.zones)
         gap = range(self.last[0].step + 1, step)
-        for lost in gap[: MAX_LOST // len(model.tags)]:
+        for lost in gap[: MAX_LOST // len(self._tags)]:
             time = time_of(lost, model.step)
-            yield [Estimate(lost, time, "lost", tag=tag, zones=zones) for tag in model.tags]
+            yield [Estimate(lost, time, "lost", tag=tag, zones=zones) for tag in self._tags]
 
     def close(self) -> None:
         for file in (self._rows, self._outlines, self._events):
             file.close()
 
 
-def can_continue(folder: Path, scenario: Scenario, earlier_settings_in: Path | None = None) -> bool:
+def can_continue(
+    folder: Path, scenario: Scenario, counted: bool, earlier_settings_in: Path | None = None
+) -> bool:
     """Tell whether a folder's rows, if it has any, mean the same as this scenario's."""
     path = folder / ESTIMATES
-    columns = CsvColumns(scenario.model.states, scenario.public)
+    columns = CsvColumns(scenario.model.states, scenario.public, counted)
     if not has_columns(path, columns):
         return False
     rows = [line for line in last_lines(path) if line != columns.header]

@@ -12,12 +12,15 @@ from typing import Any
 
 import numpy as np
 
-from zonoveil.analysis.scores import Track, output_track, pooled, score_zones, tracks_of
+from zonoveil.analysis.counts import CountTrack, count_track, score_counts
+from zonoveil.analysis.scores import Track, ZoneScores, output_track, pooled, score_zones, tracks_of
 from zonoveil.arrays import Matrix
 from zonoveil.errors import InputError
 from zonoveil.logs.text.headings import from_text
 from zonoveil.logs.truth import Truth, Truths
+from zonoveil.models.ranges import UNTAGGED
 from zonoveil.models.zones import zones_of
+from zonoveil.variants.setup import counts_tags
 from zonoveil_services.store.columns import CsvColumns
 from zonoveil_services.store.estimates import ESTIMATES, OUTLINES
 from zonoveil_services.store.events import EVENTS
@@ -68,20 +71,34 @@ class Results:
     tracks: dict[str, Track]
     outputs: Track | None
     outlines: dict[str, list[Matrix]]
+    counts: CountTrack | None
 
     @classmethod
     def read(
-        cls, folder: Path, states: Sequence[str], public: Mapping[str, Any], truths: Truths
+        cls,
+        folder: Path,
+        states: Sequence[str],
+        public: Mapping[str, Any],
+        truths: Truths,
+        counted: bool,
     ) -> "Results":
         path = folder / ESTIMATES
-        columns = CsvColumns(states, public)
+        columns = CsvColumns(states, public, counted)
         tracks = tracks_of(read_estimates(path, columns), len(states), truths)
         outputs = output_track(read_estimates(path, columns), public.get("outputs", {}), truths)
-        return cls(tracks, outputs, _read_outlines(folder / OUTLINES))
+        counts = None
+        if counted:
+            tags = public["target"].get("tags", UNTAGGED)
+            counts = count_track(read_estimates(path, columns), zones_of(public), tags, truths)
+        return cls(tracks, outputs, _read_outlines(folder / OUTLINES), counts)
 
     def zone_scores(self, states: Sequence[str], public: Mapping[str, Any]) -> dict[str, Any]:
         """Return the `zones` of a summary."""
-        scores = score_zones(pooled(self.tracks.values(), len(states)), zones_of(public))
+        scores: Mapping[str, ZoneScores]
+        if self.counts is not None:
+            scores = score_counts(self.counts, public["zones"])
+        else:
+            scores = score_zones(pooled(self.tracks.values(), len(states)), zones_of(public))
         return {zone: asdict(zone_scores) for zone, zone_scores in scores.items()}
 
 
@@ -105,7 +122,9 @@ class Run:
             path = folder / TRUTH  # an error names the file that is being read
             truths = _read_truths(path, len(states))
             path = folder
-            results = Results.read(folder, states, public, truths)
+            results = Results.read(
+                folder, states, public, truths, counts_tags(summary["settings"]["set"])
+            )
             if "zones" in summary:  # version 0.1 stored shares of the rows, and not of the steps
                 summary["zones"] = results.zone_scores(states, public)
             return cls(folder, summary, results)

@@ -398,6 +398,7 @@ class Readings(_message.Message):
     LAST_STEP_FIELD_NUMBER: _builtins.int
     PRESENT_AT_FIELD_NUMBER: _builtins.int
     LISTENING_SINCE_FIELD_NUMBER: _builtins.int
+    DEAF_UNTIL_FIELD_NUMBER: _builtins.int
     first_step: _builtins.int
     """The sensor answers for each step from first_step to last_step that it has not yet answered."""
     last_step: _builtins.int
@@ -405,6 +406,8 @@ class Readings(_message.Message):
     """The feeder has missed no reading since this time on the readings' clock. Earlier readings do
     not vote with later ones, since two outliers might have become neighbours.
     """
+    deaf_until: _builtins.float
+    """Readings may be missing up to this time, so silence until then does not make a tag absent."""
     @_builtins.property
     def readings(self) -> _containers.RepeatedCompositeFieldContainer[Global___Reading]:
         """None may be later than last_step. A reading serves the first step at or after its time."""
@@ -421,13 +424,19 @@ class Readings(_message.Message):
         last_step: _builtins.int = ...,
         present_at: _abc.Iterable[_builtins.float] | None = ...,
         listening_since: _builtins.float | None = ...,
+        deaf_until: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_listening_since", b"_listening_since", "listening_since", b"listening_since"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_deaf_until", b"_deaf_until", "_listening_since", b"_listening_since", "deaf_until", b"deaf_until", "listening_since", b"listening_since"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_listening_since", b"_listening_since", "first_step", b"first_step", "last_step", b"last_step", "listening_since", b"listening_since", "present_at", b"present_at", "readings", b"readings"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_deaf_until", b"_deaf_until", "_listening_since", b"_listening_since", "deaf_until", b"deaf_until", "first_step", b"first_step", "last_step", b"last_step", "listening_since", b"listening_since", "present_at", b"present_at", "readings", b"readings"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__deaf_until: _TypeAlias = _typing.Literal["deaf_until"]  # noqa: Y015
+    _WhichOneofArgType__deaf_until: _TypeAlias = _typing.Literal["_deaf_until", b"_deaf_until"]  # noqa: Y015
     _WhichOneofReturnType__listening_since: _TypeAlias = _typing.Literal["listening_since"]  # noqa: Y015
     _WhichOneofArgType__listening_since: _TypeAlias = _typing.Literal["_listening_since", b"_listening_since"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__deaf_until) -> _WhichOneofReturnType__deaf_until | None: ...
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__listening_since) -> _WhichOneofReturnType__listening_since | None: ...
 
 Global___Readings: _TypeAlias = Readings  # noqa: Y015
@@ -1030,6 +1039,8 @@ class Estimate(_message.Message):
         """The readings contradict the promises. There are no bounds."""
         STATUS_LOST: Estimate._Status.ValueType  # 3
         """The step never reached the query node. There are no bounds."""
+        STATUS_ABSENT: Estimate._Status.ValueType  # 4
+        """No sensor has heard the tag for the scenario's absent_after. It is in no zone."""
 
     class Status(_Status, metaclass=_StatusEnumTypeWrapper): ...
     STATUS_UNSPECIFIED: Estimate.Status.ValueType  # 0
@@ -1039,6 +1050,8 @@ class Estimate(_message.Message):
     """The readings contradict the promises. There are no bounds."""
     STATUS_LOST: Estimate.Status.ValueType  # 3
     """The step never reached the query node. There are no bounds."""
+    STATUS_ABSENT: Estimate.Status.ValueType  # 4
+    """No sensor has heard the tag for the scenario's absent_after. It is in no zone."""
 
     class _Verdict:
         ValueType = _typing.NewType("ValueType", _builtins.int)
@@ -1096,6 +1109,27 @@ class Estimate(_message.Message):
         def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
         def WhichOneof(self, oneof_group: _Never) -> None: ...
 
+    @_typing.final
+    class CountsEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        @_builtins.property
+        def value(self) -> Global___Count: ...
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: Global___Count | None = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _typing.Literal["value", b"value"]  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
     STEP_FIELD_NUMBER: _builtins.int
     TIME_S_FIELD_NUMBER: _builtins.int
     STATUS_FIELD_NUMBER: _builtins.int
@@ -1106,6 +1140,9 @@ class Estimate(_message.Message):
     TAG_FIELD_NUMBER: _builtins.int
     ZONES_FIELD_NUMBER: _builtins.int
     OUTPUTS_FIELD_NUMBER: _builtins.int
+    COUNTS_FIELD_NUMBER: _builtins.int
+    ABSENT_FIELD_NUMBER: _builtins.int
+    UNPLACED_FIELD_NUMBER: _builtins.int
     HEARD_FIELD_NUMBER: _builtins.int
     LATENCY_S_FIELD_NUMBER: _builtins.int
     SIGHTINGS_FIELD_NUMBER: _builtins.int
@@ -1121,6 +1158,8 @@ class Estimate(_message.Message):
     """The set turned out empty, so the earlier steps were given up."""
     tag: _builtins.str
     """Empty unless the scenario has tags."""
+    absent: _builtins.int
+    unplaced: _builtins.int
     latency_s: _builtins.float
     """From the arrival of the step's first message at the aggregator to the estimate."""
     age_s: _builtins.float
@@ -1140,6 +1179,10 @@ class Estimate(_message.Message):
     def zones(self) -> _containers.ScalarMap[_builtins.str, Global___Estimate.Verdict.ValueType]: ...
     @_builtins.property
     def outputs(self) -> _containers.MessageMap[_builtins.str, Global___Output]: ...
+    @_builtins.property
+    def counts(self) -> _containers.MessageMap[_builtins.str, Global___Count]:
+        """The set occupancy gives one estimate for all tags, with these three and without a tag."""
+
     @_builtins.property
     def heard(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """The rest is not stored, so only recent estimates have it."""
@@ -1173,6 +1216,9 @@ class Estimate(_message.Message):
         tag: _builtins.str = ...,
         zones: _abc.Mapping[_builtins.str, Global___Estimate.Verdict.ValueType] | None = ...,
         outputs: _abc.Mapping[_builtins.str, Global___Output] | None = ...,
+        counts: _abc.Mapping[_builtins.str, Global___Count] | None = ...,
+        absent: _builtins.int | None = ...,
+        unplaced: _builtins.int | None = ...,
         heard: _abc.Iterable[_builtins.str] | None = ...,
         latency_s: _builtins.float = ...,
         sightings: _abc.Iterable[Global___Sighting] | None = ...,
@@ -1182,17 +1228,52 @@ class Estimate(_message.Message):
         age_s: _builtins.float | None = ...,
         present_at: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_age_s", b"_age_s", "_present_at", b"_present_at", "age_s", b"age_s", "outline", b"outline", "present_at", b"present_at"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_absent", b"_absent", "_age_s", b"_age_s", "_present_at", b"_present_at", "_unplaced", b"_unplaced", "absent", b"absent", "age_s", b"age_s", "outline", b"outline", "present_at", b"present_at", "unplaced", b"unplaced"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_age_s", b"_age_s", "_present_at", b"_present_at", "age_s", b"age_s", "disagreeing", b"disagreeing", "heard", b"heard", "latency_s", b"latency_s", "lower", b"lower", "outline", b"outline", "outputs", b"outputs", "point", b"point", "present_at", b"present_at", "restarted", b"restarted", "sightings", b"sightings", "silent", b"silent", "status", b"status", "step", b"step", "tag", b"tag", "time_s", b"time_s", "upper", b"upper", "zones", b"zones"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_absent", b"_absent", "_age_s", b"_age_s", "_present_at", b"_present_at", "_unplaced", b"_unplaced", "absent", b"absent", "age_s", b"age_s", "counts", b"counts", "disagreeing", b"disagreeing", "heard", b"heard", "latency_s", b"latency_s", "lower", b"lower", "outline", b"outline", "outputs", b"outputs", "point", b"point", "present_at", b"present_at", "restarted", b"restarted", "sightings", b"sightings", "silent", b"silent", "status", b"status", "step", b"step", "tag", b"tag", "time_s", b"time_s", "unplaced", b"unplaced", "upper", b"upper", "zones", b"zones"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__absent: _TypeAlias = _typing.Literal["absent"]  # noqa: Y015
+    _WhichOneofArgType__absent: _TypeAlias = _typing.Literal["_absent", b"_absent"]  # noqa: Y015
     _WhichOneofReturnType__age_s: _TypeAlias = _typing.Literal["age_s"]  # noqa: Y015
     _WhichOneofArgType__age_s: _TypeAlias = _typing.Literal["_age_s", b"_age_s"]  # noqa: Y015
     _WhichOneofReturnType__present_at: _TypeAlias = _typing.Literal["present_at"]  # noqa: Y015
     _WhichOneofArgType__present_at: _TypeAlias = _typing.Literal["_present_at", b"_present_at"]  # noqa: Y015
+    _WhichOneofReturnType__unplaced: _TypeAlias = _typing.Literal["unplaced"]  # noqa: Y015
+    _WhichOneofArgType__unplaced: _TypeAlias = _typing.Literal["_unplaced", b"_unplaced"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__absent) -> _WhichOneofReturnType__absent | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__age_s) -> _WhichOneofReturnType__age_s | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__present_at) -> _WhichOneofReturnType__present_at | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__unplaced) -> _WhichOneofReturnType__unplaced | None: ...
 
 Global___Estimate: _TypeAlias = Estimate  # noqa: Y015
+
+@_typing.final
+class Count(_message.Message):
+    """The number of tags in a zone lies from lower to upper, as long as the scenario's promises hold."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    LIKELY_FIELD_NUMBER: _builtins.int
+    LOWER_FIELD_NUMBER: _builtins.int
+    UPPER_FIELD_NUMBER: _builtins.int
+    likely: _builtins.int
+    lower: _builtins.int
+    upper: _builtins.int
+    def __init__(
+        self,
+        *,
+        likely: _builtins.int = ...,
+        lower: _builtins.int = ...,
+        upper: _builtins.int = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["likely", b"likely", "lower", b"lower", "upper", b"upper"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Count: _TypeAlias = Count  # noqa: Y015

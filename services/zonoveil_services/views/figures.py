@@ -9,10 +9,12 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 from matplotlib.patches import Polygon, Rectangle
+from matplotlib.ticker import MaxNLocator
 
+from zonoveil.analysis.counts import CountTrack
 from zonoveil.analysis.scores import Track
 from zonoveil.analysis.spans import Spans, spans_where
-from zonoveil.arrays import Matrix
+from zonoveil.arrays import Mask, Matrix, Vector
 from zonoveil.models.zones import zones_of
 from zonoveil_services.views.wording import by_role
 
@@ -169,25 +171,60 @@ def _rectangle(corners: Matrix, **style: Any) -> Rectangle:
     return Rectangle((corners[0, 0], corners[0, 1]), width, height, **style)
 
 
-def draw_verdicts(panel: Axes, tags: Sequence[Series]) -> None:
-    """Give each zone and tag a lane: its verdicts, and when the truth was in the zone."""
-    lanes = [
-        (tag, column, name, zone)
-        for column, (name, zone) in enumerate(zones_of(tags[0].summary["model"]).items())
-        for tag in tags
-    ][:_MAX_LANES]
-    for lane, (tag, column, name, zone) in enumerate(lanes):
-        clear = tag.track.clear[:, column]
-        inside = zone.contains(tag.track.truth)
-        kinds = [("clear", clear, _CLEAR, 0.7), ("maybe", ~clear, _MAYBE, 0.7)]
-        if tag.summary["zones"][name]["scored"]:
-            kinds.append(("truth in the zone", inside, "k", 0.16))
+class ZoneLane(NamedTuple):
+    """At each of the `times`: whether a zone was `clear`, and whether the truth was `inside`."""
+
+    label: str
+    times: Vector
+    clear: Mask
+    inside: Mask
+
+
+def verdict_figure(lanes: Sequence[ZoneLane], first: Series) -> Figure:
+    lanes = lanes[:_MAX_LANES]
+    figure = Figure(figsize=(10, 1 + 0.3 * len(lanes)))
+    panel = figure.subplots()
+    has_truth = any(lane.inside.any() for lane in lanes)
+    for row, lane in enumerate(lanes):
+        kinds = [("clear", lane.clear, _CLEAR, 0.7), ("maybe", ~lane.clear, _MAYBE, 0.7)]
+        if has_truth:
+            kinds.append(("truth in the zone", lane.inside, "k", 0.16))
         for label, chosen, colour, height in kinds:
-            spans = spans_where(chosen, tag.track.times)
-            _bars(panel, tag, spans, lane, height, color=colour, label=None if lane else label)
-    labels = [f"{name}: {tag.name}" if len(tags) > 1 else name for tag, _, name, _ in lanes]
-    _label_lanes(panel, labels, tags[0])
+            spans = spans_where(chosen, lane.times)
+            _bars(panel, first, spans, row, height, color=colour, label=None if row else label)
+    _label_lanes(panel, [lane.label for lane in lanes], first)
     _legend(panel)
+    return figure
+
+
+def count_figure(counts: CountTrack, first: Series) -> Figure:
+    """Give each zone a panel, with the bounds on its count, the likely count and the true one."""
+    names = list(first.summary["model"]["zones"])
+    figure = Figure(figsize=(10, 0.8 + 0.8 * len(names)))
+    panels = figure.subplots(len(names), sharex=True, squeeze=False)[:, 0]
+    rows = first.drawn_rows
+    for column, (name, panel) in enumerate(zip(names, panels)):
+        bounds = counts.lower[rows, column], counts.upper[rows, column]
+        panel.fill_between(
+            first.seconds, *bounds, step="mid", color=f"{_COLOURS[0]}40", lw=0, label="bounds"
+        )
+        panel.step(
+            first.seconds,
+            counts.likely[rows, column],
+            where="mid",
+            color=_COLOURS[0],
+            label="likely",
+        )
+        if not np.isnan(counts.true).all():
+            panel.step(
+                first.seconds, counts.true[rows, column], "k", where="mid", lw=0.8, label="truth"
+            )
+        panel.set_ylabel(name, rotation=0, ha="right", va="center")
+        panel.yaxis.set_major_locator(MaxNLocator(nbins=2, integer=True))
+        panel.margins(x=0)
+    panels[-1].set_xlabel("time (s)")
+    _legend(panels[0])
+    return figure
 
 
 def _bars(panel: Axes, tag: Series, spans: Spans, lane: int, height: float, **style: Any) -> None:
@@ -225,13 +262,6 @@ def error_figure(runs: Sequence[Series]) -> Figure:
     unit = runs[0].unit
     panel.set(xlabel="time (s)", ylabel=f"distance to the truth{unit}", ylim=(0, None), xmargin=0)
     _legend(panel)
-    return figure
-
-
-def verdict_figure(tags: Sequence[Series]) -> Figure:
-    lanes = min(len(tags) * len(tags[0].summary["zones"]), _MAX_LANES)
-    figure = Figure(figsize=(10, 1 + 0.3 * lanes))
-    draw_verdicts(figure.subplots(), tags)
     return figure
 
 

@@ -103,7 +103,7 @@ class Follower:
         return status.st_ino, status.st_mtime_ns
 
     def _watch(self, folder: EntityConfig, link: Link, ending: threading.Event) -> None:
-        watch = Watch(link, folder.setup.model.tags, max_behind=self._history)
+        watch = Watch(link, folder.setup.result_tags, max_behind=self._history)
         with suppress(Stopped):
             while not ending.is_set():
                 try:

@@ -1,8 +1,11 @@
 // The top view, with its grid. Drag to pan; pinch, scroll or press the buttons to zoom.
 
 import { byId, extent, prepare, stretches, svg, ticks } from "./shapes.js";
+import { inWords } from "./zones.js";
 
+const MOST_LABELS = 8;  // of tags; with more, only the chosen one has its name
 const WHOLE = { zoom: 1, x: 0, y: 0 };
+const LETTER = 8, LINE = 15;  // pixels
 let view = WHOLE, redraw = () => {};
 
 export function drawMap(scene, state) {
@@ -38,11 +41,26 @@ export function drawMap(scene, state) {
     parts.push(svg("text", { x: 1, y: place([0, y])[1] - 3 }, y + unit));
   }
 
-  for (const [name, outline] of scene.zones) {
-    const verdict = state.verdicts[name] === "clear" ? "clear" : "maybe";
+  if (scene.plan) {
+    const [[west, south], [east, north]] = scene.plan;
+    const [x, y] = place([west, north]);
+    const size = { width: (east - west) * across, height: (north - south) * up };
+    parts.push(svg("image", { href: "plan", x, y, ...size, preserveAspectRatio: "none" }));
+  }
+
+  // The larger zones come first, so that one inside another lies on top.
+  const zones = [...scene.zones].sort(([, first], [, second]) => roughArea(second) - roughArea(first));
+  const names = [];
+  for (const [name, outline] of zones) {
+    const zone = state.counts[name];
+    const style = `zone ${zone.verdict} ${scene.plan ? "over-plan" : ""}`;
+    parts.push(svg("polygon", { class: style, points: points(outline) }));
     const topLeft = outline.reduce((best, at) => (at[1] - at[0] > best[1] - best[0] ? at : best));
-    parts.push(svg("polygon", { class: `zone ${verdict}`, points: points(outline) }));
-    parts.push(label(topLeft, `${name}: ${verdict}`, 4, 15));
+    const [low, high] = extent(outline.map(([x]) => x));
+    const [headline] = inWords(scene, zone);
+    const whole = `${name}: ${headline}`;
+    const fits = LETTER * whole.length < (high - low) * across || zones.length <= MOST_LABELS;
+    names.push(freePlace(names, place(topLeft), fits ? whole : headline));
   }
   for (const [field, style] of [["point", "trail"], ["truth", "truth"]]) {
     for (const stretch of stretches(rows, field)) {
@@ -51,7 +69,7 @@ export function drawMap(scene, state) {
   }
   for (const tag of state.tags.filter((one) => one.point.length)) {
     if (tag.tag !== state.tag) parts.push(box("set other", tag.lower, tag.upper));
-    parts.push(label([flat(tag.upper)[0], flat(tag.upper)[1]], tag.tag, 3, 0));
+    if (tag.tag === state.tag || state.tags.length <= MOST_LABELS) parts.push(label(flat(tag.upper), tag.tag, 3, 0));
   }
   parts.push(svg("polygon", { id: "set", class: `set ${last?.status}`, points: points(state.outline) }));
   if (last?.truth.length) {
@@ -64,10 +82,26 @@ export function drawMap(scene, state) {
     const sensor = state.entities.find((e) => e.role === "sensor" && e.name === name);
     const odd = last?.disagreeing.includes(name) ? "odd" : "";
     parts.push(svg("path", { class: `anchor ${sensor.state === "up" ? odd : "down"}`, d: `M${x} ${y - 7}l7 12h-14z` }));
-    parts.push(label(flat(at), name, 9, -4));
+    const isNoteworthy = odd || sensor.state !== "up";
+    if (isNoteworthy || scene.anchors.length <= MOST_LABELS || view.zoom > 2) parts.push(label(flat(at), name, 9, -4));
   }
+  parts.push(...names.map(({ x, y, text }) => svg("text", { class: "name", x, y }, text)));
   byId("map").replaceChildren(...parts);
   byId("axes").textContent = `${scene.states[scene.axes[0]]} across, ${scene.states[scene.axes[1]]} up`;
+}
+
+function roughArea(outline) {
+  const [[left, right], [bottom, top]] = [0, 1].map((axis) => extent(outline.map((at) => at[axis])));
+  return (right - left) * (top - bottom);
+}
+
+// Put a label just inside a corner, and then down a line for as long as it covers one of the `placed`.
+function freePlace(placed, [cornerX, cornerY], text) {
+  const label = { x: cornerX + 6, y: cornerY + LINE + 4, text };
+  const end = ({ x, text }) => x + LETTER * text.length;
+  const covers = (other) => Math.abs(other.y - label.y) < LINE && other.x < end(label) && label.x < end(other);
+  while (placed.some(covers)) label.y += LINE;
+  return label;
 }
 
 // Zoom about a pixel, which is counted from the middle, and then move.

@@ -2,8 +2,10 @@
 
 import { drawMap } from "./map.js";
 import { byId, clock, extent, html, prepare, stretches, svg } from "./shapes.js";
+import { drawZones } from "./zones.js";
 
 const MOST_PANELS = 8;
+const MOST_LISTED = 12;  // tags under the map
 
 // Return the function that places a row's time between two pixels, and the labels of that axis.
 function timeAxis(scene, rows, left, right, y) {
@@ -66,7 +68,8 @@ function drawVerdicts(scene, state) {
   drawLanes("verdicts", scene, state.history, scene.zones.flatMap(([zone]) => {
     const own = (row) => (row.clear.includes(zone) ? "clear" : "maybe");
     const any = (row) => (row.occupied.includes(zone) ? "maybe" : "clear");
-    return scene.tags.length > 1 ? [[`${zone}: any tag`, any], [`${zone}: ${state.tag}`, own]] : [[zone, own]];
+    if (scene.tags.length === 1 || scene.tags.length > MOST_LISTED) return [[zone, any]];
+    return [[`${zone}: any tag`, any], [`${zone}: ${state.tag}`, own]];
   }));
 }
 
@@ -88,6 +91,8 @@ function drawTags(scene, state) {
     const text = [status !== "ok" && status, near.length && `maybe in ${near.join(", ")}`].filter(Boolean);
     return text.length && tag ? [html("li", `${tag}: ${text.join(", ")}`, { class: "silent" })] : [];
   });
+  const rest = each.splice(MOST_LISTED);
+  if (rest.length) each.push(html("li", `and ${rest.length} more`, { class: "unknown" }));
   byId("tags").replaceChildren(...each);
 }
 
@@ -115,15 +120,16 @@ function draw(scene, state) {
   byId("title").textContent = scene.title;
   drawBounds("bounds", scene.states, scene, state, state.history);
   drawBounds("outputs", scene.outputs, scene, state, state.history.map(({ time, outputs }) => ({ time, ...outputs })));
-  for (const panel of [drawMap, drawVerdicts, drawDisagreement, drawTags]) panel(scene, state);
+  for (const panel of [drawZones, drawMap, drawVerdicts, drawDisagreement, drawTags]) panel(scene, state);
   drawStatus(state);
 }
 
 // Return a state as it must be shown once it is no longer current.
-function expired(state, staleness) {
-  const verdicts = Object.fromEntries(Object.keys(state.verdicts).map((zone) => [zone, "maybe"]));
-  const tags = state.tags.map((row) => ({ ...row, clear: [] }));
-  return { ...state, current: false, staleness, verdicts, tags };
+function expired(scene, state, staleness) {
+  const unknown = { verdict: "maybe", count: null, lower: 0, upper: scene.tag_count };
+  const counts = Object.fromEntries(Object.keys(state.counts).map((zone) => [zone, unknown]));
+  const tags = state.tags.map((row) => ({ ...row, clear: [], absent: null, unplaced: null }));
+  return { ...state, current: false, staleness, counts, tags };
 }
 
 async function load(path) {
@@ -149,7 +155,7 @@ function show(scene, state, askedAt) {
 }
 
 function expire(reason) {
-  if (shown) draw(shown.scene, expired(shown.state, reason));
+  if (shown) draw(shown.scene, expired(shown.scene, shown.state, reason));
   else byId("alert").textContent = reason;
 }
 

@@ -20,9 +20,14 @@ from zonoveil_services.views.scene import LiveView
 
 _FILES = {
     "/": ("page.html", "text/html"),
-    **{f"/{name}.js": (f"{name}.js", "text/javascript") for name in ("page", "map", "shapes")},
+    **{
+        f"/{name}.js": (f"{name}.js", "text/javascript")
+        for name in ("page", "map", "shapes", "zones")
+    },
 }
-_POLICY = "default-src 'self'; style-src 'unsafe-inline'; img-src data:; frame-ancestors 'none'"
+_POLICY = (
+    "default-src 'self'; style-src 'unsafe-inline'; img-src 'self' data:; frame-ancestors 'none'"
+)
 
 
 class LivePage:
@@ -76,6 +81,8 @@ class _Handler(BaseHTTPRequestHandler):
             self.send_error(HTTPStatus.FORBIDDEN, "Open this page as localhost, or by IP address")
         elif path in answers:
             self._send(json.dumps(answers[path]()).encode(), "application/json")
+        elif path == "/plan" and (plan := scene.viewer.scenario.floor_plan):
+            self._send(plan.path.read_bytes(), plan.media_type)
         elif path in _FILES:
             self._send(Path(__file__).with_name(_FILES[path][0]).read_bytes(), _FILES[path][1])
         else:

@@ -12,12 +12,14 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from zonoveil.analysis.spans import Spans
+from zonoveil.models.zones import Zone, zones_of
 from zonoveil_services.store.estimates import OUTLINED_TAGS
-from zonoveil_services.store.run_folder import Run
+from zonoveil_services.store.run_folder import Results, Run
 from zonoveil_services.views import figures
-from zonoveil_services.views.figures import Series
+from zonoveil_services.views.figures import Series, ZoneLane
 from zonoveil_services.views.wording import facts, tag_rows, variant_name
 
+_VIEWPORT = '<meta name="viewport" content="width=device-width, initial-scale=1">'
 _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #1c2430; max-width: 1000px; margin: 2em auto;
   padding: 0 1em }
@@ -26,6 +28,8 @@ table { border-collapse: collapse; width: 100%; font-size: .92em }
 th, td { text-align: left; vertical-align: top; padding: .3em .8em .3em 0;
   border-bottom: 1px solid #e3e7ec }
 th:first-child { white-space: nowrap }
+@media (max-width: 600px) { table { display: block; overflow-x: auto }
+  th:first-child { white-space: normal } }
 img { width: 100% }
 .hint { background: #fff6e0; padding: .5em .8em }
 """
@@ -59,7 +63,7 @@ def write_report(path: Path, runs: Sequence[Run], tags: Collection[str] = ()) ->
             if remark:
                 parts.append(f"<p>{escape(remark)}</p>")
 
-    head = f'<meta charset="utf-8"><title>{title}</title><style>{_STYLE}</style>'
+    head = f'<meta charset="utf-8">{_VIEWPORT}<title>{title}</title><style>{_STYLE}</style>'
     body = "\n".join(parts)
     path.write_text(f'<!doctype html>\n<html lang="en">{head}\n{body}', encoding="utf-8")
 
@@ -119,7 +123,11 @@ def _sections(runs: dict[str, Run], tags: Collection[str]) -> Iterator[_Section]
     model = first.summary["model"]
 
     if "zones" in model:
-        yield _Section("Zones", figures.verdict_figure(_verdict_lanes(series_of_run)))
+        yield _Section("Zones", figures.verdict_figure(_verdict_lanes(runs), first))
+    for name, run in runs.items():
+        if run.results.counts is not None:
+            figure = figures.count_figure(run.results.counts, series_of_run[name][0])
+            yield _Section(f"{_prefix(name, runs)}Counts", figure)
     for tag in tags or [series.name for series in first_run[:OUTLINED_TAGS]]:
         yield from _tag_sections(tag, series_of_run)
     outputs = [
@@ -149,16 +157,35 @@ def _series(run: Run) -> Sequence[Series]:
     ]
 
 
-def _verdict_lanes(series_of_run: dict[str, Sequence[Series]]) -> list[Series]:
-    """Name each series by its run, if there are several, and by its tag, if it has one."""
+def _verdict_lanes(runs: dict[str, Run]) -> list[ZoneLane]:
+    """Return the lanes zone after zone. A lane is named after its run, if there are several."""
+    zones = zones_of(next(iter(runs.values())).summary["model"])
     lanes = []
-    for run_name, all_series in series_of_run.items():
-        for series in all_series:
-            names = [run_name] if len(series_of_run) > 1 else []
-            if series.name:
-                names.append(series.name)
-            lanes.append(series._replace(name=", ".join(names)))
+    for column, (zone_name, zone) in enumerate(zones.items()):
+        for run_name, run in runs.items():
+            for lane in _lanes_of_run(run.results, column, zone):
+                names = [name for name in (run_name if len(runs) > 1 else "", lane.label) if name]
+                label = f"{zone_name}: {', '.join(names)}" if names else zone_name
+                lanes.append(lane._replace(label=label))
     return lanes
+
+
+def _lanes_of_run(results: Results, column: int, zone: Zone) -> list[ZoneLane]:
+    """A few tags get a lane each. Many share one, which is clear only if it is clear of all."""
+    if counts := results.counts:
+        return [
+            ZoneLane("", counts.times, counts.upper[:, column] == 0, counts.true[:, column] > 0)
+        ]
+    lanes = [
+        ZoneLane(tag, track.times, track.clear[:, column], zone.contains(track.truth))
+        for tag, track in results.tracks.items()
+    ]
+    if len(lanes) <= OUTLINED_TAGS:
+        return lanes
+    whole_steps = slice(min(len(lane.times) for lane in lanes))
+    clear = np.all([lane.clear[whole_steps] for lane in lanes], axis=0)
+    inside = np.any([lane.inside[whole_steps] for lane in lanes], axis=0)
+    return [ZoneLane("", lanes[0].times[whole_steps], clear, inside)]
 
 
 def _tag_sections(tag: str, series_of_run: dict[str, Sequence[Series]]) -> Iterator[_Section]:

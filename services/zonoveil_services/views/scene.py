@@ -5,6 +5,7 @@ import threading
 import time
 from collections import deque
 from contextlib import suppress
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -116,7 +117,9 @@ class Scene:
             "arena": [target["arena_min"], target["arena_max"]] if target else None,
             "anchors": list(ranges.get("anchors", {}).items()),
             "zones": [[name, zone.outline().tolist()] for name, zone in model.zones.items()],
-            "tags": model.tags,
+            "plan": [plan.lower, plan.upper] if (plan := scenario.floor_plan) else None,
+            "tags": self.viewer.setup.result_tags,
+            "tag_count": len(model.tags),
             "outputs": list(model.outputs),
             "step": model.step,
             "span": _HISTORY * model.step,
@@ -124,8 +127,9 @@ class Scene:
 
     def state(self, tag: str | None) -> dict[str, Any]:
         """Return one tag's recent steps, every tag's newest, and who is alive."""
-        if tag is None or tag not in self._model.tags:
-            tag = self._model.tags[0]
+        tags = self.viewer.setup.result_tags
+        if tag is None or tag not in tags:
+            tag = tags[0]
         latest = self._latest(tag)
         health = self.health()
         # The calls above may take long, so the snapshot comes after them.
@@ -140,6 +144,7 @@ class Scene:
             "age": snapshot.age if math.isfinite(snapshot.age) else None,
             "staleness": staleness(snapshot.age, has_estimate=snapshot.time is not None),
             "verdicts": {name: zone.verdict for name, zone in snapshot.zones.items()},
+            "counts": {name: asdict(zone) for name, zone in snapshot.zones.items()},
             "tags": [row for e in snapshot.estimates.values() for row in self._rows(e.tag, [e])],
             "tag": tag,
             "history": self._history_of(tag, latest.step),
@@ -213,6 +218,8 @@ class Scene:
             "upper": [] if bounds is None else bounds.upper.tolist(),
             "truth": [] if np.isnan(truth[0]) else truth.tolist(),
             "clear": [zone for zone, verdict in estimate.zones.items() if verdict == "clear"],
+            "absent": estimate.absent,
+            "unplaced": estimate.unplaced,
             "disagreeing": estimate.disagreeing,
             "outputs": self._outputs(estimate, truth),
         }

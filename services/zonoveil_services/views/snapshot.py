@@ -1,10 +1,13 @@
 """What a deployment says at one moment, and the rule for when that is too old to count."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
+import numpy as np
+
+from zonoveil.models.zones import Zone
 from zonoveil.roles import Estimate
 from zonoveil.roles.estimate import Verdict, verdicts
 from zonoveil_services.config.entity import EntityConfig
@@ -32,10 +35,10 @@ class Snapshot:
 
     `time` is the step's instant on the readings' clock, or None before the first step. `age` is the
     seconds since that instant, or infinity if it is unknown. `estimates` maps each tag to its
-    estimate. Without tags in the scenario, the one key is "".
+    estimate. Without tags in the scenario, and with the set occupancy, the one key is "".
 
-    Unless the snapshot is `current`, every verdict in it is "maybe". Any bounds are still those of
-    `time`, and say nothing of the present.
+    Unless the snapshot is `current`, every verdict in it is "maybe", and it has no counts. Any
+    bounds are still those of `time`, and say nothing of the present.
     """
 
     time: float | None
@@ -67,18 +70,38 @@ def make_snapshot(
     by_tag = {estimate.tag: estimate for estimate in estimates}
     if not current:
         all_maybe = verdicts(model.zones)
-        by_tag = {tag: replace(estimate, zones=all_maybe) for tag, estimate in by_tag.items()}
-
-    zones = {}
-    for zone in model.zones:
-        tags_outside = sum(estimate.zones.get(zone) == "clear" for estimate in by_tag.values())
-        upper = len(model.tags) - tags_outside
-        zones[zone] = ZoneState(
-            "clear" if upper == 0 else "maybe", count=None, lower=0, upper=upper
-        )
-
+        by_tag = {
+            tag: replace(estimate, zones=all_maybe, counts={}, absent=None, unplaced=None)
+            for tag, estimate in by_tag.items()
+        }
+    known = list(by_tag.values()) if current else []
+    zones = {name: _state(name, zone, known, len(model.tags)) for name, zone in model.zones.items()}
     time = next((estimate.time for estimate in by_tag.values()), None)
     return Snapshot(time, age, current, by_tag, zones)
+
+
+def _state(name: str, zone: Zone, estimates: Sequence[Estimate], tag_count: int) -> ZoneState:
+    """Take a zone's count from the set occupancy, or else tell what each tag's estimate allows."""
+    if estimates and estimates[0].counts:
+        likely, lower, upper = estimates[0].counts[name]
+        return ZoneState(estimates[0].zones[name], likely, lower, upper)
+
+    near = [estimate for estimate in estimates if estimate.zones.get(name) != "clear"]
+    upper = tag_count - (len(estimates) - len(near))
+    verdict: Verdict = "clear" if upper == 0 else "maybe"
+    has_positions = any(estimate.bounds is not None for estimate in estimates)
+    if not has_positions:
+        return ZoneState(verdict, count=0 if upper == 0 else None, lower=0, upper=upper)
+
+    # With no reading, a point only drifts to the middle of the arena.
+    shape = -1, len(zone.box.lower)
+    points = [e.point for e in near if e.point is not None and not e.unheard]
+    bounds = [estimate.bounds for estimate in near if estimate.bounds is not None]
+    lowers = np.reshape([box.lower for box in bounds], shape)
+    uppers = np.reshape([box.upper for box in bounds], shape)
+    lower = int(zone.holds(lowers, uppers).sum())
+    likely = int(zone.contains(np.reshape(points, shape)).sum())
+    return ZoneState(verdict, max(likely, lower), lower, upper)
 
 
 def as_json(snapshot: Snapshot) -> dict[str, Any]:
@@ -106,4 +129,6 @@ def _estimate_as_json(estimate: Estimate) -> dict[str, Any]:
         "restarted": estimate.restarted,
         "zones": dict(estimate.zones),
         "outputs": {name: output._asdict() for name, output in estimate.outputs.items()},
+        "absent": estimate.absent,
+        "unplaced": estimate.unplaced,
     }

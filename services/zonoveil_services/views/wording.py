@@ -39,6 +39,11 @@ def facts(summary: dict[str, Any]) -> dict[str, str]:
     for name, zone in zones.items():
         sentences[f"Zone {name}"] = _zone(zone)
 
+    if steps := summary.get("steps_with_unplaced"):
+        sentences["Unplaced"] = (
+            f"at {steps:,} steps, a tag was unheard or broke a promise, so no zone was clear"
+        )
+
     if disagreements := summary.get("disagreements"):
         sentences["Disagreeing"] = _longest("anchor", disagreements)
     if unheard := {tag: tags[tag]["unheard"] for tag in tags if tags[tag]["unheard"]}:
@@ -78,7 +83,7 @@ def _run(summary: dict[str, Any]) -> str:
     if summary["model"].get("simulated"):
         name += " (simulated)"
     parts = [name]
-    if tags := summary.get("tags"):
+    if tags := summary["model"].get("target", {}).get("tags"):
         parts.append("1 tag" if len(tags) == 1 else f"{len(tags)} tags")
     parts.append(variant_name(summary))
     parts.append("no encryption" if settings["plain"] else f"{settings['key_bits']}-bit key")
@@ -128,8 +133,15 @@ def _scores(
 
 def _zone(zone: dict[str, Any]) -> str:
     text = f"maybe at {100 * zone['maybe']:.1f} % of the steps"
+    if zone.get("width") is not None:
+        text += f", bounds {zone['width']:.1f} apart"
     if not zone["scored"]:
         return text
+    if zone.get("count_error") is not None:
+        return (
+            f"{text}; the likely count was off by {zone['count_error']:.2f}, with "
+            f"{zone['wrong_counts']:,} wrong bounds and {zone['false_clears']:,} false clears"
+        )
     share = 100 * zone["visited"] / zone["scored"]
     return (
         f"{text}; the truth was in it at {share:.1f} %, with {zone['false_clears']:,} false clears"

@@ -38,14 +38,23 @@ from zonoveil.variants.ranges.shared import FRACTION_BITS, RangeVariant
 from zonoveil.variants.recursive import FORWARDED, Recursive
 from zonoveil.variants.setup import Setup
 from zonoveil.variants.split_set import NOTHING, SplitSet, check_shape, check_values, split
-from zonoveil.variants.variant import DecryptedSet, Learned, Observation, Observations, TagResult
+from zonoveil.variants.variant import (
+    DecryptedSet,
+    Learned,
+    Observation,
+    Observations,
+    TagResult,
+    TellsAbsence,
+)
 
 # A sensor's two values, among those of all sensors.
 _LOWER_ENDS = slice(0, None, 2)
 _UPPER_ENDS = slice(1, None, 2)
 
+_UNHEARD = -1.0  # m². No distance has this square, so as a lower end it says "not heard lately".
 
-class RangeConstrained(RangeVariant, Recursive):
+
+class RangeConstrained(RangeVariant, Recursive, TellsAbsence):
     batches_all_tags = True
     default_gain = "zero"
     tunable = ("gain",)
@@ -73,6 +82,8 @@ class RangeConstrained(RangeVariant, Recursive):
     def learned(self) -> Learned:
         if self.setup.protocol == 1:
             query = "the estimate, and each sensor's interval"
+            if self.model.absent_after:
+                query += "; who is absent"
             return Learned("who was connected", query, encryption=FORWARDED)
         return Learned(
             aggregator="who was connected",
@@ -89,6 +100,14 @@ class RangeConstrained(RangeVariant, Recursive):
         lower, upper = self.lifted(sensor, distances.lower, distances.upper)
         radius = self._far_squared[sensor] / 2
         return Observation(np.array([lower + radius, upper - radius]), radii=np.zeros(0))
+
+    def with_presence(self, sensor: str, observation: Observation, is_heard: Mask) -> Observation:
+        """Send the widest interval for an unheard tag, with its lower end as the mark."""
+        anchor = self.model.anchors[sensor]
+        lower, upper = self.lifted(sensor, np.zeros(1), np.array([anchor.far]))
+        radius = self._far_squared[sensor] / 2
+        unheard = np.array([lower + _UNHEARD + radius, upper - radius])
+        return observation._replace(values=np.where(is_heard, observation.values, unheard))
 
     def observation_size(self, sensor: str, step: int) -> tuple[int, int]:
         return 2, 0
@@ -174,9 +193,13 @@ class RangeConstrained(RangeVariant, Recursive):
         points = points.clip(*self._in_user_frame(boxes))
         silent = _names_in_rows(fused.sensors, is_silent)
         disagreeing = _names_in_rows(self.model.sensors, is_disagreeing)
+        is_absent = self._find_absent(fused, locator)
 
         results = []
         for tag, (bounds, next_prior) in enumerate(self._bounds_and_priors(boxes)):
+            if is_absent[tag]:
+                results.append(TagResult(is_absent=True, silent=silent[tag], next_prior=next_prior))
+                continue
             has_bounds = bounds is not None
             result = TagResult(
                 bounds=bounds,
@@ -191,6 +214,14 @@ class RangeConstrained(RangeVariant, Recursive):
             )
             results.append(result)
         return results
+
+    def _find_absent(self, fused: DecryptedSet, locator: Locator) -> Mask:
+        """A tag is absent if every sensor of the site has marked it, beyond any rounding."""
+        if not self.model.absent_after or len(fused.sensors) < len(self.model.sensors):
+            return np.zeros(self.batch_size, dtype=bool)
+        errors = fused.errors[self._interval_rows][_LOWER_ENDS]
+        highest_lower_ends = locator.inner + 2 * (errors + self.squared_rounding)
+        return np.asarray((highest_lower_ends < _UNHEARD / 2).all(axis=1))
 
     def _movement_in(self, fused: DecryptedSet) -> Vector:
         """Return how far the aggregator let the prior move, along each axis.
