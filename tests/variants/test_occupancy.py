@@ -1,6 +1,7 @@
 """Counts that hold the truth, and name nobody."""
 
 import json
+import re
 from dataclasses import astuple
 from types import SimpleNamespace
 
@@ -220,14 +221,15 @@ def test_what_cannot_be_counted_gets_one_clear_line(zonoveil, tmp_path, room, fl
 
 
 def test_the_audit_measures_how_well_an_unnamed_tag_is_placed_and_followed(zonoveil, tmp_path):
-    """The survey has been where tag b stays, and the tags are never alike."""
-    tags = {"a": still(1.5, 1.5), "b": still(1.5, 1.5), "c": still(8.5, 6.5)}
+    """Each tag is 3 m from the middle, on the border of the zones. Neither moves."""
+    tags = {"a": still(5, 1), "b": still(5, 7)}
+    zones = "south = { min = [0, 0], max = [5, 4] }\nnorth = { min = [0, 4], max = [5, 8] }"
     status, output = zonoveil(
-        "audit", write_room(tmp_path, tags=tags, zones=HALVES), "--set=occupancy"
+        "audit", write_room(tmp_path, tags=tags, zones=zones), "--set=occupancy"
     )
-    assert status == 0
-    assert "places a tag to 0 m at the median.\nWithout them it is off by 4.3 m" in output
-    assert "follows an unnamed tag" in output
+    assert (status, "The arena's middle is off by 3 m" in output) == (0, True)
+    assert float(re.search(r"places a tag to (\S+) m", output)[1]) < 2
+    assert "follows an unnamed tag for 1 s at the median" in output  # half of the 2.9 s
 
 
 def test_only_the_viewer_gets_the_floor_plan(zonoveil, tmp_path):

@@ -1,15 +1,16 @@
 """An attack on the sets zones and occupancy: what the numbers of possible cells give away.
 
 For each tag, the query node sees how many cells of each block are possible. Call that a sighting.
-The attacker has once walked the site, and noted the sighting at each place. Here, that survey is
-the other half of the tags or, with one tag, the first half of the recording.
+The attacker has once walked all over the site with a tag, and noted the sighting at each place.
+That survey is simulated here, from how the recording's own intervals lie around the true distances.
 
-To place a tag, it looks up the most similar sighting of its survey. To follow unnamed tags, it
+To place a tag, it looks up the most similar sightings of its survey. To follow unnamed tags, it
 pairs each step's sightings with those of the step before, the most similar first. These are simple
 attacks, so a better one may get further.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -19,66 +20,112 @@ from zonoveil.arrays import Matrix, Vector
 from zonoveil.logs.recording import Batch
 from zonoveil.logs.truth import Truths
 from zonoveil.models.clock import time_of
+from zonoveil.models.window import Intervals
 from zonoveil.roles.sensor import Sensor
 from zonoveil.variants.ranges.voting import VotingVariant
 
-_MAX_SIGHTINGS = 3000  # in the survey, and among those to place
+_SURVEYED_PLACES = 5000
+_MAX_PLACED = 2000  # sightings
+_NEIGHBOURS = 9  # of the survey's sightings, whose median place is the guess
+_SIMILAR_DISTANCES = 20  # of the recording, from which the survey draws an interval
 
 Sightings = NDArray[np.float64]  # (steps, tags, blocks), with NaN for a tag that shows nothing
 
 
 class Placing(NamedTuple):
-    """The attack's median `error` in metres, and that of always guessing the survey's middle."""
+    """The attack's median `error` in metres, and that of always guessing the arena's middle."""
 
     error: float
     blind_error: float
 
 
-def sightings_of(
-    variant: VotingVariant, batches: Iterable[tuple[int, Batch]]
-) -> tuple[Vector, Sightings]:
-    """Return the steps' times, and their sightings. Unlike the query node, we keep the names."""
+class Replay(NamedTuple):
+    """A recording's `sightings`, with the tags in order. They came from each sensor's `intervals`,
+    whose arrays are step after step, and within a step tag after tag."""
+
+    times: Vector
+    sightings: Sightings
+    intervals: dict[str, Intervals]
+
+
+def replay(variant: VotingVariant, batches: Iterable[tuple[int, Batch]]) -> Replay:
     model = variant.model
-    sensors = {name: Sensor(variant, name, shuffle=None) for name in model.sensors}
+    sensors = {name: Sensor(variant, name) for name in model.sensors}
     times = []
     sightings = []
+    history: dict[str, list[Intervals]] = {name: [] for name in sensors}
     for step, batch in batches:
-        vetoes = []
         for name, sensor in sensors.items():
             for reading in batch.get(name, ()):
                 sensor.add(reading)
-            vetoes.append(np.asarray(sensor.report(step).tag_batches[0].values))
-        possible = variant.tally(np.any(vetoes, axis=0), model.sensors).possible
-        shows_nothing = np.isin(possible.sum(axis=1), [0, len(variant.cells.lowers)])
-        # Roots, so that a few cells more matter most where there are few.
-        sightings.append(np.where(shows_nothing[:, None], np.nan, np.sqrt(possible)))
+            history[name].append(variant.intervals(name, step, list(sensor.readings.values())))
+        sightings.append(_sightings(variant, {name: past[-1] for name, past in history.items()}))
         times.append(time_of(step, model.step))
-    return np.array(times), np.array(sightings)
+    intervals = {
+        name: Intervals(*map(np.concatenate, zip(*past))) for name, past in history.items()
+    }
+    return Replay(np.array(times), np.array(sightings), intervals)
 
 
-def place(
-    times: Vector, sightings: Sightings, tags: Iterable[str], truths: Truths
-) -> Placing | None:
-    """Try to place the tags that show anything. Without a truth, there is no survey."""
-    tags = list(tags)
+def _sightings(variant: VotingVariant, intervals: Mapping[str, Intervals]) -> Matrix:
+    is_vetoed = reduce(np.logical_or, (variant.vetoes(*pair) for pair in intervals.items()))
+    possible = variant.count_possible(is_vetoed)
+    shows_nothing = np.isin(possible.sum(axis=1), [0, len(is_vetoed)])
+    # Roots, so that a few cells more matter most where there are few.
+    return np.where(shows_nothing[:, None], np.nan, np.sqrt(possible))
+
+
+def place(variant: VotingVariant, played: Replay, truths: Truths) -> Placing | None:
+    """Try to place the tags that show anything. That needs every tag's truth."""
+    tags = variant.model.tags
     if not all(tag in truths for tag in tags):
         return None
-    positions = np.stack([truths[tag].at(times) for tag in tags], axis=1)
-    is_known = ~np.isnan(positions[..., 0] + sightings[..., 0])
-    is_survey = np.zeros(is_known.shape, dtype=bool)
-    if len(tags) > 1:
-        is_survey[:, ::2] = True
-    else:
-        is_survey[: len(times) // 2] = True
-
-    survey, surveyed_at = (_thinned(rows[is_known & is_survey]) for rows in (sightings, positions))
-    seen, seen_at = (_thinned(rows[is_known & ~is_survey]) for rows in (sightings, positions))
-    if not len(survey) or not len(seen):
+    positions = np.stack([truths[tag].at(played.times) for tag in tags], axis=1)
+    positions = positions.reshape(-1, positions.shape[-1])
+    sightings = played.sightings.reshape(len(positions), -1)
+    rows = np.flatnonzero(~np.isnan(positions[:, 0] + sightings[:, 0]))
+    if not len(rows):
         return None
-    guesses = surveyed_at[_squared_distances(seen, survey).argmin(axis=1)]
-    errors = np.linalg.norm(guesses - seen_at, axis=1)
-    blind_errors = np.linalg.norm(surveyed_at.mean(axis=0) - seen_at, axis=1)
+    survey, surveyed_at = _survey(variant, played, positions)
+    if not len(survey):
+        return None
+
+    rows = rows[:: 1 + len(rows) // _MAX_PLACED]
+    nearest = _squared_distances(sightings[rows], survey).argsort(axis=1)[:, :_NEIGHBOURS]
+    guesses = np.median(surveyed_at[nearest], axis=1)
+    errors = np.linalg.norm(guesses - positions[rows], axis=1)
+    blind_errors = np.linalg.norm(variant.model.arena.centre - positions[rows], axis=1)
     return Placing(float(np.median(errors)), float(np.median(blind_errors)))
+
+
+def _survey(variant: VotingVariant, played: Replay, positions: Matrix) -> tuple[Matrix, Matrix]:
+    """Return sightings from all over the arena, and their places.
+
+    At each place, an anchor gets an interval that it had for a tag at a similar distance, moved by
+    the difference.
+    """
+    random = np.random.default_rng(0)
+    arena = variant.model.arena
+    places = random.uniform(arena.lower, arena.upper, (_SURVEYED_PLACES, len(arena.lower)))
+    with_truth = np.flatnonzero(~np.isnan(positions[:, 0]))
+
+    intervals = {}
+    for name, recorded in played.intervals.items():
+        anchor = variant.model.anchors[name].position
+        distances = np.linalg.norm(positions - anchor, axis=1)
+        by_distance = with_truth[distances[with_truth].argsort()]
+        wanted = np.linalg.norm(places - anchor, axis=1)
+        ranks = np.searchsorted(distances[by_distance], wanted)
+        ranks += random.integers(-_SIMILAR_DISTANCES // 2, _SIMILAR_DISTANCES // 2, len(ranks))
+        rows = by_distance[ranks.clip(0, len(by_distance) - 1)]
+
+        drawn = Intervals(*(field[rows] for field in recorded))
+        shift = wanted - distances[rows]
+        lower = np.where(drawn.lower > 0, drawn.lower + shift, 0)
+        intervals[name] = drawn._replace(lower=lower, upper=drawn.upper + shift)
+    sightings = _sightings(variant, intervals)
+    shows = ~np.isnan(sightings[:, 0])
+    return sightings[shows], places[shows]
 
 
 def follow(sightings: Sightings) -> NDArray[np.intp]:
@@ -111,7 +158,3 @@ def _closest_pairs(distances: Matrix) -> list[tuple[int, int]]:
 def _squared_distances(first: Matrix, second: Matrix) -> Matrix:
     squares = (first**2).sum(axis=1)[:, None] + (second**2).sum(axis=1)
     return np.asarray(squares - 2 * first @ second.T)
-
-
-def _thinned(rows: Matrix) -> Matrix:
-    return rows[:: 1 + len(rows) // _MAX_SIGHTINGS]

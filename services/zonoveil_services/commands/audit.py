@@ -39,7 +39,7 @@ unnamed tag, it learns how many cells of each zone are possible. With few tags o
 room that one person uses, a count is a name."""
 _PLACING = """\
 From those numbers and a survey of the site, it places a tag to {error:.2g} m at the median.
-Without them it is off by {blind_error:.2g} m."""
+The arena's middle is off by {blind_error:.2g} m."""
 _FOLLOWING = """\
 From a given moment, it follows an unnamed tag for {median:.0f} s at the median, and one in ten for
 {longest_tenth:.0f} s or more. The recording's end cuts that short."""
@@ -138,13 +138,15 @@ def _verdicts_shown(plan: Plan) -> list[str]:
 
 def _attacks(plan: Plan, variant: VotingVariant) -> list[str]:
     model = variant.model
-    times, sightings = tracking.sightings_of(variant, plan.batches())
-    placing = tracking.place(times, sightings, model.tags, plan.scenario.truth(ParseReport()))
+    played = tracking.replay(variant, plan.batches())
+    placing = tracking.place(variant, played, plan.scenario.truth(ParseReport()))
     if placing is None:
-        findings = ["How well those numbers place a tag is not measured without every tag's truth."]
+        findings = [
+            "How well those numbers place a tag is not measured: no step with truth shows any."
+        ]
     else:
         findings = [_PLACING.format(**placing._asdict())]
-    steps_followed = tracking.follow(sightings) if plan.setup.counts_tags else ()
+    steps_followed = tracking.follow(played.sightings) if plan.setup.counts_tags else ()
     if len(steps_followed):
         median, longest_tenth = np.quantile(steps_followed, [0.5, 0.9]) * model.step
         findings.append(_FOLLOWING.format(median=median, longest_tenth=longest_tenth))

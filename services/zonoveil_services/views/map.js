@@ -60,7 +60,7 @@ export function drawMap(scene, state) {
     const [headline] = inWords(scene, zone);
     const whole = `${name}: ${headline}`;
     const fits = LETTER * whole.length < (high - low) * across || zones.length <= MOST_LABELS;
-    names.push(freePlace(names, place(topLeft), fits ? whole : headline));
+    names.push(freePlace(names, place(topLeft), fits ? whole : headline, width));
   }
   for (const [field, style] of [["point", "trail"], ["truth", "truth"]]) {
     for (const stretch of stretches(rows, field)) {
@@ -96,8 +96,9 @@ function roughArea(outline) {
 }
 
 // Put a label just inside a corner, and then down a line for as long as it covers one of the `placed`.
-function freePlace(placed, [cornerX, cornerY], text) {
-  const label = { x: cornerX + 6, y: cornerY + LINE + 4, text };
+function freePlace(placed, [cornerX, cornerY], text, width) {
+  const x = cornerX < width ? Math.min(cornerX + 6, width - LETTER * text.length) : cornerX;
+  const label = { x, y: cornerY + LINE + 4, text };
   const end = ({ x, text }) => x + LETTER * text.length;
   const covers = (other) => Math.abs(other.y - label.y) < LINE && other.x < end(label) && label.x < end(other);
   while (placed.some(covers)) label.y += LINE;

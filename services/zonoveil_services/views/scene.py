@@ -102,6 +102,7 @@ class Scene:
         scenario = self.viewer.scenario
         options = self.viewer.options
         model = self._model
+        plan = scenario.floor_plan
         target, ranges = (scenario.public.get(table, {}) for table in ("target", "ranges"))
         key = "no encryption" if options.plain else f"{options.key_bits}-bit Paillier"
         if options.cipher == "hybrid" and not options.plain:
@@ -117,7 +118,7 @@ class Scene:
             "arena": [target["arena_min"], target["arena_max"]] if target else None,
             "anchors": list(ranges.get("anchors", {}).items()),
             "zones": [[name, zone.outline().tolist()] for name, zone in model.zones.items()],
-            "plan": [plan.lower, plan.upper] if (plan := scenario.floor_plan) else None,
+            "plan": [plan.lower, plan.upper] if plan else None,
             "tags": self.viewer.setup.result_tags,
             "tag_count": len(model.tags),
             "outputs": list(model.outputs),

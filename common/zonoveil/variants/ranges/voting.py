@@ -21,7 +21,7 @@ from numpy.typing import NDArray
 from zonoveil.arrays import Mask, Matrix, Vector
 from zonoveil.errors import InputError
 from zonoveil.models import RangeModel
-from zonoveil.models.window import Windows
+from zonoveil.models.window import Intervals, Windows
 from zonoveil.variants.encoding import Votes
 from zonoveil.variants.ranges.shared import SummingVariant
 from zonoveil.variants.setup import Setup
@@ -85,12 +85,15 @@ class VotingVariant(SummingVariant, TellsAbsence):
 
     def observe(self, sensor: str, step: int, windows: Windows) -> Observation:
         """Vote on every cell. Without a reading, consent to all, so that silence stays secret."""
-        distances = self.intervals(sensor, step, windows)
+        vetoes = self.vetoes(sensor, self.intervals(sensor, step, windows))
+        return Observation(vetoes, radii=np.zeros(0))
+
+    def vetoes(self, sensor: str, distances: Intervals) -> Mask:
+        """Tell which cells (cells, tags) lie wholly outside each tag's interval."""
         nearest, farthest = self._distances(sensor)
         is_too_far = nearest[:, None] > distances.upper
         is_too_near = farthest[:, None] < distances.lower
-        vetoes = (is_too_far | is_too_near) & distances.is_known
-        return Observation(vetoes, radii=np.zeros(0))
+        return np.asarray((is_too_far | is_too_near) & distances.is_known)
 
     def with_presence(self, sensor: str, observation: Observation, is_heard: Mask) -> Observation:
         presence = np.tile(is_heard, (self._presence_votes, 1))
@@ -124,10 +127,12 @@ class VotingVariant(SummingVariant, TellsAbsence):
         """Count the cells that none of these `sensors` vetoed. Their order does not matter."""
         is_vetoed = sums.reshape(-1, self.batch_size) != 0
         cell_count = len(self.cells.lowers)
-        starts = np.cumsum([0, *self.cells.sizes[:-1]])
-        possible = np.add.reduceat(~is_vetoed[:cell_count], starts, dtype=np.intp).T
-
         is_absent = np.zeros(self.batch_size, dtype=bool)
         if self._presence_votes and len(sensors) == len(self.model.sensors):
             is_absent |= ~is_vetoed[cell_count:].any(axis=0)
-        return Tally(possible, is_absent)
+        return Tally(self.count_possible(is_vetoed[:cell_count]), is_absent)
+
+    def count_possible(self, is_vetoed: Mask) -> NDArray[np.intp]:
+        """From the vetoes (cells, tags), count each block's other cells (tags, blocks)."""
+        starts = np.cumsum([0, *self.cells.sizes[:-1]])
+        return np.asarray(np.add.reduceat(~is_vetoed, starts, dtype=np.intp).T)
