@@ -127,7 +127,7 @@ def test_protocol_2_scores_as_it_does_without_containers(checkout):
 def test_hybrid_zones_give_the_verdicts_of_a_plain_run_and_no_position(checkout):
     with up(checkout, "docker-compose.yml", "zones", "hybrid") as compose:
         rows = await_step(compose, 320)[:320]  # the person is in the cell from 28.5 s
-        settings = compose("exec", "-T", "aggregator", "cat", "/entity/settings.json")
+        settings = compose("exec", "-T", "aggregator", "cat", "/entity/entity.toml")
     assert "hybrid" in settings
     expected = play(REPOSITORY / "data" / "workshop", kind="zones", steps=320)
     assert [row["zone_robot"] for row in rows] == [one.zones["robot"] for one in expected]

@@ -37,8 +37,8 @@ def test_a_snapshot_has_one_verdict_for_each_zone_and_expires_by_itself(zonoveil
         steps = [first(snapshots, lambda snapshot: snapshot.current), *islice(snapshots, 2)]
         assert [snapshot.time for snapshot in steps] == [0, 0.1, 0.2]
         assert steps[-1].zones == {
-            "press": ZoneState("maybe", count=None, lower=0, upper=2),
-            "door": ZoneState("clear", count=None, lower=0, upper=0),
+            "press": ZoneState("maybe", count=2, lower=2, upper=2),
+            "door": ZoneState("clear", count=0, lower=0, upper=0),
         }
         assert steps[-1].estimates["bob"].bounds.contains([6, 1])
 
