@@ -136,4 +136,7 @@ def test_a_subscriber_and_the_page_follow_a_zone_that_is_moved(zonoveil, tmp_pat
             assert snapshot.zones["press"].verdict == "maybe"
             verdicts = {"press": "maybe", "door": "clear"}
             eventually(lambda: json.load(urlopen(f"{url}state"))["verdicts"] == verdicts)
-            assert json.load(urlopen(f"{url}scene"))["zones"][0] == ["press", [9, 5], [11, 7]]
+            assert json.load(urlopen(f"{url}scene"))["zones"][0] == [
+                "press",
+                [[9, 5], [11, 5], [11, 7], [9, 7]],
+            ]
