@@ -52,8 +52,8 @@ def test_a_snapshot_has_one_verdict_for_each_zone_and_expires_by_itself(zonoveil
         assert (printed["time"], printed["current"], printed["age"] >= 2) == (0.2, True, True)
         assert printed["zones"]["press"] == {
             "verdict": "maybe",
-            "count": None,
-            "lower": 0,
+            "count": 2,
+            "lower": 2,
             "upper": 2,
         }
         assert list(printed["estimates"]) == ["bob"]
