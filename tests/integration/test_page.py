@@ -3,6 +3,7 @@ import re
 import shutil
 import subprocess
 import sys
+from contextlib import contextmanager
 from urllib.parse import urlsplit
 from urllib.request import urlopen
 
@@ -32,6 +33,20 @@ def browser(monkeypatch):
     options.add_argument("--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1")
     with webdriver.Chrome(options, webdriver.ChromeService(driver)) as opened:
         yield opened
+
+
+@contextmanager
+def watching(room, *flags):
+    """Play a room into its folder `run`, and yield the live page's address."""
+    command = [sys.executable, "-m", "zonoveil_services", "run", room, "--watch", *flags]
+    with subprocess.Popen(
+        [*command, "--out", room / "run"], stdout=subprocess.PIPE, text=True
+    ) as run:
+        try:
+            yield next(line for line in run.stdout if line.startswith("Watch at")).split()[-1]
+        finally:
+            run.terminate()
+            run.communicate(timeout=60)
 
 
 def text_of(browser, panel):
@@ -74,32 +89,24 @@ def test_the_page_moves_and_a_name_stays_text_there_and_in_the_report(browser, t
         zones=PRESS,
         tags={"a": circle, NAME: still(7, 5)},
     )
-    command = [sys.executable, "-m", "zonoveil_services", "run", room, "--watch", "--key-bits=512"]
-    with subprocess.Popen(
-        [*command, "--out", room / "run"], stdout=subprocess.PIPE, text=True
-    ) as run:
-        try:
-            url = next(line for line in run.stdout if line.startswith("Watch at")).split()[-1]
-            assert url.startswith("http://127.0.0.1:")
-            browser.get(url)
-            script = "return document.getElementById('set')?.getAttribute('points')"
-            first = eventually(lambda: browser.execute_script(script))
-            eventually(lambda: browser.execute_script(script) not in (first, "", None))
-            for panel in ("map", "entities", "sightings"):
-                assert NAME in browser.find_element(By.ID, panel).get_attribute("textContent")
-            assert not browser.find_elements(By.TAG_NAME, "b")
-            assert_the_map_zooms_and_a_phone_can_read_it(browser)
-            assert_another_tag_can_be_chosen(browser)
-            fetched = browser.execute_script("return performance.getEntriesByType('resource')")
-            assert all(entry["name"].startswith(url) for entry in fetched)
+    with watching(room, "--key-bits=512") as url:
+        assert url.startswith("http://127.0.0.1:")
+        browser.get(url)
+        script = "return document.getElementById('set')?.getAttribute('points')"
+        first = eventually(lambda: browser.execute_script(script))
+        eventually(lambda: browser.execute_script(script) not in (first, "", None))
+        for panel in ("map", "entities", "sightings"):
+            assert NAME in browser.find_element(By.ID, panel).get_attribute("textContent")
+        assert not browser.find_elements(By.TAG_NAME, "b")
+        assert_the_map_zooms_and_a_phone_can_read_it(browser)
+        assert_another_tag_can_be_chosen(browser)
+        fetched = browser.execute_script("return performance.getEntriesByType('resource')")
+        assert all(entry["name"].startswith(url) for entry in fetched)
 
-            connection = http.client.HTTPConnection(urlsplit(url).netloc)
-            connection.request("GET", "/state", headers={"Host": "site.example"})
-            assert connection.getresponse().status == 403
-            connection.close()
-        finally:
-            run.terminate()
-            run.communicate(timeout=60)
+        connection = http.client.HTTPConnection(urlsplit(url).netloc)
+        connection.request("GET", "/state", headers={"Host": "site.example"})
+        assert connection.getresponse().status == 403
+        connection.close()
     eventually(lambda: "Nothing here is current" in text_of(browser, "alert"))
     assert "clear" not in text_of(browser, "map")
     browser.get((room / "run" / "report.html").as_uri())
@@ -119,21 +126,13 @@ def test_the_counts_come_first_over_a_floor_plan_and_expire(browser, tmp_path):
     matplotlib.image.imsave(room / "floor.png", np.eye(4))
     with (room / "scenario.toml").open("a") as file:
         file.write('[plan]\nimage = "floor.png"\nmin = [0, 0]\nmax = [10, 8]\n')
-    command = [sys.executable, "-m", "zonoveil_services", "run", room, "--watch", "--set=occupancy"]
-    with subprocess.Popen(
-        [*command, "--out", room / "run"], stdout=subprocess.PIPE, text=True
-    ) as run:
-        try:
-            url = next(line for line in run.stdout if line.startswith("Watch at")).split()[-1]
-            browser.get(url)
-            eventually(lambda: text_of(browser, "zones") == "hall2exactly 2cellclear")
-            assert urlopen(f"{url}plan").read() == (room / "floor.png").read_bytes()
-            script = "return [...document.querySelectorAll('#map .name')].map(e => e.getBBox().y)"
-            first, second = browser.execute_script(script)
-            assert abs(first - second) >= 15
-            assert browser.execute_script("return document.querySelectorAll('#map image').length")
-            assert_the_map_zooms_and_a_phone_can_read_it(browser)
-        finally:
-            run.terminate()
-            run.communicate(timeout=60)
+    with watching(room, "--set=occupancy") as url:
+        browser.get(url)
+        eventually(lambda: text_of(browser, "zones") == "hall2exactly 2cellclear")
+        assert urlopen(f"{url}plan").read() == (room / "floor.png").read_bytes()
+        script = "return [...document.querySelectorAll('#map .name')].map(e => e.getBBox().y)"
+        first, second = browser.execute_script(script)
+        assert abs(first - second) >= 15
+        assert browser.execute_script("return document.querySelectorAll('#map image').length")
+        assert_the_map_zooms_and_a_phone_can_read_it(browser)
     eventually(lambda: text_of(browser, "zones") == "hallmaybe0 to 2cellmaybe0 to 2")

@@ -72,9 +72,7 @@ class HybridCodec(Codec):
 
     def encrypt(self, values: ArrayLike) -> Ciphertexts:
         words = self._encode(np.asarray(values).reshape(-1, self.values_per_row))
-        return self._encrypt_words(words, pads.new_seed())
-
-    def _encrypt_words(self, words: Words, seed: bytes) -> Ciphertexts:
+        seed = pads.new_seed()
         padded = self._pad(seed, len(words)).copy()
         padded[:, self._values] += words
         encrypted_seed = self.cipher.encrypt(int.from_bytes(seed))
