@@ -1,16 +1,21 @@
+import re
 import tomllib
 
 import numpy as np
 import pytest
 
-from tests.scenes import SIX, blocking, circle, play, write_room
+from tests.scenes import SIX, blocking, circle, play, still, write_room
+
+
+def proposal_in(room):
+    return tomllib.loads((room / "scenario.toml").read_text())
 
 
 def test_the_proposal_finds_scale_bias_and_speed_and_keeps_the_old_file(zonoveil, tmp_path):
     room = write_room(tmp_path, steps=300, alter=lambda time, anchor, r: 1.05 * (r + 0.3))
     before = (room / "scenario.toml").read_text()
     status, output = zonoveil("calibrate", room, "--write")
-    proposal = tomllib.loads((room / "scenario.toml").read_text())
+    proposal = proposal_in(room)
     assert (status, (room / "scenario.old1.toml").read_text()) == (0, before)
     assert proposal["ranges"]["scale"] == pytest.approx(1.05, abs=0.005)
     assert proposal["ranges"]["error"] == pytest.approx([0.25, 0.35], abs=0.04)
@@ -35,16 +40,16 @@ def test_an_anchor_that_disagrees_is_named(zonoveil, tmp_path):
 def test_a_blockage_in_either_half_is_named_and_allowed_for(zonoveil, tmp_path, start):
     room = write_room(tmp_path, anchors=SIX, steps=300, alter=blocking("E", 0.6, start, start + 8))
     output = zonoveil("calibrate", room, "--write")[1]
-    ranges = tomllib.loads((room / "scenario.toml").read_text())["ranges"]
+    ranges = proposal_in(room)["ranges"]
     assert f'Anchor "E" seems blocked from {start}.0 to {start + 8}.0 s.' in output
-    assert ('the values above are those "with blocked = 1"' in output) == (start == 18)
     assert (ranges["blocked"], ranges["error"]) == (1, pytest.approx([-0.07, 0.07], abs=0.02))
     assert all(e.bounds.contains(circle(e.time)) for e in play(room))
 
 
 def test_errors_that_grow_in_the_second_half_are_fitted_too(zonoveil, tmp_path):
     room = write_room(tmp_path, steps=200, alter=lambda t, a, r: r - 0.3 * (t > 12))
-    assert '"fitted on both halves"' in zonoveil("calibrate", room, "--write")[1]
+    zonoveil("calibrate", room, "--write")
+    assert proposal_in(room)["ranges"]["error"] == pytest.approx([-0.35, 0.05], abs=0.05)
     assert all(e.bounds.contains(circle(e.time)) for e in play(room))
 
 
@@ -55,6 +60,48 @@ def test_the_old_values_stay_if_no_proposal_does_as_well(zonoveil, tmp_path):
     path.write_text(before := path.read_text().replace("[-0.1, 0.1]", "[-2.1, 0.1]"))
     assert "so its values are kept" in zonoveil("calibrate", room, "--write")[1]
     assert path.read_text() == before
+
+
+def test_a_walk_across_a_gap_in_the_truth_counts_towards_the_speed(zonoveil, tmp_path):
+    """The tag stands at two spots, and has 2 s for the 4 m between them."""
+
+    def spots(time):
+        if 6 < time < 8:
+            return None
+        return np.array([3 + 4 * (time > 7), 4])
+
+    room = write_room(tmp_path, steps=140, track=spots)
+    assert "where its track has a gap" in zonoveil("calibrate", room, "--write")[1]
+    assert 2 <= proposal_in(room)["target"]["max_speed"] <= 2.6
+
+
+def test_a_tag_that_never_moves_keeps_the_speed(zonoveil, tmp_path):
+    room = write_room(tmp_path, steps=60, track=still(5, 4))
+    assert "max_speed is kept at 1 m/s" in zonoveil("calibrate", room, "--write")[1]
+    assert proposal_in(room)["target"]["max_speed"] == 1
+
+
+def in_turns(time, anchor, reading):
+    """Two anchors at a time read 2 m long, and another two each second."""
+    return reading + 2 * (anchor in ("AC", "BE", "DF")[int(time) % 3])
+
+
+@pytest.mark.parametrize("kind", ["constrained", "zones"])
+def test_the_promises_suit_the_set(zonoveil, tmp_path, kind):
+    """Only the set constrained can count blocked anchors. The others need a long upper error."""
+    room = write_room(tmp_path, anchors=SIX, steps=90, alter=in_turns)
+    zonoveil("calibrate", room, "--write", "--set", kind)
+    ranges = proposal_in(room)["ranges"]
+    if kind == "constrained":
+        assert (ranges["blocked"], ranges["error"][1] < 0.1) == (2, True)
+    assert all(e.bounds.contains(circle(e.time)) for e in play(room))
+
+
+def test_it_says_where_the_misses_are(zonoveil, tmp_path):
+    room = write_room(tmp_path, steps=600, alter=lambda t, a, r: r - 1 * (t == 41.3))
+    path = room / "truth.csv"
+    path.write_text(re.sub(r"\n20\.0,[^,]*", "\n20.0,0.5", path.read_text()))
+    assert re.search(r"of 600 steps miss: [^\n]*20\.0", zonoveil("calibrate", room)[1])
 
 
 def run(zonoveil, room, *options):

@@ -126,7 +126,7 @@ def test_anchors_read_alike_in_any_form(tmp_path, text):
         (
             "a: &a [1, 1]\n"
             + "".join(f"{b}: &{b} [{f'*{a},' * 9}]\n" for a, b in zip("abcdefghij", "bcdefghijk")),
-            "not a name",
+            "line 2: a list of 9 numbers does not say",
         ),
     ],
     ids=range(3),

@@ -34,13 +34,14 @@ def test_anchors_and_truth_read_alike_in_any_spelling(tmp_path, content):
 @pytest.mark.parametrize(
     ("rows", "message"),
     [
-        ("A,0,0\nB,1,n/a\nC,1,1", 'line 3: "B 1 n/a" is not a name and a position'),
+        ("A,0,0\nB,1,east\nC,1,1", 'line 3: "B 1 east" is not a name and a position'),
+        ("A,0,0\nB,1,n/a\nC,1,1", 'line 3: anchor "B" lacks a coordinate. `zonoveil survey`'),
         ("A,0,0\nA,1,0", 'line 3: anchor "A" is listed twice'),
         ("A,0,0\nB\a,1,0", "line 3: anchors need names of 1 to 100 printable"),
         ("A,0,0\nB,5000,4000", "may be millimetres"),
         ("\n".join(f"A{i},0,0" for i in range(300)), "line 258: more than the limit of 256"),
     ],
-    ids=range(5),
+    ids=range(6),
 )
 def test_a_doubtful_anchor_is_an_error_and_never_skipped(tmp_path, rows, message):
     (path := tmp_path / "anchors.csv").write_text(f"anchor,x,y\n{rows}\n")

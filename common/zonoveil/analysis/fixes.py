@@ -37,8 +37,15 @@ def multilaterate(model: RangeModel, distances: Matrix) -> tuple[Matrix, Matrix]
     n = anchors.shape[1]
     best = np.full((len(distances), n), np.nan)
     least_cost = np.full(len(distances), np.inf)
-    for side in (-0.5, 0.5):  # from two sides, since flat layouts have a mirror image
-        points = np.tile(arena.centre + side * arena.half_widths, (len(distances), 1))
+    # On a large site, the search must start near the anchors that hear the tag.
+    lengths = np.where(heard, np.abs(distances), np.inf)
+    nearest = anchors[lengths.argmin(axis=1)]
+    shortest = np.nan_to_num(lengths.min(axis=1, keepdims=True), posinf=0)
+    starts = []
+    for side in (-1, 1):  # from two sides, since flat layouts have a mirror image
+        starts.append(np.tile(arena.centre + side * arena.half_widths / 2, (len(distances), 1)))
+        starts.append(np.clip(nearest + side * shortest / np.sqrt(n), arena.lower, arena.upper))
+    for points in starts:
         for damping in np.geomspace(1, 1e-3, 25):
             offsets = points[:, None] - anchors
             lengths = np.maximum(np.linalg.norm(offsets, axis=2), 1e-9)

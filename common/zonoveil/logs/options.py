@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 AT_ANCHOR_ADVICE = "If the lines are an anchor's own, and so name tags, add --at-anchor."
+SURVEY_ADVICE = "`zonoveil survey` finds the anchors' positions from ranges between them."
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -14,6 +15,9 @@ class ParseOptions:
     """
 
     columns: tuple[str, ...] | None = None
+    anchor_columns: tuple[str, ...] | None = None
+    truth_columns: tuple[str, ...] | None = None
+    no_answer: tuple[float, ...] = ()
     range_unit: str | None = None
     position_unit: str | None = None
     time_unit: str | None = None

@@ -9,7 +9,8 @@ class ParseReport:
     """What the readers guessed, and what they skipped.
 
     `skipped` counts by cause, and `places` has where each cause first came up. `forms` says, for
-    each source, what was taken for what.
+    each source, what was taken for what. `doubts` are guesses that only a later failure would call
+    into question, and which its message should then name.
     """
 
     rows: int = 0
@@ -17,6 +18,7 @@ class ParseReport:
     skipped: Counter[str] = field(default_factory=Counter)
     places: dict[str, str] = field(default_factory=dict)
     forms: dict[str, str] = field(default_factory=dict)
+    doubts: list[str] = field(default_factory=list)
 
     def add(self, other: "ParseReport") -> None:
         """Take in a later report."""

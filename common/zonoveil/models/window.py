@@ -39,12 +39,18 @@ class Intervals(NamedTuple):
 
 def intervals(model: RangeModel, sensor: str, windows: Windows, now: float) -> Intervals:
     """Vote the outliers out of each tag's window, which holds its last usable readings."""
+    times, readings = _as_arrays(windows, model.window)
+    return vote(model, sensor, np.abs(now - times), readings, time_error_bound(now))
+
+
+def vote(
+    model: RangeModel, sensor: str, ages: Matrix, readings: Matrix, time_error: float = 0.0
+) -> Intervals:
+    """Return an interval for each row of `ages` and `readings`, in which NaN is no reading."""
     anchor = model.anchors[sensor]
     min_error = anchor.error[0] - model.rounding
     max_error = anchor.error[1] + model.rounding
-    time_error = time_error_bound(now)
-    times, readings = _as_arrays(windows, model.window)
-    ages = np.abs(now - times) + time_error
+    ages = ages + time_error
     is_recent = ages <= model.max_age + 1e-6 + time_error
     votes = is_recent.sum(axis=1)
 

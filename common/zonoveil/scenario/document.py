@@ -25,6 +25,14 @@ _KINDS = {
     list: "a list in brackets",
     dict: "a table",
 }
+_TEXT_OR_ODD_SPACE = re.compile(r"""("(?:\\.|[^"\\])*"|'[^']*')|[^\S\t]|[\u200b\u2060\ufeff]""")
+
+
+def _with_plain_spaces(line: str) -> str:
+    """Outside quotes, read a no-break space and its kin, as pasted from a web page, as a space."""
+    if line.isascii():
+        return line
+    return _TEXT_OR_ODD_SPACE.sub(lambda match: match[1] or " ", line)
 
 
 class Document:
@@ -34,7 +42,7 @@ class Document:
         self.path = path
         if path.is_file() and path.stat().st_size > MAX_DOCUMENT:
             raise InputError.at(path, None, f"over the limit of {MAX_DOCUMENT >> 20} MiB.")
-        self.lines = [line.text for line in read_lines(path, ParseReport())]
+        self.lines = [_with_plain_spaces(line.text) for line in read_lines(path, ParseReport())]
         try:
             self.data: dict[str, Any] = tomllib.loads("\n".join(self.lines))
         except (ValueError, RecursionError) as error:

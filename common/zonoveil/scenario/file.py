@@ -152,7 +152,7 @@ class Scenario:
 
     def recording(self, report: ParseReport) -> Recording:
         """Read the readings, without the ranges that no point of the arena could give."""
-        recording = self._all_readings(report)
+        recording = self.all_readings(report)
         if isinstance(self.model, RangeModel):
             return drop_impossible(recording, self.model, report)
         return recording
@@ -161,11 +161,12 @@ class Scenario:
         """With `absent_after`, an impossible range stays, since it shows that its tag is there."""
         if not (isinstance(self.model, RangeModel) and self.model.absent_after):
             return self.recording(report)
-        recording = self._all_readings(report)
+        recording = self.all_readings(report)
         drop_impossible(recording, self.model, report)  # for its count, and its refusal
         return recording
 
-    def _all_readings(self, report: ParseReport) -> Recording:
+    def all_readings(self, report: ParseReport) -> Recording:
+        """Read the readings, whether or not the promises allow them."""
         if self.readings_file is None:
             table = "ranges" if isinstance(self.model, RangeModel) else "readings"
             raise InputError.at(self.path, None, f"[{table}] names no file to replay.")

@@ -3,7 +3,7 @@
 import numpy as np
 
 from zonoveil.analysis.spans import spans_where
-from zonoveil.arrays import Mask, Vector
+from zonoveil.arrays import Vector
 from zonoveil.logs.recording import Recording
 
 _MIN_DURATION = 4.0  # seconds; the error bounds must cover what passes sooner
@@ -30,20 +30,3 @@ def blockages(recording: Recording, errors: Vector) -> SpansByAnchor:
         if lasting:
             spans_of_anchor[name] = lasting
     return spans_of_anchor
-
-
-def during(recording: Recording, spans_of_anchor: SpansByAnchor) -> Mask:
-    """Mark the readings in their anchor's spans, or within a second of them."""
-    marked = np.zeros(len(recording.times), dtype=bool)
-    for name, spans in spans_of_anchor.items():
-        for start, end in spans:
-            within = (start - 1 <= recording.times) & (recording.times <= end + 1)
-            marked |= within & (recording.indices == recording.sensors.index(name))
-    return marked
-
-
-def most_at_once(spans_of_anchor: SpansByAnchor) -> int:
-    """Return the largest number of spans that overlap."""
-    spans = [span for spans in spans_of_anchor.values() for span in spans]
-    counts = (sum(start <= moment < end for start, end in spans) for moment, _ in spans)
-    return max(counts, default=0)

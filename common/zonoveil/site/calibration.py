@@ -1,107 +1,145 @@
-"""Proposes a range scenario's promises from half of its recording, and tries them on the rest."""
+"""Proposes a range scenario's promises: the tightest that hold on data they were not fitted to.
 
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, replace
-from itertools import chain
+`families.py` fits many proposals, `rehearsal.py` ranks them quickly, and `trials.py` plays the best
+few on the whole recording.
+"""
 
-from zonoveil.analysis.hints import geometry_note
-from zonoveil.analysis.scores import Scores, pooled, score, tracks_of
-from zonoveil.crypto.plain import NoEncryption
-from zonoveil.logs.recording import Recording
-from zonoveil.logs.truth import Truths
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from zonoveil.analysis.spans import spans_where
+from zonoveil.arrays import Vector
+from zonoveil.logs.report import ParseReport
 from zonoveil.models import RangeModel
 from zonoveil.models.ranges import UNTAGGED
-from zonoveil.roles import Estimate
-from zonoveil.roles.in_process import InProcessProtocol
-from zonoveil.site.fitting import Fit, fit, spare_anchors
-from zonoveil.variants.setup import Setup
+from zonoveil.scenario.file import Scenario
+from zonoveil.site.evidence import Evidence
+from zonoveil.site.families import GOOD, Proposal, holds, proposals
+from zonoveil.site.oddities import oddities
+from zonoveil.site.rehearsal import Rehearsal
+from zonoveil.site.speed import propose_speed
+from zonoveil.site.trials import Trial, Trials, Watcher
 
-GOOD = 0.99  # share of a trial's steps
-_MAX_TRIED = 3000  # steps of the second half
-_MAX_ROWS = 30_000  # steps times tags
-_DEFAULT_LOSS = 0.02  # share of inconsistent steps that is not held against a trial
-
-Watcher = Callable[[Iterable[list[Estimate]], str, int], Iterable[list[Estimate]]]
-
-
-@dataclass(frozen=True)
-class Trial:
-    """How a `fit` did on the second half. Without one, it is the scenario as it is."""
-
-    name: str
-    fit: Fit | None
-    scores: Scores
-
-    @property
-    def held(self) -> float:
-        """The share of steps that held the truth or, without truth, that needed no restart."""
-        scores = self.scores
-        if scores.contained is None:
-            return 1 - max(scores.restarted / scores.steps - _DEFAULT_LOSS, 0)
-        return scores.contained - max(scores.inconsistent / scores.steps - _DEFAULT_LOSS, 0)
+_WORTHWHILE = 0.98  # a less simple proposal must be at most this share as wide
 
 
 @dataclass(frozen=True)
 class Calibration:
-    """The `trials` in order, from the scenario as it is, and the one that is `chosen`."""
+    """The `proposal` and its `max_speed`, and how it and the scenario as it is did in their trials.
 
-    trials: list[Trial]
-    chosen: Trial
+    If the scenario `is_better`, its values should be kept.
+    """
+
+    proposal: Proposal
+    max_speed: float
+    as_it_is: Trial
+    as_proposed: Trial
+    is_better: bool
+    has_truth: bool
     remarks: list[str]
 
 
-def calibrate(
-    model: RangeModel, recording: Recording, truth: Truths, watch: Watcher
-) -> Calibration:
-    """Take the first proposal that holds. If none does, take the best, or else keep the old values.
+class _Finalist(NamedTuple):
+    proposal: Proposal
+    trial: Trial
 
-    `watch` sees each trial's steps go by, with its name and its length.
+
+def calibrate(scenario: Scenario, model: RangeModel, set_kind: str, watch: Watcher) -> Calibration:
+    """Search for the promises that suit this kind of set. `model` is the scenario's."""
+    truths = scenario.truth(ParseReport())
+    evidence = Evidence(model, scenario.recording(ParseReport()), truths)
+    # A range that is impossible under the old promises may be usable under new ones.
+    trials = Trials(evidence, scenario.all_readings(ParseReport()), truths, set_kind, watch)
+    as_it_is = trials.run(_changed(model, _ranges_of(model), model.max_speed))
+
+    speed = propose_speed(evidence)
+    finalists = [
+        _Finalist(proposal, trials.run(_changed(model, proposal.ranges, speed.proposed)))
+        for proposal in _shortlist(evidence, set_kind, speed.proposed)
+    ]
+    proposal, trial = min(finalists, key=lambda finalist: _rank(model, finalist.trial))
+
+    is_as_safe = (
+        model.max_speed >= speed.fastest
+        and as_it_is.share_held >= trial.share_held
+        and holds(model, evidence).mean() >= min(GOOD, proposal.share_held)
+    )
+    is_better = is_as_safe and _rank(model, as_it_is) <= _rank(model, trial)
+
+    remarks = [speed.remark] if speed.remark else []
+    remarks += _on_misses(evidence, proposal, as_it_is if is_better else trial)
+    remarks += oddities(evidence)
+    return Calibration(
+        proposal, speed.proposed, as_it_is, trial, is_better, evidence.has_truth, remarks
+    )
+
+
+def _shortlist(evidence: Evidence, set_kind: str, max_speed: float) -> list[Proposal]:
+    """Return the tightest proposal without blocked anchors, and the tightest with some.
+
+    A rehearsal cannot compare those two fairly, since the sets pay differently for `blocked`.
+    Only proposals that held out well take part or, if none did, those that did best.
     """
-    middle = (recording.times[0] + recording.times[-1]) / 2
-    first = recording.select(recording.times <= middle)
-    second = recording.select(recording.times > middle)
-    half = fit(model, first, truth)
-    whole = fit(model, recording, truth)
-    steps = second.steps(model.step)[: min(_MAX_TRIED, _MAX_ROWS // len(model.tags))]
-    states = len(model.states)
+    model = evidence.model
+    candidates = list(proposals(evidence))
+    needed = min(GOOD, max(proposal.share_held for proposal in candidates))
+    rehearsal = Rehearsal(evidence, set_kind)
 
-    trials: list[Trial] = []
-    for name, candidate in [("as it is", None), *_candidates(model, half, whole)]:
-        protocol = InProcessProtocol(Setup(_changed(model, candidate)), NoEncryption())
-        estimates = (protocol.step(*batch) for batch in second.batches(steps, model.step))
-        tracks = tracks_of(chain.from_iterable(watch(estimates, name, len(steps))), states, truth)
-        trials.append(Trial(name, candidate, score(pooled(tracks.values(), states))))
-        if candidate and trials[-1].held >= GOOD:
-            break
-
-    chosen = trials[-1]
-    if chosen.held < GOOD:
-        chosen = max(trials, key=lambda trial: trial.held)
-    remarks = list(whole.remarks)
-    if note := geometry_note(model):
-        remarks.append(note)
-    return Calibration(trials, chosen, remarks)
+    tightest: dict[bool, tuple[float, Proposal]] = {}
+    for proposal in candidates:
+        if proposal.share_held < needed:
+            continue
+        size = _size(model, rehearsal.widths(_changed(model, proposal.ranges, max_speed)))
+        is_blocked = proposal.ranges["blocked"] > 0
+        if is_blocked not in tightest or size < _WORTHWHILE * tightest[is_blocked][0]:
+            tightest[is_blocked] = size, proposal
+    return [proposal for _, proposal in tightest.values()]
 
 
-def _candidates(model: RangeModel, half: Fit, whole: Fit) -> Iterator[tuple[str, Fit]]:
-    """Yield ever safer proposals."""
-    yield "proposed", half
-    blocked = half.ranges["blocked"] + 1
-    if blocked <= spare_anchors(model):
-        yield f"with blocked = {blocked}", replace(half, ranges=half.ranges | {"blocked": blocked})
-    yield "fitted on both halves", whole
+def _rank(model: RangeModel, trial: Trial) -> tuple[float, float]:
+    """Holding well comes first, and then being tight. The least rank is the best."""
+    return -min(trial.share_held, GOOD), _size(model, trial.widths)
 
 
-def _changed(model: RangeModel, new: Fit | None) -> RangeModel:
-    if new is None:
-        return model
+def _size(model: RangeModel, widths: Vector) -> float:
+    """Return the geometric mean, in which a vague axis does not drown out the others."""
+    return float(np.exp(np.log(widths[model.unknown] + 1e-9).mean()))
+
+
+def _on_misses(evidence: Evidence, proposal: Proposal, trial: Trial) -> list[str]:
+    remarks = []
+    if trial.misses:
+        where = evidence.tags.text(trial.misses)
+        remarks.append(f"{(~trial.held).sum():,} of {len(trial.held):,} steps miss: {where}.")
+    if trial.share_held < GOOD:
+        remarks.append("Even these values miss often. Check the anchors, the arena and the truth.")
+    if proposal.share_held < GOOD:
+        where = evidence.tags.text(spans_where(~proposal.held_out, evidence.moments))
+        remarks.append(
+            f"The errors {where} are unlike the rest, and no fit on the rest foresaw them. So the "
+            "site may hold more surprises: record for longer."
+        )
+    return remarks
+
+
+def _ranges_of(model: RangeModel) -> dict[str, Any]:
+    errors = {name: anchor.error for name, anchor in model.anchors.items()}
+    voting = {key: getattr(model, key) for key in ("scale", "window", "outliers", "max_age")}
+    shared = next(iter(errors.values()))
+    return voting | {"error": shared, "anchor_error": errors, "blocked": model.blocked}
+
+
+def _changed(model: RangeModel, ranges: dict[str, Any], max_speed: float) -> RangeModel:
+    """Return the model with these promises, and without its zones, which a trial does not need."""
     return RangeModel(
         anchors={name: anchor.position for name, anchor in model.anchors.items()},
         arena_min=model.arena.lower,
         arena_max=model.arena.upper,
-        max_speed=new.max_speed,
+        max_speed=max_speed,
         step=model.step,
         faults=model.faults,
         tags=None if model.tags == UNTAGGED else model.tags,
-        **new.ranges,
+        **ranges,
     )

@@ -6,13 +6,13 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
-from zonoveil.arrays import Matrix
 from zonoveil.errors import InputError
 from zonoveil.logs.containers.bag_files import is_bag
-from zonoveil.logs.options import AT_ANCHOR_ADVICE, ParseOptions
-from zonoveil.logs.readers.anchors import read_anchors
+from zonoveil.logs.markers import without_far_marker
+from zonoveil.logs.options import AT_ANCHOR_ADVICE, SURVEY_ADVICE, ParseOptions
+from zonoveil.logs.positions import Position
+from zonoveil.logs.readers.anchors import are_unnamed, read_anchors
 from zonoveil.logs.readers.range_files import read_ranges
 from zonoveil.logs.readers.tracks import read_topics, read_tracks
 from zonoveil.logs.recording import Recording
@@ -21,6 +21,7 @@ from zonoveil.logs.truth import Truths
 from zonoveil.models import RangeModel
 from zonoveil.models.ranges import UNTAGGED
 from zonoveil.scenario.writing import scenario_text, write_anchors, write_readings, write_truth
+from zonoveil.site.reach import reach_of
 
 _ERROR = [-0.4, 0.6]
 _STEPS = (0.1, 0.2, 0.25, 0.5, 1.0, 2.0, 5.0, 10.0)
@@ -49,17 +50,22 @@ def read_logs(
     sources: Sources, options: ParseOptions, report: ParseReport
 ) -> tuple[Recording, Anchors]:
     """Return the ranges, and where the anchors among them are."""
-    given = read_anchors(sources.anchors, options, report) if sources.anchors else None
-    recording, carried = read_ranges(
-        sources.logs, given, options, report, sources.tags, sources.at_anchors
-    )
-    anchors = given or dict(sorted(carried.items()))
+    try:
+        recording, anchors = _ranges_and_anchors(sources, options, report)
+    except InputError as error:
+        raise InputError(" ".join([str(error), *report.doubts])) from None
+    heard = len(np.unique(recording.indices))
+    if report.doubts and heard < len(anchors) and heard <= 2:
+        cause = f"has ranges of only {heard} of the {len(anchors)} anchors."
+        raise InputError.at(recording.source, None, " ".join([cause, *report.doubts]))
+
     if missing := [name for name in recording.sensors if name not in anchors]:
         raise InputError.at(
             recording.source,
             None,
             f"does not say where the anchors are ({', '.join(missing):.200}). Give --anchors FILE, "
-            "with the columns anchor, x, y and perhaps z." + _at_anchor_advice(recording),
+            f"with the columns anchor, x, y and perhaps z.{_at_anchor_advice(recording)} "
+            + SURVEY_ADVICE,
         )
     if len(anchors) > 1 and len(set(anchors.values())) == 1:
         at = ", ".join(f"{value:g}" for value in next(iter(anchors.values())))
@@ -68,7 +74,44 @@ def read_logs(
     advice = _at_anchor_advice(recording)
     if advice and len(anchors) > 1 and not sources.at_anchors:
         report.guess(recording.source, f"all its ranges are of one anchor.{advice}")
-    return _with_tags(recording, sources.tags), anchors
+    return _with_tags(without_far_marker(recording, report), sources.tags), anchors
+
+
+def _ranges_and_anchors(
+    sources: Sources, options: ParseOptions, report: ParseReport
+) -> tuple[Recording, Anchors]:
+    given = None
+    if sources.anchors:
+        given = read_anchors(sources.anchors, options, report)
+        if are_unnamed(options):
+            given = _numbered_as_in_log(list(given.values()), sources, options, report)
+    recording, carried = read_ranges(
+        sources.logs, given, options, report, sources.tags, sources.at_anchors
+    )
+    return recording, given or dict(sorted(carried.items()))
+
+
+def _numbered_as_in_log(
+    positions: Sequence[Position], sources: Sources, options: ParseOptions, report: ParseReport
+) -> dict[str, Position]:
+    """Count the anchors from 0 if the log has an anchor 0, and from 1 if it has the last number."""
+    errors = []
+    for first, telling_index in ((0, 0), (1, len(positions) - 1)):
+        anchors = {str(number): position for number, position in enumerate(positions, first)}
+        try:
+            recording, _ = read_ranges(
+                sources.logs, anchors, options, ParseReport(), sources.tags, sources.at_anchors
+            )
+        except InputError as error:
+            errors.append(error)
+            continue
+        if telling_index in recording.indices:
+            report.guess(str(sources.anchors), f"has no names, so numbered its rows from {first}.")
+            return anchors
+    if len(errors) == 2:
+        raise errors[0]
+    cause = "the log does not show whether these rows count from 0 or 1. Add a column of names."
+    raise InputError.at(str(sources.anchors), None, cause)
 
 
 def _at_anchor_advice(recording: Recording) -> str:
@@ -95,13 +138,10 @@ def write_scenario(
         raise InputError.at(anchors_file or recording.source, None, cause)
 
     content = _first_guess(recording, anchors, height)
-    try:
-        model = RangeModel(
-            anchors=anchors, step=content["step"], **content["target"], **content["ranges"]
-        )
-    except InputError as error:
-        raise InputError.at(anchors_file or recording.source, None, str(error)) from None
-    truth = _truth(sources, model, options, report)
+    anchors_source = anchors_file or recording.source
+    truth = _truth(sources, _model(anchors, content, anchors_source), options, report)
+    _take_in(truth, content["target"], str(sources.truth or sources.logs[0]), report)
+    model = _model(anchors, content, sources.truth or anchors_source)
     recording.steps(content["step"])
 
     content["ranges"] = {"file": "ranges.csv", "anchors": "anchors.csv", **content["ranges"]}
@@ -120,6 +160,28 @@ def write_scenario(
     write_anchors(folder / "anchors.csv", anchors)
     (folder / "scenario.toml").write_text(scenario_text(_TITLE, content), encoding="utf-8")
     return model
+
+
+def _model(anchors: Anchors, content: dict[str, Any], blamed: Path | str) -> RangeModel:
+    try:
+        return RangeModel(
+            anchors=anchors, step=content["step"], **content["target"], **content["ranges"]
+        )
+    except InputError as error:
+        raise InputError.at(blamed, None, str(error)) from None
+
+
+def _take_in(truth: Truths, target: dict[str, Any], source: str, report: ParseReport) -> None:
+    """Widen the arena in the table `target` until it holds the truth."""
+    arena = np.array([target["arena_min"], target["arena_max"]])
+    points = np.vstack([arena, *(track.states for track in truth.values())])
+    wider = np.array([points.min(axis=0), points.max(axis=0)])
+    excess = float(np.abs(wider - arena).max())
+    if excess > 2:
+        cause = f"goes {excess:.0f} m beyond all that the ranges reach. Is it in another frame?"
+        report.guess(source, cause)
+    rounded = np.array([np.floor(wider[0]), np.ceil(wider[1])])
+    target["arena_min"], target["arena_max"] = np.where(wider == arena, arena, rounded).tolist()
 
 
 def _truth(
@@ -147,43 +209,20 @@ def _with_tags(recording: Recording, chosen: Sequence[str] | None) -> Recording:
     return replace(recording, tags=tuple(tags), owners=places[recording.owners])
 
 
-def _reach(recording: Recording, anchors: Anchors) -> Matrix:
-    """Return the corners of the box that one tag's ranges can reach."""
-    boxes = []
-    counts = []
-    for sensor in recording.sensors:
-        ranges = recording.of(sensor).values[:, 0]
-        if not len(ranges):
-            continue
-        smooth = np.median(sliding_window_view(ranges, min(5, len(ranges))), axis=1)
-        radius = smooth.max() - _ERROR[0]
-        boxes.append(np.add.outer([-radius, radius], anchors[sensor]))
-        counts.append(len(ranges))
-
-    # An anchor that was heard for only part of the log says nothing about the rest of it.
-    present = np.array(boxes)[np.array(counts) >= 0.8 * max(counts)]
-    lower = present[:, 0].max(axis=0)
-    upper = present[:, 1].min(axis=0)
-    if (lower >= upper).any():
-        cause = "the ranges are too short to meet. Check their unit, and that of the anchors."
-        raise InputError.at(recording.source, None, cause)
-    return np.array([lower, upper])
-
-
 def _first_guess(recording: Recording, anchors: Anchors, height: float | None) -> dict[str, Any]:
     """Guess a step from the log's rate, and an arena from how far its ranges reach."""
-    reaches = np.array([_reach(recording.of_tag(tag), anchors) for tag in recording.tags])
-    lower = np.floor(reaches[:, 0].min(axis=0))
-    upper = np.ceil(reaches[:, 1].max(axis=0))
-    if height is not None:
-        lower[2] = upper[2] = height
-    spare = len(np.unique(recording.indices)) - np.count_nonzero(lower < upper) - 1
-
     busiest = recording.busiest_tag()
     times_by_anchor = [busiest.of(sensor).times for sensor in busiest.sensors]
     times_by_anchor = [times for times in times_by_anchor if len(times)]
     gaps = [np.median(np.diff(times)) if len(times) > 1 else 0.0 for times in times_by_anchor]
     gap = float(np.median(gaps))
+
+    reach = reach_of(recording, anchors, moment=float(np.clip(4 * gap, 2, 5)))
+    lower = np.floor(reach.lower)
+    upper = np.ceil(reach.upper)
+    if height is not None:
+        lower[2] = upper[2] = height
+    spare = len(np.unique(recording.indices)) - np.count_nonzero(lower < upper) - 1
     window = 3 if max(map(len, times_by_anchor)) >= 10 else 1
 
     target = {"arena_min": lower.tolist(), "arena_max": upper.tolist(), "max_speed": 2.0}

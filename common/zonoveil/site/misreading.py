@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from zonoveil.analysis.fixes import misfit, ranges_at, suspect
+from zonoveil.analysis.fixes import misfit, multilaterate, ranges_at, suspect
 from zonoveil.arrays import Matrix
 from zonoveil.logs.readers.rows import REPEATED
 from zonoveil.logs.recording import Recording
@@ -19,6 +19,7 @@ _UNITS = {"mm": 1e-3, "cm": 1e-2, "dm": 0.1, "in": 0.0254, "ft": 0.3048}
 _BIASES = (0.0, 0.3, 0.6)  # metres by which a radio that is not calibrated reads long
 _MAX_SPEED = 10.0  # metres a second
 _MAX_TAGS = 4
+_MAX_LEFT_OUT = 8
 
 
 def misreading(
@@ -59,9 +60,12 @@ def _cause(given: Mapping[str, Sequence[float]], recording: Recording) -> str | 
         culprit = suspect(model, recording)
         if culprit:
             return culprit
-    if usual > 0.3 + 0.06 * typical:
-        return f"They miss each other by {usual:.2f} m. Check the units, the ids and the anchors."
-    return None
+    tolerable = 0.3 + 0.06 * typical
+    if not usual > tolerable:  # also if it is NaN
+        return None
+    if _misfit(anchors, _without_longest(anchors, distances)) <= max(tolerable, usual / 3):
+        return None  # walls explain it
+    return f"They miss each other by {usual:.2f} m. Check the units, the ids and the anchors."
 
 
 def _other_readings(anchors: Matrix, distances: Matrix) -> Iterator[tuple[str, float]]:
@@ -97,6 +101,19 @@ def _misfit(anchors: Matrix, distances: Matrix) -> float:
     names = [str(index) for index in range(len(anchors))]
     model, shrink = _anywhere(names, anchors, float(np.nanmedian(np.abs(distances))))
     return shrink * misfit(model, distances / shrink)
+
+
+def _without_longest(anchors: Matrix, distances: Matrix) -> Matrix:
+    """Leave out the ranges that read longest, as behind a wall: up to half of those to spare."""
+    names = [str(index) for index in range(len(anchors))]
+    model, shrink = _anywhere(names, anchors, float(np.nanmedian(np.abs(distances))))
+    distances = distances.copy()
+    spare = (~np.isnan(distances)).sum(axis=1) - anchors.shape[1]
+    for left_out in range(min(spare.max() // 2, _MAX_LEFT_OUT)):
+        _, residuals = multilaterate(model, distances / shrink)
+        rows = np.flatnonzero(spare // 2 > left_out)
+        distances[rows, np.nan_to_num(residuals[rows], nan=-np.inf).argmax(axis=1)] = np.nan
+    return distances
 
 
 def _share_of_leaps(recording: Recording) -> float:

@@ -11,6 +11,7 @@ from functools import partial
 from zonoveil.errors import InputError
 from zonoveil.logs.options import ParseOptions
 from zonoveil.logs.text.headings import LENGTHS, TIMES, match_name
+from zonoveil.logs.text.numbers import number
 from zonoveil.roles.ciphers import CIPHERS
 from zonoveil.roles.keys import SAFE_BITS
 from zonoveil.variants.choice import SETS
@@ -32,6 +33,13 @@ def positive(kind: Callable[[str], float]) -> Callable[[str], float]:
         raise ArgumentTypeError(f"must be a {whole}number above 0, not {text!r}")
 
     return convert
+
+
+def finite(text: str) -> float:
+    value = number(text, "," if "," in text else ".")
+    if value is None:
+        raise ArgumentTypeError(f"must be a number, not {text!r}")
+    return value
 
 
 class _Noted(Action):
@@ -75,31 +83,52 @@ def options_of(arguments: Namespace) -> Options:
     return options
 
 
-def log_flags(command: ArgumentParser) -> None:
+def table_flags(command: ArgumentParser, example: str) -> Callable[..., object]:
+    """Add the flags for any table of ranges, and return the function that adds further ones."""
     add = command.add_argument_group("where the log cannot tell").add_argument
-    add("--columns", metavar="NAMES", help="such as time,anchor,range or time,-,A0,A1 (- skips)")
+    add("--columns", metavar="NAMES", help=f"such as {example} (- skips)")
     add("--range-unit", choices=LENGTHS)
-    add("--time-unit", choices=TIMES)
     add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark: . or ,")
+    add(
+        "--no-answer",
+        action="append",
+        type=finite,
+        metavar="VALUE",
+        help="a value that stands for no range; repeat it for more",
+    )
+    return add
+
+
+def log_flags(command: ArgumentParser) -> None:
+    add = table_flags(command, "time,anchor,range or time,-,A0,A1")
+    add("--time-unit", choices=TIMES)
     add("--date-order", choices=("dmy", "mdy"))
     add("--rate", type=positive(float), metavar="HZ", help="lines a second, if they have no time")
 
 
 def parse_options_of(arguments: Namespace) -> ParseOptions:
-    columns = None
-    if arguments.columns:
-        columns = tuple(name.strip() for name in arguments.columns.split(","))
+    """Each command has only some of these flags."""
+    given = vars(arguments).get
     return ParseOptions(
-        columns=columns,
-        range_unit=arguments.range_unit,
-        position_unit=getattr(arguments, "position_unit", None),
-        time_unit=arguments.time_unit,
-        decimal=arguments.decimal,
-        date_order=arguments.date_order,
-        rate=arguments.rate,
-        topic=getattr(arguments, "topic", None),
-        message_files=tuple(getattr(arguments, "msg", ())),
+        columns=_names(given("columns")),
+        anchor_columns=_names(given("anchor_columns")),
+        truth_columns=_names(given("truth_columns")),
+        no_answer=tuple(given("no_answer") or ()),
+        range_unit=given("range_unit"),
+        position_unit=given("position_unit"),
+        time_unit=given("time_unit"),
+        decimal=given("decimal"),
+        date_order=given("date_order"),
+        rate=given("rate"),
+        topic=given("topic"),
+        message_files=tuple(given("msg") or ()),
     )
+
+
+def _names(text: str | None) -> tuple[str, ...] | None:
+    if not text:
+        return None
+    return tuple(name.strip() for name in text.split(","))
 
 
 def chosen_tags(arguments: Namespace, known: Sequence[str]) -> list[str]:

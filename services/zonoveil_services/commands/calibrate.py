@@ -1,5 +1,6 @@
 """`zonoveil calibrate`."""
 
+import math
 import os
 from argparse import ArgumentParser, Namespace
 from collections.abc import Iterable
@@ -9,16 +10,15 @@ from typing import Any
 
 from tqdm import tqdm
 
-from zonoveil.analysis.scores import Scores
 from zonoveil.errors import InputError
-from zonoveil.logs.report import ParseReport
 from zonoveil.models import RangeModel
 from zonoveil.roles import Estimate
 from zonoveil.scenario.file import Scenario, load_scenario
 from zonoveil.scenario.locate import locate
 from zonoveil.scenario.writing import scenario_text
 from zonoveil.site import calibration
-from zonoveil.site.fitting import Fit
+from zonoveil.site.calibration import Calibration
+from zonoveil.variants.choice import SETS
 from zonoveil_services.commands.arguments import SCENARIO
 from zonoveil_services.views.wording import columns
 
@@ -30,6 +30,7 @@ error that all anchors share can go unseen, and containment cannot be measured."
 def calibrate_flags(command: ArgumentParser) -> None:
     add = command.add_argument
     add("scenario", help=SCENARIO)
+    add("--set", type=str.lower, choices=SETS, default=SETS[0], help="default: %(default)s")
     add("--write", action="store_true", help="update the scenario, and keep a copy of the old one")
     add("--out", type=Path, metavar="FILE", help="write the proposal as a new scenario file")
 
@@ -41,58 +42,59 @@ def calibrate(arguments: Namespace) -> None:
         raise InputError.at(scenario.path, None, "is a linear plant; calibrate works on ranges.")
     if arguments.out and (arguments.write or arguments.out.exists()):
         raise InputError.at(arguments.out, None, "--out needs a new file, and excludes --write.")
-    recording = scenario.recording(ParseReport())
-    truth = scenario.truth(ParseReport())
-    result = calibration.calibrate(model, recording, truth, _progress)
-    chosen = result.chosen
-    proposed = result.trials[1]
+    result = calibration.calibrate(scenario, model, arguments.set, _progress)
 
     title = "Proposed from the recording"
-    if not truth:
+    if not result.has_truth:
         title += ", without truth"
-    if chosen.fit:
-        print(scenario_text(title, _changes(chosen.fit)).replace("format = 1\n", "", 1))
-    heading = ("On the second half", "truth inside", "inconsistent", "median bounds")
-    rows = ((trial.name, *_cells(model, trial.scores)) for trial in result.trials)
-    print(columns([heading, *rows]), end="\n\n")
-    if not truth:
+    changes = _changes(result)
+    if not result.is_better:
+        print(scenario_text(title, changes).replace("format = 1\n", "", 1))
+    print(_table(model, result))
+    if not result.has_truth:
         print(_WEAKER)
     for remark in result.remarks:
         print(remark)
 
-    if chosen.fit is None:
+    if result.is_better:
         print("No proposal did as well as the scenario as it is, so its values are kept.")
         if arguments.out:
             _save(scenario, {}, "Kept as it was, by `zonoveil calibrate`.", arguments.out)
         return
-    if chosen is not proposed:
-        print(f'The first proposal did not hold, so the values above are those "{chosen.name}".')
-    if chosen.held < calibration.GOOD:
-        print("Even the best of these misses often. Check the anchors, the arena and the truth.")
+    if model.blocked > result.proposal.ranges["blocked"]:
+        print("This recording calls for a lower `blocked`. Raise it again if you expect worse.")
     target = scenario.path if arguments.write else arguments.out
     if target:
-        _save(scenario, _changes(chosen.fit), f"{title}, by `zonoveil calibrate`.", target)
+        _save(scenario, changes, f"{title}, by `zonoveil calibrate --set {arguments.set}`.", target)
     else:
         print(
             "Nothing was changed. Add --write to update the scenario, or --out FILE for a new one."
         )
 
 
-def _progress(steps: Iterable[list[Estimate]], name: str, count: int) -> Iterable[list[Estimate]]:
-    return tqdm(steps, name, count, unit="step", leave=False, disable=None)
+def _progress(steps: Iterable[list[Estimate]], count: int) -> Iterable[list[Estimate]]:
+    return tqdm(steps, "playing", count, unit="step", leave=False, disable=None)
 
 
-def _changes(fit: Fit) -> dict[str, Any]:
-    ranges = {key: value for key, value in fit.ranges.items() if (key, value) != ("blocked", 0)}
-    return {"target": {"max_speed": fit.max_speed}, "ranges": ranges}
+def _changes(result: Calibration) -> dict[str, Any]:
+    return {"target": {"max_speed": result.max_speed}, "ranges": result.proposal.ranges}
 
 
-def _cells(model: RangeModel, scores: Scores) -> tuple[str, str, str]:
-    widths = (
-        f"{axis} ±{width:.2f} m" for axis, width in zip(model.states, scores.half_width or ())
+def _table(model: RangeModel, result: Calibration) -> str:
+    held = "truth inside" if result.has_truth else "consistent"
+    rows = [("On the whole recording", held, "mean bounds")]
+    for name, trial in (("as it is", result.as_it_is), ("proposed", result.as_proposed)):
+        widths = [f"{model.states[axis]} ±{trial.widths[axis] / 2:.2f} m" for axis in model.unknown]
+        rows.append((name, _percent(trial.share_held), ", ".join(widths)))
+    return (
+        f"{columns(rows)}\n\nWith each stretch held out in turn, the error "
+        f"bounds held at {_percent(result.proposal.share_held)} of the steps."
     )
-    inside = "unknown" if scores.contained is None else f"{100 * scores.contained:.2f} %"
-    return inside, f"{scores.inconsistent} of {scores.steps}", ", ".join(widths)
+
+
+def _percent(share: float) -> str:
+    """Round down, so that 100 % means no miss."""
+    return f"{math.floor(10_000 * share) / 100:.2f} %"
 
 
 def _save(scenario: Scenario, changes: dict[str, Any], title: str, path: Path) -> None:

@@ -1,7 +1,7 @@
 """`zonoveil data` and `zonoveil import`."""
 
 import shlex
-from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from argparse import ArgumentParser, Namespace
 from itertools import count
 from pathlib import Path
 
@@ -11,11 +11,11 @@ from zonoveil.logs.options import ParseOptions
 from zonoveil.logs.readers.anchors import read_anchors
 from zonoveil.logs.report import ParseReport
 from zonoveil.logs.text.headings import LENGTHS
-from zonoveil.logs.text.numbers import number
 from zonoveil.scenario.locate import RECORDED, download_folder
 from zonoveil.site import importing
 from zonoveil.site.misreading import misreading
 from zonoveil_services.commands.arguments import (
+    finite,
     log_flags,
     parse_options_of,
     positive,
@@ -41,21 +41,16 @@ def data(arguments: Namespace) -> None:
     print(f"The recording of Alanwar et al. is in {folder}, as the scenario {RECORDED}.")
 
 
-def _finite(text: str) -> float:
-    value = number(text, "," if "," in text else ".")
-    if value is None:
-        raise ArgumentTypeError(f"must be a number, not {text!r}")
-    return value
-
-
 def import_logs_flags(command: ArgumentParser) -> None:
     add = command.add_argument
     add("logs", nargs="*", type=Path, metavar="LOG")
     add("--out", type=Path, required=True, metavar="DIR", help="a new folder")
     add("--anchors", type=Path, metavar="FILE", help="columns: anchor, x, y and perhaps z")
     add("--truth", type=Path, metavar="FILE", help="columns: time, x, y and perhaps z")
+    add("--anchor-columns", metavar="NAMES", help="of the anchors' file, such as x,y,z")
+    add("--truth-columns", metavar="NAMES", help="of the truth's file, or else of the log itself")
     add("--position-unit", choices=LENGTHS, help="of anchors and truth, where they do not say")
-    add("--height", type=_finite, metavar="Z", help="the tag's z in metres, if it never changes")
+    add("--height", type=finite, metavar="Z", help="the tag's z in metres, if it never changes")
     add("--topic", metavar="PATTERN", help="of a bag's ranges, such as '/uwb/*'")
     add(
         "--truth-topic", action="append", default=[], metavar="[TAG=]TOPIC", help="of a bag's truth"
@@ -92,11 +87,20 @@ def import_logs(arguments: Namespace) -> None:
         raise InputError("--at-anchor takes files, each named after its anchor, and no --serial.")
     if arguments.serial:  # the recorded table states all that the flags settled
         logs = [_record(arguments, options)]
-        options = ParseOptions(position_unit=options.position_unit)
+        options = ParseOptions(
+            anchor_columns=options.anchor_columns,
+            truth_columns=options.truth_columns,
+            position_unit=options.position_unit,
+        )
+    truth = arguments.truth
+    if options.truth_columns and not truth:
+        if len(logs) > 1:
+            raise InputError("With several logs, --truth-columns needs --truth FILE.")
+        truth = logs[0]
     sources = importing.Sources(
         logs=logs,
         anchors=arguments.anchors,
-        truth=arguments.truth,
+        truth=truth,
         topics=arguments.truth_topic,
         tags=tags,
         height=arguments.height,

@@ -104,6 +104,16 @@ def point_lines(path: Path, text: str) -> Iterator[Line]:
         )
         raise InputError.at(path, mark and mark.line + 1, cause) from None
 
+    entries = [(line, key, _unwrapped(value) if key else value) for line, key, value in entries]
+    for line, key, value in entries:
+        if _holds_many_anchors(key, value, is_alone=len(entries) == 1):
+            raise InputError.at(
+                path,
+                line,
+                f"a list of {len(value)} numbers does not say which belong to which anchor. Write "
+                "each anchor as name: [x, y, z].",
+            )
+
     rows = [(line, _anchor(key, value)) for line, key, value in entries]
     headings = list(dict.fromkeys(key for _, row in rows for key in row))
     yield table_line(0, headings)
@@ -140,6 +150,31 @@ def _is_wrapper(mapping: Any) -> bool:
     if content.id == "mapping":
         children = [value for _, value in content.value]
     return all(child.id != "scalar" for child in children)
+
+
+def _unwrapped(value: Any) -> Any:
+    """Take a position out of its wrappers, as in `[{position: {data: [0, 0, 2]}}]`."""
+    while isinstance(value, list | Mapping) and len(value) == 1:
+        (content,) = value.values() if isinstance(value, Mapping) else value
+        if not isinstance(content, list | Mapping):
+            break
+        if isinstance(value, Mapping) and not all(map(_is_wrapping_key, value)):
+            break
+        value = content
+    return value
+
+
+def _is_wrapping_key(key: object) -> bool:
+    """A key with a unit, such as `position_mm`, says something, and so must stay."""
+    name = str(key)
+    return bool(re.match("pos|loc|coord|xy|data|value", name, re.I)) and not column(name).unit
+
+
+def _holds_many_anchors(key: str | None, value: Any, is_alone: bool) -> bool:
+    """Tell a list of several anchors' coordinates from one position, perhaps with its rotation."""
+    if key is None or not isinstance(value, list) or len(value) <= 3:
+        return False
+    return is_alone or len(value) > 7 or column(key).role in ("x", "y", "z")
 
 
 def _anchor(name: str | None, value: Any) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """Tables whose rows hold points, such as the anchors' positions or a true track."""
 
-from collections.abc import Callable, Sequence
+import math
+from collections.abc import Callable, Collection, Sequence
 from pathlib import Path
 
 from zonoveil.logs.containers.files import table_lines
@@ -26,8 +27,11 @@ def assume_columns(table: Table, names: Sequence[str]) -> None:
     table.columns = [column(name) for name in names]
 
 
-def position_reader(table: Table) -> PointReader | None:
-    """Return the function that takes a row's cells to x, y and perhaps z, in metres."""
+def position_reader(table: Table, unknown: Collection[str] = ()) -> PointReader | None:
+    """Return the function that takes a row's cells to x, y and perhaps z, in metres.
+
+    A cell that holds one of the words for `unknown` gives NaN.
+    """
     x, y, z = (table.find(axis) for axis in "xyz")
     if x is None or y is None:
         return None
@@ -38,7 +42,7 @@ def position_reader(table: Table) -> PointReader | None:
         _check_metres(table, indices)
         default_unit = "m"
     per_metre = [LENGTHS[stated_units.get(index) or default_unit] for index in indices]
-    return point_reader(table, indices, per_metre)
+    return point_reader(table, indices, per_metre, unknown)
 
 
 def _check_metres(table: Table, indices: list[int]) -> None:
@@ -59,7 +63,9 @@ def _check_metres(table: Table, indices: list[int]) -> None:
     table.report.guess(table.source, "took the positions as metres (else give --position-unit).")
 
 
-def point_reader(table: Table, indices: list[int], divisors: list[float]) -> PointReader:
+def point_reader(
+    table: Table, indices: list[int], divisors: list[float], unknown: Collection[str] = ()
+) -> PointReader:
     """Return the function that takes a row's cells to a point, or to None if one is unreadable."""
     readers = [table.reader(index) for index in indices]
 
@@ -67,6 +73,8 @@ def point_reader(table: Table, indices: list[int], divisors: list[float]) -> Poi
         point = []
         for index, read_number, divisor in zip(indices, readers, divisors):
             value = read_number(cells[index])
+            if value is None and cells[index].casefold() in unknown:
+                value = math.nan
             if value is None:
                 return None
             point.append(value / divisor)

@@ -6,12 +6,13 @@ from collections.abc import Callable, Collection, Iterator
 from pathlib import PurePath
 from statistics import median
 
+from zonoveil.logs.options import SURVEY_ADVICE
 from zonoveil.logs.readers.points import position_reader
 from zonoveil.logs.records import Range, RangeRecord
-from zonoveil.logs.text.headings import LENGTHS, Column, column, from_text, match_name
+from zonoveil.logs.text.headings import LENGTHS, Column, column, from_text, match_anchor, match_name
 from zonoveil.logs.text.numbers import is_number
 from zonoveil.logs.text.table import Table
-from zonoveil.logs.text.times import time_reader
+from zonoveil.logs.text.times import time_column, time_reader
 
 _HEXADECIMAL = re.compile(r"(?:0x)?[0-9a-f]{1,8}", re.IGNORECASE)
 
@@ -21,10 +22,12 @@ _Reader = Callable[[str], float | None]
 def records(table: Table, known: Collection[str]) -> Iterator[RangeRecord]:
     """Yield each row's ranges. Without `known` anchors, also look for their positions."""
     _name_columns(table, known)
-    time = table.time_column()
+    time = time_column(table)
+    if time is None:
+        _refuse_pairs(table, known)
     anchor = _anchor_column(table)
     tag, mutual = _tag_column(table)
-    sources = _range_columns(table, known)
+    sources = _range_columns(table, known, time)
     read_time = None if time is None else time_reader(table, time)
     readers = _range_readers(table, sources)
     per_metre = _units(table, readers)
@@ -61,6 +64,19 @@ def records(table: Table, known: Collection[str]) -> Iterator[RangeRecord]:
             ranges.append(Range(anchor_name, metres, position))
         tag_name = None if tag is None else from_text(cells[tag])
         yield RangeRecord(ranges, tag_name, seconds, line, mutual, garbled)
+
+
+def _refuse_pairs(table: Table, known: Collection[str]) -> None:
+    """Refuse a table in which each row names two different anchors."""
+    ends = [i for i, heading in enumerate(table.columns) if heading.role in ("anchor", "caller")]
+    if len(ends) != 2:
+        return
+    for _, cells in table.sample:
+        near, far = (match_anchor(from_text(cells[index]), known) for index in ends)
+        if near is None or far is None or near == far:
+            return
+    cause = f"these are ranges between anchors, and none is of a tag. {SURVEY_ADVICE}"
+    raise table.error(table.sample[0].line, cause)
 
 
 def _anchor_column(table: Table) -> int | None:
@@ -108,9 +124,6 @@ def _range_readers(table: Table, indices: Collection[int]) -> dict[int, _Reader]
 def _name_columns(table: Table, known: Collection[str]) -> None:
     """Give the table the headings of `--columns`, or those that its cells leave no doubt of."""
     names = table.options.columns
-    if names and len(names) > table.width:
-        cause = f"--columns names {len(names)} columns, but the table has {table.width}."
-        raise table.error(table.sample[0].line, cause)
     if not names and not table.columns:
         second = table.cells(min(1, table.width - 1))
         named = sum(match_name(c, known) is not None if known else not is_number(c) for c in second)
@@ -129,12 +142,10 @@ def _name_columns(table: Table, known: Collection[str]) -> None:
             )
         table.report.guess(table.source, f"took the columns as {','.join(names)} (see --columns).")
     if names:
-        units = [table.unit(index) for index in range(table.width)]
-        given = [column(name) for name in (*names, *"-" * (table.width - len(names)))]
-        table.columns = [c._replace(unit=c.unit or unit) for c, unit in zip(given, units)]
+        table.rename(names, "--columns")
 
 
-def _range_columns(table: Table, known: Collection[str]) -> dict[int, str | None]:
+def _range_columns(table: Table, known: Collection[str], time: int | None) -> dict[int, str | None]:
     """Map each column of ranges to its anchor, or to None if another column names that."""
     value = table.find("range")
     anchor = _anchor_column(table)
@@ -146,7 +157,7 @@ def _range_columns(table: Table, known: Collection[str]) -> dict[int, str | None
     anchor_of_column: dict[int, str | None] = {}
     for index, heading in enumerate(table.columns):
         name = _anchor_in_heading(heading, known)
-        if name and index != table.find("time"):
+        if name and index != time:
             if name in anchor_of_column.values():
                 raise table.error(table.header_line, f'two columns are for anchor "{name}".')
             anchor_of_column[index] = name
@@ -168,7 +179,7 @@ def _range_columns(table: Table, known: Collection[str]) -> dict[int, str | None
     left_out = [
         heading.text
         for index, heading in enumerate(table.columns)
-        if index not in anchor_of_column and heading.words and heading.role is None
+        if index not in (time, *anchor_of_column) and heading.words and heading.role is None
     ]
     if left_out:
         table.report.guess(

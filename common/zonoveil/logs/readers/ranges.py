@@ -13,6 +13,7 @@ from zonoveil.logs.containers.bag_files import is_bag
 from zonoveil.logs.containers.files import table_lines
 from zonoveil.logs.containers.subprocesses import run_in_subprocess
 from zonoveil.logs.devices import catalogue
+from zonoveil.logs.markers import NO_ANSWER, is_marker
 from zonoveil.logs.options import AT_ANCHOR_ADVICE, ParseOptions
 from zonoveil.logs.positions import CarriedPositions
 from zonoveil.logs.readers import range_tables
@@ -26,8 +27,6 @@ from zonoveil.models.limits import MAX_SENSORS, MAX_TAGS
 
 DEFAULT_RATE = 10  # rounds a second, a DWM1001's default
 
-_NO_ANSWER_MM = frozenset({0, 2**16 - 1, 10 * 2**24, 2**32 - 1})
-_MAX_METRES = 1e9  # beyond that lie only markers, such as ROS's infinity for "no detection"
 # Seconds within which two ranges are one: with neither, one or both of the same value and the
 # other direction.
 _SAME_EXCHANGE = (0.0, 0.0005, 0.005)
@@ -194,8 +193,8 @@ class RangeLog:
         if math.isnan(metres) or not name:
             self.report.skip("the range is not a number, or has no anchor", self.source, line)
             return False
-        if not -1 <= metres <= _MAX_METRES or round(metres * 1000, 3) in _NO_ANSWER_MM:
-            self.report.skip("the range means no answer (0, 65535 mm, ...)", self.source, line)
+        if is_marker(metres, self.options.no_answer):
+            self.report.skip(NO_ANSWER, self.source, line)
             return False
         return True
 

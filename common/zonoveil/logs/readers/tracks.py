@@ -22,7 +22,7 @@ from zonoveil.logs.readers.tags import Tags
 from zonoveil.logs.report import ParseReport
 from zonoveil.logs.text.headings import from_text, match_name
 from zonoveil.logs.text.table import Table
-from zonoveil.logs.text.times import time_reader
+from zonoveil.logs.text.times import time_column, time_reader
 from zonoveil.logs.truth import Truth, Truths
 from zonoveil.models import RangeModel
 
@@ -39,23 +39,28 @@ def read_truth(
 ) -> Truths:
     """Read each tag's true states. If they `are_positions`, they are x, y and perhaps z."""
     table = open_table(path, "truth", options, report)
-    if not are_positions:
+    if options.truth_columns:
+        table.rename(options.truth_columns, "--truth-columns")
+    elif not are_positions:
         assume_columns(table, ["time", *states])
     elif table.width == len(_TUM):
         assume_columns(table, _TUM)
     else:
         assume_columns(table, ["time", *"xyz"])
 
-    time_column = table.time_column()
+    time = time_column(table, "--truth-columns")
     read_state = _state_reader(table, states, are_positions)
-    if read_state is None or time_column is None:
-        raise table.error(table.header_line, f"needs the columns time, {', '.join(states)}.")
-    read_time = time_reader(table, time_column, whole_seconds=not are_positions)
+    if read_state is None or time is None:
+        cause = f"needs the columns time, {', '.join(states)}."
+        if are_positions:
+            cause += " `zonoveil import` can name them with --truth-columns."
+        raise table.error(table.header_line, cause)
+    read_time = time_reader(table, time, whole_seconds=not are_positions)
     tag_column = None
     if are_positions:
         tag_column = table.find("tag")
         axes = {axis: table.find(axis) for axis in states}
-        table.describe({"the time": time_column, "the tag": tag_column} | axes)
+        table.describe({"the time": time, "the tag": tag_column} | axes)
 
     numbers_of_tag: dict[int, array[float]] = {}
     for line, cells in table.rows():

@@ -131,7 +131,12 @@ def is_header(cells: list[str]) -> bool:
     filled = [cell for cell in cells if cell]
     if len(filled) < 2:
         return False
-    return column(filled[0]).role in ("time", "date") or not any(map(_is_value, filled))
+    first = column(filled[0])
+    if first.role in ("time", "date"):
+        return True
+    if first.mentions_time and len(filled) > 2 and all(map(str.isdigit, filled[1:])):
+        return True
+    return not any(map(_is_value, filled))
 
 
 def may_be_header(text: str) -> bool:

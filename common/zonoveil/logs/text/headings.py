@@ -24,11 +24,13 @@ _AXIS = "# pos# #pos position# anchor# true# #true truth# t#"
 _ROLES = {
     "time": "time t timestamp stamp ts datetime epoch unix unixtime elapsed elapsedtime uptime utc",
     "date": "date day",
-    "anchor": "anchor anchorid anchorname anchoraddress ancid responder responderid toid to "
+    "anchor": "anchor anchorid anchorname anchoraddress anchornumber anchornum anchorno "
+    "anchorindex ancid responder responderid toid to "
     "destination destinationid destid dst remoteid sensor sensorid beacon beaconid node nodeid "
     "station address addr name id frameid",
     "range": "range distance dist distancefromtag measuredrange measureddistance rawrange "
-    "rawdistance rangeraw distanceraw dis disarr rtt d r value",
+    "rawdistance rangeraw distanceraw estimatedrange estimateddistance rangeestimate "
+    "distanceestimate estrange estdistance dis disarr rtt d r value",
     "tag": "tag tagid tagname tagaddress tagaddr tagno tagnumber tid target targetid mobileid",
     # The other end of an exchange. It is the tag, unless it is among the anchors.
     "caller": "requester requesterid initiator initiatorid fromid from sourceid srcid src",
@@ -40,6 +42,8 @@ _ROLE_OF = {
     word: (role, rank) for role, words in _ROLES.items() for rank, word in enumerate(words.split())
 }
 _ANCHOR_WORD = re.compile(r"^(?:a|an|anc|anchor|range|distance)[_ -]?(?=\d+$)", re.IGNORECASE)
+_TIME_WORD = re.compile(r"time|stamp|clock|epoch|zeit|^(?:ts|utc|millis|micros|seconds|secs)$")
+_DURATION_WORD = re.compile(r"flight|tof|rtt|trip|reply|delay|out$|delta|diff")
 _FORMULA = tuple("=+-@")
 
 
@@ -51,6 +55,13 @@ class Column(NamedTuple):
     unit: str | None
     role: str | None
     rank: int
+
+    @property
+    def mentions_time(self) -> bool:
+        """Tell whether it may name a clock, as `Phone time stamp` does and `Flight time` not."""
+        if any(map(_DURATION_WORD.search, self.words)):
+            return False
+        return any(map(_TIME_WORD.search, self.words))
 
 
 def column(text: str) -> Column:

@@ -1,7 +1,7 @@
 """A table of cells, whatever its separator, with or without a header or lines of other text."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import partial
 from itertools import chain
 
@@ -101,10 +101,16 @@ class Table:
             raise self.error(self.header_line, f"there are two columns for the {role}.")
         return best
 
-    def time_column(self) -> int | None:
-        """Return the column of the time or, without one, that of the date."""
-        index = self.find("time")
-        return self.find("date") if index is None else index
+    def rename(self, names: Sequence[str], flag: str) -> None:
+        """Give the columns these headings, which came with this `flag`. A dash skips a column."""
+        if len(names) > self.width:
+            cause = f"{flag} names {len(names)} columns, but the table has {self.width}."
+            raise self.error(self.sample[0].line, cause)
+        columns = []
+        for index in range(self.width):
+            heading = column(names[index] if index < len(names) else "-")
+            columns.append(heading._replace(unit=heading.unit or self.unit(index)))
+        self.columns = columns
 
     def describe(self, taken: Mapping[str, int | None]) -> None:
         """Note which column is taken for what, and which are left."""
@@ -119,6 +125,9 @@ class Table:
         sentence = f"took {', '.join(roles):.600}"
         if left:
             sentence += f"; left {', '.join(left):.400}"
+        earlier = self.report.forms.get(self.source)
+        if earlier and self.options.truth_columns:  # the log holds its own truth
+            sentence = f"{earlier} For the truth, {sentence}"
         self.report.forms[self.source] = f"{sentence}."
 
     def cells(self, index: int) -> list[str]:
@@ -222,7 +231,8 @@ class Table:
         """Refuse a table that has a header after all, but with another number of cells."""
         rows = (Row(line.number, split(line.text, self._separator)) for line in head)
         header = next((row for row in rows if is_header(row.cells)), None)
-        if header is not None and known_headings(header.cells) > 1 and not self.options.columns:
+        is_renamed = self.options.columns or self.options.truth_columns
+        if header is not None and known_headings(header.cells) > 1 and not is_renamed:
             raise self.error(
                 self.sample[0].line,
                 f"{self.width} cells, but the header on line {header.line} has "

@@ -1,6 +1,7 @@
 """Columns of times: seconds, smaller units, or dates."""
 
 import re
+import shlex
 from collections.abc import Callable
 from datetime import UTC, datetime
 from functools import lru_cache
@@ -10,7 +11,7 @@ from statistics import median
 from zonoveil.errors import InputError
 from zonoveil.logs.options import ParseOptions
 from zonoveil.logs.text.headings import TIMES
-from zonoveil.logs.text.numbers import is_number
+from zonoveil.logs.text.numbers import is_number, number
 from zonoveil.logs.text.table import Table
 
 TimeReader = Callable[[list[str]], float | None]
@@ -24,6 +25,63 @@ _CLOCK = re.compile(
 )
 _DURATION = re.compile(r"(?:(\d{1,5}) days?,? )?(\d{1,7}):(\d\d):(\d\d(?:[.,]\d+)?)")
 _YEAR_LAST = re.compile(r"(\d{1,2})([-/.])(\d{1,2})\2\d{2,4}\b")
+
+
+def time_column(table: Table, flag: str = "--columns") -> int | None:
+    """Return the column of the time or, without one, that of the date.
+
+    Failing both, take the one column that looks like a time. If several do, ask for `flag`.
+    """
+    for role in ("time", "date"):
+        index = table.find(role)
+        if index is not None:
+            return index
+    if table.options.rate is not None:
+        return None
+
+    likely = [index for index in range(len(table.columns)) if _looks_like_time(table, index)]
+    if not likely:
+        return None
+    headings = " and ".join(f'"{table.columns[index].text:.60}"' for index in likely)
+    if len(likely) > 1:
+        names = [heading.text.replace(",", " ") or "-" for heading in table.columns]
+        for index in likely:
+            names[index] = "-"
+        names[likely[0]] = "time"
+        raise table.error(
+            table.header_line,
+            f"{headings:.200} each look like the time. Say which is, as with {flag} "
+            f"{shlex.quote(','.join(names)):.300}.",
+        )
+    table.report.guess(table.source, f"took {headings} as the time (else give {flag}).")
+    return likely[0]
+
+
+def _looks_like_time(table: Table, index: int) -> bool:
+    """Judge a column without a role by its heading, and by whether its cells count upwards."""
+    heading = table.columns[index]
+    if heading.role is not None or not heading.words:
+        return False
+    cells = [cell for cell in table.cells(index) if cell]
+    if 2 * sum(_CLOCK.fullmatch(cell) is not None for cell in cells) > len(cells):
+        return True
+
+    values = [value for value in (number(cell.replace(",", ".")) for cell in cells) if value]
+    changes = [after - before for before, after in pairwise(values) if after != before]
+    is_rising = sum(change > 0 for change in changes) >= 0.8 * len(changes)
+    if heading.mentions_time:
+        return bool(values) and (is_rising or _is_unix_time(median(values)))
+    if len(changes) < 3 or not is_rising:
+        return False
+    return table.unit(index) in TIMES or _is_unix_time(median(values))
+
+
+def _is_unix_time(value: float) -> bool:
+    return any(_is_unix_seconds(value / per_second) for per_second in TIMES.values())
+
+
+def _is_unix_seconds(seconds: float) -> bool:
+    return 9e8 < seconds < 4.2e9
 
 
 def time_reader(table: Table, index: int, whole_seconds: bool = False) -> TimeReader:
@@ -73,7 +131,7 @@ def _guess_unit(table: Table, values: list[float], whole_seconds: bool) -> str:
     gap = _gap(values)
     for unit, per_second in TIMES.items():
         # A count since power-on can be as large as a date; its gaps then give it away.
-        if 9e8 < typical / per_second < 4.2e9 and gap / per_second < 5:
+        if _is_unix_seconds(typical / per_second) and gap / per_second < 5:
             table.report.guess(table.source, f"took the times as Unix time in {unit}.")
             return unit
     if whole_seconds or (gap < 5 and not all(value.is_integer() for value in values)):
