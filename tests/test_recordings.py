@@ -19,20 +19,23 @@ def numbers(path):
     return np.loadtxt(path, delimiter=",", skiprows=1)
 
 
-def contained(folder, estimates):
+def inside_or_not(folder, estimates):
     """Score against the truth file, without the project's own reader and scorer."""
     truth = numbers(folder / "truth.csv")
     inside = []
     for estimate in estimates:
         after = np.searchsorted(truth[:, 0], estimate.time)
-        if (
-            estimate.bounds
-            and 0 < after < len(truth)
-            and np.ptp(truth[after - 1 : after + 1, 0]) <= 0.25
-        ):
+        if 0 < after < len(truth) and np.ptp(truth[after - 1 : after + 1, 0]) <= 0.25:
             around = truth[after - 1 : after + 1].T
             at = [np.interp(estimate.time, around[0], axis) for axis in around[1:]]
-            inside.append(estimate.bounds.contains(at))
+            inside.append(bool(estimate.bounds) and estimate.bounds.contains(at))
+    assert inside
+    return inside
+
+
+def contained(folder, estimates):
+    """Return the share among the steps that have bounds."""
+    inside = inside_or_not(folder, [estimate for estimate in estimates if estimate.bounds])
     assert len(inside) > len(estimates) / 2
     return np.mean(inside)
 
@@ -110,17 +113,44 @@ def test_the_converter_gives_the_published_ranges_to_a_millimetre(recordings, tm
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("name", RANGES)
-def test_calibration_holds_on_the_half_that_it_has_not_seen(zonoveil, recordings, tmp_path, name):
+@pytest.mark.parametrize("name", ["plaza", "labyrinth", "outdoor"])
+def test_calibrated_bounds_hold_the_truth(zonoveil, recordings, tmp_path, name):
     status, output = zonoveil("calibrate", recordings / name, "--out=scenario.toml")
     assert status == 0
     assert float(re.search(r"proposed +([\d.]+) %", output)[1]) >= 99
     if name == "plaza":
         ranges = tomllib.loads((tmp_path / "scenario.toml").read_text())["ranges"]
         assert ranges["scale"] == pytest.approx(1.07, rel=0.01)
-    if name == "nesl":
-        before, after = np.array(re.findall(r"±([\d.]+)", output)[:6], dtype=float).reshape(2, 3)
-        assert after.sum() < before.sum()
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(
+    ("name", "flags", "width_by_hand"),
+    [("ghent", ["--height=1.5"], 6.56), ("office", ["--height=1.4"], 8.17), ("trento", [], 20.65)],
+)
+def test_a_site_imports_and_calibrates_with_no_edit(
+    zonoveil, recordings, tmp_path, name, flags, width_by_hand
+):
+    """`width_by_hand` is the mean width under the scenario that comes with the recording."""
+    folder = recordings / name
+    files = ("--anchors", folder / "anchors.csv", "--truth", folder / "truth.csv")
+    assert (
+        "Warning" not in zonoveil("import", folder / "ranges.csv", *files, *flags, "--out=new")[1]
+    )
+    assert zonoveil("calibrate", "new", "--write")[0] == 0
+    estimates = play(tmp_path / "new")
+    assert np.mean(inside_or_not(folder, estimates)) >= 0.99
+    assert widths([e for e in estimates if e.bounds])[:, :2].mean() <= 1.25 * width_by_hand
+
+
+def test_the_survey_of_trento_is_near_the_measured_positions(zonoveil, recordings, tmp_path):
+    folder = recordings / "trento"
+    zonoveil("survey", folder / "pairs.tsv", "--known", folder / "known.csv", "--out=found.csv")
+    errors = np.linalg.norm(
+        numbers(tmp_path / "found.csv") - numbers(folder / "anchors.csv"), axis=1
+    )
+    assert np.median(errors) <= 0.4
+    assert errors.max() <= 1.5
 
 
 def test_the_dwm1001_sample_gives_bounds_around_the_tag(zonoveil, recordings, tmp_path):

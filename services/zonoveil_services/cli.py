@@ -18,6 +18,7 @@ COMMANDS = {
     "audit": ("audit.audit", "show who learns what"),
     "bench": ("bench.bench", "measure this machine against plain phe"),
     "data": ("data.data", "download the paper's recording as nesl"),
+    "survey": ("survey.survey", "find the anchors' positions from ranges between them"),
     "import": ("data.import_logs", "make a scenario from range logs"),
     "calibrate": ("calibrate.calibrate", "propose error bounds and speed"),
     "init": ("deploy.init", "write a folder for each entity, and container files"),
@@ -50,10 +51,10 @@ def run(arguments: Sequence[str]) -> int:
 
 
 def _with_values(arguments: Sequence[str]) -> list[str]:
-    """Join --columns to its value, which argparse takes for a flag if it starts with a dash."""
+    """Join a list of columns to its flag. If it starts with a dash, argparse takes it for one."""
     joined: list[str] = []
     for word in arguments:
-        if joined and joined[-1] == "--columns":
+        if joined and joined[-1] in ("--columns", "--anchor-columns", "--truth-columns"):
             joined[-1] += f"={word}"
         else:
             joined.append(word)

@@ -1,0 +1,1 @@
+"""Finds the anchors' positions from the ranges between them."""
