@@ -9,7 +9,7 @@ metadata: {name: query-state, namespace: zonoveil-flight}
 spec:
   accessModes: [ReadWriteOnce]
   resources:
-    requests: {storage: 5Gi}
+    requests: {storage: 6Gi}
 ---
 apiVersion: apps/v1
 kind: Deployment
@@ -34,14 +34,12 @@ spec:
       - name: query
         image: zonoveil
         imagePullPolicy: IfNotPresent
-        command: [zonoveil, query, /entity, --state, /state]
+        command: [zonoveil, query, /entity, --state, /state, --keep, '30']
         env:
         - {name: ZONOVEIL_BY_NAME, value: '1'}
         volumeMounts:
         - {name: entity, mountPath: /entity, readOnly: true}
         - {name: state, mountPath: /state}
-        readinessProbe:
-          tcpSocket: {port: 7100}
         resources:
           requests: {cpu: 100m, memory: 128Mi}
         securityContext:
@@ -49,6 +47,8 @@ spec:
           readOnlyRootFilesystem: true
           capabilities:
             drop: [ALL]
+        readinessProbe:
+          tcpSocket: {port: 7100}
       volumes:
       - name: entity
         secret: {secretName: query, defaultMode: 288}
@@ -121,8 +121,6 @@ spec:
         - {name: ZONOVEIL_BY_NAME, value: '1'}
         volumeMounts:
         - {name: entity, mountPath: /entity, readOnly: true}
-        readinessProbe:
-          tcpSocket: {port: 7100}
         resources:
           requests: {cpu: 100m, memory: 128Mi}
         securityContext:
@@ -130,6 +128,8 @@ spec:
           readOnlyRootFilesystem: true
           capabilities:
             drop: [ALL]
+        readinessProbe:
+          tcpSocket: {port: 7100}
       volumes:
       - name: entity
         secret: {secretName: aggregator, defaultMode: 288}
@@ -196,8 +196,6 @@ spec:
         - {name: ZONOVEIL_BY_NAME, value: '1'}
         volumeMounts:
         - {name: entity, mountPath: /entity, readOnly: true}
-        readinessProbe:
-          tcpSocket: {port: 7100}
         resources:
           requests: {cpu: 100m, memory: 128Mi}
         securityContext:
@@ -205,6 +203,8 @@ spec:
           readOnlyRootFilesystem: true
           capabilities:
             drop: [ALL]
+        readinessProbe:
+          tcpSocket: {port: 7100}
       volumes:
       - name: entity
         secret: {secretName: sensor-0, defaultMode: 288}
@@ -257,8 +257,6 @@ spec:
         - {name: ZONOVEIL_BY_NAME, value: '1'}
         volumeMounts:
         - {name: entity, mountPath: /entity, readOnly: true}
-        readinessProbe:
-          tcpSocket: {port: 7100}
         resources:
           requests: {cpu: 100m, memory: 128Mi}
         securityContext:
@@ -266,6 +264,8 @@ spec:
           readOnlyRootFilesystem: true
           capabilities:
             drop: [ALL]
+        readinessProbe:
+          tcpSocket: {port: 7100}
       volumes:
       - name: entity
         secret: {secretName: sensor-1, defaultMode: 288}
@@ -318,8 +318,6 @@ spec:
         - {name: ZONOVEIL_BY_NAME, value: '1'}
         volumeMounts:
         - {name: entity, mountPath: /entity, readOnly: true}
-        readinessProbe:
-          tcpSocket: {port: 7100}
         resources:
           requests: {cpu: 100m, memory: 128Mi}
         securityContext:
@@ -327,6 +325,8 @@ spec:
           readOnlyRootFilesystem: true
           capabilities:
             drop: [ALL]
+        readinessProbe:
+          tcpSocket: {port: 7100}
       volumes:
       - name: entity
         secret: {secretName: sensor-2, defaultMode: 288}
@@ -379,8 +379,6 @@ spec:
         - {name: ZONOVEIL_BY_NAME, value: '1'}
         volumeMounts:
         - {name: entity, mountPath: /entity, readOnly: true}
-        readinessProbe:
-          tcpSocket: {port: 7100}
         resources:
           requests: {cpu: 100m, memory: 128Mi}
         securityContext:
@@ -388,6 +386,8 @@ spec:
           readOnlyRootFilesystem: true
           capabilities:
             drop: [ALL]
+        readinessProbe:
+          tcpSocket: {port: 7100}
       volumes:
       - name: entity
         secret: {secretName: sensor-3, defaultMode: 288}
@@ -440,8 +440,6 @@ spec:
         - {name: ZONOVEIL_BY_NAME, value: '1'}
         volumeMounts:
         - {name: entity, mountPath: /entity, readOnly: true}
-        readinessProbe:
-          tcpSocket: {port: 7100}
         resources:
           requests: {cpu: 100m, memory: 128Mi}
         securityContext:
@@ -449,6 +447,8 @@ spec:
           readOnlyRootFilesystem: true
           capabilities:
             drop: [ALL]
+        readinessProbe:
+          tcpSocket: {port: 7100}
       volumes:
       - name: entity
         secret: {secretName: sensor-4, defaultMode: 288}
@@ -501,8 +501,6 @@ spec:
         - {name: ZONOVEIL_BY_NAME, value: '1'}
         volumeMounts:
         - {name: entity, mountPath: /entity, readOnly: true}
-        readinessProbe:
-          tcpSocket: {port: 7100}
         resources:
           requests: {cpu: 100m, memory: 128Mi}
         securityContext:
@@ -510,6 +508,8 @@ spec:
           readOnlyRootFilesystem: true
           capabilities:
             drop: [ALL]
+        readinessProbe:
+          tcpSocket: {port: 7100}
       volumes:
       - name: entity
         secret: {secretName: sensor-5, defaultMode: 288}
@@ -562,8 +562,6 @@ spec:
         - {name: ZONOVEIL_BY_NAME, value: '1'}
         volumeMounts:
         - {name: entity, mountPath: /entity, readOnly: true}
-        readinessProbe:
-          tcpSocket: {port: 7100}
         resources:
           requests: {cpu: 100m, memory: 128Mi}
         securityContext:
@@ -571,6 +569,8 @@ spec:
           readOnlyRootFilesystem: true
           capabilities:
             drop: [ALL]
+        readinessProbe:
+          tcpSocket: {port: 7100}
       volumes:
       - name: entity
         secret: {secretName: sensor-6, defaultMode: 288}
@@ -623,8 +623,6 @@ spec:
         - {name: ZONOVEIL_BY_NAME, value: '1'}
         volumeMounts:
         - {name: entity, mountPath: /entity, readOnly: true}
-        readinessProbe:
-          tcpSocket: {port: 7100}
         resources:
           requests: {cpu: 100m, memory: 128Mi}
         securityContext:
@@ -632,6 +630,8 @@ spec:
           readOnlyRootFilesystem: true
           capabilities:
             drop: [ALL]
+        readinessProbe:
+          tcpSocket: {port: 7100}
       volumes:
       - name: entity
         secret: {secretName: sensor-7, defaultMode: 288}
@@ -684,8 +684,6 @@ spec:
         - {name: ZONOVEIL_BY_NAME, value: '1'}
         volumeMounts:
         - {name: entity, mountPath: /entity, readOnly: true}
-        readinessProbe:
-          tcpSocket: {port: 8080}
         resources:
           requests: {cpu: 100m, memory: 128Mi}
         securityContext:
@@ -693,6 +691,8 @@ spec:
           readOnlyRootFilesystem: true
           capabilities:
             drop: [ALL]
+        readinessProbe:
+          tcpSocket: {port: 8080}
       volumes:
       - name: entity
         secret: {secretName: viewer, defaultMode: 288}

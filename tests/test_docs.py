@@ -3,7 +3,6 @@
 import os
 import re
 import signal
-import socket
 import subprocess
 import sys
 from contextlib import ExitStack, suppress
@@ -11,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.integration.rig import eventually
+from tests.integration.rig import eventually, free_ports
 from tests.scenes import REPOSITORY
 
 PAGES = sorted([*REPOSITORY.glob("*.md"), *REPOSITORY.glob("docs/*.md")])
@@ -31,16 +30,6 @@ def test_every_link_leads_to_a_file_and_a_heading(page):
         if not target.exists() or (anchor and anchor not in anchors_of(target)):
             broken.append(f"{name}#{anchor}")
     assert broken == []
-
-
-def free_ports(count):
-    """Return the first of this many free ports in a row, below those that the system hands out."""
-    for first in range(20_000, 30_000, count):
-        with ExitStack() as stack, suppress(OSError):
-            for port in range(first, first + count):
-                stack.enter_context(socket.socket()).bind(("127.0.0.1", port))
-            return first
-    raise AssertionError("no free ports")
 
 
 def shows(output, expected):
@@ -104,7 +93,7 @@ def test_the_commands_of_the_guide_print_what_it_shows(tmp_path):
     with Shell(tmp_path) as shell:
         for command, expected in commands:
             if command.startswith("zonoveil init"):
-                command += f" --port {free_ports(5)}"
+                command += f" --port {free_ports(5, 20_000)}"
             if command.endswith("&"):
                 shell.start(command.removesuffix("&"))
             else:

@@ -22,11 +22,13 @@ COMMANDS = {
     "import": ("data.import_logs", "make a scenario from range logs"),
     "calibrate": ("calibrate.calibrate", "propose error bounds and speed"),
     "init": ("deploy.init", "write a folder for each entity, and container files"),
+    "up": ("up.up", "start every service in a folder, and keep them running"),
     "demo-setup": ("deploy.demo_setup", "fill the volumes of docker-compose.yml"),
     **{role: ("serve.serve", f"start the {role} service from its folder") for role in SERVERS},
     "feed": ("sources.feed", "send live ranges to running sensors"),
     "replay": ("sources.play", "play the recording to running sensors"),
     "view": ("viewers.view", "serve the live page of a deployment"),
+    "publish": ("publish.publish", "send a deployment's verdicts to an MQTT broker"),
     "status": ("status.status", "say how a deployment is doing; exit 1 unless all is well"),
     "estimates": ("viewers.estimates", "print the estimates as CSV, or the present as JSON"),
 }

@@ -2,6 +2,7 @@
 
 import os
 import tempfile
+from itertools import count
 from pathlib import Path
 
 from zonoveil.errors import InputError
@@ -17,6 +18,26 @@ def write_secret(path: Path, content: bytes) -> None:
             os.link(draft.name, path)
         except FileExistsError:
             raise InputError.at(path, None, "exists, and a secret is never overwritten.") from None
+
+
+def replace_file(path: Path, content: bytes, mode: int = 0o666) -> None:
+    """Write a file whole or not at all. One that has this content already is left untouched."""
+    if path.is_file() and path.read_bytes() == content:
+        return
+    draft = path.with_name(f".{path.name}")
+    draft.unlink(missing_ok=True)
+    draft.touch(mode, exist_ok=False)
+    with draft.open("wb") as file:
+        file.write(content)
+        file.flush()
+        os.fsync(file.fileno())
+    draft.replace(path)
+
+
+def unused_old_name(path: Path) -> Path:
+    """Return a name beside `path` for its old version, such as scenario.old1.toml."""
+    names = (path.with_suffix(f".old{number}{path.suffix}") for number in count(1))
+    return next(name for name in names if not name.exists())
 
 
 def require_empty(folder: Path) -> None:

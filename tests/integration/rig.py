@@ -1,8 +1,9 @@
 """A deployment of real processes on loopback, under a test's control."""
 
+import socket
 import threading
 import time
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 
 from tests.scenes import plan_of, read_rows
 from zonoveil_services.config.entity import EntityConfig, Options
@@ -24,6 +25,19 @@ def eventually(condition, patience=60, pause=0.05):
         assert time.monotonic() < limit, "waited in vain"
         time.sleep(pause)
     return value
+
+
+def free_ports(count, start):
+    """Return the first of this many free ports in a row, below those that the system hands out.
+
+    Tests that may run at once need a `start` each.
+    """
+    for first in range(start, start + 1000, count):
+        with ExitStack() as stack, suppress(OSError):
+            for port in range(first, first + count):
+                stack.enter_context(socket.socket()).bind(("127.0.0.1", port))
+            return first
+    raise AssertionError("no free ports")
 
 
 class Rig(ExitStack):

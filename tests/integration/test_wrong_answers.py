@@ -23,7 +23,6 @@ from tests.integration.hall import (
 )
 from tests.integration.rig import Rig, eventually
 from tests.scenes import bounds_of
-from zonoveil.errors import InputError
 from zonoveil_services.v1 import zonoveil_pb2 as pb
 
 CLEAR = pb.Estimate.VERDICT_CLEAR
@@ -47,17 +46,20 @@ def write_plant(folder, outputs=()):
     return folder
 
 
-def refusal_at_start(rig):
-    with pytest.raises(InputError) as refusal:
-        rig.start()
-    return str(refusal.value)
+def refusal_at_start(rig, entity):
+    for name in rig.processes.entities:
+        rig.processes.start(name)
+    log = rig.root / "logs" / f"{entity}.log"
+    eventually(lambda: "Waiting until they agree" in log.read_text())
+    assert rig.processes.dead() == []
+    return log.read_text()
 
 
 def test_an_owner_whose_zones_are_in_another_order_is_refused_by_that_name(zonoveil, tmp_path):
     with Rig(tmp_path / "rig", write_hall(tmp_path / "hall"), kind="zones") as rig:
         copy = write_hall(tmp_path / "copy", zones=(DOOR, PRESS))
         remark = update_alone(zonoveil, rig, "sensor-a", copy)
-        refusal = refusal_at_start(rig)
+        refusal = refusal_at_start(rig, "sensor-a")
         assert 'the order of the zones is ["press", "door"], not ["door", "press"]' in refusal
         assert "the order of the zones" in remark
         assert "The settings differ at sensor-a." in zonoveil("status", rig.root)[1]
@@ -67,7 +69,7 @@ def test_an_owner_whose_outputs_are_in_another_order_is_refused_by_that_name(zon
     outputs = ["position = [1, 0]", "speed = [0, 1]"]
     with Rig(tmp_path / "rig", write_plant(tmp_path / "cart", outputs), kind="box") as rig:
         update_alone(zonoveil, rig, "aggregator", write_plant(tmp_path / "copy", outputs[::-1]))
-        assert "the order of the outputs" in refusal_at_start(rig)
+        assert "the order of the outputs" in refusal_at_start(rig, "aggregator")
 
 
 @pytest.mark.long
@@ -166,7 +168,7 @@ def test_rows_of_a_zone_that_has_moved_are_not_shown_under_the_new_one(zonoveil,
 
         moved = write_hall(tmp_path / "hall", zones=(PRESS, PRESS.replace("press", "door")))
         assert zonoveil("init", moved, rig.root, "--update")[0] == 0
-        rig.processes.start("query")
+        eventually(lambda: (rig.root / "query" / "estimates.old1.csv").exists())
         eventually(lambda: rig.processes.is_healthy("query"))
         status, output = zonoveil("estimates", rig.root / "viewer", "--latest")
 

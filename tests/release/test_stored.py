@@ -3,6 +3,8 @@
 import re
 import shutil
 
+import pytest
+
 from tests.integration.rig import eventually
 from tests.scenes import FORMAT_1, FORMAT_1_ZONES, circle, holds_the_circle, play, read_rows
 from zonoveil_services.config.entity import EntityConfig
@@ -32,7 +34,7 @@ def test_a_query_node_of_format_1_keeps_its_key_and_its_estimates(zonoveil, tmp_
     assert load_or_make_key(folder, 256).cipher.fingerprint == "153a28f5ca361a82"
 
 
-def play_the_second_half(zonoveil, stored, tmp_path, row_count):
+def play_the_second_half(zonoveil, stored, tmp_path, row_count, update_flags=()):
     """Return all rows of a stored deployment, which has played half of its recording.
 
     Its keys are public, and its certificates last long.
@@ -40,6 +42,8 @@ def play_the_second_half(zonoveil, stored, tmp_path, row_count):
     site = shutil.copytree(stored / "deployment", tmp_path / "site")
     estimates = site / "query" / "estimates.csv"
     before = estimates.read_text()
+    if update_flags:
+        assert zonoveil("init", stored / "room", site, "--update", *update_flags)[0] == 0
     with Processes(
         site, tmp_path / "logs", EntityConfig(site / "query", "query").roster
     ) as processes:
@@ -53,6 +57,7 @@ def play_the_second_half(zonoveil, stored, tmp_path, row_count):
         eventually(lambda: len(read_rows(estimates)) == row_count)
         assert estimates.read_text() in zonoveil("estimates", site / "viewer")[1]
     assert estimates.read_text().startswith(before)
+    assert not (site / "query" / "history").exists()
     return read_rows(estimates)
 
 
@@ -82,3 +87,22 @@ def test_a_stored_zones_deployment_goes_on_where_it_stopped(zonoveil, tmp_path):
     rows = play_the_second_half(zonoveil, FORMAT_1_ZONES, tmp_path, 24)
     verdicts = {(row["tag"], row["zone_press"], row["zone_door"]) for row in rows[14:]}
     assert verdicts == {("a", "maybe", "clear"), ("b", "clear", "clear")}
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(("stored", "row_count"), [(FORMAT_1, 12), (FORMAT_1_ZONES, 24)])
+def test_a_stored_deployment_goes_on_with_renewed_certificates(
+    zonoveil, tmp_path, stored, row_count
+):
+    play_the_second_half(zonoveil, stored, tmp_path, row_count, ["--renew"])
+    for name, stays in (("ca.pem", False), ("paillier-key.json", True)):
+        old, new = (site / "query" / name for site in (stored / "deployment", tmp_path / "site"))
+        assert (old.read_bytes() == new.read_bytes()) == stays
+
+
+def test_a_deployment_of_the_first_release_stays_in_its_namespace(zonoveil, tmp_path):
+    """It had none of its own. A move would leave its key and its estimates behind."""
+    site = shutil.copytree(FORMAT_1 / "deployment", tmp_path / "site")
+    assert zonoveil("init", FORMAT_1 / "room", site, "--update", "--keep=7")[0] == 0
+    text = (site / "kubernetes.yaml").read_text() + (site / "kustomization.yaml").read_text()
+    assert ("--keep" in text, "store.toml" in text, "namespace" in text) == (True, True, False)

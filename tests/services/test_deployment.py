@@ -7,11 +7,13 @@ import kubernetes_validate
 import pytest
 import yaml
 
-from tests.scenes import CORNERS, PRESS, REPOSITORY, SIX, TRIANGLE, circle, read_rows, write_room
+from tests.scenes import CORNERS, PRESS, REPOSITORY, SIX, circle, read_rows, write_room
 from zonoveil import Estimate, InputError
 from zonoveil.logs.report import ParseReport
+from zonoveil.roles.estimate import verdicts
 from zonoveil.scenario.file import load_scenario
 from zonoveil_services.config.entity import EntityConfig
+from zonoveil_services.config.publishing import read_publishing
 from zonoveil_services.entities.key_file import load_or_make_key
 from zonoveil_services.store.estimates import EstimateLog
 
@@ -133,7 +135,7 @@ def secrets_of(site):
 def store_a_row(site):
     folder = EntityConfig(site / "query", "query")
     with closing(EstimateLog(folder.path, folder.scenario)) as log:
-        log.append([Estimate(3, 0.3, "inconsistent")])
+        log.append([Estimate(3, 0.3, "inconsistent", zones=verdicts(folder.setup.model.zones))])
     load_or_make_key(folder.path, 512)
     return log.path.read_text()
 
@@ -177,25 +179,90 @@ def test_an_update_to_zones_and_tags_keeps_the_old_estimates_beside_the_new(zono
     )
 
 
+def files_in(site):
+    return {path: path.read_bytes() for path in site.glob("*/*")}
+
+
 @pytest.mark.parametrize(
     ("anchors", "flags", "reason"),
     [
-        (SIX, "", "needs new certificates, for sensor-e, sensor-f"),
-        (TRIANGLE, "", "needs the certificates revoked, of sensor-d"),
-        (CORNERS, "--protocol=2", "needs new certificates, for manager-west"),
+        (SIX, "", "These are missing: aggregator."),
+        (CORNERS, "--renew", "These are missing: aggregator."),
         (CORNERS, "--key-bits=3072", "--update keeps it"),
+        (CORNERS, "--host=query=elsewhere", "--update keeps the addresses"),
     ],
 )
-def test_an_update_that_needs_new_certificates_or_keys_changes_nothing(
-    zonoveil, tmp_path, anchors, flags, reason
-):
+def test_an_update_that_cannot_work_changes_nothing(zonoveil, tmp_path, anchors, flags, reason):
     zonoveil("init", write_room(tmp_path / "room"), "site")
-    before = {path: path.read_bytes() for path in tmp_path.glob("site/*/*")}
-    status, output = zonoveil(
-        "init", write_room(tmp_path / "room", anchors=anchors), "site", "--update", *flags.split()
-    )
+    shutil.rmtree(tmp_path / "site" / "aggregator")
+    before = files_in(tmp_path / "site")
+    room = write_room(tmp_path / "room", anchors=anchors)
+    status, output = zonoveil("init", room, "site", "--update", *flags.split())
     assert (status, reason in output) == (2, True)
-    assert {path: path.read_bytes() for path in tmp_path.glob("site/*/*")} == before
+    assert files_in(tmp_path / "site") == before
+
+
+def test_other_anchors_bring_new_secrets_and_keep_the_key_and_the_namespace(zonoveil, tmp_path):
+    room = write_room(tmp_path / "room", zones=PRESS)
+    site = tmp_path / "site"
+    zonoveil("init", room, site, "--set=zones", "--key-bits=512", "--host=query=hq.example")
+    rows = store_a_row(site)
+    before = secrets_of(site)
+    namespace = resources(site)[0]
+    (site / "sensor-a" / "key.pem").unlink()  # whoever handed it out has kept no copy
+
+    write_room(room, zones=PRESS, anchors={name: SIX[name] for name in "ABCE"})
+    assert zonoveil("init", room, site, "--update", "--host=sensor-e=pi.example")[0] == 0
+    after = secrets_of(site)
+    assert [path.name for path in after if after[path] == before.get(path)] == ["paillier-key.json"]
+    assert (site / "query" / "estimates.csv").read_text() == rows
+    assert EntityConfig(site / "feeder-e", "feeder").peers == {"sensor-e": "pi.example:7106"}
+    assert EntityConfig(site / "sensor-e", "sensor").peers["query"] == "hq.example:7100"
+    assert EntityConfig(site / "sensor-a", "sensor").shuffle()
+    assert sorted(path.name for path in site.glob("removed/*")) == ["feeder-d", "sensor-d"]
+    assert resources(site)[0] == namespace
+    for name in ("docker-compose.yml", "kubernetes.yaml", "kustomization.yaml"):
+        text = (site / name).read_text()
+        assert ("sensor-e" in text, "sensor-d" in text) == (True, False)
+
+
+def test_an_update_leaves_edited_container_files_alone_while_they_fit(zonoveil, tmp_path):
+    zonoveil("init", room := write_room(tmp_path / "room"), "site")
+    paths = list(tmp_path.glob("site/*.y*ml"))
+    for path in paths:
+        path.write_text(f"# mine\n{path.read_text()}")
+    zonoveil("init", write_room(room, ranges="blocked = 1"), "site", "--update", "--renew")
+    assert [path.read_text()[:6] for path in paths] == ["# mine"] * 3
+
+
+@pytest.mark.parametrize(("flags", "days"), [([], 30), (["--keep=90"], 90)])
+def test_the_volume_holds_what_is_kept(zonoveil, tmp_path, flags, days):
+    """A row in 2-D has up to 160 bytes, and digits compress to a half."""
+    tags = {f"tag{number}": circle for number in range(20)}
+    zonoveil("init", write_room(tmp_path / "room", tags=tags, steps=2), "site", *flags)
+    _, claim, query, *_ = resources(tmp_path / "site")
+    size = int(claim["spec"]["resources"]["requests"]["storage"].removesuffix("Gi")) * 2**30
+    assert query["spec"]["template"]["spec"]["containers"][0]["command"][-2:] == [
+        "--keep",
+        str(days),
+    ]
+    assert 1 < size / (days * 20 * 864_000 * 160 / 2) < 2
+
+
+def test_a_publisher_can_be_added_to_the_container_files(zonoveil, tmp_path):
+    zonoveil("init", room := write_room(tmp_path / "room", zones=PRESS), "site")
+    flags = "--mqtt=mqtt://broker.example", "--prefix=a${HOME}: x", "--home-assistant"
+    assert zonoveil("init", room, "site", "--update", *flags)[0] == 0
+    site = tmp_path / "site"
+    services = yaml.safe_load((site / "docker-compose.yml").read_text())["services"]
+    assert services["publisher"]["networks"] == ["viewer", "broker"]
+    by_name = {(r["kind"], r["metadata"]["name"]): r for r in resources(site)}
+    kubernetes_validate.validate(
+        by_name["Deployment", "publisher"], kubernetes_validate.latest_version(), True
+    )
+    assert "publisher" in str(by_name["NetworkPolicy", "query"]["spec"]["ingress"])
+    assert "viewer/publisher.toml" in (site / "kustomization.yaml").read_text()
+    assert read_publishing(site / "viewer").prefix == "a${HOME}: x"
 
 
 def test_a_query_node_whose_columns_have_changed_sets_its_old_estimates_aside(zonoveil, tmp_path):

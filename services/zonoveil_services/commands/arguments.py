@@ -3,7 +3,6 @@
 import logging
 import math
 import sys
-import threading
 from argparse import Action, ArgumentParser, ArgumentTypeError, Namespace
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -16,9 +15,9 @@ from zonoveil.roles.ciphers import CIPHERS
 from zonoveil.roles.keys import SAFE_BITS
 from zonoveil.variants.choice import SETS
 from zonoveil_services.config.entity import Options
-from zonoveil_services.network.server import stop_on_signals
 
 SCENARIO = "a TOML file, a folder with a scenario.toml, or a name"
+VIEWER = "the viewer's folder, or the one that holds it"
 
 
 def positive(kind: Callable[[str], float]) -> Callable[[str], float]:
@@ -40,6 +39,12 @@ def finite(text: str) -> float:
     if value is None:
         raise ArgumentTypeError(f"must be a number, not {text!r}")
     return value
+
+
+def days_to_keep(text: str) -> float:
+    if text.lower() == "forever":
+        return math.inf
+    return positive(float)(text)
 
 
 class _Noted(Action):
@@ -131,6 +136,15 @@ def _names(text: str | None) -> tuple[str, ...] | None:
     return tuple(name.strip() for name in text.split(","))
 
 
+def stale_flag(command: ArgumentParser) -> None:
+    command.add_argument(
+        "--stale-after",
+        type=positive(float),
+        metavar="SECONDS",
+        help="the age from which an estimate is old (default: 2.5 s and two steps)",
+    )
+
+
 def chosen_tags(arguments: Namespace, known: Sequence[str]) -> list[str]:
     """Return the tags of `--tag`, or else all, in the scenario's order."""
     chosen = {name: match_name(name, known) for name in arguments.tag or ()}
@@ -146,10 +160,3 @@ def chosen_tags(arguments: Namespace, known: Sequence[str]) -> list[str]:
 def start_log(name: str) -> None:
     logging.basicConfig(format=f"%(asctime)s {name}: %(message)s", datefmt="%Y-%m-%d %H:%M:%S")
     logging.getLogger("zonoveil").setLevel(logging.INFO)
-
-
-def until_signal() -> threading.Event:
-    """Return an event that SIGTERM and Ctrl-C set."""
-    stopping = threading.Event()
-    stop_on_signals(stopping)
-    return stopping

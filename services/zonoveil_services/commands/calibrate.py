@@ -4,7 +4,6 @@ import math
 import os
 from argparse import ArgumentParser, Namespace
 from collections.abc import Iterable
-from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +19,7 @@ from zonoveil.site import calibration
 from zonoveil.site.calibration import Calibration
 from zonoveil.variants.choice import SETS
 from zonoveil_services.commands.arguments import SCENARIO
+from zonoveil_services.files import unused_old_name
 from zonoveil_services.views.wording import columns
 
 _WEAKER = """\
@@ -112,8 +112,7 @@ def _save(scenario: Scenario, changes: dict[str, Any], title: str, path: Path) -
     if scenario.truth_file:
         content["truth"] = {"file": relative(scenario.truth_file)}
     if path.exists():
-        candidates = (path.with_suffix(f".old{number}.toml") for number in count(1))
-        copy = next(candidate for candidate in candidates if not candidate.exists())
+        copy = unused_old_name(path)
         copy.write_bytes(path.read_bytes())
         print(f"Kept the old scenario as {copy}.")
     path.write_text(scenario_text(title, content), encoding="utf-8")

@@ -20,11 +20,10 @@ from zonoveil_services.commands.arguments import (
     parse_options_of,
     positive,
     start_log,
-    until_signal,
 )
-from zonoveil_services.commands.live_input import DEFAULT_BAUD, port_flags, source_of
+from zonoveil_services.commands.live_input import DEFAULT_BAUD, live_flags, open_input
+from zonoveil_services.commands.stopping import until_signal
 from zonoveil_services.download import SOURCE, download
-from zonoveil_services.feeding.listening import Listening
 from zonoveil_services.feeding.recorder import record_log
 from zonoveil_services.files import require_empty
 
@@ -51,7 +50,6 @@ def import_logs_flags(command: ArgumentParser) -> None:
     add("--truth-columns", metavar="NAMES", help="of the truth's file, or else of the log itself")
     add("--position-unit", choices=LENGTHS, help="of anchors and truth, where they do not say")
     add("--height", type=finite, metavar="Z", help="the tag's z in metres, if it never changes")
-    add("--topic", metavar="PATTERN", help="of a bag's ranges, such as '/uwb/*'")
     add(
         "--truth-topic", action="append", default=[], metavar="[TAG=]TOPIC", help="of a bag's truth"
     )
@@ -69,7 +67,7 @@ def import_logs_flags(command: ArgumentParser) -> None:
         help="each log is the output of the anchor that it is named after, so its ids are tags",
     )
     add("--tag", action="append", metavar="NAME", help="keep this tag; repeat it for more")
-    port_flags(command, "record the log from a device first")
+    live_flags(command, "record the log from a device first")
     add("--seconds", type=positive(float), default=30.0, metavar="N", help="of that (default: 30)")
     log_flags(command)
 
@@ -81,11 +79,12 @@ def import_logs(arguments: Namespace) -> None:
     tags = list(dict.fromkeys(arguments.tag)) if arguments.tag else None
     logs = arguments.logs
     options = parse_options_of(arguments)
-    if bool(logs) == bool(arguments.serial):
-        raise InputError("Give one or more logs, or else --serial PORT.")
-    if arguments.serial and arguments.at_anchor:
-        raise InputError("--at-anchor takes files, each named after its anchor, and no --serial.")
-    if arguments.serial:  # the recorded table states all that the flags settled
+    is_live = bool(arguments.serial or arguments.mqtt)
+    if bool(logs) == is_live:
+        raise InputError("Give one or more logs, or else --serial PORT or --mqtt URL.")
+    if is_live and arguments.at_anchor:
+        raise InputError("--at-anchor takes files, each named after its anchor, and no live input.")
+    if is_live:  # the recorded table states all that the flags settled
         logs = [_record(arguments, options)]
         options = ParseOptions(
             anchor_columns=options.anchor_columns,
@@ -131,6 +130,8 @@ def import_logs(arguments: Namespace) -> None:
 
 def _live_flags(arguments: Namespace) -> list[str]:
     """Return the flags that go on with the device that was recorded, if one was."""
+    if arguments.mqtt:
+        return ["--mqtt", arguments.mqtt, "--topic", arguments.topic, "--watch"]
     if not arguments.serial:
         return []
     flags = ["--serial", arguments.serial]
@@ -143,7 +144,7 @@ def _live_flags(arguments: Namespace) -> list[str]:
 def _record(arguments: Namespace, options: ParseOptions) -> Path:
     """The log lies beside the new folder, so that it is not lost if the import fails."""
     known = read_anchors(arguments.anchors, options, ParseReport()) if arguments.anchors else None
-    listening = Listening(source_of(arguments), known, options, ParseReport())
+    listening = open_input(arguments, known, options)
     out = arguments.out.resolve()
     names = (out.with_name(f"{out.name}-log{n if n > 1 else ''}.csv") for n in count(1))
     path: Path = next(name for name in names if not name.exists())

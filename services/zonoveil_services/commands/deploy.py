@@ -1,5 +1,7 @@
 """`zonoveil init` and `zonoveil demo-setup`."""
 
+import math
+import os
 import shlex
 from argparse import ArgumentParser, Namespace
 from dataclasses import replace
@@ -10,14 +12,30 @@ from zonoveil.roles.ciphers import cipher_advice
 from zonoveil.scenario.file import Scenario, load_scenario
 from zonoveil.scenario.locate import SIMULATED, locate
 from zonoveil.variants.choice import variant_for
-from zonoveil_services.commands.arguments import SCENARIO, options_of, variant_flags
+from zonoveil_services.commands.arguments import (
+    SCENARIO,
+    days_to_keep,
+    options_of,
+    positive,
+    variant_flags,
+)
+from zonoveil_services.commands.broker import publisher_flags, publishing_of
 from zonoveil_services.config.addresses import CONTAINER_PORT
 from zonoveil_services.config.entity import Options
-from zonoveil_services.config.roster import SERVERS
+from zonoveil_services.config.publishing import Publishing, write_publishing
 from zonoveil_services.deployment import demo
-from zonoveil_services.deployment.init import write_container_files, write_entities
-from zonoveil_services.deployment.update import folders_in, update
+from zonoveil_services.deployment.container_files import ContainerFiles
+from zonoveil_services.deployment.folders import container_user, hand_over
+from zonoveil_services.deployment.init import write_entities
+from zonoveil_services.deployment.update import Change, Update, folders_in
 from zonoveil_services.files import require_empty
+from zonoveil_services.store.retention import (
+    DEFAULT_FILE_MB,
+    MAX_FILE_MB,
+    Retention,
+    read_retention,
+    write_retention,
+)
 
 
 def init_flags(command: ArgumentParser) -> None:
@@ -27,51 +45,107 @@ def init_flags(command: ArgumentParser) -> None:
     variant_flags(command)
     add("--host", action="append", default=[], metavar="ENTITY=HOST", help="default: loopback")
     add("--port", type=int, default=CONTAINER_PORT, help="the first port (default: %(default)s)")
-    add("--update", action="store_true", help="only rewrite the public settings of DIR")
+    add("--update", action="store_true", help="change the deployment in DIR, even while it runs")
+    add("--renew", action="store_true", help="with --update, make new certificates")
+    add("--keep", type=days_to_keep, metavar="DAYS", help="delete older estimates; or: forever")
+    add(
+        "--file-size",
+        type=positive(float),
+        metavar="MB",
+        help=f"at which the estimates go on in a new file (default: {DEFAULT_FILE_MB:g})",
+    )
+    publisher_flags(command, "add a publisher for this broker")
 
 
 def init(arguments: Namespace) -> None:
     scenario = load_scenario(locate(arguments.scenario))
-    root = arguments.folder
-    if arguments.update:
-        _update(scenario, root, arguments)
-        return
     hosts = dict(pair.partition("=")[::2] for pair in arguments.host)
     if not all(hosts.values()):
         raise InputError("--host needs ENTITY=HOST, such as aggregator=cloud.example.")
+    if arguments.file_size and arguments.file_size > MAX_FILE_MB:
+        raise InputError(f"--file-size is at most {MAX_FILE_MB:g} MB.")
+    publishing = publishing_of(arguments)
+    if arguments.update:
+        _update(scenario, hosts, publishing, arguments)
+    else:
+        _create(scenario, hosts, publishing, arguments)
+
+
+def _create(
+    scenario: Scenario, hosts: dict[str, str], publishing: Publishing | None, arguments: Namespace
+) -> None:
+    root = arguments.folder
     if any(root.glob("*/entity.toml")):
         raise InputError.at(root, None, "holds a deployment. Add --update, or name a new folder.")
+    if arguments.renew:
+        raise InputError("--renew is for a deployment that exists, and goes with --update.")
     require_empty(root)
     options = options_of(arguments)
-    entities, user = write_entities(root, scenario, options, hosts, arguments.port)
-    replay = scenario.readings_file is not None
-    write_container_files(root, entities, user, replay)
+    entities = write_entities(root, scenario, options, hosts, arguments.port)
+    _write_own_choices(root, publishing, arguments)
+    user = container_user(root, list(entities))
+    files = ContainerFiles(root, scenario)
+    files.write(user)
+
     variant = variant_for(options.setup(scenario))
-    for note in variant.notes():
+    for note in filter(None, [*variant.notes(), cipher_advice(variant)]):
         print(note)
-    if advice := cipher_advice(variant):
-        print(advice)
+    folder = shlex.quote(str(root))
     print(f"Wrote {len(entities)} folders in {root}. Give each owner only their own, and start:")
-    for entity in entities.values():
-        if entity.role in (*SERVERS, "viewer"):
-            command = "view" if entity.role == "viewer" else entity.role
-            print(f"  zonoveil {command} {shlex.quote(str(root / entity.id))}")
-    print(f"  zonoveil {'replay' if replay else 'feed'} {shlex.quote(str(root))}")
+    print(f"  zonoveil up {folder}")
+    print(f"  zonoveil {'replay' if scenario.readings_file else 'feed'} {folder}")
     print(f"Or use docker-compose.yml there, whose containers run as user {user}. For Kubernetes:")
-    print(f"  kubectl apply --server-side -k {shlex.quote(str(root))}")
+    print(f"  kubectl apply --server-side -k {folder}")
+    print(_storage(files, arguments.keep))
 
 
-def _update(scenario: Scenario, root: Path, arguments: Namespace) -> None:
-    if arguments.host or arguments.port != CONTAINER_PORT:
-        raise InputError("--update keeps the addresses. Edit them in each entity.toml.")
+def _storage(files: ContainerFiles, keep_days: float | None) -> str:
+    sentence = f"The query node writes up to {files.daily_bytes / 1e6:,.0f} MB a day, and keeps"
+    if keep_days is None:
+        return (
+            f"{sentence} all unless you give --keep DAYS.\nUnder Kubernetes it keeps "
+            f"{files.volume.keep_days:g} days, on a volume of {files.volume.gibibytes} GiB."
+        )
+    return f"{sentence} all." if math.isinf(keep_days) else f"{sentence} {keep_days:g} days."
+
+
+def _update(
+    scenario: Scenario, hosts: dict[str, str], publishing: Publishing | None, arguments: Namespace
+) -> None:
+    root = arguments.folder
     folders = folders_in(root)
-    options = replace(
-        folders[0].options, **{name: vars(arguments)[name] for name in arguments.given}
-    )
-    remarks = update(root, folders, scenario, options)
-    for sentence in [*variant_for(options.setup(scenario)).notes(), *remarks]:
+    if (arguments.keep or arguments.file_size) and not (root / "query").is_dir():
+        raise InputError.at(root, None, "--keep and --file-size need the folder query in here.")
+    if publishing and not (root / "viewer").is_dir():
+        raise InputError.at(root, None, "--mqtt needs the folder viewer in here.")
+
+    first = next(iter(folders.values()))
+    owner = first.path.stat()
+    options = replace(first.options, **{name: vars(arguments)[name] for name in arguments.given})
+    first_port = None if arguments.port == CONTAINER_PORT else arguments.port
+    update = Update(root, folders, Change(scenario, options, arguments.renew, hosts, first_port))
+    remarks = update.write()
+    _write_own_choices(root, publishing, arguments)
+
+    paths = [settings.parent for settings in root.glob("*/entity.toml")]
+    if owner.st_uid != os.getuid():  # root is at work in another user's folders
+        hand_over(paths, owner.st_uid, owner.st_gid)
+    if update.is_whole:
+        user = f"{owner.st_uid}:{owner.st_gid}"
+        remarks += ContainerFiles(root, scenario).update(user, update.has_other_entities)
+    for sentence in [*variant_for(update.options.setup(scenario)).notes(), *remarks]:
         print(sentence)
-    print(f"Updated {len(folders)} folders in {root}. Restart every entity with its new folder.")
+    print(f"Updated {len(paths)} folders in {root}. Running entities take that up by themselves.")
+
+
+def _write_own_choices(root: Path, publishing: Publishing | None, arguments: Namespace) -> None:
+    """Write what only the query node or the viewer needs to know."""
+    if publishing is not None:
+        write_publishing(root / "viewer", publishing)
+    if arguments.keep or arguments.file_size:
+        old = read_retention(root / "query") or Retention()
+        new = Retention(arguments.file_size or old.file_mb, arguments.keep or old.keep_days)
+        write_retention(root / "query", new)
 
 
 def demo_setup_flags(command: ArgumentParser) -> None:

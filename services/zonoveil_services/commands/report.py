@@ -7,8 +7,10 @@ from pathlib import Path
 
 from zonoveil.errors import InputError
 from zonoveil_services.commands.arguments import chosen_tags
-from zonoveil_services.launching.summary import read_run
+from zonoveil_services.commands.periods import has_period, period_flags, steps_of_period
+from zonoveil_services.config.entity import EntityConfig, role_in
 from zonoveil_services.store.run_folder import Run
+from zonoveil_services.views.stored import read_history
 
 
 def report_flags(command: ArgumentParser) -> None:
@@ -16,6 +18,7 @@ def report_flags(command: ArgumentParser) -> None:
     add("runs", nargs="+", type=Path, metavar="RUN", help="a run's folder, or a query node's")
     add("--out", type=Path, metavar="FILE", help="default: a new comparison.html")
     add("--tag", action="append", metavar="NAME", help="draw this tag (default: the first few)")
+    period_flags(command)
 
 
 def report(arguments: Namespace) -> None:
@@ -23,10 +26,21 @@ def report(arguments: Namespace) -> None:
     path = arguments.out or next(path for path in fresh if not path.exists())
     if path.is_dir() or path.suffix.lower() not in (".html", ".htm"):
         raise InputError.at(path, None, "--out needs the name of an .html file.")
-    runs = [read_run(folder) for folder in arguments.runs]
+    runs = [_read(folder, arguments) for folder in arguments.runs]
     known = list(dict.fromkeys(tag for run in runs for tag in run.results.tracks))
     save_report(path, runs, chosen_tags(arguments, known) if arguments.tag else ())
     print(f"Wrote {path}.")
+
+
+def _read(path: Path, arguments: Namespace) -> Run:
+    if role_in(path / "query") == "query":
+        path = path / "query"
+    if role_in(path) == "query":
+        folder = EntityConfig(path, "query")
+        return read_history(folder, steps_of_period(arguments, folder.setup.model.step))
+    if has_period(arguments):
+        raise InputError.at(path, None, "is no query node's folder, so it is only drawn whole.")
+    return Run.read(path)
 
 
 def save_report(path: Path, runs: list[Run], tags: Collection[str] = ()) -> None:

@@ -24,11 +24,12 @@ from zonoveil_services.commands.arguments import (
     parse_options_of,
     positive,
     start_log,
-    until_signal,
     variant_flags,
 )
-from zonoveil_services.commands.live_input import listen_for, port_flags
+from zonoveil_services.commands.broker import broker_of
+from zonoveil_services.commands.live_input import listen_for, live_flags
 from zonoveil_services.commands.report import save_report
+from zonoveil_services.commands.stopping import until_signal
 from zonoveil_services.config.entity import EntityConfig
 from zonoveil_services.errors import Failure
 from zonoveil_services.feeding.listening import Listening
@@ -82,7 +83,7 @@ def run_flags(command: ArgumentParser) -> None:
     add("--transcript", type=Path, metavar="FILE", help="write what the aggregator received")
     add("--watch", action="store_true", help="serve a live page, and play in real time")
     add("--listen", default="127.0.0.1:0", metavar="HOST:PORT", help="for the live page")
-    port_flags(command, "take live ranges from a device, not the recording")
+    live_flags(command, "take live ranges from a device, not the recording")
     add("--stdin", action="store_true", help="take live ranges from standard input")
     log_flags(command)
 
@@ -125,13 +126,21 @@ def run(arguments: Namespace) -> None:
 def _check_flags(arguments: Namespace) -> None:
     if arguments.watch and arguments.in_process:
         raise InputError("--watch reads from the query node's service, so leave out --in-process.")
-    if arguments.serial and arguments.stdin:
-        raise InputError("Give --serial or --stdin, not both.")
-    live = arguments.serial or arguments.stdin
+    if arguments.stdin and (arguments.serial or arguments.mqtt):
+        raise InputError(
+            f"Give {'--serial' if arguments.serial else '--mqtt'} or --stdin, not both."
+        )
+    live = _is_live(arguments)
     if live and (arguments.in_process or arguments.pace or arguments.steps):
         raise InputError("--in-process, --pace and --steps are for a recording, not live input.")
     if not live and (arguments.send or parse_options_of(arguments) != ParseOptions()):
-        raise InputError("--send and the flags about a log's form need --serial or --stdin.")
+        raise InputError(
+            "--send and the flags about a log's form need --serial, --mqtt or --stdin."
+        )
+
+
+def _is_live(arguments: Namespace) -> bool:
+    return bool(arguments.serial or arguments.stdin or broker_of(arguments))
 
 
 def _prepare(
@@ -139,7 +148,7 @@ def _prepare(
 ) -> tuple[Job, Listening | None]:
     """Read the recording, or open the live input."""
     options = options_of(arguments)
-    if arguments.serial or arguments.stdin:
+    if _is_live(arguments):
         job = Job(scenario, options, options.setup(scenario), transcript=arguments.transcript)
         start_log("feed")
         return job, listen_for(scenario, arguments, scenario.model.sensors)

@@ -1,10 +1,13 @@
 """`zonoveil sensor`, `manager`, `aggregator` and `query`."""
 
-from argparse import SUPPRESS, ArgumentParser, Namespace
+from argparse import ArgumentParser, Namespace
+from dataclasses import replace
 from pathlib import Path
 
-from zonoveil_services.commands.arguments import start_log
+from zonoveil_services.commands.arguments import days_to_keep, start_log
+from zonoveil_services.commands.stopping import tied_flag, until_signal
 from zonoveil_services.config.entity import EntityConfig
+from zonoveil_services.config.watching import FolderWatch
 from zonoveil_services.network.server import Service, log
 
 
@@ -12,21 +15,35 @@ def serve_flags(command: ArgumentParser) -> None:
     add = command.add_argument
     role = command.get_default("command")
     add("folder", type=Path, metavar="FOLDER", help="as written by zonoveil init")
-    add("--tied", action="store_true", help=SUPPRESS)
+    tied_flag(command)
     if role == "aggregator":
         add("--transcript", type=Path, metavar="FILE", help="append what it receives")
     if role == "query":
         add("--state", type=Path, metavar="DIR", help="for the key (default: FOLDER)")
         add("--out", type=Path, metavar="DIR", help="for the estimates (default: as --state)")
+        add("--keep", type=days_to_keep, metavar="DAYS", help="default: as `init` was told")
 
 
 def serve(arguments: Namespace) -> None:
-    folder = EntityConfig(arguments.folder, arguments.command)
-    start_log(folder.me.id)
-    if warning := folder.options.warning():
-        log.warning(warning)
-    _service(folder, arguments).serve(arguments.tied)
+    stopping = until_signal(arguments.tied)
+    watch = FolderWatch(lambda: [arguments.folder], arguments.command, _check)
+    start_log(watch.folders[0].me.id)
+    for ending in watch.lives(stopping):
+        (folder,) = watch.folders
+        if warning := folder.options.warning():
+            log.warning(warning)
+        _service(folder, arguments).serve(ending)
     log.info("stopped")
+
+
+def _check(folder: EntityConfig) -> None:
+    """Find a fault in a role's own files while the old settings can still serve."""
+    if folder.me.role == "sensor":
+        folder.shuffle()
+    if folder.me.role == "query":
+        from zonoveil_services.store.retention import read_retention
+
+        read_retention(folder.path)
 
 
 def _service(folder: EntityConfig, arguments: Namespace) -> Service:
@@ -49,6 +66,7 @@ def _service(folder: EntityConfig, arguments: Namespace) -> Service:
 def _query_service(folder: EntityConfig, arguments: Namespace) -> Service:
     from zonoveil_services.entities.query import QueryService
     from zonoveil_services.network.validity import read_validity
+    from zonoveil_services.store.retention import Retention, read_retention
 
     validity = read_validity(folder.path)
     if sentence := validity.problem() or validity.warning():
@@ -57,4 +75,7 @@ def _query_service(folder: EntityConfig, arguments: Namespace) -> Service:
     out = arguments.out or state
     for path in (state, out):
         path.mkdir(parents=True, exist_ok=True)
-    return QueryService(folder, state, out)
+    retention = read_retention(folder.path)
+    if arguments.keep is not None:
+        retention = replace(retention or Retention(), keep_days=arguments.keep)
+    return QueryService(folder, state, out, retention)

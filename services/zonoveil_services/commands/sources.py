@@ -10,11 +10,14 @@ from pathlib import Path
 from zonoveil.errors import InputError
 from zonoveil.logs.recording import Batch, Recording
 from zonoveil.logs.report import ParseReport
-from zonoveil_services.commands.arguments import log_flags, positive, start_log, until_signal
-from zonoveil_services.commands.live_input import listen_for, port_flags
+from zonoveil_services.commands.arguments import log_flags, positive, start_log
+from zonoveil_services.commands.live_input import listen_for, live_flags
+from zonoveil_services.commands.stopping import until_signal
 from zonoveil_services.config.entity import EntityConfig
+from zonoveil_services.config.watching import FolderWatch
 from zonoveil_services.errors import Failure
 from zonoveil_services.feeding.feeder import Feeder
+from zonoveil_services.feeding.listening import Listening
 from zonoveil_services.feeding.live import LiveFeed
 from zonoveil_services.feeding.replay import replay
 from zonoveil_services.launching.plan import thinned
@@ -25,13 +28,13 @@ _START_TIMEOUT = 60.0
 _FEEDERS = "feeders' folders, or a folder that holds them"
 
 
-def _folders(paths: list[Path]) -> list[EntityConfig]:
+def _watch(paths: list[Path]) -> FolderWatch:
     """Read the feeders' folders. A path is either one of them, or holds several."""
-    folders = []
-    for path in paths:
-        inner = sorted(path.glob("feeder-*"))
-        folders += inner if inner else [path]
-    return [EntityConfig(folder, "feeder") for folder in folders]
+
+    def folders() -> list[Path]:
+        return [folder for path in paths for folder in sorted(path.glob("feeder-*")) or [path]]
+
+    return FolderWatch(folders, "feeder")
 
 
 @contextmanager
@@ -60,9 +63,13 @@ def play_flags(command: ArgumentParser) -> None:
 
 
 def play(arguments: Namespace) -> None:
-    folders = _folders(arguments.folders)
-    stopping = until_signal()
+    watch = _watch(arguments.folders)
     start_log("replay")
+    for ending in watch.lives(until_signal()):
+        _play(watch.folders, arguments.pace, ending)
+
+
+def _play(folders: list[EntityConfig], pace: float, stopping: threading.Event) -> None:
     period = folders[0].setup.model.step
     scenarios = [folder.scenario for folder in folders if folder.scenario.readings_file]
     recordings = [
@@ -84,7 +91,7 @@ def play(arguments: Namespace) -> None:
             log.info("this deployment has played the recording to its end; a new one starts afresh")
             return
         log.info("playing steps %d to %d", steps[0], steps[-1])
-        replay(_merged(recordings, steps, period), feeders, period / arguments.pace, stopping)
+        replay(_merged(recordings, steps, period), feeders, period / pace, stopping)
     log.info("stopped" if stopping.is_set() else "the recording has ended")
 
 
@@ -122,7 +129,7 @@ def _merged(
 
 def feed_flags(command: ArgumentParser) -> None:
     command.add_argument("folders", nargs="+", type=Path, metavar="FOLDER", help=_FEEDERS)
-    port_flags(command, "default: standard input")
+    live_flags(command, "default: standard input")
     command.add_argument(
         "--at-anchor",
         action="store_true",
@@ -132,24 +139,31 @@ def feed_flags(command: ArgumentParser) -> None:
 
 
 def feed(arguments: Namespace) -> None:
-    folders = _folders(arguments.folders)
+    watch = _watch(arguments.folders)
     stopping = until_signal()
-    scenario = folders[0].scenario
-    sensors = [folder.me.name for folder in folders]
-    at_anchor = None
-    if arguments.at_anchor:
-        if len(folders) > 1:
-            raise InputError(
-                f"--at-anchor is for one anchor. Name its folder, such as {folders[0].path}."
-            )
-        at_anchor = sensors[0]
-
-    listening = listen_for(scenario, arguments, sensors, at_anchor)
     start_log("feed")
-    with _feeders(folders, stopping) as feeders:
-        live = LiveFeed(listening, feeders, scenario.deadline)
-        live.run(stopping)
+    listening = _listen(watch.folders, arguments)
+    listening.start(stopping)
+    trouble = ""
+    for ending in watch.lives(stopping):
+        folders = watch.folders
+        scenario = folders[0].scenario
+        listening.expect(scenario.model.sensors, [folder.me.name for folder in folders])
+        with _feeders(folders, ending) as feeders:
+            live = LiveFeed(listening, feeders, scenario.deadline)
+            live.run(ending)
+        trouble = live.remaining_trouble()
     log.info("%s", listening.summary())
-    trouble = live.remaining_trouble()
     if trouble and not stopping.is_set():
         raise Failure(trouble)
+
+
+def _listen(folders: list[EntityConfig], arguments: Namespace) -> Listening:
+    sensors = [folder.me.name for folder in folders]
+    if not arguments.at_anchor:
+        return listen_for(folders[0].scenario, arguments, sensors)
+    if len(folders) > 1:
+        raise InputError(
+            f"--at-anchor is for one anchor. Name its folder, such as {folders[0].path}."
+        )
+    return listen_for(folders[0].scenario, arguments, sensors, at_anchor=sensors[0])

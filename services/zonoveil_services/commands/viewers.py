@@ -4,14 +4,18 @@ import json
 import threading
 import time
 from argparse import ArgumentParser, Namespace
-from collections.abc import Collection
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 
 from zonoveil.errors import InputError
 from zonoveil.logs.report import ParseReport
-from zonoveil_services.commands.arguments import chosen_tags, positive, start_log, until_signal
+from zonoveil.roles import Estimate
+from zonoveil_services.commands.arguments import VIEWER, chosen_tags, stale_flag, start_log
+from zonoveil_services.commands.periods import has_period, period_flags, steps_of_period
+from zonoveil_services.commands.stopping import tied_flag, until_signal
+from zonoveil_services.config.addresses import PAGE_ADDRESS
 from zonoveil_services.config.entity import EntityConfig, viewer_folder
 from zonoveil_services.errors import Failure, Stopped
 from zonoveil_services.network import wire
@@ -19,23 +23,24 @@ from zonoveil_services.network.link import Link
 from zonoveil_services.network.server import log
 from zonoveil_services.network.watch import Watch
 from zonoveil_services.store.columns import CsvColumns
+from zonoveil_services.store.reading import ALL_STEPS, clipped
 from zonoveil_services.views.page import LivePage
-from zonoveil_services.views.snapshot import Snapshot, as_json, staleness
+from zonoveil_services.views.snapshot import Snapshot, as_json, past_snapshot, staleness
 from zonoveil_services.views.subscription import subscribe
 
 _TIMEOUT = 2.5  # seconds for which a command that is to end waits for the query node
-_FOLDER = "the viewer's folder, or the one that holds it"
 
 
 def view_flags(command: ArgumentParser) -> None:
     add = command.add_argument
-    add("folder", type=Path, metavar="FOLDER", help=_FOLDER)
-    add("--listen", default="127.0.0.1:8080", metavar="HOST:PORT", help="default: %(default)s")
+    add("folder", type=Path, metavar="FOLDER", help=VIEWER)
+    add("--listen", default=PAGE_ADDRESS, metavar="HOST:PORT", help="default: %(default)s")
+    tied_flag(command)
 
 
 def view(arguments: Namespace) -> None:
     viewer = EntityConfig(viewer_folder(arguments.folder), "viewer")
-    stopping = until_signal()
+    stopping = until_signal(arguments.tied)
     start_log("viewer")
     truth = viewer.scenario.truth(ParseReport())
     with closing(LivePage(viewer.path, truth, arguments.listen)) as page:
@@ -46,24 +51,23 @@ def view(arguments: Namespace) -> None:
 
 def estimates_flags(command: ArgumentParser) -> None:
     add = command.add_argument
-    add("folder", type=Path, metavar="FOLDER", help=_FOLDER)
+    add("folder", type=Path, metavar="FOLDER", help=VIEWER)
     add("--latest", action="store_true", help="start at the newest")
     add("--follow", action="store_true", help="go on with each new one")
     add("--tag", action="append", metavar="NAME", help="only this tag; repeat it for more")
-    add("--json", action="store_true", help="print the present as a snapshot, and no history")
-    add(
-        "--stale-after",
-        type=positive(float),
-        metavar="SECONDS",
-        help="the age from which an estimate is old (default: 2.5 s and two steps)",
-    )
+    add("--json", action="store_true", help="print snapshots: of the present, or of a period")
+    period_flags(command)
+    stale_flag(command)
 
 
 def estimates(arguments: Namespace) -> None:
     viewer = EntityConfig(viewer_folder(arguments.folder), "viewer")
     start_log("estimates")
     tags = chosen_tags(arguments, viewer.setup.result_tags)
-    if arguments.json and arguments.follow:
+    if arguments.latest and has_period(arguments):
+        raise InputError("--latest starts at the newest, so leave out --since and --until.")
+    shows_present = arguments.json and not has_period(arguments)
+    if shows_present and arguments.follow:
         for snapshot in subscribe(viewer.path, arguments.stale_after):
             _print_snapshot(snapshot, tags if arguments.tag else None)
         return
@@ -73,10 +77,10 @@ def estimates(arguments: Namespace) -> None:
         if not arguments.follow:
             threading.Thread(target=_give_up_if_down, args=(link, stopping), daemon=True).start()
         try:
-            if arguments.json:
+            if shows_present:
                 _print_present(viewer, link, tags, arguments.stale_after)
             else:
-                _print_rows(viewer, link, tags, arguments, stopping)
+                _print_history(viewer, link, tags, arguments, stopping)
         except Stopped:
             failure = f"The query node does not answer at {viewer.peers['query']}."
             raise Failure(f"{failure} {link.why_unreachable()}".strip()) from None
@@ -124,32 +128,55 @@ def _print_snapshot(snapshot: Snapshot, tags: Collection[str] | None) -> None:
     print(json.dumps(as_json(snapshot)), flush=True)
 
 
-def _print_rows(
+def _print_history(
     viewer: EntityConfig,
     link: Link,
     tags: list[str],
     arguments: Namespace,
     stopping: threading.Event,
 ) -> None:
-    """Print rows of CSV. They are history: each keeps its verdicts, and carries its time."""
+    """Print steps as CSV or JSON. They are history: each keeps its verdicts, and has its time."""
+    steps = steps_of_period(arguments, viewer.setup.model.step)
     columns = CsvColumns(
         viewer.scenario.model.states, viewer.scenario.public, viewer.setup.counts_tags
     )
     last_step = link.greet()
-    print(columns.header, end="", flush=True)
+    if not arguments.json:
+        print(columns.header, end="", flush=True)
     if arguments.follow:
         telling = viewer, arguments.stale_after, stopping
         threading.Thread(target=_tell_staleness, args=telling, daemon=True).start()
-    else:
+    elif arguments.until is None:
         snapshot = _present(viewer, arguments.stale_after, last_step is not None)
         if not snapshot.current:
             log.warning(staleness(snapshot.age, has_estimate=snapshot.time is not None))
-        if last_step is None:
-            return
 
-    for step in Watch(link, tags, last_step if arguments.latest else None):
-        print(columns.lines(map(wire.read_estimate, step)), end="", flush=True)
-        if not arguments.follow and last_step is not None and step[0].step >= last_step:
+    if arguments.latest:
+        steps = clipped(steps, last_step, None)
+    if not arguments.follow:
+        steps = range(0) if last_step is None else clipped(steps, None, last_step + 1)
+    watched_tags = viewer.setup.result_tags if arguments.json else tags
+    for estimates in _watch(link, watched_tags, steps, last_step):
+        if arguments.json:
+            _print_snapshot(past_snapshot(viewer, estimates), tags)
+        else:
+            print(columns.lines(estimates), end="", flush=True)
+
+
+def _watch(
+    link: Link, tags: Sequence[str], steps: range, last_step: int | None
+) -> Iterator[list[Estimate]]:
+    """Yield the estimates of these steps. The query node is at `last_step`."""
+    if not steps:
+        return
+    first = None
+    if last_step is not None and steps.start > ALL_STEPS.start:
+        first = min(steps.start, last_step)
+    for messages in Watch(link, tags, first):
+        step = messages[0].step
+        if step in steps:
+            yield [wire.read_estimate(message) for message in messages]
+        if step >= steps[-1]:
             return
 
 

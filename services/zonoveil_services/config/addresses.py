@@ -3,6 +3,7 @@
 import os
 
 CONTAINER_PORT = 7100
+PAGE_ADDRESS = "127.0.0.1:8080"
 
 
 def in_container() -> bool:

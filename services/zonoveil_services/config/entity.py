@@ -80,8 +80,8 @@ class Options:
         return None if self.plain else key_warning(self.key_bits)
 
 
-class EntityConfig:
-    """Reads and checks a folder that `zonoveil init` wrote, for an entity with this `role`."""
+class EntitySettings:
+    """Reads and checks the entity.toml in a folder, for an entity with this `role`."""
 
     def __init__(self, path: Path, role: str) -> None:
         if not (path / SETTINGS).exists():
@@ -111,31 +111,6 @@ class EntityConfig:
         for peer in self.me.calls:
             if peer not in self.peers:
                 raise document.error(("peers",), f"[peers] lacks the address of {peer}.")
-        self._check_certificates()
-
-    def _check_certificates(self) -> None:
-        path = self.path
-        try:
-            context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
-            context.load_verify_locations(path / AUTHORITY)
-            context.load_cert_chain(path / CERTIFICATE, path / PRIVATE_KEY)
-        except OSError as error:
-            files = f"{AUTHORITY}, {CERTIFICATE} and {PRIVATE_KEY}"
-            raise InputError.at(path, None, f"cannot use {files}: {error.strerror}.") from None
-
-    def shuffle(self) -> Shuffle | None:
-        """Read the secret that the sensors share, if the set needs one."""
-        if not needs_shuffle(self.variant):
-            return None
-        path = self.path / SHUFFLE
-        try:
-            shuffle = Shuffle(bytes.fromhex(path.read_text()))
-        except (OSError, ValueError):
-            shuffle = None
-        if shuffle is None or shuffle.fingerprint != self.options.shuffle:
-            cause = "is not this deployment's secret. Copy it from another sensor's folder."
-            raise InputError.at(path, None, cause)
-        return shuffle
 
     @cached_property
     def settings(self) -> dict[str, str]:
@@ -158,6 +133,34 @@ class EntityConfig:
     def fingerprint(self) -> str:
         """A hash of the settings and the layout. It is the `layout` of each message."""
         return _hash([self.settings, self.layout])
+
+
+class EntityConfig(EntitySettings):
+    """A whole folder that `zonoveil init` wrote: the settings, and the entity's secrets."""
+
+    def __init__(self, path: Path, role: str) -> None:
+        super().__init__(path, role)
+        try:
+            context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+            context.load_verify_locations(path / AUTHORITY)
+            context.load_cert_chain(path / CERTIFICATE, path / PRIVATE_KEY)
+        except OSError as error:
+            files = f"{AUTHORITY}, {CERTIFICATE} and {PRIVATE_KEY}"
+            raise InputError.at(path, None, f"cannot use {files}: {error.strerror}.") from None
+
+    def shuffle(self) -> Shuffle | None:
+        """Read the secret that the sensors share, if the set needs one."""
+        if not needs_shuffle(self.variant):
+            return None
+        path = self.path / SHUFFLE
+        try:
+            shuffle = Shuffle(bytes.fromhex(path.read_text()))
+        except (OSError, ValueError):
+            shuffle = None
+        if shuffle is None or shuffle.fingerprint != self.options.shuffle:
+            cause = "is not this deployment's secret. Copy it from another sensor's folder."
+            raise InputError.at(path, None, cause)
+        return shuffle
 
 
 def _hash(content: object) -> str:

@@ -1,21 +1,27 @@
 """The Compose file of a deployment. It works with Compose 1.29 and 2."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from zonoveil_services.config.roster import Entity
-from zonoveil_services.deployment.containers import MOUNT, PAGE_PORT, command, probe
+from zonoveil_services.deployment.containers import MOUNT, PAGE_PORT, Container
 
 IMAGE = "${ZONOVEIL_IMAGE:-zonoveil}"
 _AUTOMATIC_NETWORKS = 24  # Docker's default address pools run out at about 30
 
 
-def compose(entities: Mapping[str, Entity], source: str, user: str, replay: bool) -> dict[str, Any]:
+def compose(
+    containers: Sequence[Container],
+    entities: Mapping[str, Entity],
+    source: str,
+    user: str,
+    replay: bool,
+) -> dict[str, Any]:
     """Give each caller a network that holds only it and those that it calls.
 
     An entity's folder is mounted from `source` followed by its id.
     """
-    common = {
+    common: dict[str, Any] = {
         "image": IMAGE,
         "pull_policy": "never",
         "user": user,
@@ -26,27 +32,30 @@ def compose(entities: Mapping[str, Entity], source: str, user: str, replay: bool
     }
     callers = [e for e in entities.values() if e.calls and (replay or e.role != "feeder")]
     services: dict[str, dict[str, Any]] = {}
-    for entity in entities.values():
-        if entity.role != "feeder":
-            services[entity.id] = common | {
-                "command": command(entity),
-                "volumes": [
-                    f"{source}{entity.id}:{MOUNT}:{'rw' if entity.role == 'query' else 'ro'}"
-                ],
-                "networks": [c.id for c in callers if entity.id in (c.id, *c.calls)],
-                "healthcheck": {
-                    "test": ["CMD", *probe(entity)],
-                    "interval": "30s",
-                    "timeout": "15s",
-                    "start_period": "60s",
-                },
-                "restart": "unless-stopped",
+    for container in containers:
+        entity = container.entity
+        access = "rw" if entity.role == "query" else "ro"
+        service = common | {
+            "command": container.command,
+            "volumes": [f"{source}{entity.id}:{MOUNT}:{access}"],
+            "networks": [c.id for c in callers if entity.id in (c.id, *c.calls)],
+        }
+        if container.probe:
+            service["healthcheck"] = {
+                "test": ["CMD", *container.probe],
+                "interval": "30s",
+                "timeout": "15s",
+                "start_period": "60s",
             }
+        services[container.name] = service | {"restart": "unless-stopped"}
     networks: dict[str, dict[str, Any]] = {caller.id: {"internal": True} for caller in callers}
     # Docker publishes no port of a container that is on internal networks only.
     networks["page"] = {"driver": "bridge"}
     services["viewer"]["networks"].append("page")
     services["viewer"]["ports"] = [f"127.0.0.1:${{ZONOVEIL_PORT:-{PAGE_PORT}}}:{PAGE_PORT}"]
+    if "publisher" in services:
+        networks["broker"] = {"driver": "bridge"}
+        services["publisher"]["networks"].append("broker")
     if replay:
         feeders = [entity.id for entity in callers if entity.role == "feeder"]
         services["replay"] = common | {

@@ -1,29 +1,44 @@
 """What a container of each entity runs, under Compose and Kubernetes alike."""
 
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import yaml
 
-from zonoveil_services.config.roster import Entity
+from zonoveil_services.config.addresses import CONTAINER_PORT
+from zonoveil_services.config.roster import SERVERS, Entity
 
 MOUNT = "/entity"
 PAGE_PORT = 8080
 
 
-def command(entity: Entity) -> list[str]:
-    if entity.role == "viewer":
-        return ["zonoveil", "view", MOUNT, "--listen", f"0.0.0.0:{PAGE_PORT}"]
-    return ["zonoveil", entity.role, MOUNT]
+class Container(NamedTuple):
+    """It runs `command` on the folder of its `entity`, and listens on `port` if it has one."""
+
+    name: str
+    entity: Entity
+    command: list[str]
+    port: int | None
+    probe: list[str] | None
 
 
-def probe(entity: Entity) -> list[str]:
-    if entity.role == "viewer":
-        return [
-            "python",
-            "-c",
-            f"import socket; socket.create_connection(('127.0.0.1', {PAGE_PORT}))",
-        ]
-    return ["python", "-m", "zonoveil_services.network.probe", MOUNT, entity.id]
+def containers_of(entities: Mapping[str, Entity], has_publisher: bool = False) -> list[Container]:
+    """A feeder has none, since only its owner knows its input. The publisher is a viewer."""
+    containers = []
+    for entity in entities.values():
+        if entity.role in SERVERS:
+            command = ["zonoveil", entity.role, MOUNT]
+            probe = ["python", "-m", "zonoveil_services.network.probe", MOUNT, entity.id]
+            containers.append(Container(entity.id, entity, command, CONTAINER_PORT, probe))
+
+    viewer = entities["viewer"]
+    command = ["zonoveil", "view", MOUNT, "--listen", f"0.0.0.0:{PAGE_PORT}"]
+    probe = ["python", "-c", f"import socket; socket.create_connection(('127.0.0.1', {PAGE_PORT}))"]
+    containers.append(Container("viewer", viewer, command, PAGE_PORT, probe))
+    if has_publisher:
+        command = ["zonoveil", "publish", MOUNT]
+        containers.append(Container("publisher", viewer, command, port=None, probe=None))
+    return containers
 
 
 class _Dumper(yaml.SafeDumper):

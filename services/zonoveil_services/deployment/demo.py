@@ -15,10 +15,11 @@ from zonoveil_services.config.entity import EntityConfig, Options, differences, 
 from zonoveil_services.config.files import SETTINGS
 from zonoveil_services.config.roster import Entity, roster
 from zonoveil_services.deployment.compose import IMAGE, compose
-from zonoveil_services.deployment.containers import as_yaml
-from zonoveil_services.deployment.folders import IMAGE_USER
+from zonoveil_services.deployment.containers import as_yaml, containers_of
+from zonoveil_services.deployment.folders import IMAGE_USER, container_user
 from zonoveil_services.deployment.init import write_entities
-from zonoveil_services.deployment.kubernetes import MANIFESTS, manifests
+from zonoveil_services.deployment.kubernetes import MANIFESTS, manifests, volume_for
+from zonoveil_services.store.retention import Retention, bytes_per_day
 
 _COMMENT = "The output of `zonoveil init`'s generators: `make deploy-files` rewrites it."
 _FILES = {1: "docker-compose.yml", 2: "docker-compose.protocol2.yml"}
@@ -30,7 +31,7 @@ def set_up(root: Path, options: Options) -> str:
     if roster(options.setup(scenario)).keys() != _entities(options.protocol).keys():
         raise InputError.at(scenario.path, None, "has other sensors. Use `zonoveil init` for it.")
     if not (root / "viewer" / SETTINGS).exists():
-        write_entities(root, scenario, options, {})
+        container_user(root, list(write_entities(root, scenario, options, {})))
     earlier = EntityConfig(root / "viewer", "viewer")
     options = replace(options, shuffle=earlier.options.shuffle)
     if difference := differences(earlier.settings, shared_settings(scenario, options)):
@@ -49,7 +50,9 @@ def _entities(protocol: int) -> dict[str, Entity]:
 def _compose(protocol: int) -> dict[str, Any]:
     entities = _entities(protocol)
     volume = f"protocol{protocol}-"
-    file = compose(entities, volume, f"{IMAGE_USER}:{IMAGE_USER}", replay=True)
+    file = compose(
+        containers_of(entities), entities, volume, f"{IMAGE_USER}:{IMAGE_USER}", replay=True
+    )
     for service in file["services"].values():
         service["depends_on"] = {"setup": {"condition": "service_completed_successfully"}}
     data = {
@@ -79,10 +82,14 @@ def _compose(protocol: int) -> dict[str, Any]:
     return file | {"volumes": {volume + entity: {} for entity in entities}}
 
 
+def _manifests() -> list[dict[str, Any]]:
+    scenario = load_scenario(locate(SIMULATED))
+    volume = volume_for(bytes_per_day(scenario, scenario.setup(1, "constrained")), Retention())
+    return manifests(containers_of(_entities(1)), f"zonoveil-{SIMULATED}", volume)
+
+
 if __name__ == "__main__":
     repository = Path(sys.argv[1])
     for number, name in _FILES.items():
         (repository / name).write_text(as_yaml(_COMMENT, _compose(number)))
-    (repository / "deploy" / MANIFESTS).write_text(
-        as_yaml(_COMMENT, *manifests(_entities(1), f"zonoveil-{SIMULATED}"))
-    )
+    (repository / "deploy" / MANIFESTS).write_text(as_yaml(_COMMENT, *_manifests()))

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -29,7 +30,7 @@ from zonoveil_services.config.files import (
 )
 from zonoveil_services.config.roster import SERVERS, Entity, roster
 from zonoveil_services.deployment.certificates import Authority
-from zonoveil_services.files import write_secret
+from zonoveil_services.files import replace_file
 
 IMAGE_USER = 10001  # as in deploy/Dockerfile
 _LOOPBACK = ("127.", "localhost:", "[::1]:")
@@ -44,44 +45,50 @@ def write_folders(
     truths: Truths | None = None,
 ) -> None:
     """Write the folders. For a replay, a feeder gets its own readings, and the viewer the truth."""
-    authority = Authority()
     setup = options.setup(scenario)
-    if shuffle := shuffle_for(setup):
+    shuffle = shuffle_for(setup)
+    if shuffle:
         options = replace(options, shuffle=shuffle.fingerprint)
+    authority = Authority()
     for entity in roster(setup).values():
         folder = root / entity.id
-        folder.mkdir(parents=True, exist_ok=True)
-        folder.chmod(0o700)
-        certificate, key = authority.issue(entity.id)
-        write_secret(folder / PRIVATE_KEY, key)
-        (folder / CERTIFICATE).write_bytes(certificate)
-        (folder / AUTHORITY).write_bytes(authority.certificate)
-        if entity.role == "sensor" and shuffle:
-            write_shuffle(folder, shuffle)
-
-        settings: dict[str, Any] = {"format": FORMAT, "id": entity.id}
-        if entity.role in SERVERS:
-            address = addresses[entity.id]
-            local = address.startswith(_LOOPBACK)
-            settings["listen"] = address if local else f"[::]:{address.rpartition(':')[2]}"
-        settings["peers"] = {peer: addresses[peer] for peer in entity.calls}
+        write_certificates(folder, entity, authority)
+        write_shuffle(folder, entity, shuffle)
         content = scenario.public | write_share(folder, entity, scenario, recording, truths)
-        write_settings(folder, settings, options, content)
+        write_settings(folder, identity_of(entity, addresses), options, content)
 
 
-def write_shuffle(folder: Path, shuffle: Shuffle) -> None:
-    write_secret(folder / SHUFFLE, f"{shuffle.secret.hex()}\n".encode())
+def write_certificates(folder: Path, entity: Entity, authority: Authority) -> None:
+    """Make the folder if need be, and give it a new key that this authority vouches for."""
+    folder.mkdir(parents=True, exist_ok=True)
+    folder.chmod(0o700)
+    certificate, key = authority.issue(entity.id)
+    replace_file(folder / PRIVATE_KEY, key, 0o600)
+    replace_file(folder / CERTIFICATE, certificate)
+    replace_file(folder / AUTHORITY, authority.certificate)
+
+
+def write_shuffle(folder: Path, entity: Entity, shuffle: Shuffle | None) -> None:
+    if entity.role == "sensor" and shuffle is not None:
+        replace_file(folder / SHUFFLE, f"{shuffle.secret.hex()}\n".encode(), 0o600)
+
+
+def identity_of(entity: Entity, addresses: Mapping[str, str]) -> dict[str, Any]:
+    """Return the part of entity.toml that says who and where an entity is."""
+    identity: dict[str, Any] = {"format": FORMAT, "id": entity.id}
+    if entity.role in SERVERS:
+        address = addresses[entity.id]
+        is_local = address.startswith(_LOOPBACK)
+        identity["listen"] = address if is_local else f"[::]:{address.rpartition(':')[2]}"
+    identity["peers"] = {peer: addresses[peer] for peer in entity.calls}
+    return identity
 
 
 def write_settings(
     folder: Path, identity: Mapping[str, Any], options: Options, scenario: Mapping[str, Any]
 ) -> None:
-    """Write an entity's settings, whole or not at all. Its id and addresses are in `identity`."""
-    draft = folder / f".{SETTINGS}"
-    draft.write_text(
-        tomli_w.dumps({**identity, "run": options.table(), "scenario": scenario}), encoding="utf-8"
-    )
-    draft.replace(folder / SETTINGS)
+    content = {**identity, "run": options.table(), "scenario": scenario}
+    replace_file(folder / SETTINGS, tomli_w.dumps(content).encode())
 
 
 def write_share(
@@ -129,7 +136,12 @@ def container_user(root: Path, entities: list[str]) -> str:
     """Return the user as whom containers can read the folders. Root hands them over first."""
     if os.getuid():
         return f"{os.getuid()}:{os.getgid()}"
-    for entity in entities:
-        for path in (root / entity, *(root / entity).iterdir()):
-            os.chown(path, IMAGE_USER, IMAGE_USER)
+    hand_over([root / entity for entity in entities], IMAGE_USER, IMAGE_USER)
     return f"{IMAGE_USER}:{IMAGE_USER}"
+
+
+def hand_over(folders: list[Path], user: int, group: int) -> None:
+    for folder in folders:
+        for path in (folder, *folder.iterdir()):
+            with suppress(FileNotFoundError):  # a query node may be renaming its files
+                os.chown(path, user, group)

@@ -1,122 +1,162 @@
 """The Kubernetes manifests of a deployment. They hold no secret: a kustomization adds those."""
 
 import hashlib
-from collections.abc import Mapping
+import math
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-from zonoveil_services.config.addresses import CONTAINER_PORT
-from zonoveil_services.config.files import (
-    AUTHORITY,
-    CERTIFICATE,
-    FLOOR_PLAN,
-    PRIVATE_KEY,
-    SETTINGS,
-    SHUFFLE,
-    TRUTH,
-)
-from zonoveil_services.config.roster import Entity, slug
-from zonoveil_services.deployment.containers import MOUNT, PAGE_PORT, command
+from zonoveil_services.config import files
+from zonoveil_services.config.roster import slug
+from zonoveil_services.deployment.containers import MOUNT, Container
 from zonoveil_services.deployment.folders import IMAGE_USER
+from zonoveil_services.store.retention import Retention, disk_bytes
 
 MANIFESTS = "kubernetes.yaml"
 _LABEL = "zonoveil/entity"
 _MAX_SECRET = 10**6  # bytes; Kubernetes allows 1 MiB
+_MIN_GIBIBYTES = 5
+_DEFAULT_KEEP_DAYS = 30.0
+
+_NEEDED_FILES = (
+    files.SETTINGS,
+    files.AUTHORITY,
+    files.CERTIFICATE,
+    files.PRIVATE_KEY,
+    files.SHUFFLE,
+    files.STORE,
+    files.PUBLISHER,
+    files.BROKER_AUTHORITY,
+    files.BROKER_PASSWORD,
+)
+
+
+class Volume(NamedTuple):
+    """The query node's volume. With `keep_days` of infinity, nothing on it is deleted."""
+
+    gibibytes: int
+    keep_days: float
+
+
+def volume_for(daily_bytes: float, retention: Retention | None) -> Volume:
+    """A volume does not grow by itself, so by default its history has a limit.
+
+    If all is to be kept, it holds a year. A deployment from before 0.3 stays as it was.
+    """
+    if retention is None:
+        return Volume(_MIN_GIBIBYTES, math.inf)
+    keep_days = retention.keep_days or _DEFAULT_KEEP_DAYS
+    size = disk_bytes(daily_bytes, 365 if math.isinf(keep_days) else keep_days)
+    return Volume(max(math.ceil(size / 2**30), _MIN_GIBIBYTES), keep_days)
 
 
 def namespace_of(root: Path) -> str:
     """Name a deployment after its folder and its authority, so that no two share a name."""
-    digest = hashlib.sha256((root / "query" / AUTHORITY).read_bytes()).hexdigest()[:6]
+    digest = hashlib.sha256((root / "query" / files.AUTHORITY).read_bytes()).hexdigest()[:6]
     return f"zonoveil-{slug(root.resolve().name) or 'site'}-{digest}"
 
 
-def manifests(entities: Mapping[str, Entity], namespace: str) -> list[dict[str, Any]]:
-    """Return a workload, a service and a network policy for each entity but the feeders."""
+def manifests(
+    containers: Sequence[Container], namespace: str | None, volume: Volume
+) -> list[dict[str, Any]]:
+    """Return a workload, a network policy and mostly a service for each container.
+
+    A deployment of the first release has no namespace of its own.
+    """
 
     def resource(version: str, kind: str, name: str, spec: dict[str, Any]) -> dict[str, Any]:
-        metadata = {"name": name, "namespace": namespace}
+        metadata = {"name": name}
+        if namespace:
+            metadata["namespace"] = namespace
         return {"apiVersion": version, "kind": kind, "metadata": metadata, "spec": spec}
 
-    claim = {"accessModes": ["ReadWriteOnce"], "resources": {"requests": {"storage": "5Gi"}}}
-    resources = [
-        {"apiVersion": "v1", "kind": "Namespace", "metadata": {"name": namespace}},
-        resource("v1", "PersistentVolumeClaim", "query-state", claim),
-    ]
-    for entity in _hosted(entities):
-        service = {"selector": {_LABEL: entity.id}, "ports": [{"port": _port(entity)}]}
-        callers = [
-            {"podSelector": _select(e.id)} for e in entities.values() if entity.id in e.calls
-        ]
+    resources: list[dict[str, Any]] = []
+    if namespace:
+        resources.append({"apiVersion": "v1", "kind": "Namespace", "metadata": {"name": namespace}})
+    requests = {"storage": f"{volume.gibibytes}Gi"}
+    claim = {"accessModes": ["ReadWriteOnce"], "resources": {"requests": requests}}
+    resources.append(resource("v1", "PersistentVolumeClaim", "query-state", claim))
+
+    for container in containers:
+        name = container.name
+        resources.append(resource("apps/v1", "Deployment", name, _workload(container, volume)))
+        if container.port:
+            service = {"selector": {_LABEL: name}, "ports": [{"port": container.port}]}
+            resources.append(resource("v1", "Service", name, service))
+
+        callers = [{"podSelector": _select(caller)} for caller in _callers(container, containers)]
         policy = {
-            "podSelector": _select(entity.id),
+            "podSelector": _select(name),
             "policyTypes": ["Ingress"],
             "ingress": [{"from": callers}] if callers else [],
         }
-        resources += [
-            resource("apps/v1", "Deployment", entity.id, _workload(entity)),
-            resource("v1", "Service", entity.id, service),
-            resource("networking.k8s.io/v1", "NetworkPolicy", entity.id, policy),
-        ]
+        resources.append(resource("networking.k8s.io/v1", "NetworkPolicy", name, policy))
     return resources
 
 
-def kustomization(root: Path, entities: Mapping[str, Entity]) -> dict[str, Any]:
-    """Return what makes each entity's folder under `root` its secret."""
+def _callers(callee: Container, containers: Sequence[Container]) -> list[str]:
+    """A sensor's owner may run its feeder in the cluster too."""
+    if callee.entity.role == "sensor":
+        return [callee.name.replace("sensor", "feeder", 1)]
+    return [container.name for container in containers if callee.name in container.entity.calls]
+
+
+def kustomization(namespace: str | None) -> dict[str, Any]:
+    """Return the kustomization, but for its `secretGenerator`."""
     return {
         "apiVersion": "kustomize.config.k8s.io/v1beta1",
         "kind": "Kustomization",
-        "namespace": namespace_of(root),
+        "namespace": namespace,
         "resources": [MANIFESTS],
         "images": [{"name": "zonoveil", "newName": "zonoveil"}],
-        "secretGenerator": [
-            {"name": entity.id, "files": [f"{entity.id}/{f}" for f in _files(root / entity.id)]}
-            for entity in _hosted(entities)
-        ],
     }
+
+
+def secret_generator(root: Path, containers: Sequence[Container]) -> list[dict[str, Any]]:
+    """Return what makes each entity's folder under `root` its secret."""
+    folders = dict.fromkeys(container.entity.id for container in containers)
+    return [
+        {"name": folder, "files": [f"{folder}/{name}" for name in _files(root / folder)]}
+        for folder in folders
+    ]
 
 
 def _files(folder: Path) -> list[str]:
     """A floor plan or a truth that no secret can hold stays out. The viewer then does without."""
     names = []
     total_size = 0
-    for name in (SETTINGS, AUTHORITY, CERTIFICATE, PRIVATE_KEY, SHUFFLE, FLOOR_PLAN, TRUTH):
+    for name in (*_NEEDED_FILES, files.FLOOR_PLAN, files.TRUTH):
         if not (folder / name).exists():
             continue
         size = (folder / name).stat().st_size
-        if name not in (FLOOR_PLAN, TRUTH) or total_size + size < _MAX_SECRET:
+        if name in _NEEDED_FILES or total_size + size < _MAX_SECRET:
             names.append(name)
             total_size += size
     return names
-
-
-def _port(entity: Entity) -> int:
-    return PAGE_PORT if entity.role == "viewer" else CONTAINER_PORT
-
-
-def _hosted(entities: Mapping[str, Entity]) -> list[Entity]:
-    return [entity for entity in entities.values() if entity.role != "feeder"]
 
 
 def _select(entity: str) -> dict[str, Any]:
     return {"matchLabels": {_LABEL: entity}}
 
 
-def _workload(entity: Entity) -> dict[str, Any]:
-    arguments = command(entity)
+def _workload(container: Container, volume: Volume) -> dict[str, Any]:
+    entity = container.entity
+    arguments = list(container.command)
     mounts: list[dict[str, Any]] = [{"name": "entity", "mountPath": MOUNT, "readOnly": True}]
     volumes = [{"name": "entity", "secret": {"secretName": entity.id, "defaultMode": 0o440}}]
     if entity.role == "query":
         arguments += ["--state", "/state"]
+        if math.isfinite(volume.keep_days):
+            arguments += ["--keep", f"{volume.keep_days:g}"]
         mounts.append({"name": "state", "mountPath": "/state"})
         volumes.append({"name": "state", "persistentVolumeClaim": {"claimName": "query-state"}})
-    container = {
+    specification = {
         "name": entity.role,
         "image": "zonoveil",
         "imagePullPolicy": "IfNotPresent",
         "command": arguments,
         "env": [{"name": "ZONOVEIL_BY_NAME", "value": "1"}],
         "volumeMounts": mounts,
-        "readinessProbe": {"tcpSocket": {"port": _port(entity)}},
         "resources": {"requests": {"cpu": "100m", "memory": "128Mi"}},
         "securityContext": {
             "allowPrivilegeEscalation": False,
@@ -124,6 +164,8 @@ def _workload(entity: Entity) -> dict[str, Any]:
             "capabilities": {"drop": ["ALL"]},
         },
     }
+    if container.port:
+        specification["readinessProbe"] = {"tcpSocket": {"port": container.port}}
     pod = {
         "automountServiceAccountToken": False,
         "securityContext": {
@@ -133,12 +175,12 @@ def _workload(entity: Entity) -> dict[str, Any]:
             "fsGroupChangePolicy": "OnRootMismatch",  # else each start opens the key to the group
             "seccompProfile": {"type": "RuntimeDefault"},
         },
-        "containers": [container],
+        "containers": [specification],
         "volumes": volumes,
     }
     return {
         "replicas": 1,
         "strategy": {"type": "Recreate"},
-        "selector": _select(entity.id),
-        "template": {"metadata": {"labels": {_LABEL: entity.id}}, "spec": pod},
+        "selector": _select(container.name),
+        "template": {"metadata": {"labels": {_LABEL: container.name}}, "spec": pod},
     }

@@ -1,11 +1,13 @@
-"""New public settings for a deployment that exists. Keys, addresses and estimates stay."""
+"""New settings for a deployment that exists. The Paillier key and the estimates stay.
 
-import os
-from dataclasses import replace
+The authority's key is never stored. So to add or remove an entity, or to renew the certificates,
+everyone gets a new one from a new authority. That also shuts out whoever was removed.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
-
-import yaml
 
 from zonoveil.crypto.shuffle import Shuffle
 from zonoveil.errors import InputError
@@ -14,79 +16,175 @@ from zonoveil.roles.keys import shuffle_for
 from zonoveil.scenario.document import Document
 from zonoveil.scenario.file import Scenario
 from zonoveil.variants.setup import counts_tags
-from zonoveil_services.config.entity import EntityConfig, Options, differences, role_in
-from zonoveil_services.config.files import SETTINGS, SHUFFLE
-from zonoveil_services.config.roster import roster
-from zonoveil_services.deployment.containers import as_yaml
+from zonoveil_services.config.entity import EntitySettings, Options, differences, role_in
+from zonoveil_services.config.files import SETTINGS
+from zonoveil_services.config.roster import SERVERS, Entity, roster
+from zonoveil_services.deployment.addresses import assign_addresses
+from zonoveil_services.deployment.certificates import Authority
 from zonoveil_services.deployment.folders import (
-    container_user,
+    identity_of,
+    write_certificates,
     write_settings,
     write_share,
     write_shuffle,
 )
-from zonoveil_services.deployment.init import KUSTOMIZATION, WRITTEN_BY, with_first_step
-from zonoveil_services.deployment.kubernetes import kustomization
+from zonoveil_services.deployment.init import with_first_step
+from zonoveil_services.files import unused_old_name
+from zonoveil_services.store import names as stored_names
 from zonoveil_services.store import settings as stored_settings
 from zonoveil_services.store.estimates import InUse, archive, can_continue
 
+REMOVED = "removed"  # a folder
 
-def folders_in(root: Path) -> list[EntityConfig]:
-    """Return the entities' folders that are there. An owner may have only their own."""
-    paths = sorted(path.parent for path in root.glob(f"*/{SETTINGS}"))
-    if not paths:
+
+@dataclass(frozen=True)
+class Change:
+    """What a deployment is to become. `hosts` and `first_port` are for services that are new."""
+
+    scenario: Scenario
+    options: Options
+    renew: bool = False
+    hosts: Mapping[str, str] = field(default_factory=dict)
+    first_port: int | None = None
+
+
+def folders_in(root: Path) -> dict[str, EntitySettings]:
+    """Return the entities' folders that are there, by id. An owner may have only their own."""
+    folders: dict[str, EntitySettings] = {}
+    for settings in sorted(root.glob(f"*/{SETTINGS}")):
+        folder = EntitySettings(settings.parent, role_in(settings.parent) or "")
+        if folders.setdefault(folder.me.id, folder) is not folder:
+            cause = f"is of the same entity as {folders[folder.me.id].path}. Move one away."
+            raise InputError.at(folder.path, None, cause)
+    if not folders:
         raise InputError.at(root, None, "holds no entity's folder. Leave out --update to make one.")
-    return [EntityConfig(path, role_in(path) or "") for path in paths]
+    return folders
 
 
-def update(
-    root: Path, folders: list[EntityConfig], scenario: Scenario, options: Options
-) -> list[str]:
-    """Check everything first, and then write. Return sentences on what the owner should know."""
-    old = folders[0]
-    is_whole = len(folders) == len(old.roster)
-    _check(root, old, scenario, options)
-    recording = scenario.recording_to_play(ParseReport()) if scenario.readings_file else None
-    truths = scenario.truth(ParseReport())
-    options = with_first_step(options, scenario, recording)
-    options, new_shuffle = _with_shuffle(options, scenario)
-    if new_shuffle and not is_whole:
-        raise InputError.at(
-            root, None, "needs every folder, since the sensors must share a secret."
-        )
+class Update:
+    """Making one checks everything, and `write` then carries it out."""
 
-    remarks = []
-    for folder in folders:
-        if folder.me.role == "query":
-            remarks += _make_way(folder, scenario, counts_tags(options.set))
-    for folder in folders:
-        if new_shuffle and folder.me.role == "sensor":
-            (folder.path / SHUFFLE).unlink(missing_ok=True)  # from an earlier time with zones
-            write_shuffle(folder.path, new_shuffle)
-        kept = Document(folder.path / SETTINGS).data
-        share = write_share(folder.path, folder.me, scenario, recording, truths)
-        write_settings(folder.path, kept, options, scenario.public | share)
-    if is_whole and (root / KUSTOMIZATION).exists():
-        _update_secrets(root, old)
-    if old.path.stat().st_uid != os.getuid():  # root had handed them over to the containers' user
-        container_user(root, [folder.path.name for folder in folders])
-    if not is_whole:
-        remarks += _change_of_order(old)
-    return remarks
+    def __init__(self, root: Path, folders: Mapping[str, EntitySettings], change: Change) -> None:
+        scenario = change.scenario
+        self._root = root
+        self._folders = folders
+        self._old = next(iter(folders.values()))
+        self._scenario = scenario
+        if change.options.key_bits != self._old.options.key_bits:
+            cause = (
+                f"the Paillier key has {self._old.options.key_bits} bits, and --update keeps it."
+            )
+            raise InputError.at(root, None, cause)
+
+        self.entities = roster(change.options.setup(scenario))
+        old_rosters = [folder.roster for folder in folders.values()]
+        self.has_other_entities = any(old != self.entities for old in old_rosters)
+        self._renews = change.renew or self.has_other_entities
+        self._added = [e for e in self.entities if not all(e in old for old in old_rosters)]
+        missing = [e for e in self.entities if e not in folders and e not in self._added]
+        self.is_whole = not missing
+
+        self._recording = None
+        if scenario.readings_file:
+            self._recording = scenario.recording_to_play(ParseReport())
+        self._truths = scenario.truth(ParseReport())
+        options = with_first_step(change.options, scenario, self._recording)
+        self.options, self._new_shuffle = self._with_shuffle(options)
+        if missing and (self._renews or self._new_shuffle):
+            secrets = "new certificates" if self._renews else "a secret that the sensors share"
+            raise InputError.at(
+                root,
+                None,
+                f"this change takes {secrets}, so it needs every folder, with its {SETTINGS} at "
+                f"least. These are missing: {', '.join(missing):.200}.",
+            )
+        self._addresses = self._find_addresses(change)
+
+    def _with_shuffle(self, options: Options) -> tuple[Options, Shuffle | None]:
+        """Keep, drop or draw the sensors' shared secret. Return it if it is new."""
+        shuffle = shuffle_for(options.setup(self._scenario))
+        if shuffle is None:
+            return replace(options, shuffle=""), None
+        if options.shuffle and not self._renews:
+            return options, None
+        return replace(options, shuffle=shuffle.fingerprint), shuffle
+
+    def _find_addresses(self, change: Change) -> dict[str, str]:
+        """Return the addresses that the folders know, and new ones for the new services."""
+        addresses: dict[str, str] = {}
+        for folder in self._folders.values():
+            addresses = folder.peers | addresses
+        new_servers = [
+            name
+            for name in self._added
+            if self.entities[name].role in SERVERS and name not in addresses
+        ]
+        if not new_servers:
+            if change.hosts or change.first_port is not None:
+                raise InputError(f"--update keeps the addresses. Edit them in each {SETTINGS}.")
+            return addresses
+
+        ports = [address.rpartition(":")[2] for address in addresses.values()]
+        first_port = change.first_port
+        if first_port is None:
+            first_port = max((int(port) for port in ports if port.isdigit()), default=0) + 1
+        return addresses | assign_addresses(new_servers, change.hosts, first_port)
+
+    def write(self) -> list[str]:
+        """Return sentences on what the owner should know."""
+        remarks = []
+        if "query" in self._folders:
+            remarks += _make_way(self._folders["query"], self._scenario, self.options)
+
+        # The new folders come first, and the removed ones last. If this is cut short, the next
+        # update then finds rosters that differ, and does it all again.
+        authority = Authority() if self._renews else None
+        names = [name for name in self.entities if name in self._folders]
+        new_names = [name for name in self._added if name not in self._folders]
+        for name in [*new_names, *names]:
+            self._write_folder(self.entities[name], authority)
+        remarks += self._retire_the_removed()
+
+        if new_names:
+            remarks.append(f"Added {', '.join(new_names):.400}.")
+        if self._renews:
+            remarks.append("Every folder has new certificates, and the old ones no longer work.")
+        if not self.is_whole:
+            remarks += _change_of_order(self._old)
+        return remarks
+
+    def _write_folder(self, entity: Entity, authority: Authority | None) -> None:
+        old = self._folders.get(entity.id)
+        path = old.path if old else self._root / entity.id
+        if authority is not None:
+            write_certificates(path, entity, authority)
+        write_shuffle(path, entity, self._new_shuffle)
+        share = write_share(path, entity, self._scenario, self._recording, self._truths)
+        write_settings(path, self._identity(entity), self.options, self._scenario.public | share)
+
+    def _identity(self, entity: Entity) -> dict[str, Any]:
+        """Keep the addresses in a folder, which its owner may have edited."""
+        old = self._folders.get(entity.id)
+        if old is None:
+            return identity_of(entity, self._addresses)
+        addresses = self._addresses | old.peers
+        peers = {peer: addresses[peer] for peer in entity.calls}
+        return Document(old.path / SETTINGS).data | {"peers": peers}
+
+    def _retire_the_removed(self) -> list[str]:
+        removed = [name for name in self._folders if name not in self.entities]
+        if not removed:
+            return []
+        (self._root / REMOVED).mkdir(exist_ok=True)
+        for name in removed:
+            target = self._root / REMOVED / name
+            self._folders[name].path.rename(unused_old_name(target) if target.exists() else target)
+        return [f"Moved {', '.join(removed):.400} to {self._root / REMOVED}, which you may delete."]
 
 
-def _with_shuffle(options: Options, scenario: Scenario) -> tuple[Options, Shuffle | None]:
-    """Keep, drop or draw the sensors' shared secret. Return it if it is new."""
-    shuffle = shuffle_for(options.setup(scenario))
-    if shuffle is None:
-        return replace(options, shuffle=""), None
-    if options.shuffle:
-        return options, None
-    return replace(options, shuffle=shuffle.fingerprint), shuffle
-
-
-def _change_of_order(old: EntityConfig) -> list[str]:
+def _change_of_order(old: EntitySettings) -> list[str]:
     """Warn an owner whose copy of the scenario may differ from the others' in its order alone."""
-    new = EntityConfig(old.path, old.me.role)
+    new = EntitySettings(old.path, old.me.role)
     if new.settings != old.settings or new.layout == old.layout:
         return []
     return [
@@ -95,47 +193,17 @@ def _change_of_order(old: EntityConfig) -> list[str]:
     ]
 
 
-def _check(root: Path, old: EntityConfig, scenario: Scenario, options: Options) -> None:
-    new = roster(options.setup(scenario))
-    changes = {
-        "needs new certificates, for": [entity for entity in new if entity not in old.roster],
-        "needs the certificates revoked, of": [
-            entity for entity in old.roster if entity not in new
-        ],
-        "gives another name or group to": [e for e in new if new[e] != old.roster.get(e, new[e])],
-    }
-    for change, entities in changes.items():
-        if entities:
-            cause = f"this change {change} {', '.join(entities):.200}"
-            raise InputError.at(root, None, f"{cause}. That takes a new deployment.")
-    if options.key_bits != old.options.key_bits:
-        cause = f"the Paillier key has {old.options.key_bits} bits, and --update keeps it."
-        raise InputError.at(root, None, cause)
-
-
-def _make_way(query: EntityConfig, scenario: Scenario, counted: bool) -> list[str]:
+def _make_way(query: EntitySettings, scenario: Scenario, options: Options) -> list[str]:
     """Set the query node's rows aside if they would be misread under the new scenario.
 
-    A query node that is running, or that keeps its rows elsewhere, does so itself at its next
-    start. For that it needs the old settings, which releases before 0.2 did not store.
+    A query node that is running, or that keeps its rows elsewhere, does so itself when it takes up
+    the change. For that it needs the old settings, which releases before 0.2 did not store.
     """
-    if not (query.path / stored_settings.SETTINGS).exists():
+    if not (query.path / stored_names.SETTINGS).exists():
         stored_settings.write_settings(query.path, query.scenario.public)
-    if can_continue(query.path, scenario, counted):
+    if can_continue(query.path, scenario, counts_tags(options.set)):
         return []
     try:
         return [f"The old estimates no longer fit, and are kept as {archive(query.path)}."]
     except InUse:
-        return ["The old estimates no longer fit. The query node sets them aside when it restarts."]
-
-
-def _update_secrets(root: Path, old: EntityConfig) -> None:
-    """Leave the rest of the kustomization as its user has edited it."""
-    path = root / KUSTOMIZATION
-    fresh = kustomization(root, old.roster)["secretGenerator"]
-    try:
-        content: Any = yaml.safe_load(path.read_text())
-    except yaml.YAMLError:
-        return
-    if isinstance(content, dict) and content.get("secretGenerator") != fresh:
-        path.write_text(as_yaml(WRITTEN_BY, content | {"secretGenerator": fresh}))
+        return ["The old estimates no longer fit, so the query node sets them aside."]

@@ -1,6 +1,7 @@
 """The query node's service. Only this process ever holds the private key."""
 
 import copy
+import shutil
 import threading
 import time
 from collections import deque
@@ -22,9 +23,10 @@ from zonoveil_services.entities.recent import RecentStep
 from zonoveil_services.entities.unlisted import UnlistedDecrypter
 from zonoveil_services.network import wire
 from zonoveil_services.network.pulses import participants
-from zonoveil_services.network.server import Context, Service
+from zonoveil_services.network.server import Context, Service, log
 from zonoveil_services.store.estimates import EstimateLog
 from zonoveil_services.store.reading import read_estimates
+from zonoveil_services.store.retention import Retention
 from zonoveil_services.v1 import zonoveil_pb2 as pb
 from zonoveil_services.v1 import zonoveil_pb2_grpc as rpc
 
@@ -33,11 +35,13 @@ _RECENT = 256  # estimates kept in memory; a viewer that is further behind is se
 
 
 class QueryService(Service, rpc.QueryServiceServicer):
-    def __init__(self, folder: EntityConfig, state: Path, out: Path) -> None:
+    def __init__(
+        self, folder: EntityConfig, state: Path, out: Path, retention: Retention | None = None
+    ) -> None:
         super().__init__(folder)
         options = folder.options
         self._log = EstimateLog(
-            out, folder.scenario, folder.setup.counts_tags, earlier_settings_in=folder.path
+            out, folder.scenario, folder.setup.counts_tags, folder.path, retention
         )
         key = NoEncryption() if options.plain else load_or_make_key(state, options.key_bits)
         modulus = 0 if isinstance(key, NoEncryption) else key.cipher.modulus
@@ -134,6 +138,8 @@ class QueryService(Service, rpc.QueryServiceServicer):
         with self.admit(context, "GetStatus"):
             status = self._counters.status()
             status.layout = self.folder.fingerprint
+            with suppress(OSError):
+                status.free_bytes = shutil.disk_usage(self._log.path.parent).free
             unlisted_tags = self._unlisted.largest(status.pulses)
             if unlisted_tags is not None:
                 status.unlisted_tags = unlisted_tags
@@ -183,11 +189,13 @@ class QueryService(Service, rpc.QueryServiceServicer):
                 wanted = recent[-1].step + 1
 
     def _stored(self, start: int | None, stop: int, tags: set[str]) -> Iterator[pb.Estimate]:
-        """Yield what the file holds. If it is gone or damaged, the new estimates still follow."""
-        with suppress(OSError, InputError):
+        """Yield what is stored. If it is gone or damaged, the new estimates still follow."""
+        try:
             for estimate in read_estimates(self._log.path, self._log.columns, start, stop):
                 if estimate.tag in tags:
                     yield wire.write_estimate(estimate)
+        except (OSError, InputError) as error:
+            log.warning("a viewer misses stored rows: %s", error)
 
     def _aged(self, recent: RecentStep, tags: set[str]) -> list[pb.Estimate]:
         return recent.messages(tags, self._counters.age(recent.step, recent.arrival))

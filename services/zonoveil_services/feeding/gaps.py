@@ -50,7 +50,7 @@ class GapFinder:
         if arrival_of_record is None or arrival_of_record.line.number != record.line:
             connection = previous.connection if previous else 1
             return Heard(record, steady(), waited=True, connection=connection, follows_gap=True)
-        _, read_at, waited, connection = arrival_of_record
+        _, read_at, waited, connection, _ = arrival_of_record
         if previous is not None and previous.connection != connection:
             follows_gap = True
         return Heard(record, read_at, waited, connection, follows_gap)

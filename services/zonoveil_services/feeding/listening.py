@@ -30,7 +30,10 @@ class Listening:
     """`waiting` holds the records that have been read and not yet taken, the oldest first.
 
     `known` names the anchors, if there is a scenario. `ours` are those whose ranges are wanted.
+    A source that `is_bus` is always live, and loses no single bytes.
     """
+
+    is_bus = False
 
     def __init__(
         self,
@@ -85,6 +88,12 @@ class Listening:
     def has_passed_on_all_since(self, start: float) -> bool:
         """Tell whether every range that came since this time on the steady clock was read."""
         return self.source.was_watched_since(start) and not self._holds_back_lines
+
+    def expect(self, known: Collection[str], ours: Collection[str]) -> None:
+        """Go on with the anchors of new settings."""
+        self._known = known
+        self._ours = ours
+        self._reader.expect(known)
 
     def start(self, stopping: threading.Event) -> None:
         log.info("reading %s", self.source.name)

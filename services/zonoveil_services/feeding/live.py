@@ -26,6 +26,7 @@ from zonoveil_services.feeding.timelines import Timeline
 
 _MAX_CATCH_UP = 50  # live steps that are still sent after a stall; the older ones are lost
 _MAX_UNLISTED = 10_000  # tags that are counted
+_NO_TAG = "neither the topic nor the payload names the tag"
 
 # All in seconds.
 _LATE = 2.0  # beyond the deadline, by which a feeder is behind before it says so
@@ -70,7 +71,6 @@ class LiveFeed:
         listening = self._listening
         tick = min(self._model.step / 4, 0.025)
         probe = Probe(listening, is_shared=len(self._feeders) < len(self._model.sensors))
-        listening.start(stopping)
         while not stopping.is_set() and not listening.is_used_up():
             if self._timeline is None:
                 stopping.wait(tick)
@@ -129,12 +129,17 @@ class LiveFeed:
     def _tag_of(self, heard: Heard) -> str | None:
         """Return a record's tag if it is listed. A new name may be a listed one, garbled."""
         record = heard.record
+        if self._listening.is_bus and record.tag is None and len(self._tags.names) > 1:
+            # One stray message on a shared bus must not end the feed.
+            self._listening.report.skip(_NO_TAG, self._listening.source.name, record.line)
+            self._note_break()
+            return None
         number = self._tags.index(record.tag, self._listening.source.name, record.line)
         if number is not None:
             return self._tags.names[number]
 
         name = record.tag or ""
-        if not self._strangers.is_regular(name, record.line):
+        if not self._listening.is_bus and not self._strangers.is_regular(name, record.line):
             self._note_break()
         elif name in self._unlisted_at or len(self._unlisted_at) < _MAX_UNLISTED:
             self._unlisted_at[name] = steady()

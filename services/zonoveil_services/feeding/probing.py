@@ -50,6 +50,8 @@ class Probe:
         listening = self._listening
         if listening.source.is_file:
             return RecordingTimeline
+        if listening.is_bus:
+            return WallTimeline
         expects_unix_time = listening.options.at_anchor is not None or _is_lately(deployment_time)
 
         has_ended = listening.has_ended  # before the records, so that none comes in between

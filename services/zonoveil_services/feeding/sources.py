@@ -7,7 +7,7 @@ import select
 import stat
 import sys
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 from zonoveil.logs.text.forms import may_be_header
@@ -23,13 +23,15 @@ _LINE_END = re.compile(rb"\r\n|\r|\n")
 class Arrival(NamedTuple):
     """A line was read at this time on the steady clock. If it `waited`, it may be much older.
 
-    `connection` counts the times that the source has been opened.
+    `connection` counts the times that the source has been opened. A message on a bus has `names`,
+    which its topic gives to the tag and the anchor.
     """
 
     line: Line
     read_at: float
     waited: bool
     connection: int
+    names: Mapping[str, str] = {}
 
 
 class Source:

@@ -207,6 +207,7 @@ class LiveLauncher(Launch):
 
     def _play(self, feeders: list[Feeder]) -> None:
         live = LiveFeed(self._listening, feeders, self._deadline)
+        self._listening.start(self._stopping)
         with ThreadPoolExecutor(1) as thread:
             feeding = thread.submit(live.run, self._stopping)
             try:

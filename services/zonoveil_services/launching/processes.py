@@ -2,7 +2,6 @@
 
 import os
 import socket
-import subprocess
 import sys
 import time
 from collections.abc import Mapping, Sequence
@@ -15,20 +14,24 @@ import psutil
 from zonoveil.errors import InputError
 from zonoveil_services.config.roster import SERVERS, Entity
 from zonoveil_services.errors import Failure
+from zonoveil_services.launching.children import (
+    Child,
+    how_it_ended,
+    reap,
+    start_child,
+    stop_children,
+)
 from zonoveil_services.network import tls
 
 
 class Processes:
-    """Reserves loopback ports, and starts and ends the entities whose folders are under `root`.
-
-    Each child holds a pipe from us and stops when that closes, so none outlives even a SIGKILL.
-    """
+    """Reserves loopback ports, and starts and ends the entities whose folders are under `root`."""
 
     def __init__(self, root: Path, logs: Path, entities: Mapping[str, Entity]) -> None:
         self.root = root
         self.logs = logs
         self.entities = {e.id: e for e in entities.values() if e.role in SERVERS}
-        self.running: dict[str, subprocess.Popen[bytes]] = {}
+        self.running: dict[str, Child] = {}
         self.addresses: dict[str, str] = {}
         self._reserved = [socket.socket() for _ in self.entities]
         for entity, held in zip(self.entities, self._reserved):
@@ -45,32 +48,16 @@ class Processes:
     def __exit__(
         self, kind: type[BaseException] | None, error: BaseException | None, _: TracebackType | None
     ) -> None:
-        for process in self.running.values():
-            process.terminate()
-        limit = time.monotonic() + 5
-        for entity, process in self.running.items():
-            with suppress(subprocess.TimeoutExpired):
-                process.wait(max(0.0, limit - time.monotonic()))
-            self._reap(entity)
+        stop_children(self.running.values())
         self._release()
 
     def start(self, entity: str, arguments: Sequence[str] = ()) -> None:
-        """Start an entity afresh: gRPC does not survive a fork."""
         if entity in self.running:
-            self._reap(entity)
-        role = self.entities[entity].role
-        folder = str(self.root / entity)
-        command = [sys.executable, "-P", "-m", "zonoveil_services"]
+            reap(self.running[entity])
+        command = [self.entities[entity].role, str(self.root / entity), *arguments]
         self.logs.mkdir(exist_ok=True)
         with self._log(entity).open("ab") as log:
-            self.running[entity] = subprocess.Popen(
-                [*command, role, folder, "--tied", *arguments],
-                stdin=subprocess.PIPE,
-                stdout=log,
-                stderr=log,
-                env=os.environ | {"ZONOVEIL_BY_NAME": ""},
-                process_group=0,  # Ctrl-C reaches us alone, and we stop them in order
-            )
+            self.running[entity] = start_child(command, log)
 
     def is_healthy(self, entity: str, timeout: float = 3.0) -> bool:
         return tls.is_healthy(self.root / "viewer", entity, self.addresses[entity], timeout)
@@ -99,19 +86,14 @@ class Processes:
         return [entity for entity, process in self.running.items() if process.poll() is not None]
 
     def cause_of_death(self, entity: str) -> Exception:
-        status = self.running[entity].returncode
+        child = self.running[entity]
         lines = self._log(entity).read_text(errors="replace").splitlines() or [""]
-        if status == 2:
+        if child.returncode == 2:
             return InputError(f"{entity}: {lines[-1].removeprefix('zonoveil: ')}")
-        how = f"was killed by signal {-status}" if status < 0 else f"ended with status {status}"
-        return Failure(f"{entity} {how} (its log is {self._log(entity)}).")
+        return Failure(f"{entity} {how_it_ended(child)} (its log is {self._log(entity)}).")
 
     def _log(self, entity: str) -> Path:
         return self.logs / f"{entity}.log"
-
-    def _reap(self, entity: str) -> None:
-        with self.running[entity] as process:
-            process.kill()
 
     def _release(self) -> None:
         for held in self._reserved:

@@ -10,18 +10,17 @@ import numpy as np
 from zonoveil.analysis.disclosure import who_learns_what
 from zonoveil.analysis.hints import run_hints
 from zonoveil.analysis.scores import Track, pooled, score
-from zonoveil.errors import InputError
 from zonoveil.logs.recording import Recording
 from zonoveil.logs.truth import Truth, Truths
 from zonoveil.models.ranges import UNTAGGED
 from zonoveil.scenario.file import Scenario
 from zonoveil.scenario.writing import write_truth
 from zonoveil.variants.choice import variant_for
-from zonoveil_services.config.entity import EntityConfig, Options, role_in
+from zonoveil_services.config.entity import Options
 from zonoveil_services.launching.plan import Costs, Job, Plan
-from zonoveil_services.store.estimates import ESTIMATES, can_continue
-from zonoveil_services.store.events import read_events
-from zonoveil_services.store.run_folder import FORMAT, SUMMARY, TRUTH, Results, Run
+from zonoveil_services.store.events import Events, read_events
+from zonoveil_services.store.names import EVENTS
+from zonoveil_services.store.run_folder import FORMAT, SUMMARY, TRUTH, Results
 
 
 def write_summary(
@@ -33,7 +32,9 @@ def write_summary(
     plan = job if isinstance(job, Plan) else None
     results = Results.read(out, model.states, scenario.public, truths, job.setup.counts_tags)
     _keep_truth(out, job, results.tracks, truths)
-    summary = describe(out, scenario, job.options, results, plan.recording if plan else None)
+    end = max((track.times.max() for track in results.tracks.values()), default=-np.inf)
+    events = read_events([(out / EVENTS, float(end))])
+    summary = describe(scenario, job.options, results, events, plan.recording if plan else None)
 
     steps = summary["scores"]["steps"] // len(job.setup.result_tags)
     summary["settings"] |= {"in_process": in_process, "pace": plan.pace if plan else None}
@@ -67,19 +68,18 @@ def _keep_truth(out: Path, job: Job, tracks: dict[str, Track], truths: Truths) -
 
 
 def describe(
-    folder: Path,
     scenario: Scenario,
     options: Options,
     results: Results,
+    events: Events,
     recording: Recording | None,
 ) -> dict[str, Any]:
-    """Return the part of a summary that follows from the estimates in `folder`."""
+    """Return the part of a summary that follows from what is stored."""
     setup = options.setup(scenario)
     model = scenario.model
     tracks = results.tracks
     all_tags = pooled(tracks.values(), len(model.states))
     scores = score(all_tags)
-    events = read_events(folder, float(all_tags.times.max(initial=-np.inf)))
     summary = {
         "format": FORMAT,
         "scenario": scenario.name,
@@ -105,21 +105,3 @@ def describe(
             for tag, track in tracks.items()
         }
     return summary
-
-
-def read_run(path: Path) -> Run:
-    """Read a run's folder, or that of a query node, which may still be at work."""
-    if role_in(path) != "query":
-        return Run.read(path)
-    folder = EntityConfig(path, "query")
-    if not (path / ESTIMATES).exists():
-        raise InputError.at(path, None, f"has no {ESTIMATES}. Has the query node run here?")
-    scenario = folder.scenario
-    if not can_continue(path, scenario, folder.setup.counts_tags):
-        cause = "was made under other settings than the folder's. Restart the query node."
-        raise InputError.at(path / ESTIMATES, None, cause)
-    results = Results.read(
-        path, scenario.model.states, scenario.public, {}, folder.setup.counts_tags
-    )
-    summary = describe(path, scenario, folder.options, results, None)
-    return Run(path, summary | {"scenario": path.resolve().parent.name}, results)

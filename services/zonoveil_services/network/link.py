@@ -24,6 +24,8 @@ from zonoveil_services.v1 import zonoveil_pb2_grpc as rpc
 _TIMEOUT = 10.0
 _QUICK_TIMEOUT = 1.5
 _PAUSE = 0.25
+# A closed channel raises ValueError, and a certificate that is just being replaced OSError.
+_BREAKS = (grpc.RpcError, ValueError, OSError)
 _STUBS: dict[str, Callable[[grpc.Channel], object]] = {
     "query": rpc.QueryServiceStub,
     "aggregator": rpc.AggregatorServiceStub,
@@ -51,13 +53,28 @@ class Link:
         self._tls_has_failed = False
 
     def greet(self) -> int | None:
-        """Compare settings, and return the last step that the peer knows to have closed."""
-        try:
-            welcome: pb.Welcome = self.call("Greet", self.greeting)
-        except Mismatch as error:
-            cause = f"the settings differ from a peer's: {error}."
-            raise InputError.at(self._folder.path / SETTINGS, None, cause) from None
-        return welcome.last_step if welcome.HasField("last_step") else None
+        """Compare settings, and return the last step that the peer knows to have closed.
+
+        If they differ, a viewer is told so. Any other entity waits, since an update reaches the
+        entities one by one.
+        """
+        told_cause = None
+        while True:
+            try:
+                welcome: pb.Welcome = self.call("Greet", self.greeting)
+            except Mismatch as error:
+                cause = f"the settings differ from a peer's: {error}."
+            else:
+                if told_cause:
+                    log.info("the settings agree with those of %s now", self.peer)
+                return welcome.last_step if welcome.HasField("last_step") else None
+
+            if self._folder.me.role == "viewer":
+                raise InputError.at(self._folder.path / SETTINGS, None, cause)
+            if cause != told_cause:
+                log.warning("%s Waiting until they agree.", cause)
+                told_cause = cause
+            self._stopping.wait(_PAUSE)
 
     def settings_difference(self) -> str | None:
         """Greet once, and return how the peer's settings differ. That is empty if they do not.
@@ -66,7 +83,7 @@ class Link:
         """
         try:
             self._method("Greet")(self.greeting, timeout=_QUICK_TIMEOUT)
-        except (grpc.RpcError, ValueError) as error:
+        except _BREAKS as error:
             code, details = _status_of(error)
             return details if code == grpc.StatusCode.FAILED_PRECONDITION else None
         return ""
@@ -77,8 +94,8 @@ class Link:
             return ""
         validity = read_validity(self._folder.path)
         return validity.problem() or (
-            f"TLS failed: is {self.peer} of another deployment, or is its clock wrong? The "
-            f"certificates are valid {validity}."
+            f"TLS failed: is {self.peer} of another deployment, does only one of us have renewed "
+            f"certificates, or is a clock wrong? The certificates are valid {validity}."
         )
 
     def cipher(self) -> Cipher:
@@ -100,7 +117,7 @@ class Link:
                 method = self._method(name)
                 timeout = _TIMEOUT if retry else _QUICK_TIMEOUT
                 answer = method(request, timeout=timeout, metadata=self._metadata)
-            except (grpc.RpcError, ValueError) as error:  # the latter if the channel was closed
+            except _BREAKS as error:
                 if retry:
                     self._recover(error)
                     continue
@@ -124,7 +141,7 @@ class Link:
                 last_step = self.greet()
                 yield from self._method(name)(request(last_step), metadata=self._metadata)
                 self._stopping.wait(_PAUSE)
-            except (grpc.RpcError, ValueError) as error:
+            except _BREAKS as error:
                 if isinstance(error, InputError):
                     raise
                 self._recover(error, streaming=True)

@@ -1,15 +1,11 @@
 """The life of an entity's process: serve, work, and stop cleanly."""
 
 import logging
-import os
-import signal
-import sys
 import threading
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager, suppress
-from typing import Any
+from contextlib import contextmanager
 
 import grpc
 from grpc_health.v1 import health, health_pb2, health_pb2_grpc
@@ -122,14 +118,15 @@ class Service(rpc.PeerServiceServicer, ABC):
     def admit(self, context: Context, name: str, senders: Collection[str] = ()) -> Iterator[None]:
         """Authorise a call, and turn a refusal in its body into a status."""
         caller = self.folder.roster.get(_identity(context))
-        if name != "Greet":
-            reason = access_error(self.folder.me, name, caller, senders)
-            if reason:
-                context.abort(grpc.StatusCode.PERMISSION_DENIED, reason)
         try:
-            digest = dict(context.invocation_metadata()).get(DIGEST_HEADER, self.folder.digest)
-            if name != "Greet" and digest != self.folder.digest:
-                raise Mismatch("the settings differ; Greet names the difference")
+            if name != "Greet":
+                # Under other settings, a caller may have another place in the deployment.
+                digest = dict(context.invocation_metadata()).get(DIGEST_HEADER, self.folder.digest)
+                if digest != self.folder.digest:
+                    raise Mismatch("the settings differ; Greet names the difference")
+                reason = access_error(self.folder.me, name, caller, senders)
+                if reason:
+                    context.abort(grpc.StatusCode.PERMISSION_DENIED, reason)
             yield
         except (Refusal, LimitError) as error:
             if isinstance(error, Mismatch) and caller is not None and caller.role != "viewer":
@@ -153,11 +150,10 @@ class Service(rpc.PeerServiceServicer, ABC):
                 raise refusal
             return pb.Receipt()
 
-    def serve(self, tied: bool = False) -> None:
-        """Run until SIGTERM or SIGINT or, if `tied` to a launcher, the end of standard input."""
-        server = grpc.server(
-            ThreadPoolExecutor(THREADS), options=tls.SERVER_OPTIONS, maximum_concurrent_rpcs=2048
-        )
+    def serve(self, ending: threading.Event) -> None:
+        """Run until `ending` is set, or something fails."""
+        threads = ThreadPoolExecutor(THREADS)
+        server = grpc.server(threads, options=tls.SERVER_OPTIONS, maximum_concurrent_rpcs=2048)
         self.register(server)
         rpc.add_PeerServiceServicer_to_server(self, server)
         health_pb2_grpc.add_HealthServicer_to_server(self._health, server)
@@ -165,16 +161,16 @@ class Service(rpc.PeerServiceServicer, ABC):
             server.add_secure_port(self.folder.listen, tls.server_credentials(self.folder.path))
         except RuntimeError:
             raise Failure(f'Cannot listen on "{self.folder.listen}". Is it in use?') from None
-        stop_on_signals(self.stopping)
-        if tied:
-            threading.Thread(target=self._watch_launcher, daemon=True).start()
         server.start()
         worker = threading.Thread(target=self._work, daemon=True)
         worker.start()
         self._heartbeat.start()
-        while not self.stopping.wait(0.2):  # in slices, since another thread may get the signal
+        # In slices, since another thread may get a signal, which only this one can handle.
+        while not self.stopping.is_set() and not ending.wait(0.2):
             pass
+        self.stopping.set()
         server.stop(grace=1).wait()
+        threads.shutdown(wait=False)
         worker.join(0.5)
         for link in self.links.values():
             link.close()
@@ -197,23 +193,6 @@ class Service(rpc.PeerServiceServicer, ABC):
             except Exception as error:
                 self.fail(error)
 
-    def _watch_launcher(self) -> None:
-        with suppress(OSError):
-            while os.read(sys.stdin.fileno(), 1):
-                pass
-        self.stopping.set()
-
 
 def _identity(context: Context) -> str:
     return b"".join(context.peer_identities() or ()).decode(errors="replace")
-
-
-def stop_on_signals(stopping: threading.Event) -> None:
-    """Have SIGTERM and SIGINT set the event."""
-
-    def handle(*_: Any) -> None:
-        # From a thread, since the main one may be holding the event's lock.
-        threading.Thread(target=stopping.set).start()
-
-    for number in (signal.SIGTERM, signal.SIGINT):
-        signal.signal(number, handle)

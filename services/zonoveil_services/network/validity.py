@@ -7,7 +7,7 @@ from typing import NamedTuple
 from zonoveil_services.config.files import AUTHORITY, CERTIFICATE
 
 _NOTICE = timedelta(days=31)
-_REMEDY = "`zonoveil init` makes a deployment with new ones."
+_REMEDY = "`zonoveil init --update --renew` makes new ones."
 
 
 class Validity(NamedTuple):

@@ -1,1 +1,1 @@
-"""What a run leaves on disk: estimates.csv, and the run's folder."""
+"""What stays on disk: estimates.csv, its history, and a run's folder."""

@@ -6,7 +6,6 @@ import logging
 import math
 from collections.abc import Iterator
 from contextlib import closing
-from itertools import count
 from pathlib import Path
 
 from zonoveil.errors import InputError
@@ -15,14 +14,17 @@ from zonoveil.models.ranges import UNTAGGED
 from zonoveil.roles import Estimate
 from zonoveil.roles.estimate import verdicts
 from zonoveil.scenario.file import Scenario
+from zonoveil_services.files import unused_old_name
 from zonoveil_services.store.columns import CsvColumns
-from zonoveil_services.store.events import EVENTS, EventLog
+from zonoveil_services.store.events import EventLog
+from zonoveil_services.store.history import roll_over
 from zonoveil_services.store.lines import LineFile, last_lines
-from zonoveil_services.store.reading import has_columns
-from zonoveil_services.store.settings import SETTINGS, means_the_same, write_settings
+from zonoveil_services.store.names import ESTIMATES, EVENTS, HISTORY, OUTLINES, SETTINGS
+from zonoveil_services.store.reading import file_with_last_rows, first_step_of, has_columns
+from zonoveil_services.store.retention import DAY, Retention
+from zonoveil_services.store.settings import are_identical, means_the_same, write_settings
+from zonoveil_services.store.upkeep import Upkeep
 
-ESTIMATES = "estimates.csv"
-OUTLINES = "outlines.jsonl"
 MAX_LOST = 10_000  # rows for one gap
 OUTLINED_TAGS = 4
 _OUTLINE_EVERY = 40  # steps
@@ -37,7 +39,8 @@ class InUse(InputError):
 class EstimateLog:
     """Appends to a folder's estimates, after any that are there. `last` has the newest step's.
 
-    If the tags are `counted`, a step has one row.
+    If the tags are `counted`, a step has one row. With a `retention`, the file rolls over into
+    the folder's history.
 
     Rows that were made under other settings are set aside. If the folder does not say what those
     were, `earlier_settings_in` may: `init --update` leaves them in the query node's own folder.
@@ -49,6 +52,7 @@ class EstimateLog:
         scenario: Scenario,
         counted: bool = False,
         earlier_settings_in: Path | None = None,
+        retention: Retention | None = None,
     ) -> None:
         self.path = folder / ESTIMATES
         self.columns = CsvColumns(scenario.model.states, scenario.public, counted)
@@ -56,29 +60,53 @@ class EstimateLog:
         self._tags = UNTAGGED if counted else scenario.model.tags
         if not can_continue(folder, scenario, counted, earlier_settings_in):
             log.info("the settings have changed; the old estimates are in %s", archive(folder))
-        self.last = self._newest_step(self._open())
+        self._retention = retention
+        self._upkeep: Upkeep | None = None
 
-    def _open(self) -> list[str]:
-        """Open the files, and return the last lines of the estimates."""
-        folder = self.path.parent
+        self._open_rows()
+        self.last = self._newest_step(last_lines(file_with_last_rows(folder)))
+        if retention is not None and not are_identical(folder, scenario.public):
+            self._roll_over()
+        self._open_the_rest()
+        if retention is not None:
+            self._upkeep = Upkeep(folder, retention.keep_days)
+
+    def _open_rows(self) -> None:
         self._rows = _locked(self.path)
-        write_settings(folder, self._scenario.public)
-        lines = self._rows.truncate_partial_line()
-        if not lines:
+        if not self._rows.truncate_partial_line():
             self._rows.write(self.columns.header)
+        self._first_step = first_step_of(self.path)
+
+    def _open_the_rest(self) -> None:
+        folder = self.path.parent
+        write_settings(folder, self._scenario.public)
         self._outlines = LineFile(folder / OUTLINES)
         self._outlines.truncate_partial_line()
         self._events = EventLog(folder)
-        return lines
+
+    def _roll_over(self) -> None:
+        """Move the rows, if there are any, into the history, and begin a new file."""
+        if self._first_step is None:
+            return
+        with closing(self._rows):
+            roll_over(self.path.parent, self._first_step)
+            self._open_rows()
+
+    def _is_full(self, next_step: int) -> bool:
+        if self._retention is None or self._first_step is None:
+            return False
+        seconds = (next_step - self._first_step) * self._scenario.model.step
+        return self._rows.size >= 1e6 * self._retention.file_mb or seconds >= DAY
 
     def _reopen(self) -> None:
         """Go on after someone has moved the file, or cut it short."""
-        self.close()
+        self._close_files()
         folder = self.path.parent
         folder.mkdir(parents=True, exist_ok=True)
         if not has_columns(self.path, self.columns):
             archive(folder)
-        self._open()
+        self._open_rows()
+        self._open_the_rest()
         log.warning("%s was moved or cut short; going on in a file with a header", self.path)
 
     def _newest_step(self, lines: list[str]) -> list[Estimate]:
@@ -93,9 +121,17 @@ class EstimateLog:
         """Store a step's estimates, after rows for each lost step. Return the new steps."""
         if self._rows.was_disturbed():
             self._reopen()
+        if self._upkeep is not None and self._is_full(estimates[0].step):
+            self._outlines.close()
+            self._events.close()
+            self._roll_over()
+            self._open_the_rest()
+            self._upkeep.wake()
 
         steps = [*self._lost_before(estimates[0].step), estimates]
         self._rows.write(self.columns.lines(row for rows in steps for row in rows))
+        if self._first_step is None:
+            self._first_step = steps[0][0].step
         self.last = estimates
         for tag_number, estimate in enumerate(estimates):
             self._events.append(estimate)
@@ -125,6 +161,11 @@ class EstimateLog:
             yield [Estimate(lost, time, "lost", tag=tag, zones=zones) for tag in self._tags]
 
     def close(self) -> None:
+        if self._upkeep is not None:
+            self._upkeep.close()
+        self._close_files()
+
+    def _close_files(self) -> None:
         for file in (self._rows, self._outlines, self._events):
             file.close()
 
@@ -133,9 +174,9 @@ def can_continue(
     folder: Path, scenario: Scenario, counted: bool, earlier_settings_in: Path | None = None
 ) -> bool:
     """Tell whether a folder's rows, if it has any, mean the same as this scenario's."""
-    path = folder / ESTIMATES
+    path = file_with_last_rows(folder)
     columns = CsvColumns(scenario.model.states, scenario.public, counted)
-    if not has_columns(path, columns):
+    if not has_columns(path, columns) or not has_columns(folder / ESTIMATES, columns):
         return False
     rows = [line for line in last_lines(path) if line != columns.header]
     if not rows:
@@ -156,14 +197,14 @@ def archive(folder: Path) -> Path:
     """Rename a folder's estimates and what goes with them, and return their new path."""
     path = folder / ESTIMATES
     with closing(_locked(path)):
-        marks = (f".old{number}" for number in count(1))
-        mark = next(mark for mark in marks if not path.with_suffix(f"{mark}.csv").exists())
+        new_path = unused_old_name(path)
+        mark = new_path.suffixes[0]
         # The settings go last. Rows without them would pass for rows of any settings.
-        for name in (OUTLINES, EVENTS, ESTIMATES, SETTINGS):
+        for name in (HISTORY, OUTLINES, EVENTS, ESTIMATES, SETTINGS):
             file = folder / name
             if file.exists():
                 file.rename(file.with_suffix(mark + file.suffix))
-    return path.with_suffix(f"{mark}.csv")
+    return new_path
 
 
 def _locked(path: Path) -> LineFile:

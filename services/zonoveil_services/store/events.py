@@ -1,16 +1,17 @@
 """events.jsonl: a line whenever other anchors disagree about a tag, or it is no longer heard."""
 
 import json
+import math
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import pairwise
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from zonoveil.roles import Estimate
 from zonoveil_services.store.lines import LineFile, read_json_lines
+from zonoveil_services.store.names import EVENTS
 
-EVENTS = "events.jsonl"
 _MIN_AGREEMENT = 3.0  # seconds; two disagreements that are closer are one
 
 Spans = list[list[float]]
@@ -44,24 +45,33 @@ class Events(NamedTuple):
     unheard: dict[str, Spans]
 
 
-def read_events(folder: Path, end: float) -> Events:
-    events_of_tag = defaultdict[str, list[dict[str, Any]]](list)
-    for event in read_json_lines(folder / EVENTS):
-        events_of_tag[event["tag"]].append(event)
-
+def read_events(files: Sequence[tuple[Path, float]], start: float = -math.inf) -> Events:
+    """Read the events from the time `start` on. Each file comes with the time at which it ends."""
     anchors = defaultdict[str, Spans](list)
     tags = defaultdict[str, Spans](list)
-    for tag, events in events_of_tag.items():
-        for event, following in pairwise([*events, {"time_s": end}]):
-            span = [event["time_s"], following["time_s"]]
+    for path, end in files:
+        for event, until in _lasting(path, end):
+            span = [max(event["time_s"], start), min(until, end)]
+            if span[0] > span[1]:
+                continue
             for anchor in event["disagreeing"]:
                 anchors[anchor].append(span)
             if event["unheard"]:
-                tags[tag].append(span)
+                tags[event["tag"]].append(span)
     return Events(
         {anchor: _joined(spans, _MIN_AGREEMENT) for anchor, spans in anchors.items()},
         {tag: _joined(spans, 0) for tag, spans in tags.items()},
     )
+
+
+def _lasting(path: Path, end: float) -> Iterator[tuple[dict[str, Any], float]]:
+    """Yield each event of a file, with the time until which it holds."""
+    events_of_tag = defaultdict[str, list[dict[str, Any]]](list)
+    for event in read_json_lines(path):
+        events_of_tag[event["tag"]].append(event)
+    for events in events_of_tag.values():
+        for event, following in pairwise([*events, {"time_s": end}]):
+            yield event, following["time_s"]
 
 
 def _joined(spans: Iterable[list[float]], gap: float) -> Spans:

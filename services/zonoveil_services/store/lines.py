@@ -1,27 +1,28 @@
 """A file that only ever grows by whole lines."""
 
+import gzip
 import json
 import os
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, cast
 
 _TAIL = 2**21  # bytes; they hold the lines of any one step
 
 
 class LineFile:
-    """Appends to `path`."""
+    """Appends to `path`, which has `size` bytes."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
         self.file = path.open("a+b", buffering=0)
-        self._size = 0
+        self.size = 0
 
     def truncate_partial_line(self) -> list[str]:
         """Cut off a torn line, and return the last whole ones."""
-        lines, self._size = _whole_lines_at_end(self.file)
-        if self._size < self.file.seek(0, os.SEEK_END):
-            self.file.truncate(self._size)
+        lines, self.size = _whole_lines_at_end(self.file)
+        if self.size < self.file.seek(0, os.SEEK_END):
+            self.file.truncate(self.size)
         return lines
 
     def was_disturbed(self) -> bool:
@@ -31,7 +32,7 @@ class LineFile:
         except FileNotFoundError:
             return True
         is_same_file = os.path.samestat(at_path, os.fstat(self.file.fileno()))
-        return not is_same_file or at_path.st_size < self._size
+        return not is_same_file or at_path.st_size < self.size
 
     def write(self, text: str) -> None:
         """Write all of it or, if the disk is full, none."""
@@ -45,23 +46,30 @@ class LineFile:
             with suppress(OSError):
                 self.file.truncate(size_before)
             raise OSError(error.errno, error.strerror, str(self.path)) from None
-        self._size += len(content)
+        self.size += len(content)
 
     def close(self) -> None:
         self.file.close()
 
 
+def open_lines(path: Path) -> BinaryIO:
+    """Open a file for reading, whether it is compressed or not."""
+    if path.suffix == ".gz":
+        return cast(BinaryIO, gzip.open(path))
+    return path.open("rb")
+
+
 def read_json_lines(path: Path) -> list[Any]:
-    """Return the value on each whole line of a file, or none if it is not there."""
-    if not path.exists():
-        return []
-    lines = path.read_text().splitlines(keepends=True)
-    return [json.loads(line) for line in lines if line.endswith("\n")]
+    """Return the value on each whole line of a file or of its compressed form, if either exists."""
+    for candidate in (path, path.with_name(f"{path.name}.gz")):
+        with suppress(FileNotFoundError), open_lines(candidate) as file:
+            return [json.loads(line) for line in file if line.endswith(b"\n")]
+    return []
 
 
 def last_lines(path: Path) -> list[str]:
     """Return the last whole lines of a file, or none if it is not there."""
-    with suppress(FileNotFoundError), path.open("rb") as file:
+    with suppress(FileNotFoundError), open_lines(path) as file:
         return _whole_lines_at_end(file)[0]
     return []
 

@@ -1,45 +1,188 @@
-"""Reads estimates.csv, which a query node may be writing."""
+"""Reads estimates.csv and its history, while a query node may be writing and compressing them."""
 
+import gzip
+import io
 import os
+import zlib
+from bisect import bisect_right
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, NamedTuple
 
 from zonoveil.errors import InputError
 from zonoveil.roles import Estimate
 from zonoveil_services.store.columns import CsvColumns
+from zonoveil_services.store.history import HistoryFile, history_files
+from zonoveil_services.store.lines import open_lines
+from zonoveil_services.store.names import ESTIMATES, HISTORY
 
-_SCAN = 2**16  # bytes that are read through, and not bisected any further
+ALL_STEPS = range(-(2**62), 2**62)
+_BLOCK = 2**16  # bytes that are read through, and not bisected any further
+
+
+class Block(NamedTuple):
+    """Some whole lines of a file, which begin at this `offset` in it."""
+
+    path: Path
+    offset: int
+    text: bytes
+
+    @property
+    def first_step(self) -> int:
+        return step_in(self.text[:32])
+
+    @property
+    def last_step(self) -> int:
+        return step_in(self.text[self.text.rfind(b"\n", 0, -1) + 1 :])
+
+    def lines(self, steps: range) -> Iterator["Block"]:
+        """Yield each line of these steps, as a block of its own."""
+        with suppress(ValueError):  # the loop below names the line
+            if not clipped(steps, self.first_step, self.last_step + 1):
+                return
+        offset = self.offset
+        for text in io.BytesIO(self.text):
+            line = Block(self.path, offset, text)
+            offset += len(text)
+            with line.blamed():
+                is_wanted = line.first_step in steps
+            if is_wanted:
+                yield line
+
+    def estimate(self, columns: CsvColumns) -> Estimate:
+        """Read a block of one line."""
+        with self.blamed():
+            return columns.parse(self.text.decode(errors="replace"))
+
+    @contextmanager
+    def blamed(self) -> Iterator[None]:
+        try:
+            yield
+        except ValueError:
+            raise InputError.at(self.path, self._line_number(), "not a row of estimates.") from None
+
+    def _line_number(self) -> int:
+        number = 1
+        with open_lines(self.path) as file:
+            while file.tell() < self.offset and file.readline():
+                number += 1
+        return number
 
 
 def read_estimates(
     path: Path, columns: CsvColumns, start: int | None = None, stop: int | None = None
 ) -> Iterator[Estimate]:
-    """Yield the stored estimates with `start <= step < stop`."""
-    with path.open("rb") as file:
+    """Yield the estimates with `start <= step < stop`, from estimates.csv and its history."""
+    for block, steps in stored_blocks(path.parent, clipped(ALL_STEPS, start, stop)):
+        for line in block.lines(steps):
+            yield line.estimate(columns)
+
+
+def stored_blocks(folder: Path, steps: range) -> Iterator[tuple[Block, range]]:
+    """Yield the blocks that may hold these steps, each with the steps that its file serves."""
+    path = folder / ESTIMATES
+    with ExitStack() as stack:
+        # It is opened first. If it then rolls over, its rows are still read, and only once.
+        newest: BinaryIO
+        try:
+            newest = stack.enter_context(path.open("rb"))
+        except FileNotFoundError:
+            if not (folder / HISTORY).exists():
+                raise
+            newest = io.BytesIO()
+        first_step = _first_step_in(newest)
+        files = history_files(folder / HISTORY)
+        yield from _history_blocks(files, clipped(steps, None, first_step))
+        if first_step is not None or not files:
+            for block in blocks_of(path, newest, steps):
+                yield block, steps
+
+
+def _history_blocks(files: list[HistoryFile], steps: range) -> Iterator[tuple[Block, range]]:
+    while steps and files and files[0].first_step < steps.stop:
+        index = max(bisect_right(files, steps.start, key=lambda file: file.first_step) - 1, 0)
+        path = files[index].path
+        end = files[index + 1].first_step if index + 1 < len(files) else steps.stop
+        try:
+            opened = open_lines(path)
+        except FileNotFoundError:  # it has just been compressed, or has expired
+            listed_before = files
+            files = history_files(path.parent)
+            if files == listed_before:
+                raise
+            continue
+        served = clipped(steps, None, end)
+        with opened:
+            for block in blocks_of(path, opened, served):
+                yield block, served
+        steps = clipped(steps, end, None)
+
+
+def blocks_of(path: Path, file: BinaryIO, steps: range) -> Iterator[Block]:
+    """Yield the blocks of one open file, from shortly before these steps to just after them."""
+    try:
+        file.seek(0)
         file.readline()  # the header
-        if start is not None:
-            _seek_near(file, start)
-        for line in file:
-            if not line.endswith(b"\n"):  # it is still being written
+        if path.suffix != ".gz":
+            _seek_near(file, steps.start)
+        while True:
+            offset = file.tell()
+            text = file.read(_BLOCK) + file.readline()
+            block = Block(path, offset, text[: text.rfind(b"\n") + 1])
+            if block.text:
+                yield block
+            if not text.endswith(b"\n"):  # the end, or a line that is still being written
                 return
-            try:
-                step = _step_of(line)
-                if stop is not None and step >= stop:
+            with suppress(ValueError):
+                if block.last_step >= steps.stop:
                     return
-                if start is not None and step < start:
-                    continue
-                estimate = columns.parse(line.decode(errors="replace"))
-            except ValueError:
-                raise InputError.at(path, _line_number(file), "not a row of estimates.") from None
-            yield estimate
+    except (EOFError, zlib.error, gzip.BadGzipFile):
+        raise InputError.at(path, None, "is damaged. Restore it, or move it away.") from None
+
+
+def clipped(steps: range, start: int | None, stop: int | None) -> range:
+    """Return those of the steps with `start <= step < stop`."""
+    if start is not None and start > steps.start:
+        steps = range(start + (steps.start - start) % steps.step, steps.stop, steps.step)
+    if stop is not None and stop < steps.stop:
+        steps = range(steps.start, stop, steps.step)
+    return steps
+
+
+def step_in(line: bytes) -> int:
+    return int(line.partition(b",")[0])
+
+
+def first_step_of(path: Path) -> int | None:
+    """Return the step of a file's first row, if it has one."""
+    with suppress(FileNotFoundError), path.open("rb") as file:
+        return _first_step_in(file)
+    return None
+
+
+def _first_step_in(file: BinaryIO) -> int | None:
+    file.seek(0)
+    file.readline()  # the header
+    line = file.readline()
+    with suppress(ValueError):
+        return step_in(line) if line.endswith(b"\n") else None
+    return None
+
+
+def file_with_last_rows(folder: Path) -> Path:
+    """Return estimates.csv or, just after a roll-over, the newest file of the history."""
+    path = folder / ESTIMATES
+    if first_step_of(path) is not None:
+        return path
+    files = history_files(folder / HISTORY)
+    return files[-1].path if files else path
 
 
 def has_columns(path: Path, columns: CsvColumns) -> bool:
     """Tell whether rows with these columns may follow what the file holds."""
     header = columns.header.encode()
-    with suppress(FileNotFoundError), path.open("rb") as file:
+    with suppress(FileNotFoundError), open_lines(path) as file:
         return header.startswith(file.read(len(header)))
     return True
 
@@ -48,14 +191,14 @@ def _seek_near(file: BinaryIO, step: int) -> None:
     """Move on to the start of a line that is shortly before the first row of this step."""
     low = file.tell()
     high = file.seek(0, os.SEEK_END)
-    while high - low > _SCAN:
+    while high - low > _BLOCK:
         middle = (low + high) // 2
         file.seek(middle)
         file.readline()  # the rest of the line that the middle falls in
         line_start = file.tell()
         line = file.readline()
         try:
-            is_before = line.endswith(b"\n") and _step_of(line) < step
+            is_before = line.endswith(b"\n") and step_in(line) < step
         except ValueError:
             is_before = False
         if is_before:
@@ -63,18 +206,3 @@ def _seek_near(file: BinaryIO, step: int) -> None:
         else:
             high = middle
     file.seek(low)
-
-
-def _step_of(line: bytes) -> int:
-    return int(line.partition(b",")[0])
-
-
-def _line_number(file: BinaryIO) -> int:
-    """Return the number of the line that was read last."""
-    end = file.tell()
-    file.seek(0)
-    number = 0
-    while file.tell() < end:
-        file.readline()
-        number += 1
-    return number

@@ -4,8 +4,9 @@ import csv
 import json
 import time
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass
+from functools import partial
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -20,13 +21,12 @@ from zonoveil.logs.text.headings import from_text
 from zonoveil.logs.truth import Truth, Truths
 from zonoveil.models.ranges import UNTAGGED
 from zonoveil.models.zones import zones_of
+from zonoveil.roles import Estimate
 from zonoveil.variants.setup import counts_tags
 from zonoveil_services.store.columns import CsvColumns
-from zonoveil_services.store.estimates import ESTIMATES, OUTLINES
-from zonoveil_services.store.events import EVENTS
 from zonoveil_services.store.lines import read_json_lines
+from zonoveil_services.store.names import ESTIMATES, EVENTS, OUTLINES, SETTINGS
 from zonoveil_services.store.reading import read_estimates
-from zonoveil_services.store.settings import SETTINGS
 
 FORMAT = 1
 SUMMARY = "summary.json"
@@ -82,15 +82,31 @@ class Results:
         truths: Truths,
         counted: bool,
     ) -> "Results":
-        path = folder / ESTIMATES
+        """Read all of a run's folder."""
         columns = CsvColumns(states, public, counted)
-        tracks = tracks_of(read_estimates(path, columns), len(states), truths)
-        outputs = output_track(read_estimates(path, columns), public.get("outputs", {}), truths)
+        rows = partial(read_estimates, folder / ESTIMATES, columns)
+        return cls.of(rows, read_json_lines(folder / OUTLINES), columns, public, truths)
+
+    @classmethod
+    def of(
+        cls,
+        rows: Callable[[], Iterable[Estimate]],
+        outlines: Iterable[Mapping[str, Any]],
+        columns: CsvColumns,
+        public: Mapping[str, Any],
+        truths: Truths,
+    ) -> "Results":
+        """`rows` gives the estimates anew at each call, so they need not all be in memory."""
+        tracks = tracks_of(rows(), len(columns.states), truths)
+        outputs = output_track(rows(), public.get("outputs", {}), truths)
         counts = None
-        if counted:
+        if columns.counted:
             tags = public["target"].get("tags", UNTAGGED)
-            counts = count_track(read_estimates(path, columns), zones_of(public), tags, truths)
-        return cls(tracks, outputs, _read_outlines(folder / OUTLINES), counts)
+            counts = count_track(rows(), zones_of(public), tags, truths)
+        outlines_of_tag = defaultdict(list)
+        for outline in outlines:
+            outlines_of_tag[outline.get("tag", "")].append(np.array(outline["vertices"]))
+        return cls(tracks, outputs, outlines_of_tag, counts)
 
     def zone_scores(self, states: Sequence[str], public: Mapping[str, Any]) -> dict[str, Any]:
         """Return the `zones` of a summary."""
@@ -142,10 +158,3 @@ def _read_truths(path: Path, states: int) -> Truths:
     for seconds, *cells in csv.reader(lines[1:]):
         rows[from_text("".join(cells[:-states]))].append([seconds, *cells[-states:]])
     return {tag: Truth.of(np.array(rows[tag], dtype=float), continuous=False) for tag in rows}
-
-
-def _read_outlines(path: Path) -> dict[str, list[Matrix]]:
-    outlines = defaultdict(list)
-    for outline in read_json_lines(path):
-        outlines[outline.get("tag", "")].append(np.array(outline["vertices"]))
-    return outlines

@@ -9,15 +9,25 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-SETTINGS = "settings.json"
+from zonoveil_services.files import replace_file
+from zonoveil_services.store.names import SETTINGS
+
 FORMAT = 1
 
 
 def write_settings(folder: Path, public: Mapping[str, Any]) -> None:
     """Store a scenario's public part, whole or not at all."""
-    draft = folder / f".{SETTINGS}"
-    draft.write_text(json.dumps({"format": FORMAT, "scenario": public}, indent=2) + "\n")
-    draft.replace(folder / SETTINGS)
+    replace_file(folder / SETTINGS, _content(public))
+
+
+def are_identical(folder: Path, public: Mapping[str, Any]) -> bool:
+    """Tell whether the folder's settings, if it has any, are these in every respect."""
+    path = folder / SETTINGS
+    return not path.exists() or path.read_bytes() == _content(public)
+
+
+def _content(public: Mapping[str, Any]) -> bytes:
+    return (json.dumps({"format": FORMAT, "scenario": public}, indent=2) + "\n").encode()
 
 
 def means_the_same(folder: Path, public: Mapping[str, Any]) -> bool:

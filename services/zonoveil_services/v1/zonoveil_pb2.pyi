@@ -310,6 +310,7 @@ class Status(_message.Message):
     LAYOUT_FIELD_NUMBER: _builtins.int
     UNHEARD_S_FIELD_NUMBER: _builtins.int
     UNLISTED_TAGS_FIELD_NUMBER: _builtins.int
+    FREE_BYTES_FIELD_NUMBER: _builtins.int
     last_step: _builtins.int
     age_s: _builtins.float
     """Seconds by which the newest estimate is behind, or infinity if that is unknown."""
@@ -319,6 +320,8 @@ class Status(_message.Message):
     inconsistent: _builtins.int
     layout: _builtins.str
     unlisted_tags: _builtins.int
+    free_bytes: _builtins.int
+    """What is free on the disk that holds the estimates."""
     @_builtins.property
     def pulses(self) -> _containers.RepeatedCompositeFieldContainer[Global___Pulse]: ...
     @_builtins.property
@@ -344,15 +347,20 @@ class Status(_message.Message):
         layout: _builtins.str = ...,
         unheard_s: _abc.Mapping[_builtins.str, _builtins.float] | None = ...,
         unlisted_tags: _builtins.int | None = ...,
+        free_bytes: _builtins.int | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_last_step", b"_last_step", "_unlisted_tags", b"_unlisted_tags", "last_step", b"last_step", "unlisted_tags", b"unlisted_tags"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_free_bytes", b"_free_bytes", "_last_step", b"_last_step", "_unlisted_tags", b"_unlisted_tags", "free_bytes", b"free_bytes", "last_step", b"last_step", "unlisted_tags", b"unlisted_tags"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_last_step", b"_last_step", "_unlisted_tags", b"_unlisted_tags", "age_s", b"age_s", "inconsistent", b"inconsistent", "last_step", b"last_step", "layout", b"layout", "lost", b"lost", "pulses", b"pulses", "rows", b"rows", "silent_s", b"silent_s", "unheard_s", b"unheard_s", "unlisted_tags", b"unlisted_tags"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_free_bytes", b"_free_bytes", "_last_step", b"_last_step", "_unlisted_tags", b"_unlisted_tags", "age_s", b"age_s", "free_bytes", b"free_bytes", "inconsistent", b"inconsistent", "last_step", b"last_step", "layout", b"layout", "lost", b"lost", "pulses", b"pulses", "rows", b"rows", "silent_s", b"silent_s", "unheard_s", b"unheard_s", "unlisted_tags", b"unlisted_tags"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__free_bytes: _TypeAlias = _typing.Literal["free_bytes"]  # noqa: Y015
+    _WhichOneofArgType__free_bytes: _TypeAlias = _typing.Literal["_free_bytes", b"_free_bytes"]  # noqa: Y015
     _WhichOneofReturnType__last_step: _TypeAlias = _typing.Literal["last_step"]  # noqa: Y015
     _WhichOneofArgType__last_step: _TypeAlias = _typing.Literal["_last_step", b"_last_step"]  # noqa: Y015
     _WhichOneofReturnType__unlisted_tags: _TypeAlias = _typing.Literal["unlisted_tags"]  # noqa: Y015
     _WhichOneofArgType__unlisted_tags: _TypeAlias = _typing.Literal["_unlisted_tags", b"_unlisted_tags"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__free_bytes) -> _WhichOneofReturnType__free_bytes | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__last_step) -> _WhichOneofReturnType__last_step | None: ...
     @_typing.overload

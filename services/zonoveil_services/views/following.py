@@ -10,14 +10,14 @@ from pathlib import Path
 
 from zonoveil.errors import InputError, Refusal
 from zonoveil_services.config.entity import EntityConfig
-from zonoveil_services.config.files import SETTINGS
+from zonoveil_services.config.watching import FolderWatch
 from zonoveil_services.errors import Stopped
 from zonoveil_services.network import ages
 from zonoveil_services.network.link import Link
 from zonoveil_services.network.watch import Watch
 from zonoveil_services.v1 import zonoveil_pb2 as pb
 
-_PAUSE = 0.25  # seconds between looks at the settings, and between tries after a refusal
+_PAUSE = 0.25  # seconds between tries after a refusal
 
 
 @dataclass(frozen=True)
@@ -49,19 +49,21 @@ class ReceivedStep:
 class Follower:
     """Hands each step to `receive`, beginning `history` steps before the newest.
 
-    `folder` holds the settings as they are on disk. `refusal` says why the query node or the folder
-    cannot be used just now, if that is so.
+    `refusal` says why the query node cannot be used just now, if that is so.
     """
 
     def __init__(self, path: Path, receive: Callable[[ReceivedStep], None], history: int) -> None:
-        self._settings_file = path / SETTINGS
-        self._settings_version = self._version_on_disk()
-        self.folder = EntityConfig(path, "viewer")
         self.refusal: str | None = None
+        self._folder_watch = FolderWatch(lambda: [path], "viewer")
         self._receive = receive
         self._history = history
         self._closed = threading.Event()
         self._thread = threading.Thread(target=self._work, daemon=True)
+
+    @property
+    def folder(self) -> EntityConfig:
+        """The settings as they are on disk."""
+        return self._folder_watch.folders[0]
 
     def start(self) -> None:
         self._thread.start()
@@ -71,36 +73,15 @@ class Follower:
         self._thread.join()
 
     def _work(self) -> None:
-        while not self._closed.is_set():
-            ending = threading.Event()
-            with closing(Link(self.folder, "query", ending)) as link:
+        for ending in self._folder_watch.lives(self._closed):
+            folder = self.folder
+            with closing(Link(folder, "query", ending)) as link:
                 watching = threading.Thread(
-                    target=self._watch, args=(self.folder, link, ending), daemon=True
+                    target=self._watch, args=(folder, link, ending), daemon=True
                 )
                 watching.start()
-                self._wait_for_new_settings()
-                ending.set()
+                ending.wait()
             watching.join()
-
-    def _wait_for_new_settings(self) -> None:
-        while not self._closed.wait(_PAUSE):
-            version = self._version_on_disk()
-            if version == self._settings_version:
-                continue
-            try:
-                self.folder = EntityConfig(self._settings_file.parent, "viewer")
-            except InputError as error:  # the old settings serve until the file is right
-                self.refusal = str(error)
-                continue
-            self._settings_version = version
-            return
-
-    def _version_on_disk(self) -> tuple[int, int] | None:
-        try:
-            status = self._settings_file.stat()
-        except OSError:
-            return None
-        return status.st_ino, status.st_mtime_ns
 
     def _watch(self, folder: EntityConfig, link: Link, ending: threading.Event) -> None:
         watch = Watch(link, folder.setup.result_tags, max_behind=self._history)

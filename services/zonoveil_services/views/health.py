@@ -9,10 +9,12 @@ from zonoveil_services.config.roster import SERVERS
 from zonoveil_services.network.link import Link
 from zonoveil_services.network.pulses import ALIVE
 from zonoveil_services.network.validity import read_validity
+from zonoveil_services.store.retention import bytes_per_day, spare_bytes
 from zonoveil_services.v1 import zonoveil_pb2 as pb
 from zonoveil_services.views.snapshot import default_stale_after, staleness
 
 _LONG_SILENCE = 1.0  # seconds, beyond those for which a reading serves
+_SAME_SETTINGS = "Give every entity the same. One from before version 0.3 then needs a restart."
 
 State = Literal["up", "silent", "down", "unknown"]
 
@@ -40,6 +42,7 @@ class Health:
     unchecked: list[str] = field(default_factory=list)
     unheard_tags: dict[str, float] | None = None  # for how many seconds
     unlisted_tags: int | None = None
+    free_bytes: int | None = None  # on the query node's disk
 
     @property
     def staleness(self) -> str:
@@ -64,10 +67,7 @@ def check_health(folder: EntityConfig, link: Link) -> Health | None:
         problem = f"query does not answer at {folder.peers['query']}. {why}"
         return _without_status(folder, "down", problem.strip())
     if difference:
-        problem = (
-            f"The settings differ: {difference}. Give every entity the same, and restart those "
-            "that have changed."
-        )
+        problem = f"The settings differ: {difference}. {_SAME_SETTINGS}"
         return _without_status(folder, "up", problem)
 
     status = ask_status(link)  # it may only just have started
@@ -89,7 +89,7 @@ def assess_health(folder: EntityConfig, status: pb.Status) -> Health:
     has_estimate = status.HasField("last_step")
     # An estimate from before the query node started is never current.
     is_current = status.rows > 0 and status.age_s < default_stale_after(folder)
-    warning = read_validity(folder.path).warning()
+    warnings = [read_validity(folder.path).warning(), _disk_warning(folder, status)]
     health = Health(
         entities=states,
         problems=[],
@@ -100,13 +100,24 @@ def assess_health(folder: EntityConfig, status: pb.Status) -> Health:
         lost=status.lost,
         inconsistent=status.inconsistent,
         silent=[folder.roster[entity].name for entity in states if states[entity] == "silent"],
-        warnings=[warning] if warning else [],
+        warnings=[warning for warning in warnings if warning],
         unchecked=_unchecked(status, states),
         unheard_tags=_unheard_tags(folder, status),
         unlisted_tags=status.unlisted_tags if status.HasField("unlisted_tags") else None,
+        free_bytes=status.free_bytes if status.HasField("free_bytes") else None,
     )
     health.problems.extend(_problems(folder, health, status))
     return health
+
+
+def _disk_warning(folder: EntityConfig, status: pb.Status) -> str | None:
+    daily = bytes_per_day(folder.scenario, folder.setup)
+    if not status.HasField("free_bytes") or status.free_bytes >= spare_bytes(daily):
+        return None
+    return (
+        f"The query node's disk has {status.free_bytes / 1e6:,.0f} MB left, and it writes up to "
+        f"{daily / 1e6:,.0f} MB a day. Make room, or use `zonoveil init --update --keep DAYS`."
+    )
 
 
 def _states(folder: EntityConfig, status: pb.Status) -> dict[str, State]:
@@ -149,8 +160,7 @@ def _problems(folder: EntityConfig, health: Health, status: pb.Status) -> list[s
     refused = [p.entity for p in status.pulses if p.layout not in ("", folder.fingerprint)]
     if refused:
         problems.append(
-            f"The settings differ at {', '.join(sorted(refused)):.400}. Give every entity the "
-            "same, and restart those that have changed."
+            f"The settings differ at {', '.join(sorted(refused)):.400}. {_SAME_SETTINGS}"
         )
 
     troubled: dict[str, list[str]] = {}

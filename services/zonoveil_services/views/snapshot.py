@@ -80,6 +80,11 @@ def make_snapshot(
     return Snapshot(time, age, current, by_tag, zones)
 
 
+def past_snapshot(folder: EntityConfig, estimates: Iterable[Estimate]) -> Snapshot:
+    """Put a stored step together, with the verdicts of its own time. Only the history has these."""
+    return replace(make_snapshot(folder, estimates, math.inf, current=True), current=False)
+
+
 def _state(name: str, zone: Zone, estimates: Sequence[Estimate], tag_count: int) -> ZoneState:
     """Take a zone's count from the set occupancy, or else tell what each tag's estimate allows."""
     if estimates and estimates[0].counts:
@@ -111,11 +116,11 @@ def as_json(snapshot: Snapshot) -> dict[str, Any]:
         "age": round(snapshot.age, 3) if math.isfinite(snapshot.age) else None,
         "current": snapshot.current,
         "zones": {name: asdict(zone) for name, zone in snapshot.zones.items()},
-        "estimates": {tag: _estimate_as_json(e) for tag, e in snapshot.estimates.items()},
+        "estimates": {tag: estimate_as_json(e) for tag, e in snapshot.estimates.items()},
     }
 
 
-def _estimate_as_json(estimate: Estimate) -> dict[str, Any]:
+def estimate_as_json(estimate: Estimate) -> dict[str, Any]:
     bounds = None
     if estimate.bounds is not None:
         bounds = {"lower": estimate.bounds.lower.tolist(), "upper": estimate.bounds.upper.tolist()}

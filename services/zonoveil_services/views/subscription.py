@@ -72,10 +72,15 @@ class Subscription:
     def newest(self) -> tuple[Snapshot, float]:
         """Return the newest step as it stands now, and for how many seconds it stays current."""
         snapshot = self._snapshot(self._newest)
-        return snapshot, self._time_left(snapshot)
+        return snapshot, self.time_left(snapshot)
 
-    def snapshots(self) -> Generator[Snapshot, None, None]:
-        """Start, and yield snapshots until the caller stops asking."""
+    def snapshots(
+        self, max_pause: float = threading.TIMEOUT_MAX
+    ) -> Generator[Snapshot, None, None]:
+        """Start, and yield snapshots until the caller stops asking.
+
+        After `max_pause` seconds without a new step, the last one comes again.
+        """
         self.start()
         with closing(self):
             step = None
@@ -84,11 +89,9 @@ class Subscription:
                 step = self._next_step(due) or step
                 self._log_refusal()
                 snapshot = self._snapshot(step)
-                pause = (
-                    min(self._time_left(snapshot), threading.TIMEOUT_MAX)
-                    if snapshot.current
-                    else _REPEAT
-                )
+                pause = _REPEAT
+                if snapshot.current:
+                    pause = min(self.time_left(snapshot), max_pause)
                 due = time.monotonic() + pause
                 yield snapshot
 
@@ -125,7 +128,8 @@ class Subscription:
             return default_stale_after(self.folder)
         return self._stale_after
 
-    def _time_left(self, snapshot: Snapshot) -> float:
+    def time_left(self, snapshot: Snapshot) -> float:
+        """Return for how many seconds after its making a snapshot stays current."""
         if not snapshot.current:
             return 0.0
         return self._limit() - snapshot.age

@@ -60,6 +60,11 @@ class RangeLog:
         self._last_exchange: dict[tuple[str | None, str], tuple[float, float, bool]] = {}
         self._anchor_named = lru_cache(4096)(self._find_anchor)
 
+    def expect(self, known: Collection[str]) -> None:
+        """Know other anchors from now on. The columns of a wide table keep their meaning."""
+        self.known = known
+        self._anchor_named = lru_cache(4096)(self._find_anchor)
+
     def read(self, path: Path) -> Iterator[RangeRecord]:
         """Yield a file's records. Each has a time."""
         if is_bag(path) and path.exists():
@@ -83,6 +88,13 @@ class RangeLog:
             table = Table(self.source, lines, self.options, self.report, sample)
             records = range_tables.records(table, self.known or ())
         yield from self._checked(self._with_times(records), sample)
+
+    def checked(self, records: Iterable[RangeRecord]) -> Iterator[RangeRecord]:
+        """Take records that were read elsewhere, and drop what is no range of a known anchor."""
+        return self._checked(records, sample=1)
+
+    def is_anchor(self, name: str) -> bool:
+        return self.known is not None and self._anchor_named(name) is not None
 
     def _find_anchor(self, name: str) -> str | None:
         if self.known is None:

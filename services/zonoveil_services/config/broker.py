@@ -1,0 +1,75 @@
+"""Where an MQTT broker is, and how to log in to it."""
+
+import os
+import ssl
+from dataclasses import dataclass, field
+from pathlib import Path
+from urllib.parse import unquote, urlsplit
+
+from zonoveil.errors import InputError
+from zonoveil.logs.report import ParseReport
+from zonoveil.logs.text.lines import read_lines
+from zonoveil_services.config.addresses import address_of
+
+PASSWORD_VARIABLE = "ZONOVEIL_MQTT_PASSWORD"
+_PORTS = {"mqtt": 1883, "mqtts": 8883}
+
+
+@dataclass(frozen=True)
+class Broker:
+    """With TLS, its certificate must be from the `authority`, or from one the system trusts."""
+
+    host: str
+    port: int
+    has_tls: bool
+    user: str | None = None
+    password: str | None = field(default=None, repr=False)
+    authority: Path | None = None
+
+    def __str__(self) -> str:
+        return f"{'mqtts' if self.has_tls else 'mqtt'}://{address_of(self.host, self.port)}"
+
+    @classmethod
+    def of(
+        cls, url: str, user: str | None, password_file: Path | None, authority: Path | None
+    ) -> "Broker":
+        """No error repeats the URL, which might hold a password after all."""
+        try:
+            parts = urlsplit(url if "://" in url else f"mqtt://{url}")
+            port = parts.port or _PORTS[parts.scheme]
+            is_valid = parts.scheme in _PORTS and parts.path in ("", "/")
+            host = (parts.hostname or "").encode("idna").decode()
+        except (ValueError, KeyError):
+            is_valid = False
+        if not is_valid or not host:
+            raise InputError("--mqtt must be mqtt://HOST or mqtts://HOST, and may end in :PORT.")
+        if parts.password is not None:
+            raise InputError(
+                "Others on this machine can read a command's arguments, so give the password with "
+                f"--mqtt-password-file or ${PASSWORD_VARIABLE}, and not in the URL."
+            )
+
+        user = user or unquote(parts.username or "") or None
+        if password_file and not user:
+            raise InputError("A password needs a user: --mqtt-user NAME, or mqtt://NAME@HOST.")
+        broker = cls(host, port, parts.scheme == "mqtts", user, _password(password_file), authority)
+        if authority:
+            if not broker.has_tls:
+                raise InputError("--mqtt-ca is for TLS, so the URL must begin with mqtts://.")
+            broker.tls_context()
+        return broker
+
+    def tls_context(self) -> ssl.SSLContext:
+        try:
+            return ssl.create_default_context(cafile=self.authority)
+        except OSError:
+            raise InputError(f"{self.authority}: cannot be read as a PEM certificate.") from None
+
+
+def _password(file: Path | None) -> str | None:
+    if file is None:
+        return os.environ.get(PASSWORD_VARIABLE) or None
+    for line in read_lines(file, ParseReport()):
+        if line.text:
+            return line.text
+    raise InputError.at(file, None, "holds no password.")

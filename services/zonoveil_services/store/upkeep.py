@@ -1,0 +1,171 @@
+"""Compresses the history, and deletes what has expired, in a thread beside the query node's."""
+
+import gzip
+import logging
+import os
+import shutil
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from itertools import chain
+from pathlib import Path
+
+from zonoveil.models.clock import is_date
+from zonoveil_services.errors import Stopped
+from zonoveil_services.files import replace_file
+from zonoveil_services.store.history import HistoryFile, history_files
+from zonoveil_services.store.names import ESTIMATES, EVENTS, HISTORY, OUTLINES, SETTINGS
+from zonoveil_services.store.reading import step_in
+from zonoveil_services.store.retention import DAY, DEFAULT_FILE_MB, MAX_FILE_MB
+
+# In bytes. They are fixed, so that work that was cut short gives the same pieces when it is redone.
+_SPLIT_ABOVE = int(2e6 * MAX_FILE_MB)  # only the single file of an earlier release is so large
+_PIECE = int(1e6 * DEFAULT_FILE_MB)
+_CHUNK = 2**20
+
+_LEVEL = 4  # higher levels take far longer, and gain little on digits
+_INTERVAL = 600.0  # seconds between rounds, if no file rolls over
+
+log = logging.getLogger("zonoveil")
+
+
+class Upkeep:
+    def __init__(self, folder: Path, keep_days: float | None) -> None:
+        self._folder = folder
+        self._keep_days = keep_days
+        self._is_closed = False
+        self._due = threading.Event()
+        self._thread = threading.Thread(target=self._work, daemon=True)
+        self._thread.start()
+
+    def wake(self) -> None:
+        self._due.set()
+
+    def close(self) -> None:
+        self._is_closed = True
+        self._due.set()
+        self._thread.join()
+
+    def _work(self) -> None:
+        while not self._is_closed:
+            self._due.clear()
+            try:
+                self._delete_expired()  # first, since compressing needs room
+                self._compress_all()
+                self._delete_expired()
+            except OSError as error:
+                log.warning("cannot tidy the history: %s", error)
+            except Stopped:
+                return
+            if not self._is_closed:
+                self._due.wait(_INTERVAL)
+
+    def _histories(self) -> list[Path]:
+        """Those that were set aside under other settings are tidied too."""
+        return [self._folder / HISTORY, *self._folder.glob(f"{HISTORY}.old*")]
+
+    def _delete_expired(self) -> None:
+        if self._keep_days is None:
+            return
+        limit = time.time() - DAY * self._keep_days
+        for history in self._histories():
+            for file in history_files(history):
+                if file.path.stat().st_mtime >= limit:
+                    break
+                for name in (EVENTS, OUTLINES, f"{OUTLINES}.gz", SETTINGS, f"{ESTIMATES}.gz"):
+                    file.beside(name).unlink(missing_ok=True)
+                file.beside(ESTIMATES).unlink(missing_ok=True)
+
+        for rows in self._folder.glob("estimates.old*.csv"):
+            history = self._folder / f"{HISTORY}{rows.suffixes[0]}"
+            if rows.stat().st_mtime < limit and not history_files(history):
+                shutil.rmtree(history, ignore_errors=True)
+                for name in (EVENTS, OUTLINES, SETTINGS, ESTIMATES):
+                    path = self._folder / name
+                    path.with_suffix(rows.suffixes[0] + path.suffix).unlink(missing_ok=True)
+
+    def _compress_all(self) -> None:
+        for history in self._histories():
+            for file in history_files(history):
+                if file.is_compressed:
+                    continue
+                try:
+                    self._compress(file)
+                except ValueError:
+                    log.warning("%s has a line that is no row, and stays uncompressed", file.path)
+                finally:
+                    for draft in history.glob(".*.gz"):
+                        draft.unlink()
+
+    def _compress(self, file: HistoryFile) -> None:
+        """Delete a plain file only once its compressed form is safely on the disk."""
+        outlines = file.beside(OUTLINES)
+        if outlines.exists():
+            target = file.beside(f"{OUTLINES}.gz")
+            with outlines.open("rb") as source, _drafting(target) as draft:
+                shutil.copyfileobj(source, draft)
+            _draft_of(target).rename(target)
+            outlines.unlink()
+
+        # A file serves only up to the next one's first step, so the last piece must appear first.
+        for piece in reversed(list(self._draft_pieces(file))):
+            with suppress(FileNotFoundError):
+                replace_file(piece.beside(SETTINGS), file.beside(SETTINGS).read_bytes())
+            _draft_of(piece.path).rename(piece.path)
+        _sync(file.history)
+        file.path.unlink()
+
+    def _draft_pieces(self, file: HistoryFile) -> Iterator[HistoryFile]:
+        """Compress a file into drafts, each of whole steps. Mostly there is one."""
+        status = file.path.stat()
+        max_size = _PIECE if status.st_size > _SPLIT_ABOVE else status.st_size
+        with file.path.open("rb") as source:
+            header = source.readline()
+            line = source.readline()
+            while line:
+                piece = HistoryFile(file.history, step_in(line), is_compressed=True)
+                with _drafting(piece.path) as draft:
+                    draft.write(header + line)
+                    while draft.tell() < max_size and source.peek(1):
+                        if self._is_closed:
+                            raise Stopped
+                        lines = source.readlines(min(_CHUNK, max_size))
+                        draft.write(b"".join(lines))
+                        line = lines[-1]
+
+                    last_line = line
+                    for line in chain(source, [b""]):
+                        if not line or step_in(line) != step_in(last_line):
+                            break
+                        draft.write(line)
+                _date(_draft_of(piece.path), last_line, status.st_mtime)
+                yield piece
+
+
+def _draft_of(path: Path) -> Path:
+    return path.with_name(f".{path.name}")
+
+
+@contextmanager
+def _drafting(path: Path) -> Iterator[gzip.GzipFile]:
+    with _draft_of(path).open("wb") as file:
+        with gzip.GzipFile(path.name, "wb", _LEVEL, file) as compressed:
+            yield compressed
+        file.flush()
+        os.fsync(file.fileno())
+
+
+def _date(path: Path, last_line: bytes, written_at: float) -> None:
+    """Give a file the date of its last row, by which it expires. Not every clock has dates."""
+    row_time = float(b"".join(last_line.split(b",")[1:2]))
+    date = min(row_time, written_at) if is_date(row_time) else written_at
+    os.utime(path, (date, date))
+
+
+def _sync(folder: Path) -> None:
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
