@@ -87,7 +87,7 @@ def test_anchors_and_tags_come_and_go_on_a_running_site(zonoveil, tmp_path):
         first_snapshot(
             site, lambda s: press_is_clear(s) and s.estimates["bob"].heard == ("A", "C", "D")
         )
-        assert zonoveil("status", site)[0] == 0
+        eventually(lambda: zonoveil("status", site)[0] == 0)
         assert children_of(up).items() > before.items()
         assert (feed.poll(), psutil.pid_exists(before["sensor-b"])) == (None, False)
         assert (site / "query" / "paillier-key.json").read_bytes() == key

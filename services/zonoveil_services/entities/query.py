@@ -31,6 +31,7 @@ from zonoveil_services.v1 import zonoveil_pb2 as pb
 from zonoveil_services.v1 import zonoveil_pb2_grpc as rpc
 
 MAX_VIEWERS = 32
+_MAX_WAIT = 0.5  # seconds that a step waits for a viewer that may skip
 _RECENT = 256  # estimates kept in memory; a viewer that is further behind is served from the file
 
 
@@ -181,12 +182,21 @@ class QueryService(Service, rpc.QueryServiceServicer):
         with self.admit(context, "Watch"), self._seat(context):
             wanted = request.from_step if request.HasField("from_step") else None
             tags = self._known(request.tags or self._tags)
+            began = time.monotonic()
+            wants_stored = True
             while recent := self._await(wanted, context):
-                if wanted is None or wanted < recent[0].step:
+                if wants_stored and (wanted is None or wanted < recent[0].step):
                     yield from self._stored(wanted, recent[0].step, tags)
+                wants_stored = not request.may_skip
                 for recent_step in recent:
-                    yield from self._aged(recent_step, tags)
+                    if not (request.may_skip and self._is_overtaken(recent_step, began)):
+                        yield from self._aged(recent_step, tags)
                 wanted = recent[-1].step + 1
+
+    def _is_overtaken(self, recent: RecentStep, call_began: float) -> bool:
+        """Tell whether a step that came during the call has waited long, and is not the newest."""
+        has_waited = call_began < recent.arrival.at < time.monotonic() - _MAX_WAIT
+        return has_waited and recent is not self._recent[-1]
 
     def _stored(self, start: int | None, stop: int, tags: set[str]) -> Iterator[pb.Estimate]:
         """Yield what is stored. If it is gone or damaged, the new estimates still follow."""

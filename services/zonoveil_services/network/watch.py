@@ -10,7 +10,8 @@ class Watch:
     """Yields each step once, in order. The `tags` are in the scenario's order.
 
     It starts at the step `first`, or else at the first that is stored. With `max_behind`, it leaves
-    out what is more than that many steps older than the newest, also after a break.
+    out what is more than that many steps older than the newest, also after a break, and
+    the query node skips the steps that it cannot keep up with.
     `last_before_connecting` is the query node's last step at the time of the newest connection.
     """
 
@@ -54,4 +55,5 @@ class Watch:
             if self._next_step is None or self._next_step < oldest:
                 self._next_step = oldest
         named_tags = [tag for tag in self._tags if tag]
-        return pb.WatchRequest(from_step=self._next_step, tags=named_tags)
+        may_skip = self._max_behind is not None
+        return pb.WatchRequest(from_step=self._next_step, tags=named_tags, may_skip=may_skip)

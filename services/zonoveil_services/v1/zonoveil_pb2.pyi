@@ -981,8 +981,11 @@ class WatchRequest(_message.Message):
 
     FROM_STEP_FIELD_NUMBER: _builtins.int
     TAGS_FIELD_NUMBER: _builtins.int
+    MAY_SKIP_FIELD_NUMBER: _builtins.int
     from_step: _builtins.int
     """Without it, the stream starts at the first estimate."""
+    may_skip: _builtins.bool
+    """If the caller cannot keep up with the new steps, leave out those that have had to wait."""
     @_builtins.property
     def tags(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """The default is all. A step has an estimate for each, in the scenario's order."""
@@ -992,10 +995,11 @@ class WatchRequest(_message.Message):
         *,
         from_step: _builtins.int | None = ...,
         tags: _abc.Iterable[_builtins.str] | None = ...,
+        may_skip: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_from_step", b"_from_step", "from_step", b"from_step"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_from_step", b"_from_step", "from_step", b"from_step", "tags", b"tags"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_from_step", b"_from_step", "from_step", b"from_step", "may_skip", b"may_skip", "tags", b"tags"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__from_step: _TypeAlias = _typing.Literal["from_step"]  # noqa: Y015
     _WhichOneofArgType__from_step: _TypeAlias = _typing.Literal["_from_step", b"_from_step"]  # noqa: Y015

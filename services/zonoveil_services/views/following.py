@@ -17,6 +17,7 @@ from zonoveil_services.network.link import Link
 from zonoveil_services.network.watch import Watch
 from zonoveil_services.v1 import zonoveil_pb2 as pb
 
+_MAX_PAST_ROWS = 1000  # the present waits until they have come
 _PAUSE = 0.25  # seconds between tries after a refusal
 
 
@@ -47,7 +48,7 @@ class ReceivedStep:
 
 
 class Follower:
-    """Hands each step to `receive`, beginning `history` steps before the newest.
+    """Hands each step to `receive`, beginning up to `history` steps before the newest.
 
     `refusal` says why the query node cannot be used just now, if that is so.
     """
@@ -84,7 +85,8 @@ class Follower:
             watching.join()
 
     def _watch(self, folder: EntityConfig, link: Link, ending: threading.Event) -> None:
-        watch = Watch(link, folder.setup.result_tags, max_behind=self._history)
+        tags = folder.setup.result_tags
+        watch = Watch(link, tags, max_behind=min(self._history, _MAX_PAST_ROWS // len(tags)))
         with suppress(Stopped):
             while not ending.is_set():
                 try:
