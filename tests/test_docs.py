@@ -89,11 +89,12 @@ def test_the_commands_of_the_guide_print_what_it_shows(tmp_path):
 
     sessions = "".join(re.findall(r"```console\n(.*?)```", guide, re.S))
     commands = re.findall(r"^\$ (.*)\n((?:[^$].*\n)*)", sessions, re.M)
-    assert len(commands) == 10
+    assert len(commands) == 6
     with Shell(tmp_path) as shell:
         for command, expected in commands:
             if command.startswith("zonoveil init"):
                 command += f" --port {free_ports(5, 20_000)}"
+            command = command.replace("zonoveil up site", "zonoveil up site --listen=127.0.0.1:0")
             if command.endswith("&"):
                 shell.start(command.removesuffix("&"))
             else:

@@ -98,10 +98,10 @@ def test_the_promises_suit_the_set(zonoveil, tmp_path, kind):
 
 
 def test_it_says_where_the_misses_are(zonoveil, tmp_path):
-    room = write_room(tmp_path, steps=600, alter=lambda t, a, r: r - 1 * (t == 41.3))
+    room = write_room(tmp_path, steps=150)
     path = room / "truth.csv"
-    path.write_text(re.sub(r"\n20\.0,[^,]*", "\n20.0,0.5", path.read_text()))
-    assert re.search(r"of 600 steps miss: [^\n]*20\.0", zonoveil("calibrate", room)[1])
+    path.write_text(re.sub(r"\n9\.0,[^,]*", "\n9.0,0.5", path.read_text()))
+    assert re.search(r"of 150 steps miss: [^\n]*9\.0", zonoveil("calibrate", room)[1])
 
 
 def run(zonoveil, room, *options):

@@ -1,10 +1,13 @@
 """Ranges go in through a real broker, and verdicts come out."""
 
 import json
+import re
 import signal
 import subprocess
+import sys
 import time
 from contextlib import ExitStack
+from itertools import islice
 from types import SimpleNamespace
 
 import pytest
@@ -13,7 +16,7 @@ from tests.integration.broker import Mosquitto, Peer, Radios, program
 from tests.integration.command import Command
 from tests.integration.hall import AT_DOOR, AT_PRESS, PRESS, write_hall
 from tests.integration.rig import Rig, eventually
-from tests.scenes import read_rows, still
+from tests.scenes import REPOSITORY, read_rows, still
 from zonoveil_services.deployment.certificates import Authority
 
 ZONE = "zonoveil/zones/press"
@@ -63,6 +66,19 @@ def test_verdicts_follow_the_tag_and_only_the_status_is_retained(site):
     site.publisher.terminate()
     eventually(lambda: site.peer.on(STATUS)[-1][1] == "offline")
     assert (site.peer.on(ZONE)[-1][1]["verdict"], site.publisher.wait()) == ("maybe", 0)
+
+
+@pytest.mark.long
+def test_the_program_in_the_manual_stops_once_the_broker_is_gone(site, tmp_path):
+    (source,) = re.findall(r"```python\n(.*?)```", (REPOSITORY / "docs/mqtt.md").read_text(), re.S)
+    source = source.replace('"localhost"', f'"127.0.0.1", {site.broker.port}')
+    with ExitStack() as stack:
+        command = [sys.executable, "-uc", source]
+        guard = stack.enter_context(subprocess.Popen(command, stdout=subprocess.PIPE))
+        stack.callback(guard.kill)
+        assert b"Run\n" in islice(guard.stdout, 100)
+        site.broker.stop()
+        assert b"Stop\n" in islice(guard.stdout, 20)
 
 
 @pytest.mark.long

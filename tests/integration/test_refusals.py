@@ -1,9 +1,5 @@
 """What a running deployment refuses: strangers, impostors and malformed messages."""
 
-import shutil
-import subprocess
-import sys
-
 import grpc
 import numpy as np
 import pytest
@@ -11,6 +7,7 @@ from grpc import StatusCode
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from tests.integration.command import Command
 from tests.integration.rig import Rig, eventually
 from tests.scenes import TRIANGLE, bounds_of, play, write_room
 from zonoveil.crypto.paillier import Paillier
@@ -79,14 +76,17 @@ def test_strangers_and_impostors_are_refused(tmp_path):
         assert [path.parent.name for path in rig.root.glob("*/paillier-key.json")] == ["query"]
 
 
-def test_an_entity_with_other_settings_stops_and_names_the_difference(tmp_path):
+def test_an_entity_with_other_settings_names_the_difference_and_waits_for_the_same(tmp_path):
     with Rig(tmp_path / "rig", write_room(tmp_path)).start("query") as rig:
-        path = shutil.copytree(rig.root / "aggregator", tmp_path / "edited") / "entity.toml"
-        path.write_text(path.read_text().replace("max_speed = 1.0", "max_speed = 2.0"))
-        command = [sys.executable, "-m", "zonoveil_services", "aggregator", path.parent]
-        ended = subprocess.run(command, capture_output=True, text=True, timeout=60)
-    assert ended.returncode == 2
-    assert "at query, target.max_speed is 1.0, not 2.0" in ended.stderr
+        path = rig.root / "aggregator" / "entity.toml"
+        right = path.read_text()
+        path.write_text(right.replace("max_speed = 1.0", "max_speed = 2.0"))
+        with Command(tmp_path, "aggregator", path.parent) as aggregator:
+            aggregator.says("at query, target.max_speed is 1.0, not 2.0")
+            path.write_text(right + "[broken")
+            aggregator.says("going on with the old settings: .*line")
+            path.write_text(right)
+            assert eventually(lambda: rig.processes.is_healthy("aggregator"))
 
 
 def test_each_bad_report_gets_its_own_status(tmp_path):
