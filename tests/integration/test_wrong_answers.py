@@ -160,6 +160,35 @@ def test_a_plants_initial_set_holds_at_its_first_reading(tmp_path, protocol, kin
     assert upper[0, 1] - lower[0, 1] < 0.11  # only the initial set knows the speed by then
 
 
+@pytest.mark.long
+@pytest.mark.parametrize(("protocol", "kind"), [(1, "zonotope"), (1, "box"), (2, "constrained")])
+def test_a_running_plant_is_not_back_in_its_initial_set_after_a_change(
+    zonoveil, tmp_path, protocol, kind
+):
+    def feed(steps):
+        with rig.stub("feeder-radar", "sensor-radar") as sensor:
+            for step in steps:
+                readings = [pb.Reading(time_s=step, values=[step])]
+                sensor.Feed(pb.Readings(readings=readings, first_step=step, last_step=step))
+        eventually(lambda: str(steps[-1]) in [row["step"] for row in rig.rows()])
+
+    def times_ready(entity):
+        return (rig.root / "logs" / f"{entity}.log").read_text().count("ready on")
+
+    cart = write_plant(tmp_path / "cart", ["position = [1, 0]"])
+    with Rig(tmp_path / "rig", cart, protocol, kind).start() as rig:
+        feed(range(10))
+        zonoveil(
+            "init", write_plant(cart, ["position = [1, 0]", "speed = [0, 1]"]), rig.root, "--update"
+        )
+        eventually(lambda: min(map(times_ready, rig.processes.entities)) >= 2)
+        feed(range(10, 15))
+
+    lower, upper = bounds_of(rig.rows(), ["position"])
+    assert (lower[:, 0] <= range(10, 15)).all()
+    assert (upper[:, 0] >= range(10, 15)).all()
+
+
 def test_rows_of_a_zone_that_has_moved_are_not_shown_under_the_new_one(zonoveil, tmp_path):
     with Rig(tmp_path / "rig", write_hall(tmp_path / "hall"), kind="zones").start() as rig:
         rig.feed(3)

@@ -22,6 +22,7 @@ from zonoveil_services.commands.arguments import (
 from zonoveil_services.commands.broker import publisher_flags, publishing_of
 from zonoveil_services.config.addresses import CONTAINER_PORT
 from zonoveil_services.config.entity import Options
+from zonoveil_services.config.files import PUBLISHER
 from zonoveil_services.config.publishing import Publishing, write_publishing
 from zonoveil_services.deployment import demo
 from zonoveil_services.deployment.container_files import ContainerFiles
@@ -125,6 +126,8 @@ def _update(
     first_port = None if arguments.port == CONTAINER_PORT else arguments.port
     update = Update(root, folders, Change(scenario, options, arguments.renew, hosts, first_port))
     remarks = update.write()
+    if publishing and (root / "viewer" / PUBLISHER).exists():
+        remarks.append("A publisher that is running needs a restart to use this broker.")
     _write_own_choices(root, publishing, arguments)
 
     paths = [settings.parent for settings in root.glob("*/entity.toml")]

@@ -4,6 +4,7 @@ from argparse import ArgumentParser, Namespace
 from dataclasses import replace
 from pathlib import Path
 
+from zonoveil.models.clock import time_of
 from zonoveil_services.commands.arguments import days_to_keep, start_log
 from zonoveil_services.commands.stopping import tied_flag, until_signal
 from zonoveil_services.config.entity import EntityConfig
@@ -28,11 +29,16 @@ def serve(arguments: Namespace) -> None:
     stopping = until_signal(arguments.tied)
     watch = FolderWatch(lambda: [arguments.folder], arguments.command, _check)
     start_log(watch.folders[0].me.id)
+    last_time = None
     for ending in watch.lives(stopping):
         (folder,) = watch.folders
         if warning := folder.options.warning():
             log.warning(warning)
-        _service(folder, arguments).serve(ending)
+        service = _service(folder, arguments, last_time)
+        service.serve(ending)
+        last_step = service.last_step()
+        if last_step is not None:
+            last_time = time_of(last_step, folder.setup.model.step)
     log.info("stopped")
 
 
@@ -46,7 +52,7 @@ def _check(folder: EntityConfig) -> None:
         read_retention(folder.path)
 
 
-def _service(folder: EntityConfig, arguments: Namespace) -> Service:
+def _service(folder: EntityConfig, arguments: Namespace, last_time: float | None) -> Service:
     """Load this role's code only, so that a sensor starts quickly and stays small."""
     if folder.me.role == "sensor":
         from zonoveil_services.entities.sensor import SensorService
@@ -60,10 +66,10 @@ def _service(folder: EntityConfig, arguments: Namespace) -> Service:
         from zonoveil_services.entities.aggregator import AggregatorService
 
         return AggregatorService(folder, arguments.transcript)
-    return _query_service(folder, arguments)
+    return _query_service(folder, arguments, last_time)
 
 
-def _query_service(folder: EntityConfig, arguments: Namespace) -> Service:
+def _query_service(folder: EntityConfig, arguments: Namespace, last_time: float | None) -> Service:
     from zonoveil_services.entities.query import QueryService
     from zonoveil_services.network.validity import read_validity
     from zonoveil_services.store.retention import Retention, read_retention
@@ -78,4 +84,4 @@ def _query_service(folder: EntityConfig, arguments: Namespace) -> Service:
     retention = read_retention(folder.path)
     if arguments.keep is not None:
         retention = replace(retention or Retention(), keep_days=arguments.keep)
-    return QueryService(folder, state, out, retention)
+    return QueryService(folder, state, out, retention, last_time)

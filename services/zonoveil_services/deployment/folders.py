@@ -144,4 +144,5 @@ def hand_over(folders: list[Path], user: int, group: int) -> None:
     for folder in folders:
         for path in (folder, *folder.iterdir()):
             with suppress(FileNotFoundError):  # a query node may be renaming its files
-                os.chown(path, user, group)
+                if path.stat().st_uid != user:
+                    os.chown(path, user, group)

@@ -14,6 +14,7 @@ import grpc
 from zonoveil.crypto.paillier import Paillier
 from zonoveil.crypto.plain import NoEncryption
 from zonoveil.errors import InputError, Malformed
+from zonoveil.models.clock import step_of
 from zonoveil.roles import Estimate
 from zonoveil.roles.query import QueryNode
 from zonoveil_services.config.entity import EntityConfig
@@ -23,7 +24,7 @@ from zonoveil_services.entities.recent import RecentStep
 from zonoveil_services.entities.unlisted import UnlistedDecrypter
 from zonoveil_services.network import wire
 from zonoveil_services.network.pulses import participants
-from zonoveil_services.network.server import Context, Service, log
+from zonoveil_services.network.server import Context, Service, caller_of, log
 from zonoveil_services.store.estimates import EstimateLog
 from zonoveil_services.store.reading import read_estimates
 from zonoveil_services.store.retention import Retention
@@ -36,8 +37,19 @@ _RECENT = 256  # estimates kept in memory; a viewer that is further behind is se
 
 
 class QueryService(Service, rpc.QueryServiceServicer):
+    """`resume_after` is the time of the last step that this process served under other settings.
+
+    Even if a new history begins, the steps go on after that
+    one. Otherwise a linear plant would be taken to be back in its initial set.
+    """
+
     def __init__(
-        self, folder: EntityConfig, state: Path, out: Path, retention: Retention | None = None
+        self,
+        folder: EntityConfig,
+        state: Path,
+        out: Path,
+        retention: Retention | None = None,
+        resume_after: float | None = None,
     ) -> None:
         super().__init__(folder)
         options = folder.options
@@ -54,7 +66,11 @@ class QueryService(Service, rpc.QueryServiceServicer):
         self._prior_size = 0
         self._answered = threading.Event()
         last = self._log.last
-        self._role = QueryNode(self.variant, key, last[0].step if last else None)
+        last_stored_step = last[0].step if last else None
+        last_step = last_stored_step
+        if last_step is None and resume_after is not None:
+            last_step = step_of(resume_after, folder.setup.model.step)
+        self._role = QueryNode(self.variant, key, last_step)
         self._tags = folder.setup.result_tags
         self._unlisted = UnlistedDecrypter(key)
 
@@ -63,7 +79,7 @@ class QueryService(Service, rpc.QueryServiceServicer):
         if last:
             arrival = Arrival.of_stored(last[0].time, self._log.path.stat().st_mtime)
             self._recent.append(RecentStep(last, arrival))
-        self._counters = StatusCounters(self.variant, self.pulses, self._role.last_step, arrival)
+        self._counters = StatusCounters(self.variant, self.pulses, last_stored_step, arrival)
         self._working = threading.Lock()  # guards the role and the log
         self._changed = threading.Condition()  # guards `_recent`, so that a viewer holds up nobody
         self._seats = threading.BoundedSemaphore(MAX_VIEWERS)
@@ -88,6 +104,12 @@ class QueryService(Service, rpc.QueryServiceServicer):
     def close(self) -> None:
         with self._working:
             self._log.close()
+
+    def Greet(self, request: pb.Greeting, context: Context) -> pb.Welcome:
+        welcome = super().Greet(request, context)
+        if caller_of(context) == "viewer" and not self._log.last:
+            welcome.ClearField("last_step")  # it would wait in vain for that step's rows
+        return welcome
 
     def GetPublicKey(self, request: pb.PublicKeyRequest, context: Context) -> pb.PublicKey:
         with self.admit(context, "GetPublicKey"):

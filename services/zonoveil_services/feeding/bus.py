@@ -35,7 +35,7 @@ class Topic(Source):
         self.name = f"{broker}/{pattern.subscription}"
         self._pattern = pattern
         self._messages = deque[MQTTMessage]()
-        self._broker = Connection(broker, [pattern.subscription], self._messages.append)
+        self._client = Connection(broker, [pattern.subscription], self._messages.append)
         self._prompt_at = -math.inf  # when the broker was last known to deliver at once
         self._began_at = steady()
         self._devices_back_at = -math.inf
@@ -55,19 +55,19 @@ class Topic(Source):
 
     def arrivals(self, stopping: threading.Event) -> Iterator[Arrival]:
         probed_at = -math.inf
-        with closing(self._broker):
+        with closing(self._client):
             while not stopping.is_set():
                 if steady() > probed_at + _PROBE_EVERY:
                     probed_at = steady()
-                    self._broker.probe()
+                    self._client.probe()
                 was_prompt = self._is_prompt()
-                self._broker.poll(_POLL)
+                self._client.poll(_POLL)
                 self._note_state(was_prompt)
                 while self._messages:
                     yield from self._arrival(self._messages.popleft())
 
     def _is_prompt(self) -> bool:
-        return time.monotonic() < self._broker.confirmed_at + _STALL
+        return time.monotonic() < self._client.confirmed_at + _STALL
 
     def _note_state(self, was_prompt: bool) -> None:
         if not self._is_prompt():
@@ -77,10 +77,10 @@ class Topic(Source):
             self._resumed_at = now
             outage = now - max(self._prompt_at, self._began_at)
             back_at = now + _FLUSH
-            if outage > 1 or self._broker.count > self._connection:
+            if outage > 1 or self._client.count > self._connection:
                 back_at = now + min(outage + _RETURN, _MAX_RETURN)
             self._devices_back_at = max(back_at, self._devices_back_at)
-            self._connection = self._broker.count
+            self._connection = self._client.count
         self._prompt_at = now
 
     def _arrival(self, message: MQTTMessage) -> Iterator[Arrival]:

@@ -79,7 +79,7 @@ class Service(rpc.PeerServiceServicer, ABC):
             if not difference and request.layout:
                 difference = differences(self.folder.layout, request.layout)
             if difference:
-                self._log_refusal(_identity(context), difference)
+                self._log_refusal(caller_of(context), difference)
                 raise Mismatch(f"at {self.folder.me.id}, {difference}")
             return pb.Welcome(last_step=self.last_step())
 
@@ -91,7 +91,7 @@ class Service(rpc.PeerServiceServicer, ABC):
 
     def Beat(self, request: pb.Pulses, context: Context) -> pb.Receipt:
         with self.admit(context, "Beat"):
-            caller = _identity(context)
+            caller = caller_of(context)
             for pulse in request.pulses:
                 if pulse.entity == caller:
                     self.check_layout(pulse.layout)
@@ -117,7 +117,7 @@ class Service(rpc.PeerServiceServicer, ABC):
     @contextmanager
     def admit(self, context: Context, name: str, senders: Collection[str] = ()) -> Iterator[None]:
         """Authorise a call, and turn a refusal in its body into a status."""
-        caller = self.folder.roster.get(_identity(context))
+        caller = self.folder.roster.get(caller_of(context))
         try:
             if name != "Greet":
                 # Under other settings, a caller may have another place in the deployment.
@@ -194,5 +194,6 @@ class Service(rpc.PeerServiceServicer, ABC):
                 self.fail(error)
 
 
-def _identity(context: Context) -> str:
+def caller_of(context: Context) -> str:
+    """Return the entity that the caller's certificate names."""
     return b"".join(context.peer_identities() or ()).decode(errors="replace")
