@@ -2,12 +2,22 @@
 
 import re
 import shutil
+from contextlib import contextmanager
 
 import pytest
 
 from tests.integration.rig import eventually
-from tests.scenes import FORMAT_1, FORMAT_1_ZONES, circle, holds_the_circle, play, read_rows
+from tests.scenes import (
+    FORMAT_1,
+    FORMAT_1_HISTORY,
+    FORMAT_1_ZONES,
+    circle,
+    holds_the_circle,
+    play,
+    read_rows,
+)
 from zonoveil_services.config.entity import EntityConfig
+from zonoveil_services.config.publishing import read_publishing
 from zonoveil_services.entities.key_file import load_or_make_key
 from zonoveil_services.entities.query import QueryService
 from zonoveil_services.launching.processes import Processes
@@ -34,25 +44,28 @@ def test_a_query_node_of_format_1_keeps_its_key_and_its_estimates(zonoveil, tmp_
     assert load_or_make_key(folder, 256).cipher.fingerprint == "153a28f5ca361a82"
 
 
-def play_the_second_half(zonoveil, stored, tmp_path, row_count, update_flags=()):
-    """Return all rows of a stored deployment, which has played half of its recording.
-
-    Its keys are public, and its certificates last long.
-    """
-    site = shutil.copytree(stored / "deployment", tmp_path / "site")
-    estimates = site / "query" / "estimates.csv"
-    before = estimates.read_text()
-    if update_flags:
-        assert zonoveil("init", stored / "room", site, "--update", *update_flags)[0] == 0
-    with Processes(
-        site, tmp_path / "logs", EntityConfig(site / "query", "query").roster
-    ) as processes:
+@contextmanager
+def running(site):
+    """Start a copy of a stored deployment. Its keys are public, and its certificates last long."""
+    roster = EntityConfig(site / "query", "query").roster
+    with Processes(site, site.with_name("logs"), roster) as processes:
         free = {f"127.0.0.1:{7100 + i}": a for i, a in enumerate(processes.addresses.values())}
         for path in site.glob("*/entity.toml"):
             path.write_text(re.sub(r"127\.0\.0\.1:\d+", lambda m: free[m[0]], path.read_text()))
         for entity in processes.entities:
             processes.start(entity)
         processes.await_health()
+        yield
+
+
+def play_the_second_half(zonoveil, stored, tmp_path, row_count, update_flags=()):
+    """Return all rows of a stored deployment, which has played half of its recording."""
+    site = shutil.copytree(stored / "deployment", tmp_path / "site")
+    estimates = site / "query" / "estimates.csv"
+    before = estimates.read_text()
+    if update_flags:
+        assert zonoveil("init", stored / "room", site, "--update", *update_flags)[0] == 0
+    with running(site):
         assert zonoveil("replay", site, "--pace=10")[0] == 0
         eventually(lambda: len(read_rows(estimates)) == row_count)
         assert estimates.read_text() in zonoveil("estimates", site / "viewer")[1]
@@ -87,6 +100,26 @@ def test_a_stored_zones_deployment_goes_on_where_it_stopped(zonoveil, tmp_path):
     rows = play_the_second_half(zonoveil, FORMAT_1_ZONES, tmp_path, 24)
     verdicts = {(row["tag"], row["zone_press"], row["zone_door"]) for row in rows[14:]}
     assert verdicts == {("a", "maybe", "clear"), ("b", "clear", "clear")}
+
+
+def test_a_stored_run_with_counts_makes_a_report(zonoveil, tmp_path):
+    assert zonoveil("report", FORMAT_1_HISTORY / "run", "--out=report.html")[0] == 0
+    assert "maybe at 100.0 % of the steps" in (tmp_path / "report.html").read_text()
+
+
+def test_a_stored_history_in_several_files_goes_on_where_it_stopped(zonoveil, tmp_path):
+    """It counts tags. One is in the press throughout, and nobody comes near the door."""
+    site = shutil.copytree(FORMAT_1_HISTORY / "deployment", tmp_path / "site")
+    whole = (FORMAT_1_HISTORY / "run" / "estimates.csv").read_text()
+    assert whole.count("maybe,1,1,1,clear,0,0,0") == 12
+    with running(site):
+        assert zonoveil("replay", site, "--pace=10")[0] == 0
+        eventually(lambda: zonoveil("estimates", site, "--until=2")[1].endswith(whole))
+
+
+def test_a_stored_publisher_keeps_its_broker():
+    publishing = read_publishing(FORMAT_1_HISTORY / "deployment" / "viewer")
+    assert (publishing.broker.port, publishing.home_assistant) == (1883, True)
 
 
 @pytest.mark.long
