@@ -5,6 +5,7 @@ from tests.scenes import VARIANTS, play, read_rows, widths, write_room
 from zonoveil.scenario.building import write_building
 from zonoveil_services.bench import peers
 from zonoveil_services.bench.baseline import ValueByValue
+from zonoveil_services.bench.history import history
 from zonoveil_services.bench.steps import building, table_one, tags
 
 
@@ -49,6 +50,13 @@ def test_the_building_is_measured_with_both_ciphers(tmp_path):
     assert [(row["set"], row["cipher"]) for row in rows if row["step_ms"] > 0] == [
         (kind, cipher) for kind in ("constrained", "zones") for cipher in ("paillier", "hybrid")
     ]
+
+
+@pytest.mark.long
+def test_a_history_is_measured_short_long_and_compressed(tmp_path):
+    short, long, compressed = history(tmp_path, tag_count=2, megabytes=4)["history"]
+    assert [(row["megabytes"], row["files"]) for row in (short, long)] == [(0, 1), (4, 1)]
+    assert (compressed["megabytes"] <= 2, compressed["files"]) == (True, 2)
 
 
 def test_the_peers_do_the_same_work(key):

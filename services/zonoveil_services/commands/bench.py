@@ -8,13 +8,13 @@ from typing import Any
 
 from zonoveil.crypto.paillier import PaillierKey
 from zonoveil.roles.keys import SAFE_BITS
-from zonoveil_services.bench import network, peers, steps
+from zonoveil_services.bench import history, network, peers, steps
 from zonoveil_services.views.wording import columns
 
 
 def bench_flags(command: ArgumentParser) -> None:
     add = command.add_argument
-    parts = ("steps", "network", "growth", "building", "soak")
+    parts = ("steps", "network", "growth", "building", "soak", "history")
     add("--only", nargs="+", choices=parts, default=parts[:3], help="default: the first three")
     add("--json", action="store_true", help="print one JSON object")
 
@@ -26,6 +26,7 @@ def bench(arguments: Namespace) -> None:
         "growth": (lambda work: steps.growth(work) | steps.tags(work), _growth),
         "building": (_measure_building, _building),
         "soak": (network.soak, lambda results: _table("Memory in a long run", results["soak"])),
+        "history": (history.history, _history),
     }
     results: dict[str, Any] = {}
     with tempfile.TemporaryDirectory(prefix="zonoveil-") as work:
@@ -94,3 +95,7 @@ def _network(results: dict[str, Any]) -> str:
         "\nIn real time, from the last reading to the estimate: "
         "median {median_ms} ms, 99th percentile {p99_ms} ms.".format(**results["latency"])
     )
+
+
+def _history(results: dict[str, Any]) -> str:
+    return _table("Seconds to start and to answer: 100 tags, simulated rows", results["history"])
