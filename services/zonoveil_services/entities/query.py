@@ -39,8 +39,8 @@ _RECENT = 256  # estimates kept in memory; a viewer that is further behind is se
 class QueryService(Service, rpc.QueryServiceServicer):
     """`resume_after` is the time of the last step that this process served under other settings.
 
-    Even if a new history begins, the steps go on after that
-    one. Otherwise a linear plant would be taken to be back in its initial set.
+    Even if a new history begins, the steps go on after that one. Otherwise a linear plant would be
+    taken to be back in its initial set.
     """
 
     def __init__(
