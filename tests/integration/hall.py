@@ -2,7 +2,6 @@
 
 import math
 import os
-import shutil
 import threading
 import time
 from contextlib import suppress
@@ -26,9 +25,10 @@ def write_hall(folder, zones=(PRESS, DOOR), **settings):
 def update_alone(zonoveil, rig, entity, scenario):
     """Do as an owner does who has only their own folder. Return what `init` says."""
     own = rig.root.with_name("owner")
-    shutil.move(rig.root / entity, own / entity)
+    own.mkdir(exist_ok=True)
+    (own / entity).symlink_to(rig.root / entity)  # the entity may be running in that folder
     status, output = zonoveil("init", scenario, own, "--update")
-    shutil.move(own / entity, rig.root / entity)
+    (own / entity).unlink()
     assert status == 0, output
     return output
 

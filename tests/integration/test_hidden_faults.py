@@ -12,7 +12,7 @@ import psutil
 import pytest
 
 from tests.integration.command import Command
-from tests.integration.hall import AT_PRESS, metres, write_hall
+from tests.integration.hall import AT_PRESS, metres, update_alone, write_hall
 from tests.integration.rig import Rig, eventually
 from tests.scenes import read_rows, still
 from zonoveil_services.v1 import zonoveil_pb2 as pb
@@ -62,16 +62,16 @@ def test_status_says_that_the_settings_differ_for_as_long_as_they_do(zonoveil, t
     hall = write_hall(tmp_path / "hall", anchors=ONE_ANCHOR)
     with Rig(tmp_path / "rig", hall).start() as rig:
         write_hall(hall, anchors=ONE_ANCHOR, ranges="max_age = 2")
-        assert zonoveil("init", hall, rig.root, "--update")[0] == 0
+        update_alone(zonoveil, rig, "viewer", hall)
         status, output = zonoveil("status", rig.root)
         assert (status, "Down" in output) == (1, False)
         assert "The settings differ: at query, ranges.max_age is unset, not 2." in output
 
-        for restarted, waiting in (("query", "aggregator"), ("aggregator", "sensor-a")):
-            rig.processes.start(restarted)
+        for updated, waiting in (("query", "aggregator"), ("aggregator", "sensor-a")):
+            update_alone(zonoveil, rig, updated, hall)
             words = f"The settings differ at {waiting}."
             eventually(lambda words=words: words in zonoveil("status", rig.root)[1], pause=0.2)
-        rig.start("sensor-a")
+        update_alone(zonoveil, rig, "sensor-a", hall)
         eventually(lambda: "differ" not in zonoveil("status", rig.root)[1], pause=0.2)
 
 

@@ -11,7 +11,16 @@ from urllib.request import urlopen
 import pytest
 
 from tests.integration.command import Command
-from tests.integration.hall import ANCHORS, AT_DOOR, AT_PRESS, DOOR, PRESS, Driver, write_hall
+from tests.integration.hall import (
+    ANCHORS,
+    AT_DOOR,
+    AT_PRESS,
+    DOOR,
+    PRESS,
+    Driver,
+    update_alone,
+    write_hall,
+)
 from tests.integration.rig import Rig, eventually
 from tests.scenes import still
 from zonoveil import InputError
@@ -124,14 +133,12 @@ def test_a_subscriber_and_the_page_follow_a_zone_that_is_moved(zonoveil, tmp_pat
         with driver.feed(tmp_path, rig.root):
             first(snapshots, lambda snapshot: snapshot.zones["press"].verdict == "clear")
             swapped = DOOR.replace("door", "press"), PRESS.replace("press", "door")
-            assert zonoveil("init", write_hall(hall, swapped), rig.root, "--update")[0] == 0
+            update_alone(zonoveil, rig, "viewer", write_hall(hall, swapped))
             first(snapshots, lambda snapshot: not snapshot.current)
             assert not any(snapshot.current for snapshot in islice(snapshots, 6))
             assert not json.load(urlopen(f"{url}state"))["current"]
 
-        rig.start()
-        driver.new_pipe()
-        with driver.feed(tmp_path, rig.root):
+            assert zonoveil("init", hall, rig.root, "--update")[0] == 0
             snapshot = first(snapshots, lambda snapshot: snapshot.zones["door"].verdict == "clear")
             assert snapshot.zones["press"].verdict == "maybe"
             verdicts = {"press": "maybe", "door": "clear"}
