@@ -191,6 +191,7 @@ def test_init_sets_up_a_publisher_with_tls_and_a_password(zonoveil, tmp_path):
         ("publish site --mqtt=mqtt://me:s3cret@localhost", "not in the URL"),
         ("publish site --mqtt=localhost --prefix=a/#", "prefix needs"),
         ("publish site --mqtt=localhost --mqtt-ca=ca.pem", "must begin with mqtts://"),
+        ("run hall --mqtt-user=lamp", "need --mqtt URL"),
         ("feed site --mqtt=localhost", "needs --topic"),
         ("feed site --topic=uwb/#", "needs --mqtt"),
         ("feed site --mqtt=localhost --topic=uwb/{room}", "may hold {tag} and {anchor}"),
@@ -201,3 +202,14 @@ def test_a_wrong_flag_is_named_before_anything_connects(zonoveil, tmp_path, argu
     zonoveil("init", write_hall(tmp_path / "hall"), "site")
     status, output = zonoveil(*arguments.split())
     assert (status, message in output, "s3cret" in output) == (2, True, False)
+
+
+def test_run_takes_a_password_that_can_be_read_only_once(tmp_path):
+    hall = write_hall(tmp_path / "hall", anchors={"A": (0, 0)})
+    with Mosquitto(tmp_path) as broker:
+        flags = [f"--mqtt={broker.url}", "--topic=uwb/{anchor}", "--plain", f"--out={tmp_path}/run"]
+        flags += ["--mqtt-user=lamp", "--mqtt-password-file=/dev/stdin"]
+        with Command(tmp_path, "run", hall, *flags, stdin=subprocess.PIPE) as run:
+            run.stdin.write(b"s3cret\n")
+            run.stdin.close()
+            assert run.says("connected to|no password")[0] == "connected to"

@@ -19,13 +19,21 @@ def broker_flags(command: ArgumentParser, purpose: str) -> Callable[..., object]
     return add
 
 
-def broker_of(arguments: Namespace) -> Broker | None:
-    login = arguments.mqtt_user, arguments.mqtt_password_file, arguments.mqtt_ca
+def has_broker(arguments: Namespace) -> bool:
     if arguments.mqtt is not None:
-        return Broker.of(arguments.mqtt, *login)
-    if any(login):
+        return True
+    if arguments.mqtt_user or arguments.mqtt_password_file or arguments.mqtt_ca:
         raise InputError("The flags that begin with --mqtt- need --mqtt URL.")
-    return None
+    return False
+
+
+def broker_of(arguments: Namespace) -> Broker | None:
+    """Call this only once, since the password's file may be a pipe."""
+    if not has_broker(arguments):
+        return None
+    return Broker.of(
+        arguments.mqtt, arguments.mqtt_user, arguments.mqtt_password_file, arguments.mqtt_ca
+    )
 
 
 def publisher_flags(command: ArgumentParser, purpose: str) -> None:

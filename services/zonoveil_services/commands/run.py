@@ -26,7 +26,7 @@ from zonoveil_services.commands.arguments import (
     start_log,
     variant_flags,
 )
-from zonoveil_services.commands.broker import broker_of
+from zonoveil_services.commands.broker import has_broker
 from zonoveil_services.commands.live_input import listen_for, live_flags
 from zonoveil_services.commands.report import save_report
 from zonoveil_services.commands.stopping import until_signal
@@ -140,7 +140,7 @@ def _check_flags(arguments: Namespace) -> None:
 
 
 def _is_live(arguments: Namespace) -> bool:
-    return bool(arguments.serial or arguments.stdin or broker_of(arguments))
+    return bool(arguments.serial or arguments.stdin or has_broker(arguments))
 
 
 def _prepare(
