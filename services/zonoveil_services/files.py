@@ -24,7 +24,7 @@ def replace_file(path: Path, content: bytes, mode: int = 0o666) -> None:
     """Write a file whole or not at all. One that has this content already is left untouched."""
     if path.is_file() and path.read_bytes() == content:
         return
-    draft = path.with_name(f".{path.name}")
+    draft = draft_of(path)
     draft.unlink(missing_ok=True)
     draft.touch(mode, exist_ok=False)
     with draft.open("wb") as file:
@@ -32,6 +32,11 @@ def replace_file(path: Path, content: bytes, mode: int = 0o666) -> None:
         file.flush()
         os.fsync(file.fileno())
     draft.replace(path)
+
+
+def draft_of(path: Path) -> Path:
+    """Return the hidden name under which a file is written, until it is whole."""
+    return path.with_name(f".{path.name}")
 
 
 def unused_old_name(path: Path) -> Path:

@@ -28,3 +28,10 @@ class Command(subprocess.Popen):
         self.kill()
         print(self.output()[-3000:])
         super().__exit__(*error)
+
+
+def children_of(up):
+    """Return the newest process id of each service that `zonoveil up` has started."""
+    return {
+        name: int(pid) for name, pid in re.findall(r"started (\S+) as process (\d+)", up.output())
+    }

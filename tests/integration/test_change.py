@@ -2,7 +2,6 @@
 
 import json
 import math
-import re
 import shutil
 import signal
 import subprocess
@@ -13,7 +12,7 @@ from contextlib import ExitStack, closing
 import psutil
 import pytest
 
-from tests.integration.command import Command
+from tests.integration.command import Command, children_of
 from tests.integration.hall import ANCHORS, AT_DOOR, DOOR, PRESS, update_alone, write_hall
 from tests.integration.rig import Rig, eventually, free_ports
 from tests.scenes import still
@@ -56,12 +55,6 @@ def first_snapshot(root, condition):
 
 def press_is_clear(snapshot):
     return snapshot.zones["press"].verdict == "clear"
-
-
-def children_of(up):
-    return {
-        name: int(pid) for name, pid in re.findall(r"started (\S+) as process (\d+)", up.output())
-    }
 
 
 @pytest.mark.long

@@ -6,7 +6,6 @@
 import json
 import math
 import os
-import re
 import threading
 import time
 from contextlib import ExitStack, closing
@@ -17,7 +16,7 @@ import psutil
 import pytest
 
 from tests.integration.broker import Mosquitto, Peer
-from tests.integration.command import Command
+from tests.integration.command import Command, children_of
 from tests.integration.hall import ANCHORS, AT_DOOR, write_hall
 from tests.integration.rig import eventually, free_ports
 from tests.scenes import still
@@ -62,8 +61,8 @@ def test_no_process_grows(zonoveil, tmp_path):
         url = up.says(r"watch at (\S+)")[1]
         peer = stack.enter_context(Peer(broker, "zonoveil/zones/press"))
         eventually(lambda: up.output().count("ready on") == 5)
-        started = re.findall(r"started (\S+) as process (\d+)", up.output())
-        processes = {name: psutil.Process(int(pid)) for name, pid in [*started, ("up", up.pid)]}
+        started = children_of(up)
+        processes = {name: psutil.Process(pid) for name, pid in (started | {"up": up.pid}).items()}
 
         ended = threading.Event()
         feeders = [Feeder(EntityConfig(path, "feeder"), ended) for path in site.glob("feeder-*")]

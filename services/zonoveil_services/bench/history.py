@@ -3,7 +3,6 @@
 import json
 import shutil
 import subprocess
-import sys
 import threading
 import time
 from contextlib import ExitStack, closing
@@ -22,6 +21,7 @@ from zonoveil_services.config.roster import roster
 from zonoveil_services.deployment.folders import write_folders
 from zonoveil_services.errors import Failure
 from zonoveil_services.feeding.feeder import Feeder, FeedStep
+from zonoveil_services.launching.children import ZONOVEIL
 from zonoveil_services.launching.plan import Plan
 from zonoveil_services.launching.processes import Processes
 from zonoveil_services.store.estimates import EstimateLog
@@ -114,8 +114,7 @@ class _Site:
     def _search(self, share: float) -> float:
         """Return the seconds in which `zonoveil estimates --since` prints its first row."""
         step = int(share * self._next_step)
-        command = [sys.executable, "-P", "-m", "zonoveil_services", "estimates", str(self._root)]
-        command += [f"--since={self._time_of(step)}"]
+        command = [*ZONOVEIL, "estimates", str(self._root), f"--since={self._time_of(step)}"]
         began = time.monotonic()
         with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as child:
             assert child.stdout is not None

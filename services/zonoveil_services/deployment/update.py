@@ -5,7 +5,7 @@ everyone gets a new one from a new authority. That also shuts out whoever was re
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -43,9 +43,9 @@ class Change:
 
     scenario: Scenario
     options: Options
-    renew: bool = False
-    hosts: Mapping[str, str] = field(default_factory=dict)
-    first_port: int | None = None
+    renew: bool
+    hosts: Mapping[str, str]
+    first_port: int | None
 
 
 def folders_in(root: Path) -> dict[str, EntitySettings]:

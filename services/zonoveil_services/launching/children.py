@@ -13,13 +13,14 @@ from typing import BinaryIO
 
 Child = subprocess.Popen[bytes]
 
+ZONOVEIL = (sys.executable, "-P", "-m", "zonoveil_services")
 _GRACE = 5.0  # seconds
 
 
 def start_child(arguments: Sequence[str], log: BinaryIO | None = None) -> Child:
     """Start a command afresh: gRPC does not survive a fork. Without a `log`, it prints here."""
     return subprocess.Popen(
-        [sys.executable, "-P", "-m", "zonoveil_services", *arguments, "--tied"],
+        [*ZONOVEIL, *arguments, "--tied"],
         stdin=subprocess.PIPE,
         stdout=log,
         stderr=log,

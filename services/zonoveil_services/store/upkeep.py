@@ -13,7 +13,7 @@ from pathlib import Path
 
 from zonoveil.models.clock import is_date
 from zonoveil_services.errors import Stopped
-from zonoveil_services.files import replace_file
+from zonoveil_services.files import draft_of, replace_file
 from zonoveil_services.store.history import HistoryFile, history_files
 from zonoveil_services.store.names import ESTIMATES, EVENTS, HISTORY, OUTLINES, SETTINGS
 from zonoveil_services.store.reading import step_in
@@ -105,14 +105,14 @@ class Upkeep:
             target = file.beside(f"{OUTLINES}.gz")
             with outlines.open("rb") as source, _drafting(target) as draft:
                 shutil.copyfileobj(source, draft)
-            _draft_of(target).rename(target)
+            draft_of(target).rename(target)
             outlines.unlink()
 
         # A file serves only up to the next one's first step, so the last piece must appear first.
         for piece in reversed(list(self._draft_pieces(file))):
             with suppress(FileNotFoundError):
                 replace_file(piece.beside(SETTINGS), file.beside(SETTINGS).read_bytes())
-            _draft_of(piece.path).rename(piece.path)
+            draft_of(piece.path).rename(piece.path)
         _sync(file.history)
         file.path.unlink()
 
@@ -139,17 +139,13 @@ class Upkeep:
                         if not line or step_in(line) != step_in(last_line):
                             break
                         draft.write(line)
-                _date(_draft_of(piece.path), last_line, status.st_mtime)
+                _date(draft_of(piece.path), last_line, status.st_mtime)
                 yield piece
-
-
-def _draft_of(path: Path) -> Path:
-    return path.with_name(f".{path.name}")
 
 
 @contextmanager
 def _drafting(path: Path) -> Iterator[gzip.GzipFile]:
-    with _draft_of(path).open("wb") as file:
+    with draft_of(path).open("wb") as file:
         with gzip.GzipFile(path.name, "wb", _LEVEL, file) as compressed:
             yield compressed
         file.flush()
