@@ -17,6 +17,7 @@ from tests.scenes import (
     PRESS,
     TRIANGLE,
     VARIANTS,
+    WITH_CIPHERS,
     bounds_of,
     circle,
     play,
@@ -77,33 +78,42 @@ def test_every_other_entity_may_be_of_the_first_release(
     assert np.allclose(bounds_of(rig.rows(), states), bounds_of(alone, states), atol=0.02)
 
 
+def zones_case(commit, protocol, kind, cipher):
+    quick = (kind, cipher) in [("zones", "paillier"), ("occupancy", "hybrid")]
+    return pytest.param(commit, protocol, kind, cipher, marks=[] if quick else [pytest.mark.long])
+
+
 @pytest.mark.parametrize("old_side", ["sensors", "servers"])
 @pytest.mark.parametrize(
-    ("protocol", "kind"),
+    ("commit", "protocol", "kind", "cipher"),
     [
-        pytest.param(protocol, kind, marks=[] if kind == "zones" else [pytest.mark.long])
-        for protocol, kind in ALL_VARIANTS
+        *(zones_case("71d01ec", *variant, "paillier") for variant in ALL_VARIANTS),
+        *(zones_case("24f898c", *variant) for variant in WITH_CIPHERS),
     ],
 )
-def test_sensors_or_servers_may_be_of_the_release_with_zones(
-    tmp_path, monkeypatch, protocol, kind, old_side
+def test_sensors_or_servers_may_be_of_a_release_with_zones(
+    tmp_path, monkeypatch, commit, protocol, kind, cipher, old_side
 ):
-    release = import_path_of("71d01ec", tmp_path / "release")
+    release = import_path_of(commit, tmp_path / "release")
     room = write_room(
         tmp_path / "room",
         anchors=TRIANGLE,
         tags={"a": circle, "b": still(1, 7)},
         zones=PRESS + "\ndoor = { min = [0, 6], max = [2, 8], cells = 6 }",
+        target="absent_after = 5" if cipher == "hybrid" else "",
     )
-    with Rig(tmp_path / "rig", room, protocol, kind) as rig:
+    with Rig(tmp_path / "rig", room, protocol, kind, cipher) as rig:
         sensors = {entity for entity in rig.processes.entities if entity.startswith("sensor")}
         servers = rig.processes.entities.keys() - sensors
         start_mixed(rig, monkeypatch, release, sensors if old_side == "sensors" else servers)
         feed_step_by_step(rig, 10)
 
-    verdicts = [(row["tag"], row["zone_press"], row["zone_door"]) for row in rig.rows()]
-    assert verdicts[-1] == ("b", "clear", "maybe")
+    verdicts = [(row.get("tag", ""), row["zone_press"], row["zone_door"]) for row in rig.rows()]
+    if kind == "occupancy":
+        assert verdicts[-1] == ("", "maybe", "maybe")
+    else:
+        assert verdicts[-1] == ("b", "clear", "maybe")
     assert verdicts == [
         (estimate.tag, estimate.zones["press"], estimate.zones["door"])
-        for estimate in play(room, protocol, kind, steps=10)
+        for estimate in play(room, protocol, kind, steps=10, cipher=cipher)
     ]
