@@ -1,6 +1,7 @@
 """The list of commands, and the one place where errors become messages."""
 
 import argparse
+import errno
 import importlib
 import os
 import sys
@@ -9,7 +10,7 @@ from typing import Any, NoReturn
 
 from zonoveil.errors import InputError
 from zonoveil_services.config.roster import SERVERS
-from zonoveil_services.errors import Failure
+from zonoveil_services.errors import FULL_DISK_ADVICE, Failure
 
 # Each command's function, as module.name under commands/. `name_flags` beside it adds its flags.
 COMMANDS = {
@@ -46,6 +47,8 @@ def run(arguments: Sequence[str]) -> int:
         text = "interrupted." if isinstance(error, KeyboardInterrupt) else str(error)
         if isinstance(error, OSError) and error.filename:
             text = f"{error.filename}: {error.strerror}."
+        if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT):
+            text += f" {FULL_DISK_ADVICE}"
         # One line, and no control character from a file reaches the terminal.
         print("zonoveil:", "".join(c if c.isprintable() else " " for c in text), file=sys.stderr)
         return 2 if isinstance(error, InputError) else 1

@@ -26,11 +26,15 @@ def replace_file(path: Path, content: bytes, mode: int = 0o666) -> None:
         return
     draft = draft_of(path)
     draft.unlink(missing_ok=True)
-    draft.touch(mode, exist_ok=False)
-    with draft.open("wb") as file:
-        file.write(content)
-        file.flush()
-        os.fsync(file.fileno())
+    try:
+        draft.touch(mode, exist_ok=False)
+        with draft.open("wb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+    except OSError as error:  # that of a full disk names no file
+        draft.unlink(missing_ok=True)
+        raise OSError(error.errno, error.strerror, str(path)) from None
     draft.replace(path)
 
 

@@ -9,6 +9,7 @@ from zonoveil.logs.readers.range_files import read_ranges
 from zonoveil.logs.readers.ranges import RangeLog
 from zonoveil.logs.report import ParseReport
 from zonoveil.logs.text.lines import Line
+from zonoveil_services.feeding.forms import Context, form_of
 
 LES = "0A1F[0.00,1.50,2.00]=2.25 C0DE[4.00,0.00,2.00]=3.50"
 TREK = "{} 07 000004b0 000008e5 00000854 00000000 2cef 15 00af89a4 t0:0"
@@ -37,8 +38,12 @@ LINES = [
 ]
 
 
-def lines_of(text):
-    return [Line(number, line, True) for number, line in enumerate(text.splitlines(), 1)]
+def records_of(text, live):
+    lines = [Line(number, line, True) for number, line in enumerate(text.splitlines(), 1)]
+    if not live:
+        return RangeLog("log", None, ParseOptions(), ParseReport()).records(lines)
+    form = form_of(lines, Context("log", None, ParseOptions(), ParseReport()))
+    return [record for line in lines for record in form.read(line, now=0)]
 
 
 def read(tmp_path, text, known=None):
@@ -49,9 +54,7 @@ def read(tmp_path, text, known=None):
 @pytest.mark.parametrize("live", [False, True])
 @pytest.mark.parametrize(("text", "tag", "expected"), LINES)
 def test_a_radios_line_gives_its_ranges_and_no_other(text, tag, expected, live):
-    found = RangeLog("log", None, ParseOptions(), ParseReport(), live).records(
-        lines_of(f"boot 1.2\n{text}")
-    )
+    found = records_of(f"boot 1.2\n{text}", live)
     assert [(s.tag, r.anchor, r.metres) for s in found for r in s.ranges] == [
         (tag, *own) for own in expected.items()
     ]
@@ -60,9 +63,7 @@ def test_a_radios_line_gives_its_ranges_and_no_other(text, tag, expected, live):
 @pytest.mark.parametrize(("text", "tag", "expected"), LINES)
 def test_a_line_that_is_cut_short_gives_no_other_range(text, tag, expected):
     for end in range(1, len(text)):
-        found = RangeLog("log", None, ParseOptions(), ParseReport(), True).records(
-            lines_of(f"{text}\n{text[:end]}")
-        )
+        found = records_of(f"{text}\n{text[:end]}", live=True)
         assert {r.metres for record in found for r in record.ranges} == set(expected.values())
 
 

@@ -3,12 +3,14 @@
 import numpy as np
 import pytest
 
+from tests.feeding.site import hall
 from tests.scenes import CORNERS, PRESS, Tap, plan_of, play, still, write_room
+from zonoveil import InputError
 from zonoveil.crypto.plain import NoEncryption
 from zonoveil.models.window import Reading
 from zonoveil.roles.aggregator import Aggregator
 from zonoveil.roles.in_process import InProcessProtocol
-from zonoveil.roles.presence import Presence
+from zonoveil.roles.presence import BeaconWatch, Presence
 from zonoveil.roles.query import QueryNode
 from zonoveil.variants.choice import variant_for
 
@@ -99,3 +101,65 @@ def test_a_late_reading_counts_from_when_it_came_and_a_nan_is_none():
 def test_the_other_variants_refuse_it(zonoveil, tmp_path, flag):
     status, output = zonoveil("run", room_with(tmp_path, still(1, 1)), flag)
     assert (status, "`absent_after` works only in Protocol 1" in output) == (2, True)
+
+
+def heard_with_beacons(beacon_steps, steps=range(30)):
+    """Steps last 1 s, and `absent_after` is 4 s. The tag is never heard."""
+    watch = BeaconWatch(max_gap=2)
+    presence = Presence(("a",), period=1, absent_after=4, beacons=watch)
+    heard, lacking = [], []
+    for step in steps:
+        if step in beacon_steps:
+            watch.note_reading(Reading(float(step), (3.0,), "beacon"))
+        watch.note_step(step)
+        heard += [step] * bool(presence.heard(step).all())
+        lacking += [step] * watch.is_lacking(step)
+    return heard, lacking
+
+
+def test_silence_counts_only_up_to_the_newest_beacon():
+    assert heard_with_beacons(range(0, 30, 2)) == ([0, 1, 2, 3, 4, 5], [])
+    assert heard_with_beacons([]) == (list(range(30)), list(range(3, 30)))
+
+
+def test_after_a_gap_in_its_beacons_an_anchor_stays_deaf_for_absent_after():
+    heard, lacking = heard_with_beacons([*range(10), *range(15, 30)])
+    assert heard == [0, 1, 2, 3, 4, *range(12, 20)]
+    assert lacking == list(range(12, 19))
+
+
+@pytest.mark.parametrize("kind", ["constrained", "zones", "occupancy"])
+def test_in_a_replay_a_beacon_gets_no_estimate_and_a_deaf_anchor_keeps_a_tag_present(
+    tmp_path, kind
+):
+    def deaf(time, anchor, reading):
+        return None if anchor == "A" and time >= 2 else reading
+
+    room = write_room(
+        tmp_path,
+        tags={"leaves": away_between(1, 9), "pole": still(7, 5)},
+        zones=PRESS,
+        target='absent_after = 0.5\nbeacons = ["pole"]',
+        alter=deaf,
+    )
+    scenario = room / "scenario.toml"
+    scenario.write_text(scenario.read_text().replace('["leaves", "pole"]', '["leaves"]'))
+    estimates = play(room, kind=kind)
+    assert (len(estimates), absent_steps(estimates)) == (30, list(range(15, 22)))
+
+
+@pytest.mark.parametrize("spoilt", [",leaves,A,0\n", ",leaves,A,-1.2\n", ",0xLEAVES,A,9.9\n"])
+def test_in_a_replay_a_row_that_may_be_hers_keeps_her_present(tmp_path, spoilt):
+    room = room_with(tmp_path, away_between(1, 9))
+    with (room / "ranges.csv").open("a") as ranges:
+        ranges.writelines(f"{step / 10}{spoilt}" for step in range(10, 30))
+    assert absent_steps(play(room, kind="zones")) == []
+
+
+@pytest.mark.parametrize(
+    ("names", "message"),
+    [({"beacons": ["b"]}, "need `tags`"), ({"tags": ["b"], "beacons": ["B"]}, "among the tags")],
+)
+def test_a_beacon_must_be_told_from_the_tags(names, message):
+    with pytest.raises(InputError, match=message):
+        hall(**{"tags": None} | names)

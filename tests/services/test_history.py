@@ -20,7 +20,8 @@ from zonoveil.scenario.file import load_scenario
 from zonoveil_services.config.entity import EntityConfig
 from zonoveil_services.store.columns import CsvColumns
 from zonoveil_services.store.estimates import EstimateLog
-from zonoveil_services.store.reading import read_estimates
+from zonoveil_services.store.names import Series
+from zonoveil_services.store.reading import ALL_STEPS, clipped, read_estimates
 from zonoveil_services.store.retention import Retention
 from zonoveil_services.store.upkeep import Upkeep
 from zonoveil_services.v1 import zonoveil_pb2 as pb
@@ -56,7 +57,8 @@ def write(folder, scenario, steps, retention=SMALL):
 
 def stored(folder, scenario, start=None, stop=None):
     columns = CsvColumns(scenario.model.states, scenario.public)
-    return [(e.step, e.tag) for e in read_estimates(folder / "estimates.csv", columns, start, stop)]
+    estimates = read_estimates(Series(folder), columns, clipped(ALL_STEPS, start, stop))
+    return [(estimate.step, estimate.tag) for estimate in estimates]
 
 
 def expected(steps):

@@ -8,6 +8,7 @@ from zonoveil import Estimate
 from zonoveil.scenario.file import load_scenario
 from zonoveil_services.store.columns import CsvColumns
 from zonoveil_services.store.estimates import EstimateLog
+from zonoveil_services.store.names import Series
 from zonoveil_services.store.reading import read_estimates
 
 QUICK = "--plain", "--in-process", "--steps=3"
@@ -111,5 +112,5 @@ def test_rows_from_a_step_on_are_found_in_a_long_file(tmp_path, start):
     lines = [f"{step},{step},lost,,,,0,{tag}\n" for step, tag in rows]
     path = tmp_path / "estimates.csv"
     path.write_text("".join([columns.header, *lines, "30000,300"]))
-    found = read_estimates(path, columns, start, start + 10)
+    found = read_estimates(Series(path.parent), columns, range(start, start + 10))
     assert [(e.step, e.tag) for e in found] == [r for r in rows if start <= r[0] < start + 10]

@@ -59,7 +59,7 @@ def run_hints(
 
     cause = None
     if (broken or missed) and recording is not None:
-        cause = suspect(model, recording.busiest_tag())
+        cause = suspect(model, recording.of_tags(model.tags).busiest_tag())
     if cause:
         hints.append(cause)
     elif broken:

@@ -13,14 +13,40 @@ NO_ANSWER = "the range means no answer (0, 65535 mm, ...)"
 
 _USUAL_MARKERS_MM = frozenset({0, 2**16 - 1, 10 * 2**24, 2**32 - 1})
 _MAX_METRES = 1e9  # beyond that lie only markers, such as ROS's infinity for "no detection"
+_WORDS_FOR_NOTHING = frozenset(
+    {"nan", "-nan", "null", "none", "nil", "undefined", "unknown", "n/a", "na", "-", "--"}
+    | {"inf", "-inf", "infinity", "timeout", "no answer", "no response", "out of range"}
+)
 _MIN_REPEATS = 3
 _MAX_SPEED = 10.0  # metres a second
 
 
 def is_marker(metres: float, named: Sequence[float]) -> bool:
-    """Tell whether this is a usual marker, or one that the user has `named` in any unit."""
-    if not -1 <= metres <= _MAX_METRES or round(metres * 1000, 3) in _USUAL_MARKERS_MM:
+    """Tell whether this value is no range: a marker, or one that is far out of bounds."""
+    return not -1 <= metres <= _MAX_METRES or _is_usual(metres) or _is_named(metres, named)
+
+
+def proves_no_answer(metres: float, named: Sequence[float], is_possible: bool) -> bool:
+    """Tell whether a marker can only mean that nobody answered. Otherwise the tag may be there.
+
+    A tag beside its anchor can read 0, and one with a wide error below -1 m.
+    """
+    if _is_named(metres, named):
         return True
+    return _is_usual(metres) and not is_possible
+
+
+def is_word_for_nothing(text: str) -> bool:
+    """Tell whether a driver would write this for a range or a name that it does not have."""
+    return text.strip().casefold().replace("_", " ") in _WORDS_FOR_NOTHING
+
+
+def _is_usual(metres: float) -> bool:
+    return math.isinf(metres) or round(metres * 1000, 3) in _USUAL_MARKERS_MM
+
+
+def _is_named(metres: float, named: Sequence[float]) -> bool:
+    """The user may have named a marker in any unit."""
     for marker in named:
         if any(math.isclose(metres * per_metre, marker) for per_metre in LENGTHS.values()):
             return True

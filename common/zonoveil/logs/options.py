@@ -11,7 +11,8 @@ SURVEY_ADVICE = "`zonoveil survey` finds the anchors' positions from ranges betw
 class ParseOptions:
     """The command line's flags about a log. Each is described in docs/your-data.md.
 
-    `at_anchor` names the anchor whose own output the log is.
+    `at_anchor` names the anchor whose own output the log is. `ignore` has the patterns of live
+    lines that are small talk if they cannot be read.
     """
 
     columns: tuple[str, ...] | None = None
@@ -27,3 +28,4 @@ class ParseOptions:
     topic: str | None = None
     message_files: tuple[Path, ...] = ()
     at_anchor: str | None = None
+    ignore: tuple[str, ...] = ()

@@ -1,6 +1,11 @@
 """The anchors' positions that a log repeats beside each range."""
 
 from collections import Counter
+from collections.abc import Callable
+
+from zonoveil.errors import InputError
+from zonoveil.logs.records import RangeRecord
+from zonoveil.models.limits import MAX_SENSORS
 
 Position = tuple[float, ...]
 
@@ -19,8 +24,20 @@ class CarriedPositions:
         self._confirmed: set[str] = set()
         self._disagreements = Counter[str]()
 
-    def agrees(self, anchor: str, position: Position) -> bool:
-        """Note a line's position of an anchor, and tell whether the line can be trusted."""
+    def agree_with(
+        self, record: RangeRecord, anchor_named: Callable[[str], str | None], source: str
+    ) -> bool:
+        """Note a line's positions of the anchors, and tell whether the line can be trusted."""
+        agree = True
+        for name, _, position in record.ranges:
+            anchor = anchor_named(name)
+            if anchor and position:
+                agree &= self._agrees(anchor, position)
+        if len(self.by_anchor) > MAX_SENSORS:
+            raise InputError.at(source, record.line, f"more than {MAX_SENSORS} anchors.")
+        return agree
+
+    def _agrees(self, anchor: str, position: Position) -> bool:
         if anchor not in self.by_anchor:
             self.by_anchor[anchor] = position
             return True

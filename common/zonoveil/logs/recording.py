@@ -44,6 +44,10 @@ class Recording:
         of_tag = self.select(self.owners == self.tags.index(tag))
         return replace(of_tag, tags=UNTAGGED, owners=np.zeros_like(of_tag.owners))
 
+    def of_tags(self, tags: tuple[str, ...]) -> "Recording":
+        """Keep these tags, which come first in the list. The beacons come after them."""
+        return replace(self.select(self.owners < len(tags)), tags=tags)
+
     def busiest_tag(self) -> "Recording":
         return self.of_tag(self.tags[np.bincount(self.owners).argmax()])
 

@@ -38,6 +38,6 @@ class ParseReport:
         self.skipped[cause] += count
 
     def sentences(self) -> list[str]:
-        counts = list(self.skipped.items())  # a copy, since live input is read in another thread
+        counts = self.skipped.items()
         skips = (f"Skipped {n:,}: {cause} (first: {self.places[cause]})." for cause, n in counts)
         return [*self.guesses, *skips]

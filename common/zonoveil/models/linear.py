@@ -127,6 +127,7 @@ class LinearPlant(RebuiltOnAssignment):
         self.tags = UNTAGGED
         self.zones: dict[str, Zone] = {}
         self.absent_after: float | None = None
+        self.beacons: tuple[str, ...] = ()
         self._check_limits()
         self._finish_building(LinearPlant, arguments)
 

@@ -54,7 +54,8 @@ class RangeModel(RebuiltOnAssignment):
     polygons, such as `{"polygon": corners, "heights": [0, 3]}`. `up` names the axis of the heights.
 
     With `absent_after`, a tag in a zone has been heard by some anchor within that many seconds. So
-    a tag that none has heard for longer is in no zone.
+    a tag that none has heard for longer is in no zone. `beacons` name further tags that never
+    leave, and that are not estimated. An anchor's silence counts only while it hears one of them.
     """
 
     def __init__(
@@ -77,6 +78,7 @@ class RangeModel(RebuiltOnAssignment):
         zones: Mapping[str, Mapping[str, Any]] | None = None,
         up: str = "z",
         absent_after: float | None = None,
+        beacons: Sequence[str] | None = None,
     ) -> None:
         arguments = dict(locals())
         self.arena = _arena(arena_min, arena_max)
@@ -84,7 +86,8 @@ class RangeModel(RebuiltOnAssignment):
         self.unknown = np.flatnonzero(self.arena.lower < self.arena.upper)  # the axes to find
         self.step = positive_number("step", step)
         self.max_speed = real_number("max_speed", max_speed, 0, _SPEED_OF_LIGHT)
-        self.tags = _tags(tags)
+        self.tags = UNTAGGED if tags is None else _names("tags", tags)
+        self.beacons = _beacons(beacons, self.tags)
         if up not in (self.states if len(self.states) == 3 else ("z",)):
             raise InputError('up must be "x", "y" or "z", and in 2-D it can only be "z".')
         self.zones = make_zones({} if zones is None else zones, self.arena, up)
@@ -139,7 +142,7 @@ class RangeModel(RebuiltOnAssignment):
     def alone(self) -> "RangeModel":
         """Return the model of any one tag."""
         untagged = copy(self)
-        untagged._rebuild({"tags": None})
+        untagged._rebuild({"tags": None, "beacons": None})
         return untagged
 
     @property
@@ -183,15 +186,26 @@ def _arena(arena_min: ArrayLike, arena_max: ArrayLike) -> Box:
     return arena
 
 
-def _tags(tags: Sequence[str] | None) -> tuple[str, ...]:
-    if tags is None:
-        return UNTAGGED
-    if isinstance(tags, str) or not isinstance(tags, Collection):
-        raise InputError('tags must be a list of names, such as ["t0", "t1"].')
-    limits.check_names("tags", tags, limits.MAX_TAGS)
-    if isinstance(tags, set | frozenset):  # its order would change from run to run
-        return tuple(sorted(tags))
-    return tuple(tags)
+def _names(kind: str, names: Sequence[str]) -> tuple[str, ...]:
+    if isinstance(names, str) or not isinstance(names, Collection):
+        raise InputError(f'{kind} must be a list of names, such as ["{kind[0]}0", "{kind[0]}1"].')
+    limits.check_names(kind, names, limits.MAX_TAGS)
+    if isinstance(names, set | frozenset):  # its order would change from run to run
+        return tuple(sorted(names))
+    return tuple(names)
+
+
+def _beacons(given: Sequence[str] | None, tags: tuple[str, ...]) -> tuple[str, ...]:
+    if given is None or (isinstance(given, list | tuple) and not given):
+        return ()
+    beacons = _names("beacons", given)
+    if tags == UNTAGGED:
+        raise InputError("beacons need `tags` too, so that a reading says whose it is.")
+    folded_tags = {tag.casefold() for tag in tags}
+    for beacon in beacons:
+        if beacon.casefold() in folded_tags:
+            raise InputError(f'beacons must not be among the tags, as "{beacon}" is.')
+    return beacons
 
 
 def _errors(

@@ -11,6 +11,9 @@ from zonoveil.arrays import Mask, Matrix, Vector
 from zonoveil.models.clock import time_error_bound
 from zonoveil.models.ranges import RangeModel
 
+# A range that no arena allows. A reading with it says that its tag was heard, and nothing more.
+HEARD_ONLY = -1e9
+
 
 class Reading(NamedTuple):
     """One range, or one value for each row of a linear sensor."""

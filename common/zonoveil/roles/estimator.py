@@ -85,10 +85,12 @@ class Estimator:
     def step_tags(self, readings: Mapping[str, Mapping[str, ArrayLike]]) -> dict[str, Estimate]:
         """Like `step`, for a model with tags. Every tag gets an estimate, also if left out.
 
-        The set occupancy gives one estimate for all tags, under the name "".
+        The set occupancy gives one estimate for all tags, under the name "". A beacon's readings
+        are given as a tag's are, and it gets no estimate.
         """
         given: dict[str, list[Reading]] = {}
-        for tag, readings_of_tag in _named("tag", readings, self._model.tags):
+        listed = self._model.tags + self._model.beacons
+        for tag, readings_of_tag in _named("tag", readings, listed):
             for sensor, value in _named("sensor", readings_of_tag, self._protocol.sensors):
                 given.setdefault(sensor, []).append(self._reading(tag, sensor, value))
         estimates = self._protocol.step(self._next, given)
@@ -106,7 +108,8 @@ class Estimator:
         counted = self._protocol.variant.setup.counts_tags
         columns = Columns(model.states, is_tagged, model.zones, model.outputs, counted)
         by_tag: Any = readings if is_tagged else {"": readings}
-        series = {tag: self._series(arrays) for tag, arrays in _named("tag", by_tag, model.tags)}
+        named = _named("tag", by_tag, model.tags + model.beacons)
+        series = {tag: self._series(arrays) for tag, arrays in named}
         lengths = {len(values) for by_sensor in series.values() for values in by_sensor.values()}
         if len(lengths) != 1:
             raise InputError(f"readings must be arrays of one length, not {sorted(lengths)}.")

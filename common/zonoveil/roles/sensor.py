@@ -13,10 +13,10 @@ from numpy.typing import NDArray
 from zonoveil.crypto.codec import Codec
 from zonoveil.crypto.shuffle import Shuffle
 from zonoveil.errors import Malformed
-from zonoveil.models.clock import step_of
+from zonoveil.models.clock import step_of, time_of
 from zonoveil.models.window import Reading
 from zonoveil.roles.messages import Report, ReportPart
-from zonoveil.roles.presence import Presence
+from zonoveil.roles.presence import BeaconWatch, Presence, max_beacon_gap
 from zonoveil.variants.encoding import Votes
 from zonoveil.variants.variant import TellsAbsence, Variant
 
@@ -24,7 +24,8 @@ from zonoveil.variants.variant import TellsAbsence, Variant
 class Sensor:
     """Keeps each tag's last usable `readings` in order of time, and answers each step from them.
 
-    A sensor that sends votes needs the `shuffle` that all sensors share.
+    A sensor that sends votes needs the `shuffle` that all sensors share. `lacks_beacon` says that
+    the model has beacons, and that this anchor has lately failed to hear one.
     """
 
     def __init__(self, variant: Variant, name: str, shuffle: Shuffle | None = None) -> None:
@@ -38,13 +39,18 @@ class Sensor:
         self._listening_since = -math.inf
         self._start_step: int | None = None
         model = variant.setup.model
+        self.lacks_beacon = False
+        self._beacons = frozenset(model.beacons)
+        self._beacon_watch = BeaconWatch(max_beacon_gap(model)) if model.beacons else None
         self._presence = None
         if model.absent_after:
-            self._presence = Presence(model.tags, model.step, model.absent_after)
+            self._presence = Presence(
+                model.tags, model.step, model.absent_after, self._beacon_watch
+            )
 
     def check(self, reading: Reading) -> None:
         """Refuse a reading that this sensor cannot have made. NaN or a wild range is no error."""
-        if reading.tag not in self.readings:
+        if reading.tag not in self.readings and reading.tag not in self._beacons:
             raise Malformed(f'the tag "{reading.tag:.100}" is not in the scenario')
         self._variant.check_reading(self._name, reading)
 
@@ -69,6 +75,9 @@ class Sensor:
 
     def add(self, reading: Reading) -> None:
         """Keep a checked reading, unless it is impossible, too old or a repeat of its time."""
+        if self._beacon_watch is not None and reading.tag in self._beacons:
+            self._beacon_watch.note_reading(reading)
+            return
         if self._presence is not None:
             self._presence.note_reading(reading)
         if not self._variant.is_usable(self._name, reading) or reading.time < self._listening_since:
@@ -89,6 +98,10 @@ class Sensor:
 
     def report(self, step: int) -> Report:
         """Answer for a step in the clear, as for a manager. The aggregator needs it encrypted."""
+        if self._beacon_watch is not None:
+            now = time_of(step, self._variant.setup.model.step)
+            self._beacon_watch.note_step(now)
+            self.lacks_beacon = self._beacon_watch.is_lacking(now)
         parts = [self._report_part(step, tags) for tags in self._variant.tag_batches]
         shuffle = self._shuffle.fingerprint if self._shuffle else ""
         return Report(step, self._name, parts, shuffle, self._plant_start(step))

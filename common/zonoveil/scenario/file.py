@@ -9,7 +9,7 @@ from zonoveil.errors import InputError
 from zonoveil.logs.options import ParseOptions
 from zonoveil.logs.readers.anchors import read_anchors
 from zonoveil.logs.readers.plant_readings import read_linear
-from zonoveil.logs.readers.range_files import drop_impossible, read_ranges
+from zonoveil.logs.readers.range_files import drop_impossible, read_ranges, read_sightings
 from zonoveil.logs.readers.tags import Tags
 from zonoveil.logs.readers.tracks import read_tracks, read_truth
 from zonoveil.logs.recording import Recording
@@ -17,6 +17,7 @@ from zonoveil.logs.report import ParseReport
 from zonoveil.logs.text.headings import match_name
 from zonoveil.logs.truth import Truths
 from zonoveil.models import LinearInput, LinearPlant, LinearSensor, RangeModel
+from zonoveil.models.window import HEARD_ONLY
 from zonoveil.roles.ciphers import check_cipher
 from zonoveil.roles.columns import Columns
 from zonoveil.scenario.document import Document, Schema, check_format
@@ -50,6 +51,7 @@ _RANGES: Schema = {
         "up?": str,
         "tags?": list,
         "absent_after?": float,
+        "beacons?": list,
     },
     "zones?": {
         "*": {"min?": list, "max?": list, "polygon?": list, "heights?": list, "cells?": int}
@@ -158,25 +160,35 @@ class Scenario:
         return recording
 
     def recording_to_play(self, report: ParseReport) -> Recording:
-        """With `absent_after`, an impossible range stays, since it shows that its tag is there."""
-        if not (isinstance(self.model, RangeModel) and self.model.absent_after):
+        """With `absent_after` or beacons, keep all that shows who is there, and who hears."""
+        model = self.model
+        if not (isinstance(model, RangeModel) and (model.absent_after or model.beacons)):
             return self.recording(report)
-        recording = self.all_readings(report)
-        drop_impossible(recording, self.model, report)  # for its count, and its refusal
+        recording = read_sightings(self._file_to_replay(), model, report)
+        of_tags = recording.of_tags(model.tags)
+        ranges = of_tags.select(of_tags.values[:, 0] != HEARD_ONLY)
+        if len(ranges.times):
+            drop_impossible(ranges, model, report)  # for its count, and its refusal
         return recording
 
     def all_readings(self, report: ParseReport) -> Recording:
-        """Read the readings, whether or not the promises allow them."""
+        """Read the tags' readings, whether or not the promises allow them."""
+        path = self._file_to_replay()
+        model = self.model
+        if isinstance(model, LinearPlant):
+            return read_linear(path, model, report)
+        listed = model.tags + model.beacons
+        recording, _ = read_ranges([path], model.sensors, ParseOptions(), report, listed)
+        recording = recording.of_tags(model.tags)
+        if not len(recording.times):
+            raise InputError.at(path, None, "holds ranges of beacons alone, and none of a tag.")
+        return recording
+
+    def _file_to_replay(self) -> Path:
         if self.readings_file is None:
             table = "ranges" if isinstance(self.model, RangeModel) else "readings"
             raise InputError.at(self.path, None, f"[{table}] names no file to replay.")
-        if isinstance(self.model, LinearPlant):
-            return read_linear(self.readings_file, self.model, report)
-        model = self.model
-        recording, _ = read_ranges(
-            [self.readings_file], model.sensors, ParseOptions(), report, model.tags
-        )
-        return recording
+        return self.readings_file
 
     def truth(self, report: ParseReport) -> Truths:
         """Read the true tracks. Only what scores or draws a run calls this; no entity does."""
@@ -280,8 +292,10 @@ def _ranges(data: dict[str, Any]) -> RangeModel:
             match_name(name, ranges["anchors"]) or name: bounds
             for name, bounds in by_anchor.items()
         }
-    if tags := target.get("tags"):
-        tags[:] = [str(tag) if type(tag) is int else tag for tag in tags]
+    if target.get("beacons") == []:
+        del target["beacons"]
+    for names in (target.get("tags", []), target.get("beacons", [])):
+        names[:] = [str(name) if type(name) is int else name for name in names]
     return RangeModel(step=data["step"], zones=data.get("zones"), **target, **ranges)
 
 

@@ -20,7 +20,8 @@ from zonoveil_services.config.entity import EntityConfig, Options
 from zonoveil_services.config.roster import roster
 from zonoveil_services.deployment.folders import write_folders
 from zonoveil_services.errors import Failure
-from zonoveil_services.feeding.feeder import Feeder, FeedStep
+from zonoveil_services.feeding.feeder import Feeder
+from zonoveil_services.feeding.step_builder import FeedStep
 from zonoveil_services.launching.children import ZONOVEIL
 from zonoveil_services.launching.plan import Plan
 from zonoveil_services.launching.processes import Processes

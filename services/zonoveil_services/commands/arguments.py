@@ -47,7 +47,7 @@ def days_to_keep(text: str) -> float:
     return positive(float)(text)
 
 
-class _Noted(Action):
+class Noted(Action):
     """Stores a value, and adds its name to `given`, which tells it from a default."""
 
     def __call__(
@@ -59,7 +59,7 @@ class _Noted(Action):
 
 def variant_flags(command: ArgumentParser, keyed: bool = True) -> None:
     command.set_defaults(given=())
-    add = partial(command.add_argument, action=_Noted)
+    add = partial(command.add_argument, action=Noted)
     add("--protocol", type=int, choices=(1, 2), default=1, help="2 uses groups (default: 1)")
     add("--set", type=str.lower, choices=SETS, default=SETS[0], help="default: %(default)s")
     add(
@@ -127,6 +127,7 @@ def parse_options_of(arguments: Namespace) -> ParseOptions:
         rate=given("rate"),
         topic=given("topic"),
         message_files=tuple(given("msg") or ()),
+        ignore=tuple(given("ignore") or ()),
     )
 
 
@@ -136,12 +137,12 @@ def _names(text: str | None) -> tuple[str, ...] | None:
     return tuple(name.strip() for name in text.split(","))
 
 
-def stale_flag(command: ArgumentParser) -> None:
+def stale_flag(command: ArgumentParser, stored: str = "") -> None:
     command.add_argument(
         "--stale-after",
         type=positive(float),
         metavar="SECONDS",
-        help="the age from which an estimate is old (default: 2.5 s and two steps)",
+        help=f"the age from which an estimate is old (default: {stored}2.5 s and two steps)",
     )
 
 

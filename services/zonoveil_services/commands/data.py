@@ -24,7 +24,7 @@ from zonoveil_services.commands.arguments import (
 from zonoveil_services.commands.live_input import DEFAULT_BAUD, live_flags, open_input
 from zonoveil_services.commands.stopping import until_signal
 from zonoveil_services.download import SOURCE, download
-from zonoveil_services.feeding.recorder import record_log
+from zonoveil_services.feeding.recorder import Recorder
 from zonoveil_services.files import require_empty
 
 
@@ -144,12 +144,12 @@ def _live_flags(arguments: Namespace) -> list[str]:
 def _record(arguments: Namespace, options: ParseOptions) -> Path:
     """The log lies beside the new folder, so that it is not lost if the import fails."""
     known = read_anchors(arguments.anchors, options, ParseReport()) if arguments.anchors else None
-    listening = open_input(arguments, known, options)
+    intake = open_input(arguments)
     out = arguments.out.resolve()
     names = (out.with_name(f"{out.name}-log{n if n > 1 else ''}.csv") for n in count(1))
     path: Path = next(name for name in names if not name.exists())
     path.parent.mkdir(parents=True, exist_ok=True)
     start_log("import")
-    record_log(listening, arguments.seconds, path, until_signal())
+    Recorder(intake, known).record(arguments.seconds, path, until_signal())
     print(f"Recorded {path}.")
     return path

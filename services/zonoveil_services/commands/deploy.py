@@ -17,6 +17,7 @@ from zonoveil_services.commands.arguments import (
     days_to_keep,
     options_of,
     positive,
+    start_log,
     variant_flags,
 )
 from zonoveil_services.commands.broker import publisher_flags, publishing_of
@@ -24,12 +25,15 @@ from zonoveil_services.config.addresses import CONTAINER_PORT
 from zonoveil_services.config.entity import Options
 from zonoveil_services.config.files import PUBLISHER
 from zonoveil_services.config.publishing import Publishing, write_publishing
+from zonoveil_services.config.viewing import read_viewing, write_viewing
 from zonoveil_services.deployment import demo
 from zonoveil_services.deployment.container_files import ContainerFiles
 from zonoveil_services.deployment.folders import container_user, hand_over
 from zonoveil_services.deployment.init import write_entities
 from zonoveil_services.deployment.update import Change, Update, folders_in
+from zonoveil_services.feeding.timelines import GRACE
 from zonoveil_services.files import require_empty
+from zonoveil_services.store.expiry import delete_expired
 from zonoveil_services.store.retention import (
     DEFAULT_FILE_MB,
     MAX_FILE_MB,
@@ -55,6 +59,12 @@ def init_flags(command: ArgumentParser) -> None:
         metavar="MB",
         help=f"at which the estimates go on in a new file (default: {DEFAULT_FILE_MB:g})",
     )
+    add(
+        "--stale-after",
+        type=positive(float),
+        metavar="SECONDS",
+        help="the age from which the page and the publisher take an estimate as old",
+    )
     publisher_flags(command, "add a publisher for this broker")
 
 
@@ -65,7 +75,13 @@ def init(arguments: Namespace) -> None:
         raise InputError("--host needs ENTITY=HOST, such as aggregator=cloud.example.")
     if arguments.file_size and arguments.file_size > MAX_FILE_MB:
         raise InputError(f"--file-size is at most {MAX_FILE_MB:g} MB.")
-    publishing = publishing_of(arguments)
+    shortest = scenario.model.step + GRACE
+    if arguments.stale_after and arguments.stale_after <= shortest:
+        raise InputError(
+            f"--stale-after must be above {shortest:g} s, or no estimate would stay current until "
+            f"the next. A step takes {scenario.model.step:g} s, and waits {GRACE:g} s for lines."
+        )
+    publishing = publishing_of(arguments, arguments.folder / "viewer")
     if arguments.update:
         _update(scenario, hosts, publishing, arguments)
     else:
@@ -89,7 +105,7 @@ def _create(
     files.write(user)
 
     variant = variant_for(options.setup(scenario))
-    for note in filter(None, [*variant.notes(), cipher_advice(variant)]):
+    for note in filter(None, [*variant.notes(), cipher_advice(variant), _beacon_warning(scenario)]):
         print(note)
     folder = shlex.quote(str(root))
     print(f"Wrote {len(entities)} folders in {root}. Give each owner only their own, and start:")
@@ -98,6 +114,16 @@ def _create(
     print(f"Or use docker-compose.yml there, whose containers run as user {user}. For Kubernetes:")
     print(f"  kubectl apply --server-side -k {folder}")
     print(_storage(files, arguments.keep))
+
+
+def _beacon_warning(scenario: Scenario) -> str | None:
+    if not scenario.model.absent_after or scenario.model.beacons:
+        return None
+    return (
+        "Warning: with `absent_after` and no `beacons`, a hung driver or a broker that withholds "
+        "messages looks like an empty site, and every zone then reads clear. List under [target] "
+        "some fixed tags as `beacons`, so that each anchor hears one."
+    )
 
 
 def _storage(files: ContainerFiles, keep_days: float | None) -> str:
@@ -117,14 +143,18 @@ def _update(
     folders = folders_in(root)
     if (arguments.keep or arguments.file_size) and not (root / "query").is_dir():
         raise InputError.at(root, None, "--keep and --file-size need the folder query in here.")
-    if publishing and not (root / "viewer").is_dir():
-        raise InputError.at(root, None, "--mqtt needs the folder viewer in here.")
+    if (publishing or arguments.stale_after) and not (root / "viewer").is_dir():
+        raise InputError.at(root, None, "--mqtt and --stale-after need the folder viewer in here.")
 
     first = next(iter(folders.values()))
     owner = first.path.stat()
-    options = replace(first.options, **{name: vars(arguments)[name] for name in arguments.given})
+    given = set(arguments.given) & vars(first.options).keys()
+    options = replace(first.options, **{name: vars(arguments)[name] for name in given})
     first_port = None if arguments.port == CONTAINER_PORT else arguments.port
     update = Update(root, folders, Change(scenario, options, arguments.renew, hosts, first_port))
+    if arguments.keep:  # before anything is written, since the disk may be full
+        start_log("init")
+        delete_expired(root / "query", arguments.keep)
     remarks = update.write()
     if publishing and (root / "viewer" / PUBLISHER).exists():
         remarks.append("A publisher that is running needs a restart to use this broker.")
@@ -136,15 +166,22 @@ def _update(
     if update.is_whole:
         user = f"{owner.st_uid}:{owner.st_gid}"
         remarks += ContainerFiles(root, scenario).update(user, update.has_other_entities)
-    for sentence in [*variant_for(update.options.setup(scenario)).notes(), *remarks]:
-        print(sentence)
-    print(f"Updated {len(paths)} folders in {root}. Running entities take that up by themselves.")
+    for note in filter(
+        None, [*variant_for(update.options.setup(scenario)).notes(), _beacon_warning(scenario)]
+    ):
+        print(note)
+    print(f"Updated {len(paths)} folders in {root}. Entities that run from them take that up.")
+    for remark in remarks:
+        print(remark)
 
 
 def _write_own_choices(root: Path, publishing: Publishing | None, arguments: Namespace) -> None:
     """Write what only the query node or the viewer needs to know."""
     if publishing is not None:
         write_publishing(root / "viewer", publishing)
+    if arguments.stale_after:
+        viewing = replace(read_viewing(root / "viewer"), stale_after=arguments.stale_after)
+        write_viewing(root / "viewer", viewing)
     if arguments.keep or arguments.file_size:
         old = read_retention(root / "query") or Retention()
         new = Retention(arguments.file_size or old.file_mb, arguments.keep or old.keep_days)

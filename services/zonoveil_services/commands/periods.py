@@ -7,8 +7,7 @@ from datetime import datetime
 
 from zonoveil.errors import InputError
 from zonoveil.logs.text.numbers import number
-from zonoveil.models.clock import step_of, time_of
-from zonoveil_services.store.reading import ALL_STEPS, clipped
+from zonoveil_services.store.eras import Period
 
 _AGO = re.compile(r"(\d+(?:\.\d+)?) ?(s|m|min|h|d|w)(?: ago)?", re.IGNORECASE)
 _SECONDS = {"s": 1, "m": 60, "min": 60, "h": 3600, "d": 86_400, "w": 7 * 86_400}
@@ -25,21 +24,12 @@ def has_period(arguments: Namespace) -> bool:
     return arguments.since is not None or arguments.until is not None
 
 
-def steps_of_period(arguments: Namespace, period: float) -> range:
-    """Return the steps from --since to --until, both included. A step lasts `period` seconds."""
+def period_of(arguments: Namespace) -> Period:
     since = arguments.since
     until = arguments.until
     if since is not None and until is not None and since > until:
         raise InputError("--since is later than --until.")
-    steps = ALL_STEPS
-    if since is not None:
-        steps = clipped(steps, step_of(since, period), None)
-    if until is not None:
-        last = step_of(until, period)
-        if time_of(last, period) > until:
-            last -= 1
-        steps = clipped(steps, None, last + 1)
-    return steps
+    return Period(since, until)
 
 
 def _time(text: str) -> float:

@@ -12,20 +12,21 @@ from zonoveil_services.config.files import PUBLISHER
 from zonoveil_services.config.publishing import Publishing, read_publishing
 from zonoveil_services.network.mqtt import log
 from zonoveil_services.views.publisher import Publisher
+from zonoveil_services.views.snapshot import stored_stale_after
 from zonoveil_services.views.subscription import Subscription
 
 
 def publish_flags(command: ArgumentParser) -> None:
     command.add_argument("folder", type=Path, metavar="FOLDER", help=VIEWER)
-    stale_flag(command)
+    stale_flag(command, "as `init` was told, or else ")
     tied_flag(command)
     publisher_flags(command, "the broker, unless `init` was given one")
 
 
 def publish(arguments: Namespace) -> None:
-    subscription = Subscription(arguments.folder, arguments.stale_after)
+    subscription = Subscription(arguments.folder, arguments.stale_after, default=stored_stale_after)
     viewer = subscription.folder
-    publishing = publishing_of(arguments) or _as_init_was_told(viewer)
+    publishing = publishing_of(arguments, viewer.path) or _as_init_was_told(viewer)
     start_log("publisher")
     if publishing.tags and viewer.setup.counts_tags:
         raise InputError("With the set occupancy, no tag has an estimate. Leave out --tags.")

@@ -7,8 +7,10 @@ from pathlib import Path
 
 from zonoveil.errors import InputError
 from zonoveil_services.commands.arguments import chosen_tags
-from zonoveil_services.commands.periods import has_period, period_flags, steps_of_period
+from zonoveil_services.commands.periods import has_period, period_flags, period_of
 from zonoveil_services.config.entity import EntityConfig, role_in
+from zonoveil_services.errors import Failure
+from zonoveil_services.store.reading import Damage
 from zonoveil_services.store.run_folder import Run
 from zonoveil_services.views.stored import read_history
 
@@ -26,21 +28,23 @@ def report(arguments: Namespace) -> None:
     path = arguments.out or next(path for path in fresh if not path.exists())
     if path.is_dir() or path.suffix.lower() not in (".html", ".htm"):
         raise InputError.at(path, None, "--out needs the name of an .html file.")
-    runs = [_read(folder, arguments) for folder in arguments.runs]
+    damage = Damage()
+    runs = [run for folder in arguments.runs for run in _read(folder, arguments, damage)]
     known = list(dict.fromkeys(tag for run in runs for tag in run.results.tracks))
     save_report(path, runs, chosen_tags(arguments, known) if arguments.tag else ())
     print(f"Wrote {path}.")
+    if damage.sentences:
+        raise Failure(" ".join(damage.sentences.values()))
 
 
-def _read(path: Path, arguments: Namespace) -> Run:
+def _read(path: Path, arguments: Namespace, damage: Damage) -> list[Run]:
     if role_in(path / "query") == "query":
         path = path / "query"
     if role_in(path) == "query":
-        folder = EntityConfig(path, "query")
-        return read_history(folder, steps_of_period(arguments, folder.setup.model.step))
+        return read_history(EntityConfig(path, "query"), period_of(arguments), damage)
     if has_period(arguments):
         raise InputError.at(path, None, "is no query node's folder, so it is only drawn whole.")
-    return Run.read(path)
+    return [Run.read(path)]
 
 
 def save_report(path: Path, runs: list[Run], tags: Collection[str] = ()) -> None:

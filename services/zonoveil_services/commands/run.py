@@ -27,12 +27,12 @@ from zonoveil_services.commands.arguments import (
     variant_flags,
 )
 from zonoveil_services.commands.broker import has_broker
-from zonoveil_services.commands.live_input import listen_for, live_flags
+from zonoveil_services.commands.live_input import live_flags, open_input, require_ranges
 from zonoveil_services.commands.report import save_report
 from zonoveil_services.commands.stopping import until_signal
 from zonoveil_services.config.entity import EntityConfig
 from zonoveil_services.errors import Failure
-from zonoveil_services.feeding.listening import Listening
+from zonoveil_services.feeding.intake import Intake
 from zonoveil_services.launching.in_process import InProcess
 from zonoveil_services.launching.launcher import Launch, Launcher, Listener, LiveLauncher
 from zonoveil_services.launching.plan import Job, Plan
@@ -92,7 +92,7 @@ def run(arguments: Namespace) -> None:
     _check_flags(arguments)
     parse_report = ParseReport()
     scenario = load_scenario(locate(arguments.scenario), parse_report)
-    job, listening = _prepare(scenario, arguments, parse_report)
+    job, intake = _prepare(scenario, arguments, parse_report)
     truth = scenario.truth(parse_report)
     out = _claim(job, arguments)
     _announce(job, parse_report, chosen=arguments.scenario is not None)
@@ -105,20 +105,20 @@ def run(arguments: Namespace) -> None:
         if isinstance(job, Plan):
             runner = (InProcess if arguments.in_process else Launcher)(job, out, stopping, console)
         else:
-            assert listening is not None
-            runner = LiveLauncher(job, listening, out, stopping, console)
+            assert intake is not None
+            runner = LiveLauncher(job, intake, out, stopping, console)
         try:
             runner.run()
         except (InputError, Failure) as error:
             failure = error
 
-    if listening:
-        print(listening.summary())
+    if intake:
+        print(intake.summary())
     summary = write_summary(out, job, truth, runner.costs, arguments.in_process)
     if summary["scores"]["steps"]:
         _show(out, summary)
-    elif listening and not failure:
-        raise Failure(f"no range came from {listening.source.name}, so there is no estimate.")
+    elif intake and not failure:
+        raise Failure(f"no range came from {intake.policy.name}, so there is no estimate.")
     if failure or not summary["complete"]:
         raise failure or Failure(f"stopped early. The estimates so far are in {out}.")
 
@@ -145,13 +145,14 @@ def _is_live(arguments: Namespace) -> bool:
 
 def _prepare(
     scenario: Scenario, arguments: Namespace, parse_report: ParseReport
-) -> tuple[Job, Listening | None]:
+) -> tuple[Job, Intake | None]:
     """Read the recording, or open the live input."""
     options = options_of(arguments)
     if _is_live(arguments):
         job = Job(scenario, options, options.setup(scenario), transcript=arguments.transcript)
         start_log("feed")
-        return job, listen_for(scenario, arguments, scenario.model.sensors)
+        require_ranges(scenario)
+        return job, open_input(arguments)
     plan = Plan.of(scenario, options, parse_report, arguments.steps)
     pace = arguments.pace or (1.0 if arguments.watch else None)
     return replace(plan, pace=pace, transcript=arguments.transcript), None
@@ -172,8 +173,12 @@ def _announce(job: Job, parse_report: ParseReport, chosen: bool) -> None:
         print(_SIMULATED)
     for sentence in parse_report.sentences():
         print(sentence)
-    if advice := cipher_advice(variant_for(job.setup)):
+    variant = variant_for(job.setup)
+    if advice := cipher_advice(variant):
         print(advice)
+    if not isinstance(job, Plan):  # a live run's summary comes too late for them
+        for note in variant.notes():
+            print(note)
     length = f"{len(job.steps):,} steps" if isinstance(job, Plan) else "live, until Ctrl-C"
     print(f"Running {job.scenario.name}: {length}.", flush=True)
 

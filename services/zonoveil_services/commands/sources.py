@@ -11,13 +11,12 @@ from zonoveil.errors import InputError
 from zonoveil.logs.recording import Batch, Recording
 from zonoveil.logs.report import ParseReport
 from zonoveil_services.commands.arguments import log_flags, positive, start_log
-from zonoveil_services.commands.live_input import listen_for, live_flags
+from zonoveil_services.commands.live_input import live_flags, open_input, require_ranges
 from zonoveil_services.commands.stopping import until_signal
 from zonoveil_services.config.entity import EntityConfig
 from zonoveil_services.config.watching import FolderWatch
 from zonoveil_services.errors import Failure
 from zonoveil_services.feeding.feeder import Feeder
-from zonoveil_services.feeding.listening import Listening
 from zonoveil_services.feeding.live import LiveFeed
 from zonoveil_services.feeding.replay import replay
 from zonoveil_services.launching.plan import thinned
@@ -142,28 +141,24 @@ def feed(arguments: Namespace) -> None:
     watch = _watch(arguments.folders)
     stopping = until_signal()
     start_log("feed")
-    listening = _listen(watch.folders, arguments)
-    listening.start(stopping)
-    trouble = ""
+    _check_feed(watch.folders, arguments)
+    intake = open_input(arguments)
+    intake.start(stopping)
+    live = LiveFeed(intake, arguments.at_anchor)
     for ending in watch.lives(stopping):
         folders = watch.folders
-        scenario = folders[0].scenario
-        listening.expect(scenario.model.sensors, [folder.me.name for folder in folders])
+        _check_feed(folders, arguments)
         with _feeders(folders, ending) as feeders:
-            live = LiveFeed(listening, feeders, scenario.deadline)
-            live.run(ending)
-        trouble = live.remaining_trouble()
-    log.info("%s", listening.summary())
+            live.run(feeders, folders[0].scenario.deadline, ending)
+    trouble = live.remaining_trouble()
+    log.info("%s", intake.summary())
     if trouble and not stopping.is_set():
         raise Failure(trouble)
 
 
-def _listen(folders: list[EntityConfig], arguments: Namespace) -> Listening:
-    sensors = [folder.me.name for folder in folders]
-    if not arguments.at_anchor:
-        return listen_for(folders[0].scenario, arguments, sensors)
-    if len(folders) > 1:
+def _check_feed(folders: list[EntityConfig], arguments: Namespace) -> None:
+    require_ranges(folders[0].scenario)
+    if arguments.at_anchor and len(folders) > 1:
         raise InputError(
             f"--at-anchor is for one anchor. Name its folder, such as {folders[0].path}."
         )
-    return listen_for(folders[0].scenario, arguments, sensors, at_anchor=sensors[0])

@@ -4,28 +4,24 @@ import json
 import threading
 import time
 from argparse import ArgumentParser, Namespace
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 
 from zonoveil.errors import InputError
 from zonoveil.logs.report import ParseReport
-from zonoveil.roles import Estimate
 from zonoveil_services.commands.arguments import VIEWER, chosen_tags, stale_flag, start_log
-from zonoveil_services.commands.periods import has_period, period_flags, steps_of_period
+from zonoveil_services.commands.periods import has_period, period_flags, period_of
 from zonoveil_services.commands.stopping import tied_flag, until_signal
 from zonoveil_services.config.addresses import PAGE_ADDRESS
 from zonoveil_services.config.entity import EntityConfig, viewer_folder
 from zonoveil_services.errors import Failure, Stopped
-from zonoveil_services.network import wire
 from zonoveil_services.network.link import Link
 from zonoveil_services.network.server import log
-from zonoveil_services.network.watch import Watch
-from zonoveil_services.store.columns import CsvColumns
-from zonoveil_services.store.reading import ALL_STEPS, clipped
 from zonoveil_services.views.page import LivePage
-from zonoveil_services.views.snapshot import Snapshot, as_json, past_snapshot, staleness
+from zonoveil_services.views.past import Past, PastTable
+from zonoveil_services.views.snapshot import Snapshot, as_json, staleness
 from zonoveil_services.views.subscription import subscribe
 
 _TIMEOUT = 2.5  # seconds for which a command that is to end waits for the query node
@@ -35,6 +31,7 @@ def view_flags(command: ArgumentParser) -> None:
     add = command.add_argument
     add("folder", type=Path, metavar="FOLDER", help=VIEWER)
     add("--listen", default=PAGE_ADDRESS, metavar="HOST:PORT", help="default: %(default)s")
+    stale_flag(command, "as `init` was told, or else ")
     tied_flag(command)
 
 
@@ -43,7 +40,7 @@ def view(arguments: Namespace) -> None:
     stopping = until_signal(arguments.tied)
     start_log("viewer")
     truth = viewer.scenario.truth(ParseReport())
-    with closing(LivePage(viewer.path, truth, arguments.listen)) as page:
+    with closing(LivePage(viewer.path, truth, arguments.listen, arguments.stale_after)) as page:
         log.info("watch at %s", page.url.replace("0.0.0.0", "localhost"))
         while not stopping.wait(0.2):
             pass
@@ -63,10 +60,10 @@ def estimates_flags(command: ArgumentParser) -> None:
 def estimates(arguments: Namespace) -> None:
     viewer = EntityConfig(viewer_folder(arguments.folder), "viewer")
     start_log("estimates")
-    tags = chosen_tags(arguments, viewer.setup.result_tags)
     if arguments.latest and has_period(arguments):
         raise InputError("--latest starts at the newest, so leave out --since and --until.")
     shows_present = arguments.json and not has_period(arguments)
+    tags = chosen_tags(arguments, viewer.setup.result_tags) if shows_present else []
     if shows_present and arguments.follow:
         for snapshot in subscribe(viewer.path, arguments.stale_after):
             _print_snapshot(snapshot, tags if arguments.tag else None)
@@ -80,7 +77,7 @@ def estimates(arguments: Namespace) -> None:
             if shows_present:
                 _print_present(viewer, link, tags, arguments.stale_after)
             else:
-                _print_history(viewer, link, tags, arguments, stopping)
+                _print_history(viewer, link, arguments, stopping)
         except Stopped:
             failure = f"The query node does not answer at {viewer.peers['query']}."
             raise Failure(f"{failure} {link.why_unreachable()}".strip()) from None
@@ -129,55 +126,39 @@ def _print_snapshot(snapshot: Snapshot, tags: Collection[str] | None) -> None:
 
 
 def _print_history(
-    viewer: EntityConfig,
-    link: Link,
-    tags: list[str],
-    arguments: Namespace,
-    stopping: threading.Event,
+    viewer: EntityConfig, link: Link, arguments: Namespace, stopping: threading.Event
 ) -> None:
     """Print steps as CSV or JSON. They are history: each keeps its verdicts, and has its time."""
-    steps = steps_of_period(arguments, viewer.setup.model.step)
-    columns = CsvColumns(
-        viewer.scenario.model.states, viewer.scenario.public, viewer.setup.counts_tags
-    )
-    last_step = link.greet()
+    past = Past(viewer, link, period_of(arguments))
+    if arguments.latest:
+        past.skip_to_newest()
+    else:
+        past.ask_for_stored()
+    legends = [past.today, *past.legends]
+    known = [tag for legend in legends if legend.columns.tagged for tag in legend.tags]
+    tags = chosen_tags(arguments, list(dict.fromkeys(known))) if arguments.tag else None
+    table = PastTable(past.today, past.legends)
     if not arguments.json:
-        print(columns.header, end="", flush=True)
+        print(table.header, end="", flush=True)
+
     if arguments.follow:
         telling = viewer, arguments.stale_after, stopping
         threading.Thread(target=_tell_staleness, args=telling, daemon=True).start()
     elif arguments.until is None:
-        snapshot = _present(viewer, arguments.stale_after, last_step is not None)
+        snapshot = _present(viewer, arguments.stale_after, past.last_step is not None)
         if not snapshot.current:
             log.warning(staleness(snapshot.age, has_estimate=snapshot.time is not None))
 
-    if arguments.latest:
-        steps = clipped(steps, last_step, None)
-    if not arguments.follow:
-        steps = range(0) if last_step is None else clipped(steps, None, last_step + 1)
-    watched_tags = viewer.setup.result_tags if arguments.json else tags
-    for estimates in _watch(link, watched_tags, steps, last_step):
+    for legend, estimates in past.steps(arguments.follow):
         if arguments.json:
-            _print_snapshot(past_snapshot(viewer, estimates), tags)
+            _print_snapshot(legend.snapshot(estimates), tags)
         else:
-            print(columns.lines(estimates), end="", flush=True)
-
-
-def _watch(
-    link: Link, tags: Sequence[str], steps: range, last_step: int | None
-) -> Iterator[list[Estimate]]:
-    """Yield the estimates of these steps. The query node is at `last_step`."""
-    if not steps:
-        return
-    first = None
-    if last_step is not None and steps.start > ALL_STEPS.start:
-        first = min(steps.start, last_step)
-    for messages in Watch(link, tags, first):
-        step = messages[0].step
-        if step in steps:
-            yield [wire.read_estimate(message) for message in messages]
-        if step >= steps[-1]:
-            return
+            chosen = [estimate for estimate in estimates if tags is None or estimate.tag in tags]
+            print(table.lines(legend, chosen), end="", flush=True)
+        while arguments.follow and past.damage:
+            log.warning("%s", past.damage.pop())
+    if past.damage:
+        raise Failure(" ".join(past.damage))
 
 
 def _tell_staleness(

@@ -17,7 +17,10 @@ _PORTS = {"mqtt": 1883, "mqtts": 8883}
 
 @dataclass(frozen=True)
 class Broker:
-    """With TLS, its certificate must be from the `authority`, or from one the system trusts."""
+    """With TLS, its certificate must be from the `authority`, or from one the system trusts.
+
+    It may in turn want ours: a `certificate`, whose `key` is in that file unless it has its own.
+    """
 
     host: str
     port: int
@@ -25,13 +28,21 @@ class Broker:
     user: str | None = None
     password: str | None = field(default=None, repr=False)
     authority: Path | None = None
+    certificate: Path | None = None
+    key: Path | None = None
 
     def __str__(self) -> str:
         return f"{'mqtts' if self.has_tls else 'mqtt'}://{address_of(self.host, self.port)}"
 
     @classmethod
     def of(
-        cls, url: str, user: str | None, password_file: Path | None, authority: Path | None
+        cls,
+        url: str,
+        user: str | None,
+        password_file: Path | None,
+        authority: Path | None,
+        certificate: Path | None = None,
+        key: Path | None = None,
     ) -> "Broker":
         """No error repeats the URL, which might hold a password after all."""
         try:
@@ -52,18 +63,37 @@ class Broker:
         user = user or unquote(parts.username or "") or None
         if password_file and not user:
             raise InputError("A password needs a user: --mqtt-user NAME, or mqtt://NAME@HOST.")
-        broker = cls(host, port, parts.scheme == "mqtts", user, _password(password_file), authority)
-        if authority:
-            if not broker.has_tls:
-                raise InputError("--mqtt-ca is for TLS, so the URL must begin with mqtts://.")
+        if key and not certificate:
+            raise InputError("--mqtt-key is the key of a certificate, so it needs --mqtt-cert.")
+        has_tls = parts.scheme == "mqtts"
+        broker = cls(
+            host, port, has_tls, user, _password(password_file), authority, certificate, key
+        )
+        if authority or certificate:
+            if not has_tls:
+                flag = "--mqtt-ca" if authority else "--mqtt-cert"
+                raise InputError(f"{flag} is for TLS, so the URL must begin with mqtts://.")
             broker.tls_context()
         return broker
 
     def tls_context(self) -> ssl.SSLContext:
         try:
-            return ssl.create_default_context(cafile=self.authority)
+            context = ssl.create_default_context(cafile=self.authority)
         except OSError:
             raise InputError(f"{self.authority}: cannot be read as a PEM certificate.") from None
+        if self.authority:
+            # Python 3.13 wants extensions that a home-made authority mostly lacks. The user has
+            # named this one, and the signatures, the dates and the host are still checked.
+            context.verify_flags &= ~ssl.VERIFY_X509_STRICT
+        if self.certificate:
+            try:
+                context.load_cert_chain(self.certificate, self.key, password="")
+            except OSError:
+                raise InputError(
+                    f"{self.certificate}: needs a PEM certificate, and its key without a "
+                    "passphrase. If the key has a file of its own, give --mqtt-key."
+                ) from None
+        return context
 
 
 def _password(file: Path | None) -> str | None:

@@ -4,7 +4,7 @@ import hashlib
 import json
 import ssl
 from collections.abc import Iterator, Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -28,6 +28,7 @@ from zonoveil_services.config.files import (
     TRUTH,
 )
 from zonoveil_services.config.roster import SERVERS, Entity, roster
+from zonoveil_services.config.viewing import read_viewing
 
 FORMAT = 1
 
@@ -44,6 +45,7 @@ _SCHEMA: Schema = {
         "first_step": int,
         "shuffle?": str,
         "cipher?": str,
+        "ids?": {"*": str},
     },
     "scenario": dict,
 }
@@ -60,6 +62,8 @@ class Options:
     first_step: int = 0
     shuffle: str = ""  # the fingerprint of the sensors' secret
     cipher: str = "paillier"
+    # The names of sensors and managers by id, once a change has left them other ids than new ones.
+    ids: Mapping[str, str] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "cipher", cipher_for(self.set, self.cipher))
@@ -67,8 +71,9 @@ class Options:
     def table(self) -> dict[str, Any]:
         """Leave out a newer key at its default: a peer of an earlier release would refuse it."""
         table = asdict(self)
-        if not self.shuffle:
-            del table["shuffle"]
+        for key in ("shuffle", "ids"):
+            if not table[key]:
+                del table[key]
         if self.cipher == "paillier":
             del table["cipher"]
         return table
@@ -99,10 +104,11 @@ class EntitySettings:
         self.options.warning()  # it refuses a key length that cannot work
         self.setup = self.options.setup(self.scenario)
         self.variant = variant_for(self.setup)
-        self.roster = roster(self.setup)
+        self.roster = roster(self.setup, self.options.ids)
         if data["id"] not in self.roster or self.roster[data["id"]].role != role:
             raise document.error(("id",), f'"{data["id"]}" is no {role} of this scenario.')
         self.me: Entity = self.roster[data["id"]]
+        self.viewing = read_viewing(path)
         self.listen: str = data.get("listen", "")
         self.peers: dict[str, str] = data["peers"]
         if in_container():
@@ -152,15 +158,18 @@ class EntityConfig(EntitySettings):
         """Read the secret that the sensors share, if the set needs one."""
         if not needs_shuffle(self.variant):
             return None
-        path = self.path / SHUFFLE
-        try:
-            shuffle = Shuffle(bytes.fromhex(path.read_text()))
-        except (OSError, ValueError):
-            shuffle = None
+        shuffle = read_shuffle(self.path)
         if shuffle is None or shuffle.fingerprint != self.options.shuffle:
             cause = "is not this deployment's secret. Copy it from another sensor's folder."
-            raise InputError.at(path, None, cause)
+            raise InputError.at(self.path / SHUFFLE, None, cause)
         return shuffle
+
+
+def read_shuffle(folder: Path) -> Shuffle | None:
+    try:
+        return Shuffle(bytes.fromhex((folder / SHUFFLE).read_text()))
+    except (OSError, ValueError):
+        return None
 
 
 def _hash(content: object) -> str:

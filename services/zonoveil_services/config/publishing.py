@@ -8,7 +8,13 @@ import tomli_w
 from zonoveil.errors import InputError
 from zonoveil.scenario.document import Document, Schema, check_format
 from zonoveil_services.config.broker import Broker
-from zonoveil_services.config.files import BROKER_AUTHORITY, BROKER_PASSWORD, PUBLISHER
+from zonoveil_services.config.files import (
+    BROKER_AUTHORITY,
+    BROKER_CERTIFICATE,
+    BROKER_KEY,
+    BROKER_PASSWORD,
+    PUBLISHER,
+)
 from zonoveil_services.files import replace_file
 
 FORMAT = 1
@@ -48,13 +54,13 @@ def read_publishing(folder: Path) -> Publishing:
     document = Document(folder / PUBLISHER)
     check_format(document, document.data, FORMAT)
     data = document.check(document.data, _SCHEMA)
-    password_file, authority = (
+    files = [
         folder / name if (folder / name).exists() else None
-        for name in (BROKER_PASSWORD, BROKER_AUTHORITY)
-    )
+        for name in (BROKER_PASSWORD, BROKER_AUTHORITY, BROKER_CERTIFICATE, BROKER_KEY)
+    ]
     with document.blame():
         return Publishing(
-            Broker.of(data["mqtt"], data.get("user"), password_file, authority),
+            Broker.of(data["mqtt"], data.get("user"), *files),
             prefix=data.get("prefix", DEFAULT_PREFIX),
             tags=data.get("tags", False),
             home_assistant=data.get("home_assistant", False),
@@ -62,12 +68,17 @@ def read_publishing(folder: Path) -> Publishing:
 
 
 def write_publishing(folder: Path, publishing: Publishing) -> None:
-    """The password and the broker's authority go into files of their own."""
+    """The password and the certificates go into files of their own."""
     broker = publishing.broker
-    if broker.authority:
-        replace_file(folder / BROKER_AUTHORITY, broker.authority.read_bytes())
-    else:
-        (folder / BROKER_AUTHORITY).unlink(missing_ok=True)
+    for name, given, mode in (
+        (BROKER_AUTHORITY, broker.authority, 0o666),
+        (BROKER_CERTIFICATE, broker.certificate, 0o600),  # it may hold the key
+        (BROKER_KEY, broker.key, 0o600),
+    ):
+        if given:
+            replace_file(folder / name, given.read_bytes(), mode)
+        else:
+            (folder / name).unlink(missing_ok=True)
     if broker.user and broker.password:
         replace_file(folder / BROKER_PASSWORD, f"{broker.password}\n".encode(), 0o600)
     else:

@@ -1,7 +1,7 @@
 """The entities of a deployment, and whom each one calls."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
 from zonoveil.variants.setup import Setup
@@ -29,15 +29,18 @@ class Entity(NamedTuple):
         return peers
 
 
-def roster(setup: Setup) -> dict[str, Entity]:
-    """List the entities by id, each after those that it calls."""
+def roster(setup: Setup, kept: Mapping[str, str] | None = None) -> dict[str, Entity]:
+    """List the entities by id, each after those that it calls.
+
+    `kept` maps the ids that sensors and managers have had so far to their names.
+    """
     groups = setup.groups if setup.protocol == 2 else {}
     entities = [Entity("query", "query"), Entity("aggregator", "aggregator", upstream="query")]
     manager_of: dict[str, str] = {}
-    for name, word in _slugs(groups).items():
+    for name, word in _slugs(groups, _words_of("manager", kept or {})).items():
         entities.append(Entity(f"manager-{word}", "manager", name, "aggregator", needs_query=True))
         manager_of |= dict.fromkeys(groups[name], f"manager-{word}")
-    slugs = _slugs(setup.model.sensors)
+    slugs = _slugs(setup.model.sensors, _words_of("sensor", kept or {}))
     for name, word in slugs.items():
         upstream = manager_of.get(name, "aggregator")
         entities.append(
@@ -53,12 +56,28 @@ def slug(name: str) -> str:
     return re.sub(r"[^a-z0-9]+", "-", name.lower())[:30].strip("-")
 
 
-def _slugs(names: Iterable[str]) -> dict[str, str]:
-    """Turn names into distinct safe words."""
+def names_by_id(entities: Mapping[str, Entity]) -> dict[str, str]:
+    """Return what `roster` needs in order to keep these entities' ids."""
+    return {e.id: e.name for e in entities.values() if e.role in ("sensor", "manager")}
+
+
+def _words_of(role: str, kept: Mapping[str, str]) -> dict[str, str]:
+    """Return, by name, what follows the role in each id."""
+    matches = ((re.fullmatch(rf"{role}-([a-z0-9-]+)", id_), name) for id_, name in kept.items())
+    return {name: match[1] for match, name in matches if match}
+
+
+def _slugs(names: Collection[str], kept: Mapping[str, str]) -> dict[str, str]:
+    """Turn names into distinct safe words. A name that has had one keeps it.
+
+    A word that does not show its name, such as a bare number, never passes to another.
+    """
+    taken = {word for name, word in kept.items() if name in names or not name.isascii()}
     slugs: dict[str, str] = {}
     for number, name in enumerate(names, 1):
-        word = slug(name) or str(number)
-        while word in slugs.values():
+        word = kept.get(name) or slug(name) or str(number)
+        while name not in kept and word in taken:
             word += f"-{number}"
+        taken.add(word)
         slugs[name] = word
     return slugs

@@ -14,9 +14,10 @@ from zonoveil_services.config.files import (
     SETTINGS,
     SHUFFLE,
     STORE,
+    VIEWER,
 )
 
-_WATCHED = (SETTINGS, AUTHORITY, CERTIFICATE, PRIVATE_KEY, SHUFFLE, STORE)
+_WATCHED = (SETTINGS, AUTHORITY, CERTIFICATE, PRIVATE_KEY, SHUFFLE, STORE, VIEWER)
 _INTERVAL = 0.25  # seconds between looks
 
 log = logging.getLogger("zonoveil")

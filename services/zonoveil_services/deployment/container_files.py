@@ -1,6 +1,7 @@
 """Writes a deployment's Compose file and Kubernetes files, and keeps them in step with it."""
 
 import re
+import shlex
 from pathlib import Path
 from typing import Any
 
@@ -73,9 +74,22 @@ class ContainerFiles:
         keep = re.search(r"--keep\W+([\d.e+]+)", (self._root / MANIFESTS).read_text())
         present = Volume(gibibytes, float(keep[1] if keep else "inf"))
         needed = self.volume._replace(gibibytes=max(gibibytes, self.volume.gibibytes))
-        if present == needed and _has_just(workloads, names) and not is_regrouped:
-            return []
-        return [self._rewrite(MANIFESTS, self._manifests(namespace, needed))]
+        remarks = []
+        if present != needed or not _has_just(workloads, names) or is_regrouped:
+            remarks.append(self._rewrite(MANIFESTS, self._manifests(namespace, needed)))
+        return [*remarks, self._how_to_apply(namespace, _surplus(workloads, names))]
+
+    def _how_to_apply(self, namespace: str | None, gone: list[str]) -> str:
+        lines = [
+            "Under Kubernetes, nothing changes until you apply again, and prune what is gone:",
+            f"  kubectl apply --server-side -k {shlex.quote(str(self._root))}",
+        ]
+        if gone:
+            where = ["-n", namespace] if namespace else []
+            kinds = "deployment,service,networkpolicy"
+            command = ["kubectl", *where, "delete", "--ignore-not-found", kinds, *gone]
+            lines.append(f"  {shlex.join(command)}")
+        return "\n".join(lines)
 
     def _compose(self, user: str) -> str:
         content = compose(self._containers, self._entities, "./", user, self._has_replay)
@@ -98,9 +112,14 @@ class ContainerFiles:
 
 
 def _has_just(present: set[str], needed: set[str]) -> bool:
-    """Tell whether a file has the needed containers, and no sensor or manager besides."""
-    surplus = present - needed
-    return needed <= present and not any(n.startswith(("sensor-", "manager-")) for n in surplus)
+    """Tell whether a file has the needed containers, and none of ours besides."""
+    return needed <= present and not _surplus(present, needed)
+
+
+def _surplus(present: set[str], needed: set[str]) -> list[str]:
+    """Return our containers that are no longer needed. A user may have added others."""
+    unneeded = sorted(present - needed)
+    return [n for n in unneeded if n.startswith(("sensor-", "manager-")) or n == "publisher"]
 
 
 def _documents(path: Path) -> list[dict[str, Any]]:

@@ -25,7 +25,10 @@ _NEEDED_FILES = (
     files.PRIVATE_KEY,
     files.SHUFFLE,
     files.STORE,
+    files.VIEWER,
     files.PUBLISHER,
+    files.BROKER_CERTIFICATE,
+    files.BROKER_KEY,
     files.BROKER_AUTHORITY,
     files.BROKER_PASSWORD,
 )

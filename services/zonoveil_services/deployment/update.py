@@ -16,9 +16,16 @@ from zonoveil.roles.keys import shuffle_for
 from zonoveil.scenario.document import Document
 from zonoveil.scenario.file import Scenario
 from zonoveil.variants.setup import counts_tags
-from zonoveil_services.config.entity import EntitySettings, Options, differences, role_in
-from zonoveil_services.config.files import SETTINGS
-from zonoveil_services.config.roster import SERVERS, Entity, roster
+from zonoveil_services.config.entity import (
+    EntitySettings,
+    Options,
+    differences,
+    read_shuffle,
+    role_in,
+)
+from zonoveil_services.config.files import SETTINGS, SHUFFLE
+from zonoveil_services.config.roster import SERVERS, Entity, names_by_id, roster
+from zonoveil_services.config.viewing import write_viewing
 from zonoveil_services.deployment.addresses import assign_addresses
 from zonoveil_services.deployment.certificates import Authority
 from zonoveil_services.deployment.folders import (
@@ -35,6 +42,7 @@ from zonoveil_services.store import settings as stored_settings
 from zonoveil_services.store.estimates import InUse, archive, can_continue
 
 REMOVED = "removed"  # a folder
+_MAX_FORMER_ZONES = 256
 
 
 @dataclass(frozen=True)
@@ -76,8 +84,9 @@ class Update:
             )
             raise InputError.at(root, None, cause)
 
-        self.entities = roster(change.options.setup(scenario))
         old_rosters = [folder.roster for folder in folders.values()]
+        setup = change.options.setup(scenario)
+        self.entities = roster(setup, _ids_so_far(folders))
         self.has_other_entities = any(old != self.entities for old in old_rosters)
         self._renews = change.renew or self.has_other_entities
         self._added = [e for e in self.entities if not all(e in old for old in old_rosters)]
@@ -89,6 +98,8 @@ class Update:
             self._recording = scenario.recording_to_play(ParseReport())
         self._truths = scenario.truth(ParseReport())
         options = with_first_step(change.options, scenario, self._recording)
+        has_own_ids = self.entities != roster(setup)
+        options = replace(options, ids=names_by_id(self.entities) if has_own_ids else {})
         self.options, self._new_shuffle = self._with_shuffle(options)
         if missing and (self._renews or self._new_shuffle):
             secrets = "new certificates" if self._renews else "a secret that the sensors share"
@@ -105,9 +116,18 @@ class Update:
         shuffle = shuffle_for(options.setup(self._scenario))
         if shuffle is None:
             return replace(options, shuffle=""), None
-        if options.shuffle and not self._renews:
+        if options.shuffle and not self._renews and self._sensors_hold(options.shuffle):
             return options, None
         return replace(options, shuffle=shuffle.fingerprint), shuffle
+
+    def _sensors_hold(self, fingerprint: str) -> bool:
+        """An update that was cut short may have named a secret that not all of them got."""
+        sensors = [folder for folder in self._folders.values() if folder.me.role == "sensor"]
+        if any(folder.options.shuffle != fingerprint for folder in sensors):
+            return False
+        # A copy of a folder, as its owner hands it in for an update, may hold no secrets.
+        secrets = [read_shuffle(f.path) for f in sensors if (f.path / SHUFFLE).exists()]
+        return all(secret is not None and secret.fingerprint == fingerprint for secret in secrets)
 
     def _find_addresses(self, change: Change) -> dict[str, str]:
         """Return the addresses that the folders know, and new ones for the new services."""
@@ -159,6 +179,8 @@ class Update:
         if authority is not None:
             write_certificates(path, entity, authority)
         write_shuffle(path, entity, self._new_shuffle)
+        if old is not None and entity.role == "viewer":
+            _note_former_zones(old, self._scenario)
         share = write_share(path, entity, self._scenario, self._recording, self._truths)
         write_settings(path, self._identity(entity), self.options, self._scenario.public | share)
 
@@ -180,6 +202,22 @@ class Update:
             target = self._root / REMOVED / name
             self._folders[name].path.rename(unused_old_name(target) if target.exists() else target)
         return [f"Moved {', '.join(removed):.400} to {self._root / REMOVED}, which you may delete."]
+
+
+def _ids_so_far(folders: Mapping[str, EntitySettings]) -> dict[str, str]:
+    """Return the names by id. If an update was cut short, each folder knows its own best."""
+    ids: dict[str, str] = {}
+    for folder in folders.values():
+        ids |= names_by_id(folder.roster)
+    return ids | names_by_id({name: folder.me for name, folder in folders.items()})
+
+
+def _note_former_zones(viewer: EntitySettings, scenario: Scenario) -> None:
+    """A publisher that is down just now must still remove them from Home Assistant."""
+    known = dict.fromkeys([*viewer.viewing.former_zones, *viewer.scenario.model.zones])
+    former = tuple(zone for zone in known if zone not in scenario.model.zones)[-_MAX_FORMER_ZONES:]
+    if former != viewer.viewing.former_zones:
+        write_viewing(viewer.path, replace(viewer.viewing, former_zones=former))
 
 
 def _change_of_order(old: EntitySettings) -> list[str]:

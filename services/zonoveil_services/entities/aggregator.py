@@ -6,6 +6,7 @@ from pathlib import Path
 
 import grpc
 
+from zonoveil.crypto.cipher import Cipher
 from zonoveil.errors import FarAhead, Malformed, Repeated, Stale
 from zonoveil.roles.aggregator import Aggregator, ciphertexts_in
 from zonoveil.roles.ciphers import report_bytes
@@ -14,6 +15,7 @@ from zonoveil.roles.messages import Contribution, Prior, Report
 from zonoveil.variants.choice import variant_for
 from zonoveil_services.config.entity import EntityConfig
 from zonoveil_services.entities.inbox import Inbox
+from zonoveil_services.entities.input_health import pool_unlisted_tags
 from zonoveil_services.entities.transcript import Transcript
 from zonoveil_services.network import wire
 from zonoveil_services.network.ages import Dated
@@ -32,6 +34,7 @@ class AggregatorService(Service, rpc.AggregatorServiceServicer):
             folder.setup.senders, deadline, step_bytes, self
         )
         self._role: Aggregator | None = None
+        self._cipher: Cipher | None = None
         self._transcript = Transcript(transcript)
 
     def register(self, server: grpc.Server) -> None:
@@ -43,6 +46,11 @@ class AggregatorService(Service, rpc.AggregatorServiceServicer):
     def close(self) -> None:
         self._inbox.backlog.close()
         self._transcript.close()
+
+    def outgoing_pulses(self) -> list[pb.Pulse]:
+        own, *others = super().outgoing_pulses()
+        pool_unlisted_tags(own, others, self._cipher)
+        return [own, *others]
 
     def Submit(self, request: pb.Reports, context: Context) -> pb.Receipt:
         return self.take_reports(request, context, lambda report: self._take(report, context))
@@ -69,7 +77,7 @@ class AggregatorService(Service, rpc.AggregatorServiceServicer):
         query = self.links["query"]
         last_step = query.greet()
         self._inbox.skip_to(last_step)
-        cipher = query.cipher()
+        cipher = self._cipher = query.cipher()
         variant = variant_for(self.folder.setup)  # a new one, which holds no old ciphertexts
         self._role = Aggregator(variant, cipher, is_resumed=last_step is not None)
         answer: pb.Prior = query.call("GetPrior", pb.PriorRequest())

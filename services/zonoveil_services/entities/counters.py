@@ -56,7 +56,8 @@ class StatusCounters:
 
         silent = set(self._model.sensors).difference(newest[0].heard)
         if self._variant.expects_every_step:
-            silent |= set.intersection(*(set(row.silent) for row in newest))
+            if not self._model.beacons:  # those tell an empty site from a deaf anchor
+                silent |= set.intersection(*(set(row.silent) for row in newest))
             unheard = [row.tag for row in newest if row.unheard]
             self._unheard_since = _still_since(self._unheard_since, unheard)
         self._silent_since = _still_since(self._silent_since, silent)

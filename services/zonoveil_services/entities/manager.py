@@ -11,7 +11,7 @@ from zonoveil.roles.manager import Manager
 from zonoveil.roles.messages import Report
 from zonoveil_services.config.entity import EntityConfig
 from zonoveil_services.entities.inbox import Inbox
-from zonoveil_services.entities.unlisted import UnlistedEncrypter
+from zonoveil_services.entities.input_health import HealthEncrypter
 from zonoveil_services.errors import Stopped
 from zonoveil_services.network import wire
 from zonoveil_services.network.ages import Dated
@@ -29,7 +29,7 @@ class ManagerService(Service, rpc.ManagerServiceServicer):
         step_bytes = sum(report_bytes(self.variant, name) for name in members)
         self._inbox: Inbox[Dated[Report]] = Inbox(members, deadline, step_bytes, self)
         self._role: Manager | None = None
-        self._unlisted = UnlistedEncrypter()
+        self._health_encrypter = HealthEncrypter(self.variant.reveals_silence)
         self._prior: pb.Prior | None = None
         self._changed = threading.Condition()
         self._follower = threading.Thread(target=self._follow_priors, daemon=True)
@@ -48,7 +48,7 @@ class ManagerService(Service, rpc.ManagerServiceServicer):
 
     def outgoing_pulses(self) -> list[pb.Pulse]:
         pulses = super().outgoing_pulses()
-        self._unlisted.hide(pulses)
+        self._health_encrypter.hide(pulses)
         return pulses
 
     def Submit(self, request: pb.Reports, context: Context) -> pb.Receipt:
@@ -67,8 +67,7 @@ class ManagerService(Service, rpc.ManagerServiceServicer):
         aggregator = self.links["aggregator"]
         query.greet()
         cipher = query.cipher()
-        if self.variant.reveals_silence:
-            self._unlisted.cipher = cipher
+        self._health_encrypter.cipher = cipher
         last_step = aggregator.greet()
         self._inbox.skip_to(last_step)
         self._role = Manager(

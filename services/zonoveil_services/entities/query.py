@@ -13,20 +13,22 @@ import grpc
 
 from zonoveil.crypto.paillier import Paillier
 from zonoveil.crypto.plain import NoEncryption
-from zonoveil.errors import InputError, Malformed
-from zonoveil.models.clock import step_of
+from zonoveil.errors import Malformed
+from zonoveil.models.clock import step_of, time_of
 from zonoveil.roles import Estimate
 from zonoveil.roles.query import QueryNode
 from zonoveil_services.config.entity import EntityConfig
 from zonoveil_services.entities.counters import Arrival, StatusCounters
+from zonoveil_services.entities.history import history_pieces
+from zonoveil_services.entities.input_health import HealthDecrypter
 from zonoveil_services.entities.key_file import load_or_make_key
 from zonoveil_services.entities.recent import RecentStep
-from zonoveil_services.entities.unlisted import UnlistedDecrypter
 from zonoveil_services.network import wire
 from zonoveil_services.network.pulses import participants
 from zonoveil_services.network.server import Context, Service, caller_of, log
+from zonoveil_services.store.eras import Era, Period, eras_of
 from zonoveil_services.store.estimates import EstimateLog
-from zonoveil_services.store.reading import read_estimates
+from zonoveil_services.store.reading import ALL_STEPS, Damage, clipped, read_estimates
 from zonoveil_services.store.retention import Retention
 from zonoveil_services.v1 import zonoveil_pb2 as pb
 from zonoveil_services.v1 import zonoveil_pb2_grpc as rpc
@@ -72,7 +74,7 @@ class QueryService(Service, rpc.QueryServiceServicer):
             last_step = step_of(resume_after, folder.setup.model.step)
         self._role = QueryNode(self.variant, key, last_step)
         self._tags = folder.setup.result_tags
-        self._unlisted = UnlistedDecrypter(key)
+        self._input_health = HealthDecrypter(key)
 
         self._recent = deque[RecentStep](maxlen=max(_RECENT // len(self._tags), 16))
         arrival = Arrival(time.monotonic(), 0.0)
@@ -152,7 +154,8 @@ class QueryService(Service, rpc.QueryServiceServicer):
         published = [RecentStep(estimates, arrival) for estimates in lost]
         # Copies, since the request's own would keep all of it in memory.
         sightings = [copy.deepcopy(sighting) for sighting in request.sightings]
-        published.append(RecentStep(newest, arrival, present_at, latency, sightings))
+        unlisted = self._input_health.unlisted_tags(self.pulses.all())
+        published.append(RecentStep(newest, arrival, present_at, latency, sightings, unlisted))
         with self._changed:
             self._recent.extend(published)
             self._changed.notify_all()
@@ -163,9 +166,11 @@ class QueryService(Service, rpc.QueryServiceServicer):
             status.layout = self.folder.fingerprint
             with suppress(OSError):
                 status.free_bytes = shutil.disk_usage(self._log.path.parent).free
-            unlisted_tags = self._unlisted.largest(status.pulses)
+            unlisted_tags = self._input_health.unlisted_tags(status.pulses)
             if unlisted_tags is not None:
                 status.unlisted_tags = unlisted_tags
+            for entity, faults in self._input_health.faults(status.pulses).items():
+                status.input_faults[self.folder.roster[entity].name] = faults
             return status
 
     def _encrypted_prior(self) -> pb.Prior:
@@ -208,7 +213,7 @@ class QueryService(Service, rpc.QueryServiceServicer):
             wants_stored = True
             while recent := self._await(wanted, context):
                 if wants_stored and (wanted is None or wanted < recent[0].step):
-                    yield from self._stored(wanted, recent[0].step, tags)
+                    yield from self._stored(wanted, recent[0].step, tags, request.may_skip)
                 wants_stored = not request.may_skip
                 for recent_step in recent:
                     if not (request.may_skip and self._is_overtaken(recent_step, began)):
@@ -220,14 +225,35 @@ class QueryService(Service, rpc.QueryServiceServicer):
         has_waited = call_began < recent.arrival.at < time.monotonic() - _MAX_WAIT
         return has_waited and recent is not self._recent[-1]
 
-    def _stored(self, start: int | None, stop: int, tags: set[str]) -> Iterator[pb.Estimate]:
+    def _stored(
+        self, start: int | None, stop: int, tags: set[str], is_for_present: bool
+    ) -> Iterator[pb.Estimate]:
         """Yield what is stored. If it is gone or damaged, the new estimates still follow."""
+        steps = clipped(ALL_STEPS, start, stop)
+        damage = Damage()
         try:
-            for estimate in read_estimates(self._log.path, self._log.columns, start, stop):
+            if is_for_present:  # such a viewer would read the rows as if they were of today's tags
+                since = None if start is None else time_of(start, self.folder.setup.model.step)
+                eras = eras_of(self._log.series, Period(since), self.folder.scenario.public, damage)
+                steps = clipped(steps, self._start_of_today(eras), None)
+            for estimate in read_estimates(self._log.series, self._log.columns, steps, damage):
                 if estimate.tag in tags:
                     yield wire.write_estimate(estimate)
-        except (OSError, InputError) as error:
+        except OSError as error:
             log.warning("a viewer misses stored rows: %s", error)
+        for sentence in damage.sentences.values():
+            log.warning("a viewer misses stored rows: %s", sentence)
+
+    def _start_of_today(self, eras: Sequence[Era]) -> int | None:
+        """Return the step after the last era that had a tag which is no longer listed."""
+        listed = set(self.folder.setup.model.tags)
+        return max((era.steps.stop for era in eras if not listed >= set(era.tags)), default=None)
+
+    def ReadHistory(
+        self, request: pb.HistoryRequest, context: Context
+    ) -> Iterator[pb.HistoryPiece]:
+        with self.admit(context, "ReadHistory"), self._seat(context):
+            yield from history_pieces(self._log.series.folder, request, self.folder.scenario.public)
 
     def _aged(self, recent: RecentStep, tags: set[str]) -> list[pb.Estimate]:
         return recent.messages(tags, self._counters.age(recent.step, recent.arrival))

@@ -18,6 +18,7 @@ class RecentStep:
     present_at: float | None = None
     latency: float = 0.0
     sightings: Sequence[pb.Sighting] = ()
+    unlisted_tags: int | None = None
     _messages: dict[str, pb.Estimate] = field(default_factory=dict)
 
     @property
@@ -43,5 +44,7 @@ class RecentStep:
                 message.present_at = self.present_at
             if estimate is self.estimates[0]:
                 message.sightings.extend(self.sightings)
+                if self.unlisted_tags is not None:
+                    message.unlisted_tags = self.unlisted_tags
             self._messages[estimate.tag] = message
         return self._messages[estimate.tag]

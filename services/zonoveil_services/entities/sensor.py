@@ -3,12 +3,13 @@
 import threading
 import time
 from collections import deque
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 
 import grpc
 
 from zonoveil.crypto.codec import Codec
-from zonoveil.errors import FarAhead, Malformed, Repeated, Stale
+from zonoveil.errors import FarAhead, Malformed, Refusal, Repeated, Stale
 from zonoveil.models.clock import step_of, time_of
 from zonoveil.roles.ciphers import codec_for, report_bytes
 from zonoveil.roles.collector import check_step
@@ -16,10 +17,12 @@ from zonoveil.roles.messages import Report
 from zonoveil.roles.sensor import Sensor, encrypt_report
 from zonoveil_services.config.entity import EntityConfig
 from zonoveil_services.entities.backlog import MAX_BACKLOG, Backlog, capacity_for
-from zonoveil_services.entities.unlisted import UnlistedEncrypter
+from zonoveil_services.entities.input_health import HealthEncrypter
 from zonoveil_services.network import ages, wire
 from zonoveil_services.network.ages import Dated
+from zonoveil_services.network.faults import InputFault
 from zonoveil_services.network.link import Link
+from zonoveil_services.network.pulses import ALIVE
 from zonoveil_services.network.server import Context, Service, log
 from zonoveil_services.v1 import zonoveil_pb2 as pb
 from zonoveil_services.v1 import zonoveil_pb2_grpc as rpc
@@ -34,7 +37,7 @@ class SensorService(Service, rpc.SensorServiceServicer):
         self._batch = max(1, _BATCH // len(folder.setup.model.tags))
         capacity = capacity_for(report_bytes(self.variant, folder.me.name))
         self._outbox = Backlog[Dated[Report]](self.is_live, capacity)
-        self._unlisted = UnlistedEncrypter()
+        self._health_encrypter = HealthEncrypter(self.variant.reveals_silence)
         self._changed = threading.Condition()
         self._answered: int | None = None
         self._answered_at = time.monotonic()
@@ -52,12 +55,19 @@ class SensorService(Service, rpc.SensorServiceServicer):
 
     def outgoing_pulses(self) -> list[pb.Pulse]:
         pulses = super().outgoing_pulses()
+        own, *of_feeder = pulses
+        if self.folder.setup.model.beacons:
+            own.input_faults = InputFault.NO_BEACON if self._role.lacks_beacon else InputFault.NONE
+        for pulse in of_feeder:
+            if pulse.HasField("input_faults") and pulse.age_s < ALIVE:
+                own.input_faults |= pulse.input_faults
+            pulse.ClearField("input_faults")
         if self.folder.setup.protocol == 1:  # else the manager does it
-            self._unlisted.hide(pulses)
+            self._health_encrypter.hide(pulses)
         return pulses
 
     def Feed(self, request: pb.Readings, context: Context) -> pb.Receipt:
-        with self.admit(context, "Feed"), self._changed:
+        with self.admit(context, "Feed"), self._changed, self._deaf_if_refused():
             period = self.folder.setup.model.step
             steps = self._checked_steps(request)
             readings = deque(wire.read_readings(request))
@@ -80,6 +90,16 @@ class SensorService(Service, rpc.SensorServiceServicer):
             self._answered_at = time.monotonic()
             self._changed.notify()
             return pb.Receipt(closed_step=self._closed if self._refused else None)
+
+    @contextmanager
+    def _deaf_if_refused(self) -> Iterator[None]:
+        """A refused call's readings are lost, as when a second feed keeps coming first."""
+        try:
+            yield
+        except Refusal:
+            if self._answered is not None:
+                self._role.note_deafness(time_of(self._answered + 1, self.folder.setup.model.step))
+            raise
 
     def _checked_steps(self, request: pb.Readings) -> range:
         first = wire.read_step(request.first_step)
@@ -105,8 +125,7 @@ class SensorService(Service, rpc.SensorServiceServicer):
             query.greet()
             cipher = query.cipher()
             codec = codec_for(self.variant, cipher)
-            if self.variant.reveals_silence:
-                self._unlisted.cipher = cipher
+            self._health_encrypter.cipher = cipher
         self._closed = upstream.greet()
         self.ready()
         while not self.stopping.is_set():

@@ -9,14 +9,20 @@ from contextlib import closing
 
 from paho.mqtt.client import MQTTMessage
 
-from zonoveil.logs.readers.messages import MessageReader, TopicPattern
-from zonoveil.logs.records import RangeRecord
+from zonoveil.errors import InputError
 from zonoveil.logs.text.lines import MAX_LINE, Line
 from zonoveil_services.config.broker import Broker
 from zonoveil_services.feeding.clocks import steady
-from zonoveil_services.feeding.listening import Listening
-from zonoveil_services.feeding.sources import Arrival, Source
-from zonoveil_services.network.mqtt import Connection, log
+from zonoveil_services.feeding.events import (
+    Arrival,
+    Connected,
+    Event,
+    Lost,
+    Policy,
+    Unreadable,
+    Watched,
+)
+from zonoveil_services.network.mqtt import Connection
 
 # All in seconds.
 _POLL = 0.03
@@ -27,33 +33,28 @@ _RETURN = 5.0  # that a device needs to come back to the broker, beyond the leng
 _MAX_RETURN = 125.0  # clients pause for ever longer between their tries, up to two minutes
 
 
-class Topic(Source):
-    """The messages that fit a pattern. Retained ones are dropped, since their age is unknown."""
+class Subscriber:
+    """The messages of one subscription. It is watching only while the broker answers promptly."""
 
-    def __init__(self, broker: Broker, pattern: TopicPattern) -> None:
-        super().__init__()
-        self.name = f"{broker}/{pattern.subscription}"
-        self._pattern = pattern
-        self._messages = deque[MQTTMessage]()
-        self._client = Connection(broker, [pattern.subscription], self._messages.append)
-        self._prompt_at = -math.inf  # when the broker was last known to deliver at once
-        self._began_at = steady()
-        self._devices_back_at = -math.inf
-        self._has_dropped_retained = False
-
-    @property
-    def is_file(self) -> bool:
-        return False
-
-    def was_watched_since(self, start: float) -> bool:
-        """After an outage, the devices may take longer than we do to find the broker again."""
-        return (
-            self._is_prompt()
-            and steady() < self._prompt_at + _STALL
-            and self._devices_back_at < start
+    def __init__(self, broker: Broker, subscription: str) -> None:
+        self.policy = Policy(
+            f"{broker}/{subscription}",
+            is_live=True,
+            has_many_clocks=True,
+            max_pause=_STALL,
+            silence_hint="No message has come. Is a tag in reach, is --topic right, and does the "
+            "broker's access list let us read it?",
         )
+        self._messages = deque[MQTTMessage]()
+        self._client = Connection(broker, [subscription], self._messages.append)
+        self._message_count = 0
+        self._prompt_at = steady()  # when the broker was last known to deliver at once
+        self._resumed_at = -math.inf
+        self._devices_back_at = -math.inf
+        self._connection = 0  # the number of the one that has been reported, if it is up
 
-    def arrivals(self, stopping: threading.Event) -> Iterator[Arrival]:
+    def events(self, stopping: threading.Event) -> Iterator[Event]:
+        yield Lost()
         probed_at = -math.inf
         with closing(self._client):
             while not stopping.is_set():
@@ -62,66 +63,53 @@ class Topic(Source):
                     self._client.probe()
                 was_prompt = self._is_prompt()
                 self._client.poll(_POLL)
-                self._note_state(was_prompt)
+                yield from self._changes_of_connection()
+                self._note_promptness(was_prompt)
+
                 while self._messages:
-                    yield from self._arrival(self._messages.popleft())
+                    yield self._event_of(self._messages.popleft())
+                if self._connection and self._is_prompt() and steady() > self._devices_back_at:
+                    yield Watched(steady())
+
+    def _changes_of_connection(self) -> Iterator[Event]:
+        client = self._client
+        if client.is_refused and client.count == 1:
+            raise InputError(f"{self.policy.name}: the broker refuses to let us read this topic.")
+        connection = client.count if client.is_subscribed else 0
+        if connection == self._connection:
+            return
+        self._connection = connection
+        if connection:
+            self._await_devices()
+        yield Connected() if connection else Lost()
 
     def _is_prompt(self) -> bool:
         return time.monotonic() < self._client.confirmed_at + _STALL
 
-    def _note_state(self, was_prompt: bool) -> None:
+    def _note_promptness(self, was_prompt: bool) -> None:
         if not self._is_prompt():
             return
         now = steady()
         if not was_prompt:
             self._resumed_at = now
-            outage = now - max(self._prompt_at, self._began_at)
-            back_at = now + _FLUSH
-            if outage > 1 or self._client.count > self._connection:
-                back_at = now + min(outage + _RETURN, _MAX_RETURN)
-            self._devices_back_at = max(back_at, self._devices_back_at)
-            self._connection = self._client.count
+            self._devices_back_at = max(self._devices_back_at, now + _FLUSH)
+            if now - self._prompt_at > 1:
+                self._await_devices()
         self._prompt_at = now
 
-    def _arrival(self, message: MQTTMessage) -> Iterator[Arrival]:
-        self.received += len(message.payload)
-        names = self._pattern.names_in(message.topic)
-        if names is None or not message.payload:
-            return
-        if message.retain:
-            if not self._has_dropped_retained:
-                log.info("dropping retained messages, since their age is unknown")
-            self._has_dropped_retained = True
-            return
+    def _await_devices(self) -> None:
+        """After an outage, the devices may take longer than we do to find the broker again."""
+        now = steady()
+        outage = now - self._prompt_at
+        back_at = now + min(outage + _RETURN, _MAX_RETURN)
+        self._devices_back_at = max(self._devices_back_at, back_at)
 
-        self._line_number += 1
-        is_whole = len(message.payload) <= MAX_LINE
-        text = message.payload.decode("utf-8-sig", errors="replace") if is_whole else ""
+    def _event_of(self, message: MQTTMessage) -> Event:
+        self._message_count += 1
+        if len(message.payload) > MAX_LINE:
+            return Unreadable(f"the message is longer than {MAX_LINE:,} bytes")
+        text = message.payload.decode("utf-8-sig", errors="replace").strip("\0")
         now = steady()
         waited = not self._is_prompt() or now < self._resumed_at + _FLUSH
-        line = Line(self._line_number, text.strip("\0"), is_whole)
-        yield Arrival(line, now, waited, self._connection, names)
-
-
-class MessageListening(Listening):
-    """Each message stands alone, so there is no form to judge, and nothing is held back."""
-
-    source: Topic
-    is_bus = True
-
-    def _records(self, stopping: threading.Event) -> Iterator[RangeRecord]:
-        return self._reader.checked(self._unchecked_records(stopping))
-
-    def _unchecked_records(self, stopping: threading.Event) -> Iterator[RangeRecord]:
-        reader = MessageReader(self.source.name, self.options, self.report, self._reader.is_anchor)
-        for arrival in self.source.arrivals(stopping):
-            self._gaps.add(arrival)
-            yield from reader.records(arrival.names, arrival.line.text, arrival.line.number)
-
-    def _hint(self) -> str:
-        if self.source.received == self._received_by_then:
-            return "No message has come. Is a tag in reach, and is --topic right?"
-        return (
-            "Messages come, but with no range of these anchors. --topic or the payload must name "
-            "the anchor as the scenario does."
-        )
+        line = Line(self._message_count, text, complete=True)
+        return Arrival(line, now, waited, message.topic, bool(message.retain))

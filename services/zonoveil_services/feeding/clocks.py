@@ -1,18 +1,25 @@
-"""Clocks that may jump, and how to speak of their times."""
+"""This machine's clocks, and how to speak of their times."""
 
 import time
 from datetime import datetime
+from typing import NamedTuple
 
 from zonoveil.models.clock import is_date
 
-_JUMP = 2.0  # seconds
+
+class Now(NamedTuple):
+    """One moment on the steady clock, and in Unix time, which may jump."""
+
+    steady: float
+    unix: float
+
+    def unix_at(self, steady_time: float) -> float:
+        """Return the Unix time of another moment on the steady clock."""
+        return self.unix + steady_time - self.steady
 
 
-def moment(seconds: float) -> str:
-    """Write Unix time as a local date, and any other as seconds."""
-    if is_date(seconds):
-        return f"{datetime.fromtimestamp(seconds):%Y-%m-%d %H:%M:%S}"
-    return f"{seconds:.1f} s"
+def now() -> Now:
+    return Now(steady(), time.time())
 
 
 def steady() -> float:
@@ -20,21 +27,8 @@ def steady() -> float:
     return time.clock_gettime(getattr(time, "CLOCK_BOOTTIME", time.CLOCK_MONOTONIC))
 
 
-class WallClock:
-    """Unix time as it was set at the start. Following a jump would misjudge the readings' ages."""
-
-    def __init__(self) -> None:
-        self.reset()
-
-    def reset(self) -> None:
-        self._offset = time.time() - steady()
-
-    def now(self) -> float:
-        return self.at(steady())
-
-    def at(self, steady_time: float) -> float:
-        """Return the Unix time of a moment on the steady clock."""
-        return steady_time + self._offset
-
-    def has_jumped(self) -> bool:
-        return abs(time.time() - self.now()) > _JUMP
+def moment(seconds: float) -> str:
+    """Write Unix time as a local date, and any other as seconds."""
+    if is_date(seconds):
+        return f"{datetime.fromtimestamp(seconds):%Y-%m-%d %H:%M:%S}"
+    return f"{seconds:.1f} s"

@@ -7,26 +7,17 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from zonoveil.errors import FarAhead, InputError, Mismatch, Refusal, Repeated, Stale
-from zonoveil.models.window import Reading
 from zonoveil_services.config.entity import EntityConfig
 from zonoveil_services.entities.backlog import MAX_BACKLOG
 from zonoveil_services.errors import Stopped
+from zonoveil_services.feeding.step_builder import FeedStep
 from zonoveil_services.network import wire
+from zonoveil_services.network.faults import InputFault
 from zonoveil_services.network.link import Link
 from zonoveil_services.network.pulses import Heartbeat
 from zonoveil_services.v1 import zonoveil_pb2 as pb
 
 _MAX_READINGS = 20_000  # in one call
-
-
-class FeedStep(NamedTuple):
-    """A step with its readings. The times are as on the wire."""
-
-    step: int
-    readings: Sequence[Reading]
-    present_at: float
-    listening_since: float = -math.inf
-    deaf_until: float = -math.inf
 
 
 class LiveState(NamedTuple):
@@ -35,6 +26,7 @@ class LiveState(NamedTuple):
     step: int | None
     trouble: str
     unlisted_tags: int
+    faults: InputFault
 
 
 class RefusedStep(NamedTuple):
@@ -81,6 +73,8 @@ class Feeder:
         """Queue these steps, or raise the reason why the sensor refuses all."""
         if self._failure:
             raise self._failure
+        if not steps:
+            return
         with self._changed:
             self._queue.extend(steps)
             while len(self._queue) > MAX_BACKLOG:
@@ -102,6 +96,7 @@ class Feeder:
         if live is not None:
             pulse.trouble = live.trouble
             pulse.unlisted_tags = live.unlisted_tags
+            pulse.input_faults = live.faults
             if live.step is not None:
                 pulse.live_step = live.step
         return [pulse]

@@ -12,21 +12,26 @@ from contextlib import suppress
 import serial
 
 from zonoveil.errors import InputError
-from zonoveil.logs.devices.catalogue import DEVICES
-from zonoveil_services.feeding.sources import Arrival, Source, chunks_of
-from zonoveil_services.feeding.starter import Starter
+from zonoveil_services.feeding.clocks import steady
+from zonoveil_services.feeding.device_commands import Starter
+from zonoveil_services.feeding.events import Arrival, Connected, Event, Lost, Policy
+from zonoveil_services.feeding.sources import LineSplitter, chunks_of
 
 log = logging.getLogger("zonoveil")
 
 
-class Port(Source):
+class Port:
     """It outlasts being unplugged, and starts the device with the `commands`."""
 
-    is_port = True
-
     def __init__(self, name: str, baud: int, commands: Sequence[str] = ()) -> None:
-        super().__init__()
-        self.name = name
+        self.policy = Policy(
+            name,
+            is_live=True,
+            restarts_radio=True,
+            silence_hint="It is silent. Is it the right port? A DWM1001 needs --send les.",
+            form_hint="Check --baud and --send, or give --columns.",
+        )
+        self._name = name
         self._baud = baud
         self._commands = commands
         self._starter = Starter(commands)
@@ -39,25 +44,23 @@ class Port(Source):
                 ) from None
             raise InputError(f"{name}: cannot be opened as a serial port: {error}") from None
 
-    @property
-    def is_file(self) -> bool:
-        return False
-
-    def note_ranges(self) -> None:
-        self._starter.note_output()
-
-    def arrivals(self, stopping: threading.Event) -> Iterator[Arrival]:
+    def events(self, stopping: threading.Event) -> Iterator[Event]:
+        line_count = 0
         while not stopping.is_set():
-            for arrival in self._split(self._chunks(stopping)):
-                # One line shows that the device runs, whereas the log's reader waits for several.
-                if self._commands and any(device.read(arrival.line.text) for device in DEVICES):
-                    self._starter.note_output()
-                yield arrival
+            yield Connected()
+            splitter = LineSplitter(begins_mid_line=True, line_count=line_count)
+            for chunk in self._chunks(stopping):
+                for event in splitter.on_chunk(chunk, steady()):
+                    if isinstance(event, Arrival):
+                        self._starter.note_line(event.line.text)
+                    yield event
+            line_count = splitter.line_count
+            yield Lost()
             self._reopen(stopping)
 
     def _open(self) -> serial.Serial:
         """Open the port for us alone. Two readers would each get a share of its bytes."""
-        port = serial.Serial(self.name, self._baud, exclusive=True)
+        port = serial.Serial(self._name, self._baud, exclusive=True)
         # pyserial's lock stops only the programs that ask for it. This stops the others too.
         with suppress(OSError):
             fcntl.ioctl(port.fileno(), termios.TIOCEXCL)
@@ -76,10 +79,9 @@ class Port(Source):
 
     def _reopen(self, stopping: threading.Event) -> None:
         if not stopping.is_set():
-            log.warning("%s has gone away; waiting for it", self.name)
+            log.warning("%s has gone away; waiting for it", self._name)
         while not stopping.wait(0.25):
             with suppress(OSError, termios.error):
                 self._port = self._open()
-                self._connection += 1
-                log.info("%s is back", self.name)
+                log.info("%s is back", self._name)
                 return

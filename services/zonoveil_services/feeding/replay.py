@@ -7,7 +7,8 @@ from itertools import islice
 
 from zonoveil.logs.recording import Batch
 from zonoveil.variants.setup import Setup
-from zonoveil_services.feeding.feeder import Feeder, FeedStep
+from zonoveil_services.feeding.feeder import Feeder
+from zonoveil_services.feeding.step_builder import FeedStep
 
 
 def chunk_for(setup: Setup) -> int:

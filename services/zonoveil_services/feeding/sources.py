@@ -1,4 +1,4 @@
-"""Lines as they arrive, and what is known of when."""
+"""A source of lines, and the simplest one: standard input."""
 
 import math
 import os
@@ -7,99 +7,105 @@ import select
 import stat
 import sys
 import threading
-from collections.abc import Iterator, Mapping
-from typing import NamedTuple
+from collections.abc import Iterator
+from typing import Protocol
 
 from zonoveil.logs.text.forms import may_be_header
 from zonoveil.logs.text.lines import MAX_LINE, Line
 from zonoveil_services.feeding.clocks import steady
+from zonoveil_services.feeding.events import Arrival, Event, Policy, Unreadable, Watched
 
-_POLL = 0.03  # seconds
-_STALL = 0.2  # seconds without a look at the input, after which the age of what waits is unknown
-_FLUSH = 0.3  # seconds after that, in which a sender that was held up gets rid of its old lines
+# All in seconds.
+_POLL = 0.03
+_STALL = 0.2  # without a look at the input, after which the age of what waits is unknown
+_FLUSH = 0.3  # after that, in which a sender that was held up gets rid of its old lines
+_MAX_UNFINISHED = 0.5  # for which a line may be on its way
+
 _LINE_END = re.compile(rb"\r\n|\r|\n")
 
 
-class Arrival(NamedTuple):
-    """A line was read at this time on the steady clock. If it `waited`, it may be much older.
+class Source(Protocol):
+    policy: Policy
 
-    `connection` counts the times that the source has been opened. A message on a bus has `names`,
-    which its topic gives to the tag and the anchor.
+    def events(self, stopping: threading.Event) -> Iterator[Event]:
+        """Yield what happens, until the input ends or `stopping` is set."""
+
+
+class StandardInput:
+    def __init__(self) -> None:
+        is_file = stat.S_ISREG(os.fstat(sys.stdin.fileno()).st_mode)
+        self.policy = Policy("standard input", is_recording=is_file)
+
+    def events(self, stopping: threading.Event) -> Iterator[Event]:
+        splitter = LineSplitter()
+        for chunk in chunks_of(sys.stdin.fileno(), stopping):
+            yield from splitter.on_chunk(chunk, steady())
+        yield from splitter.on_end(steady())
+
+
+class LineSplitter:
+    """Cuts one connection's bytes into lines, and tells which of them may have waited.
+
+    A port `begins_mid_line`, so that 12.5 may arrive as 2.5. `line_count` goes on from an earlier
+    connection's.
     """
 
-    line: Line
-    read_at: float
-    waited: bool
-    connection: int
-    names: Mapping[str, str] = {}
+    def __init__(self, begins_mid_line: bool = False, line_count: int = 0) -> None:
+        self.line_count = line_count
+        self._may_be_cut = begins_mid_line
+        self._rest = b""
+        self._rest_began_at = 0.0
+        self._rest_grew_at = 0.0
+        self._ends_in_return = False
+        self._empty_at = -math.inf
+        self._waited_until = -math.inf
 
+    def on_chunk(self, chunk: bytes, now: float) -> list[Event]:
+        """An empty chunk says that nothing is waiting just now."""
+        if not chunk:
+            self._empty_at = now
+            # Bytes that wait for the end of their line may be readings that nobody has counted.
+            is_holding_back = self._rest.strip() and now > self._rest_began_at + _MAX_UNFINISHED
+            return [] if is_holding_back or now <= self._waited_until else [Watched(now)]
+        if now > self._empty_at + _STALL:
+            self._waited_until = now + _FLUSH
 
-class Source:
-    """Standard input. `received` counts its bytes."""
+        if self._ends_in_return:  # a chunk may end between \r and \n
+            chunk = chunk.removeprefix(b"\n")
+        self._ends_in_return = chunk.endswith(b"\r")
+        *ends_of_lines, start_of_line = _LINE_END.split(chunk)
+        events: list[Event] = []
+        for end in ends_of_lines:
+            self._extend(end, now)
+            events += self._take_line(complete=True, waited=now <= self._waited_until)
+        self._extend(start_of_line, now)
+        if start_of_line and now > self._rest_began_at + _MAX_UNFINISHED:
+            events.append(Unreadable("bytes keep coming, and their line does not end"))
+        return events
 
-    name = "standard input"
-    is_port = False
+    def on_end(self, now: float) -> list[Event]:
+        return self._take_line(complete=False, waited=True) if self._rest else []
 
-    def __init__(self) -> None:
-        self.received = 0
-        self._connection = 1
-        self._line_number = 0
-        self._looked_at = -math.inf
-        self._resumed_at = -math.inf
+    def _extend(self, piece: bytes, now: float) -> None:
+        if not self._rest:
+            self._rest_began_at = now
+        if piece or not self._rest:
+            self._rest_grew_at = now
+        self._rest = (self._rest + piece)[: MAX_LINE + 1]
 
-    def was_watched_since(self, start: float) -> bool:
-        """Tell whether the input has been open, and looked at all the time, since `start`."""
-        return self._resumed_at + _FLUSH < start and steady() < self._looked_at + _STALL
+    def _take_line(self, complete: bool, waited: bool) -> list[Event]:
+        content = self._rest
+        self._rest = b""
+        self.line_count += 1
+        line = Line.of(self.line_count, content.decode(errors="replace"), complete)
 
-    @property
-    def is_file(self) -> bool:
-        return stat.S_ISREG(os.fstat(sys.stdin.fileno()).st_mode)
-
-    def arrivals(self, stopping: threading.Event) -> Iterator[Arrival]:
-        return self._split(chunks_of(sys.stdin.fileno(), stopping))
-
-    def note_ranges(self) -> None:
-        """Note that ranges have come."""
-
-    def _split(self, chunks: Iterator[bytes]) -> Iterator[Arrival]:
-        """Cut one connection's chunks into lines."""
-        rest = b""
-        ends_in_return = False
-        is_first_line = True
-        empty_at = -math.inf
-        waited_until = -math.inf
-        self._looked_at = -math.inf
-        for chunk in chunks:
-            now = steady()
-            if now > self._looked_at + _STALL:
-                self._resumed_at = now
-            self._looked_at = now
-            if not chunk:
-                empty_at = now
-                continue
-            if now > empty_at + _STALL:
-                waited_until = now + _FLUSH
-            self.received += len(chunk)
-
-            if ends_in_return:  # a chunk may end between \r and \n
-                chunk = chunk.removeprefix(b"\n")
-            ends_in_return = chunk.endswith(b"\r")
-            *whole_lines, rest = _LINE_END.split(rest + chunk)
-            rest = rest[:MAX_LINE]
-            for text in whole_lines:
-                line = self._line(text, complete=True)
-                # A port is opened in the middle of a line, so that 12.5 may arrive as 2.5.
-                may_be_cut = self.is_port and is_first_line and not may_be_header(line.text)
-                is_first_line = False
-                if not may_be_cut:
-                    yield Arrival(line, now, now <= waited_until, self._connection)
-
-        if rest and not self.is_port:
-            yield Arrival(self._line(rest, complete=False), steady(), True, self._connection)
-
-    def _line(self, text: bytes, complete: bool) -> Line:
-        self._line_number += 1
-        return Line.of(self._line_number, text.decode(errors="replace"), complete)
+        may_be_cut = self._may_be_cut
+        self._may_be_cut = False
+        if may_be_cut and not may_be_header(line.text):
+            return []  # a feed is deaf at the start of a connection anyway
+        if len(content) > MAX_LINE:
+            return [Unreadable(f"the line is longer than {MAX_LINE:,} bytes")]
+        return [Arrival(line, self._rest_grew_at, waited)]
 
 
 def chunks_of(descriptor: int, stopping: threading.Event) -> Iterator[bytes]:

@@ -18,7 +18,7 @@ from zonoveil_services.config.roster import roster
 from zonoveil_services.deployment.folders import write_folders
 from zonoveil_services.errors import Failure, Stopped
 from zonoveil_services.feeding.feeder import Feeder
-from zonoveil_services.feeding.listening import Listening
+from zonoveil_services.feeding.intake import Intake
 from zonoveil_services.feeding.live import LiveFeed
 from zonoveil_services.feeding.replay import chunk_for, replay
 from zonoveil_services.launching.plan import Costs, Job, Plan
@@ -190,26 +190,26 @@ class Launcher(Launch):
 
 
 class LiveLauncher(Launch):
-    """Feeds what it is `listening` to, until that ends or is stopped."""
+    """Feeds a live input, until that ends or is stopped."""
 
     usual_deadline = 1.0
 
     def __init__(
         self,
         job: Job,
-        listening: Listening,
+        intake: Intake,
         out: Path,
         stopping: threading.Event,
         listener: Listener,
     ) -> None:
         super().__init__(job, out, stopping, listener)
-        self._listening = listening
+        self._intake = intake
 
     def _play(self, feeders: list[Feeder]) -> None:
-        live = LiveFeed(self._listening, feeders, self._deadline)
-        self._listening.start(self._stopping)
+        live = LiveFeed(self._intake)
+        self._intake.start(self._stopping)
         with ThreadPoolExecutor(1) as thread:
-            feeding = thread.submit(live.run, self._stopping)
+            feeding = thread.submit(live.run, feeders, self._deadline, self._stopping)
             try:
                 self._wait_until(feeding.done, expecting=False)
             except BaseException:

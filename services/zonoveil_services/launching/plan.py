@@ -56,9 +56,9 @@ class Plan(Job):
 def thinned(recording: Recording, setup: Setup) -> Recording:
     """Leave out the readings that a sensor would drop before it uses them.
 
-    With `absent_after`, some may be impossible, so the last few of a step are not enough.
+    With `absent_after` or beacons, some may be impossible, so a step's last few are not enough.
     """
-    if setup.model.absent_after:
+    if setup.model.absent_after or setup.model.beacons:
         return recording
     return recording.thinned(setup.model.step, variant_for(setup).readings_kept)
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from zonoveil.analysis.disclosure import who_learns_what
 from zonoveil.analysis.hints import run_hints
-from zonoveil.analysis.scores import Track, pooled, score
+from zonoveil.analysis.scores import Scores, Track, pooled, score
 from zonoveil.logs.recording import Recording
 from zonoveil.logs.truth import Truth, Truths
 from zonoveil.models.ranges import UNTAGGED
@@ -74,24 +74,31 @@ def describe(
     events: Events,
     recording: Recording | None,
 ) -> dict[str, Any]:
-    """Return the part of a summary that follows from what is stored."""
+    """Return the part of a summary that follows from what is stored, and from these options."""
     setup = options.setup(scenario)
-    model = scenario.model
-    tracks = results.tracks
-    all_tags = pooled(tracks.values(), len(model.states))
-    scores = score(all_tags)
-    summary = {
-        "format": FORMAT,
-        "scenario": scenario.name,
+    summary = describe_results(scenario, results, events)
+    scores = Scores(**summary["scores"])
+    return summary | {
         "settings": options.table(),
-        "model": scenario.public,
-        "states": model.states,
-        "top_view": scenario.top_view,
-        "scores": asdict(scores),
-        "disagreements": events.disagreements,
         "hints": run_hints(setup, recording, scores, events.disagreements),
         "learned": who_learns_what(setup, options.plain),
         "encryption": None if options.plain else variant_for(setup).learned().encryption,
+    }
+
+
+def describe_results(scenario: Scenario, results: Results, events: Events) -> dict[str, Any]:
+    """Return the part that holds whatever the set and the protocol were."""
+    model = scenario.model
+    tracks = results.tracks
+    summary = {
+        "format": FORMAT,
+        "scenario": scenario.name,
+        "model": scenario.public,
+        "states": model.states,
+        "top_view": scenario.top_view,
+        "scores": asdict(score(pooled(tracks.values(), len(model.states)))),
+        "disagreements": events.disagreements,
+        "hints": [],
     }
     if results.outputs:
         summary["outputs"] = asdict(score(results.outputs))
@@ -99,7 +106,7 @@ def describe(
         summary["zones"] = results.zone_scores(model.states, scenario.public)
     if results.counts is not None:
         summary["steps_with_unplaced"] = int((results.counts.unplaced > 0).sum())
-    if setup.result_tags != UNTAGGED:
+    elif model.tags != UNTAGGED:
         summary["tags"] = {
             tag: asdict(score(track)) | {"unheard": events.unheard.get(tag, [])}
             for tag, track in tracks.items()

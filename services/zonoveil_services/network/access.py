@@ -20,6 +20,7 @@ ALLOWED: dict[tuple[str, str], tuple[str, ...]] = {
     ("query", "WatchPriors"): ("manager",),
     ("query", "GetLatest"): ("viewer",),
     ("query", "Watch"): ("viewer",),
+    ("query", "ReadHistory"): ("viewer",),
     ("query", "GetStatus"): ("viewer", "query"),
     ("sensor", "Beat"): ("own feeder",),
     ("manager", "Beat"): ("own sensor",),

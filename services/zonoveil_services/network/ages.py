@@ -20,9 +20,9 @@ class Dated(NamedTuple, Generic[M]):
     present_at: float
 
 
-def is_recent_date(seconds: float) -> bool:
+def is_recent_date(seconds: float, now: float | None = None) -> bool:
     """Tell whether a time on the readings' clock is Unix time, and no older than an hour."""
-    return is_date(seconds) and seconds > time.time() - _RECENT
+    return is_date(seconds) and seconds > (time.time() if now is None else now) - _RECENT
 
 
 def present_at(stated: float | None, step_time: float) -> float:

@@ -14,7 +14,7 @@ from zonoveil.errors import InputError, LimitError, Malformed, Mismatch
 from zonoveil.roles.ciphers import public_cipher
 from zonoveil_services.config.entity import EntityConfig
 from zonoveil_services.config.files import SETTINGS
-from zonoveil_services.errors import Stopped
+from zonoveil_services.errors import Failure, Stopped
 from zonoveil_services.network import tls
 from zonoveil_services.network.statuses import DIGEST_HEADER, ERROR_OF
 from zonoveil_services.network.validity import read_validity
@@ -145,6 +145,15 @@ class Link:
                 if isinstance(error, InputError):
                     raise
                 self._recover(error, streaming=True)
+
+    def stream_once(self, name: str, request: Message) -> Iterator[Any]:
+        """Follow a stream to its end. It is empty if the peer's release does not have this RPC."""
+        try:
+            yield from self._method(name)(request, metadata=self._metadata)
+        except _BREAKS as error:
+            code, details = _status_of(error)
+            if code != grpc.StatusCode.UNIMPLEMENTED:
+                raise Failure(f"{self.peer} has broken off: {details or 'it is gone'}.") from None
 
     def close(self) -> None:
         """Cancel the calls under way."""

@@ -19,6 +19,7 @@ ALIVE = 3.0  # seconds for which a pulse counts; it may spend half of that on it
 _INTERVAL = 0.5  # seconds
 _MAX_TROUBLE = 500  # characters
 _MAX_FIELD = 1024  # bytes, which hold a ciphertext of the longest key
+_MAX_POOLED = 4096  # bytes
 _OTHER_LAYOUT = "other"  # stands for the fingerprint of a peer that was refused
 
 
@@ -46,11 +47,12 @@ class Pulses:
 
     def add_participant(self, entity: str, age: float) -> None:
         """Note that an entity took part in a step. The first release sends no other pulse."""
-        pulse = pb.Pulse(entity=entity)
         known = self._newest.get(entity)
-        if known and known.pulse.layout == self._folder.fingerprint:
-            pulse.layout = known.pulse.layout
-        self._keep(pulse, age)
+        has_own_pulse = known is not None and known.pulse.layout == self._folder.fingerprint
+        if known is not None and has_own_pulse and time.monotonic() < known.sent_at + ALIVE / 2:
+            return  # it would hide what that pulse says, and the next one too
+        layout = self._folder.fingerprint if has_own_pulse else ""
+        self._keep(pb.Pulse(entity=entity, layout=layout), age)
 
     def all(self) -> list[pb.Pulse]:
         pulses = []
@@ -91,11 +93,14 @@ def _trimmed(pulse: pb.Pulse) -> pb.Pulse:
         trouble=pulse.trouble[:_MAX_TROUBLE],
         layout=pulse.layout[:_MAX_FIELD],
         encrypted_unlisted_tags=pulse.encrypted_unlisted_tags[:_MAX_FIELD],
+        unlisted_tags_to_pool=pulse.unlisted_tags_to_pool[:_MAX_FIELD],
+        encrypted_input_faults=pulse.encrypted_input_faults[:_MAX_FIELD],
     )
-    if pulse.HasField("live_step"):
-        trimmed.live_step = pulse.live_step
-    if pulse.HasField("unlisted_tags"):
-        trimmed.unlisted_tags = pulse.unlisted_tags
+    for field in ("live_step", "unlisted_tags", "input_faults"):
+        if pulse.HasField(field):
+            setattr(trimmed, field, getattr(pulse, field))
+    if 0 < pulse.pooled_unlisted_tags.ByteSize() <= _MAX_POOLED:
+        trimmed.pooled_unlisted_tags.CopyFrom(pulse.pooled_unlisted_tags)
     return trimmed
 
 

@@ -25,11 +25,29 @@ class CsvColumns(Columns):
         super().__init__(
             states, tagged, public.get("zones", ()), public.get("outputs", ()), counted
         )
-        self.header = _lines([self.headings])
+        self.header = csv_lines([self.headings])
+
+    @classmethod
+    def of_header(cls, header: str) -> "CsvColumns":
+        """Return the columns that a stored header names, or raise `ValueError`."""
+        headings = [from_text(cell) for cell in next(csv.reader([header]))]
+        end_of_states = len(headings) - headings[::-1].index("restarted") - 1
+        added = headings[end_of_states + 1 :]
+        counted = added[-2:] == ["absent", "unplaced"]
+        bounded = [name for name in added if {f"{name}_lower", f"{name}_upper"} <= set(added)]
+        outputs = [] if counted else bounded
+        public: dict[str, Any] = {"outputs": outputs}
+        if not outputs:
+            public["zones"] = [name[5:] for name in added if name.startswith("zone_")]
+            public["target"] = ["tags"] if "tag" in added else []
+        columns = cls(headings[3:end_of_states:3], public, counted)
+        if columns.headings != headings:
+            raise ValueError("not a header of estimates")
+        return columns
 
     def lines(self, estimates: Iterable[Estimate]) -> str:
         """Write every digit, since rounding a bound could cut the truth out."""
-        return _lines(self.cells(estimate, "") for estimate in estimates)
+        return csv_lines(self.cells(estimate, "") for estimate in estimates)
 
     def parse(self, line: str) -> Estimate:
         """Undo `lines`, or raise `ValueError`."""
@@ -76,7 +94,7 @@ def _triples(cells: list[str]) -> np.ndarray:
     return np.array(cells if any(cells) else (), dtype=float).reshape(-1, 3)
 
 
-def _lines(rows: Iterable[Iterable[object]]) -> str:
+def csv_lines(rows: Iterable[Iterable[object]]) -> str:
     text = io.StringIO()
     safe = ([as_text(cell) if isinstance(cell, str) else cell for cell in row] for row in rows)
     csv.writer(text, lineterminator="\n").writerows(safe)

@@ -14,12 +14,21 @@ from zonoveil.models.ranges import UNTAGGED
 from zonoveil.roles import Estimate
 from zonoveil.roles.estimate import verdicts
 from zonoveil.scenario.file import Scenario
-from zonoveil_services.files import unused_old_name
+from zonoveil_services.files import replace_file
 from zonoveil_services.store.columns import CsvColumns
 from zonoveil_services.store.events import EventLog
-from zonoveil_services.store.history import roll_over
+from zonoveil_services.store.expiry import delete_expired
+from zonoveil_services.store.history import history_files, roll_over
 from zonoveil_services.store.lines import LineFile, last_lines
-from zonoveil_services.store.names import ESTIMATES, EVENTS, HISTORY, OUTLINES, SETTINGS
+from zonoveil_services.store.names import (
+    ESTIMATES,
+    EVENTS,
+    HISTORY,
+    OUTLINES,
+    SETTINGS,
+    Series,
+    set_aside_in,
+)
 from zonoveil_services.store.reading import file_with_last_rows, first_step_of, has_columns
 from zonoveil_services.store.retention import DAY, Retention
 from zonoveil_services.store.settings import are_identical, means_the_same, write_settings
@@ -42,8 +51,8 @@ class EstimateLog:
     If the tags are `counted`, a step has one row. With a `retention`, the file rolls over into
     the folder's history.
 
-    Rows that were made under other settings are set aside. If the folder does not say what those
-    were, `earlier_settings_in` may: `init --update` leaves them in the query node's own folder.
+    Rows that would mean something else under these settings are set aside. If the folder does not
+    hold their own, `earlier_settings_in` may: `init --update` leaves them with the query node.
     """
 
     def __init__(
@@ -54,17 +63,21 @@ class EstimateLog:
         earlier_settings_in: Path | None = None,
         retention: Retention | None = None,
     ) -> None:
+        self.series = Series(folder)
         self.path = folder / ESTIMATES
         self.columns = CsvColumns(scenario.model.states, scenario.public, counted)
         self._scenario = scenario
         self._tags = UNTAGGED if counted else scenario.model.tags
+        if retention is not None:
+            delete_expired(folder, retention.keep_days)  # first, since the disk may be full
         if not can_continue(folder, scenario, counted, earlier_settings_in):
-            log.info("the settings have changed; the old estimates are in %s", archive(folder))
+            set_aside = archive(folder, earlier_settings_in)
+            log.info("the settings have changed; the old estimates are in %s", set_aside)
         self._retention = retention
         self._upkeep: Upkeep | None = None
 
         self._open_rows()
-        self.last = self._newest_step(last_lines(file_with_last_rows(folder)))
+        self.last = self._newest_step(self._last_lines())
         if retention is not None and not are_identical(folder, scenario.public):
             self._roll_over()
         self._open_the_rest()
@@ -108,6 +121,16 @@ class EstimateLog:
         self._open_rows()
         self._open_the_rest()
         log.warning("%s was moved or cut short; going on in a file with a header", self.path)
+
+    def _last_lines(self) -> list[str]:
+        """A damaged file's name still tells of a step that must not come again."""
+        path = file_with_last_rows(self.series)
+        lines = last_lines(path)
+        if lines or path == self.path:
+            return lines
+        log.warning("%s is damaged, so its last step is unknown. Going on after its first.", path)
+        step = history_files(path.parent)[-1].first_step
+        return self.columns.lines(self._lost(step)).splitlines(keepends=True)
 
     def _newest_step(self, lines: list[str]) -> list[Estimate]:
         newest = lines[-len(self._tags) :]
@@ -153,12 +176,14 @@ class EstimateLog:
     def _lost_before(self, step: int) -> Iterator[list[Estimate]]:
         if not self.last:
             return
-        model = self._scenario.model
-        zones = verdicts(model.zones)
         gap = range(self.last[0].step + 1, step)
-        for lost in gap[: MAX_LOST // len(self._tags)]:
-            time = time_of(lost, model.step)
-            yield [Estimate(lost, time, "lost", tag=tag, zones=zones) for tag in self._tags]
+        yield from map(self._lost, gap[: MAX_LOST // len(self._tags)])
+
+    def _lost(self, step: int) -> list[Estimate]:
+        model = self._scenario.model
+        time = time_of(step, model.step)
+        zones = verdicts(model.zones)
+        return [Estimate(step, time, "lost", tag=tag, zones=zones) for tag in self._tags]
 
     def close(self) -> None:
         if self._upkeep is not None:
@@ -174,12 +199,12 @@ def can_continue(
     folder: Path, scenario: Scenario, counted: bool, earlier_settings_in: Path | None = None
 ) -> bool:
     """Tell whether a folder's rows, if it has any, mean the same as this scenario's."""
-    path = file_with_last_rows(folder)
+    path = file_with_last_rows(Series(folder))
     columns = CsvColumns(scenario.model.states, scenario.public, counted)
     if not has_columns(path, columns) or not has_columns(folder / ESTIMATES, columns):
         return False
     rows = [line for line in last_lines(path) if line != columns.header]
-    if not rows:
+    if not rows and path == folder / ESTIMATES:
         return True
 
     has_settings = (folder / SETTINGS).exists()
@@ -188,23 +213,27 @@ def can_continue(
         return False
     try:
         last = columns.parse(rows[-1])
-    except ValueError:
+    except (ValueError, IndexError):
         return True  # whoever reads the rows names the fault
     return math.isclose(last.time, time_of(last.step, scenario.model.step))
 
 
-def archive(folder: Path) -> Path:
-    """Rename a folder's estimates and what goes with them, and return their new path."""
-    path = folder / ESTIMATES
-    with closing(_locked(path)):
-        new_path = unused_old_name(path)
-        mark = new_path.suffixes[0]
-        # The settings go last. Rows without them would pass for rows of any settings.
-        for name in (HISTORY, OUTLINES, EVENTS, ESTIMATES, SETTINGS):
-            file = folder / name
-            if file.exists():
-                file.rename(file.with_suffix(mark + file.suffix))
-    return new_path
+def archive(folder: Path, earlier_settings_in: Path | None = None) -> Path:
+    """Set a folder's estimates aside with all that goes with them, and return their new path."""
+    present = Series(folder)
+    with closing(_locked(present.path(ESTIMATES))):
+        earlier = set_aside_in(folder)
+        old = Series(folder, earlier[-1].number + 1 if earlier else 1)
+        # The settings are copied first and deleted last, so that no rows are ever without theirs.
+        for place in (folder, earlier_settings_in or folder):
+            if (place / SETTINGS).exists():
+                replace_file(old.path(SETTINGS), (place / SETTINGS).read_bytes())
+                break
+        for name in (HISTORY, OUTLINES, EVENTS, ESTIMATES):
+            if present.path(name).exists():
+                present.path(name).rename(old.path(name))
+        present.path(SETTINGS).unlink(missing_ok=True)
+    return old.path(ESTIMATES)
 
 
 def _locked(path: Path) -> LineFile:

@@ -2,12 +2,17 @@
 
 import gzip
 import json
+import logging
 import os
+import zlib
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, BinaryIO, cast
 
+DAMAGE = (EOFError, zlib.error, gzip.BadGzipFile)  # what a compressed file may raise
 _TAIL = 2**21  # bytes; they hold the lines of any one step
+
+log = logging.getLogger("zonoveil")
 
 
 class LineFile:
@@ -60,16 +65,23 @@ def open_lines(path: Path) -> BinaryIO:
 
 
 def read_json_lines(path: Path) -> list[Any]:
-    """Return the value on each whole line of a file or of its compressed form, if either exists."""
+    """Return the values in a file or in its compressed form, as far as it can be read."""
+    values: list[Any] = []
     for candidate in (path, path.with_name(f"{path.name}.gz")):
-        with suppress(FileNotFoundError), open_lines(candidate) as file:
-            return [json.loads(line) for line in file if line.endswith(b"\n")]
-    return []
+        try:
+            with open_lines(candidate) as file:
+                values += (json.loads(line) for line in file if line.endswith(b"\n"))
+        except FileNotFoundError:
+            continue
+        except (ValueError, *DAMAGE):
+            log.warning("%s is damaged, so some of it is left out", candidate)
+        break
+    return values
 
 
 def last_lines(path: Path) -> list[str]:
-    """Return the last whole lines of a file, or none if it is not there."""
-    with suppress(FileNotFoundError), open_lines(path) as file:
+    """Return the last whole lines of a file, or none if it is not there or is damaged."""
+    with suppress(FileNotFoundError, *DAMAGE), open_lines(path) as file:
         return _whole_lines_at_end(file)[0]
     return []
 

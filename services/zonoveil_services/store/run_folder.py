@@ -25,7 +25,7 @@ from zonoveil.roles import Estimate
 from zonoveil.variants.setup import counts_tags
 from zonoveil_services.store.columns import CsvColumns
 from zonoveil_services.store.lines import read_json_lines
-from zonoveil_services.store.names import ESTIMATES, EVENTS, OUTLINES, SETTINGS
+from zonoveil_services.store.names import ESTIMATES, EVENTS, OUTLINES, SETTINGS, Series
 from zonoveil_services.store.reading import read_estimates
 
 FORMAT = 1
@@ -84,7 +84,7 @@ class Results:
     ) -> "Results":
         """Read all of a run's folder."""
         columns = CsvColumns(states, public, counted)
-        rows = partial(read_estimates, folder / ESTIMATES, columns)
+        rows = partial(read_estimates, Series(folder), columns)
         return cls.of(rows, read_json_lines(folder / OUTLINES), columns, public, truths)
 
     @classmethod

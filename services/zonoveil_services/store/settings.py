@@ -1,7 +1,8 @@
 """settings.json: the scenario under which the rows of estimates.csv were made.
 
 A row's `clear` is of a zone with certain corners, and its step is of a certain length. The columns
-show neither, so rows are only ever continued, or shown, under settings that mean the same.
+show neither, so rows are continued only under settings that mean the same, and are always read
+under their own.
 """
 
 import json
@@ -35,25 +36,33 @@ def means_the_same(folder: Path, public: Mapping[str, Any]) -> bool:
 
     Releases before 0.2 stored no settings, so their rows pass. Settings that cannot be read do not.
     """
-    try:
-        stored = json.loads((folder / SETTINGS).read_bytes())
-        return _meaning(stored["scenario"]) == _meaning(public)
-    except FileNotFoundError:
+    if not (folder / SETTINGS).exists():
         return True
-    except (ValueError, KeyError, TypeError, AttributeError):
-        return False
+    stored = read_settings(folder / SETTINGS)
+    return stored is not None and _meaning(stored) == _meaning(public)
+
+
+def read_settings(path: Path) -> dict[str, Any] | None:
+    """Return the scenario's public part, or None if the file is not there or cannot be read."""
+    try:
+        public: dict[str, Any] = json.loads(path.read_bytes())["scenario"]
+        _meaning(public)
+    except (OSError, ValueError, KeyError, TypeError, AttributeError):
+        return None
+    return public
 
 
 def _meaning(public: Mapping[str, Any]) -> dict[str, Any]:
     zones = public.get("zones", {})
     return {
         "step": public["step"],
-        "zones": {name: _shape(zone, public) for name, zone in zones.items()},
+        "zones": {name: shape_of(zone, public) for name, zone in zones.items()},
         "outputs": public.get("outputs", {}),
     }
 
 
-def _shape(zone: Mapping[str, Any], public: Mapping[str, Any]) -> tuple[Any, ...]:
+def shape_of(zone: Mapping[str, Any], public: Mapping[str, Any]) -> tuple[Any, ...]:
+    """Return all that says where a zone is."""
     if "polygon" in zone:
         return zone["polygon"], zone.get("heights"), public["target"].get("up", "z")
     return zone["min"], zone["max"]

@@ -5,19 +5,18 @@ import logging
 import os
 import shutil
 import threading
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from itertools import chain
 from pathlib import Path
 
-from zonoveil.models.clock import is_date
 from zonoveil_services.errors import Stopped
 from zonoveil_services.files import draft_of, replace_file
+from zonoveil_services.store.expiry import date_of_row, delete_expired
 from zonoveil_services.store.history import HistoryFile, history_files
-from zonoveil_services.store.names import ESTIMATES, EVENTS, HISTORY, OUTLINES, SETTINGS
+from zonoveil_services.store.names import HISTORY, OUTLINES, SETTINGS, Series, set_aside_in
 from zonoveil_services.store.reading import step_in
-from zonoveil_services.store.retention import DAY, DEFAULT_FILE_MB, MAX_FILE_MB
+from zonoveil_services.store.retention import DEFAULT_FILE_MB, MAX_FILE_MB
 
 # In bytes. They are fixed, so that work that was cut short gives the same pieces when it is redone.
 _SPLIT_ABOVE = int(2e6 * MAX_FILE_MB)  # only the single file of an earlier release is so large
@@ -51,9 +50,9 @@ class Upkeep:
         while not self._is_closed:
             self._due.clear()
             try:
-                self._delete_expired()  # first, since compressing needs room
+                delete_expired(self._folder, self._keep_days)  # first, since compressing needs room
                 self._compress_all()
-                self._delete_expired()
+                delete_expired(self._folder, self._keep_days)
             except OSError as error:
                 log.warning("cannot tidy the history: %s", error)
             except Stopped:
@@ -61,32 +60,9 @@ class Upkeep:
             if not self._is_closed:
                 self._due.wait(_INTERVAL)
 
-    def _histories(self) -> list[Path]:
-        """Those that were set aside under other settings are tidied too."""
-        return [self._folder / HISTORY, *self._folder.glob(f"{HISTORY}.old*")]
-
-    def _delete_expired(self) -> None:
-        if self._keep_days is None:
-            return
-        limit = time.time() - DAY * self._keep_days
-        for history in self._histories():
-            for file in history_files(history):
-                if file.path.stat().st_mtime >= limit:
-                    break
-                for name in (EVENTS, OUTLINES, f"{OUTLINES}.gz", SETTINGS, f"{ESTIMATES}.gz"):
-                    file.beside(name).unlink(missing_ok=True)
-                file.beside(ESTIMATES).unlink(missing_ok=True)
-
-        for rows in self._folder.glob("estimates.old*.csv"):
-            history = self._folder / f"{HISTORY}{rows.suffixes[0]}"
-            if rows.stat().st_mtime < limit and not history_files(history):
-                shutil.rmtree(history, ignore_errors=True)
-                for name in (EVENTS, OUTLINES, SETTINGS, ESTIMATES):
-                    path = self._folder / name
-                    path.with_suffix(rows.suffixes[0] + path.suffix).unlink(missing_ok=True)
-
     def _compress_all(self) -> None:
-        for history in self._histories():
+        for series in (Series(self._folder), *set_aside_in(self._folder)):
+            history = series.path(HISTORY)
             for file in history_files(history):
                 if file.is_compressed:
                     continue
@@ -139,7 +115,8 @@ class Upkeep:
                         if not line or step_in(line) != step_in(last_line):
                             break
                         draft.write(line)
-                _date(draft_of(piece.path), last_line, status.st_mtime)
+                date = date_of_row(last_line, status.st_mtime)
+                os.utime(draft_of(piece.path), (date, date))
                 yield piece
 
 
@@ -150,13 +127,6 @@ def _drafting(path: Path) -> Iterator[gzip.GzipFile]:
             yield compressed
         file.flush()
         os.fsync(file.fileno())
-
-
-def _date(path: Path, last_line: bytes, written_at: float) -> None:
-    """Give a file the date of its last row, by which it expires. Not every clock has dates."""
-    row_time = float(b"".join(last_line.split(b",")[1:2]))
-    date = min(row_time, written_at) if is_date(row_time) else written_at
-    os.utime(path, (date, date))
 
 
 def _sync(folder: Path) -> None:

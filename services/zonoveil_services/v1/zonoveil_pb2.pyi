@@ -183,6 +183,10 @@ class Pulse(_message.Message):
     LAYOUT_FIELD_NUMBER: _builtins.int
     UNLISTED_TAGS_FIELD_NUMBER: _builtins.int
     ENCRYPTED_UNLISTED_TAGS_FIELD_NUMBER: _builtins.int
+    UNLISTED_TAGS_TO_POOL_FIELD_NUMBER: _builtins.int
+    POOLED_UNLISTED_TAGS_FIELD_NUMBER: _builtins.int
+    INPUT_FAULTS_FIELD_NUMBER: _builtins.int
+    ENCRYPTED_INPUT_FAULTS_FIELD_NUMBER: _builtins.int
     entity: _builtins.str
     """As the entity's folder is named."""
     age_s: _builtins.float
@@ -190,11 +194,23 @@ class Pulse(_message.Message):
     """A feeder with live input: its newest step, or else what is wrong with its clock."""
     trouble: _builtins.str
     layout: _builtins.str
+    """The fields below follow the readings. The last entity before the aggregator encrypts them."""
     unlisted_tags: _builtins.int
     """A feeder with live input: how many tags it has heard in the last minute that the scenario does
-    not list. The last entity before the aggregator encrypts the count, or leaves it out.
+    not list. If the query node may learn who hears what, the count reaches it in this pulse.
     """
     encrypted_unlisted_tags: _builtins.bytes
+    unlisted_tags_to_pool: _builtins.bytes
+    """With every set, the aggregator also takes that count out of each pulse, and packs them all into
+    its own, in a random order. Those have slots of 16 bits, as many as the one entry of `counts`.
+    """
+    input_faults: _builtins.int
+    """What keeps going wrong with an anchor's input, as a sum of: 1, it cannot be read; 2, it is
+    late; 4, its source is away; 8, it holds no beacon. A sensor takes over its feeder's.
+    """
+    encrypted_input_faults: _builtins.bytes
+    @_builtins.property
+    def pooled_unlisted_tags(self) -> Global___Ciphertexts: ...
     def __init__(
         self,
         *,
@@ -205,15 +221,23 @@ class Pulse(_message.Message):
         layout: _builtins.str = ...,
         unlisted_tags: _builtins.int | None = ...,
         encrypted_unlisted_tags: _builtins.bytes = ...,
+        unlisted_tags_to_pool: _builtins.bytes = ...,
+        pooled_unlisted_tags: Global___Ciphertexts | None = ...,
+        input_faults: _builtins.int | None = ...,
+        encrypted_input_faults: _builtins.bytes = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_live_step", b"_live_step", "_unlisted_tags", b"_unlisted_tags", "live_step", b"live_step", "unlisted_tags", b"unlisted_tags"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_input_faults", b"_input_faults", "_live_step", b"_live_step", "_unlisted_tags", b"_unlisted_tags", "input_faults", b"input_faults", "live_step", b"live_step", "pooled_unlisted_tags", b"pooled_unlisted_tags", "unlisted_tags", b"unlisted_tags"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_live_step", b"_live_step", "_unlisted_tags", b"_unlisted_tags", "age_s", b"age_s", "encrypted_unlisted_tags", b"encrypted_unlisted_tags", "entity", b"entity", "layout", b"layout", "live_step", b"live_step", "trouble", b"trouble", "unlisted_tags", b"unlisted_tags"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_input_faults", b"_input_faults", "_live_step", b"_live_step", "_unlisted_tags", b"_unlisted_tags", "age_s", b"age_s", "encrypted_input_faults", b"encrypted_input_faults", "encrypted_unlisted_tags", b"encrypted_unlisted_tags", "entity", b"entity", "input_faults", b"input_faults", "layout", b"layout", "live_step", b"live_step", "pooled_unlisted_tags", b"pooled_unlisted_tags", "trouble", b"trouble", "unlisted_tags", b"unlisted_tags", "unlisted_tags_to_pool", b"unlisted_tags_to_pool"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__input_faults: _TypeAlias = _typing.Literal["input_faults"]  # noqa: Y015
+    _WhichOneofArgType__input_faults: _TypeAlias = _typing.Literal["_input_faults", b"_input_faults"]  # noqa: Y015
     _WhichOneofReturnType__live_step: _TypeAlias = _typing.Literal["live_step"]  # noqa: Y015
     _WhichOneofArgType__live_step: _TypeAlias = _typing.Literal["_live_step", b"_live_step"]  # noqa: Y015
     _WhichOneofReturnType__unlisted_tags: _TypeAlias = _typing.Literal["unlisted_tags"]  # noqa: Y015
     _WhichOneofArgType__unlisted_tags: _TypeAlias = _typing.Literal["_unlisted_tags", b"_unlisted_tags"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__input_faults) -> _WhichOneofReturnType__input_faults | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__live_step) -> _WhichOneofReturnType__live_step | None: ...
     @_typing.overload
@@ -300,6 +324,26 @@ class Status(_message.Message):
         def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
         def WhichOneof(self, oneof_group: _Never) -> None: ...
 
+    @_typing.final
+    class InputFaultsEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        value: _builtins.int
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _builtins.int = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
     PULSES_FIELD_NUMBER: _builtins.int
     LAST_STEP_FIELD_NUMBER: _builtins.int
     AGE_S_FIELD_NUMBER: _builtins.int
@@ -311,6 +355,7 @@ class Status(_message.Message):
     UNHEARD_S_FIELD_NUMBER: _builtins.int
     UNLISTED_TAGS_FIELD_NUMBER: _builtins.int
     FREE_BYTES_FIELD_NUMBER: _builtins.int
+    INPUT_FAULTS_FIELD_NUMBER: _builtins.int
     last_step: _builtins.int
     age_s: _builtins.float
     """Seconds by which the newest estimate is behind, or infinity if that is unknown."""
@@ -320,6 +365,7 @@ class Status(_message.Message):
     inconsistent: _builtins.int
     layout: _builtins.str
     unlisted_tags: _builtins.int
+    """The largest count of unlisted tags at any feeder."""
     free_bytes: _builtins.int
     """What is free on the disk that holds the estimates."""
     @_builtins.property
@@ -330,9 +376,11 @@ class Status(_message.Message):
 
     @_builtins.property
     def unheard_s(self) -> _containers.ScalarMap[_builtins.str, _builtins.float]:
-        """Where the query node may know: for how long no sensor has had a range of each tag, and the
-        largest count of unlisted tags at any feeder.
-        """
+        """Where the query node may know: for how long no sensor has had a range of each tag."""
+
+    @_builtins.property
+    def input_faults(self) -> _containers.ScalarMap[_builtins.str, _builtins.int]:
+        """By the sensor's name in the scenario, for those that have any. The bits are a Pulse's."""
 
     def __init__(
         self,
@@ -348,10 +396,11 @@ class Status(_message.Message):
         unheard_s: _abc.Mapping[_builtins.str, _builtins.float] | None = ...,
         unlisted_tags: _builtins.int | None = ...,
         free_bytes: _builtins.int | None = ...,
+        input_faults: _abc.Mapping[_builtins.str, _builtins.int] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_free_bytes", b"_free_bytes", "_last_step", b"_last_step", "_unlisted_tags", b"_unlisted_tags", "free_bytes", b"free_bytes", "last_step", b"last_step", "unlisted_tags", b"unlisted_tags"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_free_bytes", b"_free_bytes", "_last_step", b"_last_step", "_unlisted_tags", b"_unlisted_tags", "age_s", b"age_s", "free_bytes", b"free_bytes", "inconsistent", b"inconsistent", "last_step", b"last_step", "layout", b"layout", "lost", b"lost", "pulses", b"pulses", "rows", b"rows", "silent_s", b"silent_s", "unheard_s", b"unheard_s", "unlisted_tags", b"unlisted_tags"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_free_bytes", b"_free_bytes", "_last_step", b"_last_step", "_unlisted_tags", b"_unlisted_tags", "age_s", b"age_s", "free_bytes", b"free_bytes", "inconsistent", b"inconsistent", "input_faults", b"input_faults", "last_step", b"last_step", "layout", b"layout", "lost", b"lost", "pulses", b"pulses", "rows", b"rows", "silent_s", b"silent_s", "unheard_s", b"unheard_s", "unlisted_tags", b"unlisted_tags"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__free_bytes: _TypeAlias = _typing.Literal["free_bytes"]  # noqa: Y015
     _WhichOneofArgType__free_bytes: _TypeAlias = _typing.Literal["_free_bytes", b"_free_bytes"]  # noqa: Y015
@@ -377,7 +426,7 @@ class Reading(_message.Message):
     TAG_FIELD_NUMBER: _builtins.int
     time_s: _builtins.float
     tag: _builtins.str
-    """One of the scenario's tags, if it has any."""
+    """One of the scenario's tags or beacons, if it has any."""
     @_builtins.property
     def values(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
         """One range in metres, one value for each row of a linear sensor, or an input's u[k]."""
@@ -1008,6 +1057,101 @@ class WatchRequest(_message.Message):
 Global___WatchRequest: _TypeAlias = WatchRequest  # noqa: Y015
 
 @_typing.final
+class HistoryRequest(_message.Message):
+    """Both ends are on the readings' clock, and are included."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    SINCE_S_FIELD_NUMBER: _builtins.int
+    UNTIL_S_FIELD_NUMBER: _builtins.int
+    since_s: _builtins.float
+    until_s: _builtins.float
+    def __init__(
+        self,
+        *,
+        since_s: _builtins.float | None = ...,
+        until_s: _builtins.float | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_since_s", b"_since_s", "_until_s", b"_until_s", "since_s", b"since_s", "until_s", b"until_s"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_since_s", b"_since_s", "_until_s", b"_until_s", "since_s", b"since_s", "until_s", b"until_s"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__since_s: _TypeAlias = _typing.Literal["since_s"]  # noqa: Y015
+    _WhichOneofArgType__since_s: _TypeAlias = _typing.Literal["_since_s", b"_since_s"]  # noqa: Y015
+    _WhichOneofReturnType__until_s: _TypeAlias = _typing.Literal["until_s"]  # noqa: Y015
+    _WhichOneofArgType__until_s: _TypeAlias = _typing.Literal["_until_s", b"_until_s"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__since_s) -> _WhichOneofReturnType__since_s | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__until_s) -> _WhichOneofReturnType__until_s | None: ...
+
+Global___HistoryRequest: _TypeAlias = HistoryRequest  # noqa: Y015
+
+@_typing.final
+class HistoryPiece(_message.Message):
+    """The first piece lists the period's eras, the oldest first. Each further one has a step, or damage."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ERAS_FIELD_NUMBER: _builtins.int
+    ERA_FIELD_NUMBER: _builtins.int
+    ESTIMATES_FIELD_NUMBER: _builtins.int
+    DAMAGE_FIELD_NUMBER: _builtins.int
+    era: _builtins.int
+    """The index of the era to which the estimates belong."""
+    damage: _builtins.str
+    """Names a file of which some rows cannot be read. The stream goes on with the next."""
+    @_builtins.property
+    def eras(self) -> _containers.RepeatedCompositeFieldContainer[Global___Era]: ...
+    @_builtins.property
+    def estimates(self) -> _containers.RepeatedCompositeFieldContainer[Global___Estimate]: ...
+    def __init__(
+        self,
+        *,
+        eras: _abc.Iterable[Global___Era] | None = ...,
+        era: _builtins.int = ...,
+        estimates: _abc.Iterable[Global___Estimate] | None = ...,
+        damage: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["damage", b"damage", "era", b"era", "eras", b"eras", "estimates", b"estimates"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___HistoryPiece: _TypeAlias = HistoryPiece  # noqa: Y015
+
+@_typing.final
+class Era(_message.Message):
+    """A stretch of the history whose rows all mean the same."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    HEADER_FIELD_NUMBER: _builtins.int
+    SCENARIO_FIELD_NUMBER: _builtins.int
+    SET_ASIDE_AS_FIELD_NUMBER: _builtins.int
+    header: _builtins.str
+    """The header of its rows in estimates.csv."""
+    scenario: _builtins.str
+    """The public scenario of its time, as JSON. It is empty if that was not stored."""
+    set_aside_as: _builtins.str
+    """Its rows were set aside under this name, such as "old1". It is empty for the others."""
+    def __init__(
+        self,
+        *,
+        header: _builtins.str = ...,
+        scenario: _builtins.str = ...,
+        set_aside_as: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["header", b"header", "scenario", b"scenario", "set_aside_as", b"set_aside_as"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Era: _TypeAlias = Era  # noqa: Y015
+
+@_typing.final
 class Output(_message.Message):
     """One of a linear plant's outputs."""
 
@@ -1163,6 +1307,7 @@ class Estimate(_message.Message):
     SILENT_FIELD_NUMBER: _builtins.int
     AGE_S_FIELD_NUMBER: _builtins.int
     PRESENT_AT_FIELD_NUMBER: _builtins.int
+    UNLISTED_TAGS_FIELD_NUMBER: _builtins.int
     step: _builtins.int
     time_s: _builtins.float
     status: Global___Estimate.Status.ValueType
@@ -1179,6 +1324,8 @@ class Estimate(_message.Message):
     a lower bound, and the estimate is not current: it was stored before the query node started.
     """
     present_at: _builtins.float
+    unlisted_tags: _builtins.int
+    """Only the first tag's estimate has it, and only with live input. It is as in Status."""
     @_builtins.property
     def point(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
         """One value for each state, or none if the kind of set gives the query node no state."""
@@ -1239,10 +1386,11 @@ class Estimate(_message.Message):
         silent: _abc.Iterable[_builtins.str] | None = ...,
         age_s: _builtins.float | None = ...,
         present_at: _builtins.float | None = ...,
+        unlisted_tags: _builtins.int | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_absent", b"_absent", "_age_s", b"_age_s", "_present_at", b"_present_at", "_unplaced", b"_unplaced", "absent", b"absent", "age_s", b"age_s", "outline", b"outline", "present_at", b"present_at", "unplaced", b"unplaced"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_absent", b"_absent", "_age_s", b"_age_s", "_present_at", b"_present_at", "_unlisted_tags", b"_unlisted_tags", "_unplaced", b"_unplaced", "absent", b"absent", "age_s", b"age_s", "outline", b"outline", "present_at", b"present_at", "unlisted_tags", b"unlisted_tags", "unplaced", b"unplaced"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_absent", b"_absent", "_age_s", b"_age_s", "_present_at", b"_present_at", "_unplaced", b"_unplaced", "absent", b"absent", "age_s", b"age_s", "counts", b"counts", "disagreeing", b"disagreeing", "heard", b"heard", "latency_s", b"latency_s", "lower", b"lower", "outline", b"outline", "outputs", b"outputs", "point", b"point", "present_at", b"present_at", "restarted", b"restarted", "sightings", b"sightings", "silent", b"silent", "status", b"status", "step", b"step", "tag", b"tag", "time_s", b"time_s", "unplaced", b"unplaced", "upper", b"upper", "zones", b"zones"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_absent", b"_absent", "_age_s", b"_age_s", "_present_at", b"_present_at", "_unlisted_tags", b"_unlisted_tags", "_unplaced", b"_unplaced", "absent", b"absent", "age_s", b"age_s", "counts", b"counts", "disagreeing", b"disagreeing", "heard", b"heard", "latency_s", b"latency_s", "lower", b"lower", "outline", b"outline", "outputs", b"outputs", "point", b"point", "present_at", b"present_at", "restarted", b"restarted", "sightings", b"sightings", "silent", b"silent", "status", b"status", "step", b"step", "tag", b"tag", "time_s", b"time_s", "unlisted_tags", b"unlisted_tags", "unplaced", b"unplaced", "upper", b"upper", "zones", b"zones"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__absent: _TypeAlias = _typing.Literal["absent"]  # noqa: Y015
     _WhichOneofArgType__absent: _TypeAlias = _typing.Literal["_absent", b"_absent"]  # noqa: Y015
@@ -1250,6 +1398,8 @@ class Estimate(_message.Message):
     _WhichOneofArgType__age_s: _TypeAlias = _typing.Literal["_age_s", b"_age_s"]  # noqa: Y015
     _WhichOneofReturnType__present_at: _TypeAlias = _typing.Literal["present_at"]  # noqa: Y015
     _WhichOneofArgType__present_at: _TypeAlias = _typing.Literal["_present_at", b"_present_at"]  # noqa: Y015
+    _WhichOneofReturnType__unlisted_tags: _TypeAlias = _typing.Literal["unlisted_tags"]  # noqa: Y015
+    _WhichOneofArgType__unlisted_tags: _TypeAlias = _typing.Literal["_unlisted_tags", b"_unlisted_tags"]  # noqa: Y015
     _WhichOneofReturnType__unplaced: _TypeAlias = _typing.Literal["unplaced"]  # noqa: Y015
     _WhichOneofArgType__unplaced: _TypeAlias = _typing.Literal["_unplaced", b"_unplaced"]  # noqa: Y015
     @_typing.overload
@@ -1258,6 +1408,8 @@ class Estimate(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__age_s) -> _WhichOneofReturnType__age_s | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__present_at) -> _WhichOneofReturnType__present_at | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__unlisted_tags) -> _WhichOneofReturnType__unlisted_tags | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__unplaced) -> _WhichOneofReturnType__unplaced | None: ...
 

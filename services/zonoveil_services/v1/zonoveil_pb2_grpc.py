@@ -363,6 +363,11 @@ class QueryServiceStub(object):
                 request_serializer=zonoveil__services_dot_v1_dot_zonoveil__pb2.WatchRequest.SerializeToString,
                 response_deserializer=zonoveil__services_dot_v1_dot_zonoveil__pb2.Estimate.FromString,
                 )
+        self.ReadHistory = channel.unary_stream(
+                '/zonoveil.v1.QueryService/ReadHistory',
+                request_serializer=zonoveil__services_dot_v1_dot_zonoveil__pb2.HistoryRequest.SerializeToString,
+                response_deserializer=zonoveil__services_dot_v1_dot_zonoveil__pb2.HistoryPiece.FromString,
+                )
         self.GetStatus = channel.unary_unary(
                 '/zonoveil.v1.QueryService/GetStatus',
                 request_serializer=zonoveil__services_dot_v1_dot_zonoveil__pb2.StatusRequest.SerializeToString,
@@ -415,6 +420,14 @@ class QueryServiceServicer(object):
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def ReadHistory(self, request, context):
+        """Streams the stored steps of a period, each under the settings of its own time. That includes
+        the steps that were set aside when the settings changed.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
     def GetStatus(self, request, context):
         """Says who is alive and how old the newest estimate is. It holds no position and no verdict.
         """
@@ -454,6 +467,11 @@ def add_QueryServiceServicer_to_server(servicer, server):
                     servicer.Watch,
                     request_deserializer=zonoveil__services_dot_v1_dot_zonoveil__pb2.WatchRequest.FromString,
                     response_serializer=zonoveil__services_dot_v1_dot_zonoveil__pb2.Estimate.SerializeToString,
+            ),
+            'ReadHistory': grpc.unary_stream_rpc_method_handler(
+                    servicer.ReadHistory,
+                    request_deserializer=zonoveil__services_dot_v1_dot_zonoveil__pb2.HistoryRequest.FromString,
+                    response_serializer=zonoveil__services_dot_v1_dot_zonoveil__pb2.HistoryPiece.SerializeToString,
             ),
             'GetStatus': grpc.unary_unary_rpc_method_handler(
                     servicer.GetStatus,
@@ -569,6 +587,23 @@ class QueryService(object):
         return grpc.experimental.unary_stream(request, target, '/zonoveil.v1.QueryService/Watch',
             zonoveil__services_dot_v1_dot_zonoveil__pb2.WatchRequest.SerializeToString,
             zonoveil__services_dot_v1_dot_zonoveil__pb2.Estimate.FromString,
+            options, channel_credentials,
+            insecure, call_credentials, compression, wait_for_ready, timeout, metadata)
+
+    @staticmethod
+    def ReadHistory(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_stream(request, target, '/zonoveil.v1.QueryService/ReadHistory',
+            zonoveil__services_dot_v1_dot_zonoveil__pb2.HistoryRequest.SerializeToString,
+            zonoveil__services_dot_v1_dot_zonoveil__pb2.HistoryPiece.FromString,
             options, channel_credentials,
             insecure, call_credentials, compression, wait_for_ready, timeout, metadata)
 

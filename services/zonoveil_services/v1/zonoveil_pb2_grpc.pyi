@@ -211,6 +211,10 @@ class QueryServiceStub:
     """Returns the newest estimate, with its outline, or NOT_FOUND before the first."""
     Watch: _grpc.UnaryStreamMultiCallable[_zonoveil_pb2.WatchRequest, _zonoveil_pb2.Estimate]
     """Streams every estimate in order: the stored ones, then each new one."""
+    ReadHistory: _grpc.UnaryStreamMultiCallable[_zonoveil_pb2.HistoryRequest, _zonoveil_pb2.HistoryPiece]
+    """Streams the stored steps of a period, each under the settings of its own time. That includes
+    the steps that were set aside when the settings changed.
+    """
     GetStatus: _grpc.UnaryUnaryMultiCallable[_zonoveil_pb2.StatusRequest, _zonoveil_pb2.Status]
     """Says who is alive and how old the newest estimate is. It holds no position and no verdict."""
 
@@ -230,6 +234,10 @@ class QueryServiceAsyncStub(QueryServiceStub):
     """Returns the newest estimate, with its outline, or NOT_FOUND before the first."""
     Watch: _aio.UnaryStreamMultiCallable[_zonoveil_pb2.WatchRequest, _zonoveil_pb2.Estimate]  # type: ignore[assignment]
     """Streams every estimate in order: the stored ones, then each new one."""
+    ReadHistory: _aio.UnaryStreamMultiCallable[_zonoveil_pb2.HistoryRequest, _zonoveil_pb2.HistoryPiece]  # type: ignore[assignment]
+    """Streams the stored steps of a period, each under the settings of its own time. That includes
+    the steps that were set aside when the settings changed.
+    """
     GetStatus: _aio.UnaryUnaryMultiCallable[_zonoveil_pb2.StatusRequest, _zonoveil_pb2.Status]  # type: ignore[assignment]
     """Says who is alive and how old the newest estimate is. It holds no position and no verdict."""
 
@@ -282,6 +290,16 @@ class QueryServiceServicer(metaclass=_abc_1.ABCMeta):
         context: _ServicerContext,
     ) -> _typing.Union[_abc.Iterator[_zonoveil_pb2.Estimate], _abc.AsyncIterator[_zonoveil_pb2.Estimate]]:
         """Streams every estimate in order: the stored ones, then each new one."""
+
+    @_abc_1.abstractmethod
+    def ReadHistory(
+        self,
+        request: _zonoveil_pb2.HistoryRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_abc.Iterator[_zonoveil_pb2.HistoryPiece], _abc.AsyncIterator[_zonoveil_pb2.HistoryPiece]]:
+        """Streams the stored steps of a period, each under the settings of its own time. That includes
+        the steps that were set aside when the settings changed.
+        """
 
     @_abc_1.abstractmethod
     def GetStatus(

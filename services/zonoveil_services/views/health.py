@@ -6,6 +6,7 @@ from typing import Literal
 
 from zonoveil_services.config.entity import EntityConfig
 from zonoveil_services.config.roster import SERVERS
+from zonoveil_services.network.faults import InputFault
 from zonoveil_services.network.link import Link
 from zonoveil_services.network.pulses import ALIVE
 from zonoveil_services.network.validity import read_validity
@@ -15,6 +16,13 @@ from zonoveil_services.views.snapshot import default_stale_after, staleness
 
 _LONG_SILENCE = 1.0  # seconds, beyond those for which a reading serves
 _SAME_SETTINGS = "Give every entity the same. One from before version 0.3 then needs a restart."
+
+_INPUT_FAULTS = {
+    InputFault.UNREADABLE: "The feed of {} keeps dropping input, so it is deaf. Its log says why.",
+    InputFault.LATE: "The readings of {} keep coming late. The feed's log says by how much.",
+    InputFault.AWAY: "The feed of {} has lost its port or its broker.",
+    InputFault.NO_BEACON: "No beacon is heard, or not often enough, at {}.",
+}
 
 State = Literal["up", "silent", "down", "unknown"]
 
@@ -26,7 +34,7 @@ class Health:
     Any of the `problems` makes the deployment unhealthy, and none of the `warnings` does. The
     counts of rows are since the query node started. `age_s` is None if it is unknown, as before the
     first estimate. `unchecked` names the entities of an earlier release, whose layout cannot be
-    compared. `unheard_tags` and `unlisted_tags` are None where the query node cannot know them.
+    compared. `unheard_tags` and `unlisted_tags` are None where the query node does not know them.
     """
 
     entities: dict[str, State]
@@ -170,6 +178,12 @@ def _problems(folder: EntityConfig, health: Health, status: pb.Status) -> list[s
             troubled.setdefault(trouble, []).append(pulse.entity)
     for trouble, feeders in troubled.items():
         problems.append(f"{', '.join(sorted(feeders)):.200}: {trouble}")
+
+    for fault, sentence in _INPUT_FAULTS.items():
+        anchors = [s for s in folder.setup.model.sensors if status.input_faults.get(s, 0) & fault]
+        if anchors:
+            noun = "anchor" if len(anchors) == 1 else "anchors"
+            problems.append(sentence.format(f"{noun} {', '.join(anchors):.400}"))
 
     silent = [entity for entity in states if states[entity] == "silent"]
     if silent:

@@ -169,6 +169,8 @@ async function follow() {
       const state = await load(`state?tag=${encodeURIComponent(byId("tag").value)}`);
       if (state.version === scene.version) {
         show(scene, state, askedAt);
+        // With a short limit, the next state has to come before this one expires.
+        if (state.current) pause = Math.max(20, Math.min(pause, 400 * state.current_for));
       } else {
         scene = null;
         expire("The settings have changed.");

@@ -33,7 +33,9 @@ _POLICY = (
 class LivePage:
     """Serves at `url` until closed."""
 
-    def __init__(self, viewer: Path, truths: Truths, listen: str) -> None:
+    def __init__(
+        self, viewer: Path, truths: Truths, listen: str, stale_after: float | None = None
+    ) -> None:
         host, _, port = listen.rpartition(":")
         host = host.strip("[]") or "127.0.0.1"
         try:
@@ -44,7 +46,7 @@ class LivePage:
             raise Failure(f"Cannot listen on {listen}: {error.strerror}.") from None
         self.url = f"http://{address_of(host, self._server.server_port)}/"
 
-        self._server.view = LiveView(viewer, truths)
+        self._server.view = LiveView(viewer, truths, stale_after)
         threading.Thread(target=self._server.serve_forever, daemon=True).start()
 
     def close(self) -> None:

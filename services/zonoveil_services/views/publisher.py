@@ -1,7 +1,8 @@
 """Sends a deployment's present to an MQTT broker.
 
 A verdict that arrives late is a false one. So none is retained or queued, and none is handed to a
-broker that has not just answered. The subscription decides what is current.
+broker that has not just answered. The subscription decides what is current. Beyond that, nothing
+is current while another publisher may be using the same topics.
 """
 
 import json
@@ -15,15 +16,17 @@ from typing import Any, NamedTuple
 from paho.mqtt.client import MQTTMessage
 
 from zonoveil_services.config.publishing import Publishing
-from zonoveil_services.network.mqtt import Connection
+from zonoveil_services.network.mqtt import Connection, log
 from zonoveil_services.views import home_assistant, topics
-from zonoveil_services.views.snapshot import Snapshot
+from zonoveil_services.views.echoes import Echoes
+from zonoveil_services.views.snapshot import Snapshot, make_snapshot
 from zonoveil_services.views.subscription import Subscription
 from zonoveil_services.views.topics import OFFLINE, ONLINE, Payloads
 
 # All in seconds.
 _TICK = 0.25
 _REPEAT = 0.5  # after which a message that has not changed is due again
+_REPEAT_INTRODUCTION = 10.0  # since Home Assistant need not say that it has started
 _MAX_ROUND_TRIP = 1.0
 
 
@@ -37,16 +40,18 @@ class Publisher:
         self._subscription = subscription
         self._publishing = publishing
         self._status_topic = topics.status_topic(publishing.prefix)
-        watched = [self._status_topic]
+        watched = [self._status_topic, topics.every_zone(publishing.prefix)]
         if publishing.home_assistant:
             watched.append(home_assistant.BIRTH_TOPIC)
         will = self._status_topic, OFFLINE
         self._connection = Connection(publishing.broker, watched, self._receive, will)
 
         self._sent: dict[str, _Sent] = {}  # by topic
-        self._announced: Payloads = {}
-        self._announced_zones: list[str] | None = None  # None if it is time to announce again
-        self._online_on_connection = 0
+        self._echoes = Echoes(time.monotonic())
+        self._echoes_connection = 0
+        self._announced_zones: list[str] = []
+        self._introduced_at = -math.inf
+        self._trouble = ""
 
     def run(self, stopping: threading.Event) -> None:
         with closing(self._connection), closing(self._subscription.snapshots(_TICK)) as snapshots:
@@ -64,20 +69,41 @@ class Publisher:
             current_until = time.monotonic() + self._subscription.time_left(snapshot)
         connection = self._connection
         connection.poll(0)
-        payloads = topics.payloads_of(snapshot, self._publishing)
-        due = {
-            topic: payload for topic, payload in payloads.items() if self._is_due(topic, payload)
-        }
-        if payloads and not due:
+        if self._echoes_connection != connection.count:
+            self._echoes_connection = connection.count
+            self._echoes = Echoes(time.monotonic())
+            self._introduced_at = -math.inf
+        if snapshot.zones and not self._due_payloads(snapshot):
             return
-        if not connection.answers_within(_MAX_ROUND_TRIP) or time.monotonic() > current_until:
+        if not connection.answers_within(_MAX_ROUND_TRIP):
+            if connection.is_up:
+                self._tell(
+                    f"the broker takes over {_MAX_ROUND_TRIP:g} s to answer, so nothing is sent"
+                )
+            return
+        if time.monotonic() > current_until or self._echoes_connection != connection.count:
             return
 
+        # The wait for the answer may have brought another publisher's messages.
+        self._tell(self._trouble_with_echoes())
         self._introduce(list(snapshot.zones))
-        self._withdraw(self._sent.keys() - payloads)
-        for topic, payload in due.items():
-            connection.send(topic, json.dumps(payload))
+        self._withdraw(self._sent.keys() - self._payloads(snapshot))
+        for topic, payload in self._due_payloads(snapshot).items():
+            text = json.dumps(payload)
+            connection.send(topic, text)
             self._sent[topic] = _Sent(payload, time.monotonic())
+            if "verdict" in payload:
+                self._echoes.note_sent(topic, text, time.monotonic())
+
+    def _payloads(self, snapshot: Snapshot) -> Payloads:
+        if snapshot.current and not self._echoes.is_alone(time.monotonic()):
+            estimates = snapshot.estimates.values()
+            snapshot = make_snapshot(self._subscription.folder, estimates, snapshot.age, False)
+        return topics.payloads_of(snapshot, self._publishing)
+
+    def _due_payloads(self, snapshot: Snapshot) -> Payloads:
+        payloads = self._payloads(snapshot).items()
+        return {topic: payload for topic, payload in payloads if self._is_due(topic, payload)}
 
     def _is_due(self, topic: str, payload: dict[str, Any]) -> bool:
         """A later time alone is no change."""
@@ -90,26 +116,49 @@ class Publisher:
         for topic in old_topics:
             payload = topics.withdrawn(self._sent.pop(topic).payload)
             self._connection.send(topic, json.dumps(payload))
+            self._echoes.forget(topic)
 
     def _introduce(self, zones: list[str]) -> None:
         """Say that we are online, and which zones there are, whenever someone may not know."""
-        if self._online_on_connection != self._connection.count:
-            self._online_on_connection = self._connection.count
-            self._announced_zones = None
-            self._connection.send(self._status_topic, ONLINE, retain=True)
+        is_due = time.monotonic() > self._introduced_at + _REPEAT_INTRODUCTION
+        if not is_due and zones == self._announced_zones:
+            return
+        self._introduced_at = time.monotonic()
+        self._connection.send(self._status_topic, ONLINE, retain=True)
 
-        if self._publishing.home_assistant and zones != self._announced_zones:
-            announcements = home_assistant.announcements(self._publishing.prefix, zones)
-            for topic in self._announced.keys() - announcements:
+        if self._publishing.home_assistant:
+            prefix = self._publishing.prefix
+            former = [*self._subscription.folder.viewing.former_zones, *self._announced_zones]
+            announcements = home_assistant.announcements(prefix, zones)
+            for topic in home_assistant.announcements(prefix, former).keys() - announcements:
                 self._connection.send(topic, "")  # which removes the entity
             for topic, payload in announcements.items():
                 self._connection.send(topic, json.dumps(payload))
-            self._announced = announcements
-            self._announced_zones = zones
+        self._announced_zones = zones
 
     def _receive(self, message: MQTTMessage) -> None:
         payload = message.payload.decode(errors="replace")
-        if message.topic == home_assistant.BIRTH_TOPIC and payload == ONLINE:
-            self._announced_zones = None
-        if message.topic == self._status_topic and payload == OFFLINE and not message.retain:
-            self._online_on_connection = 0  # the will of an earlier publisher has come late
+        self._echoes.note_received(message.topic, payload, time.monotonic())
+        is_birth = message.topic == home_assistant.BIRTH_TOPIC and payload == ONLINE
+        is_late_will = message.topic == self._status_topic and payload == OFFLINE
+        if is_birth or is_late_will:
+            self._introduced_at = -math.inf
+
+    def _trouble_with_echoes(self) -> str:
+        if self._echoes.has_rival(time.monotonic()):
+            return (
+                f'another publisher sends our zones under "{self._publishing.prefix}", so every '
+                "zone is maybe. Give each deployment a --prefix of its own."
+            )
+        topic = self._echoes.unanswered_topic(time.monotonic())
+        if topic is not None:
+            return (
+                f"our messages on {topic} do not come back. Does the broker's access list let us "
+                "write there, and read?"
+            )
+        return ""
+
+    def _tell(self, trouble: str) -> None:
+        if trouble != self._trouble:
+            self._trouble = trouble
+            log.warning("%s", trouble or "publishing works again")

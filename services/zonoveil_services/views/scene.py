@@ -23,7 +23,7 @@ from zonoveil_services.network.pulses import participants
 from zonoveil_services.v1 import zonoveil_pb2 as pb
 from zonoveil_services.views.following import ReceivedStep
 from zonoveil_services.views.health import Health, assess_health, check_health
-from zonoveil_services.views.snapshot import staleness
+from zonoveil_services.views.snapshot import staleness, stored_stale_after
 from zonoveil_services.views.subscription import Subscription
 
 _HISTORY = 300  # steps on the page
@@ -39,9 +39,11 @@ class _PastStep(NamedTuple):
 class LiveView:
     """Follows a deployment, and keeps a `Scene` of it under the present settings."""
 
-    def __init__(self, viewer: Path, truths: Truths) -> None:
+    def __init__(self, viewer: Path, truths: Truths, stale_after: float | None) -> None:
         self._truths = truths
-        self._subscription = Subscription(viewer, history=_HISTORY, record=self._record)
+        self._subscription = Subscription(
+            viewer, stale_after, _HISTORY, self._record, default=stored_stale_after
+        )
         self._scene = Scene(self._subscription, self._subscription.folder, truths)
         self._replacing = threading.Lock()
         self._subscription.start()
@@ -147,6 +149,7 @@ class Scene:
             "verdicts": {name: zone.verdict for name, zone in snapshot.zones.items()},
             "counts": {name: asdict(zone) for name, zone in snapshot.zones.items()},
             "tags": [row for e in snapshot.estimates.values() for row in self._rows(e.tag, [e])],
+            "unlisted_tags": snapshot.unlisted_tags,
             "tag": tag,
             "history": self._history_of(tag, latest.step),
             "outline": wire.read_matrix(latest.outline).tolist(),

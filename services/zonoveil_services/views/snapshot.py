@@ -1,7 +1,7 @@
 """What a deployment says at one moment, and the rule for when that is too old to count."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
@@ -39,6 +39,9 @@ class Snapshot:
 
     Unless the snapshot is `current`, every verdict in it is "maybe", and it has no counts. Any
     bounds are still those of `time`, and say nothing of the present.
+
+    No verdict covers a tag that the scenario does not list. `unlisted_tags` is the number of those
+    that a feed has heard in the last minute, or None if that is unknown, as in a replay.
     """
 
     time: float | None
@@ -46,11 +49,17 @@ class Snapshot:
     current: bool
     estimates: Mapping[str, Estimate]
     zones: Mapping[str, ZoneState]
+    unlisted_tags: int | None = None
 
 
 def default_stale_after(folder: EntityConfig) -> float:
     """Return the age in seconds from which an estimate is old, unless the user says otherwise."""
     return _STALE_AFTER + 2 * folder.setup.model.step
+
+
+def stored_stale_after(folder: EntityConfig) -> float:
+    """Return the same for the page and the publisher, which follow `init --stale-after`."""
+    return folder.viewing.stale_after or default_stale_after(folder)
 
 
 def staleness(age: float, has_estimate: bool) -> str:
@@ -75,17 +84,33 @@ def make_snapshot(
             for tag, estimate in by_tag.items()
         }
     known = list(by_tag.values()) if current else []
-    zones = {name: _state(name, zone, known, len(model.tags)) for name, zone in model.zones.items()}
+    zones = _states(model.zones, model.tags, known)
     time = next((estimate.time for estimate in by_tag.values()), None)
     return Snapshot(time, age, current, by_tag, zones)
 
 
-def past_snapshot(folder: EntityConfig, estimates: Iterable[Estimate]) -> Snapshot:
-    """Put a stored step together, with the verdicts of its own time. Only the history has these."""
-    return replace(make_snapshot(folder, estimates, math.inf, current=True), current=False)
+def past_snapshot(
+    zones: Mapping[str, Zone | None], tags: Collection[str], estimates: Sequence[Estimate]
+) -> Snapshot:
+    """Put a stored step together, with the verdicts, the zones and the tags of its own time.
+
+    A zone is None if its corners were not stored.
+    """
+    by_tag = {estimate.tag: estimate for estimate in estimates}
+    return Snapshot(estimates[0].time, math.inf, False, by_tag, _states(zones, tags, estimates))
 
 
-def _state(name: str, zone: Zone, estimates: Sequence[Estimate], tag_count: int) -> ZoneState:
+def _states(
+    zones: Mapping[str, Zone | None], tags: Collection[str], estimates: Sequence[Estimate]
+) -> dict[str, ZoneState]:
+    """A tag counts if it is listed, or if it has a row."""
+    tag_count = len(({*tags, *(estimate.tag for estimate in estimates)} - {""}) or {""})
+    return {name: _state(name, zone, estimates, tag_count) for name, zone in zones.items()}
+
+
+def _state(
+    name: str, zone: Zone | None, estimates: Sequence[Estimate], tag_count: int
+) -> ZoneState:
     """Take a zone's count from the set occupancy, or else tell what each tag's estimate allows."""
     if estimates and estimates[0].counts:
         likely, lower, upper = estimates[0].counts[name]
@@ -95,7 +120,7 @@ def _state(name: str, zone: Zone, estimates: Sequence[Estimate], tag_count: int)
     upper = tag_count - (len(estimates) - len(near))
     verdict: Verdict = "clear" if upper == 0 else "maybe"
     has_positions = any(estimate.bounds is not None for estimate in estimates)
-    if not has_positions:
+    if zone is None or not has_positions:
         return ZoneState(verdict, count=0 if upper == 0 else None, lower=0, upper=upper)
 
     # With no reading, a point only drifts to the middle of the arena.
@@ -111,13 +136,16 @@ def _state(name: str, zone: Zone, estimates: Sequence[Estimate], tag_count: int)
 
 def as_json(snapshot: Snapshot) -> dict[str, Any]:
     """Return a snapshot as plain data, under the same names. An unknown age is None."""
-    return {
+    content: dict[str, Any] = {
         "time": snapshot.time,
         "age": round(snapshot.age, 3) if math.isfinite(snapshot.age) else None,
         "current": snapshot.current,
         "zones": {name: asdict(zone) for name, zone in snapshot.zones.items()},
         "estimates": {tag: estimate_as_json(e) for tag, e in snapshot.estimates.items()},
     }
+    if snapshot.unlisted_tags is not None:
+        content["unlisted_tags"] = snapshot.unlisted_tags
+    return content
 
 
 def estimate_as_json(estimate: Estimate) -> dict[str, Any]:

@@ -1,56 +1,89 @@
-"""A query node's history as a run that a report can draw. The query node may still be at work."""
+"""A query node's history as runs that a report can draw. The query node may still be at work."""
+
+from copy import deepcopy
 
 from zonoveil.errors import InputError
+from zonoveil.logs.report import ParseReport
 from zonoveil.models.clock import time_of
+from zonoveil.scenario.document import Document
+from zonoveil.scenario.file import Scenario, parse_scenario
 from zonoveil_services.config.entity import EntityConfig
-from zonoveil_services.launching.summary import describe
-from zonoveil_services.store.columns import CsvColumns
-from zonoveil_services.store.estimates import can_continue
+from zonoveil_services.config.files import SETTINGS
+from zonoveil_services.feeding.clocks import moment
+from zonoveil_services.launching.summary import describe, describe_results
+from zonoveil_services.store.eras import Era, Period, eras_in
 from zonoveil_services.store.events import Events, read_events
 from zonoveil_services.store.lines import read_json_lines
-from zonoveil_services.store.names import ESTIMATES, EVENTS, HISTORY, OUTLINES
-from zonoveil_services.store.reading import first_step_of
+from zonoveil_services.store.names import ESTIMATES, EVENTS, OUTLINES
+from zonoveil_services.store.reading import Damage, first_step_of
 from zonoveil_services.store.run_folder import Results, Run
 from zonoveil_services.store.sampling import Sample, sample
 
+_MAX_ERAS = 8
 _MAX_EVENT_FILES = 200
 _MAX_OUTLINE_FILES = 8
 
 
-def read_history(folder: EntityConfig, steps: range) -> Run:
-    """Read these steps, or an even sample if they are too many."""
+def read_history(folder: EntityConfig, period: Period, damage: Damage) -> list[Run]:
+    """Return a run for each era of this period, or for an even sample if it has too many steps."""
     path = folder.path
-    scenario = folder.scenario
-    if not (path / ESTIMATES).exists() and not (path / HISTORY).exists():
-        raise InputError.at(path, None, f"has no {ESTIMATES}. Has the query node run here?")
-    if not can_continue(path, scenario, folder.setup.counts_tags):
-        cause = "was made under other settings than the folder's. Start the query node."
-        raise InputError.at(path / ESTIMATES, None, cause)
+    eras = eras_in(path, period, folder.scenario.public, damage)
+    drawn = [era for era in eras if era.public is not None][-_MAX_ERAS:]
+    runs = [run for era in drawn if (run := _run_of(folder, era, damage))]
+    if not runs:
+        cause = "holds no estimate of that time."
+        if not any(path.glob("estimates*.csv")):
+            cause = f"has no {ESTIMATES}. Has the query node run here?"
+        raise InputError.at(path, None, " ".join([cause, *damage.sentences.values()]))
 
-    columns = CsvColumns(scenario.model.states, scenario.public, folder.setup.counts_tags)
-    stored = sample(path, columns, steps, len(folder.setup.result_tags))
+    hints = list(damage.sentences.values())
+    if len(drawn) < len(eras):
+        hints.append(
+            f"The rows of {len(eras) - len(drawn)} earlier set(s) of settings are not drawn. "
+            "--until chooses an earlier time, and `zonoveil estimates` prints them all."
+        )
+    runs[-1].summary["hints"][:0] = hints
+    return runs
+
+
+def _run_of(folder: EntityConfig, era: Era, damage: Damage) -> Run | None:
+    scenario = _scenario_of(folder, era)
+    stored = sample(era, 1 if era.columns.counted else len(era.tags), damage)
     if not stored.estimates:
-        raise InputError.at(path, None, "holds no estimate of that time.")
+        return None
     some_files = stored.files[:: 1 + len(stored.files) // _MAX_OUTLINE_FILES]
-    outline_files = [*(file.beside(OUTLINES) for file in some_files), path / OUTLINES]
-    outlines = (o for file in outline_files for o in read_json_lines(file) if o["step"] in steps)
-    results = Results.of(lambda: stored.estimates, outlines, columns, scenario.public, {})
+    files = [*(file.beside(OUTLINES) for file in some_files), era.series.path(OUTLINES)]
+    outlines = (o for file in files for o in read_json_lines(file) if o["step"] in era.steps)
+    results = Results.of(lambda: stored.estimates, outlines, era.columns, scenario.public, {})
 
-    summary = describe(scenario, folder.options, results, _events(folder, stored), None)
-    summary["scenario"] = path.resolve().parent.name
+    events = _events(era, scenario.model.step, stored)
+    name = folder.path.resolve().parent.name
+    has_todays_columns = era.columns.counted == folder.setup.counts_tags
+    if scenario.public == folder.scenario.public and has_todays_columns and not era.series.number:
+        summary = describe(scenario, folder.options, results, events, None)
+        summary["scenario"] = name
+    else:  # the set and the protocol of that time are not stored
+        summary = describe_results(scenario, results, events)
+        summary["scenario"] = f"{name} until {moment(stored.estimates[-1].time)}"
     summary["hints"] = [*_hints(stored), *summary["hints"]]
-    return Run(path, summary, results)
+    return Run(folder.path, summary, results)
 
 
-def _events(folder: EntityConfig, stored: Sample) -> Events:
+def _scenario_of(folder: EntityConfig, era: Era) -> Scenario:
+    return parse_scenario(
+        Document(folder.path / SETTINGS), deepcopy(dict(era.public or {})), ParseReport()
+    )
+
+
+def _events(era: Era, period: float, stored: Sample) -> Events:
     end = stored.estimates[-1].time
-    files = [(folder.path / EVENTS, end)]
-    first_step = first_step_of(folder.path / ESTIMATES)
+    files = [(era.series.path(EVENTS), end)]
+    first_step = first_step_of(era.series.path(ESTIMATES))
     if first_step is not None:
-        end = min(end, time_of(first_step, folder.setup.model.step))
+        end = min(end, time_of(first_step, period))
     for file in reversed(stored.files[-_MAX_EVENT_FILES:]):
         files.append((file.beside(EVENTS), end))
-        end = min(end, time_of(file.first_step, folder.setup.model.step))
+        end = min(end, time_of(file.first_step, period))
     return read_events(files, start=stored.estimates[0].time)
 
 

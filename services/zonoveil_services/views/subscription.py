@@ -8,6 +8,7 @@ import time
 from collections import deque
 from collections.abc import Callable, Generator
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 
 from zonoveil.checks import positive_number
@@ -40,7 +41,10 @@ def subscribe(
 
 
 class Subscription:
-    """What is behind `subscribe`. The live page also has it `record` the last `history` steps."""
+    """What is behind `subscribe`. The live page also has it `record` the last `history` steps.
+
+    Without `stale_after`, the limit is what `default` makes of the settings.
+    """
 
     def __init__(
         self,
@@ -48,10 +52,12 @@ class Subscription:
         stale_after: float | None = None,
         history: int = 0,
         record: Callable[[ReceivedStep], None] | None = None,
+        default: Callable[[EntityConfig], float] = default_stale_after,
     ) -> None:
         if stale_after is not None:
             stale_after = positive_number("stale_after", stale_after)
         self._stale_after = stale_after
+        self._default = default
         self._record = record
         self._newest: ReceivedStep | None = None
         self._waiting = deque[ReceivedStep](maxlen=_MAX_WAITING)
@@ -121,11 +127,14 @@ class Subscription:
         estimates = [wire.read_estimate(estimate) for estimate in step.estimates]
         age = step.age()
         is_current = step.present_at is not None and age < self._limit()
-        return make_snapshot(folder, estimates, age, is_current)
+        snapshot = make_snapshot(folder, estimates, age, is_current)
+        if is_current and step.estimates[0].HasField("unlisted_tags"):
+            return replace(snapshot, unlisted_tags=step.estimates[0].unlisted_tags)
+        return snapshot
 
     def _limit(self) -> float:
         if self._stale_after is None:
-            return default_stale_after(self.folder)
+            return self._default(self.folder)
         return self._stale_after
 
     def time_left(self, snapshot: Snapshot) -> float:

@@ -22,6 +22,10 @@ def zone_topic(prefix: str, zone: str) -> str:
     return f"{prefix}/zones/{_level(zone)}"
 
 
+def every_zone(prefix: str) -> str:
+    return f"{prefix}/zones/+"
+
+
 def payloads_of(snapshot: Snapshot, publishing: Publishing) -> Payloads:
     prefix = publishing.prefix
     common = {"time": snapshot.time, "current": snapshot.current}

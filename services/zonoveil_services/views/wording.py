@@ -10,6 +10,8 @@ _MAX_NAMED = 4  # anchors or tags in one sentence
 
 
 def variant_name(summary: dict[str, Any]) -> str:
+    if "settings" not in summary:
+        return "earlier settings"
     return f"Protocol {summary['settings']['protocol']}, {summary['settings']['set']}"
 
 
@@ -51,7 +53,7 @@ def facts(summary: dict[str, Any]) -> dict[str, str]:
     if cpu := by_role(summary.get("cpu_ms_per_step", {})):
         sentences["CPU per step"] = ", ".join(f"{role} {ms:.1f} ms" for role, ms in cpu.items())
 
-    for party, what in summary["learned"].items():
+    for party, what in summary.get("learned", {}).items():
         sentences[f"{party.capitalize()} learned"] = what
     if worth := summary.get("encryption"):
         sentences["Encryption"] = worth
@@ -78,7 +80,6 @@ def tag_rows(summary: dict[str, Any]) -> list[list[str]]:
 
 
 def _run(summary: dict[str, Any]) -> str:
-    settings = summary["settings"]
     name = summary["scenario"]
     if summary["model"].get("simulated"):
         name += " (simulated)"
@@ -86,6 +87,9 @@ def _run(summary: dict[str, Any]) -> str:
     if tags := summary["model"].get("target", {}).get("tags"):
         parts.append("1 tag" if len(tags) == 1 else f"{len(tags)} tags")
     parts.append(variant_name(summary))
+    settings = summary.get("settings")
+    if settings is None:
+        return ", ".join(parts)
     parts.append("no encryption" if settings["plain"] else f"{settings['key_bits']}-bit key")
     if "cipher" in settings:
         parts.append(f"{settings['cipher']} cipher")

@@ -25,5 +25,9 @@ export function drawZones(scene, state) {
   const totals = [];
   if (all?.absent) totals.push(`${all.absent} absent.`);
   if (all?.unplaced) totals.push(`${all.unplaced} unplaced, so no zone can be clear.`);
+  if (state.unlisted_tags) {
+    const tags = state.unlisted_tags === 1 ? "An unlisted tag is" : `${state.unlisted_tags} unlisted tags are`;
+    totals.push(`${tags} about, and may be in any zone.`);
+  }
   byId("totals").textContent = totals.join(" ");
 }

@@ -40,16 +40,14 @@ def array_lines(path: Path, text: str) -> Iterator[Line]:
 
 def as_table(head: Sequence[Line], lines: Iterable[Line]) -> Iterator[Line] | None:
     """If the `head` is JSON Lines, return the lines of the table with those headings."""
-    objects = [fields for fields in (_parse(line.text) for line in head) if fields]
-    lines_with_numbers = sum(any(map(str.isdigit, line.text)) for line in head)
-    if not objects or 2 * len(objects) < lines_with_numbers:
+    headings = keys_of(head)
+    if not headings:
         return None
-    headings = list(dict.fromkeys(key for fields in objects for key in fields))
 
     def rows() -> Iterator[Line]:
         yield table_line(0, headings)
         for line in lines:
-            if fields := _parse(line.text):
+            if fields := flat_fields(object_in(line.text)):
                 yield table_line(line.number, map(fields.get, headings))
             elif line.text.strip():
                 yield line._replace(text="?")  # so that the table counts it as skipped
@@ -57,15 +55,28 @@ def as_table(head: Sequence[Line], lines: Iterable[Line]) -> Iterator[Line] | No
     return rows()
 
 
-def _parse(text: str) -> dict[str, Any]:
-    """Return the fields of a line that is a JSON object, and else none."""
+def keys_of(head: Sequence[Line]) -> list[str]:
+    """Return the keys of these lines if they are JSON Lines, and else none."""
+    objects = [fields for fields in (flat_fields(object_in(line.text)) for line in head) if fields]
+    lines_with_numbers = sum(any(map(str.isdigit, line.text)) for line in head)
+    if 2 * len(objects) < lines_with_numbers:
+        return []
+    return list(dict.fromkeys(key for fields in objects for key in fields))
+
+
+def object_in(text: str) -> dict[str, Any]:
+    """Return the JSON object that a line is, or else an empty one. A fraction stays text."""
     text = text.strip().rstrip(",")
     if not text.startswith("{"):
         return {}
     try:
-        return dict(_flat(json.loads(text, parse_float=str)))
+        return dict(json.loads(text, parse_float=str))
     except (ValueError, RecursionError):
         return {}
+
+
+def flat_fields(given: Mapping[str, Any]) -> dict[str, Any]:
+    return dict(_flat(given))
 
 
 def _flat(given: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:

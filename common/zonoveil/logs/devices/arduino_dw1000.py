@@ -2,9 +2,10 @@
 
 import re
 
-from zonoveil.logs.records import Range, RangeRecord
+from zonoveil.logs.records import Range, RangeRecord, garbled_if
 
 _LINE = re.compile(r"\bfrom: *([0-9A-F]{1,4})\s+Range: *(-?\d+\.\d+) *m\b", re.IGNORECASE)
+START = re.compile(r"from:", re.IGNORECASE)
 
 
 def read(text: str) -> RangeRecord | None:
@@ -12,4 +13,4 @@ def read(text: str) -> RangeRecord | None:
     if not match:
         return None
     is_two_lines = text.lower().count("range:") > 1  # the end of the first was lost
-    return RangeRecord([Range(match[1], float(match[2]))], garbled=is_two_lines)
+    return RangeRecord([Range(match[1], float(match[2]))], fault=garbled_if(is_two_lines))

@@ -11,6 +11,7 @@ from zonoveil.logs.records import Range, RangeRecord
 _NUMBERS = r"\((-?\d{1,9}(?:,-?\d{1,9})*)\)"
 _LINE = re.compile(rf"AT\+RANGE=tid:(\d+),mask:([0-9a-f]+),seq:\d+,range:{_NUMBERS}(.*)", re.I)
 _REST = re.compile(rf"(?:,(?!ancid)\w+:(?:\([^)]*\)|[^,(]+))*(?:,ancid:{_NUMBERS}.*)?", re.I)
+START = re.compile(r"AT\+", re.IGNORECASE)
 
 
 def read(text: str) -> RangeRecord | None:

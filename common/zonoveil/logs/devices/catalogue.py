@@ -17,35 +17,51 @@ from zonoveil.logs.devices import (
     trek1000,
 )
 from zonoveil.logs.options import ParseOptions
-from zonoveil.logs.records import RangeRecord
-from zonoveil.logs.report import ParseReport
+from zonoveil.logs.records import GARBLED, Range, RangeRecord
 from zonoveil.logs.text.lines import Line
-from zonoveil.logs.text.table import CUT_SHORT, GARBLED, NOT_A_ROW
 from zonoveil.logs.text.times import Dates, day_first
 
 
 class Device(NamedTuple):
-    """A kind of radio. `read` gives None for a line of another form.
+    """A kind of radio. Its `parse` gives None for a line of another form.
 
-    `other_lines` matches those of its lines that hold no range of ours.
+    `start` matches once in a line of ranges. `other_lines` matches its lines of other kinds.
     """
 
     name: str
-    read: Callable[[str], RangeRecord | None]
+    parse: Callable[[str], RangeRecord | None]
+    start: re.Pattern[str]
     other_lines: re.Pattern[str] | None = None
 
+    def read(self, text: str) -> RangeRecord | None:
+        """Parse a line. If a line's end was lost, it has run into the next, and one is unread."""
+        record = self.parse(text)
+        if record is not None and len(self.start.findall(text)) > 1:
+            return record._replace(fault=GARBLED)
+        return record
 
-# The first that can read a line wins. An ESP32 may print raw ranges as arduino-dw1000 does, and
-# smoothed ones as links. Smoothed ranges lag behind the tag, so the raw ones come first.
+    def is_small_talk(self, text: str) -> bool:
+        """Tell whether a line that `read` cannot read is known, by its form, to hold no range."""
+        text = without_stamp(text)
+        start_of_ranges = self.start.search(text, 1)
+        return bool(self.other_lines and self.other_lines.match(text) and not start_of_ranges)
+
+
+# An ESP32 may print raw ranges as arduino-dw1000 does, and smoothed ones as links. Smoothed ranges
+# lag behind the tag, so the raw ones come first.
+RAW_RANGES = Device("arduino-dw1000", arduino_dw1000.read, arduino_dw1000.START)
+SMOOTHED_RANGES = Device("ESP32 links", esp32_links.read, esp32_links.START)
+
+# The first that can read a line wins.
 DEVICES = (
-    Device("DWM1001", dwm1001.read, dwm1001.OTHER_LINES),
-    Device("DWM3001", dwm3001.read),
-    Device("TREK1000", trek1000.read, trek1000.OTHER_LINES),
-    Device("DecaRangeRTLS", decarange.read, decarange.OTHER_LINES),
-    Device("AT+RANGE", at_range.read),
-    Device("MaUWB JSON", mauwb_json.read),
-    Device("arduino-dw1000", arduino_dw1000.read, esp32_links.LINKS),
-    Device("ESP32 links", esp32_links.read),
+    Device("DWM1001", dwm1001.read, dwm1001.START),
+    Device("DWM3001", dwm3001.read, dwm3001.START),
+    Device("TREK1000", trek1000.read, trek1000.START, trek1000.OTHER_LINES),
+    Device("DecaRangeRTLS", decarange.read, decarange.START, decarange.OTHER_LINES),
+    Device("AT+RANGE", at_range.read, at_range.START),
+    Device("MaUWB JSON", mauwb_json.read, mauwb_json.START),
+    RAW_RANGES,
+    SMOOTHED_RANGES,
 )
 _STAMP = re.compile(
     r"\s*[\[(]?\s*(?:(?P<clock>(?:[\w/.-]{1,11}[ T]){0,3}\d{1,2}:\d\d:\d\d(?:[.,:]\d+)?(?: ?[AP]M)?"
@@ -71,60 +87,62 @@ def recognise(source: str, head: Sequence[Line]) -> Device | None:
     return None
 
 
-def records(
-    device: Device, lines: Iterable[Line], source: str, report: ParseReport
-) -> Iterator[tuple[RangeRecord, str]]:
-    """Yield the record of each of the device's lines, with that line."""
-    for line in lines:
-        if record := device.read(line.text):
-            if record.garbled:
-                report.skip(GARBLED if line.complete else CUT_SHORT, source, line.number)
-            yield record._replace(line=line.number), line.text
-        elif line.text.strip():
-            report.skip(NOT_A_ROW if line.complete else CUT_SHORT, source, line.number)
-
-
-class _Stamped(NamedTuple):
-    record: RangeRecord
-    is_in_whole_seconds: bool
-
-
-def timed(
-    records_with_text: Iterable[tuple[RangeRecord, str]],
-    head: Sequence[Line],
-    source: str,
-    options: ParseOptions,
-) -> Iterator[RangeRecord]:
-    """Give records the terminal's times, which outlast a restart of the device."""
+def has_day_first(head: Sequence[Line], source: str, options: ParseOptions) -> bool:
+    """Tell from these lines how the terminal writes a date."""
     stamps = (_STAMP.match(line.text) for line in head)
     clocks = [stamp["clock"] for stamp in stamps if stamp and stamp["clock"]]
-    dates = Dates(day_first(clocks, options, source, head[0].number))
+    return day_first(clocks, options, source, head[0].number)
 
-    def moment(stamped: _Stamped) -> tuple[float | None, bool]:
-        return stamped.record.time, stamped.is_in_whole_seconds
 
-    all_stamped = (_stamped(record, text, dates) for record, text in records_with_text)
-    for (second, is_in_whole_seconds), group in groupby(all_stamped, moment):
-        if second is None or not is_in_whole_seconds:
-            yield from (record for record, _ in group)
+class RadioReader:
+    """Reads one device's lines. It prefers the terminal's times, which outlast the device's."""
+
+    def __init__(self, device: Device, day_first: bool) -> None:
+        self.device = device
+        self._dates = Dates(day_first)
+
+    def read(self, line: Line) -> RangeRecord | None:
+        record = self.device.read(line.text)
+        if record is None:
+            return None
+        record = record._replace(line=line.number)
+        stamp = _STAMP.match(line.text)
+        if not stamp:
+            if record.time:  # the device's own may be a time of day
+                record = record._replace(time=self._dates.past_midnight(record.time))
+            return record
+
+        if stamp["clock"]:
+            clock = re.sub(r"(:\d\d:\d\d):(\d+)", r"\1.\2", stamp["clock"])
+            has_fraction = re.search(r":\d\d[.,]\d", clock)
+            seconds = self._dates.seconds(clock)
+            return record._replace(time=seconds, is_in_whole_seconds=not has_fraction)
+        count = float(stamp["seconds"].replace(",", "."))
+        if count > 9e11:  # Unix time in milliseconds
+            return record._replace(time=count / 1000)
+        return record._replace(time=count, is_in_whole_seconds=stamp["seconds"].isdigit())
+
+
+def spread_over_seconds(records: Iterable[RangeRecord]) -> Iterator[RangeRecord]:
+    """Spread the records that are stamped with the same whole second evenly over it."""
+
+    def whole_second(record: RangeRecord) -> float | None:
+        return record.time if record.is_in_whole_seconds else None
+
+    for second, group in groupby(records, whole_second):
+        if second is None:
+            yield from group
             continue
-        of_second = [record for record, _ in group]
-        for index, record in enumerate(of_second):  # spread them over their second
-            yield record._replace(time=second + index / len(of_second))
+        of_second = list(group)
+        for index, record in enumerate(of_second):
+            yield record._replace(time=second + index / len(of_second), is_in_whole_seconds=False)
 
 
-def _stamped(record: RangeRecord, text: str, dates: Dates) -> _Stamped:
-    stamp = _STAMP.match(text)
-    if not stamp:
-        if record.time:  # the device's own may be a time of day
-            record = record._replace(time=dates.past_midnight(record.time))
-        return _Stamped(record, False)
-
-    if stamp["clock"]:
-        clock = re.sub(r"(:\d\d:\d\d):(\d+)", r"\1.\2", stamp["clock"])
-        has_fraction = re.search(r":\d\d[.,]\d", clock)
-        return _Stamped(record._replace(time=dates.seconds(clock)), not has_fraction)
-    seconds = float(stamp["seconds"].replace(",", "."))
-    if seconds > 9e11:  # Unix time in milliseconds
-        return _Stamped(record._replace(time=seconds / 1000), False)
-    return _Stamped(record._replace(time=seconds), stamp["seconds"].isdigit())
+def with_ids_as_tags(record: RangeRecord, at_anchor: str | None) -> list[RangeRecord]:
+    """In an anchor's own output, a line that names only the other radio names a tag."""
+    if at_anchor is None or record.tag is not None or not record.ranges:
+        return [record]
+    return [
+        record._replace(tag=tag, ranges=[Range(at_anchor, metres)])
+        for tag, metres, _ in record.ranges
+    ]

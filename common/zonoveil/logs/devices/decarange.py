@@ -8,7 +8,11 @@ import re
 from zonoveil.logs.records import Range, RangeRecord
 
 _LINE = re.compile(r"\bT:(\d\d)(\d\d)(\d{5}):RR:(\w+):(\w+):(-?\d{1,12}):", re.IGNORECASE)
-OTHER_LINES = re.compile(r"\bT:\d{9}:(?!RR)[A-Z]{2}", re.IGNORECASE)
+START = re.compile(r"T:\d", re.IGNORECASE)
+# Other kinds of line have other letters, and other fields than a range has.
+OTHER_LINES = re.compile(
+    r"\bT:\d{9}:(?!RR)(?:[A-Z]{2}:(?!\w+:\w+:-?\d+:-?\d+:\d+:\d+$)|DecaRange)", re.IGNORECASE
+)
 
 
 def read(text: str) -> RangeRecord | None:

@@ -5,7 +5,7 @@ A line that has lost bytes is not read at all, since its numbers may have moved 
 
 import re
 
-from zonoveil.logs.records import Range, RangeRecord
+from zonoveil.logs.records import GARBLED, Range, RangeRecord
 
 _NUMBER = r"(-?\d+\.\d\d)"  # always two decimals, so a number that was cut short does not match
 _POSITION = rf"{_NUMBER},{_NUMBER},{_NUMBER}"
@@ -16,10 +16,13 @@ _PIECE_OF_LES_ENTRY = re.compile(r"\b[0-9A-F]{4}\[|\]=", re.IGNORECASE)
 
 # What `lep` prints.
 ONLY_POSITIONS = re.compile(rf"\bPOS,(?:\d+,[0-9A-F]{{4}},)?{_POSITION},\d+", re.IGNORECASE)
-OTHER_LINES = re.compile(r"\bDIST,0\b", re.IGNORECASE)
+START = re.compile(r"DIST,|le_us=", re.IGNORECASE)
+_NO_ANCHORS = re.compile(r"\bDIST,0(?:,POS,[-\d.,]+)? *$", re.IGNORECASE)
 
 
 def read(text: str) -> RangeRecord | None:
+    if _NO_ANCHORS.search(text):
+        return RangeRecord([])
     count = _LEC_COUNT.search(text)
     if count:
         entries = _LEC_ENTRY.findall(text)
@@ -30,7 +33,7 @@ def read(text: str) -> RangeRecord | None:
     if not entries:
         return None
     if not is_whole:
-        return RangeRecord([], garbled=True)
+        return RangeRecord([], fault=GARBLED)
 
     ranges = [
         Range(anchor.upper(), float(metres), (float(x), float(y), float(z)))

@@ -5,7 +5,7 @@ Ranges are centimetres. A notification may spread its anchors over the lines tha
 
 import re
 
-from zonoveil.logs.records import Range, RangeRecord
+from zonoveil.logs.records import Range, RangeRecord, garbled_if
 
 _OURS = re.compile(r'"Block":\d|SESSION_INFO_NTF|\[mac_address=', re.IGNORECASE)
 _ENTRIES = (
@@ -15,8 +15,14 @@ _ENTRIES = (
     ),
 )
 _START_OF_ENTRY = re.compile(r'"Addr"|mac_address', re.IGNORECASE)
-_FAILED_ENTRY = re.compile(r'status"?[:=]"(?!Ok"|SUCCESS")\w+"', re.IGNORECASE)
+_BRACKET_OF_ENTRY = re.compile(r'(?<=[\[,])\{"|\[\w+=')
+_FAILED_ENTRY = re.compile(
+    r'status"?[:=]"(?!Ok"|SUCCESS")\w+"(?!,(?:"D_cm":|distance\[cm\]=)-?[1-9])', re.IGNORECASE
+)
 _DISTANCE = re.compile(r"D_cm|distance\[", re.IGNORECASE)
+_WHOLE_BLOCK = re.compile(r'"Block":\d+,"results":\[(?:\{.*\})?\].*\}', re.IGNORECASE)
+_WHOLE_NOTIFICATION = re.compile(r"n_measurements=\d+\}?$|\][;}]*$", re.IGNORECASE)
+START = re.compile(r'"Block"|SESSION_INFO_NTF', re.IGNORECASE)
 
 
 def read(text: str) -> RangeRecord | None:
@@ -27,5 +33,7 @@ def read(text: str) -> RangeRecord | None:
     ranges = [Range(anchor, int(centimetres) / 100) for anchor, centimetres in entries]
 
     understood = len(entries) + len(_FAILED_ENTRY.findall(text))
-    begun = max(len(_START_OF_ENTRY.findall(text)), len(_DISTANCE.findall(text)))
-    return RangeRecord(ranges, garbled=begun > understood)
+    signs = (_START_OF_ENTRY, _BRACKET_OF_ENTRY, _DISTANCE)
+    begun = max(len(sign.findall(text)) for sign in signs)
+    is_whole = _WHOLE_BLOCK.search(text) or _WHOLE_NOTIFICATION.search(text)
+    return RangeRecord(ranges, fault=garbled_if(begun > understood or not is_whole))

@@ -2,16 +2,18 @@
 
 import re
 
-from zonoveil.logs.records import Range, RangeRecord
+from zonoveil.logs.records import Range, RangeRecord, garbled_if
 
-LINKS = re.compile(r'\{ *"links" *: *\[', re.IGNORECASE)
-_ENTRY = re.compile(r'\{"A":"?(\w+)"?,"R":"?(-?\d+(?:\.\d+)?)"?[,}]', re.IGNORECASE)
+START = re.compile(r'"links"', re.IGNORECASE)
+_LINKS = re.compile(r'[{,]"links":\[([^\]]*)(\].*\})?', re.IGNORECASE)
+_ENTRY = re.compile(r'\{"A":"?(\w+)"?,"R":"?(-?\d+(?:\.\d+)?)"?(?:,[^{}]*)?\}', re.IGNORECASE)
 
 
 def read(text: str) -> RangeRecord | None:
-    if not LINKS.search(text):
+    match = _LINKS.search(text.replace(" ", ""))
+    if not match:
         return None
-    entries = _ENTRY.findall(text.replace(" ", ""))
-    ranges = [Range(anchor, float(metres)) for anchor, metres in entries]
-    is_whole = "]" in text and text.count("{") == text.count("}") == len(entries) + 1
-    return RangeRecord(ranges, garbled=not is_whole)
+    links, end = match.groups()
+    ranges = [Range(anchor, float(metres)) for anchor, metres in _ENTRY.findall(links)]
+    unread = _ENTRY.sub("", links).strip(",")
+    return RangeRecord(ranges, fault=garbled_if(bool(unread) or not end))

@@ -8,6 +8,7 @@ import re
 from zonoveil.logs.records import Range, RangeRecord
 
 _LINE = re.compile(r'\{"id":"?(\d+)"?,"range":\[(-?\d{1,9}(?:,-?\d{1,9}){3,})\][,}]', re.IGNORECASE)
+START = re.compile(r'\{ *"id"', re.IGNORECASE)
 _PLACES = (4, 8)  # any other count means that bytes were lost, and the places have shifted
 
 

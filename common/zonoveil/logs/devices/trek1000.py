@@ -17,6 +17,7 @@ _LINE = re.compile(
     re.IGNORECASE,
 )
 _NO_RANGE = "ffffffff"
+START = re.compile(r"mc ", re.IGNORECASE)
 
 # `mr` and `$KT` repeat a round, and `ma` ranges between anchors.
 OTHER_LINES = re.compile(r"\bm[ra] [0-9a-f]{2} |\$N?K[TA]\d|\$RANGE_ERROR", re.IGNORECASE)

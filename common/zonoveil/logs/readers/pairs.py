@@ -52,7 +52,7 @@ def read_pairs(
         report.rows += 1
         for name, metres, _ in record.ranges:
             if math.isnan(metres) or not name:
-                if record.garbled or len(ends) == 2:
+                if record.fault or len(ends) == 2:
                     report.skip("the range is not a number", table.source, record.line)
                 continue
             near, far = sorted([anchor_named(record.tag or ""), anchor_named(name)])

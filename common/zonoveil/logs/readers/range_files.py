@@ -1,8 +1,9 @@
 """Reads whole files of ranges into a recording."""
 
 from array import array
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Sequence, Sized
 from dataclasses import replace
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from zonoveil.arrays import Mask, Vector
 from zonoveil.errors import InputError
+from zonoveil.logs.markers import is_marker, proves_no_answer
 from zonoveil.logs.options import AT_ANCHOR_ADVICE, ParseOptions
 from zonoveil.logs.positions import CarriedPositions, Position
 from zonoveil.logs.readers.ranges import RangeLog
@@ -19,7 +21,9 @@ from zonoveil.logs.readers.tags import Tags
 from zonoveil.logs.recording import Recording
 from zonoveil.logs.report import ParseReport
 from zonoveil.logs.text.headings import match_anchor
+from zonoveil.logs.text.lookalikes import Lookalikes
 from zonoveil.models import RangeModel, limits
+from zonoveil.models.window import HEARD_ONLY
 
 MAX_READINGS = 20_000_000
 MAX_RATE = 10_000  # readings a second from one anchor
@@ -59,12 +63,7 @@ def read_ranges(
             for anchor, metres, _ in record.ranges:
                 anchor_number = anchor_numbers.setdefault(anchor, len(anchor_numbers))
                 numbers.extend((record.time or 0.0, anchor_number, tag_number, record.line, metres))
-            if (
-                len(numbers) > _ROW_LENGTH * MAX_READINGS
-                or len(anchor_numbers) > limits.MAX_SENSORS
-            ):
-                cause = f"more than {MAX_READINGS:,} readings or {limits.MAX_SENSORS} anchors."
-                raise InputError.at(path, record.line, cause)
+            _check_size(numbers, len(anchor_numbers), path, record.line)
         check_clock(log.source, np.reshape(numbers[start:], (-1, _ROW_LENGTH)), report)
 
     source = ", ".join(map(str, paths))
@@ -72,6 +71,49 @@ def read_ranges(
     recording = assemble(source, list(anchor_numbers), tags.names, rows, report)
     _check_rate(recording)
     return recording, positions.by_anchor
+
+
+def read_sightings(path: Path, model: RangeModel, report: ParseReport) -> Recording:
+    """Read all that shows that a tag or a beacon was there, for a model with `absent_after`.
+
+    A value that may be a marker, and a range of a name that may be a tag's, become `HEARD_ONLY`.
+    """
+    numbers = array("d")
+    listed = model.tags + model.beacons
+    tags = Tags(listed, report, AT_ANCHOR_ADVICE)
+    lookalikes = lru_cache(4096)(Lookalikes(model.tags).of)
+    log = RangeLog(str(path), model.sensors, ParseOptions(), report, keeps_markers=True)
+    for record in log.read(path):
+        if not record.ranges:
+            continue
+        owner = tags.index(record.tag, log.source, record.line)
+        owners = [owner]
+        if owner is None:
+            owners = [listed.index(tag) for tag in lookalikes(record.tag or "")]
+
+        for anchor, metres, _ in record.ranges:
+            if is_marker(metres, ()):
+                if proves_no_answer(metres, (), bool(model.possible(anchor, metres))):
+                    continue
+                metres = HEARD_ONLY
+            elif owner is None:
+                metres = HEARD_ONLY
+            for number in owners:
+                sensor = model.sensors.index(anchor)
+                numbers.extend((record.time or 0.0, sensor, number or 0, record.line, metres))
+        _check_size(numbers, len(model.sensors), path, record.line)
+
+    rows = np.array(numbers).reshape(-1, _ROW_LENGTH)
+    check_clock(log.source, rows, report)
+    recording = assemble(log.source, model.sensors, listed, rows, report)
+    _check_rate(recording)
+    return recording
+
+
+def _check_size(numbers: Sized, anchor_count: int, path: Path, line: int) -> None:
+    if len(numbers) > _ROW_LENGTH * MAX_READINGS or anchor_count > limits.MAX_SENSORS:
+        cause = f"more than {MAX_READINGS:,} readings or {limits.MAX_SENSORS} anchors."
+        raise InputError.at(path, line, cause)
 
 
 def _check_rate(recording: Recording) -> None:

@@ -1,15 +1,30 @@
-"""Ranges in a table: long, wide, or from `rostopic echo -p`."""
+"""Ranges in a table: long, wide, or from `rostopic echo -p`.
+
+A long table has a row for each range, and a column that names its anchor. A wide one has a column
+for each anchor.
+"""
 
 import math
 import re
 from collections.abc import Callable, Collection, Iterator
+from itertools import pairwise
 from pathlib import PurePath
 from statistics import median
 
+from zonoveil.logs.markers import is_word_for_nothing
 from zonoveil.logs.options import SURVEY_ADVICE
 from zonoveil.logs.readers.points import position_reader
-from zonoveil.logs.records import Range, RangeRecord
-from zonoveil.logs.text.headings import LENGTHS, Column, column, from_text, match_anchor, match_name
+from zonoveil.logs.records import NO_TAG, NO_TIME, NOT_A_RANGE, Range, RangeRecord
+from zonoveil.logs.text.forms import Row
+from zonoveil.logs.text.headings import (
+    LENGTHS,
+    UNIT_OF,
+    Column,
+    column,
+    from_text,
+    match_anchor,
+    match_name,
+)
 from zonoveil.logs.text.numbers import is_number
 from zonoveil.logs.text.table import Table
 from zonoveil.logs.text.times import time_column, time_reader
@@ -20,50 +35,118 @@ _Reader = Callable[[str], float | None]
 
 
 def records(table: Table, known: Collection[str]) -> Iterator[RangeRecord]:
-    """Yield each row's ranges. Without `known` anchors, also look for their positions."""
-    _name_columns(table, known)
-    time = time_column(table)
-    if time is None:
-        _refuse_pairs(table, known)
-    anchor = _anchor_column(table)
-    tag, mutual = _tag_column(table)
-    sources = _range_columns(table, known, time)
-    read_time = None if time is None else time_reader(table, time)
-    readers = _range_readers(table, sources)
-    per_metre = _units(table, readers)
-    read_position = position_reader(table) if not known and anchor is not None else None
-
-    taken = {"the time": time, "the tag": tag}
-    for index, name in sources.items():
-        if name is None:
-            taken |= {"the anchor": anchor, "the range": index}
+    """Yield each row's ranges, and count the rows that lack their time or their tag."""
+    reader = RowReader(table, known)
+    for row in table.rows():
+        record = reader.read(row)
+        if record.fault in (NO_TIME, NO_TAG):
+            table.report.skip(record.fault, table.source, row.line)
         else:
-            taken[f"the range to {name}"] = index
-    if read_position:
-        taken |= {f"the anchor's {axis}": table.find(axis) for axis in "xyz"}
-    table.describe(taken)
+            yield record
 
-    for line, cells in table.rows():
-        seconds = read_time(cells) if read_time else None
-        if read_time and seconds is None:
-            table.report.skip("no readable time", table.source, line)
-            continue
-        if tag is not None and not cells[tag]:
-            table.report.skip("no tag", table.source, line)
-            continue
-        position = read_position(cells) if read_position else None
+
+class RowReader:
+    """Works out from a table's sample what its columns hold, and then reads any row.
+
+    Without `known` anchors, it also looks for their positions. `unused` has the indices of the
+    columns that it takes for nothing. It `guesses_row_numbers` if one of those might name the tag.
+    """
+
+    def __init__(self, table: Table, known: Collection[str]) -> None:
+        _name_columns(table, known)
+        time = time_column(table)
+        if time is None:
+            _refuse_pairs(table, known)
+        self._anchor_of_column = _range_columns(table, known, time)
+        self._is_wide = table.find("range") not in self._anchor_of_column or _is_wide(table, known)
+        self._anchor = None if self._is_wide else _anchor_column(table)
+        self._tag, self._is_mutual = _tag_column(table)
+        self.guesses_row_numbers = False
+        if self._is_wide and self._tag is None:
+            self._find_tag_beside_anchors(table)
+
+        self._unit = next((i for i, c in enumerate(table.columns) if c.names_unit), None)
+        self._read_time = None if time is None else time_reader(table, time)
+        self._readers = _range_readers(table, self._anchor_of_column)
+        self._per_metre = _units(table, self._readers, self._unit)
+        self._read_position = None
+        if not known and self._anchor is not None:
+            self._read_position = position_reader(table)
+
+        taken = self._taken_columns(table, time)
+        table.describe(taken)
+        self.unused = [
+            index
+            for index, heading in enumerate(table.columns)
+            if heading.words and index not in taken.values()
+        ]
+        self._strays = {}
+        if self._is_wide:
+            headings = {index: table.columns[index] for index in self.unused}
+            self._strays = {i: c.text for i, c in headings.items() if c.role in (None, "range")}
+
+    def read(self, row: Row) -> RangeRecord:
+        line, cells = row
+        seconds = self._read_time(cells) if self._read_time else None
+        if self._read_time and seconds is None:
+            return RangeRecord([], line=line, fault=NO_TIME)
+        if self._tag is not None and not cells[self._tag]:
+            return RangeRecord([], line=line, fault=NO_TAG)
+
+        position = self._read_position(cells) if self._read_position else None
         ranges = []
-        garbled = False
-        for index, name in sources.items():
-            value = readers[index](cells[index])
-            # A word or an empty cell says that there was no range. A broken number was one.
-            garbled |= value is None and any(map(str.isdigit, cells[index]))
-            metres = math.nan if value is None else value / per_metre[index]
-            anchor_name = name or from_text(cells[anchor or 0])
-            garbled |= value is not None and not anchor_name
-            ranges.append(Range(anchor_name, metres, position))
-        tag_name = None if tag is None else from_text(cells[tag])
-        yield RangeRecord(ranges, tag_name, seconds, line, mutual, garbled)
+        fault = ""
+        for index, name in self._anchor_of_column.items():
+            anchor = name or from_text(cells[self._anchor or 0])
+            metres = self._metres(index, cells)
+            if not anchor or (math.isnan(metres) and not self._says_no_answer(cells[index])):
+                fault = NOT_A_RANGE
+            ranges.append(Range(anchor, metres, position))
+
+        tag = None if self._tag is None else from_text(cells[self._tag])
+        strays = tuple(name for i, name in self._strays.items() if re.search(r"\d", cells[i]))
+        return RangeRecord(ranges, tag, seconds, line, self._is_mutual, fault, strays=strays)
+
+    def _metres(self, index: int, cells: list[str]) -> float:
+        value = self._readers[index](cells[index])
+        per_metre = self._per_metre.get(index)
+        if per_metre is None and self._unit is not None:
+            per_metre = LENGTHS.get(UNIT_OF.get(cells[self._unit].casefold(), ""))
+        if value is None or per_metre is None:
+            return math.nan
+        return value / per_metre
+
+    def _says_no_answer(self, cell: str) -> bool:
+        """A wide table has a cell for every anchor. A long one has a row only for a reason."""
+        return is_word_for_nothing(cell) or (self._is_wide and not cell)
+
+    def _find_tag_beside_anchors(self, table: Table) -> None:
+        """With the anchors in the headings, a column such as `id` can only name the tag."""
+        index = table.find("anchor")
+        if index is None:
+            index = table.find("caller")
+        if (
+            index is None
+            or index in self._anchor_of_column
+            or "frame" in table.columns[index].words
+        ):
+            return
+        cells = table.cells(index)
+        if all(map(str.isdecimal, cells)) and all(int(a) < int(b) for a, b in pairwise(cells)):
+            self.guesses_row_numbers = True
+        elif any(cells):
+            self._tag = index
+
+    def _taken_columns(self, table: Table, time: int | None) -> dict[str, int | None]:
+        taken = {"the time": time, "the tag": self._tag, "the unit": self._unit}
+        for index, name in self._anchor_of_column.items():
+            if name is None:
+                taken |= {"the anchor": self._anchor, "the range": index}
+            else:
+                taken[f"the range to {name}"] = index
+        if self._read_position:
+            taken |= {f"the anchor's {axis}": table.find(axis) for axis in "xyz"}
+        return taken
 
 
 def _refuse_pairs(table: Table, known: Collection[str]) -> None:
@@ -147,7 +230,7 @@ def _name_columns(table: Table, known: Collection[str]) -> None:
 
 def _range_columns(table: Table, known: Collection[str], time: int | None) -> dict[int, str | None]:
     """Map each column of ranges to its anchor, or to None if another column names that."""
-    value = table.find("range")
+    value = None if _is_wide(table, known) else table.find("range")
     anchor = _anchor_column(table)
     if value is not None and anchor is not None:
         return {value: None}
@@ -188,6 +271,14 @@ def _range_columns(table: Table, known: Collection[str], time: int | None) -> di
     return anchor_of_column
 
 
+def _is_wide(table: Table, known: Collection[str]) -> bool:
+    """Tell whether a heading such as D is one of several anchors, though it may mean "distance"."""
+    value = table.find("range")
+    if value is None or len(table.columns[value].text) > 1:
+        return False
+    return sum(match_name(heading.text, known) is not None for heading in table.columns) > 1
+
+
 def _anchor_in_heading(heading: Column, known: Collection[str]) -> str | None:
     """Return the anchor that a heading such as `A1`, `range_A1_mm` or `anchor 1` names."""
     name_words = [word for word in heading.words if column(word).role not in ("range", "anchor")]
@@ -201,9 +292,13 @@ def _anchor_in_heading(heading: Column, known: Collection[str]) -> str | None:
     return None
 
 
-def _units(table: Table, readers: dict[int, _Reader]) -> dict[int, float]:
-    """Return how many of each column's units make a metre."""
+def _units(table: Table, readers: dict[int, _Reader], unit_column: int | None) -> dict[int, float]:
+    """Return how many of each column's units make a metre, unless each row states its own."""
     stated = {i: table.unit(i) if table.unit(i) in LENGTHS else None for i in readers}
+    if unit_column is not None:
+        units_in_rows = {UNIT_OF.get(cell.casefold()) for cell in table.cells(unit_column)}
+        if units_in_rows & LENGTHS.keys():
+            return {index: LENGTHS[unit] for index, unit in stated.items() if unit}
     values = [v for i, read in readers.items() for v in map(read, table.cells(i)) if v and v > 0]
     typical = median(values or [0.5])
     fallback = table.options.range_unit

@@ -66,10 +66,12 @@ class Tags:
     def _check_single(self, name: str | None, source: str, line: int) -> int:
         self._only = self._only or name
         if name and name != self._only and not match_name(name, [self._only or ""]):
-            raise InputError.at(
-                source,
-                line,
-                f'there is more than one tag ("{self._only:.100}" and "{name:.100}"). List those '
-                "to follow as `tags` under [target].",
-            )
+            raise InputError.at(source, line, second_tag_error(self._only or "", name))
         return 0
+
+
+def second_tag_error(first: str, second: str) -> str:
+    return (
+        f'there is more than one tag ("{first:.100}" and "{second:.100}"). List those to follow as '
+        "`tags` under [target]."
+    )

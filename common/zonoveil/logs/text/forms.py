@@ -3,9 +3,10 @@
 import csv
 import re
 from collections import Counter
+from collections.abc import Collection
 from typing import NamedTuple
 
-from zonoveil.logs.text.headings import LENGTHS, TIMES, column
+from zonoveil.logs.text.headings import LENGTHS, TIMES, column, match_anchor
 from zonoveil.logs.text.lines import Line
 from zonoveil.logs.text.numbers import is_number
 
@@ -13,6 +14,7 @@ WITH_UNIT = re.compile(rf"[-+]?\d+(?:[.,]\d+\s?|\s)({'|'.join([*LENGTHS, *TIMES]
 
 _SEPARATORS = ("\t", ";", "|", ",", " ")
 _DATE_THEN_TIME = re.compile(r"(\d[-/.]\d{1,4}) (\d{1,2}:\d\d)")
+_NUMBER_WITH_FRACTION = re.compile(r"(?<![\w.])\d+\.\d")
 _CLOCK = re.compile(r"\d:\d\d")
 
 
@@ -143,6 +145,22 @@ def may_be_header(text: str) -> bool:
     """Tell whether a line names columns, under some separator, and so holds no values."""
     rows = [split(text, separator) for separator in _SEPARATORS]
     return any(is_header(cells) and known_headings(cells) for cells in rows)
+
+
+def names_columns(text: str, anchors: Collection[str]) -> bool:
+    """Tell whether a line amid others is a header. A row that is cut short has no values too."""
+    if text.lstrip().startswith("{") or _NUMBER_WITH_FRACTION.search(text):
+        return False
+    for separator in _SEPARATORS:
+        cells = split(text.lstrip("#% "), separator)
+        named = [column(cell).role or _names_anchor(cell, anchors) for cell in cells]
+        if is_header(cells) and sum(map(bool, named)) >= 2:
+            return True
+    return False
+
+
+def _names_anchor(heading: str, anchors: Collection[str]) -> bool:
+    return any(match_anchor(name, anchors) for name in (heading, *column(heading).words[:2]))
 
 
 def known_headings(cells: list[str]) -> int:

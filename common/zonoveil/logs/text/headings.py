@@ -2,7 +2,8 @@
 
 import re
 import unicodedata
-from collections.abc import Collection
+from collections.abc import Callable, Collection
+from functools import lru_cache
 from typing import NamedTuple
 
 # Units in a metre, and in a second.
@@ -57,6 +58,11 @@ class Column(NamedTuple):
     rank: int
 
     @property
+    def names_unit(self) -> bool:
+        """Tell whether its cells say which unit the range is in."""
+        return self.words[-1:] in (("unit",), ("units",)) and not self.mentions_time
+
+    @property
     def mentions_time(self) -> bool:
         """Tell whether it may name a clock, as `Phone time stamp` does and `Flight time` not."""
         if any(map(_DURATION_WORD.search, self.words)):
@@ -79,11 +85,22 @@ def column(text: str) -> Column:
     return Column(text, tuple(words), unit, role, rank)
 
 
+cached_column = lru_cache(1024)(column)  # for keys, which come again in every message
+
+
 def match_name(name: str, known: Collection[str]) -> str | None:
     """Find the one known name that this is, whatever its letter case or a number's spelling."""
     if name in known:
         return name
     matches = [other for other in known if _plain(other) == _plain(name)]
+    return matches[0] if len(matches) == 1 else None
+
+
+def match_spelling(name: str, known: Collection[str]) -> str | None:
+    """Like `match_name`, but only the letter case may differ."""
+    if name in known:
+        return name
+    matches = [other for other in known if _folded(other) == _folded(name)]
     return matches[0] if len(matches) == 1 else None
 
 
@@ -98,9 +115,19 @@ def match_anchor(name: str, known: Collection[str]) -> str | None:
     return by_number[match] if match else None
 
 
+def anchor_matcher(known: Collection[str] | None) -> Callable[[str], str | None]:
+    """Return `match_anchor` with a memory. If no anchors are `known`, any name is one."""
+    if known is None:
+        return lambda name: name
+    return lru_cache(4096)(lambda name: match_anchor(name, known))
+
+
+def _folded(name: str) -> str:
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+
+
 def _plain(name: str) -> str:
-    name = " ".join(unicodedata.normalize("NFKC", name).casefold().split())
-    return re.sub(r"^(?:0x|\+)?0*(\w+?)(?:[.,]0+)?$", r"\1", name)
+    return re.sub(r"^(?:0x|\+)?0*(\w+?)(?:[.,]0+)?$", r"\1", _folded(name))
 
 
 def as_text(name: str) -> str:

@@ -24,7 +24,6 @@ from zonoveil.logs.text.numbers import decimals, is_number, number, proved_mark
 
 SAMPLE = 300  # lines from which a file's form is judged
 NOT_A_ROW = "not a row of the table"
-GARBLED = "the line is garbled"
 CUT_SHORT = "the last line is cut short"
 
 _SUMS = {"total", "totals", "grand total", "sum", "summe", "gesamt"}
@@ -186,17 +185,28 @@ class Table:
             cells = split(line.text, self._separator)
             if not any(cells):
                 continue
-            if self._ragged and line.complete:
-                cells = padded(cells, self.width)
-            if len(cells) >= self.width and not any(cells[self.width :]):
-                if line.complete or strict or not self._is_cut(cells):
-                    yield self._row(line.number, cells)
-                    continue
-            elif strict and sum(map(is_number, cells)) > 0 and len(cells) > 1:
+            row = self._fitted(line, cells, may_be_cut=not line.complete and not strict)
+            if row is not None:
+                yield row
+                continue
+            if strict and sum(map(is_number, cells)) > 0 and len(cells) > 1:
                 raise self.error(
                     line.number, f"{len(cells)} cells, but the table has {self.width}."
                 )
             self.report.skip(NOT_A_ROW if line.complete else CUT_SHORT, self.source, line.number)
+
+    def row_of(self, line: Line) -> Row | None:
+        """Return a further line as a row, if it is one."""
+        return self._fitted(line, split(line.text, self._separator), may_be_cut=not line.complete)
+
+    def _fitted(self, line: Line, cells: list[str], may_be_cut: bool) -> Row | None:
+        if self._ragged and line.complete:
+            cells = padded(cells, self.width)
+        if len(cells) < self.width or any(cells[self.width :]):
+            return None
+        if may_be_cut and self._is_cut(cells):
+            return None
+        return self._row(line.number, cells)
 
     def _row(self, line: int, cells: list[str]) -> Row:
         """Take a column's unit off its cell. A cell in another unit stays unreadable."""

@@ -17,6 +17,7 @@ from zonoveil.variants.variant import Variant
 
 DEFAULT_BLUR = 1e-3  # metres
 FRACTION_BITS = 16  # 15 mm², far finer than any radio
+_MIN_ZONE = 0.02  # metres; a site of two kilometres in degrees
 
 
 class RangeVariant(Variant):
@@ -61,6 +62,14 @@ class RangeVariant(Variant):
         else:
             anchors = len(model.sensors)
             whose = "of the"
+
+        for name, zone in model.zones.items():
+            width = float(np.ptp(zone.outline(), axis=0).max())
+            if width < _MIN_ZONE:
+                notes.append(
+                    f'Warning: zone "{name}" is only {1000 * width:.2g} mm wide, so it is nearly '
+                    "always clear. Its corners must be metres. Are they longitude and latitude?"
+                )
 
         given_up = model.blocked + model.faults
         if given_up and anchors - given_up <= len(model.unknown):

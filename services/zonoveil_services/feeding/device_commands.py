@@ -5,10 +5,14 @@ commands `les` and `lec` toggle, so typing one at a device that runs would stop 
 starter listens first, and after each try for longer.
 """
 
+import re
 from collections import deque
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from zonoveil.logs.devices import dwm1001
+from zonoveil.logs.devices.catalogue import DEVICES
+from zonoveil.logs.text.numbers import is_number
 from zonoveil_services.feeding.clocks import steady
 
 # All in seconds.
@@ -35,8 +39,10 @@ class Starter:
         self._output_at: float | None = None  # None unless the device is running
         self._output_gap = 0.0
 
-    def note_output(self) -> None:
-        """Note that the device has printed ranges."""
+    def note_line(self, text: str) -> None:
+        """Note what the device has printed. A radio's line or a row shows that it runs."""
+        if not self._commands or not _holds_ranges(text):
+            return
         now = steady()
         if self._output_at is not None:
             self._output_gap = max(now - self._output_at, 0.9 * self._output_gap)
@@ -80,6 +86,14 @@ class Starter:
             script.append(_Keystroke(_BETWEEN_COMMANDS, first, starts_a_command=True))
             script += [_Keystroke(_BETWEEN_KEYS, key, starts_a_command=False) for key in others]
         return script
+
+
+def _holds_ranges(text: str) -> bool:
+    if any(device.read(text) for device in DEVICES):
+        return True
+    cells = re.findall(r"[^\s,;|:{}]+", text)
+    is_position = dwm1001.ONLY_POSITIONS.search(text)
+    return 4 * sum(map(is_number, cells)) >= len(cells) > 1 and not is_position
 
 
 def _as_typed(command: str) -> bytes:
