@@ -8,6 +8,7 @@ import tomllib
 import numpy as np
 import pytest
 
+from tests.exact_set import looseness
 from tests.scenes import bounds_of, play, read_rows, widths
 from zonoveil.scenario import nesl
 from zonoveil.scenario.file import load_scenario
@@ -58,6 +59,15 @@ def test_the_truth_is_inside(recordings, name, protocol, kind):
     estimates = play(recordings / name, protocol, kind)
     assert contained(recordings / name, estimates) >= (1 if name == "labyrinth" else 0.995)
     assert np.mean([estimate.status == "ok" for estimate in estimates]) >= 0.98
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("name", RANGES)
+def test_the_default_set_is_at_most_a_tenth_wider_than_the_exact_one(recordings, name):
+    estimates = [estimate for estimate in play(recordings / name) if estimate.bounds]
+    ratio = looseness(recordings / name, estimates[:: 1 + len(estimates) // 150])
+    print(f"looseness {ratio:.2f}")
+    assert ratio <= 1.1
 
 
 @pytest.mark.long
@@ -250,3 +260,24 @@ def test_a_decarange_log_holds_the_tags_spot(zonoveil, recordings, tmp_path, nam
         np.mean([bool(e.bounds) and (2, 4.5, 1.3) in e.bounds for e in play(tmp_path / "new")])
         >= 0.99
     )
+
+
+def test_every_anchor_that_the_survey_of_the_cellar_mirrors_is_called_uncertain(
+    zonoveil, recordings, tmp_path
+):
+    folder = recordings / "cellar"
+    flags = "--known", folder / "known.csv", "--out=found.csv"
+    lines = zonoveil("survey", folder / "pairs.csv", *flags)[1].splitlines()
+    found, true = (
+        {row["anchor"]: float(row["x_m"]) for row in read_rows(path)}
+        for path in (tmp_path / "found.csv", folder / "anchors.csv")
+    )
+    uncertain = {line.split()[0] for line in lines if "or mirrored" in line}
+    assert uncertain == {"DW0038", "DW4984", "DW4814", "DW1632"}  # those on the east wall
+    assert all(abs(found[name] - true[name]) < 1.1 for name in true.keys() - uncertain)
+
+
+def test_the_summary_of_the_authors_run_claims_no_more_than_the_audit(zonoveil, recordings):
+    run = recordings / "authors-run", "--set=zonotope"
+    summary = zonoveil("run", *run, "--steps=5", "--in-process", "--key-bits=512")[1]
+    assert ("gets less" in summary, "`zonoveil audit` shows" in summary) == (False, True)

@@ -15,6 +15,7 @@ def test_the_proposal_finds_scale_bias_and_speed_and_keeps_the_old_file(zonoveil
     room = write_room(tmp_path, steps=300, alter=lambda time, anchor, r: 1.05 * (r + 0.3))
     before = (room / "scenario.toml").read_text()
     status, output = zonoveil("calibrate", room, "--write")
+    assert ("held out" in output, "that the values were chosen on" in output) == (False, True)
     proposal = proposal_in(room)
     assert (status, (room / "scenario.old1.toml").read_text()) == (0, before)
     assert proposal["ranges"]["scale"] == pytest.approx(1.05, abs=0.005)

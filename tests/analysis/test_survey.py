@@ -191,3 +191,18 @@ def test_import_sends_ranges_between_anchors_to_survey(zonoveil, tmp_path):
     write_lines(tmp_path / "pairs.csv", [("node", "anchor", "dist"), *PAIRS])
     anchors = write_room(tmp_path, anchors=SIX) / "anchors.csv"
     assert "zonoveil survey" in zonoveil("import", "pairs.csv", "--anchors", anchors, "--out=n")[1]
+
+
+def test_a_whole_wing_that_could_lie_across_a_wall_is_called_uncertain(survey):
+    """The east side hears the west wall, which is one line, and not the anchor that is off it."""
+    west = {f"W{number}": (0, 8 * number) for number in range(4)}
+    east = {f"E{number}": (4, 4 + 8 * number) for number in range(3)}
+    anchors = west | east | {"K": (4, 27)}
+    random = np.random.default_rng(5)
+    pairs = [
+        (a, b, metres + random.normal(0, 0.03))
+        for a, b, metres in ranges_within(anchors)
+        if not (a in east and b == "K")
+    ]
+    _, output, _ = survey(anchors, ["W0", "W3", "K"], pairs)
+    assert {line.split()[0] for line in output.splitlines() if "or mirrored" in line} == set(east)

@@ -7,7 +7,7 @@ import socket
 import subprocess
 import threading
 import time
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 
 import pytest
 from paho.mqtt.client import Client
@@ -26,6 +26,7 @@ def program(name):
 
 class Mosquitto:
     def __init__(self, folder, settings="allow_anonymous true"):
+        folder.mkdir(exist_ok=True)
         self._program = program("mosquitto")
         # A bound port goes to nobody else, and yet the broker can listen on it.
         self._held = socket.socket()
@@ -117,3 +118,30 @@ class Radios(Peer):
     def __exit__(self, *error):
         self._ended.set()
         super().__exit__(*error)
+
+
+class Relay(ExitStack):
+    """Stands in front of a broker. `answer` may delay or change what the broker sends."""
+
+    def __init__(self, broker, answer, request=lambda content: content):
+        super().__init__()
+        self._listener = self.enter_context(socket.create_server(("127.0.0.1", 0)))
+        self.callback(self._listener.shutdown, socket.SHUT_RDWR)
+        self.url = f"mqtt://127.0.0.1:{self._listener.getsockname()[1]}"
+        threading.Thread(target=self._accept, args=(broker, answer, request), daemon=True).start()
+
+    def _accept(self, broker, answer, request):
+        with suppress(OSError):
+            while True:
+                near = self._listener.accept()[0]
+                far = socket.create_connection(("127.0.0.1", broker.port))
+                for way in ((near, far, request), (far, near, answer)):
+                    threading.Thread(target=self._carry, args=way, daemon=True).start()
+
+    @staticmethod
+    def _carry(source, target, change):
+        with source, suppress(OSError):
+            while content := source.recv(65_536):
+                target.sendall(change(content))
+        with suppress(OSError):
+            target.shutdown(socket.SHUT_RDWR)

@@ -113,7 +113,7 @@ def test_status_names_the_dates_of_the_certificates(
         pytest.param(1, "zones", False, marks=pytest.mark.long),
     ],
 )
-def test_unheard_and_unlisted_tags_are_counted_where_the_query_node_may_know(
+def test_unlisted_tags_are_counted_and_unheard_ones_where_the_query_node_may_know(
     zonoveil, tmp_path, protocol, kind, may_know
 ):
     def hear_for(seconds):
@@ -132,22 +132,19 @@ def test_unheard_and_unlisted_tags_are_counted_where_the_query_node_may_know(
         feed = rig.enter_context(Command(tmp_path, "feed", rig.root, stdin=subprocess.PIPE))
         feed.stdin.write(b"time_s,tag,anchor,range_m\n")
         eventually(lambda: hear_for(1)["current"])
-        if may_know:
-            eventually(lambda: hear_for(1)["unlisted_tags"] == 2)
-        status = hear_for(2 if may_know else 7)
+        eventually(lambda: hear_for(1)["unlisted_tags"] == 2)
+        status = hear_for(2)
         text = zonoveil("status", rig.root)[1]
         metrics = urlopen(view.says(r"watch at (\S+)")[1] + "metrics").read().decode()
 
+    assert ("Unlisted tags" in text, "zonoveil_unlisted_tags 2.0" in metrics) == (True, True)
     if may_know:
         assert list(status["unheard_tags"]) == ["bob"]
-        assert ("Unheard tags" in text, "1: bob for" in text, "Unlisted tags" in text) == (
-            True,
-        ) * 3
+        assert ("Unheard tags" in text, "1: bob for" in text) == (True, True)
         assert "zonoveil_unheard_tags 1.0" in metrics
-        assert "zonoveil_unlisted_tags 2.0" in metrics
     else:
-        assert (status["unheard_tags"], status["unlisted_tags"]) == (None, None)
-        assert "_tags" not in metrics
+        assert status["unheard_tags"] is None
+        assert "unheard_tags" not in metrics
 
 
 def test_a_query_node_without_encryption_is_idle_between_steps(zonoveil, tmp_path):

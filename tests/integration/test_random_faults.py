@@ -3,6 +3,7 @@
 Set ZONOVEIL_FAULT_SECONDS for a longer run, and ZONOVEIL_FAULT_SEED for other faults.
 """
 
+import json
 import math
 import os
 import random
@@ -14,9 +15,11 @@ from contextlib import ExitStack, closing
 
 import pytest
 
-from tests.integration.hall import ANCHORS, DOOR, PRESS, Driver, write_hall
+from tests.integration.broker import Mosquitto, Peer
+from tests.integration.command import Command
+from tests.integration.hall import ANCHORS, DOOR, PRESS, Driver, metres, write_hall
 from tests.integration.rig import Rig, eventually
-from tests.scenes import read_rows
+from tests.scenes import read_rows, still
 from zonoveil_services import subscribe
 
 SECONDS = float(os.environ.get("ZONOVEIL_FAULT_SECONDS", 60))
@@ -72,15 +75,18 @@ class Observer(threading.Thread):
 
 
 class Site(ExitStack):
-    """Each public method is a fault, followed by what an operator would do about it."""
+    """Each of its `faults` is followed by what an operator would do about it."""
+
+    kind = "zones"
+    faults = ("stall_services", "stall_feeds", "kill_services", "kill_feeds", "update_settings")
 
     def __init__(self, folder, zonoveil, chance):
         super().__init__()
         self.folder, self.zonoveil, self.chance = folder, zonoveil, chance
         self.zones, self.max_age = [PRESS, DOOR], 1
-        self.rig = self.enter_context(Rig(folder / "rig", self._write_scenario(), kind="zones"))
+        self.rig = self.enter_context(Rig(folder / "rig", self._write_scenario(), kind=self.kind))
         self.rig.start()
-        self.drivers = {anchor: self.enter_context(Driver([anchor], walk)) for anchor in ANCHORS}
+        self._start_radios()
         self.feeds = {}
         for anchor in ANCHORS:
             self._start_feed(anchor)
@@ -104,18 +110,9 @@ class Site(ExitStack):
         anchors = self._some_anchors()
         for anchor in anchors:
             self._end_feed(anchor)
-            self.drivers[anchor].new_pipe()
         self._pause()
         for anchor in anchors:
             self._start_feed(anchor)
-
-    def delay_drivers(self):
-        drivers = [self.drivers[anchor] for anchor in self._some_anchors()]
-        for driver in drivers:
-            driver.delay = self.chance.uniform(0.3, 6)
-        time.sleep(self.chance.uniform(3, 8))
-        for driver in drivers:
-            driver.delay = 0
 
     def update_settings(self):
         """Turn the zones' order round, or change a limit. Then restart all, in any order."""
@@ -131,7 +128,6 @@ class Site(ExitStack):
             time.sleep(self.chance.uniform(0, 1.5))
         for anchor in ANCHORS:
             self._end_feed(anchor)
-            self.drivers[anchor].new_pipe()
 
         def all_are_up():
             for entity in processes.dead():  # it has met a peer with the old settings
@@ -141,13 +137,6 @@ class Site(ExitStack):
         eventually(all_are_up, pause=0.5)
         for anchor in ANCHORS:
             self._start_feed(anchor)
-
-    def _write_scenario(self):
-        return write_hall(self.folder / "hall", self.zones, ranges=f"max_age = {self.max_age}")
-
-    def _start_feed(self, anchor):
-        feeder = self.rig.root / f"feeder-{anchor.lower()}"
-        self.feeds[anchor] = self.drivers[anchor].feed(self.folder, feeder)
 
     def _end_feed(self, anchor):
         self.feeds[anchor].kill()
@@ -170,22 +159,108 @@ class Site(ExitStack):
         time.sleep(self.chance.choice([0.3, 1, 3, 6, 12 if SECONDS > 60 else 6]))
 
 
+class PipedSite(Site):
+    """One tag, and a driver for each anchor."""
+
+    faults = (*Site.faults, "delay_drivers")
+
+    def delay_drivers(self):
+        drivers = [self.drivers[anchor] for anchor in self._some_anchors()]
+        for driver in drivers:
+            driver.delay = self.chance.uniform(0.3, 6)
+        time.sleep(self.chance.uniform(3, 8))
+        for driver in drivers:
+            driver.delay = 0
+
+    def _write_scenario(self):
+        return write_hall(self.folder / "hall", self.zones, ranges=f"max_age = {self.max_age}")
+
+    def _start_radios(self):
+        self.drivers = {anchor: self.enter_context(Driver([anchor], walk)) for anchor in ANCHORS}
+
+    def _start_feed(self, anchor):
+        feeder = self.rig.root / f"feeder-{anchor.lower()}"
+        self.feeds[anchor] = self.drivers[anchor].feed(self.folder, feeder)
+
+    def _end_feed(self, anchor):
+        super()._end_feed(anchor)
+        self.drivers[anchor].new_pipe()
+
+
+class CountingSite(Site):
+    """Ranges come through a broker. A second tag has gone home, so `clear` rests on silence."""
+
+    kind = "occupancy"
+    faults = (*Site.faults, "stall_broker", "kill_broker", "hang_radios", "spoil_messages")
+
+    def stall_broker(self):
+        self._stall([self.broker.process])
+
+    def kill_broker(self):
+        self.broker.stop()
+        self._pause()
+        self.broker.start()
+
+    def hang_radios(self):
+        self.hung = self._some_anchors()
+        self._pause()
+        self.hung = []
+
+    def spoil_messages(self):
+        self.spoil = self.chance.choice(
+            [
+                lambda text: text[:-9],
+                lambda text: text.replace("range", "rng"),
+                lambda text: text.replace('"ann"', '"0xAnn"'),
+                lambda text: text.replace('"ann"', '""'),
+            ]
+        )
+        self._pause()
+        self.spoil = str
+
+    def _write_scenario(self):
+        return write_hall(
+            self.folder / "hall",
+            self.zones,
+            tags=dict.fromkeys(["ann", "bob"], still(2, 2)),
+            target='absent_after = 2\nbeacons = ["pole"]',
+            ranges=f"max_age = {self.max_age}",
+        )
+
+    def _start_radios(self):
+        self.hung, self.spoil = [], str
+        self.broker = self.enter_context(Mosquitto(self.folder))
+        radios = self.enter_context(Peer(self.broker))
+        ended = threading.Event()
+        self.callback(ended.set)
+        threading.Thread(target=self._send_ranges, args=(radios, ended), daemon=True).start()
+
+    def _send_ranges(self, radios, ended):
+        while not ended.wait(0.1):
+            now = time.time()
+            for anchor in ANCHORS.keys() - self.hung:
+                for tag, place in (("ann", walk(now)), ("pole", (6, 6))):
+                    text = json.dumps({"tag": tag, "time": now, "range": metres(anchor, place)})
+                    radios.client.publish(f"uwb/{anchor}", self.spoil(text))
+
+    def _start_feed(self, anchor):
+        feeder = self.rig.root / f"feeder-{anchor.lower()}"
+        flags = f"--mqtt={self.broker.url}", f"--topic=uwb/{anchor}", "--at-anchor"
+        self.feeds[anchor] = Command(self.folder, "feed", feeder, *flags)
+
+
 @pytest.mark.long
-def test_no_fault_gives_a_false_or_a_stale_clear_and_clear_comes_back(zonoveil, tmp_path):
+@pytest.mark.parametrize("kind_of_site", [PipedSite, CountingSite])
+def test_no_fault_gives_a_false_or_a_stale_clear_and_clear_comes_back(
+    zonoveil, tmp_path, kind_of_site
+):
     chance = random.Random(SEED)
-    with Site(tmp_path, zonoveil, chance) as site:
+    with kind_of_site(tmp_path, zonoveil, chance) as site:
         observer = Observer(site.rig.root / "viewer")
         observer.start()
         site.callback(observer.join)
         site.callback(observer.ended.set)
-        faults = [
-            site.stall_services,
-            site.stall_feeds,
-            site.kill_services,
-            site.kill_feeds,
-            site.delay_drivers,
-            site.update_settings,
-        ]
+        faults = [getattr(site, name) for name in site.faults]
         done = Counter()
         end = time.monotonic() + SECONDS
         while time.monotonic() < end:

@@ -1,18 +1,20 @@
+import re
 import shutil
 import stat
 from contextlib import closing
+from itertools import count, repeat
 from pathlib import Path
 
 import kubernetes_validate
 import pytest
 import yaml
 
-from tests.scenes import CORNERS, PRESS, REPOSITORY, SIX, circle, read_rows, write_room
+from tests.scenes import CORNERS, PRESS, REPOSITORY, SIX, circle, read_rows, still, write_room
 from zonoveil import Estimate, InputError
 from zonoveil.logs.report import ParseReport
 from zonoveil.roles.estimate import verdicts
 from zonoveil.scenario.file import load_scenario
-from zonoveil_services.config.entity import EntityConfig
+from zonoveil_services.config.entity import EntityConfig, role_in
 from zonoveil_services.config.publishing import read_publishing
 from zonoveil_services.entities.key_file import load_or_make_key
 from zonoveil_services.store.estimates import EstimateLog
@@ -297,3 +299,56 @@ def test_the_pods_meet_the_restricted_pod_security_standard(zonoveil, tmp_path):
         for container in pod["containers"]:
             assert container["securityContext"]["allowPrivilegeEscalation"] is False
             assert container["securityContext"]["capabilities"] == {"drop": ["ALL"]}
+
+
+@pytest.mark.parametrize("flags", [["--set=occupancy"], ["--set=zones", "--renew"]])
+def test_an_update_that_is_killed_at_any_file_is_mended_by_repeating_it(
+    zonoveil, tmp_path, monkeypatch, flags
+):
+    room = write_room(tmp_path / "room", anchors={"A": (0, 0), "B": (9, 0)}, zones=PRESS, steps=2)
+    zonoveil("init", room, "before")
+    replace = Path.replace
+
+    def update(site, allowed):
+        def unless_killed(path, target):
+            if not next(allowed):
+                raise KeyboardInterrupt
+            return replace(path, target)
+
+        with monkeypatch.context() as patch:
+            patch.setattr(Path, "replace", unless_killed)
+            return zonoveil("init", room, site, "--update", *flags)[0]
+
+    for kill_at in count():
+        site = shutil.copytree(tmp_path / "before", tmp_path / f"site-{kill_at}")
+        if update(site, (number < kill_at for number in count())) == 0:
+            break
+        assert update(site, repeat(True)) == 0
+        folders = [EntityConfig(path, role_in(path)) for path in site.glob("*/")]
+        assert len({folder.fingerprint for folder in folders}) == 1
+        assert all(folder.shuffle() for folder in folders if folder.me.role == "sensor")
+    assert kill_at > 7
+
+
+def test_an_update_says_to_apply_and_prune_and_drops_a_deleted_publisher(zonoveil, tmp_path):
+    room = write_room(tmp_path / "room")
+    zonoveil("init", room, "site", "--mqtt=broker.example")
+    (tmp_path / "site" / "viewer" / "publisher.toml").unlink()
+    write_room(room, anchors={name: CORNERS[name] for name in "ABC"})
+    output = zonoveil("init", room, "site", "--update")[1]
+    assert "kubectl apply --server-side -k site" in output
+    assert re.search(r"kubectl -n zonoveil-site-\w+ delete .*policy publisher sensor-d\n", output)
+    for name in ("kubernetes.yaml", "kustomization.yaml", "docker-compose.yml"):
+        assert "publisher" not in (tmp_path / "site" / name).read_text()
+
+
+def test_init_warns_of_absent_after_without_beacons(zonoveil, tmp_path):
+    for site, beacons in (("bare", ""), ("proved", 'beacons = ["pole"]')):
+        target = f"absent_after = 5\n{beacons}"
+        room = write_room(tmp_path / "room", tags={"a": still(1, 1)}, target=target)
+        assert ("no `beacons`" in zonoveil("init", room, site)[1]) == (site == "bare")
+
+
+def test_a_limit_under_which_nothing_could_stay_current_is_refused(zonoveil, tmp_path):
+    status, output = zonoveil("init", write_room(tmp_path / "room"), "site", "--stale-after=0.2")
+    assert (status, "must be above 0.2 s" in output) == (2, True)

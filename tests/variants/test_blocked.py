@@ -144,3 +144,25 @@ def test_the_point_comes_back_after_a_leap(tmp_path):
 
     estimates = play(write_room(tmp_path, steps=50, track=track))
     assert max(np.linalg.norm(e.point - track(e.time)) for e in estimates[35:]) < 0.08
+
+
+def test_no_anchor_is_named_while_every_reading_keeps_its_promise(tmp_path):
+    """A reads 2.9 m long and the others right, so its interval is far from the likeliest point."""
+
+    def alter(time, anchor, reading):
+        return reading + {"A": 2.9, "C": -0.1}.get(anchor, 0)
+
+    room = write_room(tmp_path, anchors=SIX, steps=60, alter=alter)
+    scenario = room / "scenario.toml"
+    scenario.write_text(scenario.read_text().replace("[-0.1, 0.1]", "[-0.2, 3.0]"))
+    assert not any(estimate.disagreeing for estimate in play(room))
+
+
+def test_the_summary_counts_the_steps_without_bounds_too(zonoveil, tmp_path):
+    """At three of thirty steps, two anchors contradict each other."""
+
+    def contradiction(time, anchor, reading):
+        return 0.5 if anchor in "AC" and 1 <= time < 1.25 else reading
+
+    output = zonoveil("run", write_room(tmp_path, alter=contradiction), *QUICK)[1]
+    assert "90 % (27 of 30 steps with truth), or 100 % without the 3 that have no bounds" in output

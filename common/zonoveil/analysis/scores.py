@@ -115,6 +115,7 @@ def pooled(tracks: Iterable[Track], states: int) -> Track:
 class Scores:
     """`contained` is a share of the `scored` steps: those with both bounds and truth.
 
+    `unscored` further steps have truth, but were inconsistent or lost, and so have no bounds.
     `half_width` is the median for each state, and `error` the median distance to the truth.
     """
 
@@ -126,6 +127,7 @@ class Scores:
     contained: float | None
     half_width: list[float] | None
     error: float | None
+    unscored: int
 
 
 def score(track: Track) -> Scores:
@@ -133,6 +135,7 @@ def score(track: Track) -> Scores:
     scored = ~np.isnan(track.errors)
     inside = (track.lower <= track.truth) & (track.truth <= track.upper)
     half_widths = (track.upper - track.lower)[bounded] / 2
+    has_failed = np.isin(track.statuses, ["inconsistent", "lost"])
     return Scores(
         steps=len(track.times),
         inconsistent=int((track.statuses == "inconsistent").sum()),
@@ -142,6 +145,7 @@ def score(track: Track) -> Scores:
         contained=float(inside[scored].all(axis=1).mean()) if scored.any() else None,
         half_width=np.median(half_widths, axis=0).tolist() if bounded.any() else None,
         error=float(np.median(track.errors[scored])) if scored.any() else None,
+        unscored=int((has_failed & ~np.isnan(track.truth[:, 0])).sum()),
     )
 
 

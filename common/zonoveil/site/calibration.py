@@ -1,4 +1,4 @@
-"""Proposes a range scenario's promises: the tightest that hold on data they were not fitted to.
+"""Proposes a range scenario's promises: the tightest that pass cross-validation.
 
 `families.py` fits many proposals, `rehearsal.py` ranks them quickly, and `trials.py` plays the best
 few on the whole recording.

@@ -163,7 +163,9 @@ class Learned(NamedTuple):
     aggregator: str
     query: str
     managers: str = ""
-    encryption: str = "the aggregator computes, so that the query node gets less than it was sent"
+    encryption: str = (
+        "the aggregator computes on ciphertexts; `zonoveil audit` shows what its result gives away"
+    )
 
 
 class Variant(Sensing, Fusing, Concluding):

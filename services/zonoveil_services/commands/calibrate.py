@@ -87,8 +87,9 @@ def _table(model: RangeModel, result: Calibration) -> str:
         widths = [f"{model.states[axis]} ±{trial.widths[axis] / 2:.2f} m" for axis in model.unknown]
         rows.append((name, _percent(trial.share_held), ", ".join(widths)))
     return (
-        f"{columns(rows)}\n\nWith each stretch held out in turn, the error "
-        f"bounds held at {_percent(result.proposal.share_held)} of the steps."
+        f"{columns(rows)}\n\nThe margin was widened until cross-validation reached "
+        f"{_percent(result.proposal.share_held)}. Every figure here is of the recording\nthat the "
+        "values were chosen on. To test them, run another."
     )
 
 

@@ -122,17 +122,30 @@ def _scores(
     unit = " m" if "ranges" in summary["model"] else ""
     sentences = {"Truth inside": "unknown: there is no truth for these steps"}
     if scores["contained"] is not None:
-        inside = round(scores["contained"] * scores["scored"])
-        percent = int(10_000 * inside / scores["scored"]) / 100  # never rounded up to 100
-        sentences["Truth inside"] = (
-            f"{percent:g} % ({inside:,} of {scores['scored']:,} {counted} with truth)"
-        )
+        sentences["Truth inside"] = _containment(scores, counted)
     if scores["half_width"]:
         widths = zip(summary["states"], scores["half_width"])
         sentences["Median bounds"] = ", ".join(f"{state} ±{w:.3g}{unit}" for state, w in widths)
     if scores["error"] is not None:
         sentences["Median error"] = f"{scores['error']:.3g}{unit}"
     return sentences
+
+
+def _containment(scores: dict[str, Any], counted: str) -> str:
+    """A step without bounds holds nothing, so if there are any, both shares are given."""
+    scored = scores["scored"]
+    inside = round(scores["contained"] * scored)
+    unscored = scores.get("unscored", 0)
+
+    def percent(total: int) -> str:
+        return f"{int(10_000 * inside / total) / 100:g} %"  # never rounded up to 100
+
+    if not unscored:
+        return f"{percent(scored)} ({inside:,} of {scored:,} {counted} with truth)"
+    return (
+        f"{percent(scored + unscored)} ({inside:,} of {scored + unscored:,} {counted} with truth), "
+        f"or {percent(scored)} without the {unscored:,} that have no bounds"
+    )
 
 
 def _zone(zone: dict[str, Any]) -> str:

@@ -254,7 +254,9 @@ class RangeConstrained(RangeVariant, Recursive, TellsAbsence):
         columns = [sensors.index(sensor) for sensor in fused.sensors]
         inner[:, columns] = locator.inner
         outer[:, columns] = locator.outer
-        points, disagreeing = self._point_filter.step(fused.step, inner, outer, boxes)
+        points, disagreeing = self._point_filter.step(
+            fused.step, inner, outer, boxes, locator.is_contradictory
+        )
         return PointEstimates(points + self.model.arena.centre, disagreeing)
 
     @cached_property

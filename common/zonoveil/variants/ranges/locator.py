@@ -63,6 +63,14 @@ class Locator:
             boxes = boxes.replaced(restarted, afresh)
         return boxes, restarted
 
+    def is_contradictory(self, tags: Mask) -> Mask:
+        """Tell for each of these tags whether no point of the arena lies in all its shells."""
+        shells = self._shells.select(np.flatnonzero(tags))
+        all_shells = Shells(centres=shells.centres, inner=shells.inner, outer=shells.outer)
+        half_widths = self._model.arena.half_widths[self._model.unknown] + self._model.rounding
+        upper = np.tile(half_widths, (len(shells.inner), 1))
+        return all_shells.is_empty(-upper, upper)
+
     def clear_zones(self, boxes: Boxes) -> list[tuple[str, ...]]:
         """Name, for each tag, the zones in which no point of its box is allowed."""
         model = self._model

@@ -11,6 +11,7 @@ bounds or speed, so there is nothing to tune.
 Shapes use k for the tags, m for the anchors and n for the axes.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -76,8 +77,18 @@ class PointFilter:
         self._disagreeing = np.zeros((tag_count, anchor_count), dtype=bool)
         self._needs_restart = np.ones(tag_count, dtype=bool)
 
-    def step(self, step: int, inner: Matrix, outer: Matrix, bounds: Boxes) -> PointEstimates:
-        """Take the least and the greatest squared distances (k, m), and each tag's bounds."""
+    def step(
+        self,
+        step: int,
+        inner: Matrix,
+        outer: Matrix,
+        bounds: Boxes,
+        is_contradictory: Callable[[Mask], Mask],
+    ) -> PointEstimates:
+        """Take the least and the greatest squared distances (k, m), and each tag's bounds.
+
+        `is_contradictory` tells of some tags whether their intervals have no point in common.
+        """
         steps = 1 if self._step is None else step - self._step
         seconds = self._model.step * steps
         self._step = step
@@ -93,6 +104,7 @@ class PointFilter:
         self._state[:, self._position] = points
 
         self._count_misses(points, shortest, longest, seconds)
+        self._find_disagreeing(is_contradictory)
         return PointEstimates(points.clip(bounds.lower, bounds.upper), self._disagreeing)
 
     def _predict(self, seconds: float) -> None:
@@ -223,5 +235,11 @@ class PointFilter:
         self._needs_restart = 2 * missed.sum(axis=1) > informative_count
 
         self._miss_rate += (missed - self._miss_rate) * min(seconds / _MISS_RATE_SECONDS, 1 / 3)
-        threshold = np.where(self._disagreeing, _AGREES_BELOW, _DISAGREES_ABOVE)
-        self._disagreeing = self._miss_rate > threshold
+
+    def _find_disagreeing(self, is_contradictory: Callable[[Mask], Mask]) -> None:
+        """The point is only a guess. So a disagreement begins only where a promise is broken."""
+        begins = ~self._disagreeing & (self._miss_rate > _DISAGREES_ABOVE)
+        suspects = np.asarray(begins.any(axis=1))
+        if suspects.any():
+            begins[suspects] &= is_contradictory(suspects)[:, None]
+        self._disagreeing = begins | (self._disagreeing & (self._miss_rate > _AGREES_BELOW))
