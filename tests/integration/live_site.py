@@ -4,6 +4,7 @@ import math
 import subprocess
 import threading
 import time
+from collections import defaultdict
 from contextlib import suppress
 
 from tests.integration.broker import Mosquitto, Peer
@@ -62,9 +63,13 @@ class LiveSite(Rig):
         eventually(lambda: self.latest().time_s > end)
 
     def verdicts(self, zone, since=0):
-        files = self.root.glob("query/estimates*.csv")
-        rows = [row for file in files for row in read_rows(file)]
-        return {row[f"zone_{zone}"] for row in rows if float(row["time_s"]) > since} - {None}
+        """Where each tag has a row of its own, a step is clear if all of them are."""
+        steps = defaultdict(set)
+        for file in self.root.glob("query/estimates*.csv"):
+            for row in read_rows(file):
+                if row[f"zone_{zone}"] and float(row["time_s"]) > since:
+                    steps[row["step"]].add(row[f"zone_{zone}"])
+        return {verdict for said in steps.values() for verdict in (said - {"clear"} or said)}
 
     def _repeat(self, send):
         ended = threading.Event()

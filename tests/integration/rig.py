@@ -50,9 +50,13 @@ class Rig(ExitStack):
         options = Options(protocol, kind, key_bits=512, cipher=cipher)
         write_folders(root, self.plan.scenario, options, self.processes.addresses)
         self._batches, self._ended = self.plan.batches(), threading.Event()
-        self._viewer = Link(EntityConfig(root / "viewer", "viewer"), "query", self._ended)
-        self.callback(self._viewer.close)
+        self.reconnect()
         self.callback(self._ended.set)
+
+    def reconnect(self):
+        """Ask the query node with the viewer's folder as it is now."""
+        self._viewer = Link(EntityConfig(self.root / "viewer", "viewer"), "query", self._ended)
+        self.callback(self._viewer.close)
 
     def start(self, *entities):
         """Start these, or else all: callers first, so that each must wait for its peers."""

@@ -95,6 +95,7 @@ def test_a_running_feed_reads_the_column_of_an_anchor_that_is_added(zonoveil, tm
 
         assert zonoveil("init", write_site(hall), site.root, "--update")[0] == 0
         site.enter_context(Command(tmp_path, "sensor", site.root / "sensor-d"))
+        site.reconnect()
         eventually(lambda: "D" in site.latest().heard)
         site.say = lambda: [f"{time.time():.3f},,,,{d}"]
         site.let_pass(3 * ABSENT_AFTER)
