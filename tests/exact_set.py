@@ -27,12 +27,13 @@ class ExactSet:
             reading = float(row["time_s"]), float(row["range_m"] or "nan") / self.promises["scale"]
             if self._could_be_read(row["anchor"], reading[1]):
                 self.readings[row["anchor"]].append(reading)
-        self.readings = {name: np.array(sorted(own)) for name, own in self.readings.items()}
+        self.readings = {name: np.array(sorted(rows)) for name, rows in self.readings.items()}
 
     def widths(self, time):
         """Halve the cells that may hold such a point, until they are many. Then measure them."""
-        shells = [shell for name in self.anchors if (shell := self._shell(name, time))]
-        lowers, size = self.arena[:1], self.arena[1] - self.arena[0]
+        shells = list(filter(None, (self._shell(name, time) for name in self.anchors)))
+        lowers = self.arena[:1]
+        size = self.arena[1] - self.arena[0]
         for _ in range(60):
             axis = size.argmax()
             size[axis] /= 2

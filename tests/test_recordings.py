@@ -268,13 +268,13 @@ def test_every_anchor_that_the_survey_of_the_cellar_mirrors_is_called_uncertain(
     folder = recordings / "cellar"
     flags = "--known", folder / "known.csv", "--out=found.csv"
     lines = zonoveil("survey", folder / "pairs.csv", *flags)[1].splitlines()
-    found, true = (
+    surveyed, true = (
         {row["anchor"]: float(row["x_m"]) for row in read_rows(path)}
         for path in (tmp_path / "found.csv", folder / "anchors.csv")
     )
     uncertain = {line.split()[0] for line in lines if "or mirrored" in line}
     assert uncertain == {"DW0038", "DW4984", "DW4814", "DW1632"}  # those on the east wall
-    assert all(abs(found[name] - true[name]) < 1.1 for name in true.keys() - uncertain)
+    assert all(abs(surveyed[name] - true[name]) < 1.1 for name in true.keys() - uncertain)
 
 
 def test_the_summary_of_the_authors_run_claims_no_more_than_the_audit(zonoveil, recordings):

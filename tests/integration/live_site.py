@@ -69,7 +69,7 @@ class LiveSite(Rig):
             for row in read_rows(file):
                 if row[f"zone_{zone}"] and float(row["time_s"]) > since:
                     steps[row["step"]].add(row[f"zone_{zone}"])
-        return {verdict for said in steps.values() for verdict in (said - {"clear"} or said)}
+        return {"clear" if verdicts == {"clear"} else "maybe" for verdicts in steps.values()}
 
     def _repeat(self, send):
         ended = threading.Event()

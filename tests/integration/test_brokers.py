@@ -160,6 +160,11 @@ def test_publish_takes_another_prefix_with_the_stored_broker(zonoveil, publish, 
 
 
 @long
+def current_state(url):
+    state = json.load(urlopen(f"{url}state"))
+    return state if state["current"] else None
+
+
 def test_under_up_the_page_and_the_publisher_go_by_the_limit_that_init_was_given(
     zonoveil, tmp_path
 ):
@@ -176,7 +181,7 @@ def test_under_up_the_page_and_the_publisher_go_by_the_limit_that_init_was_given
         ):
             url = up.says(r"watch at (\S+)")[1]
             lamp.awaits(ZONE, verdict="clear")
-            state = eventually(lambda: (s := json.load(urlopen(f"{url}state")))["current"] and s)
+            state = eventually(lambda: current_state(url))
             assert state["age"] + state["current_for"] == pytest.approx(0.4)
 
             query = psutil.Process(children_of(up)["query"])

@@ -188,7 +188,7 @@ def test_ranges_that_say_they_are_a_minute_old_are_not_the_present(zonoveil, tmp
             links = [{"A": name, "R": str(metres)} for name, metres in ranges.items()]
             return [("uwb/ann", json.dumps({"links": links, "time": time.time() - 60}))]
         objects = ({"anchor": name, "range": metres} for name, metres in ranges.items())
-        return [("uwb/ann", json.dumps(own | OLD_STAMPS[stamp]())) for own in objects]
+        return [("uwb/ann", json.dumps(fields | OLD_STAMPS[stamp]())) for fields in objects]
 
     with LiveSite(tmp_path, write_site(tmp_path / "hall", absent_after=None)) as site:
         site.say = from_the_door
@@ -280,7 +280,7 @@ def test_nobody_sends_clear_while_two_deployments_publish_under_one_prefix(tmp_p
             joined_at = lamp.awaits(ZONE, verdict="maybe")
             time.sleep(4)
             assert {got["verdict"] for _, got in lamp.on(ZONE, since=joined_at + 0.3)} == {"maybe"}
-            assert all("another publisher" in own.output() for own in (first, second))
+            assert all("another publisher" in command.output() for command in (first, second))
         lamp.awaits(ZONE, verdict="clear")
 
 

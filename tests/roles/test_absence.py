@@ -112,8 +112,10 @@ def heard_with_beacons(beacon_steps, steps=range(30)):
         if step in beacon_steps:
             watch.note_reading(Reading(float(step), (3.0,), "beacon"))
         watch.note_step(step)
-        heard += [step] * bool(presence.heard(step).all())
-        lacking += [step] * watch.is_lacking(step)
+        if presence.heard(step).all():
+            heard.append(step)
+        if watch.is_lacking(step):
+            lacking.append(step)
     return heard, lacking
 
 

@@ -62,10 +62,11 @@ def places_of_the_count(key):
     for _ in range(40):
         others = [pb.Pulse(entity=name, unlisted_tags=3 * (name == "a")) for name in "abcd"]
         encrypter.hide(others)
-        pool_unlisted_tags(own := pb.Pulse(entity="aggregator"), others, key.cipher)
+        pooled = pb.Pulse(entity="aggregator")
+        pool_unlisted_tags(pooled, others, key.cipher)
         assert others == [pb.Pulse(entity=name) for name in "abcd"]
-        assert HealthDecrypter(key).unlisted_tags([own, *others]) == 3
-        places.add(key.decrypt(own.pooled_unlisted_tags.items, [16] * 4).index(3))
+        assert HealthDecrypter(key).unlisted_tags([pooled, *others]) == 3
+        places.add(key.decrypt(pooled.pooled_unlisted_tags.items, [16] * 4).index(3))
     return places
 
 

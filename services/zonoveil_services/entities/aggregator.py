@@ -48,9 +48,9 @@ class AggregatorService(Service, rpc.AggregatorServiceServicer):
         self._transcript.close()
 
     def outgoing_pulses(self) -> list[pb.Pulse]:
-        own, *others = super().outgoing_pulses()
-        pool_unlisted_tags(own, others, self._cipher)
-        return [own, *others]
+        ours, *others = super().outgoing_pulses()
+        pool_unlisted_tags(ours, others, self._cipher)
+        return [ours, *others]
 
     def Submit(self, request: pb.Reports, context: Context) -> pb.Receipt:
         return self.take_reports(request, context, lambda report: self._take(report, context))

@@ -55,12 +55,12 @@ class SensorService(Service, rpc.SensorServiceServicer):
 
     def outgoing_pulses(self) -> list[pb.Pulse]:
         pulses = super().outgoing_pulses()
-        own, *of_feeder = pulses
+        ours, *of_feeder = pulses
         if self.folder.setup.model.beacons:
-            own.input_faults = InputFault.NO_BEACON if self._role.lacks_beacon else InputFault.NONE
+            ours.input_faults = InputFault.NO_BEACON if self._role.lacks_beacon else InputFault.NONE
         for pulse in of_feeder:
             if pulse.HasField("input_faults") and pulse.age_s < ALIVE:
-                own.input_faults |= pulse.input_faults
+                ours.input_faults |= pulse.input_faults
             pulse.ClearField("input_faults")
         if self.folder.setup.protocol == 1:  # else the manager does it
             self._health_encrypter.hide(pulses)

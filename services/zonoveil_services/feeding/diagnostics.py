@@ -1,4 +1,4 @@
-"""What a feed tells its own log, and which of its faults last long enough for `status`."""
+"""What a feed tells its own log, and what it tells `status`: lasting faults, and unlisted tags."""
 
 import logging
 import math
@@ -12,6 +12,8 @@ _QUIET = 4.0  # seconds without a range, after which there is a hint
 _MIN_SPELL = 2.0  # seconds; a fault that keeps coming for this long is lasting
 _MAX_SPELL = 10.0
 _MAX_OTHERS = 20  # lines of other anchors at the start, before the feed remarks on them
+_MAX_UNLISTED = 10_000  # tags that are counted
+_UNLISTED_MEMORY = 60.0  # seconds
 
 log = logging.getLogger("zonoveil")
 
@@ -97,3 +99,26 @@ class LastingFaults:
                 self.current &= ~fault
                 if not self.current:
                     log.info("the input is in order again")
+
+
+class UnlistedTags:
+    """Counts the tags of the last minute that the scenario does not list."""
+
+    def __init__(self) -> None:
+        self._heard_at: dict[str, float] = {}  # the least recent first
+
+    @property
+    def count(self) -> int:
+        return len(self._heard_at)
+
+    def note(self, name: str, now: float) -> None:
+        self._heard_at.pop(name, None)
+        if len(self._heard_at) < _MAX_UNLISTED:
+            self._heard_at[name] = now
+
+    def forget_old(self, now: float) -> None:
+        while self._heard_at:
+            name, heard_at = next(iter(self._heard_at.items()))
+            if heard_at > now - _UNLISTED_MEMORY:
+                break
+            del self._heard_at[name]

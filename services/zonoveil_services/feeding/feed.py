@@ -26,15 +26,11 @@ A driver that hangs looks like an empty site, and no feed can tell the two apart
 readings pass through here like any tag's, and `roles/presence.py` judges them.
 """
 
-import logging
 import math
 from collections import deque
 from enum import Enum, auto
 from functools import partial
-from itertools import takewhile
-from typing import NamedTuple
 
-from zonoveil.logs.devices.catalogue import spread_over_seconds
 from zonoveil.logs.records import RangeRecord
 from zonoveil.logs.text.lines import Line
 from zonoveil.models.clock import is_date, step_of
@@ -42,7 +38,8 @@ from zonoveil.models.window import Reading
 from zonoveil_services.entities.backlog import MAX_BACKLOG
 from zonoveil_services.feeding.clock_detection import ClockDetector, Evidence
 from zonoveil_services.feeding.clocks import Now
-from zonoveil_services.feeding.diagnostics import Hints, LastingFaults
+from zonoveil_services.feeding.diagnostics import Hints, LastingFaults, UnlistedTags
+from zonoveil_services.feeding.entries import Entry, spread_next_second
 from zonoveil_services.feeding.events import (
     Arrival,
     Connected,
@@ -61,8 +58,6 @@ from zonoveil_services.network.faults import InputFault
 
 _MAX_WAITING = 50_000  # records that are read ahead
 _MAX_CATCH_UP = 50  # live steps that are still sent after a stall; the older ones are lost
-_MAX_UNLISTED = 10_000  # tags that are counted
-_UNLISTED_MEMORY = 60.0  # seconds
 
 _RETAINED = "dropping retained messages, since their age is unknown"
 _NEEDS_BEACONS = (
@@ -70,37 +65,11 @@ _NEEDS_BEACONS = (
     "nothing while the site is empty needs beacons."
 )
 
-log = logging.getLogger("zonoveil")
-
 
 class State(Enum):
     STARTING = auto()
     LISTENING = auto()
     DEAF = auto()
-
-
-class _Entry(NamedTuple):
-    """A record with its outcomes, which waits for its time. Small talk has an empty record."""
-
-    arrival: Arrival
-    record: RangeRecord
-    outcomes: list[Outcome]
-    if_live: Stamp
-
-    @property
-    def has_time(self) -> bool:
-        """Tell whether it has anything to be timed, or to tell the time by."""
-        record = self.record
-        return bool(
-            record.ranges or record.strays or (record.time is not None and not record.fault)
-        )
-
-    @property
-    def is_no_answer(self) -> bool:
-        return any(outcome.kind is Kind.NO_ANSWER for outcome in self.outcomes)
-
-    def stamp(self, is_live: bool) -> Stamp:
-        return self.if_live if is_live else self.if_live._replace(stated=self.record.time)
 
 
 class Feed:
@@ -115,13 +84,12 @@ class Feed:
         self._policy = policy
         self._reader = reader
         self._hints = Hints(policy, context.report, now.steady)
-        self._waiting = deque[_Entry]()
+        self._waiting = deque[Entry]()
         self._connection = 1
         self._is_away = False
         self._watched_until = -math.inf
         self._doubted_at = -math.inf
         self._resets = 0
-        self._unlisted_at: dict[str, float] = {}  # the least recent first
         self._adopt(context, scope, now)
 
     def _adopt(self, context: Context, scope: Scope, now: Now) -> None:
@@ -130,6 +98,7 @@ class Feed:
         self._sorter = Sorter(scope, context)
         self._steps = StepBuilder(scope.ours, scope.model.step)
         self._faults = LastingFaults(scope.model.absent_after)
+        self._unlisted = UnlistedTags()
         self._has_understood = False
         self._started_at = now.steady
         is_shared = len(scope.ours) < len(scope.model.sensors)
@@ -156,7 +125,7 @@ class Feed:
     @property
     def unlisted_tags(self) -> int:
         """How many were heard in the last minute."""
-        return len(self._unlisted_at)
+        return self._unlisted.count
 
     @property
     def is_full(self) -> bool:
@@ -191,7 +160,6 @@ class Feed:
         ahead = list(dict.fromkeys(entry.arrival for entry in self._waiting))
         self._waiting.clear()
         self._adopt(context, scope, now)
-        self._unlisted_at.clear()
         ahead += self._reader.begin_anew(context)
         for arrival in ahead:
             self._read(arrival, now)
@@ -268,7 +236,7 @@ class Feed:
         last_line = self._waiting[-1].arrival.line if self._waiting else Line(0, "", True)
         arrival = Arrival(last_line._replace(text=""), now.steady)
         stamp = Stamp(None, now.steady)
-        self._waiting.append(_Entry(arrival, RangeRecord([]), [outcome_of_break(cause)], stamp))
+        self._waiting.append(Entry(arrival, RangeRecord([]), [outcome_of_break(cause)], stamp))
 
     # A line's way
 
@@ -296,18 +264,18 @@ class Feed:
                 else:
                     is_break = True
             stamp = Stamp(stated, arrival.read_at, arrival.waited, self._connection)
-            self._waiting.append(_Entry(arrival, record, outcomes, stamp))
+            self._waiting.append(Entry(arrival, record, outcomes, stamp))
             self._note_for_hints(record, outcomes, arrival.read_at)
         if parsed.records:
             self._reader.note_outcome(is_break)
 
     def _is_due(self, timeline: Timeline, now: Now) -> bool:
         if not timeline.is_live and self._waiting[0].record.is_in_whole_seconds:
-            self._spread_next_second()
+            spread_next_second(self._waiting)
         entry = self._waiting[0]
         return not entry.has_time or timeline.is_due(entry.stamp(timeline.is_live), now)
 
-    def _take(self, timeline: Timeline, entry: _Entry, now: Now) -> None:
+    def _take(self, timeline: Timeline, entry: Entry, now: Now) -> None:
         if entry.arrival.waited and timeline.is_live:
             self._break(now)  # while lines wait, a port or a driver may run out of room for more
         outcomes = entry.outcomes
@@ -325,7 +293,7 @@ class Feed:
             self._note_understanding(outcome, entry.arrival, timeline)
         self._doubt_if_late(timeline, seconds, now)
 
-    def _time_of(self, timeline: Timeline, entry: _Entry, now: Now) -> float:
+    def _time_of(self, timeline: Timeline, entry: Entry, now: Now) -> float:
         if entry.arrival.is_retained and not is_date(entry.if_live.stated or 0.0):
             raise Untimely(_RETAINED)
         return timeline.time_of(entry.stamp(timeline.is_live), now)
@@ -344,9 +312,7 @@ class Feed:
         for tag in outcome.tags:
             self._steps.add(sensor, Reading(seconds, (outcome.metres,), tag))
         if outcome.stranger:
-            self._unlisted_at.pop(outcome.stranger, None)
-            if len(self._unlisted_at) < _MAX_UNLISTED:
-                self._unlisted_at[outcome.stranger] = now.steady
+            self._unlisted.note(outcome.stranger, now.steady)
 
     def _note_understanding(self, outcome: Outcome, arrival: Arrival, timeline: Timeline) -> None:
         if outcome.shows_a_working_source:
@@ -388,14 +354,6 @@ class Feed:
             self._resets = timeline.resets
             self._steps = StepBuilder(self._scope.ours, self._scope.model.step)
 
-    def _spread_next_second(self) -> None:
-        second = self._waiting[0].record.time
-        entries = list(takewhile(lambda e: e.record.time in (second, None), self._waiting))
-        timed = [index for index, entry in enumerate(entries) if entry.record.time is not None]
-        records = spread_over_seconds(entries[index].record for index in timed)
-        for index, record in zip(timed, records):
-            self._waiting[index] = entries[index]._replace(record=record)
-
     # The log, and `status`
 
     def _note_unreadable(self, cause: str, now: Now) -> None:
@@ -416,11 +374,7 @@ class Feed:
             explanation = f"the feed stays deaf while {self._policy.name} is away."
             self._faults.note(InputFault.AWAY, now.steady, explanation)
         self._faults.update(now.steady)
-        while self._unlisted_at:
-            name, heard_at = next(iter(self._unlisted_at.items()))
-            if heard_at > now.steady - _UNLISTED_MEMORY:
-                break
-            del self._unlisted_at[name]
+        self._unlisted.forget_old(now.steady)
 
         self._hints.tell_news()
         is_playing = self.timeline is not None and not self.timeline.is_live

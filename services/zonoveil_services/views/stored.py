@@ -29,7 +29,8 @@ def read_history(folder: EntityConfig, period: Period, damage: Damage) -> list[R
     path = folder.path
     eras = eras_in(path, period, folder.scenario.public, damage)
     drawn = [era for era in eras if era.public is not None][-_MAX_ERAS:]
-    runs = [run for era in drawn if (run := _run_of(folder, era, damage))]
+    runs_or_none = [_run_of(folder, era, damage) for era in drawn]
+    runs = [run for run in runs_or_none if run is not None]
     if not runs:
         cause = "holds no estimate of that time."
         if not any(path.glob("estimates*.csv")):

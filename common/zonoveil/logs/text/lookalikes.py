@@ -25,12 +25,12 @@ class Lookalikes:
 
         So `aabb01` may be `AA:BB:01`, `007` may be `7`, and `badge-ann` may be `ann`.
         """
-        found = []
+        alike = []
         for skeleton in _skeletons(name):
-            found += self._by_skeleton.get(skeleton, []) + self._by_word.get(skeleton, [])
+            alike += self._by_skeleton.get(skeleton, []) + self._by_word.get(skeleton, [])
         for word in _words(name):
-            found += self._by_skeleton.get(_unpadded(word), [])
-        return list(dict.fromkeys(found))
+            alike += self._by_skeleton.get(_unpadded(word), [])
+        return list(dict.fromkeys(alike))
 
 
 def may_be_damaged(name: str, listed: Collection[str]) -> bool:
