@@ -80,8 +80,9 @@ class ContainerFiles:
         return [*remarks, self._how_to_apply(namespace, _surplus(workloads, names))]
 
     def _how_to_apply(self, namespace: str | None, gone: list[str]) -> str:
+        pruning = ", and prune what is gone" if gone else ""
         lines = [
-            "Under Kubernetes, nothing changes until you apply again, and prune what is gone:",
+            f"Under Kubernetes, nothing changes until you apply again{pruning}:",
             f"  kubectl apply --server-side -k {shlex.quote(str(self._root))}",
         ]
         if gone:
