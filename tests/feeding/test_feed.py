@@ -148,6 +148,21 @@ def test_an_uptime_is_no_date_however_large(start, per_second):
     assert (site.feed.faults, site.feed.timeline.trouble) == (InputFault.NONE, "")
 
 
+@pytest.mark.parametrize("start_anew", [Site.plug, lambda site: site.change(site.model)])
+def test_lines_that_had_dates_must_keep_them_after_a_new_start(start_anew):
+    """Ranges from the door, with only a time of day, might be of any age."""
+
+    def say(stamp, place):
+        for anchor, metres in zip("ABCD", ranges_to(place)):
+            site.write(json.dumps({"ts": stamp, "tag": "ann", "anchor": anchor, "range": metres}))
+
+    site = Site(hall(), PORT)
+    site.run(3, lambda: say(site.now.unix, AT_PRESS))
+    start_anew(site)
+    assert set(site.run(4, lambda: say("04:00:00", AT_DOOR))) == {"maybe"}
+    assert site.run(4, lambda: say(site.now.unix, AT_DOOR))[-1] == "clear"
+
+
 def test_a_date_in_a_second_column_counts_before_a_temperature():
     site = table("t,tag,anchor,range_m,timestamp", policy=PORT, at_anchor="A", ours="A")
     site.run(4, lambda: site.write(f"21.5,ann,A,11.66,{site.now.unix - 60:.1f}"))

@@ -104,7 +104,7 @@ class LineReader:
         self._header: Line | None = None
         self._failures = 0
         self._has_times: bool | None = None
-        self._has_dates = False
+        self._has_dates = False  # it outlasts a new start, or old ranges could pass for new then
         self._rounds: RoundCounter | None = None
         # Without a header, columns are guessed from their number. Another number must not be
         # guessed at in mid-stream. This is None until there has been a form.
@@ -120,7 +120,6 @@ class LineReader:
             self._headerless_width += len(context.known or ()) - old_count
         self._context = context
         self._form = None
-        self._has_dates = False
         held = self._held
         self._held = []
         return held
