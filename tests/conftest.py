@@ -7,7 +7,7 @@ os.environ["GRPC_VERBOSITY"] = "NONE"
 import pytest
 from hypothesis import HealthCheck, settings
 
-from zonoveil.crypto.paillier import PaillierKey
+from zonoveil.crypto.paillier.keys import PaillierKey
 
 settings.register_profile(
     "seeded",

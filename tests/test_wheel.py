@@ -12,7 +12,7 @@ def test_the_wheel_runs_in_an_empty_folder(tmp_path):
     subprocess.run(build, cwd=REPOSITORY, check=True, capture_output=True)
     with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
         wheel.extractall(tmp_path / "site")
-        assert "zonoveil_services/views/page.js" in wheel.namelist()
+        assert "zonoveil_services/views/page/page.js" in wheel.namelist()
     (tmp_path / "empty").mkdir()
     # With -S, the checkout's editable install is out of sight, and only the dependencies are not.
     paths = os.pathsep.join([str(tmp_path / "site"), sysconfig.get_path("purelib")])

@@ -7,8 +7,8 @@ import os
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from zonoveil_services.views.snapshot import Snapshot, ZoneState
-    from zonoveil_services.views.subscription import subscribe
+    from zonoveil_services.results.snapshot import Snapshot, ZoneState
+    from zonoveil_services.results.subscription import subscribe
 
 __all__ = ["Snapshot", "ZoneState", "subscribe"]
 
@@ -20,6 +20,6 @@ def __getattr__(name: str) -> Any:
     """Import an export on first use. Every process imports this package, and most need none."""
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    from zonoveil_services.views import snapshot, subscription
+    from zonoveil_services.results import snapshot, subscription
 
     return getattr(subscription if name == "subscribe" else snapshot, name)

@@ -5,8 +5,8 @@ from hypothesis.strategies import integers, sampled_from
 
 from zonoveil import ConstrainedZonotope, Strips
 from zonoveil.arrays import stack
-from zonoveil.crypto.fixed_point import FixedPoint
-from zonoveil.crypto.paillier import PaillierKey
+from zonoveil.crypto.paillier.fixed_point import FixedPoint
+from zonoveil.crypto.paillier.keys import PaillierKey
 from zonoveil.crypto.plain import NoEncryption
 from zonoveil.crypto.vector import EncryptedVector
 from zonoveil.errors import LimitError, Mismatch

@@ -79,7 +79,7 @@ def test_no_seed_pads_two_messages_even_after_a_restart(key):
     life = (
         "import random, numpy; random.seed(1); numpy.random.seed(1)\n"
         "from zonoveil.crypto.hybrid import HybridNumbers\n"
-        "from zonoveil.crypto.paillier import Paillier\n"
+        "from zonoveil.crypto.paillier.keys import Paillier\n"
         f"codec = HybridNumbers(Paillier({key.cipher.modulus}), 100, 4, 1)\n"
         "for _ in range(200): print(codec.encrypt([5]).items[0].hex())"
     )

@@ -10,8 +10,8 @@ from hypothesis import given
 from hypothesis.strategies import binary, integers, lists, tuples
 
 from zonoveil.crypto.cipher import Sum
-from zonoveil.crypto.paillier import PaillierKey
-from zonoveil.crypto.powers import FixedBase, MultiPower
+from zonoveil.crypto.paillier.keys import PaillierKey
+from zonoveil.crypto.paillier.powers import FixedBase, MultiPower
 from zonoveil.errors import Malformed
 
 
@@ -86,7 +86,7 @@ def test_a_copy_and_a_row_of_zeros_are_re_randomised(key):
 def test_a_forked_worker_can_decrypt_too():
     script = """
 import os, signal
-from zonoveil.crypto.paillier import PaillierKey
+from zonoveil.crypto.paillier.keys import PaillierKey
 key = PaillierKey.generate(256)
 sealed = [key.cipher.encrypt(128 + 5)]
 key.decrypt(sealed, [8])

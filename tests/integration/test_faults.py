@@ -18,7 +18,7 @@ from tests.scenes import (
     write_room,
 )
 from zonoveil import InputError
-from zonoveil.crypto.paillier import Paillier
+from zonoveil.crypto.paillier.keys import Paillier
 from zonoveil.crypto.shuffle import Shuffle
 from zonoveil.roles.ciphers import codec_for
 from zonoveil.roles.sensor import Sensor, encrypt_report

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from tests.integration.command import Command
 from tests.integration.rig import Rig, eventually
 from tests.scenes import TRIANGLE, bounds_of, play, write_room
-from zonoveil.crypto.paillier import Paillier
+from zonoveil.crypto.paillier.keys import Paillier
 from zonoveil_services.network import tls
 from zonoveil_services.v1 import zonoveil_pb2 as pb
 from zonoveil_services.v1 import zonoveil_pb2_grpc as rpc

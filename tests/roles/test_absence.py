@@ -8,10 +8,10 @@ from tests.scenes import CORNERS, PRESS, Tap, plan_of, play, still, write_room
 from zonoveil import InputError
 from zonoveil.crypto.plain import NoEncryption
 from zonoveil.models.window import Reading
-from zonoveil.roles.aggregator import Aggregator
 from zonoveil.roles.in_process import InProcessProtocol
+from zonoveil.roles.paper.aggregator import Aggregator
+from zonoveil.roles.paper.query import QueryNode
 from zonoveil.roles.presence import BeaconWatch, Presence
-from zonoveil.roles.query import QueryNode
 from zonoveil.variants.choice import variant_for
 
 SETS = [

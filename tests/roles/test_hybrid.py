@@ -23,9 +23,9 @@ from tests.scenes import (
 )
 from zonoveil import Estimator, InputError, RangeModel
 from zonoveil.errors import Malformed
-from zonoveil.roles.aggregator import Aggregator
 from zonoveil.roles.in_process import InProcessProtocol
-from zonoveil.roles.query import QueryNode
+from zonoveil.roles.paper.aggregator import Aggregator
+from zonoveil.roles.paper.query import QueryNode
 
 TAGS = {"a": circle, "b": still(1, 7), "gone": lambda time: None}
 PROMISES = {"arena_min": (0, 0), "arena_max": (10, 8), "max_speed": 1, "error": (-0.1, 0.1)}

@@ -18,6 +18,7 @@ from tests.scenes import circle
 from zonoveil import Estimate
 from zonoveil.scenario.file import load_scenario
 from zonoveil_services.config.entity import EntityConfig
+from zonoveil_services.results.health import assess_health
 from zonoveil_services.store.columns import CsvColumns
 from zonoveil_services.store.estimates import EstimateLog
 from zonoveil_services.store.names import Series
@@ -25,7 +26,6 @@ from zonoveil_services.store.reading import ALL_STEPS, clipped, read_estimates
 from zonoveil_services.store.retention import Retention
 from zonoveil_services.store.upkeep import Upkeep
 from zonoveil_services.v1 import zonoveil_pb2 as pb
-from zonoveil_services.views.health import assess_health
 
 TAGS = {"a": circle, "b": circle}
 SMALL = Retention(file_mb=0.002)

@@ -6,8 +6,8 @@ from zonoveil import Estimate
 from zonoveil_services import Snapshot, ZoneState
 from zonoveil_services.config.broker import Broker
 from zonoveil_services.config.publishing import Publishing
-from zonoveil_services.views.home_assistant import announcements
-from zonoveil_services.views.topics import payloads_of
+from zonoveil_services.views.publisher.home_assistant import announcements
+from zonoveil_services.views.publisher.topics import payloads_of
 
 NAMES = ["a/b", "a+b", "a#b", "a%2Fb", "Küche"]
 LEVELS = ["a%2Fb", "a%2Bb", "a%23b", "a%252Fb", "Küche"]

@@ -5,7 +5,7 @@ from hypothesis.strategies import integers
 
 from tests.scenes import HIGHWAY, PAPER_VARIANTS, Tap, play, read_rows, widths
 from zonoveil import Estimator, LimitError, LinearPlant, LinearSensor, Tuning
-from zonoveil.roles.messages import Prior
+from zonoveil.roles.paper.messages import Prior
 from zonoveil_services.network import wire
 
 every_variant = pytest.mark.parametrize(("protocol", "kind"), PAPER_VARIANTS)

@@ -16,10 +16,10 @@ from zonoveil import Estimator, RangeModel
 from zonoveil.crypto import pads
 from zonoveil.crypto.plain import NoEncryption
 from zonoveil.crypto.shuffle import Shuffle
-from zonoveil.roles.aggregator import Aggregator
 from zonoveil.roles.in_process import InProcessProtocol
-from zonoveil.roles.query import QueryNode
-from zonoveil_services.views.snapshot import make_snapshot
+from zonoveil.roles.paper.aggregator import Aggregator
+from zonoveil.roles.paper.query import QueryNode
+from zonoveil_services.results.snapshot import make_snapshot
 
 HALVES = "west = { min = [0, 0], max = [5, 8] }\neast = { min = [5, 0], max = [10, 8] }"
 

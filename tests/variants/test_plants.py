@@ -16,7 +16,7 @@ from zonoveil import (
     LinearSensor,
     Tuning,
 )
-from zonoveil.roles.messages import Report
+from zonoveil.roles.paper.messages import Report
 from zonoveil_services.network import wire
 
 every_variant = pytest.mark.parametrize(("protocol", "kind"), VARIANTS)

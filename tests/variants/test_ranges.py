@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from tests.scenes import CORNERS, FLIGHT, VARIANTS, Tap, circle, play, read_rows, widths, write_room
-from zonoveil.roles.messages import Report
+from zonoveil.roles.paper.messages import Report
 
 every_variant = pytest.mark.parametrize(("protocol", "kind"), VARIANTS)
 

@@ -15,8 +15,9 @@ from tests.scenes import (
     write_room,
 )
 from zonoveil import Estimator, RangeModel
-from zonoveil.crypto import bundles, pads
-from zonoveil.crypto.paillier import Paillier
+from zonoveil.crypto import pads
+from zonoveil.crypto.paillier import bundles
+from zonoveil.crypto.paillier.keys import Paillier
 from zonoveil.crypto.shuffle import Shuffle
 
 STRIDE = 32 + 2 + 40 + 1  # a vote, the carries of four sensors, the mask and a sign

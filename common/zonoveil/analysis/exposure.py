@@ -19,7 +19,7 @@ from zonoveil.crypto.plain import NoEncryption
 from zonoveil.crypto.vector import Ciphertexts, EncryptedVector
 from zonoveil.logs.recording import Batch
 from zonoveil.roles.in_process import InProcessProtocol
-from zonoveil.roles.messages import Prior
+from zonoveil.roles.paper.messages import Prior
 from zonoveil.variants.choice import variant_for
 from zonoveil.variants.linear.constrained import LinearConstrained
 from zonoveil.variants.recursive import Recursive

@@ -22,7 +22,7 @@ from zonoveil.logs.truth import Truths
 from zonoveil.models.clock import time_of
 from zonoveil.models.window import Intervals
 from zonoveil.roles.sensor import Sensor
-from zonoveil.variants.ranges.voting import VotingVariant
+from zonoveil.variants.voting.votes import VotingVariant
 
 _SURVEYED_PLACES = 5000
 _MAX_PLACED = 2000  # sightings

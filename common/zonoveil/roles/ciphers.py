@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 from zonoveil.crypto.cipher import Cipher
 from zonoveil.crypto.codec import Codec
-from zonoveil.crypto.fixed_point import FixedPoint
 from zonoveil.crypto.hybrid import HybridNumbers, HybridVotes
-from zonoveil.crypto.paillier import Paillier
-from zonoveil.crypto.veto import Veto
+from zonoveil.crypto.paillier.fixed_point import FixedPoint
+from zonoveil.crypto.paillier.keys import Paillier
+from zonoveil.crypto.paillier.veto import Veto
 from zonoveil.errors import InputError
 from zonoveil.models import limits
 from zonoveil.variants.encoding import Numbers, Votes

@@ -6,13 +6,13 @@ from dataclasses import replace
 
 from zonoveil.crypto.cipher import Key
 from zonoveil.models.window import Reading
-from zonoveil.roles.aggregator import Aggregator
 from zonoveil.roles.ciphers import codec_for
 from zonoveil.roles.estimate import Estimate
 from zonoveil.roles.keys import shuffle_for
-from zonoveil.roles.manager import Manager
-from zonoveil.roles.messages import Contribution, Delivery, Prior, Report
-from zonoveil.roles.query import QueryNode
+from zonoveil.roles.paper.aggregator import Aggregator
+from zonoveil.roles.paper.manager import Manager
+from zonoveil.roles.paper.messages import Contribution, Delivery, Prior, Report
+from zonoveil.roles.paper.query import QueryNode
 from zonoveil.roles.sensor import Sensor, encrypt_report
 from zonoveil.variants.choice import variant_for
 from zonoveil.variants.setup import Setup

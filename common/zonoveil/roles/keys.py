@@ -1,7 +1,7 @@
 """The choice of key, and the secret that the sensors may share."""
 
 from zonoveil.crypto.cipher import Key
-from zonoveil.crypto.paillier import PaillierKey
+from zonoveil.crypto.paillier.keys import PaillierKey
 from zonoveil.crypto.plain import NoEncryption
 from zonoveil.crypto.shuffle import Shuffle
 from zonoveil.errors import InputError

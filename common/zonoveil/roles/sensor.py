@@ -15,7 +15,7 @@ from zonoveil.crypto.shuffle import Shuffle
 from zonoveil.errors import Malformed
 from zonoveil.models.clock import step_of, time_of
 from zonoveil.models.window import Reading
-from zonoveil.roles.messages import Report, ReportPart
+from zonoveil.roles.paper.messages import Report, ReportPart
 from zonoveil.roles.presence import BeaconWatch, Presence, max_beacon_gap
 from zonoveil.variants.encoding import Votes
 from zonoveil.variants.variant import TellsAbsence, Variant

@@ -10,12 +10,12 @@ from zonoveil.variants.linear.constrained import LinearConstrained
 from zonoveil.variants.linear.zonotope import LinearZonotope
 from zonoveil.variants.ranges.box import RangeBox
 from zonoveil.variants.ranges.constrained import RangeConstrained
-from zonoveil.variants.ranges.occupancy import RangeOccupancy
-from zonoveil.variants.ranges.zones import RangeZones
 from zonoveil.variants.ranges.zonotope import RangeZonotope
 from zonoveil.variants.recursive import Recursive
 from zonoveil.variants.setup import Setup
 from zonoveil.variants.variant import TellsAbsence, Variant
+from zonoveil.variants.voting.occupancy import RangeOccupancy
+from zonoveil.variants.voting.zones import RangeZones
 
 _VARIANTS: dict[str, dict[type, Callable[[Setup, Any], Variant]]] = {
     "constrained": {RangeModel: RangeConstrained, LinearPlant: LinearConstrained},

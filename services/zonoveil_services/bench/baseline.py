@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import phe
 
 from zonoveil.crypto.cipher import Sum
-from zonoveil.crypto.paillier import PaillierKey
+from zonoveil.crypto.paillier.keys import PaillierKey
 
 
 class ValueByValue:

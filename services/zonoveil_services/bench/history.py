@@ -29,7 +29,7 @@ from zonoveil_services.store.estimates import EstimateLog
 from zonoveil_services.store.history import history_files, roll_over
 from zonoveil_services.store.names import HISTORY
 from zonoveil_services.store.retention import Retention
-from zonoveil_services.views.page import LivePage
+from zonoveil_services.views.page.server import LivePage
 
 _DISTINCT_STEPS = 50  # their rows repeat, but further apart than gzip looks back
 _SEARCHED_SHARES = (0.2, 0.5, 0.8)  # how far into the history each search begins

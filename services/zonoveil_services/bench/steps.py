@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from zonoveil.crypto.cipher import Key
-from zonoveil.crypto.paillier import PaillierKey
+from zonoveil.crypto.paillier.keys import PaillierKey
 from zonoveil.logs.report import ParseReport
 from zonoveil.roles.ciphers import CIPHERS
 from zonoveil.roles.in_process import InProcessProtocol, Message

@@ -17,7 +17,7 @@ from zonoveil.models import RangeModel
 from zonoveil.scenario.file import Scenario, load_scenario
 from zonoveil.scenario.locate import locate
 from zonoveil.variants.choice import variant_for
-from zonoveil.variants.ranges.voting import VotingVariant
+from zonoveil.variants.voting.votes import VotingVariant
 from zonoveil_services.commands.arguments import SCENARIO, positive, variant_flags
 from zonoveil_services.config.entity import Options
 from zonoveil_services.launching.plan import Plan

@@ -9,14 +9,14 @@ from typing import Any
 
 from tqdm import tqdm
 
+from zonoveil.commissioning.calibration import search as calibration
+from zonoveil.commissioning.calibration.search import Calibration
 from zonoveil.errors import InputError
 from zonoveil.models import RangeModel
 from zonoveil.roles import Estimate
 from zonoveil.scenario.file import Scenario, load_scenario
 from zonoveil.scenario.locate import locate
 from zonoveil.scenario.writing import scenario_text
-from zonoveil.site import calibration
-from zonoveil.site.calibration import Calibration
 from zonoveil.variants.choice import SETS
 from zonoveil_services.commands.arguments import SCENARIO
 from zonoveil_services.files import unused_old_name

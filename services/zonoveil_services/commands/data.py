@@ -6,14 +6,14 @@ from itertools import count
 from pathlib import Path
 
 from zonoveil.analysis.hints import geometry_note
+from zonoveil.commissioning.importing import scenario as importing
+from zonoveil.commissioning.importing.misreading import misreading
 from zonoveil.errors import InputError
 from zonoveil.logs.options import ParseOptions
 from zonoveil.logs.readers.anchors import read_anchors
 from zonoveil.logs.report import ParseReport
 from zonoveil.logs.text.headings import LENGTHS
 from zonoveil.scenario.locate import RECORDED, download_folder
-from zonoveil.site import importing
-from zonoveil.site.misreading import misreading
 from zonoveil_services.commands.arguments import (
     finite,
     log_flags,

@@ -11,9 +11,9 @@ from zonoveil_services.config.entity import EntityConfig
 from zonoveil_services.config.files import PUBLISHER
 from zonoveil_services.config.publishing import Publishing, read_publishing
 from zonoveil_services.network.mqtt import log
-from zonoveil_services.views.publisher import Publisher
-from zonoveil_services.views.snapshot import stored_stale_after
-from zonoveil_services.views.subscription import Subscription
+from zonoveil_services.results.snapshot import stored_stale_after
+from zonoveil_services.results.subscription import Subscription
+from zonoveil_services.views.publisher.sending import Publisher
 
 
 def publish_flags(command: ArgumentParser) -> None:

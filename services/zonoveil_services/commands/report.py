@@ -12,7 +12,7 @@ from zonoveil_services.config.entity import EntityConfig, role_in
 from zonoveil_services.errors import Failure
 from zonoveil_services.store.reading import Damage
 from zonoveil_services.store.run_folder import Run
-from zonoveil_services.views.stored import read_history
+from zonoveil_services.views.report.stored import read_history
 
 
 def report_flags(command: ArgumentParser) -> None:
@@ -48,7 +48,7 @@ def _read(path: Path, arguments: Namespace, damage: Damage) -> list[Run]:
 
 
 def save_report(path: Path, runs: list[Run], tags: Collection[str] = ()) -> None:
-    from zonoveil_services.views.report import write_report  # matplotlib is slow to load
+    from zonoveil_services.views.report.html import write_report  # matplotlib is slow to load
 
     path.parent.mkdir(parents=True, exist_ok=True)
     write_report(path, runs, tags)

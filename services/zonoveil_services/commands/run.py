@@ -38,7 +38,7 @@ from zonoveil_services.launching.launcher import Launch, Launcher, Listener, Liv
 from zonoveil_services.launching.plan import Job, Plan
 from zonoveil_services.launching.summary import write_summary
 from zonoveil_services.store.run_folder import REPORT, Run, claim
-from zonoveil_services.views.page import LivePage
+from zonoveil_services.views.page.server import LivePage
 from zonoveil_services.views.wording import columns, facts, tag_rows
 
 _MAX_TAGS_SHOWN = 12  # the report lists them all

@@ -12,7 +12,7 @@ from zonoveil_services.config.entity import EntityConfig, role_in, viewer_folder
 from zonoveil_services.errors import Failure
 from zonoveil_services.feeding.clocks import moment
 from zonoveil_services.network.link import Link
-from zonoveil_services.views.health import Health, check_health
+from zonoveil_services.results.health import Health, check_health
 from zonoveil_services.views.wording import columns
 
 

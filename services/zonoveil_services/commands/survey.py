@@ -7,14 +7,14 @@ from pathlib import Path
 
 import numpy as np
 
+from zonoveil.commissioning.survey import solving
+from zonoveil.commissioning.survey.solving import Survey
 from zonoveil.errors import InputError
 from zonoveil.logs.readers.anchors import read_known_anchors
 from zonoveil.logs.readers.pairs import read_pairs
 from zonoveil.logs.report import ParseReport
 from zonoveil.logs.text.headings import LENGTHS
 from zonoveil.scenario.writing import write_anchors
-from zonoveil.site.survey import solving
-from zonoveil.site.survey.solving import Survey
 from zonoveil_services.commands.arguments import parse_options_of, table_flags
 from zonoveil_services.views.survey import draw_survey
 from zonoveil_services.views.wording import columns

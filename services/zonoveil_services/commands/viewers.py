@@ -19,10 +19,10 @@ from zonoveil_services.config.entity import EntityConfig, viewer_folder
 from zonoveil_services.errors import Failure, Stopped
 from zonoveil_services.network.link import Link
 from zonoveil_services.network.server import log
-from zonoveil_services.views.page import LivePage
-from zonoveil_services.views.past import Past, PastTable
-from zonoveil_services.views.snapshot import Snapshot, as_json, staleness
-from zonoveil_services.views.subscription import subscribe
+from zonoveil_services.results.past import Past, PastTable
+from zonoveil_services.results.snapshot import Snapshot, as_json, staleness
+from zonoveil_services.results.subscription import subscribe
+from zonoveil_services.views.page.server import LivePage
 
 _TIMEOUT = 2.5  # seconds for which a command that is to end waits for the query node
 

@@ -8,10 +8,10 @@ import grpc
 
 from zonoveil.crypto.cipher import Cipher
 from zonoveil.errors import FarAhead, Malformed, Repeated, Stale
-from zonoveil.roles.aggregator import Aggregator, ciphertexts_in
 from zonoveil.roles.ciphers import report_bytes
 from zonoveil.roles.collector import OpenStep
-from zonoveil.roles.messages import Contribution, Prior, Report
+from zonoveil.roles.paper.aggregator import Aggregator, ciphertexts_in
+from zonoveil.roles.paper.messages import Contribution, Prior, Report
 from zonoveil.variants.choice import variant_for
 from zonoveil_services.config.entity import EntityConfig
 from zonoveil_services.entities.inbox import Inbox

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import gmpy2
 
-from zonoveil.crypto.paillier import PaillierKey
+from zonoveil.crypto.paillier.keys import PaillierKey
 from zonoveil.errors import InputError
 from zonoveil_services.files import write_secret
 

@@ -7,8 +7,8 @@ import grpc
 
 from zonoveil.errors import FarAhead, Malformed, Repeated, Stale
 from zonoveil.roles.ciphers import report_bytes
-from zonoveil.roles.manager import Manager
-from zonoveil.roles.messages import Report
+from zonoveil.roles.paper.manager import Manager
+from zonoveil.roles.paper.messages import Report
 from zonoveil_services.config.entity import EntityConfig
 from zonoveil_services.entities.inbox import Inbox
 from zonoveil_services.entities.input_health import HealthEncrypter

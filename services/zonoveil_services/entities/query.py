@@ -11,12 +11,12 @@ from pathlib import Path
 
 import grpc
 
-from zonoveil.crypto.paillier import Paillier
+from zonoveil.crypto.paillier.keys import Paillier
 from zonoveil.crypto.plain import NoEncryption
 from zonoveil.errors import Malformed
 from zonoveil.models.clock import step_of, time_of
 from zonoveil.roles import Estimate
-from zonoveil.roles.query import QueryNode
+from zonoveil.roles.paper.query import QueryNode
 from zonoveil_services.config.entity import EntityConfig
 from zonoveil_services.entities.counters import Arrival, StatusCounters
 from zonoveil_services.entities.history import history_pieces

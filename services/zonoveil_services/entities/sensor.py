@@ -13,7 +13,7 @@ from zonoveil.errors import FarAhead, Malformed, Refusal, Repeated, Stale
 from zonoveil.models.clock import step_of, time_of
 from zonoveil.roles.ciphers import codec_for, report_bytes
 from zonoveil.roles.collector import check_step
-from zonoveil.roles.messages import Report
+from zonoveil.roles.paper.messages import Report
 from zonoveil.roles.sensor import Sensor, encrypt_report
 from zonoveil_services.config.entity import EntityConfig
 from zonoveil_services.entities.backlog import MAX_BACKLOG, Backlog, capacity_for

@@ -13,7 +13,14 @@ from zonoveil.models.limits import MAX_STEP
 from zonoveil.models.window import Reading
 from zonoveil.roles import Estimate
 from zonoveil.roles.estimate import Output, Status, verdicts
-from zonoveil.roles.messages import Contribution, Delivery, Prior, PublicSetPart, Report, ReportPart
+from zonoveil.roles.paper.messages import (
+    Contribution,
+    Delivery,
+    Prior,
+    PublicSetPart,
+    Report,
+    ReportPart,
+)
 from zonoveil.sets import Box
 from zonoveil.variants.split_set import SplitSet
 from zonoveil.variants.variant import Count

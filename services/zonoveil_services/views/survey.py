@@ -7,7 +7,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
-from zonoveil.site.survey.solving import Survey
+from zonoveil.commissioning.survey.solving import Survey
 
 _MAX_MARGIN = 5.0  # metres; a larger circle would cover the others
 

@@ -1,0 +1,1 @@
+"""What sets up a site: surveying its anchors, importing its logs, and calibrating. Internal."""

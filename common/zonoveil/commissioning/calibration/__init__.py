@@ -1,0 +1,1 @@
+"""Proposes the promises about errors and speed. Start at `search.py`."""

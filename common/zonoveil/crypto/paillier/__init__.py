@@ -1,0 +1,1 @@
+"""Paillier's cipher, and the codecs that put every value under it."""

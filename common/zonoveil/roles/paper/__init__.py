@@ -1,0 +1,1 @@
+"""The roles for the paper's sets, which send strips and zonotopes."""

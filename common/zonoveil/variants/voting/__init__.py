@@ -1,0 +1,1 @@
+"""The sets in which the sensors vote on cells. Start at `votes.py`."""

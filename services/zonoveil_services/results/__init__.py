@@ -1,0 +1,1 @@
+"""What a deployment says: its present through `subscribe`, its past, and its health."""

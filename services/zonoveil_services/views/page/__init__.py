@@ -1,0 +1,1 @@
+"""The live page, and the metrics that its server also gives."""

@@ -1,0 +1,250 @@
+"""What the live page shows. The subscription decides whether any of it is current."""
+
+import math
+import threading
+import time
+from collections import deque
+from contextlib import suppress
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from zonoveil.arrays import Vector
+from zonoveil.logs.truth import Truths
+from zonoveil.models import LinearPlant, RangeModel
+from zonoveil.roles import Estimate
+from zonoveil_services.config.entity import EntityConfig
+from zonoveil_services.errors import Stopped
+from zonoveil_services.network import wire
+from zonoveil_services.network.link import Link
+from zonoveil_services.network.pulses import participants
+from zonoveil_services.results.following import ReceivedStep
+from zonoveil_services.results.health import Health, assess_health, check_health
+from zonoveil_services.results.snapshot import staleness, stored_stale_after
+from zonoveil_services.results.subscription import Subscription
+from zonoveil_services.v1 import zonoveil_pb2 as pb
+
+_HISTORY = 300  # steps on the page
+_HEALTH_EVERY = 0.5  # seconds
+_OUTLINE_EVERY = 0.2  # seconds
+
+
+class _PastStep(NamedTuple):
+    occupied: list[str]  # the zones that may have held any tag
+    estimates: dict[str, bytes]  # by tag; as bytes they take far less memory
+
+
+class LiveView:
+    """Follows a deployment, and keeps a `Scene` of it under the present settings."""
+
+    def __init__(self, viewer: Path, truths: Truths, stale_after: float | None) -> None:
+        self._truths = truths
+        self._subscription = Subscription(
+            viewer, stale_after, _HISTORY, self._record, default=stored_stale_after
+        )
+        self._scene = Scene(self._subscription, self._subscription.folder, truths)
+        self._replacing = threading.Lock()
+        self._subscription.start()
+
+    def scene(self) -> "Scene":
+        with self._replacing:
+            folder = self._subscription.folder
+            if folder is not self._scene.viewer:
+                self._scene.close()
+                self._scene = Scene(self._subscription, folder, self._truths)
+            return self._scene
+
+    def close(self) -> None:
+        self._subscription.close()
+        self._scene.close()
+
+    def _record(self, step: ReceivedStep) -> None:
+        scene = self.scene()
+        if step.folder is scene.viewer:
+            scene.add(step)
+
+
+class Scene:
+    def __init__(self, subscription: Subscription, viewer: EntityConfig, truths: Truths) -> None:
+        self.viewer = viewer
+        self._subscription = subscription
+        self._truths = truths
+        self._model: RangeModel | LinearPlant = viewer.scenario.model
+        self._closed = threading.Event()
+        self._link = Link(viewer, "query", self._closed)
+        self._history = deque[_PastStep](maxlen=_HISTORY)
+        self._newest: ReceivedStep | None = None
+
+        self._asking = threading.Lock()
+        self._outlined: dict[str, tuple[float, pb.Estimate]] = {}
+        self._health = Health({"query": "unknown"}, [])
+        self._health_at = -math.inf
+
+    def close(self) -> None:
+        self._closed.set()
+        self._link.close()
+
+    def add(self, step: ReceivedStep) -> None:
+        if self._newest is not None and step.estimates[0].step <= self._newest.estimates[0].step:
+            self._history.clear()  # the query node has begun a new file
+        clear = pb.Estimate.VERDICT_CLEAR
+        occupied = [
+            zone
+            for zone in self._model.zones
+            if any(estimate.zones.get(zone) != clear for estimate in step.estimates)
+        ]
+        as_bytes = {estimate.tag: estimate.SerializeToString() for estimate in step.estimates}
+        self._history.append(_PastStep(occupied, as_bytes))
+        self._newest = step
+
+    def fixed_part(self) -> dict[str, Any]:
+        """Return what only a change of the settings changes."""
+        scenario = self.viewer.scenario
+        options = self.viewer.options
+        model = self._model
+        plan = scenario.floor_plan
+        target, ranges = (scenario.public.get(table, {}) for table in ("target", "ranges"))
+        key = "no encryption" if options.plain else f"{options.key_bits}-bit Paillier"
+        if options.cipher == "hybrid" and not options.plain:
+            key += " and AES"
+        title = f"Protocol {options.protocol} · {options.set} · {key}"
+        if scenario.simulated:
+            title += " · simulated data"
+        return {
+            "version": self.viewer.fingerprint,
+            "title": title,
+            "states": model.states,
+            "axes": scenario.top_view,
+            "arena": [target["arena_min"], target["arena_max"]] if target else None,
+            "anchors": list(ranges.get("anchors", {}).items()),
+            "zones": [[name, zone.outline().tolist()] for name, zone in model.zones.items()],
+            "plan": [plan.lower, plan.upper] if plan else None,
+            "tags": self.viewer.setup.result_tags,
+            "tag_count": len(model.tags),
+            "outputs": list(model.outputs),
+            "step": model.step,
+            "span": _HISTORY * model.step,
+        }
+
+    def state(self, tag: str | None) -> dict[str, Any]:
+        """Return one tag's recent steps, every tag's newest, and who is alive."""
+        tags = self.viewer.setup.result_tags
+        if tag is None or tag not in tags:
+            tag = tags[0]
+        latest = self._latest(tag)
+        health = self.health()
+        # The calls above may take long, so the snapshot comes after them.
+        snapshot, time_left = self._subscription.newest()
+
+        sightings = self._newest.estimates[0].sightings if self._newest else []
+        roster = self.viewer.roster
+        return {
+            "version": self._subscription.folder.fingerprint,
+            "current": snapshot.current,
+            "current_for": time_left,
+            "age": snapshot.age if math.isfinite(snapshot.age) else None,
+            "staleness": staleness(snapshot.age, has_estimate=snapshot.time is not None),
+            "verdicts": {name: zone.verdict for name, zone in snapshot.zones.items()},
+            "counts": {name: asdict(zone) for name, zone in snapshot.zones.items()},
+            "tags": [row for e in snapshot.estimates.values() for row in self._rows(e.tag, [e])],
+            "unlisted_tags": snapshot.unlisted_tags,
+            "tag": tag,
+            "history": self._history_of(tag, latest.step),
+            "outline": wire.read_matrix(latest.outline).tolist(),
+            "latency": latest.latency_s,
+            "sightings": [[s.sender, s.ciphertexts, s.bytes, s.digest] for s in sightings],
+            "troubles": [
+                sentence
+                for sentence in [*health.problems, *health.warnings]
+                if not sentence.startswith(health.staleness)
+            ],
+            "entities": [
+                {"role": roster[entity].role, "name": roster[entity].name, "state": state}
+                for entity, state in health.entities.items()
+            ],
+        }
+
+    def _history_of(self, tag: str, last_step: int) -> list[dict[str, Any]]:
+        """Return a tag's rows up to the step whose outline the page has."""
+        estimates = []
+        occupied = []
+        for past in list(self._history):
+            if tag not in past.estimates:
+                continue
+            estimate = wire.read_estimate(pb.Estimate.FromString(past.estimates[tag]))
+            if estimate.step <= last_step:
+                estimates.append(estimate)
+                occupied.append(past.occupied)
+        rows = self._rows(tag, estimates)
+        return [row | {"occupied": zones} for row, zones in zip(rows, occupied)]
+
+    def health(self) -> Health:
+        """Ask the query node, unless that was done just now."""
+        with self._asking, suppress(Stopped):
+            if time.monotonic() > self._health_at + _HEALTH_EVERY:
+                health = check_health(self.viewer, self._link)
+                self._health = health or assess_health(self.viewer, self._implied_status())
+                self._health_at = time.monotonic()
+        return self._health
+
+    def _implied_status(self) -> pb.Status:
+        """Make up for a query node of the first release, which gives no status."""
+        if self._newest is None:
+            return pb.Status()
+        newest = self._newest.estimates[0]
+        age = self._newest.age()
+        pulses = [
+            pb.Pulse(entity=entity, age_s=age) for entity in participants(self.viewer, newest)
+        ]
+        return pb.Status(pulses=pulses, last_step=newest.step, age_s=age, rows=len(self._history))
+
+    def _rows(self, tag: str, estimates: list[Estimate]) -> list[dict[str, Any]]:
+        times = np.array([estimate.time for estimate in estimates])
+        if tag in self._truths:
+            truths = self._truths[tag].at(times)
+        else:
+            truths = np.full((len(times), 1), np.nan)
+        return [self._row(estimate, truth) for estimate, truth in zip(estimates, truths)]
+
+    def _row(self, estimate: Estimate, truth: Vector) -> dict[str, Any]:
+        point = estimate.point
+        bounds = estimate.bounds
+        return {
+            "tag": estimate.tag,
+            "step": estimate.step,
+            "time": estimate.time,
+            "status": "unheard" if estimate.unheard else estimate.status,
+            # With no reading, the point only drifts to the middle of the room.
+            "point": [] if point is None or estimate.unheard else point.tolist(),
+            "lower": [] if bounds is None else bounds.lower.tolist(),
+            "upper": [] if bounds is None else bounds.upper.tolist(),
+            "truth": [] if np.isnan(truth[0]) else truth.tolist(),
+            "clear": [zone for zone, verdict in estimate.zones.items() if verdict == "clear"],
+            "absent": estimate.absent,
+            "unplaced": estimate.unplaced,
+            "disagreeing": estimate.disagreeing,
+            "outputs": self._outputs(estimate, truth),
+        }
+
+    def _outputs(self, estimate: Estimate, truth: Vector) -> dict[str, list[float]]:
+        rows = self._model.outputs
+        outputs = [estimate.outputs[name] for name in rows if estimate.outputs]
+        return {
+            "lower": [output.lower for output in outputs],
+            "upper": [output.upper for output in outputs],
+            "truth": [] if np.isnan(truth[0]) else [float(row @ truth) for row in rows.values()],
+        }
+
+    def _latest(self, tag: str) -> pb.Estimate:
+        """Ask for a tag's outline at most five times a second, however many pages are open."""
+        estimates = self._newest.estimates if self._newest else []
+        newest = next((estimate for estimate in estimates if estimate.tag == tag), pb.Estimate())
+        with self._asking, suppress(Stopped):
+            asked_at, known = self._outlined.get(tag, (0.0, pb.Estimate()))
+            behind = known.step != newest.step or not known.status
+            if behind and time.monotonic() > asked_at + _OUTLINE_EVERY:
+                answer = self._link.call("GetLatest", pb.LatestRequest(tag=tag), retry=False)
+                self._outlined[tag] = time.monotonic(), answer or newest
+        return self._outlined.get(tag, (0.0, newest))[1]

@@ -1,0 +1,1 @@
+"""Sends verdicts and counts to an MQTT broker."""

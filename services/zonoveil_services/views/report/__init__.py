@@ -1,0 +1,1 @@
+"""The report on runs, or on a site's history."""
