@@ -19,9 +19,9 @@ from zonoveil_services.v1 import zonoveil_pb2 as pb
 CLEAR = pb.Estimate.VERDICT_CLEAR
 
 
-def heartbeats_for(seconds, rig):
-    """Return, for each feeder, the heartbeats that the aggregator passed on."""
-    heartbeats = {anchor: [] for anchor in ANCHORS}
+def pulses_for(seconds, rig):
+    """Return, for each feeder, the pulses that the aggregator passed on."""
+    pulses = {anchor: [] for anchor in ANCHORS}
     with closing(
         Link(EntityConfig(rig.root / "viewer", "viewer"), "query", threading.Event())
     ) as link:
@@ -29,9 +29,9 @@ def heartbeats_for(seconds, rig):
         while time.monotonic() < end:
             for pulse in link.call("GetStatus", pb.StatusRequest()).pulses:
                 if pulse.entity.startswith("feeder"):
-                    heartbeats[pulse.entity[-1].upper()].append((time.time(), pulse))
+                    pulses[pulse.entity[-1].upper()].append((time.time(), pulse))
             time.sleep(0.2)
-    return heartbeats
+    return pulses
 
 
 @pytest.mark.long
@@ -58,7 +58,7 @@ def test_the_aggregators_view_is_the_same_whether_or_not_an_anchor_hears_the_tag
         time.sleep(2)
         first_step = rig.latest().step
         drivers["B"].is_deaf = True
-        heartbeats = heartbeats_for(5, rig)
+        pulses = pulses_for(5, rig)
         drivers["B"].is_deaf = False
         time.sleep(1)
         last_step = rig.latest().step
@@ -73,7 +73,7 @@ def test_the_aggregators_view_is_the_same_whether_or_not_an_anchor_hears_the_tag
     assert reports["B"] == reports["A"] == reports["C"]
 
     for anchor in ANCHORS:
-        for seen_at, pulse in heartbeats[anchor]:
+        for seen_at, pulse in pulses[anchor]:
             sent_at = seen_at - pulse.age_s - start_of_clock
             assert pulse.live_step / 10 == pytest.approx(sent_at, abs=1)
             assert [field.name for field, _ in pulse.ListFields()] == [

@@ -19,7 +19,7 @@ CIPHERTEXTS = ("encrypted_input_faults", "encrypted_unlisted_tags", "unlisted_ta
 
 
 def seen_by_aggregator(folder, key, **facts):
-    """Return a sensor's heartbeat, with each ciphertext's bytes set to zero."""
+    """Return a sensor's pulse, with each ciphertext's bytes set to zero."""
     sensor = SensorService(EntityConfig(folder, "sensor"))
     sensor._health_encrypter.cipher = key.cipher
     sensor.pulses.add("feeder-a", [pb.Pulse(entity="feeder-a", live_step=7, **facts)])
@@ -33,7 +33,7 @@ def seen_by_aggregator(folder, key, **facts):
 
 @pytest.mark.parametrize("kind", ["occupancy", "constrained"])
 @pytest.mark.parametrize("is_hidden", [True, False], ids=["as it is", "negative control"])
-def test_a_heartbeat_is_the_same_whatever_the_input(
+def test_a_pulse_is_the_same_whatever_the_input(
     zonoveil, tmp_path, key, monkeypatch, kind, is_hidden
 ):
     if not is_hidden:

@@ -29,24 +29,24 @@ Windows = Sequence[Sequence[Reading]]  # for each tag, a sensor's last usable re
 class Intervals(NamedTuple):
     """For each tag: the distance lies from `lower` to `upper`.
 
-    That rests on `votes` readings, none older than `oldest_age`. Where the readings say nothing,
+    That rests on `count` readings, none older than `oldest_age`. Where the readings say nothing,
     `is_known` is false, and the interval is the widest that the arena allows.
     """
 
     lower: Vector
     upper: Vector
     is_known: Mask
-    votes: NDArray[np.intp]
+    count: NDArray[np.intp]
     oldest_age: Vector
 
 
 def intervals(model: RangeModel, sensor: str, windows: Windows, now: float) -> Intervals:
-    """Vote the outliers out of each tag's window, which holds its last usable readings."""
+    """Trim the outliers from each tag's window, which holds its last usable readings."""
     times, readings = _as_arrays(windows, model.window)
-    return vote(model, sensor, np.abs(now - times), readings, time_error_bound(now))
+    return trimmed_intervals(model, sensor, np.abs(now - times), readings, time_error_bound(now))
 
 
-def vote(
+def trimmed_intervals(
     model: RangeModel, sensor: str, ages: Matrix, readings: Matrix, time_error: float = 0.0
 ) -> Intervals:
     """Return an interval for each row of `ages` and `readings`, in which NaN is no reading."""
@@ -55,7 +55,7 @@ def vote(
     max_error = anchor.error[1] + model.rounding
     ages = ages + time_error
     is_recent = ages <= model.max_age + 1e-6 + time_error
-    votes = is_recent.sum(axis=1)
+    count = is_recent.sum(axis=1)
 
     # Each reading gives an interval for the distance now, which is wider the older it is.
     longest_reading = anchor.far + anchor.error[1]  # a blocked anchor may read more
@@ -69,12 +69,12 @@ def vote(
     if model.blocked:  # the window may span the start or the end of a blockage
         lower[lower > upper] = 0.0
 
-    is_known = (votes > model.outliers) & (lower <= upper)
+    is_known = (count > model.outliers) & (lower <= upper)
     return Intervals(
         lower=np.where(is_known, lower, 0.0),
         upper=np.where(is_known, upper, anchor.far),
         is_known=is_known,
-        votes=votes,
+        count=count,
         oldest_age=np.where(is_recent, ages, 0.0).max(axis=1),
     )
 

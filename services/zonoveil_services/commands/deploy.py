@@ -140,18 +140,18 @@ def _update(
     scenario: Scenario, hosts: dict[str, str], publishing: Publishing | None, arguments: Namespace
 ) -> None:
     root = arguments.folder
-    folders = folders_in(root)
+    configs = folders_in(root)
     if (arguments.keep or arguments.file_size) and not (root / "query").is_dir():
         raise InputError.at(root, None, "--keep and --file-size need the folder query in here.")
     if (publishing or arguments.stale_after) and not (root / "viewer").is_dir():
         raise InputError.at(root, None, "--mqtt and --stale-after need the folder viewer in here.")
 
-    first = next(iter(folders.values()))
+    first = next(iter(configs.values()))
     owner = first.path.stat()
     given = set(arguments.given) & vars(first.options).keys()
     options = replace(first.options, **{name: vars(arguments)[name] for name in given})
     first_port = None if arguments.port == CONTAINER_PORT else arguments.port
-    update = Update(root, folders, Change(scenario, options, arguments.renew, hosts, first_port))
+    update = Update(root, configs, Change(scenario, options, arguments.renew, hosts, first_port))
     if arguments.keep:  # before anything is written, since the disk may be full
         start_log("init")
         delete_expired(root / "query", arguments.keep)

@@ -25,7 +25,7 @@ def publish_flags(command: ArgumentParser) -> None:
 
 def publish(arguments: Namespace) -> None:
     subscription = Subscription(arguments.folder, arguments.stale_after, default=stored_stale_after)
-    viewer = subscription.folder
+    viewer = subscription.config
     publishing = publishing_of(arguments, viewer.path) or _as_init_was_told(viewer)
     start_log("publisher")
     if publishing.tags and viewer.setup.counts_tags:

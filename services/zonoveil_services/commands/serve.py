@@ -28,60 +28,60 @@ def serve_flags(command: ArgumentParser) -> None:
 def serve(arguments: Namespace) -> None:
     stopping = until_signal(arguments.tied)
     watch = FolderWatch(lambda: [arguments.folder], arguments.command, _check)
-    start_log(watch.folders[0].me.id)
+    start_log(watch.configs[0].me.id)
     last_time = None
     for ending in watch.lives(stopping):
-        (folder,) = watch.folders
-        if warning := folder.options.warning():
+        (config,) = watch.configs
+        if warning := config.options.warning():
             log.warning(warning)
-        service = _service(folder, arguments, last_time)
+        service = _service(config, arguments, last_time)
         service.serve(ending)
         last_step = service.last_step()
         if last_step is not None:
-            last_time = time_of(last_step, folder.setup.model.step)
+            last_time = time_of(last_step, config.setup.model.step)
     log.info("stopped")
 
 
-def _check(folder: EntityConfig) -> None:
+def _check(config: EntityConfig) -> None:
     """Find a fault in a role's own files while the old settings can still serve."""
-    if folder.me.role == "sensor":
-        folder.shuffle()
-    if folder.me.role == "query":
+    if config.me.role == "sensor":
+        config.shuffle()
+    if config.me.role == "query":
         from zonoveil_services.store.retention import read_retention
 
-        read_retention(folder.path)
+        read_retention(config.path)
 
 
-def _service(folder: EntityConfig, arguments: Namespace, last_time: float | None) -> Service:
+def _service(config: EntityConfig, arguments: Namespace, last_time: float | None) -> Service:
     """Load this role's code only, so that a sensor starts quickly and stays small."""
-    if folder.me.role == "sensor":
+    if config.me.role == "sensor":
         from zonoveil_services.entities.sensor import SensorService
 
-        return SensorService(folder)
-    if folder.me.role == "manager":
+        return SensorService(config)
+    if config.me.role == "manager":
         from zonoveil_services.entities.manager import ManagerService
 
-        return ManagerService(folder)
-    if folder.me.role == "aggregator":
+        return ManagerService(config)
+    if config.me.role == "aggregator":
         from zonoveil_services.entities.aggregator import AggregatorService
 
-        return AggregatorService(folder, arguments.transcript)
-    return _query_service(folder, arguments, last_time)
+        return AggregatorService(config, arguments.transcript)
+    return _query_service(config, arguments, last_time)
 
 
-def _query_service(folder: EntityConfig, arguments: Namespace, last_time: float | None) -> Service:
+def _query_service(config: EntityConfig, arguments: Namespace, last_time: float | None) -> Service:
     from zonoveil_services.entities.query import QueryService
     from zonoveil_services.network.validity import read_validity
     from zonoveil_services.store.retention import Retention, read_retention
 
-    validity = read_validity(folder.path)
+    validity = read_validity(config.path)
     if sentence := validity.problem() or validity.warning():
         log.warning(sentence)
-    state = arguments.state or folder.path
+    state = arguments.state or config.path
     out = arguments.out or state
     for path in (state, out):
         path.mkdir(parents=True, exist_ok=True)
-    retention = read_retention(folder.path)
+    retention = read_retention(config.path)
     if arguments.keep is not None:
         retention = replace(retention or Retention(), keep_days=arguments.keep)
-    return QueryService(folder, state, out, retention, last_time)
+    return QueryService(config, state, out, retention, last_time)

@@ -37,10 +37,10 @@ def _watch(paths: list[Path]) -> FolderWatch:
 
 
 @contextmanager
-def _feeders(folders: list[EntityConfig], stopping: threading.Event) -> Iterator[list[Feeder]]:
+def _feeders(configs: list[EntityConfig], stopping: threading.Event) -> Iterator[list[Feeder]]:
     """Yield the feeders, and afterwards give them a while to send what is left."""
     finished = threading.Event()
-    feeders = [Feeder(folder, finished) for folder in folders]
+    feeders = [Feeder(config, finished) for config in configs]
     try:
         yield feeders
         limit = time.monotonic() + (0.5 if stopping.is_set() else 10)
@@ -65,21 +65,21 @@ def play(arguments: Namespace) -> None:
     watch = _watch(arguments.folders)
     start_log("replay")
     for ending in watch.lives(until_signal()):
-        _play(watch.folders, arguments.pace, ending)
+        _play(watch.configs, arguments.pace, ending)
 
 
-def _play(folders: list[EntityConfig], pace: float, stopping: threading.Event) -> None:
-    period = folders[0].setup.model.step
-    scenarios = [folder.scenario for folder in folders if folder.scenario.readings_file]
+def _play(configs: list[EntityConfig], pace: float, stopping: threading.Event) -> None:
+    period = configs[0].setup.model.step
+    scenarios = [config.scenario for config in configs if config.scenario.readings_file]
     recordings = [
-        thinned(scenario.recording_to_play(ParseReport()), folders[0].setup)
+        thinned(scenario.recording_to_play(ParseReport()), configs[0].setup)
         for scenario in scenarios
     ]
     if not recordings:
         raise InputError("These feeders have no recording. `zonoveil feed` sends live ranges.")
     spans = [recording.steps(period) for recording in recordings]
-    with _feeders(folders, stopping) as feeders:
-        _await_sensors(folders, feeders, stopping)
+    with _feeders(configs, stopping) as feeders:
+        _await_sensors(configs, feeders, stopping)
         # Go on after whatever the deployment has played already.
         first_step = min(span[0] for span in spans)
         for feeder in feeders:
@@ -95,16 +95,16 @@ def _play(folders: list[EntityConfig], pace: float, stopping: threading.Event) -
 
 
 def _await_sensors(
-    folders: list[EntityConfig], feeders: list[Feeder], stopping: threading.Event
+    configs: list[EntityConfig], feeders: list[Feeder], stopping: threading.Event
 ) -> None:
     """Wait a while for the whole deployment, so that no sensor misses the first steps."""
     limit = time.monotonic() + _START_TIMEOUT
-    for folder, feeder in zip(folders, feeders):
-        sensor = folder.me.calls[0]
+    for config, feeder in zip(configs, feeders):
+        sensor = config.me.calls[0]
         while time.monotonic() < limit and not stopping.is_set():
             feeder.put([])  # raises a refusal
             if feeder.greeted.is_set() and tls.is_healthy(
-                folder.path, sensor, folder.peers[sensor]
+                config.path, sensor, config.peers[sensor]
             ):
                 break
             stopping.wait(0.2)
@@ -141,24 +141,24 @@ def feed(arguments: Namespace) -> None:
     watch = _watch(arguments.folders)
     stopping = until_signal()
     start_log("feed")
-    _check_feed(watch.folders, arguments)
+    _check_feed(watch.configs, arguments)
     intake = open_input(arguments)
     intake.start(stopping)
     live = LiveFeed(intake, arguments.at_anchor)
     for ending in watch.lives(stopping):
-        folders = watch.folders
-        _check_feed(folders, arguments)
-        with _feeders(folders, ending) as feeders:
-            live.run(feeders, folders[0].scenario.deadline, ending)
+        configs = watch.configs
+        _check_feed(configs, arguments)
+        with _feeders(configs, ending) as feeders:
+            live.run(feeders, configs[0].scenario.deadline, ending)
     trouble = live.remaining_trouble()
     log.info("%s", intake.summary())
     if trouble and not stopping.is_set():
         raise Failure(trouble)
 
 
-def _check_feed(folders: list[EntityConfig], arguments: Namespace) -> None:
-    require_ranges(folders[0].scenario)
-    if arguments.at_anchor and len(folders) > 1:
+def _check_feed(configs: list[EntityConfig], arguments: Namespace) -> None:
+    require_ranges(configs[0].scenario)
+    if arguments.at_anchor and len(configs) > 1:
         raise InputError(
-            f"--at-anchor is for one anchor. Name its folder, such as {folders[0].path}."
+            f"--at-anchor is for one anchor. Name its folder, such as {configs[0].path}."
         )

@@ -26,23 +26,23 @@ def status_flags(command: ArgumentParser) -> None:
 
 def status(arguments: Namespace) -> None:
     path = viewer_folder(arguments.folder)
-    folder = EntityConfig(path, "query" if role_in(path) == "query" else "viewer")
-    listening_at = folder.listen.replace("[::]", "localhost").replace("0.0.0.0", "localhost")
-    folder.peers.setdefault("query", listening_at)
-    with closing(Link(folder, "query", threading.Event())) as link:
-        health = check_health(folder, link)
+    config = EntityConfig(path, "query" if role_in(path) == "query" else "viewer")
+    listening_at = config.listen.replace("[::]", "localhost").replace("0.0.0.0", "localhost")
+    config.peers.setdefault("query", listening_at)
+    with closing(Link(config, "query", threading.Event())) as link:
+        health = check_health(config, link)
     if health is None:
         raise Failure("The query node is up, but of a release that reports no status.")
 
     if arguments.json:
         print(json.dumps({"healthy": not health.problems} | asdict(health), indent=2))
     else:
-        print(columns(_rows(folder, health).items()))
+        print(columns(_rows(config, health).items()))
     if health.problems:
         raise Failure(" ".join(health.problems))
 
 
-def _rows(folder: EntityConfig, health: Health) -> dict[str, str]:
+def _rows(config: EntityConfig, health: Health) -> dict[str, str]:
     rows = {}
     for state in ("up", "silent", "down", "unknown"):
         entities = [entity for entity in health.entities if health.entities[entity] == state]
@@ -52,7 +52,7 @@ def _rows(folder: EntityConfig, health: Health) -> dict[str, str]:
         rows["Layout not checked"] = f"{', '.join(health.unchecked)} (of an earlier release)"
 
     if health.last_step is not None:
-        parts = [moment(time_of(health.last_step, folder.setup.model.step))]
+        parts = [moment(time_of(health.last_step, config.setup.model.step))]
         parts.append("of unknown age" if health.age_s is None else f"{health.age_s:.1f} s old")
         if not health.current:
             parts.append("not current")

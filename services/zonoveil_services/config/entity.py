@@ -123,7 +123,7 @@ class EntitySettings:
         return shared_settings(self.scenario, self.options)
 
     @cached_property
-    def digest(self) -> str:
+    def settings_fingerprint(self) -> str:
         """A hash of the settings, which every release works out alike."""
         return _hash(self.settings)
 
@@ -136,7 +136,7 @@ class EntitySettings:
         return {aspect: json.dumps(value) for aspect, value in layout.items()}
 
     @cached_property
-    def fingerprint(self) -> str:
+    def layout_fingerprint(self) -> str:
         """A hash of the settings and the layout. It is the `layout` of each message."""
         return _hash([self.settings, self.layout])
 

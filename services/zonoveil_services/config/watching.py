@@ -39,7 +39,7 @@ class FolderWatch:
         self._role = role
         self._check = check
         self._version = self._version_on_disk()
-        self.folders = self._read()
+        self.configs = self._read()
 
     def lives(self, stopping: threading.Event) -> Iterator[threading.Event]:
         """Yield an event for each life under one version of the `folders`, which says when it ends.
@@ -69,7 +69,7 @@ class FolderWatch:
                 continue
             self._version = look
             try:
-                self.folders = self._read()
+                self.configs = self._read()
             except (InputError, OSError) as error:
                 log.warning("going on with the old settings: %s", error)
             else:
@@ -78,15 +78,15 @@ class FolderWatch:
         ending.set()
 
     def _read(self) -> list[EntityConfig]:
-        folders = [EntityConfig(path, self._role) for path in self._paths()]
-        first, *others = folders
+        configs = [EntityConfig(path, self._role) for path in self._paths()]
+        first, *others = configs
         for other in others:
             difference = differences(other.settings | other.layout, first.settings | first.layout)
             if difference:
                 raise InputError.at(other.path, None, f"{difference} as in {first.path}.")
-        for folder in folders:
-            self._check(folder)
-        return folders
+        for config in configs:
+            self._check(config)
+        return configs
 
     def _version_on_disk(self) -> list[tuple[int, ...]]:
         return [_version_of(path / name) for path in self._paths() for name in _WATCHED]

@@ -58,25 +58,25 @@ class Change:
 
 def folders_in(root: Path) -> dict[str, EntitySettings]:
     """Return the entities' folders that are there, by id. An owner may have only their own."""
-    folders: dict[str, EntitySettings] = {}
+    configs: dict[str, EntitySettings] = {}
     for settings in sorted(root.glob(f"*/{SETTINGS}")):
-        folder = EntitySettings(settings.parent, role_in(settings.parent) or "")
-        if folders.setdefault(folder.me.id, folder) is not folder:
-            cause = f"is of the same entity as {folders[folder.me.id].path}. Move one away."
-            raise InputError.at(folder.path, None, cause)
-    if not folders:
+        config = EntitySettings(settings.parent, role_in(settings.parent) or "")
+        if configs.setdefault(config.me.id, config) is not config:
+            cause = f"is of the same entity as {configs[config.me.id].path}. Move one away."
+            raise InputError.at(config.path, None, cause)
+    if not configs:
         raise InputError.at(root, None, "holds no entity's folder. Leave out --update to make one.")
-    return folders
+    return configs
 
 
 class Update:
     """Making one checks everything, and `write` then carries it out."""
 
-    def __init__(self, root: Path, folders: Mapping[str, EntitySettings], change: Change) -> None:
+    def __init__(self, root: Path, configs: Mapping[str, EntitySettings], change: Change) -> None:
         scenario = change.scenario
         self._root = root
-        self._folders = folders
-        self._old = next(iter(folders.values()))
+        self._folders = configs
+        self._old = next(iter(configs.values()))
         self._scenario = scenario
         if change.options.key_bits != self._old.options.key_bits:
             cause = (
@@ -84,13 +84,13 @@ class Update:
             )
             raise InputError.at(root, None, cause)
 
-        old_rosters = [folder.roster for folder in folders.values()]
+        old_rosters = [config.roster for config in configs.values()]
         setup = change.options.setup(scenario)
-        self.entities = roster(setup, _ids_so_far(folders))
+        self.entities = roster(setup, _ids_so_far(configs))
         self.has_other_entities = any(old != self.entities for old in old_rosters)
         self._renews = change.renew or self.has_other_entities
         self._added = [e for e in self.entities if not all(e in old for old in old_rosters)]
-        missing = [e for e in self.entities if e not in folders and e not in self._added]
+        missing = [e for e in self.entities if e not in configs and e not in self._added]
         self.is_whole = not missing
 
         self._recording = None
@@ -122,8 +122,8 @@ class Update:
 
     def _sensors_hold(self, fingerprint: str) -> bool:
         """An update that was cut short may have named a secret that not all of them got."""
-        sensors = [folder for folder in self._folders.values() if folder.me.role == "sensor"]
-        if any(folder.options.shuffle != fingerprint for folder in sensors):
+        sensors = [config for config in self._folders.values() if config.me.role == "sensor"]
+        if any(config.options.shuffle != fingerprint for config in sensors):
             return False
         # A copy of a folder, as its owner hands it in for an update, may hold no secrets.
         secrets = [read_shuffle(f.path) for f in sensors if (f.path / SHUFFLE).exists()]
@@ -132,8 +132,8 @@ class Update:
     def _find_addresses(self, change: Change) -> dict[str, str]:
         """Return the addresses that the folders know, and new ones for the new services."""
         addresses: dict[str, str] = {}
-        for folder in self._folders.values():
-            addresses = folder.peers | addresses
+        for config in self._folders.values():
+            addresses = config.peers | addresses
         new_servers = [
             name
             for name in self._added
@@ -204,12 +204,12 @@ class Update:
         return [f"Moved {', '.join(removed):.400} to {self._root / REMOVED}, which you may delete."]
 
 
-def _ids_so_far(folders: Mapping[str, EntitySettings]) -> dict[str, str]:
+def _ids_so_far(configs: Mapping[str, EntitySettings]) -> dict[str, str]:
     """Return the names by id. If an update was cut short, each folder knows its own best."""
     ids: dict[str, str] = {}
-    for folder in folders.values():
-        ids |= names_by_id(folder.roster)
-    return ids | names_by_id({name: folder.me for name, folder in folders.items()})
+    for config in configs.values():
+        ids |= names_by_id(config.roster)
+    return ids | names_by_id({name: config.me for name, config in configs.items()})
 
 
 def _note_former_zones(viewer: EntitySettings, scenario: Scenario) -> None:

@@ -25,13 +25,13 @@ from zonoveil_services.v1 import zonoveil_pb2_grpc as rpc
 
 
 class AggregatorService(Service, rpc.AggregatorServiceServicer):
-    def __init__(self, folder: EntityConfig, transcript: Path | None = None) -> None:
-        super().__init__(folder)
+    def __init__(self, config: EntityConfig, transcript: Path | None = None) -> None:
+        super().__init__(config)
         # A manager may have spent one deadline on its own sensors.
-        deadline = folder.scenario.deadline * folder.setup.protocol
-        step_bytes = sum(report_bytes(self.variant, name) for name in folder.setup.model.sensors)
+        deadline = config.scenario.deadline * config.setup.protocol
+        step_bytes = sum(report_bytes(self.variant, name) for name in config.setup.model.sensors)
         self._inbox: Inbox[Dated[Report | Contribution]] = Inbox(
-            folder.setup.senders, deadline, step_bytes, self
+            config.setup.senders, deadline, step_bytes, self
         )
         self._role: Aggregator | None = None
         self._cipher: Cipher | None = None
@@ -67,9 +67,9 @@ class AggregatorService(Service, rpc.AggregatorServiceServicer):
         self.check_layout(received.layout)
         message: Report | Contribution
         if isinstance(received, pb.Report):
-            message = wire.read_report(received, self.folder.setup.first_step)
+            message = wire.read_report(received, self.config.setup.first_step)
         else:
-            message = wire.read_contribution(received, self.folder.setup.first_step)
+            message = wire.read_contribution(received, self.config.setup.first_step)
         self._role.check(message)
         self._inbox.put(message.sender, message.step, Dated(message, self.present_at(received)))
 
@@ -78,7 +78,7 @@ class AggregatorService(Service, rpc.AggregatorServiceServicer):
         last_step = query.greet()
         self._inbox.skip_to(last_step)
         cipher = self._cipher = query.cipher()
-        variant = variant_for(self.folder.setup)  # a new one, which holds no old ciphertexts
+        variant = variant_for(self.config.setup)  # a new one, which holds no old ciphertexts
         self._role = Aggregator(variant, cipher, is_resumed=last_step is not None)
         answer: pb.Prior = query.call("GetPrior", pb.PriorRequest())
         self.ready()
@@ -91,7 +91,7 @@ class AggregatorService(Service, rpc.AggregatorServiceServicer):
 
             messages = [dated.message for dated in closed.messages.values()]
             delivery = wire.write_delivery(self._role.fuse(closed.step, prior, messages))
-            delivery.layout = self.folder.fingerprint
+            delivery.layout = self.config.layout_fingerprint
             delivery.present_at = min(dated.present_at for dated in closed.messages.values())
             delivery.sightings.extend(map(_sighting, messages))
             delivery.waited_s = time.monotonic() - closed.first_at

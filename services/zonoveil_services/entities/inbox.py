@@ -18,7 +18,7 @@ class Inbox(Generic[M]):
         self, senders: Sequence[str], deadline: float, step_bytes: int, service: Service
     ) -> None:
         """`step_bytes` is the size of one step's messages together."""
-        period = service.folder.setup.model.step
+        period = service.config.setup.model.step
         capacity = capacity_for(step_bytes)
         max_open = MAX_LEAD if capacity == MAX_BACKLOG else capacity
         self.collector: Collector[M] = Collector(senders, period, deadline, max_open)

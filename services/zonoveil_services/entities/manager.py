@@ -21,11 +21,11 @@ from zonoveil_services.v1 import zonoveil_pb2_grpc as rpc
 
 
 class ManagerService(Service, rpc.ManagerServiceServicer):
-    def __init__(self, folder: EntityConfig) -> None:
-        super().__init__(folder)
-        period = folder.setup.model.step
-        deadline = folder.scenario.deadline
-        members = folder.setup.groups[folder.me.name]
+    def __init__(self, config: EntityConfig) -> None:
+        super().__init__(config)
+        period = config.setup.model.step
+        deadline = config.scenario.deadline
+        members = config.setup.groups[config.me.name]
         step_bytes = sum(report_bytes(self.variant, name) for name in members)
         self._inbox: Inbox[Dated[Report]] = Inbox(members, deadline, step_bytes, self)
         self._role: Manager | None = None
@@ -56,7 +56,7 @@ class ManagerService(Service, rpc.ManagerServiceServicer):
             if self._role is None:
                 context.abort(grpc.StatusCode.UNAVAILABLE, "the manager has no key yet")
             self.check_layout(message.layout)
-            report = wire.read_report(message, self.folder.setup.first_step)
+            report = wire.read_report(message, self.config.setup.first_step)
             self._role.check(report)
             self._inbox.put(report.sender, report.step, Dated(report, self.present_at(message)))
 
@@ -71,7 +71,7 @@ class ManagerService(Service, rpc.ManagerServiceServicer):
         last_step = aggregator.greet()
         self._inbox.skip_to(last_step)
         self._role = Manager(
-            self.variant, self.folder.me.name, cipher, is_resumed=last_step is not None
+            self.variant, self.config.me.name, cipher, is_resumed=last_step is not None
         )
         if not self._follower.is_alive():
             self._follower.start()
@@ -87,7 +87,7 @@ class ManagerService(Service, rpc.ManagerServiceServicer):
             contribution = wire.write_contribution(
                 self._role.contribute(closed.step, prior, reports)
             )
-            contribution.layout = self.folder.fingerprint
+            contribution.layout = self.config.layout_fingerprint
             contribution.present_at = min(dated.present_at for dated in closed.messages.values())
             try:
                 with suppress(Repeated):

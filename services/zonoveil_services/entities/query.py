@@ -47,16 +47,16 @@ class QueryService(Service, rpc.QueryServiceServicer):
 
     def __init__(
         self,
-        folder: EntityConfig,
+        config: EntityConfig,
         state: Path,
         out: Path,
         retention: Retention | None = None,
         resume_after: float | None = None,
     ) -> None:
-        super().__init__(folder)
-        options = folder.options
+        super().__init__(config)
+        options = config.options
         self._log = EstimateLog(
-            out, folder.scenario, folder.setup.counts_tags, folder.path, retention
+            out, config.scenario, config.setup.counts_tags, config.path, retention
         )
         key = NoEncryption() if options.plain else load_or_make_key(state, options.key_bits)
         modulus = 0 if isinstance(key, NoEncryption) else key.cipher.modulus
@@ -71,9 +71,9 @@ class QueryService(Service, rpc.QueryServiceServicer):
         last_stored_step = last[0].step if last else None
         last_step = last_stored_step
         if last_step is None and resume_after is not None:
-            last_step = step_of(resume_after, folder.setup.model.step)
+            last_step = step_of(resume_after, config.setup.model.step)
         self._role = QueryNode(self.variant, key, last_step)
-        self._tags = folder.setup.result_tags
+        self._tags = config.setup.result_tags
         self._input_health = HealthDecrypter(key)
 
         self._recent = deque[RecentStep](maxlen=max(_RECENT // len(self._tags), 16))
@@ -125,12 +125,12 @@ class QueryService(Service, rpc.QueryServiceServicer):
         with self.admit(context, "Deliver"), self._working:
             began = time.monotonic()
             context.add_callback(self._answered.set)
-            most = len(self.folder.setup.model.sensors)
+            most = len(self.config.setup.model.sensors)
             if len(request.sightings) > most or any(s.ByteSize() > 512 for s in request.sightings):
                 raise Malformed("there are too many sightings, or one is too long")
             self.check_layout(request.layout)
             present_at = self.present_at(request)
-            delivery = wire.read_delivery(request, self.folder.setup.first_step)
+            delivery = wire.read_delivery(request, self.config.setup.first_step)
             estimates = self._role.receive(delivery, self._counters.idle)
             try:
                 stored = self._log.append(estimates)
@@ -147,7 +147,7 @@ class QueryService(Service, rpc.QueryServiceServicer):
         """Hand the stored steps to the viewers. All but the last of them were lost."""
         arrival = Arrival(time.monotonic(), age=max(latency, time.time() - present_at))
         self._counters.add(stored, arrival)
-        for entity in participants(self.folder, request):
+        for entity in participants(self.config, request):
             self.pulses.add_participant(entity, latency)
 
         *lost, newest = stored[-_RECENT:]
@@ -163,19 +163,19 @@ class QueryService(Service, rpc.QueryServiceServicer):
     def GetStatus(self, request: pb.StatusRequest, context: Context) -> pb.Status:
         with self.admit(context, "GetStatus"):
             status = self._counters.status()
-            status.layout = self.folder.fingerprint
+            status.layout = self.config.layout_fingerprint
             with suppress(OSError):
                 status.free_bytes = shutil.disk_usage(self._log.path.parent).free
             unlisted_tags = self._input_health.unlisted_tags(status.pulses)
             if unlisted_tags is not None:
                 status.unlisted_tags = unlisted_tags
             for entity, faults in self._input_health.faults(status.pulses).items():
-                status.input_faults[self.folder.roster[entity].name] = faults
+                status.input_faults[self.config.roster[entity].name] = faults
             return status
 
     def _encrypted_prior(self) -> pb.Prior:
         """Return what the aggregator may have. In Protocol 2 that is nothing."""
-        prior = self._role.prior() if self.folder.setup.protocol == 1 else None
+        prior = self._role.prior() if self.config.setup.protocol == 1 else None
         written = wire.write_prior(prior, self._role.last_step)
         self._prior_size = sum(
             len(region.encrypted.items) for region in (written.set, *written.others)
@@ -201,7 +201,7 @@ class QueryService(Service, rpc.QueryServiceServicer):
                     context.abort(grpc.StatusCode.NOT_FOUND, "there is no estimate yet")
                 (latest,) = self._aged(self._recent[-1], {tag})
             if estimate.region is not None:
-                outline = estimate.region.outline(self.folder.scenario.top_view)
+                outline = estimate.region.outline(self.config.scenario.top_view)
                 latest.outline.CopyFrom(wire.write_matrix(outline))
             return latest
 
@@ -233,8 +233,8 @@ class QueryService(Service, rpc.QueryServiceServicer):
         damage = Damage()
         try:
             if is_for_present:  # such a viewer would read the rows as if they were of today's tags
-                since = None if start is None else time_of(start, self.folder.setup.model.step)
-                eras = eras_of(self._log.series, Period(since), self.folder.scenario.public, damage)
+                since = None if start is None else time_of(start, self.config.setup.model.step)
+                eras = eras_of(self._log.series, Period(since), self.config.scenario.public, damage)
                 steps = clipped(steps, self._start_of_today(eras), None)
             for estimate in read_estimates(self._log.series, self._log.columns, steps, damage):
                 if estimate.tag in tags:
@@ -246,14 +246,14 @@ class QueryService(Service, rpc.QueryServiceServicer):
 
     def _start_of_today(self, eras: Sequence[Era]) -> int | None:
         """Return the step after the last era that had a tag which is no longer listed."""
-        listed = set(self.folder.setup.model.tags)
+        listed = set(self.config.setup.model.tags)
         return max((era.steps.stop for era in eras if not listed >= set(era.tags)), default=None)
 
     def ReadHistory(
         self, request: pb.HistoryRequest, context: Context
     ) -> Iterator[pb.HistoryPiece]:
         with self.admit(context, "ReadHistory"), self._seat(context):
-            yield from history_pieces(self._log.series.folder, request, self.folder.scenario.public)
+            yield from history_pieces(self._log.series.folder, request, self.config.scenario.public)
 
     def _aged(self, recent: RecentStep, tags: set[str]) -> list[pb.Estimate]:
         return recent.messages(tags, self._counters.age(recent.step, recent.arrival))

@@ -31,11 +31,11 @@ _BATCH = 16  # steps times tags in a call, if they pile up: a call costs as much
 
 
 class SensorService(Service, rpc.SensorServiceServicer):
-    def __init__(self, folder: EntityConfig) -> None:
-        super().__init__(folder)
-        self._role = Sensor(self.variant, folder.me.name, folder.shuffle())
-        self._batch = max(1, _BATCH // len(folder.setup.model.tags))
-        capacity = capacity_for(report_bytes(self.variant, folder.me.name))
+    def __init__(self, config: EntityConfig) -> None:
+        super().__init__(config)
+        self._role = Sensor(self.variant, config.me.name, config.shuffle())
+        self._batch = max(1, _BATCH // len(config.setup.model.tags))
+        capacity = capacity_for(report_bytes(self.variant, config.me.name))
         self._outbox = Backlog[Dated[Report]](self.is_live, capacity)
         self._health_encrypter = HealthEncrypter(self.variant.reveals_silence)
         self._changed = threading.Condition()
@@ -56,19 +56,19 @@ class SensorService(Service, rpc.SensorServiceServicer):
     def outgoing_pulses(self) -> list[pb.Pulse]:
         pulses = super().outgoing_pulses()
         ours, *of_feeder = pulses
-        if self.folder.setup.model.beacons:
+        if self.config.setup.model.beacons:
             ours.input_faults = InputFault.NO_BEACON if self._role.lacks_beacon else InputFault.NONE
         for pulse in of_feeder:
             if pulse.HasField("input_faults") and pulse.age_s < ALIVE:
                 ours.input_faults |= pulse.input_faults
             pulse.ClearField("input_faults")
-        if self.folder.setup.protocol == 1:  # else the manager does it
+        if self.config.setup.protocol == 1:  # else the manager does it
             self._health_encrypter.hide(pulses)
         return pulses
 
     def Feed(self, request: pb.Readings, context: Context) -> pb.Receipt:
         with self.admit(context, "Feed"), self._changed, self._deaf_if_refused():
-            period = self.folder.setup.model.step
+            period = self.config.setup.model.step
             steps = self._checked_steps(request)
             readings = deque(wire.read_readings(request))
             if readings and step_of(readings[-1].time, period) > steps[-1]:
@@ -98,7 +98,7 @@ class SensorService(Service, rpc.SensorServiceServicer):
             yield
         except Refusal:
             if self._answered is not None:
-                self._role.note_deafness(time_of(self._answered + 1, self.folder.setup.model.step))
+                self._role.note_deafness(time_of(self._answered + 1, self.config.setup.model.step))
             raise
 
     def _checked_steps(self, request: pb.Readings) -> range:
@@ -106,7 +106,7 @@ class SensorService(Service, rpc.SensorServiceServicer):
         last = wire.read_step(request.last_step)
         if not 0 <= last - first < MAX_BACKLOG:
             raise Malformed(f"a call must cover 1 to {MAX_BACKLOG} steps")
-        steps_elapsed = (time.monotonic() - self._answered_at) / self.folder.setup.model.step
+        steps_elapsed = (time.monotonic() - self._answered_at) / self.config.setup.model.step
         check_step(last, self._answered, steps_elapsed)
         return range(first, last + 1)
 
@@ -114,13 +114,13 @@ class SensorService(Service, rpc.SensorServiceServicer):
         if len(request.present_at) not in (0, len(steps)):
             raise Malformed("present_at needs one time for each step, or none")
         stated = dict(zip(steps, request.present_at))
-        period = self.folder.setup.model.step
+        period = self.config.setup.model.step
         return {step: ages.present_at(stated.get(step), time_of(step, period)) for step in steps}
 
     def session(self) -> None:
-        upstream = self.links[self.folder.me.calls[0]]
+        upstream = self.links[self.config.me.calls[0]]
         codec = None
-        if self.folder.setup.protocol == 1:
+        if self.config.setup.protocol == 1:
             query = self.links["query"]
             query.greet()
             cipher = query.cipher()
@@ -145,7 +145,7 @@ class SensorService(Service, rpc.SensorServiceServicer):
         if codec is not None:
             report = encrypt_report(report, codec)
         message = wire.write_report(report)
-        message.layout = self.folder.fingerprint
+        message.layout = self.config.layout_fingerprint
         message.present_at = dated.present_at
         return message
 

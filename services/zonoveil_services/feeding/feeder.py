@@ -14,14 +14,14 @@ from zonoveil_services.feeding.step_builder import FeedStep
 from zonoveil_services.network import wire
 from zonoveil_services.network.faults import InputFault
 from zonoveil_services.network.link import Link
-from zonoveil_services.network.pulses import Heartbeat
+from zonoveil_services.network.pulses import PulseSender
 from zonoveil_services.v1 import zonoveil_pb2 as pb
 
 _MAX_READINGS = 20_000  # in one call
 
 
 class LiveState(NamedTuple):
-    """What a live feed says in its heartbeat. `step` is None unless its steps follow a clock."""
+    """What a live feed says in its pulse. `step` is None unless its steps follow a clock."""
 
     step: int | None
     trouble: str
@@ -42,31 +42,31 @@ class Feeder:
     None.
     """
 
-    def __init__(self, folder: EntityConfig, stopping: threading.Event) -> None:
-        self.sensor = folder.me.name
-        self.setup = folder.setup
+    def __init__(self, config: EntityConfig, stopping: threading.Event) -> None:
+        self.sensor = config.me.name
+        self.setup = config.setup
         self.greeted = threading.Event()
         self.sensors_last_step: int | None = None
         self.refused: RefusedStep | None = None
         self.live: LiveState | None = None
 
-        self._folder = folder
+        self._config = config
         self._stopping = stopping
-        self._link = Link(folder, folder.me.calls[0], stopping)
-        self._heartbeat = Heartbeat(folder, self._pulses, stopping)
+        self._link = Link(config, config.me.calls[0], stopping)
+        self._pulse_sender = PulseSender(config, self._pulses, stopping)
         self._queue = deque[FeedStep]()
         self._changed = threading.Condition()
         self._is_sending = False
         self._failure: InputError | None = None
         self._lost_until = -math.inf  # the time of the newest reading that the sensor did not get
         threading.Thread(target=self._work, daemon=True).start()
-        self._heartbeat.start()
+        self._pulse_sender.start()
 
     @property
     def closed_step(self) -> int | None:
         """The last step that the deployment is known to have closed."""
-        if self._heartbeat.closed_step is not None:
-            return self._heartbeat.closed_step
+        if self._pulse_sender.closed_step is not None:
+            return self._pulse_sender.closed_step
         return self.sensors_last_step
 
     def put(self, steps: Sequence[FeedStep]) -> None:
@@ -90,8 +90,8 @@ class Feeder:
         self._link.close()
 
     def _pulses(self) -> list[pb.Pulse]:
-        """Return this feeder's heartbeat. The aggregator reads its step and its trouble."""
-        pulse = pb.Pulse(entity=self._folder.me.id, layout=self._folder.fingerprint)
+        """Return this feeder's pulse. The aggregator reads its step and its trouble."""
+        pulse = pb.Pulse(entity=self._config.me.id, layout=self._config.layout_fingerprint)
         live = self.live
         if live is not None:
             pulse.trouble = live.trouble

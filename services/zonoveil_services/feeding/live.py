@@ -97,7 +97,7 @@ class LiveFeed:
         return time_of(max(steps), self._feeders[0].setup.model.step)
 
     def _report(self, feed: Feed) -> None:
-        """Say when the clock goes wrong or comes right, here and in the feeders' heartbeats."""
+        """Say when the clock goes wrong or comes right, here and in the feeders' pulses."""
         self._update_refusal()
         trouble = self._refusal
         live_step = None

@@ -233,7 +233,7 @@ class Sorter:
         return owner._replace(kind=Kind.HEARD, cause=UNKNOWN_ANCHOR)
 
     def _is_copy(self, stated_time: float | None, outcome: Outcome, turned: bool) -> bool:
-        """Used twice, one outlier would have two votes."""
+        """Used twice, one outlier would count as two."""
         if stated_time is None:
             return False
         pair = outcome.tags[0], outcome.anchor

@@ -61,7 +61,7 @@ class StepBuilder:
         self._was_deaf = True
 
     def note_gap(self) -> None:
-        """Let none of the readings so far vote with those to come."""
+        """Let none of the readings so far share a window with those to come."""
         if self._newest_time > -math.inf:
             self._listening_since = math.nextafter(self._newest_time, math.inf)
 

@@ -77,10 +77,10 @@ class Launch(ABC):
             stack.callback(finished.set)
             self._start(root)
 
-            folders = [
+            configs = [
                 EntityConfig(root / e.id, e.role) for e in entities.values() if e.role == "feeder"
             ]
-            feeders = [Feeder(folder, finished) for folder in folders]
+            feeders = [Feeder(config, finished) for config in configs]
             viewer = EntityConfig(root / "viewer", "viewer")
             link = Link(viewer, "query", finished)
             for close in (link.close, *(feeder.close for feeder in feeders), finished.set):

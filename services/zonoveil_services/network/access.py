@@ -1,8 +1,26 @@
-"""Who may call what. A caller is the entity that its certificate names."""
+"""Who may call what, and how a call is refused. A caller is who its certificate names."""
 
 from collections.abc import Collection
 
+from grpc import StatusCode
+
+from zonoveil import errors
 from zonoveil_services.config.roster import SERVERS, Entity
+
+# Each kind of refusal and its gRPC status, for servers and clients alike.
+STATUS_OF: dict[type[Exception], StatusCode] = {
+    errors.Malformed: StatusCode.INVALID_ARGUMENT,
+    errors.Mismatch: StatusCode.FAILED_PRECONDITION,
+    errors.Repeated: StatusCode.ALREADY_EXISTS,
+    errors.Stale: StatusCode.ABORTED,
+    errors.FarAhead: StatusCode.OUT_OF_RANGE,
+    errors.LimitError: StatusCode.RESOURCE_EXHAUSTED,
+}
+ERROR_OF = {status: error for error, status in STATUS_OF.items()}
+
+# A call may carry the fingerprint of its sender's settings, so that a peer that has restarted
+# with other settings is noticed at once.
+SETTINGS_HEADER = "zonoveil-settings"
 
 _EVERYONE = (*SERVERS, "feeder", "viewer")
 

@@ -16,7 +16,7 @@ from zonoveil_services.config.entity import EntityConfig
 from zonoveil_services.config.files import SETTINGS
 from zonoveil_services.errors import Failure, Stopped
 from zonoveil_services.network import tls
-from zonoveil_services.network.statuses import DIGEST_HEADER, ERROR_OF
+from zonoveil_services.network.access import ERROR_OF, SETTINGS_HEADER
 from zonoveil_services.network.validity import read_validity
 from zonoveil_services.v1 import zonoveil_pb2 as pb
 from zonoveil_services.v1 import zonoveil_pb2_grpc as rpc
@@ -39,13 +39,13 @@ log = logging.getLogger("zonoveil")
 class Link:
     """Calls retry until the peer answers or `stopping` is set. A refusal is raised as its class."""
 
-    def __init__(self, folder: EntityConfig, peer: str, stopping: threading.Event) -> None:
+    def __init__(self, config: EntityConfig, peer: str, stopping: threading.Event) -> None:
         self.peer = peer
         self.up = False
-        self._folder = folder
+        self._config = config
         self._stopping = stopping
-        self._metadata = ((DIGEST_HEADER, folder.digest),)
-        self.greeting = pb.Greeting(settings=folder.settings, layout=folder.layout)
+        self._metadata = ((SETTINGS_HEADER, config.settings_fingerprint),)
+        self.greeting = pb.Greeting(settings=config.settings, layout=config.layout)
         self._lock = threading.Lock()
         self._channel: grpc.Channel | None = None
         self._methods: dict[str, Any] = {}
@@ -69,8 +69,8 @@ class Link:
                     log.info("the settings agree with those of %s now", self.peer)
                 return welcome.last_step if welcome.HasField("last_step") else None
 
-            if self._folder.me.role == "viewer":
-                raise InputError.at(self._folder.path / SETTINGS, None, cause)
+            if self._config.me.role == "viewer":
+                raise InputError.at(self._config.path / SETTINGS, None, cause)
             if cause != told_cause:
                 log.warning("%s Waiting until they agree.", cause)
                 told_cause = cause
@@ -92,7 +92,7 @@ class Link:
         """Return a sentence about the certificates, if TLS is why the last call failed."""
         if not self._tls_has_failed:
             return ""
-        validity = read_validity(self._folder.path)
+        validity = read_validity(self._config.path)
         return validity.problem() or (
             f"TLS failed: is {self.peer} of another deployment, does only one of us have renewed "
             f"certificates, or is a clock wrong? The certificates are valid {validity}."
@@ -100,13 +100,13 @@ class Link:
 
     def cipher(self) -> Cipher:
         """Fetch the public key. Only the query node is ever asked for it."""
-        options = self._folder.options
+        options = self._config.options
         modulus = int.from_bytes(self.call("GetPublicKey", pb.PublicKeyRequest()).modulus)
         if options.plain:
             return NoEncryption()
         if modulus.bit_length() != options.key_bits or modulus % 2 == 0:
             raise Malformed(f"the public key is not an odd number of {options.key_bits} bits")
-        return public_cipher(self._folder.setup, modulus)
+        return public_cipher(self._config.setup, modulus)
 
     def call(self, name: str, request: Message, retry: bool = True) -> Any:
         """Make a unary call. Without `retry`, return None unless the peer answers at once."""
@@ -168,9 +168,9 @@ class Link:
             if self._stopping.is_set():
                 raise Stopped
             if self._channel is None:
-                folder = self._folder
-                self._channel = tls.channel(folder.path, self.peer, folder.peers[self.peer])
-                stubs = (rpc.PeerServiceStub, _STUBS[folder.roster[self.peer].role])
+                config = self._config
+                self._channel = tls.channel(config.path, self.peer, config.peers[self.peer])
+                stubs = (rpc.PeerServiceStub, _STUBS[config.roster[self.peer].role])
                 self._methods = {
                     k: v for stub in stubs for k, v in vars(stub(self._channel)).items()
                 }
@@ -191,10 +191,10 @@ class Link:
             self._answered()
             raise ERROR_OF[code](details)
         if code == grpc.StatusCode.PERMISSION_DENIED:
-            raise InputError.at(self._folder.path, None, f"{self.peer} refuses: {details}.")
+            raise InputError.at(self._config.path, None, f"{self.peer} refuses: {details}.")
         is_news = not self._complained or (self._tls_has_failed and not tls_had_failed)
         if is_news and not self._stopping.is_set():
-            waiting = f"waiting for {self.peer} at {self._folder.peers[self.peer]}"
+            waiting = f"waiting for {self.peer} at {self._config.peers[self.peer]}"
             why = self.why_unreachable()
             log.info("%s", f"{waiting}. {why}" if why else waiting)
         self.up = False

@@ -1,4 +1,4 @@
-"""Heartbeats, which the wire calls pulses.
+"""Pulses: the signs of life that each entity sends twice a second.
 
 They travel the way the readings do, so the query node has everyone's. The aggregator reads them in
 the clear, so nothing in them may follow the readings.
@@ -31,8 +31,8 @@ class _Received(NamedTuple):
 class Pulses:
     """The newest pulse of each entity that sends to this one, directly or not."""
 
-    def __init__(self, folder: EntityConfig) -> None:
-        self._folder = folder
+    def __init__(self, config: EntityConfig) -> None:
+        self._config = config
         self._newest: dict[str, _Received] = {}
 
     def add(self, caller: str, pulses: Iterable[pb.Pulse]) -> None:
@@ -48,10 +48,10 @@ class Pulses:
     def add_participant(self, entity: str, age: float) -> None:
         """Note that an entity took part in a step. The first release sends no other pulse."""
         known = self._newest.get(entity)
-        has_own_pulse = known is not None and known.pulse.layout == self._folder.fingerprint
+        has_own_pulse = known is not None and known.pulse.layout == self._config.layout_fingerprint
         if known is not None and has_own_pulse and time.monotonic() < known.sent_at + ALIVE / 2:
             return  # it would hide what that pulse says, and the next one too
-        layout = self._folder.fingerprint if has_own_pulse else ""
+        layout = self._config.layout_fingerprint if has_own_pulse else ""
         self._keep(pb.Pulse(entity=entity, layout=layout), age)
 
     def all(self) -> list[pb.Pulse]:
@@ -80,7 +80,7 @@ class Pulses:
             self._newest[pulse.entity] = _Received(sent_at, pulse)
 
     def _is_behind(self, entity: str, caller: str) -> bool:
-        roster = self._folder.roster
+        roster = self._config.roster
         while entity in roster and entity != caller:
             entity = roster[entity].upstream or ""
         return entity == caller
@@ -104,35 +104,35 @@ def _trimmed(pulse: pb.Pulse) -> pb.Pulse:
     return trimmed
 
 
-def participants(folder: EntityConfig, step: pb.Delivery | pb.Estimate) -> list[str]:
+def participants(config: EntityConfig, step: pb.Delivery | pb.Estimate) -> list[str]:
     """Return the entities that took part in a step."""
     groups = [sighting.sender for sighting in step.sightings]
     names = {"sensor": step.heard, "manager": groups, "aggregator": [""]}
-    return [e.id for e in folder.roster.values() if e.name in names.get(e.role, ())]
+    return [e.id for e in config.roster.values() if e.name in names.get(e.role, ())]
 
 
-class Heartbeat:
+class PulseSender:
     """Sends pulses upstream, on a link of their own so that no step holds them up.
 
     `closed_step` is the last step that the deployment has closed, as far as the answers tell.
     """
 
     def __init__(
-        self, folder: EntityConfig, pulses: Callable[[], list[pb.Pulse]], stopping: threading.Event
+        self, config: EntityConfig, pulses: Callable[[], list[pb.Pulse]], stopping: threading.Event
     ) -> None:
         self.closed_step: int | None = None
-        self._folder = folder
+        self._config = config
         self._pulses = pulses
         self._stopping = stopping
 
     def start(self) -> None:
-        if self._folder.me.upstream:
+        if self._config.me.upstream:
             threading.Thread(
-                target=self._beat, args=[self._folder.me.upstream], daemon=True
+                target=self._send, args=[self._config.me.upstream], daemon=True
             ).start()
 
-    def _beat(self, upstream: str) -> None:
-        with closing(Link(self._folder, upstream, self._stopping)) as link, suppress(Stopped):
+    def _send(self, upstream: str) -> None:
+        with closing(Link(self._config, upstream, self._stopping)) as link, suppress(Stopped):
             while not self._stopping.is_set():
                 receipt = link.call("Beat", pb.Pulses(pulses=self._pulses()), retry=False)
                 if receipt is not None and receipt.HasField("closed_step"):

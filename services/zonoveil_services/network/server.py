@@ -15,10 +15,9 @@ from zonoveil.models.clock import time_of
 from zonoveil_services.config.entity import EntityConfig, differences
 from zonoveil_services.errors import Failure, Stopped
 from zonoveil_services.network import ages, tls, wire
-from zonoveil_services.network.access import access_error
+from zonoveil_services.network.access import SETTINGS_HEADER, STATUS_OF, access_error
 from zonoveil_services.network.link import Link
-from zonoveil_services.network.pulses import Heartbeat, Pulses
-from zonoveil_services.network.statuses import DIGEST_HEADER, STATUS_OF
+from zonoveil_services.network.pulses import Pulses, PulseSender
 from zonoveil_services.v1 import zonoveil_pb2 as pb
 from zonoveil_services.v1 import zonoveil_pb2_grpc as rpc
 
@@ -32,13 +31,13 @@ log = logging.getLogger("zonoveil")
 class Service(rpc.PeerServiceServicer, ABC):
     """What the four servers share. A subclass adds its RPCs, and the `session` that calls out."""
 
-    def __init__(self, folder: EntityConfig) -> None:
-        self.folder = folder
-        self.variant = folder.variant
+    def __init__(self, config: EntityConfig) -> None:
+        self.config = config
+        self.variant = config.variant
         self.stopping = threading.Event()
-        self.links = {peer: Link(folder, peer, self.stopping) for peer in folder.me.calls}
-        self.pulses = Pulses(folder)
-        self._heartbeat = Heartbeat(folder, self.outgoing_pulses, self.stopping)
+        self.links = {peer: Link(config, peer, self.stopping) for peer in config.me.calls}
+        self.pulses = Pulses(config)
+        self._pulse_sender = PulseSender(config, self.outgoing_pulses, self.stopping)
         self._health = health.HealthServicer()
         self._health.set("", health_pb2.HealthCheckResponse.NOT_SERVING)
         self._failure: Exception | None = None
@@ -61,7 +60,7 @@ class Service(rpc.PeerServiceServicer, ABC):
 
     def ready(self) -> None:
         self._health.set("", health_pb2.HealthCheckResponse.SERVING)
-        log.info("ready on %s", self.folder.listen)
+        log.info("ready on %s", self.config.listen)
 
     def fail(self, error: Exception) -> None:
         """Stop the process, and have `serve` raise this error."""
@@ -70,17 +69,17 @@ class Service(rpc.PeerServiceServicer, ABC):
 
     def outgoing_pulses(self) -> list[pb.Pulse]:
         """Return this entity's pulse, and those of the entities behind it."""
-        pulse = pb.Pulse(entity=self.folder.me.id, layout=self.folder.fingerprint)
+        pulse = pb.Pulse(entity=self.config.me.id, layout=self.config.layout_fingerprint)
         return [pulse, *self.pulses.all()]
 
     def Greet(self, request: pb.Greeting, context: Context) -> pb.Welcome:
         with self.admit(context, "Greet"):
-            difference = differences(self.folder.settings, request.settings)
+            difference = differences(self.config.settings, request.settings)
             if not difference and request.layout:
-                difference = differences(self.folder.layout, request.layout)
+                difference = differences(self.config.layout, request.layout)
             if difference:
                 self._log_refusal(caller_of(context), difference)
-                raise Mismatch(f"at {self.folder.me.id}, {difference}")
+                raise Mismatch(f"at {self.config.me.id}, {difference}")
             return pb.Welcome(last_step=self.last_step())
 
     def _log_refusal(self, caller: str, difference: str) -> None:
@@ -96,19 +95,19 @@ class Service(rpc.PeerServiceServicer, ABC):
                 if pulse.entity == caller:
                     self.check_layout(pulse.layout)
             self.pulses.add(caller, request.pulses)
-            steps = [self.last_step(), self._heartbeat.closed_step]
+            steps = [self.last_step(), self._pulse_sender.closed_step]
             known_steps = [step for step in steps if step is not None]
             return pb.Receipt(closed_step=max(known_steps, default=None))
 
     def check_layout(self, fingerprint: str) -> None:
         """Refuse a message that would be misread. That of an earlier release cannot be checked."""
-        if fingerprint and fingerprint != self.folder.fingerprint:
+        if fingerprint and fingerprint != self.config.layout_fingerprint:
             raise Mismatch("the message was made under other settings; Greet names the difference")
 
     def present_at(self, message: pb.Report | pb.Contribution | pb.Delivery) -> float:
         """Return the Unix time at which a message's step was the present."""
         stated = message.present_at if message.HasField("present_at") else None
-        step_time = time_of(wire.read_step(message.step), self.folder.setup.model.step)
+        step_time = time_of(wire.read_step(message.step), self.config.setup.model.step)
         return ages.present_at(stated, step_time)
 
     def is_live(self) -> bool:
@@ -117,14 +116,14 @@ class Service(rpc.PeerServiceServicer, ABC):
     @contextmanager
     def admit(self, context: Context, name: str, senders: Collection[str] = ()) -> Iterator[None]:
         """Authorise a call, and turn a refusal in its body into a status."""
-        caller = self.folder.roster.get(caller_of(context))
+        caller = self.config.roster.get(caller_of(context))
         try:
             if name != "Greet":
                 # Under other settings, a caller may have another place in the deployment.
-                digest = dict(context.invocation_metadata()).get(DIGEST_HEADER, self.folder.digest)
-                if digest != self.folder.digest:
+                ours = self.config.settings_fingerprint
+                if dict(context.invocation_metadata()).get(SETTINGS_HEADER, ours) != ours:
                     raise Mismatch("the settings differ; Greet names the difference")
-                reason = access_error(self.folder.me, name, caller, senders)
+                reason = access_error(self.config.me, name, caller, senders)
                 if reason:
                     context.abort(grpc.StatusCode.PERMISSION_DENIED, reason)
             yield
@@ -158,13 +157,13 @@ class Service(rpc.PeerServiceServicer, ABC):
         rpc.add_PeerServiceServicer_to_server(self, server)
         health_pb2_grpc.add_HealthServicer_to_server(self._health, server)
         try:
-            server.add_secure_port(self.folder.listen, tls.server_credentials(self.folder.path))
+            server.add_secure_port(self.config.listen, tls.server_credentials(self.config.path))
         except RuntimeError:
-            raise Failure(f'Cannot listen on "{self.folder.listen}". Is it in use?') from None
+            raise Failure(f'Cannot listen on "{self.config.listen}". Is it in use?') from None
         server.start()
         worker = threading.Thread(target=self._work, daemon=True)
         worker.start()
-        self._heartbeat.start()
+        self._pulse_sender.start()
         # In slices, since another thread may get a signal, which only this one can handle.
         while not self.stopping.is_set() and not ending.wait(0.2):
             pass

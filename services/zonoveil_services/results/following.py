@@ -30,7 +30,7 @@ class ReceivedStep:
     the store, which is history.
     """
 
-    folder: EntityConfig
+    config: EntityConfig
     estimates: list[pb.Estimate]
     at: float
     age_on_arrival: float
@@ -62,9 +62,9 @@ class Follower:
         self._thread = threading.Thread(target=self._work, daemon=True)
 
     @property
-    def folder(self) -> EntityConfig:
+    def config(self) -> EntityConfig:
         """The settings as they are on disk."""
-        return self._folder_watch.folders[0]
+        return self._folder_watch.configs[0]
 
     def start(self) -> None:
         self._thread.start()
@@ -75,31 +75,31 @@ class Follower:
 
     def _work(self) -> None:
         for ending in self._folder_watch.lives(self._closed):
-            folder = self.folder
-            with closing(Link(folder, "query", ending)) as link:
+            config = self.config
+            with closing(Link(config, "query", ending)) as link:
                 watching = threading.Thread(
-                    target=self._watch, args=(folder, link, ending), daemon=True
+                    target=self._watch, args=(config, link, ending), daemon=True
                 )
                 watching.start()
                 ending.wait()
             watching.join()
 
-    def _watch(self, folder: EntityConfig, link: Link, ending: threading.Event) -> None:
-        tags = folder.setup.result_tags
+    def _watch(self, config: EntityConfig, link: Link, ending: threading.Event) -> None:
+        tags = config.setup.result_tags
         watch = Watch(link, tags, max_behind=min(self._history, _MAX_PAST_ROWS // len(tags)))
         with suppress(Stopped):
             while not ending.is_set():
                 try:
                     for estimates in watch:
                         self.refusal = None
-                        self._receive(_received(folder, estimates, watch.last_before_connecting))
+                        self._receive(_received(config, estimates, watch.last_before_connecting))
                 except (InputError, Refusal, OSError) as error:
                     self.refusal = str(error)
                     ending.wait(_PAUSE)
 
 
 def _received(
-    folder: EntityConfig, estimates: list[pb.Estimate], last_before_connecting: int | None
+    config: EntityConfig, estimates: list[pb.Estimate], last_before_connecting: int | None
 ) -> ReceivedStep:
     first = estimates[0]
     age = math.inf
@@ -116,4 +116,4 @@ def _received(
         # A query node before 0.2 states no age. But this step has only just reached it.
         age = first.latency_s
         present_at = ages.present_at(None, first.time_s)
-    return ReceivedStep(folder, estimates, time.monotonic(), age, present_at)
+    return ReceivedStep(config, estimates, time.monotonic(), age, present_at)

@@ -63,41 +63,41 @@ def ask_status(link: Link) -> pb.Status | None:
     return status
 
 
-def check_health(folder: EntityConfig, link: Link) -> Health | None:
+def check_health(config: EntityConfig, link: Link) -> Health | None:
     """Ask the query node. The result is None if it is of the first release, which cannot tell."""
     status = ask_status(link)
-    if status is not None and status.layout in ("", folder.fingerprint):
-        return assess_health(folder, status)
+    if status is not None and status.layout in ("", config.layout_fingerprint):
+        return assess_health(config, status)
 
     difference = link.settings_difference()
     if difference is None:
-        why = read_validity(folder.path).problem() or link.why_unreachable()
-        problem = f"query does not answer at {folder.peers['query']}. {why}"
-        return _without_status(folder, "down", problem.strip())
+        why = read_validity(config.path).problem() or link.why_unreachable()
+        problem = f"query does not answer at {config.peers['query']}. {why}"
+        return _without_status(config, "down", problem.strip())
     if difference:
         problem = f"The settings differ: {difference}. {_SAME_SETTINGS}"
-        return _without_status(folder, "up", problem)
+        return _without_status(config, "up", problem)
 
     status = ask_status(link)  # it may only just have started
     if status is None:
         return None
-    return assess_health(folder, status)
+    return assess_health(config, status)
 
 
-def _without_status(folder: EntityConfig, query: State, problem: str) -> Health:
+def _without_status(config: EntityConfig, query: State, problem: str) -> Health:
     states: dict[str, State] = {
-        e.id: "unknown" for e in folder.roster.values() if e.role in SERVERS
+        e.id: "unknown" for e in config.roster.values() if e.role in SERVERS
     }
     states["query"] = query
     return Health(states, [problem])
 
 
-def assess_health(folder: EntityConfig, status: pb.Status) -> Health:
-    states = _states(folder, status)
+def assess_health(config: EntityConfig, status: pb.Status) -> Health:
+    states = _states(config, status)
     has_estimate = status.HasField("last_step")
     # An estimate from before the query node started is never current.
-    is_current = status.rows > 0 and status.age_s < default_stale_after(folder)
-    warnings = [read_validity(folder.path).warning(), _disk_warning(folder, status)]
+    is_current = status.rows > 0 and status.age_s < default_stale_after(config)
+    warnings = [read_validity(config.path).warning(), _disk_warning(config, status)]
     health = Health(
         entities=states,
         problems=[],
@@ -107,19 +107,19 @@ def assess_health(folder: EntityConfig, status: pb.Status) -> Health:
         rows=status.rows,
         lost=status.lost,
         inconsistent=status.inconsistent,
-        silent=[folder.roster[entity].name for entity in states if states[entity] == "silent"],
+        silent=[config.roster[entity].name for entity in states if states[entity] == "silent"],
         warnings=[warning for warning in warnings if warning],
         unchecked=_unchecked(status, states),
-        unheard_tags=_unheard_tags(folder, status),
+        unheard_tags=_unheard_tags(config, status),
         unlisted_tags=status.unlisted_tags if status.HasField("unlisted_tags") else None,
         free_bytes=status.free_bytes if status.HasField("free_bytes") else None,
     )
-    health.problems.extend(_problems(folder, health, status))
+    health.problems.extend(_problems(config, health, status))
     return health
 
 
-def _disk_warning(folder: EntityConfig, status: pb.Status) -> str | None:
-    daily = bytes_per_day(folder.scenario, folder.setup)
+def _disk_warning(config: EntityConfig, status: pb.Status) -> str | None:
+    daily = bytes_per_day(config.scenario, config.setup)
     if not status.HasField("free_bytes") or status.free_bytes >= spare_bytes(daily):
         return None
     return (
@@ -128,10 +128,10 @@ def _disk_warning(folder: EntityConfig, status: pb.Status) -> str | None:
     )
 
 
-def _states(folder: EntityConfig, status: pb.Status) -> dict[str, State]:
+def _states(config: EntityConfig, status: pb.Status) -> dict[str, State]:
     alive = {"query"} | {pulse.entity for pulse in status.pulses if pulse.age_s < ALIVE}
     states: dict[str, State] = {}
-    for entity in folder.roster.values():
+    for entity in config.roster.values():
         if entity.role not in SERVERS:
             continue
         if entity.id not in alive:
@@ -151,21 +151,21 @@ def _unchecked(status: pb.Status, states: dict[str, State]) -> list[str]:
     return [entity for entity in states if entity in unchecked]
 
 
-def _unheard_tags(folder: EntityConfig, status: pb.Status) -> dict[str, float] | None:
-    if not status.layout or not folder.variant.reveals_silence:
+def _unheard_tags(config: EntityConfig, status: pb.Status) -> dict[str, float] | None:
+    if not status.layout or not config.variant.reveals_silence:
         return None
     return {
         tag: round(status.unheard_s[tag], 1)
-        for tag in folder.setup.model.tags
+        for tag in config.setup.model.tags
         if status.unheard_s.get(tag, 0) > _LONG_SILENCE
     }
 
 
-def _problems(folder: EntityConfig, health: Health, status: pb.Status) -> list[str]:
+def _problems(config: EntityConfig, health: Health, status: pb.Status) -> list[str]:
     states = health.entities
     problems = [f"{entity} is down." for entity in states if states[entity] == "down"]
 
-    refused = [p.entity for p in status.pulses if p.layout not in ("", folder.fingerprint)]
+    refused = [p.entity for p in status.pulses if p.layout not in ("", config.layout_fingerprint)]
     if refused:
         problems.append(
             f"The settings differ at {', '.join(sorted(refused)):.400}. {_SAME_SETTINGS}"
@@ -180,7 +180,7 @@ def _problems(folder: EntityConfig, health: Health, status: pb.Status) -> list[s
         problems.append(f"{', '.join(sorted(feeders)):.200}: {trouble}")
 
     for fault, sentence in _INPUT_FAULTS.items():
-        anchors = [s for s in folder.setup.model.sensors if status.input_faults.get(s, 0) & fault]
+        anchors = [s for s in config.setup.model.sensors if status.input_faults.get(s, 0) & fault]
         if anchors:
             noun = "anchor" if len(anchors) == 1 else "anchors"
             problems.append(sentence.format(f"{noun} {', '.join(anchors):.400}"))

@@ -52,14 +52,14 @@ class Snapshot:
     unlisted_tags: int | None = None
 
 
-def default_stale_after(folder: EntityConfig) -> float:
+def default_stale_after(config: EntityConfig) -> float:
     """Return the age in seconds from which an estimate is old, unless the user says otherwise."""
-    return _STALE_AFTER + 2 * folder.setup.model.step
+    return _STALE_AFTER + 2 * config.setup.model.step
 
 
-def stored_stale_after(folder: EntityConfig) -> float:
+def stored_stale_after(config: EntityConfig) -> float:
     """Return the same for the page and the publisher, which follow `init --stale-after`."""
-    return folder.viewing.stale_after or default_stale_after(folder)
+    return config.viewing.stale_after or default_stale_after(config)
 
 
 def staleness(age: float, has_estimate: bool) -> str:
@@ -72,10 +72,10 @@ def staleness(age: float, has_estimate: bool) -> str:
 
 
 def make_snapshot(
-    folder: EntityConfig, estimates: Iterable[Estimate], age: float, current: bool
+    config: EntityConfig, estimates: Iterable[Estimate], age: float, current: bool
 ) -> Snapshot:
     """Put a step's estimates together. A tag that has none may be in any zone."""
-    model = folder.setup.model
+    model = config.setup.model
     by_tag = {estimate.tag: estimate for estimate in estimates}
     if not current:
         all_maybe = verdicts(model.zones)

@@ -66,8 +66,8 @@ class Subscription:
         self._logged_refusal: str | None = None
 
     @property
-    def folder(self) -> EntityConfig:
-        return self._follower.folder
+    def config(self) -> EntityConfig:
+        return self._follower.config
 
     def start(self) -> None:
         self._follower.start()
@@ -119,22 +119,22 @@ class Subscription:
             return self._waiting.popleft()
 
     def _snapshot(self, step: ReceivedStep | None) -> Snapshot:
-        folder = self.folder
+        config = self.config
         # Under other settings, a zone of the same name may be somewhere else.
-        if step is None or step.folder.fingerprint != folder.fingerprint:
-            return make_snapshot(folder, [], math.inf, current=False)
+        if step is None or step.config.layout_fingerprint != config.layout_fingerprint:
+            return make_snapshot(config, [], math.inf, current=False)
 
         estimates = [wire.read_estimate(estimate) for estimate in step.estimates]
         age = step.age()
         is_current = step.present_at is not None and age < self._limit()
-        snapshot = make_snapshot(folder, estimates, age, is_current)
+        snapshot = make_snapshot(config, estimates, age, is_current)
         if is_current and step.estimates[0].HasField("unlisted_tags"):
             return replace(snapshot, unlisted_tags=step.estimates[0].unlisted_tags)
         return snapshot
 
     def _limit(self) -> float:
         if self._stale_after is None:
-            return self._default(self.folder)
+            return self._default(self.config)
         return self._stale_after
 
     def time_left(self, snapshot: Snapshot) -> float:

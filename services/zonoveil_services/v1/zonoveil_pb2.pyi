@@ -460,8 +460,8 @@ class Readings(_message.Message):
     """The sensor answers for each step from first_step to last_step that it has not yet answered."""
     last_step: _builtins.int
     listening_since: _builtins.float
-    """The feeder has missed no reading since this time on the readings' clock. Earlier readings do
-    not vote with later ones, since two outliers might have become neighbours.
+    """The feeder has missed no reading since this time on the readings' clock. Earlier readings
+    share no window with later ones, since two outliers might have become neighbours.
     """
     deaf_until: _builtins.float
     """Readings may be missing up to this time, so silence until then does not make a tag absent."""

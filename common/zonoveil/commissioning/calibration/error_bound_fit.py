@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from zonoveil.arrays import Mask, Matrix, Vector
-from zonoveil.commissioning.calibration.evidence import MIN_READINGS, Evidence, VotedErrors
+from zonoveil.commissioning.calibration.evidence import MIN_READINGS, Evidence, TrimmedErrors
 from zonoveil.models import RangeModel
 
 GOOD = 0.99  # share of the moments at which promises must hold
@@ -54,7 +54,7 @@ def proposals(evidence: Evidence) -> Iterator[Proposal]:
     for scale, window in product(dict.fromkeys([1.0, evidence.scale]), _WINDOWS):
         max_age = round(max(0.5, 2 * evidence.gap * (window + 1)), 2)
         voting = {"scale": scale, "window": window, "outliers": window // 2, "max_age": max_age}
-        errors = evidence.voted_errors(scale, window, window // 2, max_age)
+        errors = evidence.trimmed_errors(scale, window, window // 2, max_age)
         if np.isfinite(errors.lowest).any(axis=1).mean() < 0.5:  # too few readings for this window
             continue
         for is_by_anchor in (False, True):
@@ -67,12 +67,12 @@ def proposals(evidence: Evidence) -> Iterator[Proposal]:
 
 def holds(model: RangeModel, evidence: Evidence) -> Mask:
     """Tell at which moments the errors keep a model's promises."""
-    errors = evidence.voted_errors(model.scale, model.window, model.outliers, model.max_age)
+    errors = evidence.trimmed_errors(model.scale, model.window, model.outliers, model.max_age)
     low, high = np.array([anchor.error for anchor in model.anchors.values()]).T
     return _within(errors, Bounds(low, high), model.blocked, model.faults)
 
 
-def _within(errors: VotedErrors, bounds: Bounds, blocked: int, faults: int) -> Mask:
+def _within(errors: TrimmedErrors, bounds: Bounds, blocked: int, faults: int) -> Mask:
     is_short = errors.lowest < bounds.low
     is_long = errors.highest > bounds.high
     has_few_faults = is_short.sum(axis=1) <= faults
@@ -82,7 +82,7 @@ def _within(errors: VotedErrors, bounds: Bounds, blocked: int, faults: int) -> M
 class _Fitter:
     """Fits the families that share their voted errors, and differ only in `blocked`."""
 
-    def __init__(self, evidence: Evidence, errors: VotedErrors, is_by_anchor: bool) -> None:
+    def __init__(self, evidence: Evidence, errors: TrimmedErrors, is_by_anchor: bool) -> None:
         self._errors = errors
         self._faults = evidence.model.faults
         self._margins = [margin * (1 if evidence.has_truth else 2) for margin in _MARGINS]
@@ -122,7 +122,7 @@ class _Spread:
     all anchors' bounds.
     """
 
-    def __init__(self, errors: VotedErrors, is_by_anchor: bool) -> None:
+    def __init__(self, errors: TrimmedErrors, is_by_anchor: bool) -> None:
         low, self._usual, high = _quantiles(errors.highest, is_by_anchor)
         self._unit_below = np.maximum(self._usual - low, 1e-3)
         self._unit_above = np.maximum(high - self._usual, 1e-3)

@@ -19,7 +19,7 @@ MIN_READINGS = 20  # of an anchor
 _MAX_CELLS = 200_000  # moments times anchors
 
 
-class VotedErrors(NamedTuple):
+class TrimmedErrors(NamedTuple):
     """What is left of each anchor's errors at each moment (moments, anchors), without outliers.
 
     An anchor that says nothing has the `lowest` error infinity, and the `highest` minus infinity.
@@ -28,8 +28,8 @@ class VotedErrors(NamedTuple):
     lowest: Matrix
     highest: Matrix
 
-    def select(self, moments: NDArray[np.bool_]) -> "VotedErrors":
-        return VotedErrors(self.lowest[moments], self.highest[moments])
+    def select(self, moments: NDArray[np.bool_]) -> "TrimmedErrors":
+        return TrimmedErrors(self.lowest[moments], self.highest[moments])
 
 
 class Evidence:
@@ -93,7 +93,9 @@ class Evidence:
         places = np.maximum(newest[:, None] - np.arange(length), 0)
         return np.abs(times[:, None] - reading_times[places]), reading_values[places]
 
-    def voted_errors(self, scale: float, window: int, outliers: int, max_age: float) -> VotedErrors:
+    def trimmed_errors(
+        self, scale: float, window: int, outliers: int, max_age: float
+    ) -> TrimmedErrors:
         errors = self.errors(scale)
         lowest = []
         highest = []
@@ -102,7 +104,7 @@ class Evidence:
             counts = (ages <= max_age) & ~np.isnan(in_window)
             lowest.append(np.sort(np.where(counts, in_window, np.inf))[:, outliers])
             highest.append(np.sort(np.where(counts, in_window, -np.inf))[:, -1 - outliers])
-        return VotedErrors(np.column_stack(lowest), np.column_stack(highest))
+        return TrimmedErrors(np.column_stack(lowest), np.column_stack(highest))
 
 
 def _scale(readings: Vector, distances: Vector) -> float:

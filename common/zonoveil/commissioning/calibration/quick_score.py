@@ -9,7 +9,7 @@ from zonoveil.analysis.fixes import anchor_positions
 from zonoveil.arrays import Mask, Matrix, Vector
 from zonoveil.commissioning.calibration.evidence import Evidence
 from zonoveil.models import RangeModel
-from zonoveil.models.window import vote
+from zonoveil.models.window import trimmed_intervals
 from zonoveil.variants.ranges.boxes import Boxes
 from zonoveil.variants.ranges.locator import Locator
 
@@ -54,7 +54,7 @@ class Rehearsal:
     def _interval(self, model: RangeModel, anchor: int, times: Vector) -> tuple[Vector, Vector]:
         ranges = self._evidence.recording.values[:, 0]
         ages, readings = self._evidence.window(anchor, times, model.window, ranges)
-        distances = vote(model, model.sensors[anchor], ages, readings)
+        distances = trimmed_intervals(model, model.sensors[anchor], ages, readings)
         if model.blocked and not self._counts_blocked:
             return np.zeros(len(times)), distances.upper
         return distances.lower, distances.upper

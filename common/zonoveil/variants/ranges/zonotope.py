@@ -42,7 +42,7 @@ class RangeZonotope(SummingVariant, ZonotopeVariant):
         """Return the strip's middle, and a radius that depends only on the readings' ages."""
         distance = self.intervals(sensor, step, windows)
         # Only with more than 2 · outliers votes does one reading's interval hold the result.
-        if not (distance.is_known & (distance.votes > 2 * self.model.outliers)).all():
+        if not (distance.is_known & (distance.count > 2 * self.model.outliers)).all():
             return None
 
         anchor = self.model.anchors[sensor]

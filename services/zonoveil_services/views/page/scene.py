@@ -44,16 +44,16 @@ class LiveView:
         self._subscription = Subscription(
             viewer, stale_after, _HISTORY, self._record, default=stored_stale_after
         )
-        self._scene = Scene(self._subscription, self._subscription.folder, truths)
+        self._scene = Scene(self._subscription, self._subscription.config, truths)
         self._replacing = threading.Lock()
         self._subscription.start()
 
     def scene(self) -> "Scene":
         with self._replacing:
-            folder = self._subscription.folder
-            if folder is not self._scene.viewer:
+            config = self._subscription.config
+            if config is not self._scene.viewer:
                 self._scene.close()
-                self._scene = Scene(self._subscription, folder, self._truths)
+                self._scene = Scene(self._subscription, config, self._truths)
             return self._scene
 
     def close(self) -> None:
@@ -62,7 +62,7 @@ class LiveView:
 
     def _record(self, step: ReceivedStep) -> None:
         scene = self.scene()
-        if step.folder is scene.viewer:
+        if step.config is scene.viewer:
             scene.add(step)
 
 
@@ -113,7 +113,7 @@ class Scene:
         if scenario.simulated:
             title += " · simulated data"
         return {
-            "version": self.viewer.fingerprint,
+            "version": self.viewer.layout_fingerprint,
             "title": title,
             "states": model.states,
             "axes": scenario.top_view,
@@ -141,7 +141,7 @@ class Scene:
         sightings = self._newest.estimates[0].sightings if self._newest else []
         roster = self.viewer.roster
         return {
-            "version": self._subscription.folder.fingerprint,
+            "version": self._subscription.config.layout_fingerprint,
             "current": snapshot.current,
             "current_for": time_left,
             "age": snapshot.age if math.isfinite(snapshot.age) else None,

@@ -98,7 +98,7 @@ class Publisher:
     def _payloads(self, snapshot: Snapshot) -> Payloads:
         if snapshot.current and not self._echoes.is_alone(time.monotonic()):
             estimates = snapshot.estimates.values()
-            snapshot = make_snapshot(self._subscription.folder, estimates, snapshot.age, False)
+            snapshot = make_snapshot(self._subscription.config, estimates, snapshot.age, False)
         return topics.payloads_of(snapshot, self._publishing)
 
     def _due_payloads(self, snapshot: Snapshot) -> Payloads:
@@ -128,7 +128,7 @@ class Publisher:
 
         if self._publishing.home_assistant:
             prefix = self._publishing.prefix
-            former = [*self._subscription.folder.viewing.former_zones, *self._announced_zones]
+            former = [*self._subscription.config.viewing.former_zones, *self._announced_zones]
             announcements = home_assistant.announcements(prefix, zones)
             for topic in home_assistant.announcements(prefix, former).keys() - announcements:
                 self._connection.send(topic, "")  # which removes the entity

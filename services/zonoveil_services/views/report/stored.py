@@ -24,12 +24,12 @@ _MAX_EVENT_FILES = 200
 _MAX_OUTLINE_FILES = 8
 
 
-def read_history(folder: EntityConfig, period: Period, damage: Damage) -> list[Run]:
+def read_history(config: EntityConfig, period: Period, damage: Damage) -> list[Run]:
     """Return a run for each era of this period, or for an even sample if it has too many steps."""
-    path = folder.path
-    eras = eras_in(path, period, folder.scenario.public, damage)
+    path = config.path
+    eras = eras_in(path, period, config.scenario.public, damage)
     drawn = [era for era in eras if era.public is not None][-_MAX_ERAS:]
-    runs_or_none = [_run_of(folder, era, damage) for era in drawn]
+    runs_or_none = [_run_of(config, era, damage) for era in drawn]
     runs = [run for run in runs_or_none if run is not None]
     if not runs:
         cause = "holds no estimate of that time."
@@ -47,8 +47,8 @@ def read_history(folder: EntityConfig, period: Period, damage: Damage) -> list[R
     return runs
 
 
-def _run_of(folder: EntityConfig, era: Era, damage: Damage) -> Run | None:
-    scenario = _scenario_of(folder, era)
+def _run_of(config: EntityConfig, era: Era, damage: Damage) -> Run | None:
+    scenario = _scenario_of(config, era)
     stored = sample(era, 1 if era.columns.counted else len(era.tags), damage)
     if not stored.estimates:
         return None
@@ -58,21 +58,21 @@ def _run_of(folder: EntityConfig, era: Era, damage: Damage) -> Run | None:
     results = Results.of(lambda: stored.estimates, outlines, era.columns, scenario.public, {})
 
     events = _events(era, scenario.model.step, stored)
-    name = folder.path.resolve().parent.name
-    has_todays_columns = era.columns.counted == folder.setup.counts_tags
-    if scenario.public == folder.scenario.public and has_todays_columns and not era.series.number:
-        summary = describe(scenario, folder.options, results, events, None)
+    name = config.path.resolve().parent.name
+    has_todays_columns = era.columns.counted == config.setup.counts_tags
+    if scenario.public == config.scenario.public and has_todays_columns and not era.series.number:
+        summary = describe(scenario, config.options, results, events, None)
         summary["scenario"] = name
     else:  # the set and the protocol of that time are not stored
         summary = describe_results(scenario, results, events)
         summary["scenario"] = f"{name} until {moment(stored.estimates[-1].time)}"
     summary["hints"] = [*_hints(stored), *summary["hints"]]
-    return Run(folder.path, summary, results)
+    return Run(config.path, summary, results)
 
 
-def _scenario_of(folder: EntityConfig, era: Era) -> Scenario:
+def _scenario_of(config: EntityConfig, era: Era) -> Scenario:
     return parse_scenario(
-        Document(folder.path / SETTINGS), deepcopy(dict(era.public or {})), ParseReport()
+        Document(config.path / SETTINGS), deepcopy(dict(era.public or {})), ParseReport()
     )
 
 
