@@ -9,7 +9,10 @@ import numpy as np
 
 from zonoveil.crypto.plain import NoEncryption
 from zonoveil.logs.report import ParseReport
+from zonoveil.roles.exchange import StepRequest, run_exchange
+from zonoveil.roles.families import aggregator_for, query_node_for
 from zonoveil.roles.in_process import InProcessProtocol, Observer
+from zonoveil.roles.rows import rows_for
 from zonoveil.scenario.file import load_scenario
 from zonoveil_services.config.entity import Options
 from zonoveil_services.launching.plan import Plan
@@ -138,6 +141,31 @@ class Tap(Observer):
     def sent(self, message, role):
         self.to[role].append(message)
 
+    @property
+    def submissions(self):
+        return [message for message in self.to["aggregator"] if hasattr(message, "sender")]
+
+    @property
+    def requests(self):
+        """The aggregator's requests that belong to a step."""
+        return [message for message in self.to["query"] if isinstance(message, StepRequest)]
+
+
+class Servers:
+    """A fresh aggregator and a fresh query node, with a hand on the wire between them."""
+
+    def __init__(self, variant, key):
+        self._rows = rows_for(variant.setup)
+        self._query = query_node_for(variant, key)
+        self._aggregator = aggregator_for(variant, key.cipher)
+        run_exchange(self._aggregator.catch_up(), lambda _: self._query.reply())
+
+    def request(self, step, submissions):
+        return next(self._aggregator.step(step, submissions))
+
+    def receive(self, request):
+        return self._rows.of(self._query.receive(request))
+
 
 def plan_of(folder, protocol=1, kind="constrained", steps=None, cipher="paillier"):
     scenario = load_scenario(folder / "scenario.toml")
@@ -151,7 +179,7 @@ def play(
     """Return the estimates of a run in this process, without encryption unless given a key."""
     plan = plan_of(folder, protocol, kind, steps, cipher)
     ensemble = InProcessProtocol(plan.setup, key or NoEncryption(), observer)
-    return [one for step, batch in plan.batches() for one in ensemble.step(step, batch)]
+    return [one for step, batch in plan.batches() for one in ensemble.estimates(step, batch)]
 
 
 def widths(estimates):

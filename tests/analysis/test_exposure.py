@@ -71,8 +71,10 @@ class Party:
 
         for step, batch in self.plan.batches():
             ensemble.step(step, {s: [changed(s, r) for r in own] for s, own in batch.items()})
-            decrypted = codec.decrypt(key, tap.to["query"][-1].secret)
-            seen.append(ensemble.prior.regions[0].secret if self.manager else decrypted)
+            decrypted = codec.decrypt(key, tap.requests[-1].secret)
+            seen.append(
+                ensemble.query.clear_prior().regions[0].secret if self.manager else decrypted
+            )
         return np.concatenate(seen)
 
     @cached_property

@@ -146,6 +146,6 @@ class Site:
             self.readings += [(r.tag, name, *r.values) for r in step.readings]
         self.steps.append(step)
         readings = {name: step.readings for name, step in step_of_sensor.items()}
-        estimates = self.protocol.step(step.step, readings)
+        estimates = self.protocol.estimates(step.step, readings)
         is_clear = all(estimate.zones["press"] == "clear" for estimate in estimates)
         self.verdicts.append("clear" if is_clear else "maybe")

@@ -21,10 +21,10 @@ from zonoveil import InputError
 from zonoveil.crypto.paillier.keys import Paillier
 from zonoveil.crypto.shuffle import Shuffle
 from zonoveil.roles.ciphers import codec_for
-from zonoveil.roles.sensor import Sensor, encrypt_report
+from zonoveil.roles.families import sensor_for
 from zonoveil.variants.choice import variant_for
 from zonoveil_services.config.entity import EntityConfig
-from zonoveil_services.network import wire
+from zonoveil_services.network import messages
 from zonoveil_services.v1 import zonoveil_pb2 as pb
 
 
@@ -127,13 +127,13 @@ def test_no_fault_and_no_stranger_turns_a_maybe_into_clear(tmp_path, cipher):
         with rig.stub("sensor-b", "query") as query:
             key = query.GetPublicKey(pb.PublicKeyRequest())
         variant = variant_for(EntityConfig(rig.root / "sensor-b", "sensor").setup)
-        report = Sensor(variant, "B", Shuffle()).report(rig.latest().step + 50)
-        report = encrypt_report(report, codec_for(variant, Paillier(int.from_bytes(key.modulus))))
+        report = sensor_for(variant, "B", Shuffle()).report(rig.latest().step + 50)
+        report = report.encrypted(codec_for(variant, Paillier(int.from_bytes(key.modulus))))
         with (
             rig.stub("sensor-b", "aggregator") as stub,
             pytest.raises(grpc.RpcError, match="another secret"),
         ):
-            stub.Submit(pb.Reports(reports=[wire.write_report(report)]))
+            stub.Submit(pb.Reports(reports=[messages.write(report)]))
 
         (rig.root / "sensor-b" / "shuffle.key").write_text(Shuffle().secret.hex())
         with pytest.raises(InputError, match="key: is not this deployment's secret"):

@@ -25,7 +25,7 @@ from tests.scenes import (
     write_room,
 )
 from zonoveil.crypto.shuffle import Shuffle
-from zonoveil_services.network import wire
+from zonoveil_services.network import messages
 
 
 @pytest.fixture
@@ -79,7 +79,7 @@ def test_the_aggregators_process_receives_the_same_on_two_tracks(
 
 def clear_bytes(message):
     """Return the message as it travels, with every byte of each ciphertext set to zero."""
-    written = wire.write(message)
+    written = messages.write(message)
     for part in (written, *written.others):
         sealed = getattr(part, "set", part).encrypted
         sealed.items[:] = [bytes(len(item)) for item in sealed.items]
@@ -89,7 +89,7 @@ def clear_bytes(message):
 
 def seen_by_aggregator(room, protocol, kind, key, cipher="paillier"):
     """The sensors' secret is the same each time, as it is within one deployment."""
-    with mock.patch("zonoveil.roles.keys.Shuffle", lambda: Shuffle(bytes(32))):
+    with mock.patch("zonoveil.roles.ciphers.Shuffle", lambda: Shuffle(bytes(32))):
         play(room, protocol, kind, key=key, observer=(tap := Tap()), cipher=cipher)
     return [clear_bytes(message) for message in tap.to["aggregator"]]
 

@@ -4,15 +4,12 @@ import numpy as np
 import pytest
 
 from tests.feeding.site import hall
-from tests.scenes import CORNERS, PRESS, Tap, plan_of, play, still, write_room
+from tests.scenes import CORNERS, PRESS, Servers, Tap, plan_of, play, still, write_room
 from zonoveil import InputError
 from zonoveil.crypto.plain import NoEncryption
 from zonoveil.models.window import Reading
 from zonoveil.roles.in_process import InProcessProtocol
-from zonoveil.roles.paper.aggregator import Aggregator
-from zonoveil.roles.paper.query import QueryNode
 from zonoveil.roles.presence import BeaconWatch, Presence
-from zonoveil.variants.choice import variant_for
 
 SETS = [
     ("constrained", "paillier"),
@@ -69,10 +66,9 @@ def test_no_tag_is_absent_at_a_step_from_which_a_sensor_is_missing(tmp_path, kin
     for step, batch in plan.batches():
         protocol.step(step, batch)
     for count, absent in ((len(CORNERS), [9]), (len(CORNERS) - 1, [])):
-        query = QueryNode(variant_for(protocol.variant.setup), NoEncryption())
-        aggregator = Aggregator(protocol.variant, NoEncryption())
-        delivery = aggregator.fuse(9, query.prior(), tap.to["aggregator"][-count:])
-        assert absent_steps(query.receive(delivery)) == absent
+        servers = Servers(protocol.variant, NoEncryption())
+        request = servers.request(9, tap.submissions[-count:])
+        assert absent_steps(servers.receive(request)) == absent
 
 
 def heard_at(presence, steps):

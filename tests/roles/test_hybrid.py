@@ -3,6 +3,7 @@
 import copy
 import pickle
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
@@ -13,6 +14,7 @@ from tests.scenes import (
     HYBRID_SETS,
     PRESS,
     SIX,
+    Servers,
     Tap,
     blocking,
     circle,
@@ -24,8 +26,7 @@ from tests.scenes import (
 from zonoveil import Estimator, InputError, RangeModel
 from zonoveil.errors import Malformed
 from zonoveil.roles.in_process import InProcessProtocol
-from zonoveil.roles.paper.aggregator import Aggregator
-from zonoveil.roles.paper.query import QueryNode
+from zonoveil.roles.voting.shuffled import Ballot, VoteSum
 
 TAGS = {"a": circle, "b": still(1, 7), "gone": lambda time: None}
 PROMISES = {"arena_min": (0, 0), "arena_max": (10, 8), "max_speed": 1, "error": (-0.1, 0.1)}
@@ -58,14 +59,24 @@ def test_the_verdicts_are_those_of_paillier(tmp_path, key):
     assert set(hybrid[::3]) == {"maybe", "clear"}
 
 
-def with_ciphertexts(report, **changes):
-    (part,) = report.tag_batches
-    return replace(report, tag_batches=[part._replace(values=replace(part.values, **changes))])
+def with_ciphertexts(submission, **changes):
+    changed = replace(submission.ciphertexts()[0], **changes)
+    if isinstance(submission, Ballot):
+        return replace(submission, votes=changed)
+    return replace(submission, tag_batches=[submission.tag_batches[0]._replace(values=changed)])
+
+
+def packed_in(request):
+    return request.sums if isinstance(request, VoteSum) else request.secret
+
+
+def with_packed(request, packed, **changes):
+    changes["sums" if isinstance(request, VoteSum) else "secret"] = packed
+    return replace(request, **changes)
 
 
 def with_a_wrong_seed(fuse, now, later):
-    (other,) = later[0].tag_batches
-    return fuse([with_ciphertexts(now[0], items=other.values.items), *now[1:]])
+    return fuse([with_ciphertexts(now[0], items=later[0].ciphertexts()[0].items), *now[1:]])
 
 
 def with_one_sender_under_two_names(fuse, now, later):
@@ -81,22 +92,20 @@ def with_a_sender_who_is_only_named(fuse, now, later):
 
 
 def with_a_seed_missing(fuse, now, later):
-    whole, fewer = fuse(now), fuse(now[1:])
-    ciphertexts = replace(fewer.secret.ciphertexts, padded=whole.secret.ciphertexts.padded)
-    secret = replace(fewer.secret, ciphertexts=ciphertexts, errors=whole.secret.errors)
-    return replace(whole, secret=secret, heard=fewer.heard)
+    whole, fewer = packed_in(fuse(now)), packed_in(fuse(now[1:]))
+    ciphertexts = replace(fewer.ciphertexts, padded=whole.ciphertexts.padded)
+    packed = replace(fewer, ciphertexts=ciphertexts, errors=whole.errors)
+    return with_packed(fuse(now), packed, heard=fuse(now[1:]).heard)
 
 
 def with_a_report_cut_short(fuse, now, later):
-    (part,) = now[0].tag_batches
-    return fuse([with_ciphertexts(now[0], padded=part.values.padded[:-8]), *now[1:]])
+    return fuse([with_ciphertexts(now[0], padded=now[0].ciphertexts()[0].padded[:-8]), *now[1:]])
 
 
 def with_the_delivery_cut_short(fuse, now, later):
-    whole = fuse(now)
-    ciphertexts = whole.secret.ciphertexts
-    shorter = replace(ciphertexts, padded=ciphertexts.padded[:-8])
-    return replace(whole, secret=replace(whole.secret, ciphertexts=shorter))
+    whole = packed_in(fuse(now))
+    shorter = replace(whole.ciphertexts, padded=whole.ciphertexts.padded[:-8])
+    return with_packed(fuse(now), replace(whole, ciphertexts=shorter))
 
 
 @pytest.mark.parametrize("kind", HYBRID_SETS)
@@ -118,16 +127,12 @@ def test_a_damaged_step_gives_no_verdict(tmp_path, key, kind, damaged):
     protocol = InProcessProtocol(plan.setup, key, tap := Tap())
     for step, batch in plan.batches():
         protocol.step(step, batch)
-    reports = [message for message in tap.to["aggregator"] if hasattr(message, "sender")]
-    query = QueryNode(protocol.variant, key)
-    aggregator = Aggregator(protocol.variant, key.cipher)
-
-    def fuse(messages):
-        return aggregator.fuse(0, query.prior(), messages)
-
+    reports = tap.submissions
+    servers = Servers(protocol.variant, key)
+    fuse = partial(servers.request, 0)
     with pytest.raises(Malformed):
-        query.receive(damaged(fuse, reports[:4], reports[4:]))
-    (estimate,) = query.receive(fuse(reports[:4]))
+        servers.receive(damaged(fuse, reports[:4], reports[4:]))
+    (estimate,) = servers.receive(fuse(reports[:4]))
     assert estimate.zones == {"press": "maybe"}
 
 

@@ -6,7 +6,7 @@ from hypothesis.strategies import integers
 from tests.scenes import HIGHWAY, PAPER_VARIANTS, Tap, play, read_rows, widths
 from zonoveil import Estimator, LimitError, LinearPlant, LinearSensor, Tuning
 from zonoveil.roles.paper.messages import Prior
-from zonoveil_services.network import wire
+from zonoveil_services.network import messages
 
 every_variant = pytest.mark.parametrize(("protocol", "kind"), PAPER_VARIANTS)
 
@@ -74,8 +74,8 @@ def test_the_highway_stays_inside_in_messages_that_do_not_grow(protocol, steps):
         estimates = play(HIGHWAY, protocol, kind, steps, observer=(tap := Tap()))
         assert sum(e.bounds.contains(state) for e, state in zip(estimates, truth)) == steps
         mean_widths[kind] = widths(estimates).mean()
-        for messages in tap.to.values():
-            own = [wire.write(message).ByteSize() for message in messages]
+        for sent in tap.to.values():
+            own = [messages.write(message).ByteSize() for message in sent]
             assert max(own[len(own) // 2 :]) <= max(own[: len(own) // 5]) + 8  # the step's digits
     assert mean_widths["constrained"] <= mean_widths["zonotope"]
 

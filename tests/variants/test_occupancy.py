@@ -10,15 +10,24 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tests.scenes import CORNERS, PRESS, Tap, circle, plan_of, play, read_rows, still, write_room
+from tests.scenes import (
+    CORNERS,
+    PRESS,
+    Servers,
+    Tap,
+    circle,
+    plan_of,
+    play,
+    read_rows,
+    still,
+    write_room,
+)
 from tests.variants.test_zones import differ
 from zonoveil import Estimator, RangeModel
 from zonoveil.crypto import pads
 from zonoveil.crypto.plain import NoEncryption
 from zonoveil.crypto.shuffle import Shuffle
 from zonoveil.roles.in_process import InProcessProtocol
-from zonoveil.roles.paper.aggregator import Aggregator
-from zonoveil.roles.paper.query import QueryNode
 from zonoveil_services.results.snapshot import make_snapshot
 
 HALVES = "west = { min = [0, 0], max = [5, 8] }\neast = { min = [5, 0], max = [10, 8] }"
@@ -123,10 +132,8 @@ def test_a_missing_sensor_only_widens_the_bounds(tmp_path):
     protocol = InProcessProtocol(plan.setup, NoEncryption(), tap := Tap())
     protocol.step(*next(plan.batches()))
     for count in range(1, 5):
-        delivery = Aggregator(protocol.variant, NoEncryption()).fuse(
-            0, None, tap.to["aggregator"][:count]
-        )
-        (estimate,) = QueryNode(protocol.variant, NoEncryption()).receive(delivery)
+        servers = Servers(protocol.variant, NoEncryption())
+        (estimate,) = servers.receive(servers.request(0, tap.submissions[:count]))
         assert estimate.counts["west"].lower <= 1 <= estimate.counts["west"].upper
         assert estimate.counts["east"].lower <= 2 <= estimate.counts["east"].upper
 
@@ -136,7 +143,7 @@ def decrypted(folder, key, tags):
     room = write_room(folder, steps=120, zones=HALVES, tags=tags)
     play(room, kind="occupancy", key=key, observer=(tap := Tap()))
     sums = []
-    for packed in (delivery.secret for delivery in tap.to["query"]):
+    for packed in (request.sums for request in tap.requests):
         words = np.frombuffer(packed.ciphertexts.padded, "<u4")
         for seed in key.decrypt(packed.ciphertexts.items, packed.widths):
             words = words - pads.expand(seed.to_bytes(16), words.dtype, words.shape)

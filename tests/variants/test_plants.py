@@ -16,8 +16,9 @@ from zonoveil import (
     LinearSensor,
     Tuning,
 )
+from zonoveil.roles.exchange import Reply
 from zonoveil.roles.paper.messages import Report
-from zonoveil_services.network import wire
+from zonoveil_services.network import messages
 
 every_variant = pytest.mark.parametrize(("protocol", "kind"), VARIANTS)
 
@@ -154,8 +155,8 @@ def test_the_box_holds_the_highway_with_no_way_back_and_no_growth(tmp_path, miss
     )
     assert sum(state in e.bounds for e, state in zip(estimates, truth)) == steps
     assert np.median(widths(estimates)) < 2.1
-    assert {type(message) for message in tap.to["aggregator"]} == {Report}
-    sizes = [wire.write(message).ByteSize() for message in tap.to["query"]]
+    assert {type(message) for message in tap.to["aggregator"]} == {Report, Reply}  # and no prior
+    sizes = [messages.write(message).ByteSize() for message in tap.requests]
     assert max(sizes[60:]) <= max(sizes[:60]) + 30  # the step's digits, and a silent sensor's name
 
 

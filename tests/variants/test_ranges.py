@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from tests.scenes import CORNERS, FLIGHT, VARIANTS, Tap, circle, play, read_rows, widths, write_room
+from zonoveil.roles.exchange import Reply
 from zonoveil.roles.paper.messages import Report
 
 every_variant = pytest.mark.parametrize(("protocol", "kind"), VARIANTS)
@@ -121,7 +122,5 @@ def test_a_leap_restarts_from_the_readings_alone(tmp_path):
 
 def test_the_box_reaches_the_query_node_alone_and_nothing_goes_back(tmp_path):
     play(write_room(tmp_path), kind="box", observer=(tap := Tap()))
-    assert {type(message) for message in tap.to["aggregator"]} == {Report}
-    assert {(len(d.secret.widths), d.shapes[0].generators.size) for d in tap.to["query"]} == {
-        (4, 0)
-    }
+    assert {type(message) for message in tap.to["aggregator"]} == {Report, Reply}  # and no prior
+    assert {(len(d.secret.widths), d.shapes[0].generators.size) for d in tap.requests} == {(4, 0)}

@@ -94,7 +94,7 @@ def test_the_library_says_how_to_step_tags():
 def test_a_sender_has_one_message_a_step_and_tags_share_its_ciphertexts(tmp_path, key):
     room = write_room(tmp_path, steps=2, tags={f"t{n}": still(n, 4) for n in range(9)})
     play(room, key=key, observer=(tap := Tap()))
-    reports = [message for message in tap.to["aggregator"] if hasattr(message, "sender")]
+    reports = tap.submissions
     assert [report.sender for report in reports] == [*CORNERS] * 2
     assert {len(said.values.items) for report in reports for said in report.tag_batches} == {1}
 

@@ -50,7 +50,7 @@ def decrypted(folder, key, **room):
     room = write_room(folder, steps=60, zones=PRESS, **room)
     estimates = play(room, kind="zones", key=key, observer=(tap := Tap()))
     sums = []
-    for packed in (delivery.secret for delivery in tap.to["query"]):
+    for packed in (request.sums for request in tap.requests):
         slots = zip(key.decrypt(packed.ciphertexts.items, packed.widths), packed.widths)
         sums.append(
             [n for slot, bits in slots for n in bundles.split(slot, bits // STRIDE, STRIDE)]
@@ -64,7 +64,7 @@ def unpadded(folder, key, **room):
     room = write_room(folder, steps=60, zones=PRESS, **room)
     estimates = play(room, kind="zones", key=key, observer=(tap := Tap()), cipher="hybrid")
     sums = []
-    for packed in (delivery.secret for delivery in tap.to["query"]):
+    for packed in (request.sums for request in tap.requests):
         words = np.frombuffer(packed.ciphertexts.padded, "<u4")
         for seed in key.decrypt(packed.ciphertexts.items, packed.widths):
             words = words - pads.expand(seed.to_bytes(16), words.dtype, words.shape)

@@ -32,10 +32,8 @@ def what_zones_show(
     protocol = InProcessProtocol(setup, NoEncryption())
     maybe_by_step = []
     for step, batch in batches:
-        estimates = protocol.step(step, batch)
-        maybe_by_step.append(
-            [any(tag.zones[zone] == "maybe" for tag in estimates) for zone in model.zones]
-        )
+        result = protocol.step(step, batch)
+        maybe_by_step.append([not result.is_clear(zone) for zone in model.zones])
     arena_sides = 2 * model.arena.half_widths[model.unknown]
     shares = []
     for zone in model.zones.values():

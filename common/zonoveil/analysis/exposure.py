@@ -9,8 +9,8 @@ then shows how the observed values move with it.
 """
 
 from collections.abc import Collection, Iterable, Sequence
-from dataclasses import dataclass, replace
-from typing import Any, Literal, NamedTuple
+from dataclasses import dataclass
+from typing import Any, Literal, NamedTuple, cast
 
 import numpy as np
 
@@ -18,14 +18,15 @@ from zonoveil.arrays import Matrix, Vector, part
 from zonoveil.crypto.plain import NoEncryption
 from zonoveil.crypto.vector import Ciphertexts, EncryptedVector
 from zonoveil.logs.recording import Batch
+from zonoveil.models.window import Reading
 from zonoveil.roles.in_process import InProcessProtocol
-from zonoveil.roles.paper.messages import Prior
-from zonoveil.variants.choice import variant_for
+from zonoveil.roles.paper.query import SetQueryNode
 from zonoveil.variants.linear.constrained import LinearConstrained
+from zonoveil.variants.paper import Observation, Observations, PaperVariant, PriorSet
+from zonoveil.variants.readings import RecentReadings
 from zonoveil.variants.recursive import Recursive
 from zonoveil.variants.setup import Setup
 from zonoveil.variants.split_set import SplitSet, as_constrained, split
-from zonoveil.variants.variant import Observation, Observations
 
 _WINDOW = 40  # steps whose equations are stacked, unless a reading serves for over half as long
 _NUDGE = 2.0**-17
@@ -63,15 +64,22 @@ class Exposure:
 
     def __init__(self, setup: Setup, batches: Iterable[tuple[int, Batch]]) -> None:
         self._setup = setup
-        self._variant = variant_for(setup)
         self._protocol = InProcessProtocol(setup, NoEncryption())
+        self._variant = cast(PaperVariant, self._protocol.variant)
+        self._aggregator_part = self._variant.aggregator_part() if setup.protocol == 1 else None
         self._is_blurred = bool(np.all(self._variant.blur))
         self._steps: list[_StepViews] = []
         self._symbols: dict[int, _Symbols] = {}  # by the identity of their ciphertexts
         for step, batch in batches:
-            prior = self._protocol.prior
+            prior = self._prior()
             self._protocol.step(step, batch)
             self._steps.append(self._linearise(step, prior))
+
+    def _prior(self) -> PriorSet[Vector] | None:
+        if not isinstance(self._variant, Recursive):
+            return None
+        prior = cast(SetQueryNode, self._protocol.query).clear_prior()
+        return PriorSet(cast(SplitSet[Vector], prior.regions[0]), since=prior.step)
 
     def verdicts(self, known: Collection[str], manager: bool = False) -> dict[Value, Verdict]:
         """Judge each other value for the query node, or a manager, that knows these sensors."""
@@ -125,12 +133,12 @@ class Exposure:
         floor = 1.0 if self._is_blurred else 1e-7 * strengths[0]
         return np.asarray(np.square(directions[strengths > floor]).sum(axis=0))
 
-    def _linearise(self, step: int, prior: Prior | None) -> _StepViews:
+    def _linearise(self, step: int, prior: PriorSet[Vector] | None) -> _StepViews:
         observed: dict[str, Observation] = {}
         rows_of: dict[str, range] = {}
         row_count = 0
         for name, sensor in self._protocol.sensors.items():
-            observation = self._variant.observe(name, step, [sensor.readings[""]])
+            observation = self._observe(name, step, sensor.readings[""])
             if observation is not None:
                 observed[name] = observation
                 rows_of[name] = range(row_count, row_count + len(observation.values))
@@ -154,27 +162,22 @@ class Exposure:
         if not self._variant.is_smooth:  # the test then has nothing to say
             nothing = part(symbols, 0, 0)
             return self._views(nothing, nothing)
-        if self._setup.protocol == 1:
-            fused = self._update(prior, observations_of(self._setup.model.sensors))
+        if self._aggregator_part is not None:
+            fused = self._aggregator_part.fuse(prior, observations_of(self._setup.model.sensors))
             return self._views(fused.secret, fused.secret)
 
-        assert isinstance(self._variant, Recursive), "no other variant is chosen for Protocol 2"
-        groups = self._setup.groups.values()
-        fused = self._variant.merge(
-            [self._update(prior, observations_of(group)) for group in groups]
-        )
+        # A manager does the same update as an aggregator would.
+        update = self._variant.aggregator_part().fuse
+        groups = [update(prior, observations_of(group)) for group in self._setup.groups.values()]
+        fused = self._variant.groups_part().merge(groups)
         shared = fused
         if isinstance(self._variant, LinearConstrained):
             shared = split(self._variant.shareable_prior(as_constrained(fused)))
         return self._views(fused.secret, shared.secret)
 
-    def _update(self, prior: Prior | None, observations: Observations[Any]) -> SplitSet[Any]:
-        if prior is None or not isinstance(self._variant, Recursive):
-            return self._variant.fuse(observations)
-        region: SplitSet[Any] = prior.regions[0]
-        if isinstance(region.secret, Ciphertexts):
-            region = replace(region, secret=EncryptedVector.of(region.secret))
-        return self._variant.update(region, prior.step, observations)
+    def _observe(self, sensor: str, step: int, readings: Sequence[Reading]) -> Observation | None:
+        recent = RecentReadings(step, [readings], is_heard=np.ones(1, dtype=bool))
+        return self._variant.sensor_part(sensor).observe(recent)
 
     def _views(self, query_secret: Any, managers_secret: Any) -> _StepViews:
         """Follow each secret back to the values, of this step or of earlier ones, that it sums."""
@@ -196,10 +199,10 @@ class Exposure:
         def observe_with(index: int, change: Vector) -> Observation | None:
             changed = list(readings)
             changed[index] = readings[index]._replace(values=tuple(readings[index].values + change))
-            return self._variant.observe(sensor, step, [changed])
+            return self._observe(sensor, step, changed)
 
         for index, reading in enumerate(readings):
-            widths = self._variant.error_widths(sensor, reading)
+            widths = self._variant.readings.error_widths(sensor, reading)
             for row, nudge in enumerate(_NUDGE * np.eye(len(widths))):
                 up = observe_with(index, nudge)
                 down = observe_with(index, -nudge)

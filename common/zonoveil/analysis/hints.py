@@ -9,6 +9,7 @@ from zonoveil.analysis.scores import Scores
 from zonoveil.analysis.spans import Spans, seconds_in
 from zonoveil.logs.recording import Recording
 from zonoveil.models import RangeModel
+from zonoveil.roles.rows import rows_for
 from zonoveil.variants.choice import variant_for
 from zonoveil.variants.setup import Setup
 
@@ -73,7 +74,7 @@ def run_hints(
             "frame or on another clock, or two anchors' ids swapped; else widen the error bounds."
         )
     longest = max(map(seconds_in, disagreements.values()), default=0)
-    duration = scores.steps / len(setup.result_tags) * model.step
+    duration = scores.steps / len(rows_for(setup).tags) * model.step
     if longest > 0.05 * duration and not (model.blocked or model.faults):
         hints.append(
             "While an anchor disagrees, the bounds may be wrong. If something gets in its way, "

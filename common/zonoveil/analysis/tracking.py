@@ -9,7 +9,7 @@ pairs each step's sightings with those of the step before, the most similar firs
 attacks, so a better one may get further.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Sequence
 from functools import reduce
 from typing import NamedTuple
 
@@ -17,12 +17,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from zonoveil.arrays import Matrix, Vector
+from zonoveil.crypto.shuffle import Shuffle
 from zonoveil.logs.recording import Batch
 from zonoveil.logs.truth import Truths
 from zonoveil.models.clock import time_of
 from zonoveil.models.window import Intervals
-from zonoveil.roles.sensor import Sensor
-from zonoveil.variants.voting.votes import VotingVariant
+from zonoveil.roles.families import sensor_for
+from zonoveil.variants.voting.votes import Voter, VotingVariant
 
 _SURVEYED_PLACES = 5000
 _MAX_PLACED = 2000  # sightings
@@ -50,7 +51,8 @@ class Replay(NamedTuple):
 
 def replay(variant: VotingVariant, batches: Iterable[tuple[int, Batch]]) -> Replay:
     model = variant.model
-    sensors = {name: Sensor(variant, name) for name in model.sensors}
+    sensors = {name: sensor_for(variant, name, Shuffle()) for name in model.sensors}
+    voters = [variant.sensor_part(name) for name in model.sensors]
     times = []
     sightings = []
     history: dict[str, list[Intervals]] = {name: [] for name in sensors}
@@ -58,8 +60,8 @@ def replay(variant: VotingVariant, batches: Iterable[tuple[int, Batch]]) -> Repl
         for name, sensor in sensors.items():
             for reading in batch.get(name, ()):
                 sensor.add(reading)
-            history[name].append(variant.intervals(name, step, list(sensor.readings.values())))
-        sightings.append(_sightings(variant, {name: past[-1] for name, past in history.items()}))
+            history[name].append(variant.readings.intervals(name, sensor.recent(step)))
+        sightings.append(_sightings(variant, voters, [past[-1] for past in history.values()]))
         times.append(time_of(step, model.step))
     intervals = {
         name: Intervals(*map(np.concatenate, zip(*past))) for name, past in history.items()
@@ -67,9 +69,11 @@ def replay(variant: VotingVariant, batches: Iterable[tuple[int, Batch]]) -> Repl
     return Replay(np.array(times), np.array(sightings), intervals)
 
 
-def _sightings(variant: VotingVariant, intervals: Mapping[str, Intervals]) -> Matrix:
-    is_vetoed = reduce(np.logical_or, (variant.vetoes(*pair) for pair in intervals.items()))
-    possible = variant.count_possible(is_vetoed)
+def _sightings(
+    variant: VotingVariant, voters: Sequence[Voter], intervals: Iterable[Intervals]
+) -> Matrix:
+    is_vetoed = reduce(np.logical_or, map(Voter.vetoes, voters, intervals))
+    possible = variant.cells.count_possible(is_vetoed)
     shows_nothing = np.isin(possible.sum(axis=1), [0, len(is_vetoed)])
     # Roots, so that a few cells more matter most where there are few.
     return np.where(shows_nothing[:, None], np.nan, np.sqrt(possible))
@@ -123,7 +127,8 @@ def _survey(variant: VotingVariant, played: Replay, positions: Matrix) -> tuple[
         shift = wanted - distances[rows]
         lower = np.where(drawn.lower > 0, drawn.lower + shift, 0)
         intervals[name] = drawn._replace(lower=lower, upper=drawn.upper + shift)
-    sightings = _sightings(variant, intervals)
+    voters = [variant.sensor_part(name) for name in intervals]
+    sightings = _sightings(variant, voters, intervals.values())
     shows = ~np.isnan(sightings[:, 0])
     return sightings[shows], places[shows]
 

@@ -18,6 +18,7 @@ multiply. Those of `hybrid.py` are far cheaper, but can only copy and add.
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from zonoveil.arrays import Vector
@@ -73,6 +74,11 @@ class Codec(ABC):
     @abstractmethod
     def evaluate(self, *vectors: EncryptedVector, blur: Vector | float = 0.0) -> Packed:
         """Do the arithmetic, and add secret noise of up to `blur` to each value."""
+
+    def add(self, *messages: Ciphertexts) -> Packed:
+        """Add checked messages of one row each, value by value."""
+        rows = self.vector(*messages)
+        return self.evaluate(np.ones((1, len(rows))) @ rows)
 
     @abstractmethod
     def decrypt(self, key: Key, packed: Packed, message_count: int | None = None) -> Vector:

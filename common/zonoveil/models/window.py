@@ -29,14 +29,14 @@ Windows = Sequence[Sequence[Reading]]  # for each tag, a sensor's last usable re
 class Intervals(NamedTuple):
     """For each tag: the distance lies from `lower` to `upper`.
 
-    That rests on `count` readings, none older than `oldest_age`. Where the readings say nothing,
-    `is_known` is false, and the interval is the widest that the arena allows.
+    That rests on `reading_count` readings, none older than `oldest_age`. Where the readings say
+    nothing, `is_known` is false, and the interval is the widest that the arena allows.
     """
 
     lower: Vector
     upper: Vector
     is_known: Mask
-    count: NDArray[np.intp]
+    reading_count: NDArray[np.intp]
     oldest_age: Vector
 
 
@@ -55,7 +55,7 @@ def trimmed_intervals(
     max_error = anchor.error[1] + model.rounding
     ages = ages + time_error
     is_recent = ages <= model.max_age + 1e-6 + time_error
-    count = is_recent.sum(axis=1)
+    reading_count = is_recent.sum(axis=1)
 
     # Each reading gives an interval for the distance now, which is wider the older it is.
     longest_reading = anchor.far + anchor.error[1]  # a blocked anchor may read more
@@ -69,12 +69,12 @@ def trimmed_intervals(
     if model.blocked:  # the window may span the start or the end of a blockage
         lower[lower > upper] = 0.0
 
-    is_known = (count > model.outliers) & (lower <= upper)
+    is_known = (reading_count > model.outliers) & (lower <= upper)
     return Intervals(
         lower=np.where(is_known, lower, 0.0),
         upper=np.where(is_known, upper, anchor.far),
         is_known=is_known,
-        count=count,
+        reading_count=reading_count,
         oldest_age=np.where(is_recent, ages, 0.0).max(axis=1),
     )
 

@@ -1,18 +1,26 @@
-"""The choice of cipher. This is the only place that asks which one a deployment has."""
+"""The choice of cipher and of key. This is the only place that asks which a deployment has."""
 
 from typing import NamedTuple
 
-from zonoveil.crypto.cipher import Cipher
+from zonoveil.crypto.cipher import Cipher, Key
 from zonoveil.crypto.codec import Codec
 from zonoveil.crypto.hybrid import HybridNumbers, HybridVotes
 from zonoveil.crypto.paillier.fixed_point import FixedPoint
-from zonoveil.crypto.paillier.keys import Paillier
+from zonoveil.crypto.paillier.keys import Paillier, PaillierKey
 from zonoveil.crypto.paillier.veto import Veto
+from zonoveil.crypto.plain import NoEncryption
+from zonoveil.crypto.shuffle import Shuffle
 from zonoveil.errors import InputError
 from zonoveil.models import limits
-from zonoveil.variants.encoding import Numbers, Votes
+from zonoveil.variants.choice import variant_for
+from zonoveil.variants.paper import PaperVariant
 from zonoveil.variants.setup import Setup
 from zonoveil.variants.variant import Variant
+from zonoveil.variants.voting.votes import VotingVariant
+
+SAFE_BITS = 2048
+MIN_BITS = 256
+MAX_BITS = 4096
 
 
 class _Capacity(NamedTuple):
@@ -34,24 +42,48 @@ _MANY_TAGS = 16
 _MANY_VOTES = 400
 
 
+def key_warning(bits: int) -> str | None:
+    """Refuse a key length that cannot work, and return a warning for one that is not safe."""
+    if not MIN_BITS <= bits <= MAX_BITS:
+        raise InputError(f"A key must have {MIN_BITS} to {MAX_BITS} bits, not {bits}.")
+    if bits < SAFE_BITS:
+        return f"A {bits}-bit key is not safe. Use {SAFE_BITS} bits or more for real readings."
+    return None
+
+
+def new_key(bits: int, plain: bool) -> Key:
+    return NoEncryption() if plain else PaillierKey.generate(bits)
+
+
+def needs_shuffle(variant: Variant) -> bool:
+    """Tell whether the sensors share a secret, by which they shuffle their votes."""
+    return isinstance(variant, VotingVariant)
+
+
+def shuffle_for(setup: Setup) -> Shuffle | None:
+    """Draw the secret that the sensors share, if the variant needs one."""
+    return Shuffle() if needs_shuffle(variant_for(setup)) else None
+
+
 def public_cipher(setup: Setup, modulus: int) -> Paillier:
     """The hybrid cipher encrypts one seed for each message, so a third of the table is enough."""
     return Paillier(modulus, digit_bits=6 if setup.cipher == "hybrid" else 8)
 
 
 def codec_for(variant: Variant, cipher: Cipher) -> Codec:
-    """Return the codec for the encoding that a variant states, under the setup's cipher."""
+    """Return the codec for a variant's values, under the setup's cipher."""
     is_hybrid = variant.setup.cipher == "hybrid"
-    match variant.encoding():
-        case Votes():
-            # The aggregator treats all of a sensor's votes alike, so they are one row.
-            if is_hybrid:
-                return HybridVotes(cipher, _vote_count(variant))
-            return Veto(cipher, len(variant.setup.senders), _vote_count(variant))
-        case Numbers(magnitude, fraction_bits, bundle_shift):
-            if is_hybrid:
-                return HybridNumbers(cipher, magnitude, fraction_bits, variant.batch_size)
-            return FixedPoint(cipher, magnitude, fraction_bits, bundle_shift, variant.batch_size)
+    if isinstance(variant, VotingVariant):
+        # The aggregator treats all of a sensor's votes alike, so they are one row.
+        if is_hybrid:
+            return HybridVotes(cipher, variant.vote_count)
+        return Veto(cipher, len(variant.setup.senders), variant.vote_count)
+
+    assert isinstance(variant, PaperVariant)
+    magnitude, fraction_bits, bundle_shift = variant.encoding()
+    if is_hybrid:
+        return HybridNumbers(cipher, magnitude, fraction_bits, variant.batch_size)
+    return FixedPoint(cipher, magnitude, fraction_bits, bundle_shift, variant.batch_size)
 
 
 def check_cipher(variant: Variant) -> None:
@@ -92,27 +124,27 @@ def cipher_advice(variant: Variant) -> str | None:
 
 def report_bytes(variant: Variant, sensor: str) -> int:
     """Return about how much memory a sensor's report takes, encrypted or not."""
-    value_count, _ = variant.observation_size(sensor, variant.setup.first_step)
-    value_count *= len(variant.setup.model.tags)
-    encoding = variant.encoding()
-    if variant.setup.cipher == "hybrid":
-        return value_count * (4 if isinstance(encoding, Votes) else 8)
-    is_bundled = isinstance(encoding, Votes) or encoding.bundle_shift is not None
+    is_hybrid = variant.setup.cipher == "hybrid"
+    if isinstance(variant, VotingVariant):
+        return variant.vote_count * (4 if is_hybrid else 20)
+
+    assert isinstance(variant, PaperVariant)
+    row_count, _ = variant.observation_size(sensor, variant.setup.first_step)
+    value_count = row_count * len(variant.setup.model.tags)
+    if is_hybrid:
+        return value_count * 8
+    is_bundled = variant.encoding().bundle_shift is not None
     return value_count * (20 if is_bundled else 512)
 
 
 def _vote_count(variant: Variant) -> int:
-    encoding = variant.encoding()
-    if not isinstance(encoding, Votes):
-        return 0
-    return sum(encoding.blocks) * len(variant.setup.model.tags)
+    return variant.vote_count if isinstance(variant, VotingVariant) else 0
 
 
 def _why_not_hybrid(variant: Variant) -> str | None:
-    encoding = variant.encoding()
     setup = variant.setup
     if setup.protocol == 2:
         return "in Protocol 2 the aggregator combines the groups' sets in other ways"
-    if isinstance(encoding, Numbers) and encoding.bundle_shift != 0:
+    if isinstance(variant, PaperVariant) and variant.encoding().bundle_shift != 0:
         return f"here the aggregator multiplies by a gain or a matrix (the set is {setup.set_kind})"
     return None

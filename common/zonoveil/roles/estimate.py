@@ -6,7 +6,7 @@ from typing import Any, Literal, NamedTuple, cast
 
 from zonoveil.arrays import Vector
 from zonoveil.sets import Box
-from zonoveil.variants.variant import Count, Region
+from zonoveil.variants.results import Count, Region
 
 Status = Literal["ok", "inconsistent", "lost", "absent"]
 Verdict = Literal["clear", "maybe"]

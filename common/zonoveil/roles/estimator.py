@@ -15,11 +15,10 @@ from zonoveil.models import LinearPlant, RangeModel
 from zonoveil.models.clock import time_of
 from zonoveil.models.ranges import UNTAGGED
 from zonoveil.models.window import Reading
-from zonoveil.roles.ciphers import check_cipher
+from zonoveil.roles.ciphers import SAFE_BITS, check_cipher, key_warning, new_key
 from zonoveil.roles.columns import Columns
 from zonoveil.roles.estimate import Estimate
 from zonoveil.roles.in_process import InProcessProtocol
-from zonoveil.roles.keys import SAFE_BITS, key_warning, new_key
 from zonoveil.variants.choice import variant_for
 from zonoveil.variants.setup import Setup, Tuning
 
@@ -93,7 +92,7 @@ class Estimator:
         for tag, readings_of_tag in _named("tag", readings, listed):
             for sensor, value in _named("sensor", readings_of_tag, self._protocol.sensors):
                 given.setdefault(sensor, []).append(self._reading(tag, sensor, value))
-        estimates = self._protocol.step(self._next, given)
+        estimates = self._protocol.estimates(self._next, given)
         self._next += 1
         return {estimate.tag: estimate for estimate in estimates}
 
@@ -105,7 +104,7 @@ class Estimator:
         """
         model = self._model
         is_tagged = model.tags != UNTAGGED
-        counted = self._protocol.variant.setup.counts_tags
+        counted = self._protocol.rows.counted
         columns = Columns(model.states, is_tagged, model.zones, model.outputs, counted)
         by_tag: Any = readings if is_tagged else {"": readings}
         named = _named("tag", by_tag, model.tags + model.beacons)
@@ -130,8 +129,8 @@ class Estimator:
             named = _named("sensor", readings, sensors)
             return {sensor: list(np.atleast_1d(_as_objects(values))) for sensor, values in named}
 
-        variant = self._protocol.variant
-        widths = [variant.values_per_reading(sensor, self._next) for sensor in sensors]
+        rules = self._protocol.variant.readings
+        widths = [rules.value_count(sensor, self._next) for sensor in sensors]
         cells = _as_objects(readings)
         if cells.ndim == 1:
             cells = cells[:, None]

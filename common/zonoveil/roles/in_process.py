@@ -3,28 +3,31 @@
 from collections.abc import Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
+from typing import cast
 
 from zonoveil.crypto.cipher import Key
 from zonoveil.models.window import Reading
-from zonoveil.roles.ciphers import codec_for
+from zonoveil.roles.ciphers import codec_for, shuffle_for
 from zonoveil.roles.estimate import Estimate
-from zonoveil.roles.keys import shuffle_for
-from zonoveil.roles.paper.aggregator import Aggregator
+from zonoveil.roles.exchange import Reply, Request, Submission, run_exchange
+from zonoveil.roles.families import aggregator_for, query_node_for, sensor_for
 from zonoveil.roles.paper.manager import Manager
-from zonoveil.roles.paper.messages import Contribution, Delivery, Prior, Report
-from zonoveil.roles.paper.query import QueryNode
-from zonoveil.roles.sensor import Sensor, encrypt_report
+from zonoveil.roles.paper.messages import Prior, Report
+from zonoveil.roles.paper.query import SetQueryNode
+from zonoveil.roles.rows import rows_for
+from zonoveil.roles.sensor import ClearReport
 from zonoveil.variants.choice import variant_for
+from zonoveil.variants.results import StepResult
 from zonoveil.variants.setup import Setup
 
-Message = Report | Contribution | Prior | Delivery
+Message = Submission | Prior | Request | Reply
 
 
 class Observer:
     """Lets a caller watch the entities at work. This one does nothing."""
 
     def working(self, role: str, name: str = "") -> AbstractContextManager[object]:
-        """Wrap one entity's work."""
+        """Wrap one entity's work, or that of the "network". Another's may begin inside."""
         return nullcontext()
 
     def sent(self, message: Message, role: str) -> None:
@@ -38,64 +41,73 @@ class InProcessProtocol:
         shuffle = shuffle_for(setup)
         if shuffle is not None:
             setup = replace(setup, shuffle=shuffle.fingerprint)
-        self.variant = variant_for(setup)
-        self.sensors = {name: Sensor(self.variant, name, shuffle) for name in setup.model.sensors}
-        self._protocol = setup.protocol
-        self._codec = codec_for(self.variant, key.cipher)
+        variant = self.variant = variant_for(setup)
+        self.rows = rows_for(setup)
+        self.sensors = {name: sensor_for(variant, name, shuffle) for name in setup.model.sensors}
+        self.query = query_node_for(variant, key)
+        self._codec = codec_for(variant, key.cipher)
         self._managers = []
         if setup.protocol == 2:
-            self._managers = [Manager(self.variant, group, key.cipher) for group in setup.groups]
-        self._aggregator = Aggregator(self.variant, key.cipher)
-        self._query = QueryNode(self.variant, key)
+            self._managers = [Manager(variant, group, key.cipher) for group in setup.groups]
+        self._aggregator = aggregator_for(variant, key.cipher)
         self._observer = observer or Observer()
-        self.prior = self._query.prior()
+        self._results: list[StepResult] = []
+        run_exchange(self._aggregator.catch_up(), self._deliver)
 
-    def step(self, step: int, readings: Mapping[str, Sequence[Reading]]) -> list[Estimate]:
-        """Give each sensor its new, checked readings, and return each tag's estimate."""
+    def estimates(self, step: int, readings: Mapping[str, Sequence[Reading]]) -> list[Estimate]:
+        """Like `step`, but return the result as rows."""
+        return self.rows.of(self.step(step, readings))
+
+    def step(self, step: int, readings: Mapping[str, Sequence[Reading]]) -> StepResult:
+        """Give each sensor its new, checked readings, and work the step through."""
         reports = {name: self._report(name, step, readings.get(name, ())) for name in self.sensors}
-        if self._protocol == 1:
-            delivery = self._fuse(step, self.prior, list(reports.values()))
+        if self._managers:
+            submissions = [self._contribute(manager, step, reports) for manager in self._managers]
         else:
-            groups = [self._contribute(manager, step, reports) for manager in self._managers]
-            delivery = self._fuse(step, None, groups)
+            submissions = [self._encrypt(name, report) for name, report in reports.items()]
 
-        self._observer.sent(delivery, "query")
-        with self._observer.working("query"):
-            estimates = self._query.receive(delivery)
-            self.prior = self._query.prior()
-        return estimates
+        for submission in submissions:
+            self._send(submission, "aggregator")
+        with self._observer.working("aggregator"):
+            for submission in submissions:
+                self._aggregator.check(submission)
+            run_exchange(self._aggregator.step(step, submissions), self._deliver)
+        return self._results.pop()
 
-    def _report(self, name: str, step: int, readings: Sequence[Reading]) -> Report:
+    def _report(self, name: str, step: int, readings: Sequence[Reading]) -> ClearReport:
         sensor = self.sensors[name]
         with self._observer.working("sensor", name):
             for reading in readings:
                 sensor.add(reading)
-            report = sensor.report(step)
-            if self._protocol == 1:
-                report = encrypt_report(report, self._codec)
-        return report
+            return sensor.report(step)
+
+    def _encrypt(self, name: str, report: ClearReport) -> Submission:
+        with self._observer.working("sensor", name):
+            return report.encrypted(self._codec)
 
     def _contribute(
-        self, manager: Manager, step: int, reports: Mapping[str, Report]
-    ) -> Contribution:
-        assert self.prior is not None
-        group_reports = [reports[sensor] for sensor in manager.senders]
-        self._observer.sent(self.prior, "manager")
+        self, manager: Manager, step: int, reports: Mapping[str, ClearReport]
+    ) -> Submission:
+        with self._observer.working("query"):
+            prior = cast(SetQueryNode, self.query).clear_prior()
+        group_reports = [cast(Report, reports[sensor]) for sensor in manager.senders]
+        self._send(prior, "manager")
         for report in group_reports:
-            self._observer.sent(report, "manager")
+            self._send(report, "manager")
         with self._observer.working("manager", manager.name):
             for report in group_reports:
                 manager.check(report)
-            return manager.contribute(step, self.prior, group_reports)
+            return manager.contribute(step, prior, group_reports)
 
-    def _fuse(
-        self, step: int, prior: Prior | None, messages: Sequence[Report | Contribution]
-    ) -> Delivery:
-        if prior is not None:
-            self._observer.sent(prior, "aggregator")
-        for message in messages:
-            self._observer.sent(message, "aggregator")
-        with self._observer.working("aggregator"):
-            for message in messages:
-                self._aggregator.check(message)
-            return self._aggregator.fuse(step, prior, messages)
+    def _deliver(self, request: Request) -> Reply:
+        self._send(request, "query")
+        with self._observer.working("query"):
+            if result := self.query.receive(request):
+                self._results.append(result)
+            reply = self.query.reply()
+        self._send(reply, "aggregator")
+        return reply
+
+    def _send(self, message: Message, role: str) -> None:
+        with self._observer.working("network"):
+            self._observer.sent(message, role)

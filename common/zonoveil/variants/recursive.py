@@ -1,20 +1,19 @@
-"""What the roles also ask of the paper's variants, which go on from a prior and serve groups."""
+"""The paper's sets that go on from a prior, which are also those that can serve groups."""
 
 from abc import abstractmethod
-from collections.abc import Sequence
 from typing import Any, TypeVar
 
 import numpy as np
 
-from zonoveil.arrays import Matrix, V, Vector
+from zonoveil.arrays import Matrix, Vector
 from zonoveil.errors import InputError
 from zonoveil.sets import ConstrainedZonotope, Strips, Zonotope
 from zonoveil.sets.gains import GAINS
 from zonoveil.sets.reduction import diagonal
 from zonoveil.sets.rounding import ROUNDOFF
+from zonoveil.variants.paper import PaperVariant, PriorSet
 from zonoveil.variants.setup import Setup, check_groups
 from zonoveil.variants.split_set import SplitSet
-from zonoveil.variants.variant import Observations, Variant
 
 MAX_SET_SIZE = 10  # times the magnitude, which leaves room to recover from a restart
 FORWARDED = "the aggregator only passes readings on, so TLS to the query node would hide as much"
@@ -22,12 +21,8 @@ FORWARDED = "the aggregator only passes readings on, so TLS to the query node wo
 S = TypeVar("S", Zonotope[Any], ConstrainedZonotope[Any])
 
 
-class Recursive(Variant):
-    """A prior is the set that a step goes on from.
-
-    It held the state at the step `since`. If that is None, it holds the state at every step.
-    """
-
+class Recursive(PaperVariant):
+    protocols: tuple[int, ...] = (1, 2)
     default_gain = "frobenius"
     default_order = 10
 
@@ -42,42 +37,20 @@ class Recursive(Variant):
         if setup.protocol == 2:
             check_groups(setup.groups, setup.model.sensors)
 
-    # The query node asks:
-
     @abstractmethod
     def anywhere(self) -> SplitSet[Vector]:
-        """Return a tag's prior that holds at every step."""
+        """Return a tag's set that holds at every step."""
 
-    def first_prior(self) -> tuple[int | None, SplitSet[Vector]]:
-        """Return the `since` and the prior of a deployment's first step."""
-        return None, self.anywhere()
+    def widest_prior(self) -> PriorSet[Vector]:
+        return PriorSet(self.anywhere(), since=None)
 
-    # Whoever gets the prior asks, which is the aggregator or a manager:
+    def first_prior(self) -> PriorSet[Vector]:
+        """Return a tag's prior at a deployment's first step."""
+        return self.widest_prior()
 
     @abstractmethod
     def check_set(self, parts: SplitSet[Any]) -> None:
         """Raise `Malformed` unless a prior or a group's set is in shape."""
-
-    @abstractmethod
-    def update(
-        self, prior: SplitSet[Any], since: int | None, observations: Observations[Any]
-    ) -> SplitSet[Any]:
-        """Do the time update, the measurement update and the reduction."""
-
-    # In Protocol 2, a manager and then the aggregator ask:
-
-    @abstractmethod
-    def contribute(
-        self, prior: SplitSet[Vector], since: int | None, observations: Observations[Vector]
-    ) -> SplitSet[Vector]:
-        """Update in the clear, and return the set to publish. Its secret fits the magnitude."""
-
-    @abstractmethod
-    def merge(self, groups: Sequence[SplitSet[V]]) -> SplitSet[V]:
-        """Intersect the groups' sets."""
-
-    def fuse(self, observations: Observations[Any]) -> SplitSet[Any]:
-        return self.update(self.anywhere(), None, observations)
 
     def check_fused(self, parts: SplitSet[Any]) -> None:
         self.check_set(parts)

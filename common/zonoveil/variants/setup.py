@@ -6,8 +6,9 @@ from dataclasses import dataclass, field
 from zonoveil.checks import real_number, whole_number
 from zonoveil.errors import InputError
 from zonoveil.models import LinearPlant, RangeModel, limits
-from zonoveil.models.ranges import UNTAGGED
 from zonoveil.sets.gains import GAINS
+
+COUNTING_SET = "occupancy"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -65,12 +66,8 @@ class Setup:
 
     @property
     def counts_tags(self) -> bool:
-        return counts_tags(self.set_kind)
-
-    @property
-    def result_tags(self) -> tuple[str, ...]:
-        """The tags of a step's estimates. Counts are one estimate, of no tag."""
-        return UNTAGGED if self.counts_tags else self.model.tags
+        """Whether the set counts the tags, and gives nothing of any one by name."""
+        return self.set_kind == COUNTING_SET
 
     @property
     def senders(self) -> tuple[str, ...]:
@@ -78,14 +75,9 @@ class Setup:
         return self.model.sensors if self.protocol == 1 else tuple(self.groups)
 
 
-def counts_tags(set_kind: str) -> bool:
-    """Tell whether this kind of set counts the tags, and gives nothing of any one by name."""
-    return set_kind == "occupancy"
-
-
 def cipher_for(set_kind: str, chosen: str) -> str:
     """Votes on the whole arena are too many for Paillier alone, so counting has no choice."""
-    if counts_tags(set_kind) and chosen == "paillier":
+    if set_kind == COUNTING_SET and chosen == "paillier":
         return "hybrid"
     return chosen
 

@@ -1,6 +1,8 @@
-"""What the zonotope variants of both models share."""
+"""What the zonotope variants of both models share: Lemma 1 for strips, and Lemma 3 for groups."""
 
+from abc import abstractmethod
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -9,15 +11,14 @@ from zonoveil.arrays import SHARE_BITS, V, Vector
 from zonoveil.errors import InputError
 from zonoveil.sets import Strips, Zonotope
 from zonoveil.sets.reduction import diagonal
+from zonoveil.variants.paper import AggregatorPart, DecryptedSet, GroupsPart, Observations, PriorSet
 from zonoveil.variants.recursive import Recursive
 from zonoveil.variants.setup import Setup
 from zonoveil.variants.split_set import SplitSet, check_shape, split
-from zonoveil.variants.variant import DecryptedSet, Learned
+from zonoveil.variants.variant import Learned
 
 
 class ZonotopeVariant(Recursive):
-    """Lemma 1 for the strips, and Lemma 3 for the groups."""
-
     tunable = ("gain", "order", "blur")
     attendance = "when each sensor had a reading"
 
@@ -35,9 +36,41 @@ class ZonotopeVariant(Recursive):
         query = f"the estimate, a weighted sum of {mixed}; `zonoveil audit` shows what it exposes"
         return Learned(self.attendance, query, "their own group's readings, and the estimate")
 
-    def correct(self, predicted: Zonotope[V], strips: Strips[Any]) -> SplitSet[V]:
-        """Do the measurement update and the reduction."""
-        return self._finish(self.intersect(predicted, strips))
+    def check_set(self, parts: SplitSet[Any]) -> None:
+        check_shape(parts, self.dimension, 0)
+
+    @abstractmethod
+    def predict_and_observe(
+        self, prior: PriorSet[Any], observations: Observations[Any]
+    ) -> tuple[Zonotope[Any], Strips[Any]]:
+        """Return the prior after the time update, and the strips to intersect it with."""
+
+    @abstractmethod
+    def made_encryptable(self, updated: SplitSet[Vector]) -> SplitSet[Vector]:
+        """Return a group's set with a centre that fits the magnitude."""
+
+    def aggregator_part(self) -> AggregatorPart:
+        return _Filter(self)
+
+    def groups_part(self) -> GroupsPart:
+        return _Filter(self)
+
+
+@dataclass(frozen=True)
+class _Filter(AggregatorPart, GroupsPart):
+    variant: ZonotopeVariant
+
+    def fuse(self, prior: PriorSet[Any] | None, observations: Observations[Any]) -> SplitSet[Any]:
+        variant = self.variant
+        predicted, strips = variant.predict_and_observe(
+            prior or variant.widest_prior(), observations
+        )
+        return self._reduced(variant.intersect(predicted, strips))
+
+    def contribute(
+        self, prior: PriorSet[Vector], observations: Observations[Vector]
+    ) -> SplitSet[Vector]:
+        return self.variant.made_encryptable(self.fuse(prior, observations))
 
     def merge(self, groups: Sequence[SplitSet[V]]) -> SplitSet[V]:
         sets: list[Zonotope[V]] = [Zonotope(group.secret, group.generators) for group in groups]
@@ -46,17 +79,15 @@ class ZonotopeVariant(Recursive):
         shares = np.cumsum(sizes.min() / sizes)
         # Any weights are sound, and short ones are cheap on ciphertexts.
         weights = np.diff(np.round(2**SHARE_BITS * shares / shares[-1]), prepend=0)
-        return self._finish(Zonotope.diffuse(sets, weights))
+        return self._reduced(Zonotope.diffuse(sets, weights))
 
-    def check_set(self, parts: SplitSet[Any]) -> None:
-        check_shape(parts, self.dimension, 0)
-
-    def decrypted(self, fused: DecryptedSet) -> Zonotope[Vector]:
-        """Return the fused zonotope, widened by what rounding and blur may have done to it."""
-        region: Zonotope[Vector] = Zonotope(fused.parts.secret, fused.parts.generators)
-        return region.widen(diagonal(fused.errors))
-
-    def _finish(self, region: Zonotope[V]) -> SplitSet[V]:
+    def _reduced(self, region: Zonotope[V]) -> SplitSet[V]:
         """Reduce, and sort the generators so that their order does not name the sensors."""
-        generators = region.reduce(self.order).generators
+        generators = region.reduce(self.variant.order).generators
         return split(Zonotope(region.centre, generators[:, np.lexsort(generators)]))
+
+
+def decrypted_zonotope(fused: DecryptedSet) -> Zonotope[Vector]:
+    """Return the fused zonotope, widened by what rounding and blur may have done to it."""
+    region: Zonotope[Vector] = Zonotope(fused.parts.secret, fused.parts.generators)
+    return region.widen(diagonal(fused.errors))

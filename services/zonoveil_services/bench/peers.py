@@ -45,8 +45,8 @@ def _adding_votes(key: Key, vote_count: int) -> list[dict[str, Any]]:
     context = tenseal.context(tenseal.SCHEME_TYPE.BFV, _BFV_SLOTS, _BFV_MODULUS, n_threads=1)
 
     def with_hybrid() -> Mask:
-        votes = codec.vector(*map(codec.encrypt, vetoes))
-        return np.asarray(codec.decrypt(key, codec.evaluate(np.ones((1, _SENSORS)) @ votes)) != 0)
+        sums = codec.add(*map(codec.encrypt, vetoes))
+        return np.asarray(codec.decrypt(key, sums) != 0)
 
     def with_bfv() -> Mask:
         votes = vetoes * np.random.default_rng(2).integers(1, _BFV_MODULUS, vetoes.shape)

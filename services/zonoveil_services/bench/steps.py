@@ -13,9 +13,8 @@ import numpy as np
 from zonoveil.crypto.cipher import Key
 from zonoveil.crypto.paillier.keys import PaillierKey
 from zonoveil.logs.report import ParseReport
-from zonoveil.roles.ciphers import CIPHERS
+from zonoveil.roles.ciphers import CIPHERS, SAFE_BITS
 from zonoveil.roles.in_process import InProcessProtocol, Message
-from zonoveil.roles.keys import SAFE_BITS
 from zonoveil.scenario.building import write_building
 from zonoveil.scenario.file import load_scenario
 from zonoveil.scenario.simulate import write_flight
@@ -24,7 +23,7 @@ from zonoveil_services.bench.baseline import ValueByValue
 from zonoveil_services.config.entity import Options
 from zonoveil_services.launching.in_process import Meter
 from zonoveil_services.launching.plan import Plan
-from zonoveil_services.network import wire
+from zonoveil_services.network import messages
 from zonoveil_services.views.wording import by_role
 
 VARIANTS = (*product((1, 2), ("zonotope", "constrained")), (1, "box"), (1, "zones"))
@@ -68,11 +67,13 @@ class _Trial(Meter):
         self.bytes = self._steps = 0
 
     def sent(self, message: Message, role: str) -> None:
-        self.bytes += wire.write(message).ByteSize()
+        self.bytes += messages.write(message).ByteSize()
 
     def advance(self, steps: int) -> None:
         for _ in range(steps):
-            self._protocol.step(*next(self._batches))
+            result = self._protocol.step(*next(self._batches))
+            with self.working("query"):
+                self._protocol.rows.of(result)
         self._steps += steps
 
     def figures(self, prefix: str = "") -> dict[str, float]:

@@ -11,8 +11,7 @@ from zonoveil.errors import InputError
 from zonoveil.logs.options import ParseOptions
 from zonoveil.logs.text.headings import LENGTHS, TIMES, match_name
 from zonoveil.logs.text.numbers import number
-from zonoveil.roles.ciphers import CIPHERS
-from zonoveil.roles.keys import SAFE_BITS
+from zonoveil.roles.ciphers import CIPHERS, SAFE_BITS
 from zonoveil.variants.choice import SETS
 from zonoveil_services.config.entity import Options
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from zonoveil.crypto.paillier.keys import PaillierKey
-from zonoveil.roles.keys import SAFE_BITS
+from zonoveil.roles.ciphers import SAFE_BITS
 from zonoveil_services.bench import history, network, peers, steps
 from zonoveil_services.views.wording import columns
 

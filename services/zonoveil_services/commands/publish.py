@@ -28,7 +28,7 @@ def publish(arguments: Namespace) -> None:
     viewer = subscription.config
     publishing = publishing_of(arguments, viewer.path) or _as_init_was_told(viewer)
     start_log("publisher")
-    if publishing.tags and viewer.setup.counts_tags:
+    if publishing.tags and viewer.rows.counted:
         raise InputError("With the set occupancy, no tag has an estimate. Leave out --tags.")
     if not viewer.setup.model.zones and not publishing.tags:
         log.warning(

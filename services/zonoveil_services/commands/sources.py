@@ -46,7 +46,7 @@ def _feeders(configs: list[EntityConfig], stopping: threading.Event) -> Iterator
         limit = time.monotonic() + (0.5 if stopping.is_set() else 10)
         late = [f.sensor for f in feeders if not f.drain(max(0.0, limit - time.monotonic()))]
         for feeder in feeders:
-            feeder.put([])  # raises a refusal of the last call
+            feeder.check()  # the last call may have been refused
         if len(late) == len(feeders) and not stopping.is_set():
             raise Failure("No sensor took the last readings. Are they running?")
     finally:
@@ -102,7 +102,7 @@ def _await_sensors(
     for config, feeder in zip(configs, feeders):
         sensor = config.me.calls[0]
         while time.monotonic() < limit and not stopping.is_set():
-            feeder.put([])  # raises a refusal
+            feeder.check()
             if feeder.greeted.is_set() and tls.is_healthy(
                 config.path, sensor, config.peers[sensor]
             ):

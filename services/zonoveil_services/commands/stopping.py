@@ -6,7 +6,10 @@ import sys
 import threading
 from argparse import SUPPRESS, ArgumentParser
 from contextlib import suppress
+from functools import partial
 from typing import Any
+
+from zonoveil_services.threads import Threads
 
 
 def tied_flag(command: ArgumentParser) -> None:
@@ -17,15 +20,16 @@ def tied_flag(command: ArgumentParser) -> None:
 def until_signal(tied: bool = False) -> threading.Event:
     """Return an event that SIGTERM and Ctrl-C set. If `tied`, so does the end of standard input."""
     stopping = threading.Event()
+    threads = Threads(stopping)
 
     def handle(*_: Any) -> None:
         # From a thread, since the main one may be holding the event's lock.
-        threading.Thread(target=stopping.set).start()
+        threads.start("signal", stopping.set)
 
     for number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(number, handle)
     if tied:
-        threading.Thread(target=_watch_parent, args=(stopping,), daemon=True).start()
+        threads.start("parent", partial(_watch_parent, stopping))
     return stopping
 
 

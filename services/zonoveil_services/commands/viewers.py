@@ -7,6 +7,7 @@ from argparse import ArgumentParser, Namespace
 from collections.abc import Collection
 from contextlib import closing
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from zonoveil.errors import InputError
@@ -22,6 +23,7 @@ from zonoveil_services.network.server import log
 from zonoveil_services.results.past import Past, PastTable
 from zonoveil_services.results.snapshot import Snapshot, as_json, staleness
 from zonoveil_services.results.subscription import subscribe
+from zonoveil_services.threads import Threads
 from zonoveil_services.views.page.server import LivePage
 
 _TIMEOUT = 2.5  # seconds for which a command that is to end waits for the query node
@@ -43,7 +45,7 @@ def view(arguments: Namespace) -> None:
     with closing(LivePage(viewer.path, truth, arguments.listen, arguments.stale_after)) as page:
         log.info("watch at %s", page.url.replace("0.0.0.0", "localhost"))
         while not stopping.wait(0.2):
-            pass
+            page.check()
 
 
 def estimates_flags(command: ArgumentParser) -> None:
@@ -63,22 +65,24 @@ def estimates(arguments: Namespace) -> None:
     if arguments.latest and has_period(arguments):
         raise InputError("--latest starts at the newest, so leave out --since and --until.")
     shows_present = arguments.json and not has_period(arguments)
-    tags = chosen_tags(arguments, viewer.setup.result_tags) if shows_present else []
+    tags = chosen_tags(arguments, viewer.rows.tags) if shows_present else []
     if shows_present and arguments.follow:
         for snapshot in subscribe(viewer.path, arguments.stale_after):
             _print_snapshot(snapshot, tags if arguments.tag else None)
         return
 
     stopping = threading.Event()
+    threads = Threads(stopping)
     with closing(Link(viewer, "query", stopping)) as link:
         if not arguments.follow:
-            threading.Thread(target=_give_up_if_down, args=(link, stopping), daemon=True).start()
+            threads.start("patience", partial(_give_up_if_down, link, stopping))
         try:
             if shows_present:
                 _print_present(viewer, link, tags, arguments.stale_after)
             else:
-                _print_history(viewer, link, arguments, stopping)
+                _print_history(viewer, link, arguments, threads)
         except Stopped:
+            threads.check()
             failure = f"The query node does not answer at {viewer.peers['query']}."
             raise Failure(f"{failure} {link.why_unreachable()}".strip()) from None
         finally:
@@ -126,7 +130,7 @@ def _print_snapshot(snapshot: Snapshot, tags: Collection[str] | None) -> None:
 
 
 def _print_history(
-    viewer: EntityConfig, link: Link, arguments: Namespace, stopping: threading.Event
+    viewer: EntityConfig, link: Link, arguments: Namespace, threads: Threads
 ) -> None:
     """Print steps as CSV or JSON. They are history: each keeps its verdicts, and has its time."""
     past = Past(viewer, link, period_of(arguments))
@@ -142,8 +146,8 @@ def _print_history(
         print(table.header, end="", flush=True)
 
     if arguments.follow:
-        telling = viewer, arguments.stale_after, stopping
-        threading.Thread(target=_tell_staleness, args=telling, daemon=True).start()
+        tell = partial(_tell_staleness, viewer, arguments.stale_after, threads.stopping)
+        threads.start("staleness", tell)
     elif arguments.until is None:
         snapshot = _present(viewer, arguments.stale_after, past.last_step is not None)
         if not snapshot.current:

@@ -12,7 +12,8 @@ from typing import Any
 from zonoveil.crypto.shuffle import Shuffle
 from zonoveil.errors import InputError
 from zonoveil.logs.report import ParseReport
-from zonoveil.roles.keys import SAFE_BITS, key_warning, needs_shuffle
+from zonoveil.roles.ciphers import SAFE_BITS, key_warning, needs_shuffle
+from zonoveil.roles.rows import rows_for
 from zonoveil.scenario.document import Document, Schema, check_format
 from zonoveil.scenario.file import Scenario, parse_scenario
 from zonoveil.variants.choice import variant_for
@@ -104,6 +105,7 @@ class EntitySettings:
         self.options.warning()  # it refuses a key length that cannot work
         self.setup = self.options.setup(self.scenario)
         self.variant = variant_for(self.setup)
+        self.rows = rows_for(self.setup)
         self.roster = roster(self.setup, self.options.ids)
         if data["id"] not in self.roster or self.roster[data["id"]].role != role:
             raise document.error(("id",), f'"{data["id"]}" is no {role} of this scenario.')

@@ -3,6 +3,7 @@
 import logging
 import threading
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 
 from zonoveil.errors import InputError
@@ -16,6 +17,7 @@ from zonoveil_services.config.files import (
     STORE,
     VIEWER,
 )
+from zonoveil_services.threads import Threads
 
 _WATCHED = (SETTINGS, AUTHORITY, CERTIFICATE, PRIVATE_KEY, SHUFFLE, STORE, VIEWER)
 _INTERVAL = 0.25  # seconds between looks
@@ -24,7 +26,7 @@ log = logging.getLogger("zonoveil")
 
 
 class FolderWatch:
-    """`folders` holds what was last usable. `paths` says where they are at the moment.
+    """Follows some folders. `configs` holds what was last usable, and `paths` says where they are.
 
     A `check` may refuse a folder for reasons of its role.
     """
@@ -33,7 +35,7 @@ class FolderWatch:
         self,
         paths: Callable[[], list[Path]],
         role: str,
-        check: Callable[[EntityConfig], object] = lambda folder: None,
+        check: Callable[[EntityConfig], object] = lambda config: None,
     ) -> None:
         self._paths = paths
         self._role = role
@@ -42,15 +44,15 @@ class FolderWatch:
         self.configs = self._read()
 
     def lives(self, stopping: threading.Event) -> Iterator[threading.Event]:
-        """Yield an event for each life under one version of the `folders`, which says when it ends.
+        """Yield an event for each life under one version of the `configs`, which says when it ends.
 
         The caller builds everything anew for each life, so nothing that was queued under the old
         settings is read under the new. No life follows one that the caller has ended by itself.
         """
         while not stopping.is_set():
             ending = threading.Event()
-            watcher = threading.Thread(target=self._watch, args=(stopping, ending), daemon=True)
-            watcher.start()
+            threads = Threads(ending)
+            watcher = threads.start("settings", partial(self._watch, stopping, ending))
             try:
                 yield ending
                 if not ending.is_set():
@@ -58,6 +60,7 @@ class FolderWatch:
             finally:
                 ending.set()
             watcher.join()
+            threads.check()
 
     def _watch(self, stopping: threading.Event, ending: threading.Event) -> None:
         last_look = self._version

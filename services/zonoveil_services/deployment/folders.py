@@ -14,7 +14,7 @@ from zonoveil.crypto.shuffle import Shuffle
 from zonoveil.logs.recording import Recording
 from zonoveil.logs.truth import Truths
 from zonoveil.models import RangeModel
-from zonoveil.roles.keys import shuffle_for
+from zonoveil.roles.ciphers import shuffle_for
 from zonoveil.scenario.file import Scenario
 from zonoveil.scenario.writing import write_readings, write_truth
 from zonoveil_services.config.entity import FORMAT, Options

@@ -12,10 +12,10 @@ from typing import Any
 from zonoveil.crypto.shuffle import Shuffle
 from zonoveil.errors import InputError
 from zonoveil.logs.report import ParseReport
-from zonoveil.roles.keys import shuffle_for
+from zonoveil.roles.ciphers import shuffle_for
+from zonoveil.roles.rows import rows_for
 from zonoveil.scenario.document import Document
 from zonoveil.scenario.file import Scenario
-from zonoveil.variants.setup import counts_tags
 from zonoveil_services.config.entity import (
     EntitySettings,
     Options,
@@ -239,7 +239,7 @@ def _make_way(query: EntitySettings, scenario: Scenario, options: Options) -> li
     """
     if not (query.path / stored_names.SETTINGS).exists():
         stored_settings.write_settings(query.path, query.scenario.public)
-    if can_continue(query.path, scenario, counts_tags(options.set)):
+    if can_continue(query.path, scenario, rows_for(options.setup(scenario))):
         return []
     try:
         return [f"The old estimates no longer fit, and are kept as {archive(query.path)}."]

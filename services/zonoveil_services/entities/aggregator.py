@@ -2,26 +2,30 @@
 
 import hashlib
 import time
+from functools import partial
 from pathlib import Path
 
 import grpc
 
 from zonoveil.crypto.cipher import Cipher
-from zonoveil.errors import FarAhead, Malformed, Repeated, Stale
+from zonoveil.errors import FarAhead, Malformed
 from zonoveil.roles.ciphers import report_bytes
 from zonoveil.roles.collector import OpenStep
-from zonoveil.roles.paper.aggregator import Aggregator, ciphertexts_in
-from zonoveil.roles.paper.messages import Contribution, Prior, Report
-from zonoveil.variants.choice import variant_for
+from zonoveil.roles.exchange import Aggregator, CatchUp, Reply, Request, Submission, run_exchange
+from zonoveil.roles.families import aggregator_for
 from zonoveil_services.config.entity import EntityConfig
 from zonoveil_services.entities.inbox import Inbox
 from zonoveil_services.entities.input_health import pool_unlisted_tags
 from zonoveil_services.entities.transcript import Transcript
-from zonoveil_services.network import wire
+from zonoveil_services.network import messages
 from zonoveil_services.network.ages import Dated
 from zonoveil_services.network.server import Context, Service, log
 from zonoveil_services.v1 import zonoveil_pb2 as pb
 from zonoveil_services.v1 import zonoveil_pb2_grpc as rpc
+
+
+class _StepLost(Exception):
+    """Ends a step's exchange. The next step may well succeed."""
 
 
 class AggregatorService(Service, rpc.AggregatorServiceServicer):
@@ -30,7 +34,7 @@ class AggregatorService(Service, rpc.AggregatorServiceServicer):
         # A manager may have spent one deadline on its own sensors.
         deadline = config.scenario.deadline * config.setup.protocol
         step_bytes = sum(report_bytes(self.variant, name) for name in config.setup.model.sensors)
-        self._inbox: Inbox[Dated[Report | Contribution]] = Inbox(
+        self._inbox: Inbox[Dated[Submission]] = Inbox(
             config.setup.senders, deadline, step_bytes, self
         )
         self._role: Aggregator | None = None
@@ -65,11 +69,7 @@ class AggregatorService(Service, rpc.AggregatorServiceServicer):
             context.abort(grpc.StatusCode.UNAVAILABLE, "the aggregator has no key yet")
         self._transcript.add(received)
         self.check_layout(received.layout)
-        message: Report | Contribution
-        if isinstance(received, pb.Report):
-            message = wire.read_report(received, self.config.setup.first_step)
-        else:
-            message = wire.read_contribution(received, self.config.setup.first_step)
+        message = messages.read_submission(received, self.variant)
         self._role.check(message)
         self._inbox.put(message.sender, message.step, Dated(message, self.present_at(received)))
 
@@ -78,56 +78,60 @@ class AggregatorService(Service, rpc.AggregatorServiceServicer):
         last_step = query.greet()
         self._inbox.skip_to(last_step)
         cipher = self._cipher = query.cipher()
-        variant = variant_for(self.config.setup)  # a new one, which holds no old ciphertexts
-        self._role = Aggregator(variant, cipher, is_resumed=last_step is not None)
-        answer: pb.Prior = query.call("GetPrior", pb.PriorRequest())
+        role = self._role = aggregator_for(self.variant, cipher, is_resumed=last_step is not None)
+        self._inbox.skip_to(run_exchange(role.catch_up(), self._deliver))
         self.ready()
         while True:
-            prior = self._read(answer)
             closed = self._next_step(cipher.fingerprint)
-            if prior:
-                self._transcript.add(answer, closed.step)
-            self._transcript.flush(closed.step)
-
-            messages = [dated.message for dated in closed.messages.values()]
-            delivery = wire.write_delivery(self._role.fuse(closed.step, prior, messages))
-            delivery.layout = self.config.layout_fingerprint
-            delivery.present_at = min(dated.present_at for dated in closed.messages.values())
-            delivery.sightings.extend(map(_sighting, messages))
-            delivery.waited_s = time.monotonic() - closed.first_at
+            self._transcript.close_step(closed.step)
+            exchange = role.step(closed.step, [dated.message for dated in closed.messages.values()])
             try:
-                answer = query.call("Deliver", delivery)
-            except (Repeated, Stale):
-                answer = query.call("GetPrior", pb.PriorRequest())
-            except (FarAhead, Malformed) as refusal:
-                log.warning("the query node refused step %d: %s", closed.step, refusal)
+                self._inbox.skip_to(run_exchange(exchange, partial(self._deliver, closed=closed)))
+            except _StepLost as cause:
+                log.warning("the query node refused step %d: %s", closed.step, cause)
 
-    def _next_step(self, key: str) -> OpenStep[Dated[Report | Contribution]]:
+    def _deliver(
+        self, request: Request, closed: OpenStep[Dated[Submission]] | None = None
+    ) -> Reply:
+        """Carry one round to the query node. A step's request also says how it came about."""
+        message = messages.write(request)
+        if isinstance(request, CatchUp):
+            answer = self.links["query"].call("GetPrior", message)
+        else:
+            assert closed is not None
+            submissions = closed.messages.values()
+            message.layout = self.config.layout_fingerprint
+            message.present_at = min(dated.present_at for dated in submissions)
+            message.sightings.extend(_sighting(dated.message) for dated in submissions)
+            message.waited_s = time.monotonic() - closed.first_at
+            try:
+                answer = self.links["query"].call("Deliver", message)
+            except (FarAhead, Malformed) as refusal:
+                raise _StepLost(refusal) from None
+        self._transcript.add_reply(answer)
+        return messages.read_reply(answer)
+
+    def _next_step(self, key: str) -> OpenStep[Dated[Submission]]:
         """Wait for a step. The backlog may hold messages under a key that the query node lost."""
         while True:
             closed = self._inbox.take()
             closed.messages = {
                 sender: dated
                 for sender, dated in closed.messages.items()
-                if ciphertexts_in(dated.message)[0].key == key
+                if dated.message.ciphertexts()[0].key == key
             }
             if closed.messages:
                 return closed
 
-    def _read(self, answer: pb.Prior) -> Prior | None:
-        if answer.HasField("last_step"):
-            self._inbox.skip_to(answer.last_step)
-        return wire.read_prior(answer)
 
-
-def _sighting(message: Report | Contribution) -> pb.Sighting:
+def _sighting(message: Submission) -> pb.Sighting:
     """Sum a message up for the query node.
 
     The query node knows every pad, so it could test a guess at the values against a hash of the
     padded words alone. So the hash also covers the encrypted seed, whose randomiser it does not
     know.
     """
-    all_ciphertexts = ciphertexts_in(message)
+    all_ciphertexts = message.ciphertexts()
     items = [item for ciphertexts in all_ciphertexts for item in ciphertexts.items]
     content = b"".join([*items, *(ciphertexts.padded for ciphertexts in all_ciphertexts)])
     digest = hashlib.sha256(content).hexdigest()[:16] if items else ""

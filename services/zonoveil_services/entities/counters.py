@@ -55,7 +55,7 @@ class StatusCounters:
         self._last_arrival = arrival
 
         silent = set(self._model.sensors).difference(newest[0].heard)
-        if self._variant.expects_every_step:
+        if self._variant.readings.expects_every_step:
             if not self._model.beacons:  # those tell an empty site from a deaf anchor
                 silent |= set.intersection(*(set(row.silent) for row in newest))
             unheard = [row.tag for row in newest if row.unheard]

@@ -13,7 +13,7 @@ from zonoveil_services.config.entity import EntityConfig
 from zonoveil_services.entities.inbox import Inbox
 from zonoveil_services.entities.input_health import HealthEncrypter
 from zonoveil_services.errors import Stopped
-from zonoveil_services.network import wire
+from zonoveil_services.network import messages
 from zonoveil_services.network.ages import Dated
 from zonoveil_services.network.server import Context, Service, log
 from zonoveil_services.v1 import zonoveil_pb2 as pb
@@ -32,7 +32,7 @@ class ManagerService(Service, rpc.ManagerServiceServicer):
         self._health_encrypter = HealthEncrypter(self.variant.reveals_silence)
         self._prior: pb.Prior | None = None
         self._changed = threading.Condition()
-        self._follower = threading.Thread(target=self._follow_priors, daemon=True)
+        self._follower: threading.Thread | None = None
         # Longer than the aggregator waits for another group.
         self._timeout = 3 * deadline + period
         self._waited_in_vain = False
@@ -56,7 +56,7 @@ class ManagerService(Service, rpc.ManagerServiceServicer):
             if self._role is None:
                 context.abort(grpc.StatusCode.UNAVAILABLE, "the manager has no key yet")
             self.check_layout(message.layout)
-            report = wire.read_report(message, self.config.setup.first_step)
+            report = messages.read_report(message, self.config.setup.first_step)
             self._role.check(report)
             self._inbox.put(report.sender, report.step, Dated(report, self.present_at(message)))
 
@@ -73,18 +73,18 @@ class ManagerService(Service, rpc.ManagerServiceServicer):
         self._role = Manager(
             self.variant, self.config.me.name, cipher, is_resumed=last_step is not None
         )
-        if not self._follower.is_alive():
-            self._follower.start()
+        if self._follower is None:
+            self._follower = self.threads.start("priors", self._follow_priors)
         sent: int | None = None
         self._await_prior(sent)
         self.ready()
         while True:
             closed = self._inbox.take()
-            prior = wire.read_prior(self._await_prior(sent))
+            prior = messages.read_prior(self._await_prior(sent))
             if prior is None:
                 raise Malformed("the query node sent no prior")
             reports = [dated.message for dated in closed.messages.values()]
-            contribution = wire.write_contribution(
+            contribution = messages.write_contribution(
                 self._role.contribute(closed.step, prior, reports)
             )
             contribution.layout = self.config.layout_fingerprint
@@ -116,12 +116,7 @@ class ManagerService(Service, rpc.ManagerServiceServicer):
             return self._prior
 
     def _follow_priors(self) -> None:
-        try:
-            for prior in self.links["query"].stream("WatchPriors", lambda _: pb.PriorRequest()):
-                with self._changed:
-                    self._prior = prior
-                    self._changed.notify()
-        except Stopped:
-            pass
-        except Exception as error:
-            self.fail(error)
+        for prior in self.links["query"].stream("WatchPriors", lambda _: pb.PriorRequest()):
+            with self._changed:
+                self._prior = prior
+                self._changed.notify()

@@ -16,14 +16,17 @@ from zonoveil.crypto.plain import NoEncryption
 from zonoveil.errors import Malformed
 from zonoveil.models.clock import step_of, time_of
 from zonoveil.roles import Estimate
-from zonoveil.roles.paper.query import QueryNode
+from zonoveil.roles.exchange import CatchUp
+from zonoveil.roles.families import query_node_for
+from zonoveil.roles.paper.query import SetQueryNode
+from zonoveil.variants.results import StepResult
 from zonoveil_services.config.entity import EntityConfig
 from zonoveil_services.entities.counters import Arrival, StatusCounters
 from zonoveil_services.entities.history import history_pieces
 from zonoveil_services.entities.input_health import HealthDecrypter
 from zonoveil_services.entities.key_file import load_or_make_key
 from zonoveil_services.entities.recent import RecentStep
-from zonoveil_services.network import wire
+from zonoveil_services.network import messages, wire
 from zonoveil_services.network.pulses import participants
 from zonoveil_services.network.server import Context, Service, caller_of, log
 from zonoveil_services.store.eras import Era, Period, eras_of
@@ -56,7 +59,7 @@ class QueryService(Service, rpc.QueryServiceServicer):
         super().__init__(config)
         options = config.options
         self._log = EstimateLog(
-            out, config.scenario, config.setup.counts_tags, config.path, retention
+            out, config.scenario, config.rows, config.path, retention, self.threads
         )
         key = NoEncryption() if options.plain else load_or_make_key(state, options.key_bits)
         modulus = 0 if isinstance(key, NoEncryption) else key.cipher.modulus
@@ -72,8 +75,8 @@ class QueryService(Service, rpc.QueryServiceServicer):
         last_step = last_stored_step
         if last_step is None and resume_after is not None:
             last_step = step_of(resume_after, config.setup.model.step)
-        self._role = QueryNode(self.variant, key, last_step)
-        self._tags = config.setup.result_tags
+        self._role = query_node_for(self.variant, key, last_step)
+        self._tags = config.rows.tags
         self._input_health = HealthDecrypter(key)
 
         self._recent = deque[RecentStep](maxlen=max(_RECENT // len(self._tags), 16))
@@ -119,7 +122,8 @@ class QueryService(Service, rpc.QueryServiceServicer):
 
     def GetPrior(self, request: pb.PriorRequest, context: Context) -> pb.Prior:
         with self.admit(context, "GetPrior"), self._working:
-            return self._encrypted_prior()
+            self._role.receive(CatchUp())
+            return self._reply()
 
     def Deliver(self, request: pb.Delivery, context: Context) -> pb.Prior:
         with self.admit(context, "Deliver"), self._working:
@@ -130,16 +134,19 @@ class QueryService(Service, rpc.QueryServiceServicer):
                 raise Malformed("there are too many sightings, or one is too long")
             self.check_layout(request.layout)
             present_at = self.present_at(request)
-            delivery = wire.read_delivery(request, self.config.setup.first_step)
-            estimates = self._role.receive(delivery, self._counters.idle)
-            try:
-                stored = self._log.append(estimates)
-            except OSError as error:  # such as a full disk: to go on would lose estimates silently
-                self.fail(error)
-                context.abort(grpc.StatusCode.UNAVAILABLE, "the query node cannot store estimates")
-            latency = max(request.waited_s, 0.0) + time.monotonic() - began
-            self._publish(stored, request, latency, present_at)
-            return self._encrypted_prior()
+            step_request = messages.read_request(request, self.variant)
+            if result := self._role.receive(step_request, self._counters.idle):
+                stored = self._store(result, context)
+                latency = max(request.waited_s, 0.0) + time.monotonic() - began
+                self._publish(stored, request, latency, present_at)
+            return self._reply()
+
+    def _store(self, result: StepResult, context: Context) -> list[list[Estimate]]:
+        try:
+            return self._log.append(self.config.rows.of(result))
+        except OSError as error:  # such as a full disk: to go on would lose estimates silently
+            self.threads.fail(error)
+            context.abort(grpc.StatusCode.UNAVAILABLE, "the query node cannot store estimates")
 
     def _publish(
         self, stored: list[list[Estimate]], request: pb.Delivery, latency: float, present_at: float
@@ -173,10 +180,8 @@ class QueryService(Service, rpc.QueryServiceServicer):
                 status.input_faults[self.config.roster[entity].name] = faults
             return status
 
-    def _encrypted_prior(self) -> pb.Prior:
-        """Return what the aggregator may have. In Protocol 2 that is nothing."""
-        prior = self._role.prior() if self.config.setup.protocol == 1 else None
-        written = wire.write_prior(prior, self._role.last_step)
+    def _reply(self) -> pb.Prior:
+        written: pb.Prior = messages.write(self._role.reply())
         self._prior_size = sum(
             len(region.encrypted.items) for region in (written.set, *written.others)
         )
@@ -184,10 +189,11 @@ class QueryService(Service, rpc.QueryServiceServicer):
 
     def WatchPriors(self, request: pb.PriorRequest, context: Context) -> Iterator[pb.Prior]:
         with self.admit(context, "WatchPriors"):
+            assert isinstance(self._role, SetQueryNode), "no other has managers"
             while True:
                 with self._working:
                     last = self._role.last_step
-                    prior = wire.write_prior(self._role.prior(), last)
+                    prior = messages.write_prior(self._role.clear_prior(), last)
                 yield prior
                 if not self._await(None if last is None else last + 1, context):
                     return

@@ -13,12 +13,12 @@ from zonoveil.errors import FarAhead, Malformed, Refusal, Repeated, Stale
 from zonoveil.models.clock import step_of, time_of
 from zonoveil.roles.ciphers import codec_for, report_bytes
 from zonoveil.roles.collector import check_step
-from zonoveil.roles.paper.messages import Report
-from zonoveil.roles.sensor import Sensor, encrypt_report
+from zonoveil.roles.families import sensor_for
+from zonoveil.roles.sensor import ClearReport
 from zonoveil_services.config.entity import EntityConfig
 from zonoveil_services.entities.backlog import MAX_BACKLOG, Backlog, capacity_for
 from zonoveil_services.entities.input_health import HealthEncrypter
-from zonoveil_services.network import ages, wire
+from zonoveil_services.network import ages, messages, wire
 from zonoveil_services.network.ages import Dated
 from zonoveil_services.network.faults import InputFault
 from zonoveil_services.network.link import Link
@@ -33,10 +33,10 @@ _BATCH = 16  # steps times tags in a call, if they pile up: a call costs as much
 class SensorService(Service, rpc.SensorServiceServicer):
     def __init__(self, config: EntityConfig) -> None:
         super().__init__(config)
-        self._role = Sensor(self.variant, config.me.name, config.shuffle())
+        self._role = sensor_for(self.variant, config.me.name, config.shuffle())
         self._batch = max(1, _BATCH // len(config.setup.model.tags))
         capacity = capacity_for(report_bytes(self.variant, config.me.name))
-        self._outbox = Backlog[Dated[Report]](self.is_live, capacity)
+        self._outbox = Backlog[Dated[ClearReport]](self.is_live, capacity)
         self._health_encrypter = HealthEncrypter(self.variant.reveals_silence)
         self._changed = threading.Condition()
         self._answered: int | None = None
@@ -139,12 +139,10 @@ class SensorService(Service, rpc.SensorServiceServicer):
             else:
                 self._refused = True
 
-    def _write(self, dated: Dated[Report], codec: Codec | None) -> pb.Report:
+    def _write(self, dated: Dated[ClearReport], codec: Codec | None) -> pb.Report:
         """Make a report ready to send. Without a `codec` it is clear, as a manager takes it."""
         report = dated.message
-        if codec is not None:
-            report = encrypt_report(report, codec)
-        message = wire.write_report(report)
+        message: pb.Report = messages.write(report if codec is None else report.encrypted(codec))
         message.layout = self.config.layout_fingerprint
         message.present_at = dated.present_at
         return message

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from google.protobuf.json_format import MessageToDict
+from google.protobuf.message import Message
 
 from zonoveil_services.v1 import zonoveil_pb2 as pb
 
@@ -22,24 +23,33 @@ class Transcript:
     def __init__(self, path: Path | None) -> None:
         self._file = path.open("a", encoding="utf-8") if path else None
         self._held: list[tuple[int, str, str]] = []
+        self._prior: pb.Prior | None = None
         self._lock = threading.Lock()
 
-    def add(self, message: pb.Report | pb.Contribution | pb.Prior, step: int = 0) -> None:
-        """Note a message. A prior counts for the `step` that goes on from it."""
+    def add(self, message: pb.Report | pb.Contribution) -> None:
+        self._hold(message, message.step, message.sender)
+
+    def add_reply(self, reply: pb.Prior) -> None:
+        """Note the query node's reply. Its prior counts for the step that goes on from it."""
+        self._prior = reply if reply.HasField("set") else None
+
+    def close_step(self, step: int) -> None:
+        """Write all that the aggregator has for this step, and for earlier ones."""
+        if self._prior is not None:
+            self._hold(self._prior, step, "query node")
+        self._flush(step)
+
+    def _hold(self, message: Message, step: int, sender: str) -> None:
         if self._file is None:
             return
-        sender = "query node"
-        if not isinstance(message, pb.Prior):
-            step = message.step
-            sender = message.sender
         content = _masked(MessageToDict(message, preserving_proto_field_name=True))
         line = {"step": step, "sender": sender, "type": type(message).__name__, "content": content}
         with self._lock:
             self._held.append((step, sender, json.dumps(line, ensure_ascii=False)))
         if len(self._held) > _MAX_HELD:
-            self.flush(math.inf)
+            self._flush(math.inf)
 
-    def flush(self, step: float) -> None:
+    def _flush(self, step: float) -> None:
         """Write the messages up to this step."""
         with self._lock:
             if self._file is not None and not self._file.closed:
@@ -50,7 +60,7 @@ class Transcript:
             self._held = [held for held in self._held if held[0] > step]
 
     def close(self) -> None:
-        self.flush(math.inf)
+        self._flush(math.inf)
         if self._file is not None:
             self._file.close()
 

@@ -19,8 +19,9 @@ A line passes through four stages, each in a file of its own:
     step_builder.py  Which step does it serve?
 
 Each step carries two times to the sensor. Up to `deaf_until`, no silence counts. And readings from
-before `listening_since` share no window with later ones, since a lost reading could make two outliers
-neighbours. The sensor turns the first into secret values, so the aggregator never sees a doubt.
+before `listening_since` share no window with later ones, since a lost reading could make two
+outliers neighbours. The sensor turns the first into secret values, so the aggregator never sees a
+doubt.
 
 A driver that hangs looks like an empty site, and no feed can tell the two apart. Beacons can. Their
 readings pass through here like any tag's, and `roles/presence.py` judges them.

@@ -9,12 +9,12 @@ from typing import NamedTuple
 from zonoveil.errors import FarAhead, InputError, Mismatch, Refusal, Repeated, Stale
 from zonoveil_services.config.entity import EntityConfig
 from zonoveil_services.entities.backlog import MAX_BACKLOG
-from zonoveil_services.errors import Stopped
 from zonoveil_services.feeding.step_builder import FeedStep
 from zonoveil_services.network import wire
 from zonoveil_services.network.faults import InputFault
 from zonoveil_services.network.link import Link
 from zonoveil_services.network.pulses import PulseSender
+from zonoveil_services.threads import Threads
 from zonoveil_services.v1 import zonoveil_pb2 as pb
 
 _MAX_READINGS = 20_000  # in one call
@@ -52,14 +52,14 @@ class Feeder:
 
         self._config = config
         self._stopping = stopping
+        self._threads = Threads(stopping)
         self._link = Link(config, config.me.calls[0], stopping)
-        self._pulse_sender = PulseSender(config, self._pulses, stopping)
+        self._pulse_sender = PulseSender(config, self._pulses, self._threads)
         self._queue = deque[FeedStep]()
         self._changed = threading.Condition()
         self._is_sending = False
-        self._failure: InputError | None = None
         self._lost_until = -math.inf  # the time of the newest reading that the sensor did not get
-        threading.Thread(target=self._work, daemon=True).start()
+        self._threads.start("readings", self._work)
         self._pulse_sender.start()
 
     @property
@@ -69,10 +69,13 @@ class Feeder:
             return self._pulse_sender.closed_step
         return self.sensors_last_step
 
+    def check(self) -> None:
+        """Raise the reason why this feeder has stopped, if it has failed."""
+        self._threads.check()
+
     def put(self, steps: Sequence[FeedStep]) -> None:
         """Queue these steps, or raise the reason why the sensor refuses all."""
-        if self._failure:
-            raise self._failure
+        self.check()
         if not steps:
             return
         with self._changed:
@@ -102,17 +105,11 @@ class Feeder:
         return [pulse]
 
     def _work(self) -> None:
-        try:
-            self.sensors_last_step = self._link.greet()
-            self.greeted.set()
-            while not self._stopping.is_set():
-                if steps := self._take():
-                    self._send(steps)
-        except InputError as error:
-            self._failure = error
-            self.greeted.set()
-        except Stopped:
-            pass
+        self.sensors_last_step = self._link.greet()
+        self.greeted.set()
+        while not self._stopping.is_set():
+            if steps := self._take():
+                self._send(steps)
 
     def _take(self) -> list[FeedStep]:
         """Wait a while, and return the steps that one call can carry."""

@@ -5,6 +5,7 @@ import queue
 import threading
 from collections.abc import Collection, Iterator
 from contextlib import suppress
+from functools import partial
 
 from zonoveil.logs.options import ParseOptions
 from zonoveil.logs.readers.topics import TopicPattern
@@ -13,6 +14,7 @@ from zonoveil_services.feeding.events import Event
 from zonoveil_services.feeding.forms import Context
 from zonoveil_services.feeding.readers import LineReader, Reader, TopicReader
 from zonoveil_services.feeding.sources import Source
+from zonoveil_services.threads import Threads
 
 _MAX_QUEUED = 50_000  # events
 _MAX_AT_ONCE = 2000  # events; more would hold up the steps
@@ -30,7 +32,8 @@ class Intake:
         self._source = source
         self._events = queue.Queue[Event](_MAX_QUEUED)
         self._has_ended = False
-        self._failure: Exception | None = None
+        # Its failure stops nothing by itself, since the lines before it are still to be used.
+        self._threads = Threads(threading.Event())
 
     def context(self, known: Collection[str] | None, options: ParseOptions) -> Context:
         return Context(self.policy.name, known, options, self.report)
@@ -42,15 +45,15 @@ class Intake:
 
     def start(self, stopping: threading.Event) -> None:
         log.info("reading %s", self.policy.name)
-        threading.Thread(target=self._read, args=(stopping,), daemon=True).start()
+        self._threads.start("input", partial(self._read, stopping))
 
     def events(self) -> Iterator[Event]:
         """Yield what has come. If the source has failed, raise that once all else is taken."""
         with suppress(queue.Empty):
             for _ in range(_MAX_AT_ONCE):
                 yield self._events.get_nowait()
-        if self._failure is not None and self._events.empty():
-            raise self._failure
+        if self._events.empty():
+            self._threads.check()
 
     @property
     def has_more(self) -> bool:
@@ -64,13 +67,9 @@ class Intake:
         return " ".join([f"Read {self.report.rows:,} rows.", *self.report.sentences()])
 
     def _read(self, stopping: threading.Event) -> None:
-        try:
-            for event in self._source.events(stopping):
-                while self._events.full() and not stopping.wait(0.05):
-                    pass
-                with suppress(queue.Full):
-                    self._events.put_nowait(event)
-        except Exception as error:
-            self._failure = error
-        else:
-            self._has_ended = True
+        for event in self._source.events(stopping):
+            while self._events.full() and not stopping.wait(0.05):
+                pass
+            with suppress(queue.Full):
+                self._events.put_nowait(event)
+        self._has_ended = True

@@ -6,9 +6,9 @@ import threading
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, suppress
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import psutil
@@ -16,7 +16,7 @@ import psutil
 from zonoveil_services.config.entity import EntityConfig
 from zonoveil_services.config.roster import roster
 from zonoveil_services.deployment.folders import write_folders
-from zonoveil_services.errors import Failure, Stopped
+from zonoveil_services.errors import Failure
 from zonoveil_services.feeding.feeder import Feeder
 from zonoveil_services.feeding.intake import Intake
 from zonoveil_services.feeding.live import LiveFeed
@@ -25,6 +25,7 @@ from zonoveil_services.launching.plan import Costs, Job, Plan
 from zonoveil_services.launching.processes import Processes
 from zonoveil_services.network.link import Link
 from zonoveil_services.network.watch import Watch
+from zonoveil_services.threads import Threads
 
 _WINDOW = 3  # chunks by which the replay may lead the estimates
 
@@ -62,6 +63,8 @@ class Launch(ABC):
         self._sent_at: dict[int, float] = {}
         self._cpu_at_start: dict[str, float] = {}
         self._checked_at = 0.0
+        self._threads = Threads(threading.Event())
+        self._feeders: list[Feeder] = []
 
     @abstractmethod
     def _play(self, feeders: list[Feeder]) -> None:
@@ -69,7 +72,7 @@ class Launch(ABC):
 
     def run(self) -> None:
         began = time.monotonic()
-        finished = threading.Event()
+        finished = self._threads.stopping
         entities = roster(self._job.setup)
         with ExitStack() as stack:
             root = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="zonoveil-")))
@@ -80,12 +83,12 @@ class Launch(ABC):
             configs = [
                 EntityConfig(root / e.id, e.role) for e in entities.values() if e.role == "feeder"
             ]
-            feeders = [Feeder(config, finished) for config in configs]
+            feeders = self._feeders = [Feeder(config, finished) for config in configs]
             viewer = EntityConfig(root / "viewer", "viewer")
             link = Link(viewer, "query", finished)
             for close in (link.close, *(feeder.close for feeder in feeders), finished.set):
                 stack.callback(close)
-            threading.Thread(target=self._follow, args=(link,), daemon=True).start()
+            self._threads.start("progress", partial(self._follow, link))
             self._listener.started(viewer)
 
             self._measure()
@@ -109,18 +112,17 @@ class Launch(ABC):
         self._processes.spare_a_core()
 
     def _follow(self, link: Link) -> None:
-        with suppress(Stopped):
-            last_tag = self._job.setup.result_tags[-1:]
-            for count, (estimate,) in enumerate(Watch(link, last_tag), 1):
-                if sent_at := self._sent_at.pop(estimate.step, None):
-                    self.costs.latencies.append(time.monotonic() - sent_at)
-                with self._changed:
-                    self._done = estimate.step
-                    self._changed.notify()
-                self._listener.progressed(count)
+        last_tag = self._job.rows.tags[-1:]
+        for count, (estimate,) in enumerate(Watch(link, last_tag), 1):
+            if sent_at := self._sent_at.pop(estimate.step, None):
+                self.costs.latencies.append(time.monotonic() - sent_at)
+            with self._changed:
+                self._done = estimate.step
+                self._changed.notify()
+            self._listener.progressed(count)
 
-    def _wait_until(self, reached: Callable[[], bool], expecting: bool = True) -> None:
-        """While it is `expecting` estimates, it fails if none come."""
+    def _wait_until(self, reached: Callable[[], bool]) -> None:
+        """Fail if no estimate comes for a long time."""
         timeout = 15 + 3 * (self._deadline + min(self._job.scenario.model.step, 60))
         done = self._done
         since = time.monotonic()
@@ -133,13 +135,16 @@ class Launch(ABC):
             if self._done > done:
                 done = self._done
                 since = time.monotonic()
-            elif expecting and time.monotonic() > since + timeout:
+            elif time.monotonic() > since + timeout:
                 live = [e for e in self._processes.running if e not in self.costs.died]
                 hung = [entity for entity in live if not self._processes.is_healthy(entity, 1.0)]
                 who = f"{', '.join(hung)} does not answer" if hung else "see the logs"
                 raise Failure(f"No estimate for {timeout:.0f} s: {who}.")
 
     def _check_health(self) -> None:
+        self._threads.check()
+        for feeder in self._feeders:
+            feeder.check()
         self._measure()
         processes = self._processes
         for entity in processes.dead():
@@ -208,12 +213,15 @@ class LiveLauncher(Launch):
     def _play(self, feeders: list[Feeder]) -> None:
         live = LiveFeed(self._intake)
         self._intake.start(self._stopping)
-        with ThreadPoolExecutor(1) as thread:
-            feeding = thread.submit(live.run, feeders, self._deadline, self._stopping)
-            try:
-                self._wait_until(feeding.done, expecting=False)
-            except BaseException:
-                self._stopping.set()
-                raise
-        feeding.result()
+        threads = Threads(self._stopping)
+        feeding = threads.start("feed", partial(live.run, feeders, self._deadline, self._stopping))
+        try:
+            while feeding.is_alive():
+                self._check_health()
+                feeding.join(0.5)
+        except BaseException:
+            self._stopping.set()
+            feeding.join()
+            raise
+        threads.check()
         self._wait_until(lambda: live.last_step is None or self._done >= live.last_step)

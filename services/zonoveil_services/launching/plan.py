@@ -6,6 +6,7 @@ from pathlib import Path
 
 from zonoveil.logs.recording import Batch, Recording
 from zonoveil.logs.report import ParseReport
+from zonoveil.roles.rows import Rows, rows_for
 from zonoveil.scenario.file import Scenario
 from zonoveil.variants.choice import variant_for
 from zonoveil.variants.setup import Setup
@@ -20,6 +21,10 @@ class Job:
     options: Options
     setup: Setup
     transcript: Path | None = field(default=None, kw_only=True)
+
+    @property
+    def rows(self) -> Rows:
+        return rows_for(self.setup)
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +65,7 @@ def thinned(recording: Recording, setup: Setup) -> Recording:
     """
     if setup.model.absent_after or setup.model.beacons:
         return recording
-    return recording.thinned(setup.model.step, variant_for(setup).readings_kept)
+    return recording.thinned(setup.model.step, variant_for(setup).readings.kept)
 
 
 @dataclass

@@ -30,13 +30,13 @@ def write_summary(
     scenario = job.scenario
     model = job.scenario.model
     plan = job if isinstance(job, Plan) else None
-    results = Results.read(out, model.states, scenario.public, truths, job.setup.counts_tags)
+    results = Results.read(out, model.states, scenario.public, truths, job.rows.counted)
     _keep_truth(out, job, results.tracks, truths)
     end = max((track.times.max() for track in results.tracks.values()), default=-np.inf)
     events = read_events([(out / EVENTS, float(end))])
     summary = describe(scenario, job.options, results, events, plan.recording if plan else None)
 
-    steps = summary["scores"]["steps"] // len(job.setup.result_tags)
+    steps = summary["scores"]["steps"] // len(job.rows.tags)
     summary["settings"] |= {"in_process": in_process, "pace": plan.pace if plan else None}
     summary |= {
         "complete": plan is None or steps == len(plan.steps),
@@ -55,8 +55,9 @@ def write_summary(
 def _keep_truth(out: Path, job: Job, tracks: dict[str, Track], truths: Truths) -> None:
     """Store the truth at the steps, so that a report needs no recording."""
     kept = {}
+    rows = job.rows
     for tag in job.setup.model.tags:
-        track = tracks.get(tag) or tracks.get("")  # counts have one track for all tags
+        track = tracks.get(rows.tag_of_row_for(tag))
         if track is None or tag not in truths:
             continue
         states = truths[tag].at(track.times)

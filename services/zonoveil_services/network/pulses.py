@@ -4,15 +4,15 @@ They travel the way the readings do, so the query node has everyone's. The aggre
 the clear, so nothing in them may follow the readings.
 """
 
-import threading
 import time
 from collections.abc import Callable, Iterable
-from contextlib import closing, suppress
+from contextlib import closing
+from functools import partial
 from typing import NamedTuple
 
 from zonoveil_services.config.entity import EntityConfig
-from zonoveil_services.errors import Stopped
 from zonoveil_services.network.link import Link
+from zonoveil_services.threads import Threads
 from zonoveil_services.v1 import zonoveil_pb2 as pb
 
 ALIVE = 3.0  # seconds for which a pulse counts; it may spend half of that on its way
@@ -118,23 +118,22 @@ class PulseSender:
     """
 
     def __init__(
-        self, config: EntityConfig, pulses: Callable[[], list[pb.Pulse]], stopping: threading.Event
+        self, config: EntityConfig, pulses: Callable[[], list[pb.Pulse]], threads: Threads
     ) -> None:
         self.closed_step: int | None = None
         self._config = config
         self._pulses = pulses
-        self._stopping = stopping
+        self._threads = threads
 
     def start(self) -> None:
         if self._config.me.upstream:
-            threading.Thread(
-                target=self._send, args=[self._config.me.upstream], daemon=True
-            ).start()
+            self._threads.start("pulses", partial(self._send, self._config.me.upstream))
 
     def _send(self, upstream: str) -> None:
-        with closing(Link(self._config, upstream, self._stopping)) as link, suppress(Stopped):
-            while not self._stopping.is_set():
+        stopping = self._threads.stopping
+        with closing(Link(self._config, upstream, stopping)) as link:
+            while not stopping.is_set():
                 receipt = link.call("Beat", pb.Pulses(pulses=self._pulses()), retry=False)
                 if receipt is not None and receipt.HasField("closed_step"):
                     self.closed_step = receipt.closed_step
-                self._stopping.wait(_INTERVAL)
+                stopping.wait(_INTERVAL)

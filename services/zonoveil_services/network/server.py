@@ -13,11 +13,12 @@ from grpc_health.v1 import health, health_pb2, health_pb2_grpc
 from zonoveil.errors import InputError, LimitError, Malformed, Mismatch, Refusal
 from zonoveil.models.clock import time_of
 from zonoveil_services.config.entity import EntityConfig, differences
-from zonoveil_services.errors import Failure, Stopped
+from zonoveil_services.errors import Failure
 from zonoveil_services.network import ages, tls, wire
 from zonoveil_services.network.access import SETTINGS_HEADER, STATUS_OF, access_error
 from zonoveil_services.network.link import Link
 from zonoveil_services.network.pulses import Pulses, PulseSender
+from zonoveil_services.threads import Threads
 from zonoveil_services.v1 import zonoveil_pb2 as pb
 from zonoveil_services.v1 import zonoveil_pb2_grpc as rpc
 
@@ -35,12 +36,12 @@ class Service(rpc.PeerServiceServicer, ABC):
         self.config = config
         self.variant = config.variant
         self.stopping = threading.Event()
+        self.threads = Threads(self.stopping)
         self.links = {peer: Link(config, peer, self.stopping) for peer in config.me.calls}
         self.pulses = Pulses(config)
-        self._pulse_sender = PulseSender(config, self.outgoing_pulses, self.stopping)
+        self._pulse_sender = PulseSender(config, self.outgoing_pulses, self.threads)
         self._health = health.HealthServicer()
         self._health.set("", health_pb2.HealthCheckResponse.NOT_SERVING)
-        self._failure: Exception | None = None
         self._refusals: dict[str, str] = {}  # by caller, the difference that was last logged
 
     @abstractmethod
@@ -61,11 +62,6 @@ class Service(rpc.PeerServiceServicer, ABC):
     def ready(self) -> None:
         self._health.set("", health_pb2.HealthCheckResponse.SERVING)
         log.info("ready on %s", self.config.listen)
-
-    def fail(self, error: Exception) -> None:
-        """Stop the process, and have `serve` raise this error."""
-        self._failure = self._failure or error
-        self.stopping.set()
 
     def outgoing_pulses(self) -> list[pb.Pulse]:
         """Return this entity's pulse, and those of the entities behind it."""
@@ -151,8 +147,8 @@ class Service(rpc.PeerServiceServicer, ABC):
 
     def serve(self, ending: threading.Event) -> None:
         """Run until `ending` is set, or something fails."""
-        threads = ThreadPoolExecutor(THREADS)
-        server = grpc.server(threads, options=tls.SERVER_OPTIONS, maximum_concurrent_rpcs=2048)
+        handlers = ThreadPoolExecutor(THREADS)
+        server = grpc.server(handlers, options=tls.SERVER_OPTIONS, maximum_concurrent_rpcs=2048)
         self.register(server)
         rpc.add_PeerServiceServicer_to_server(self, server)
         health_pb2_grpc.add_HealthServicer_to_server(self._health, server)
@@ -161,22 +157,19 @@ class Service(rpc.PeerServiceServicer, ABC):
         except RuntimeError:
             raise Failure(f'Cannot listen on "{self.config.listen}". Is it in use?') from None
         server.start()
-        worker = threading.Thread(target=self._work, daemon=True)
-        worker.start()
+        worker = self.threads.start("steps", self._work)
         self._pulse_sender.start()
-        # In slices, since another thread may get a signal, which only this one can handle.
         while not self.stopping.is_set() and not ending.wait(0.2):
             pass
         self.stopping.set()
         server.stop(grace=1).wait()
-        threads.shutdown(wait=False)
+        handlers.shutdown(wait=False)
         worker.join(0.5)
         for link in self.links.values():
             link.close()
         worker.join(2)
         self.close()
-        if self._failure:
-            raise self._failure
+        self.threads.check()
 
     def _work(self) -> None:
         while not self.stopping.is_set():
@@ -185,12 +178,8 @@ class Service(rpc.PeerServiceServicer, ABC):
             except Mismatch as error:
                 log.warning("starting afresh: %s", error)
                 self.stopping.wait(0.2)
-            except Stopped:
-                return
             except Refusal as error:
-                self.fail(InputError(f"A peer's answer cannot be used: {error}."))
-            except Exception as error:
-                self.fail(error)
+                raise InputError(f"A peer's answer cannot be used: {error}.") from None
 
 
 def caller_of(context: Context) -> str:

@@ -4,17 +4,18 @@ import math
 import threading
 import time
 from collections.abc import Callable
-from contextlib import closing, suppress
+from contextlib import closing
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 from zonoveil.errors import InputError, Refusal
 from zonoveil_services.config.entity import EntityConfig
 from zonoveil_services.config.watching import FolderWatch
-from zonoveil_services.errors import Stopped
 from zonoveil_services.network import ages
 from zonoveil_services.network.link import Link
 from zonoveil_services.network.watch import Watch
+from zonoveil_services.threads import Threads
 from zonoveil_services.v1 import zonoveil_pb2 as pb
 
 _MAX_PAST_ROWS = 1000  # the present waits until they have come
@@ -23,7 +24,7 @@ _PAUSE = 0.25  # seconds between tries after a refusal
 
 @dataclass(frozen=True)
 class ReceivedStep:
-    """A step's estimates, and the settings in `folder` under which they were made.
+    """A step's estimates, and the `config` under which they were made.
 
     It came `at` this time on the monotonic clock, and was `age_on_arrival` seconds old then.
     `present_at` is the Unix time of its instant. That is None for a step that was lost or read from
@@ -59,7 +60,8 @@ class Follower:
         self._receive = receive
         self._history = history
         self._closed = threading.Event()
-        self._thread = threading.Thread(target=self._work, daemon=True)
+        self.threads = Threads(self._closed)
+        self._thread: threading.Thread | None = None
 
     @property
     def config(self) -> EntityConfig:
@@ -67,35 +69,33 @@ class Follower:
         return self._folder_watch.configs[0]
 
     def start(self) -> None:
-        self._thread.start()
+        self._thread = self.threads.start("following", self._work)
 
     def close(self) -> None:
         self._closed.set()
-        self._thread.join()
+        if self._thread is not None:
+            self._thread.join()
 
     def _work(self) -> None:
         for ending in self._folder_watch.lives(self._closed):
             config = self.config
             with closing(Link(config, "query", ending)) as link:
-                watching = threading.Thread(
-                    target=self._watch, args=(config, link, ending), daemon=True
-                )
-                watching.start()
+                watch = partial(self._watch, config, link, ending)
+                watching = self.threads.start("estimates", watch)
                 ending.wait()
             watching.join()
 
     def _watch(self, config: EntityConfig, link: Link, ending: threading.Event) -> None:
-        tags = config.setup.result_tags
+        tags = config.rows.tags
         watch = Watch(link, tags, max_behind=min(self._history, _MAX_PAST_ROWS // len(tags)))
-        with suppress(Stopped):
-            while not ending.is_set():
-                try:
-                    for estimates in watch:
-                        self.refusal = None
-                        self._receive(_received(config, estimates, watch.last_before_connecting))
-                except (InputError, Refusal, OSError) as error:
-                    self.refusal = str(error)
-                    ending.wait(_PAUSE)
+        while not ending.is_set():
+            try:
+                for estimates in watch:
+                    self.refusal = None
+                    self._receive(_received(config, estimates, watch.last_before_connecting))
+            except (InputError, Refusal, OSError) as error:
+                self.refusal = str(error)
+                ending.wait(_PAUSE)
 
 
 def _received(

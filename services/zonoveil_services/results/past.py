@@ -61,14 +61,14 @@ class Past:
 
     def __init__(self, viewer: EntityConfig, link: Link, period: Period) -> None:
         scenario = viewer.scenario
-        columns = CsvColumns(scenario.model.states, scenario.public, viewer.setup.counts_tags)
+        columns = CsvColumns(scenario.model.states, scenario.public, viewer.rows.counted)
         self.today = Legend(columns, json.loads(json.dumps(scenario.public)), mark="")
         self.legends: list[Legend] = []
         self.damage: list[str] = []
         self.last_step = link.greet()
         self._link = link
         self._period = period
-        self._tags = viewer.setup.result_tags
+        self._tags = viewer.rows.tags
         self._unread = steps_between(period.since, period.until, scenario.model.step)
         self._pieces: Iterator[pb.HistoryPiece] | None = None
 

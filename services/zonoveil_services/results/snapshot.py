@@ -104,7 +104,8 @@ def _states(
     zones: Mapping[str, Zone | None], tags: Collection[str], estimates: Sequence[Estimate]
 ) -> dict[str, ZoneState]:
     """A tag counts if it is listed, or if it has a row."""
-    tag_count = len(({*tags, *(estimate.tag for estimate in estimates)} - {""}) or {""})
+    with_rows = [estimate.tag for estimate in estimates if estimate.tag]
+    tag_count = len({*filter(None, tags), *with_rows}) or 1  # a lone target has no name
     return {name: _state(name, zone, estimates, tag_count) for name, zone in zones.items()}
 
 

@@ -16,6 +16,7 @@ from zonoveil_services.config.entity import EntityConfig, viewer_folder
 from zonoveil_services.network import wire
 from zonoveil_services.results.following import Follower, ReceivedStep
 from zonoveil_services.results.snapshot import Snapshot, default_stale_after, make_snapshot
+from zonoveil_services.threads import Threads
 
 _CONNECTING = 1.0  # seconds for which the first snapshot waits for a step
 _REPEAT = 0.25  # seconds between snapshots while none is current
@@ -69,6 +70,11 @@ class Subscription:
     def config(self) -> EntityConfig:
         return self._follower.config
 
+    @property
+    def threads(self) -> Threads:
+        """Those that follow the query node. They stop at `close`, or when one of them fails."""
+        return self._follower.threads
+
     def start(self) -> None:
         self._follower.start()
 
@@ -91,7 +97,7 @@ class Subscription:
         with closing(self):
             step = None
             due = time.monotonic() + _CONNECTING
-            while True:
+            while not self.threads.stopping.is_set():
                 step = self._next_step(due) or step
                 self._log_refusal()
                 snapshot = self._snapshot(step)
@@ -100,6 +106,8 @@ class Subscription:
                     pause = min(self.time_left(snapshot), max_pause)
                 due = time.monotonic() + pause
                 yield snapshot
+            yield self._snapshot(None)  # so that the last word is not "clear"
+            self.threads.check()
 
     def _receive(self, step: ReceivedStep) -> None:
         if self._record is not None:

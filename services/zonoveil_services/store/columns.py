@@ -12,7 +12,7 @@ from zonoveil.roles import Estimate
 from zonoveil.roles.columns import Columns
 from zonoveil.roles.estimate import Output, Status, verdicts
 from zonoveil.sets import Box
-from zonoveil.variants.variant import Count
+from zonoveil.variants.results import Count
 
 
 class CsvColumns(Columns):

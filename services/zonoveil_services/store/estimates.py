@@ -4,15 +4,15 @@ import fcntl
 import json
 import logging
 import math
+import threading
 from collections.abc import Iterator
 from contextlib import closing
 from pathlib import Path
 
 from zonoveil.errors import InputError
 from zonoveil.models.clock import time_of
-from zonoveil.models.ranges import UNTAGGED
 from zonoveil.roles import Estimate
-from zonoveil.roles.estimate import verdicts
+from zonoveil.roles.rows import Rows
 from zonoveil.scenario.file import Scenario
 from zonoveil_services.files import replace_file
 from zonoveil_services.store.columns import CsvColumns
@@ -33,6 +33,7 @@ from zonoveil_services.store.reading import file_with_last_rows, first_step_of, 
 from zonoveil_services.store.retention import DAY, Retention
 from zonoveil_services.store.settings import are_identical, means_the_same, write_settings
 from zonoveil_services.store.upkeep import Upkeep
+from zonoveil_services.threads import Threads
 
 MAX_LOST = 10_000  # rows for one gap
 OUTLINED_TAGS = 4
@@ -48,8 +49,8 @@ class InUse(InputError):
 class EstimateLog:
     """Appends to a folder's estimates, after any that are there. `last` has the newest step's.
 
-    If the tags are `counted`, a step has one row. With a `retention`, the file rolls over into
-    the folder's history.
+    With a `retention`, the file rolls over into the folder's history, which one of the service's
+    `threads` keeps tidy.
 
     Rows that would mean something else under these settings are set aside. If the folder does not
     hold their own, `earlier_settings_in` may: `init --update` leaves them with the query node.
@@ -59,35 +60,38 @@ class EstimateLog:
         self,
         folder: Path,
         scenario: Scenario,
-        counted: bool = False,
+        rows: Rows | None = None,
         earlier_settings_in: Path | None = None,
         retention: Retention | None = None,
+        threads: Threads | None = None,
     ) -> None:
+        self._rows = rows or Rows(scenario.model)
         self.series = Series(folder)
         self.path = folder / ESTIMATES
-        self.columns = CsvColumns(scenario.model.states, scenario.public, counted)
+        self.columns = CsvColumns(scenario.model.states, scenario.public, self._rows.counted)
         self._scenario = scenario
-        self._tags = UNTAGGED if counted else scenario.model.tags
         if retention is not None:
             delete_expired(folder, retention.keep_days)  # first, since the disk may be full
-        if not can_continue(folder, scenario, counted, earlier_settings_in):
+        if not can_continue(folder, scenario, self._rows, earlier_settings_in):
             set_aside = archive(folder, earlier_settings_in)
             log.info("the settings have changed; the old estimates are in %s", set_aside)
         self._retention = retention
         self._upkeep: Upkeep | None = None
 
-        self._open_rows()
+        self._open_file()
         self.last = self._newest_step(self._last_lines())
         if retention is not None and not are_identical(folder, scenario.public):
             self._roll_over()
         self._open_the_rest()
         if retention is not None:
-            self._upkeep = Upkeep(folder, retention.keep_days)
+            self._upkeep = Upkeep(
+                folder, retention.keep_days, threads or Threads(threading.Event())
+            )
 
-    def _open_rows(self) -> None:
-        self._rows = _locked(self.path)
-        if not self._rows.truncate_partial_line():
-            self._rows.write(self.columns.header)
+    def _open_file(self) -> None:
+        self._file = _locked(self.path)
+        if not self._file.truncate_partial_line():
+            self._file.write(self.columns.header)
         self._first_step = first_step_of(self.path)
 
     def _open_the_rest(self) -> None:
@@ -101,15 +105,15 @@ class EstimateLog:
         """Move the rows, if there are any, into the history, and begin a new file."""
         if self._first_step is None:
             return
-        with closing(self._rows):
+        with closing(self._file):
             roll_over(self.path.parent, self._first_step)
-            self._open_rows()
+            self._open_file()
 
     def _is_full(self, next_step: int) -> bool:
         if self._retention is None or self._first_step is None:
             return False
         seconds = (next_step - self._first_step) * self._scenario.model.step
-        return self._rows.size >= 1e6 * self._retention.file_mb or seconds >= DAY
+        return self._file.size >= 1e6 * self._retention.file_mb or seconds >= DAY
 
     def _reopen(self) -> None:
         """Go on after someone has moved the file, or cut it short."""
@@ -118,7 +122,7 @@ class EstimateLog:
         folder.mkdir(parents=True, exist_ok=True)
         if not has_columns(self.path, self.columns):
             archive(folder)
-        self._open_rows()
+        self._open_file()
         self._open_the_rest()
         log.warning("%s was moved or cut short; going on in a file with a header", self.path)
 
@@ -130,10 +134,10 @@ class EstimateLog:
             return lines
         log.warning("%s is damaged, so its last step is unknown. Going on after its first.", path)
         step = history_files(path.parent)[-1].first_step
-        return self.columns.lines(self._lost(step)).splitlines(keepends=True)
+        return self.columns.lines(self._rows.lost(step)).splitlines(keepends=True)
 
     def _newest_step(self, lines: list[str]) -> list[Estimate]:
-        newest = lines[-len(self._tags) :]
+        newest = lines[-len(self._rows.tags) :]
         try:
             rows = [self.columns.parse(line) for line in newest if line != self.columns.header]
         except ValueError:
@@ -142,7 +146,7 @@ class EstimateLog:
 
     def append(self, estimates: list[Estimate]) -> list[list[Estimate]]:
         """Store a step's estimates, after rows for each lost step. Return the new steps."""
-        if self._rows.was_disturbed():
+        if self._file.was_disturbed():
             self._reopen()
         if self._upkeep is not None and self._is_full(estimates[0].step):
             self._outlines.close()
@@ -152,7 +156,7 @@ class EstimateLog:
             self._upkeep.wake()
 
         steps = [*self._lost_before(estimates[0].step), estimates]
-        self._rows.write(self.columns.lines(row for rows in steps for row in rows))
+        self._file.write(self.columns.lines(row for rows in steps for row in rows))
         if self._first_step is None:
             self._first_step = steps[0][0].step
         self.last = estimates
@@ -177,13 +181,7 @@ class EstimateLog:
         if not self.last:
             return
         gap = range(self.last[0].step + 1, step)
-        yield from map(self._lost, gap[: MAX_LOST // len(self._tags)])
-
-    def _lost(self, step: int) -> list[Estimate]:
-        model = self._scenario.model
-        time = time_of(step, model.step)
-        zones = verdicts(model.zones)
-        return [Estimate(step, time, "lost", tag=tag, zones=zones) for tag in self._tags]
+        yield from map(self._rows.lost, gap[: MAX_LOST // len(self._rows.tags)])
 
     def close(self) -> None:
         if self._upkeep is not None:
@@ -191,20 +189,20 @@ class EstimateLog:
         self._close_files()
 
     def _close_files(self) -> None:
-        for file in (self._rows, self._outlines, self._events):
+        for file in (self._file, self._outlines, self._events):
             file.close()
 
 
 def can_continue(
-    folder: Path, scenario: Scenario, counted: bool, earlier_settings_in: Path | None = None
+    folder: Path, scenario: Scenario, rows: Rows, earlier_settings_in: Path | None = None
 ) -> bool:
     """Tell whether a folder's rows, if it has any, mean the same as this scenario's."""
     path = file_with_last_rows(Series(folder))
-    columns = CsvColumns(scenario.model.states, scenario.public, counted)
+    columns = CsvColumns(scenario.model.states, scenario.public, rows.counted)
     if not has_columns(path, columns) or not has_columns(folder / ESTIMATES, columns):
         return False
-    rows = [line for line in last_lines(path) if line != columns.header]
-    if not rows and path == folder / ESTIMATES:
+    lines = [line for line in last_lines(path) if line != columns.header]
+    if not lines and path == folder / ESTIMATES:
         return True
 
     has_settings = (folder / SETTINGS).exists()
@@ -212,7 +210,7 @@ def can_continue(
     if not means_the_same(settings_in, scenario.public):
         return False
     try:
-        last = columns.parse(rows[-1])
+        last = columns.parse(lines[-1])
     except (ValueError, IndexError):
         return True  # whoever reads the rows names the fault
     return math.isclose(last.time, time_of(last.step, scenario.model.step))

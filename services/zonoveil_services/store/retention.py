@@ -8,6 +8,7 @@ from pathlib import Path
 
 import tomli_w
 
+from zonoveil.roles.rows import rows_for
 from zonoveil.scenario.document import Document, Schema, check_format
 from zonoveil.scenario.file import Scenario
 from zonoveil.variants.setup import Setup
@@ -55,12 +56,13 @@ def write_retention(folder: Path, retention: Retention) -> None:
 def bytes_per_day(scenario: Scenario, setup: Setup) -> float:
     """Estimate, on the high side, what a query node writes before compression."""
     model = setup.model
-    columns = CsvColumns(model.states, scenario.public, setup.counts_tags)
+    rows = rows_for(setup)
+    columns = CsvColumns(model.states, scenario.public, rows.counted)
     numbers = 3 * len(model.outputs)
     if setup.set_kind not in ("zones", "occupancy"):
         numbers += 3 * len(model.states)
     row = 20 * numbers + 6 * (len(columns.headings) - numbers) + 20
-    tags = setup.result_tags
+    tags = rows.tags
     outlines = 100
     return (row * len(tags) + sum(map(len, tags)) + outlines) * DAY / model.step
 

@@ -22,7 +22,7 @@ from zonoveil.logs.truth import Truth, Truths
 from zonoveil.models.ranges import UNTAGGED
 from zonoveil.models.zones import zones_of
 from zonoveil.roles import Estimate
-from zonoveil.variants.setup import counts_tags
+from zonoveil.variants.setup import COUNTING_SET
 from zonoveil_services.store.columns import CsvColumns
 from zonoveil_services.store.lines import read_json_lines
 from zonoveil_services.store.names import ESTIMATES, EVENTS, OUTLINES, SETTINGS, Series
@@ -138,9 +138,8 @@ class Run:
             path = folder / TRUTH  # an error names the file that is being read
             truths = _read_truths(path, len(states))
             path = folder
-            results = Results.read(
-                folder, states, public, truths, counts_tags(summary["settings"]["set"])
-            )
+            counted = summary["settings"]["set"] == COUNTING_SET
+            results = Results.read(folder, states, public, truths, counted)
             if "zones" in summary:  # version 0.1 stored shares of the rows, and not of the steps
                 summary["zones"] = results.zone_scores(states, public)
             return cls(folder, summary, results)

@@ -17,6 +17,7 @@ from zonoveil_services.store.history import HistoryFile, history_files
 from zonoveil_services.store.names import HISTORY, OUTLINES, SETTINGS, Series, set_aside_in
 from zonoveil_services.store.reading import step_in
 from zonoveil_services.store.retention import DEFAULT_FILE_MB, MAX_FILE_MB
+from zonoveil_services.threads import Threads
 
 # In bytes. They are fixed, so that work that was cut short gives the same pieces when it is redone.
 _SPLIT_ABOVE = int(2e6 * MAX_FILE_MB)  # only the single file of an earlier release is so large
@@ -30,13 +31,12 @@ log = logging.getLogger("zonoveil")
 
 
 class Upkeep:
-    def __init__(self, folder: Path, keep_days: float | None) -> None:
+    def __init__(self, folder: Path, keep_days: float | None, threads: Threads) -> None:
         self._folder = folder
         self._keep_days = keep_days
         self._is_closed = False
         self._due = threading.Event()
-        self._thread = threading.Thread(target=self._work, daemon=True)
-        self._thread.start()
+        self._thread = threads.start("upkeep", self._work)
 
     def wake(self) -> None:
         self._due.set()
@@ -53,10 +53,8 @@ class Upkeep:
                 delete_expired(self._folder, self._keep_days)  # first, since compressing needs room
                 self._compress_all()
                 delete_expired(self._folder, self._keep_days)
-            except OSError as error:
+            except OSError as error:  # such as a full disk, which the next round may find emptier
                 log.warning("cannot tidy the history: %s", error)
-            except Stopped:
-                return
             if not self._is_closed:
                 self._due.wait(_INTERVAL)
 

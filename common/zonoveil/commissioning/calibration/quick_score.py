@@ -10,8 +10,8 @@ from zonoveil.arrays import Mask, Matrix, Vector
 from zonoveil.commissioning.calibration.evidence import Evidence
 from zonoveil.models import RangeModel
 from zonoveil.models.window import trimmed_intervals
-from zonoveil.variants.ranges.boxes import Boxes
-from zonoveil.variants.ranges.locator import Locator
+from zonoveil.variants.ranges.constrained.boxes import Boxes
+from zonoveil.variants.ranges.constrained.locator import Locator
 
 _SAMPLE = 64  # moments at which the width is measured
 

@@ -79,7 +79,7 @@ class Trials:
         protocol = InProcessProtocol(Setup(model, set_kind=self._set_kind), NoEncryption())
         steps = self._recording.steps(model.step)
         batches = self._recording.thinned(model.step, model.window).batches(steps, model.step)
-        estimates = self._watch((protocol.step(*batch) for batch in batches), len(steps))
+        estimates = self._watch((protocol.estimates(*batch) for batch in batches), len(steps))
         tracks = tracks_of(chain.from_iterable(estimates), len(model.states), self._truths)
         in_turn = self._evidence.tags.time_in_turn
         times = np.concatenate([in_turn(tag, track.times) for tag, track in tracks.items()])

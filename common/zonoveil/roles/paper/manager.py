@@ -20,6 +20,7 @@ from zonoveil.roles.paper.messages import (
     silent_in,
 )
 from zonoveil.roles.paper.start import PlantStart, earliest_start
+from zonoveil.variants.paper import PriorSet
 from zonoveil.variants.recursive import Recursive
 from zonoveil.variants.split_set import SplitSet, shape_of_one_tag
 from zonoveil.variants.variant import Variant
@@ -35,8 +36,9 @@ class Manager:
         self.name = name
         self.senders = tuple(variant.setup.groups[name])
         self._variant = variant
+        self._part = variant.groups_part()
         self._codec = codec_for(variant, cipher)
-        self._start = PlantStart(variant, is_resumed)
+        self._start = PlantStart(variant.setup, is_resumed)
 
     def check(self, report: Report) -> None:
         """Refuse a report that `contribute` could not use."""
@@ -74,7 +76,7 @@ class Manager:
 
         values = [np.asarray(report.tag_batches[batch].values) for report in reports]
         observations = join_observations(step, reports, batch, np.concatenate([[], *values]))
-        updated = self._variant.contribute(region, prior.step, observations)
+        updated = self._part.contribute(PriorSet(region, since=prior.step), observations)
         return SplitSet(
             updated.generators, updated.constraints, self._codec.encrypt(updated.secret)
         )

@@ -1,20 +1,21 @@
-"""What the entities send each other. proto/zonoveil/v1 is the same on the wire.
+"""What the entities send each other with the paper's sets.
 
 Whatever the number of tags, a sender has one message for each step, with a part for each tag batch.
 """
 
 from collections.abc import Sequence, Sized
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from zonoveil.arrays import Matrix, V, Vector
-from zonoveil.crypto.codec import Packed
+from zonoveil.crypto.codec import Codec, Packed
 from zonoveil.crypto.vector import Ciphertexts
 from zonoveil.errors import Malformed
+from zonoveil.roles.exchange import Reply, StepRequest
+from zonoveil.variants.paper import Observations, PaperVariant
 from zonoveil.variants.split_set import SplitSet
-from zonoveil.variants.variant import Observations, Variant
 
 EncryptedSet = SplitSet[Ciphertexts]  # its secret is freshly encrypted
 
@@ -31,7 +32,7 @@ class ReportPart(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Report:
-    """A sensor's answer for a step. `shuffle` is the fingerprint of its secret, if it used one.
+    """A sensor's answer for a step.
 
     `start_step`, here and in the other messages, is for a linear plant. See `start.py`.
     """
@@ -39,8 +40,17 @@ class Report:
     step: int
     sender: str
     tag_batches: Sequence[ReportPart]
-    shuffle: str = ""
     start_step: int | None = None
+
+    def encrypted(self, codec: Codec) -> "Report":
+        parts = [
+            ReportPart(codec.encrypt(np.asarray(values)), radii)
+            for values, radii in self.tag_batches
+        ]
+        return replace(self, tag_batches=parts)
+
+    def ciphertexts(self) -> list[Ciphertexts]:
+        return [values for values, _ in self.tag_batches if isinstance(values, Ciphertexts)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +63,9 @@ class Contribution:
     heard: tuple[str, ...]
     silent: Sequence[tuple[str, ...]]
     start_step: int | None = None
+
+    def ciphertexts(self) -> list[Ciphertexts]:
+        return [region.secret for region in self.regions]
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,6 +81,13 @@ class Prior:
     is_initial: bool = False
 
 
+@dataclass(frozen=True, eq=False)
+class PriorReply(Reply):
+    """The query node's reply in Protocol 1, for a set that goes on from a prior."""
+
+    prior: Prior
+
+
 class PublicSetPart(NamedTuple):
     """The clear part of a tag batch's fused set, and the sensors that had nothing to say of it."""
 
@@ -77,13 +97,11 @@ class PublicSetPart(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Delivery:
+class Delivery(StepRequest):
     """The fused sets of a step, from the aggregator to the query node."""
 
-    step: int
     shapes: Sequence[PublicSetPart]
     secret: Packed
-    heard: tuple[str, ...]
     start_step: int | None = None
 
 
@@ -101,23 +119,13 @@ def silent_in(reports: Sequence[Report], batch: int) -> tuple[str, ...]:
     return tuple(report.sender for report in reports if not len(report.tag_batches[batch].values))
 
 
-def check_attendance(heard: Sequence[str], silent: Sequence[str], known: Sequence[str]) -> None:
-    """Refuse lists that cannot have come from the reports of the `known` sensors."""
-    if not _are_distinct_members(heard, known) or not _are_distinct_members(silent, heard):
-        raise Malformed("heard or silent names a sensor twice, or one that does not belong")
-
-
-def _are_distinct_members(names: Sequence[str], among: Sequence[str]) -> bool:
-    return len(set(names).intersection(among)) == len(names)
-
-
-def check_batch_count(variant: Variant, parts: Sized) -> None:
+def check_batch_count(variant: PaperVariant, parts: Sized) -> None:
     """Refuse a message unless it has one part for each tag batch."""
-    if len(parts) != len(variant.tag_batches):
-        raise Malformed(f"the message needs {len(variant.tag_batches)} part(s), not {len(parts)}")
+    if len(parts) != variant.batch_count:
+        raise Malformed(f"the message needs {variant.batch_count} part(s), not {len(parts)}")
 
 
-def check_report(variant: Variant, report: Report) -> None:
+def check_report(variant: PaperVariant, report: Report) -> None:
     """Refuse a report unless each part is silent or of this sensor's shape."""
     check_batch_count(variant, report.tag_batches)
     value_count, radius_count = variant.observation_size(report.sender, report.step)

@@ -8,7 +8,8 @@ began, and each hop passes on the earliest start that it got.
 from collections.abc import Collection, Iterable
 
 from zonoveil.roles.paper.messages import Contribution, Prior, Report
-from zonoveil.variants.variant import Variant
+from zonoveil.variants.paper import ServerPart
+from zonoveil.variants.setup import Setup
 
 
 def earliest_start(messages: Iterable[Report | Contribution]) -> int | None:
@@ -17,19 +18,20 @@ def earliest_start(messages: Iterable[Report | Contribution]) -> int | None:
 
 
 class PlantStart:
-    """Decides on the start once, and tells the variant.
+    """Decides on the start once, and tells a server's `part`.
 
     A start that is too late would apply the initial set to a state that has moved on. So in doubt
     `step` stays None, and the initial set is given up. An entity `is_resumed` if the deployment had
     closed steps before it started. The sensors may then have restarted too.
     """
 
-    def __init__(self, variant: Variant, is_resumed: bool) -> None:
+    def __init__(self, setup: Setup, is_resumed: bool, part: ServerPart | None = None) -> None:
         self.step: int | None = None
         self.is_decided = False
-        self._variant = variant
+        self._setup = setup
         self._is_resumed = is_resumed
-        variant.start_at(None)
+        self._part = part or ServerPart()
+        self._part.start_at(None)
 
     def decide(self, claimed_step: int | None, heard: Collection[str]) -> None:
         """Take the earliest start that the sensors in `heard` claim, if any has begun."""
@@ -37,11 +39,11 @@ class PlantStart:
             return
         self.is_decided = True
 
-        setup = self._variant.setup
+        setup = self._setup
         none_began_earlier = len(heard) == len(setup.model.sensors) and not self._is_resumed
         if claimed_step == setup.first_step or none_began_earlier:
             self.step = claimed_step
-            self._variant.start_at(claimed_step)
+            self._part.start_at(claimed_step)
 
     def placed(self, prior: Prior | None) -> Prior | None:
         """Give an initial set its step, or return None if that is unknown. Other priors pass."""

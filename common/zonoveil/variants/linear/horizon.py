@@ -17,8 +17,8 @@ from zonoveil.models import LinearPlant, limits
 from zonoveil.sets.rounding import ROUNDOFF
 from zonoveil.sets.sparse import Entries, Multipliers
 from zonoveil.variants.linear.stages import Stage, make_stage
+from zonoveil.variants.paper import Observations
 from zonoveil.variants.setup import Setup
-from zonoveil.variants.variant import Observations
 
 _DEFAULT_LENGTH = 50  # steps
 
@@ -38,8 +38,13 @@ class _Pattern(NamedTuple):
     trusts_initial_set: bool
 
 
-def _length(setup: Setup, plant: LinearPlant, target_count: int, max_work: float) -> int:
-    """Return the number of steps to look back over."""
+def horizon_length(
+    setup: Setup, plant: LinearPlant, target_count: int, max_work: float = np.inf
+) -> int:
+    """Return the number of steps to look back over.
+
+    Unless the user has set a horizon, its steps times targets times rows stay within `max_work`.
+    """
     rows = plant.dimension
     for sensor in plant.sensors:
         rows += len(plant.measurement(sensor, setup.first_step)[1])
@@ -54,18 +59,13 @@ def _length(setup: Setup, plant: LinearPlant, target_count: int, max_work: float
 
 
 class Horizon:
-    """Remembers the observations of the last steps, to bound `targets @ x` (p, n).
+    """Remembers the observations of the last `length` steps, to bound `targets @ x` (p, n)."""
 
-    Unless the user has set a horizon, its steps times targets times rows stay within `max_work`.
-    """
-
-    def __init__(
-        self, setup: Setup, plant: LinearPlant, targets: Matrix, max_work: float = np.inf
-    ) -> None:
+    def __init__(self, plant: LinearPlant, targets: Matrix, length: int, first_step: int) -> None:
         self._plant = plant
         self._targets = targets
-        self._length = _length(setup, plant, len(targets), max_work)
-        self._start_step = setup.first_step
+        self._length = length
+        self._start_step = first_step
         self._trusts_initial_set = True
         self._observations: dict[int, Observations[Any]] = {}
         self._stages: dict[int, Stage] = {}

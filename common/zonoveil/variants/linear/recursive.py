@@ -10,9 +10,9 @@ from zonoveil.errors import LimitError
 from zonoveil.sets import Box, Strips, Zonotope
 from zonoveil.sets.reduction import diagonal
 from zonoveil.variants.linear.shared import LinearVariant
+from zonoveil.variants.paper import Observations, PriorSet
 from zonoveil.variants.recursive import MAX_SET_SIZE, Recursive, S
 from zonoveil.variants.split_set import SplitSet, split
-from zonoveil.variants.variant import Observations
 
 MAX_GAP = 1000  # steps; an older prior is dropped, and not moved forward
 
@@ -23,21 +23,19 @@ class LinearRecursive(LinearVariant, Recursive):
     def anywhere(self) -> SplitSet[Vector]:
         return split(Zonotope(np.zeros(self.dimension), self.magnitude * np.eye(self.dimension)))
 
-    def first_prior(self) -> tuple[int | None, SplitSet[Vector]]:
-        return self.setup.first_step, split(self.plant.initial)
+    def first_prior(self) -> PriorSet[Vector]:
+        return PriorSet(split(self.plant.initial), since=self.setup.first_step)
 
     def is_encryptable(self, parts: SplitSet[Vector]) -> bool:
         return bool((np.abs(parts.secret) <= self.magnitude).all())
 
-    def starting_point(
-        self, prior: SplitSet[Any], since: int | None, step: int
-    ) -> tuple[SplitSet[Any], range]:
-        """Return the prior to go on from, and the steps over which to move it."""
-        if since is None:
-            return prior, range(0)
-        if not 0 <= step - since <= MAX_GAP:
+    def starting_point(self, prior: PriorSet[Any], step: int) -> tuple[SplitSet[Any], range]:
+        """Return the set to go on from, and the steps over which to move it."""
+        if prior.since is None:
+            return prior.parts, range(0)
+        if not 0 <= step - prior.since <= MAX_GAP:
             return self.anywhere(), range(0)
-        return prior, range(since, step)
+        return prior.parts, range(prior.since, step)
 
     def predict(self, region: S, step: int, observations: Observations[Any]) -> S:
         """Move a set from `step` to the next. An input that was not observed counts as noise."""
@@ -79,7 +77,7 @@ class LinearRecursive(LinearVariant, Recursive):
             if sender in matrices:
                 blocks.append(matrices[sender])
             else:
-                count = self.values_per_reading(sender, observations.step)
+                count = self.readings.value_count(sender, observations.step)
                 blocks.append(np.zeros((self.dimension, count)))
         return np.hstack(blocks)
 

@@ -1,17 +1,25 @@
 """The zonotope on a linear plant: the paper's Theorems 1 and 3."""
 
+from dataclasses import dataclass
 from typing import Any
 
 from zonoveil.arrays import Vector
 from zonoveil.models import LinearPlant
-from zonoveil.sets import Zonotope
-from zonoveil.variants.encoding import Numbers
+from zonoveil.sets import Strips, Zonotope
 from zonoveil.variants.linear.recursive import LinearRecursive
 from zonoveil.variants.linear.shared import FRACTION_BITS
+from zonoveil.variants.paper import (
+    Conclusion,
+    DecryptedSet,
+    Encoding,
+    Observations,
+    PriorSet,
+    QueryPart,
+)
+from zonoveil.variants.results import TagResult
 from zonoveil.variants.setup import Setup
 from zonoveil.variants.split_set import SplitSet, split
-from zonoveil.variants.variant import DecryptedSet, Observations, TagResult
-from zonoveil.variants.zonotopes import ZonotopeVariant
+from zonoveil.variants.zonotopes import ZonotopeVariant, decrypted_zonotope
 
 
 class LinearZonotope(LinearRecursive, ZonotopeVariant):
@@ -19,38 +27,43 @@ class LinearZonotope(LinearRecursive, ZonotopeVariant):
         super().__init__(setup, plant)
         self.blur = setup.tuning.blur or 0.0
 
-    def encoding(self) -> Numbers:
-        return Numbers(self.magnitude, FRACTION_BITS, self.bundle_shift())
+    def encoding(self) -> Encoding:
+        return Encoding(self.magnitude, FRACTION_BITS, self.bundle_shift())
 
-    def update(
-        self, prior: SplitSet[Any], since: int | None, observations: Observations[Any]
-    ) -> SplitSet[Any]:
-        prior, steps = self.starting_point(prior, since, observations.step)
-        region: Zonotope[Any] = Zonotope(prior.secret, prior.generators)
+    def predict_and_observe(
+        self, prior: PriorSet[Any], observations: Observations[Any]
+    ) -> tuple[Zonotope[Any], Strips[Any]]:
+        start, steps = self.starting_point(prior, observations.step)
+        region: Zonotope[Any] = Zonotope(start.secret, start.generators)
         for step in steps:
-            if step != since:  # the prior has been reduced already
+            if step != prior.since:  # the prior has been reduced already
                 region = region.reduce(self.order)
             region = self.predict(region, step, observations)
-        return self.correct(region, self.strips(observations))
+        return region, self.strips(observations)
 
-    def contribute(
-        self, prior: SplitSet[Vector], since: int | None, observations: Observations[Vector]
-    ) -> SplitSet[Vector]:
-        updated = self.update(prior, since, observations)
+    def made_encryptable(self, updated: SplitSet[Vector]) -> SplitSet[Vector]:
         if not self.is_encryptable(updated):
             return self.anywhere()
         return updated
 
-    def conclude(self, fused: DecryptedSet) -> list[TagResult]:
-        region = self.decrypted(fused)
+    def query_part(self) -> QueryPart:
+        return _Query(self)
+
+
+@dataclass(frozen=True)
+class _Query(QueryPart):
+    variant: LinearZonotope
+
+    def conclude(self, fused: DecryptedSet) -> list[Conclusion]:
+        region = decrypted_zonotope(fused)
         next_prior = split(region)
-        can_go_on = self.is_encryptable(next_prior)
+        can_go_on = self.variant.is_encryptable(next_prior)
         result = TagResult(
+            "ok",
             bounds=region.bounds(),
             point=region.centre.copy(),
             region=region,
-            outputs=self.extent(region, self.output_rows),
+            outputs=self.variant.extent(region, self.variant.output_rows),
             restarted=not can_go_on,
-            next_prior=next_prior if can_go_on else None,
         )
-        return [result]
+        return [Conclusion(result, next_prior if can_go_on else None)]

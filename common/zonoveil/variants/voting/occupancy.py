@@ -1,6 +1,6 @@
-"""Occupancy on ranges: how many tags are in each zone, and not which.
+"""The set occupancy: how many tags are in each zone, and not which.
 
-The sensors vote on cells that cover the whole arena (see `voting.py` and `models/parts.py`). They
+The sensors vote on cells that cover the whole arena (see `votes.py` and `models/parts.py`). They
 shuffle the cells within each part, and then the tags. So the query node sees, for each unnamed tag,
 how many cells of each part are possible.
 
@@ -18,18 +18,21 @@ from numpy.typing import NDArray
 
 from zonoveil.arrays import Mask
 from zonoveil.models.parts import Parts
-from zonoveil.variants.variant import Count, DecryptedSet, Learned, Occupancy, TagResult
-from zonoveil.variants.voting.votes import CellBlocks, VotingVariant
+from zonoveil.variants.results import Count, Occupancy, StepResult
+from zonoveil.variants.variant import Learned
+from zonoveil.variants.voting.votes import CellBlocks, Tally, VotingVariant
 
 
-class RangeOccupancy(VotingVariant):
+class OccupancyVariant(VotingVariant):
+    hides_tags = True
     upper_ends_cost = "so its counts' bounds are wider"
 
     @property
     def _parts(self) -> Parts:
         return self.model.cutting.parts
 
-    def _cut(self) -> CellBlocks:
+    @property
+    def cells(self) -> CellBlocks:
         return CellBlocks(self._parts.lowers, self._parts.uppers, self._parts.sizes)
 
     def layout(self) -> dict[str, Any]:
@@ -41,10 +44,8 @@ class RangeOccupancy(VotingVariant):
         query = "the counts, and how many cells of each zone are possible for each unnamed tag"
         return Learned("who was connected", query)
 
-    def conclude(self, fused: DecryptedSet) -> list[TagResult]:
-        """Return one result for all tags together."""
+    def conclude(self, tally: Tally) -> StepResult:
         parts = self._parts
-        tally = self.tally(fused.parts.secret, fused.sensors)
         present = tally.possible[~tally.is_absent]
         possible_cells = present.sum(axis=1)
         is_placed = (possible_cells > 0) & (possible_cells < len(self.cells.lowers))
@@ -59,12 +60,8 @@ class RangeOccupancy(VotingVariant):
 
         rows = np.column_stack([likely, lowers, uppers]).tolist()
         counts = {zone: Count(*row) for zone, row in zip(self.model.zones, rows)}
-        result = TagResult(
-            withheld=True,
-            clear_zones=tuple(zone for zone, count in counts.items() if count.upper == 0),
-            occupancy=Occupancy(counts, int(tally.is_absent.sum()), unplaced),
-        )
-        return [result]
+        occupancy = Occupancy(counts, int(tally.is_absent.sum()), unplaced)
+        return StepResult(tally.step, tally.heard, occupancy=occupancy)
 
     def _likely_zones(self, possible: NDArray[np.intp]) -> Mask:
         """Put each tag (tags, zones) where most of its possible volume is.

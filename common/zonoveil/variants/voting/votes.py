@@ -1,32 +1,37 @@
-"""What the sets zones and occupancy share: votes on cells.
+"""What the voting sets share: votes on cells.
 
-A sensor has an interval that holds a tag's distance from its anchor. It vetoes each cell whose
-distances all lie outside that interval. The aggregator adds up the encrypted votes, and the query
-node learns of each cell only whether anyone vetoed it.
+A cell is a small box in the arena. A sensor has an interval that holds a tag's distance from its
+anchor, and it vetoes each cell whose distances all lie outside that interval. A cell is possible
+for a tag if no sensor has vetoed it. The aggregator adds up the encrypted votes, and the query node
+learns of each cell only whether it is possible.
 
 That is sound because a cell that holds the tag has the true distance among its distances, so no
 sensor vetoes it. A sensor that is silent or missing only means fewer vetoes, so every failure errs
-towards "maybe". But all parties must agree on which vote is for which cell. That is part of the
-layout, which entities compare before they work together.
+towards "maybe".
+
+With `absent_after`, a sensor also vetoes a tag's absence, unless it has proved that the tag is
+silent. Here fewer vetoes would err towards "clear". So a tag is absent only if every sensor voted.
+
+The cells come in blocks, such as one for each zone. The sensors shuffle each block by a secret that
+the query node lacks, so it sees only how many of a block's cells are possible. But all parties must
+agree on which block is which. That is part of the layout, which entities compare before they work
+together.
 """
 
 from abc import abstractmethod
-from collections.abc import Sequence
-from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from zonoveil.arrays import Mask, Matrix, Vector
+from zonoveil.arrays import Mask, Matrix
 from zonoveil.errors import InputError
 from zonoveil.models import RangeModel
-from zonoveil.models.window import Intervals, Windows
-from zonoveil.variants.encoding import Votes
-from zonoveil.variants.ranges.shared import SummingVariant
+from zonoveil.models.window import Intervals
+from zonoveil.variants.readings import RangeReadings, RecentReadings, UnanimousRanges
+from zonoveil.variants.results import StepResult
 from zonoveil.variants.setup import Setup
-from zonoveil.variants.split_set import NOTHING, SplitSet, check_values
-from zonoveil.variants.variant import Observation, Observations, TellsAbsence
+from zonoveil.variants.variant import Variant
 
 # "I have heard this tag" is four vetoes, or 128 random bits. With one, a sum that is 0 by chance
 # would make the tag absent, which is a false "clear".
@@ -40,99 +45,105 @@ class CellBlocks(NamedTuple):
     uppers: Matrix
     sizes: tuple[int, ...]
 
+    def count_possible(self, is_vetoed: Mask) -> NDArray[np.intp]:
+        """From the vetoes (cells, tags), count each block's other cells (tags, blocks)."""
+        starts = np.cumsum([0, *self.sizes[:-1]])
+        return np.asarray(np.add.reduceat(~is_vetoed, starts, dtype=np.intp).T)
+
 
 class Tally(NamedTuple):
-    """All that the query node can tell of each tag: the `possible` cells (tags, blocks) of each
-    block, and whether it `is_absent`."""
+    """All that the query node can tell at a step, from the sensors that were `heard`.
 
+    For each tag, that is the `possible` cells of each block (tags, blocks), and if it `is_absent`.
+    """
+
+    step: int
+    heard: tuple[str, ...]
     possible: NDArray[np.intp]
     is_absent: Mask
 
 
-class VotingVariant(SummingVariant, TellsAbsence):
+class VotingVariant(Variant):
     """A tag's votes come block after block, and then those on its presence, if there are any."""
 
-    batches_all_tags = True
-    tunable = ()
+    readings: RangeReadings
+    tells_absence = True
     reveals_silence = False
-    upper_ends_cost = 'so it says "maybe" a little more often'
+    hides_tags = False  # whether the sensors shuffle the tags too
+    upper_ends_cost: str
 
     def __init__(self, setup: Setup, model: RangeModel) -> None:
-        super().__init__(setup, model)
+        super().__init__(setup)
+        self.model = model
+        self.readings = UnanimousRanges(setup, model, self.upper_ends_cost)
         if not model.zones:
             raise InputError(
                 f"The set {setup.set_kind} needs zones. Add a [zones] table, such as "
                 "press = { min = [0, 0], max = [2, 3] }."
             )
-        self.cells = self._cut()
-        self._presence_votes = _PRESENCE_VOTES if model.absent_after else 0
-        self._distances = cache(self._find_distances)
+        self.presence_votes = _PRESENCE_VOTES if model.absent_after else 0
 
+    @property
     @abstractmethod
-    def _cut(self) -> CellBlocks:
-        """Return the cells. The query node is not to know the order within a block."""
+    def cells(self) -> CellBlocks: ...
 
-    def encoding(self) -> Votes:
-        blocks = self.cells.sizes
-        if self._presence_votes:
-            blocks += (self._presence_votes,)
-        return Votes(blocks, hides_tags=self.setup.counts_tags)
+    @property
+    def blocks(self) -> tuple[int, ...]:
+        """The sizes of the blocks of one tag's votes."""
+        if self.presence_votes:
+            return *self.cells.sizes, self.presence_votes
+        return self.cells.sizes
+
+    @property
+    def vote_count(self) -> int:
+        """The number of votes that a sensor casts at a step."""
+        return sum(self.blocks) * len(self.model.tags)
 
     def layout(self) -> dict[str, Any]:
         return super().layout() | {"the order of the zones": list(self.model.zones)}
 
-    # A sensor
+    def sensor_part(self, sensor: str) -> "Voter":
+        return Voter(self, sensor)
 
-    def observe(self, sensor: str, step: int, windows: Windows) -> Observation:
-        """Vote on every cell. Without a reading, consent to all, so that silence stays secret."""
-        vetoes = self.vetoes(sensor, self.intervals(sensor, step, windows))
-        return Observation(vetoes, radii=np.zeros(0))
+    def tally(self, step: int, heard: tuple[str, ...], voter_count: int, sums: Mask) -> Tally:
+        """Count the cells that no voter has vetoed. The order within a block does not matter."""
+        is_vetoed = sums.reshape(-1, len(self.model.tags))
+        cell_count = len(self.cells.lowers)
+        is_absent = np.zeros(len(self.model.tags), dtype=bool)
+        # A sensor that has not voted might hear the tag. Only this keeps that from a false "clear".
+        if self.presence_votes and voter_count == len(self.model.sensors):
+            is_absent |= ~is_vetoed[cell_count:].any(axis=0)
+        return Tally(step, heard, self.cells.count_possible(is_vetoed[:cell_count]), is_absent)
 
-    def vetoes(self, sensor: str, distances: Intervals) -> Mask:
-        """Tell which cells (cells, tags) lie wholly outside each tag's interval."""
-        nearest, farthest = self._distances(sensor)
-        is_too_far = nearest[:, None] > distances.upper
-        is_too_near = farthest[:, None] < distances.lower
-        return np.asarray((is_too_far | is_too_near) & distances.is_known)
+    @abstractmethod
+    def conclude(self, tally: Tally) -> StepResult:
+        """Draw the query node's conclusions. It needs no memory."""
 
-    def with_presence(self, sensor: str, observation: Observation, is_heard: Mask) -> Observation:
-        presence = np.tile(is_heard, (self._presence_votes, 1))
-        return observation._replace(values=np.vstack([observation.values, presence]))
 
-    def observation_size(self, sensor: str, step: int) -> tuple[int, int]:
-        return len(self.cells.lowers) + self._presence_votes, 0
+class Voter:
+    """A sensor's part. It holds each cell's least and greatest distance from its anchor."""
 
-    def _find_distances(self, sensor: str) -> tuple[Vector, Vector]:
-        """Return the least and the greatest distance from this anchor to each cell."""
-        anchor = self.model.anchors[sensor].position
-        lower = self.cells.lowers - anchor
-        upper = self.cells.uppers - anchor
+    def __init__(self, variant: VotingVariant, sensor: str) -> None:
+        self._variant = variant
+        self._sensor = sensor
+        model = variant.model
+        lower = variant.cells.lowers - model.anchors[sensor].position
+        upper = variant.cells.uppers - model.anchors[sensor].position
         nearest = np.linalg.norm(np.maximum(np.maximum(lower, -upper), 0), axis=1)
         farthest = np.linalg.norm(np.maximum(-lower, upper), axis=1)
-        return nearest - self.model.rounding, farthest + self.model.rounding
+        self._nearest = nearest - model.rounding
+        self._farthest = farthest + model.rounding
 
-    # The aggregator
+    def votes(self, recent: RecentReadings) -> Mask:
+        """Return all vetoes (votes, tags). Silence stays secret: it vetoes no cell."""
+        on_cells = self.vetoes(self._variant.readings.intervals(self._sensor, recent))
+        if not self._variant.presence_votes:
+            return on_cells
+        on_absence = np.tile(recent.is_heard, (self._variant.presence_votes, 1))
+        return np.vstack([on_cells, on_absence])
 
-    def fuse(self, observations: Observations[Any]) -> SplitSet[Any]:
-        """Add the sensors' votes. To the aggregator, all of one sensor's are a single row."""
-        ones = np.ones((1, len(observations.values)))
-        return SplitSet(NOTHING, NOTHING, ones @ observations.values)
-
-    # The query node
-
-    def check_fused(self, parts: SplitSet[Any]) -> None:
-        check_values(parts, 1)
-
-    def tally(self, sums: NDArray[Any], sensors: Sequence[str]) -> Tally:
-        """Count the cells that none of these `sensors` vetoed. Their order does not matter."""
-        is_vetoed = sums.reshape(-1, self.batch_size) != 0
-        cell_count = len(self.cells.lowers)
-        is_absent = np.zeros(self.batch_size, dtype=bool)
-        if self._presence_votes and len(sensors) == len(self.model.sensors):
-            is_absent |= ~is_vetoed[cell_count:].any(axis=0)
-        return Tally(self.count_possible(is_vetoed[:cell_count]), is_absent)
-
-    def count_possible(self, is_vetoed: Mask) -> NDArray[np.intp]:
-        """From the vetoes (cells, tags), count each block's other cells (tags, blocks)."""
-        starts = np.cumsum([0, *self.cells.sizes[:-1]])
-        return np.asarray(np.add.reduceat(~is_vetoed, starts, dtype=np.intp).T)
+    def vetoes(self, distances: Intervals) -> Mask:
+        """Tell which cells (cells, tags) lie wholly outside each tag's interval."""
+        is_too_far = self._nearest[:, None] > distances.upper
+        is_too_near = self._farthest[:, None] < distances.lower
+        return np.asarray((is_too_far | is_too_near) & distances.is_known)

@@ -1,20 +1,25 @@
-"""Zones on ranges: a verdict for each zone and tag, and no bounds.
+"""The set zones: a verdict for each zone and tag, and no bounds.
 
 Each zone is cut into cells, which together cover it, and the sensors vote on those (see
-`voting.py`). A zone is clear of a tag if every one of its cells has a veto.
+`votes.py`). A zone is clear of a tag if every one of its cells has a veto.
 """
 
+from functools import cached_property
 from itertools import compress
 from typing import Any
 
 import numpy as np
 
-from zonoveil.variants.variant import DecryptedSet, Learned, TagResult
-from zonoveil.variants.voting.votes import CellBlocks, VotingVariant
+from zonoveil.variants.results import StepResult, TagResult
+from zonoveil.variants.variant import Learned
+from zonoveil.variants.voting.votes import CellBlocks, Tally, VotingVariant
 
 
-class RangeZones(VotingVariant):
-    def _cut(self) -> CellBlocks:
+class ZonesVariant(VotingVariant):
+    upper_ends_cost = 'so it says "maybe" a little more often'
+
+    @cached_property
+    def cells(self) -> CellBlocks:
         """Each zone is a block, in the scenario's order."""
         zones = self.model.zones.values()
         return CellBlocks(
@@ -34,10 +39,10 @@ class RangeZones(VotingVariant):
             query += "; who is absent"
         return Learned("who was connected", query)
 
-    def conclude(self, fused: DecryptedSet) -> list[TagResult]:
-        tally = self.tally(fused.parts.secret, fused.sensors)
-        results = []
-        for is_clear, is_absent in zip((tally.possible == 0).tolist(), tally.is_absent.tolist()):
+    def conclude(self, tally: Tally) -> StepResult:
+        results = {}
+        rows = zip(self.model.tags, (tally.possible == 0).tolist(), tally.is_absent.tolist())
+        for tag, is_clear, is_absent in rows:
             clear_zones = tuple(compress(self.model.zones, is_clear))
-            results.append(TagResult(withheld=True, is_absent=is_absent, clear_zones=clear_zones))
-        return results
+            results[tag] = TagResult("absent" if is_absent else "ok", clear_zones=clear_zones)
+        return StepResult(tally.step, tally.heard, tags=results)

@@ -44,6 +44,7 @@ class LiveView:
         self._subscription = Subscription(
             viewer, stale_after, _HISTORY, self._record, default=stored_stale_after
         )
+        self.threads = self._subscription.threads
         self._scene = Scene(self._subscription, self._subscription.config, truths)
         self._replacing = threading.Lock()
         self._subscription.start()
@@ -121,7 +122,7 @@ class Scene:
             "anchors": list(ranges.get("anchors", {}).items()),
             "zones": [[name, zone.outline().tolist()] for name, zone in model.zones.items()],
             "plan": [plan.lower, plan.upper] if plan else None,
-            "tags": self.viewer.setup.result_tags,
+            "tags": self.viewer.rows.tags,
             "tag_count": len(model.tags),
             "outputs": list(model.outputs),
             "step": model.step,
@@ -130,7 +131,7 @@ class Scene:
 
     def state(self, tag: str | None) -> dict[str, Any]:
         """Return one tag's recent steps, every tag's newest, and who is alive."""
-        tags = self.viewer.setup.result_tags
+        tags = self.viewer.rows.tags
         if tag is None or tag not in tags:
             tag = tags[0]
         latest = self._latest(tag)

@@ -3,7 +3,6 @@
 import ipaddress
 import json
 import socket
-import threading
 from collections.abc import Callable
 from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
@@ -47,7 +46,12 @@ class LivePage:
         self.url = f"http://{address_of(host, self._server.server_port)}/"
 
         self._server.view = LiveView(viewer, truths, stale_after)
-        threading.Thread(target=self._server.serve_forever, daemon=True).start()
+        self._threads = self._server.view.threads
+        self._threads.start("page", self._server.serve_forever)
+
+    def check(self) -> None:
+        """Raise the reason why the page has stopped working, if it has."""
+        self._threads.check()
 
     def close(self) -> None:
         self._server.view.close()

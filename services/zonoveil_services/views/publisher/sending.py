@@ -55,13 +55,15 @@ class Publisher:
 
     def run(self, stopping: threading.Event) -> None:
         with closing(self._connection), closing(self._subscription.snapshots(_TICK)) as snapshots:
-            for snapshot in snapshots:
-                if stopping.is_set():
-                    break
-                self._publish(snapshot)
-            self._withdraw(list(self._sent))
-            self._connection.send(self._status_topic, OFFLINE, retain=True)
-            self._connection.answers_within(_MAX_ROUND_TRIP)
+            try:
+                for snapshot in snapshots:
+                    if stopping.is_set():
+                        break
+                    self._publish(snapshot)
+            finally:
+                self._withdraw(list(self._sent))
+                self._connection.send(self._status_topic, OFFLINE, retain=True)
+                self._connection.answers_within(_MAX_ROUND_TRIP)
 
     def _publish(self, snapshot: Snapshot) -> None:
         current_until = math.inf

@@ -5,6 +5,7 @@ from copy import deepcopy
 from zonoveil.errors import InputError
 from zonoveil.logs.report import ParseReport
 from zonoveil.models.clock import time_of
+from zonoveil.roles.rows import row_tags
 from zonoveil.scenario.document import Document
 from zonoveil.scenario.file import Scenario, parse_scenario
 from zonoveil_services.config.entity import EntityConfig
@@ -49,7 +50,7 @@ def read_history(config: EntityConfig, period: Period, damage: Damage) -> list[R
 
 def _run_of(config: EntityConfig, era: Era, damage: Damage) -> Run | None:
     scenario = _scenario_of(config, era)
-    stored = sample(era, 1 if era.columns.counted else len(era.tags), damage)
+    stored = sample(era, len(row_tags(era.tags, era.columns.counted)), damage)
     if not stored.estimates:
         return None
     some_files = stored.files[:: 1 + len(stored.files) // _MAX_OUTLINE_FILES]
@@ -59,7 +60,7 @@ def _run_of(config: EntityConfig, era: Era, damage: Damage) -> Run | None:
 
     events = _events(era, scenario.model.step, stored)
     name = config.path.resolve().parent.name
-    has_todays_columns = era.columns.counted == config.setup.counts_tags
+    has_todays_columns = era.columns.counted == config.rows.counted
     if scenario.public == config.scenario.public and has_todays_columns and not era.series.number:
         summary = describe(scenario, config.options, results, events, None)
         summary["scenario"] = name

@@ -13,7 +13,7 @@ from zonoveil.arrays import Mask, Matrix, Vector
 from zonoveil.models import RangeModel
 from zonoveil.sets import Box, ConstrainedZonotope
 from zonoveil.sets.shells import Shells
-from zonoveil.variants.ranges.boxes import Boxes
+from zonoveil.variants.ranges.constrained.boxes import Boxes
 
 
 def local_anchors(model: RangeModel, sensors: Sequence[str]) -> Matrix:

@@ -18,8 +18,8 @@ import numpy as np
 
 from zonoveil.arrays import Mask, Matrix, Vector
 from zonoveil.models import RangeModel
-from zonoveil.variants.ranges.boxes import Boxes
-from zonoveil.variants.ranges.locator import local_anchors
+from zonoveil.variants.ranges.constrained.boxes import Boxes
+from zonoveil.variants.ranges.constrained.locator import local_anchors
 
 _PROCESS_NOISE = 1 / 4  # how much the velocity changes in a second, as a share of the top speed
 

@@ -1,4 +1,4 @@
-"""A box as it travels in the constrained set on ranges: by the values of its faces alone.
+"""Many boxes at once, and the form in which a box travels: the values of its faces alone.
 
 Each face is a one-sided strip, as wide as the arena on its axis. One edge is the face, and the
 other lies beyond the arena, where it cuts nothing. So only the strip's middle depends on the box,
@@ -6,14 +6,41 @@ and that is the secret value. The lower faces come first, and then the upper one
 arena, all values are 0.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from zonoveil.arrays import Matrix, V, Vector
+from zonoveil.arrays import Mask, Matrix, V, Vector
 from zonoveil.models import RangeModel
 from zonoveil.sets import Strips
-from zonoveil.variants.ranges.boxes import Boxes
+
+
+class Boxes(NamedTuple):
+    """A box in each row of `lower` and `upper` (k, n). One whose ends cross is empty.
+
+    A single box (n) serves for all k.
+    """
+
+    lower: Matrix
+    upper: Matrix
+
+    @property
+    def empty(self) -> Mask:
+        return np.asarray((self.lower > self.upper).any(axis=1))
+
+    def intersect(self, other: "Boxes") -> "Boxes":
+        return Boxes(np.maximum(self.lower, other.lower), np.minimum(self.upper, other.upper))
+
+    def replaced(self, rows: Mask, others: "Boxes") -> "Boxes":
+        """Return these boxes, with the `others` in the chosen `rows`."""
+        lower = np.where(rows[:, None], others.lower, self.lower)
+        upper = np.where(rows[:, None], others.upper, self.upper)
+        return Boxes(lower, upper)
+
+    def emptied(self, rows: Mask) -> "Boxes":
+        """Return these boxes, with empty ones in the chosen `rows`."""
+        crossed = Boxes(np.ones_like(self.lower), -np.ones_like(self.upper))
+        return self.replaced(rows, crossed)
 
 
 class Faces:

@@ -1,0 +1,1 @@
+"""The roles for the voting sets, which send votes on cells."""

@@ -1,0 +1,65 @@
+"""What the query node concludes at one step."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple
+
+from zonoveil.arrays import Vector
+from zonoveil.sets import Box, ConstrainedZonotope, Zonotope
+
+Region = Zonotope[Vector] | ConstrainedZonotope[Vector]
+
+
+@dataclass(frozen=True, eq=False)
+class TagResult:
+    """What is known of one tag, or of a plant's state.
+
+    "inconsistent" means that the readings contradict the promises. A result that is "ok" may still
+    lack `bounds`, if the set withholds them. `silent` names the sensors that had no reading. The
+    `region` may be a function that makes it.
+    """
+
+    status: Literal["ok", "inconsistent", "absent"]
+    bounds: Box | None = None
+    point: Vector | None = None
+    region: Region | Callable[[], Region] | None = None
+    outputs: Box | None = None
+    restarted: bool = False
+    clear_zones: tuple[str, ...] = ()
+    silent: tuple[str, ...] = ()
+    disagreeing: tuple[str, ...] = ()
+
+
+class Count(NamedTuple):
+    """The number of tags in a zone lies from `lower` to `upper`. `likely` is the best guess."""
+
+    likely: int
+    lower: int
+    upper: int
+
+
+class Occupancy(NamedTuple):
+    """Each zone's count, and how many tags are `absent`, or `unplaced` and so maybe anywhere."""
+
+    counts: Mapping[str, Count]
+    absent: int
+    unplaced: int
+
+
+@dataclass(frozen=True, eq=False)
+class StepResult:
+    """All that one step gives, from the sensors that were `heard`.
+
+    It has a result for each of the `tags` or, if the set only counts them, their `occupancy`.
+    """
+
+    step: int
+    heard: tuple[str, ...]
+    tags: Mapping[str, TagResult] = field(default_factory=dict)
+    occupancy: Occupancy | None = None
+
+    def is_clear(self, zone: str) -> bool:
+        """Tell whether no tag can be in this zone."""
+        if self.occupancy is not None:
+            return self.occupancy.counts[zone].upper == 0
+        return all(tag.status == "absent" or zone in tag.clear_zones for tag in self.tags.values())
