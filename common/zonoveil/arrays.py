@@ -33,13 +33,13 @@ def as_float_array(
     try:
         array = np.array(without_masks(value), dtype=float)
     except (TypeError, ValueError, OverflowError):
-        raise InputError(f"{name} must hold numbers, in rows of equal length.") from None
+        raise InputError.about(name, "must hold numbers, in rows of equal length.") from None
     if array.ndim != len(shape) or any(n not in (None, m) for n, m in zip(shape, array.shape)):
         wanted = ", ".join("any" if n is None else str(n) for n in shape)
         actual = ", ".join(map(str, array.shape))
-        raise InputError(f"{name} must have shape ({wanted}), not ({actual}).")
+        raise InputError.about(name, f"must have shape ({wanted}), not ({actual}).")
     if finite and not np.isfinite(array).all():
-        raise InputError(f"{name} must be finite.")
+        raise InputError.about(name, "must be finite.")
     return array
 
 
@@ -60,7 +60,7 @@ def as_vector(name: str, value: Any, length: int | None = None) -> Any:
     if getattr(value, "__array_ufunc__", True) is not None:
         return as_float_array(name, value, length)
     if length not in (None, len(value)):
-        raise InputError(f"{name} must have shape ({length}), not ({len(value)}).")
+        raise InputError.about(name, f"must have shape ({length}), not ({len(value)}).")
     return value
 
 

@@ -10,7 +10,7 @@ def real_number(name: str, value: Any, low: float = 0, high: float = math.inf) -
     """Return `value` as a finite float between `low` and `high`."""
     number = _as_float(value)
     if not low <= number <= high:
-        raise InputError(f"{name} must be a number {_range(low, high)}, not {value!r:.40}.")
+        raise InputError.about(name, f"must be a number {_range(low, high)}, not {value!r:.40}.")
     return number
 
 
@@ -18,7 +18,7 @@ def positive_number(name: str, value: Any) -> float:
     """Return `value` as a finite float above 0."""
     number = _as_float(value)
     if not number > 0:
-        raise InputError(f"{name} must be a number above 0, not {value!r:.40}.")
+        raise InputError.about(name, f"must be a number above 0, not {value!r:.40}.")
     return number
 
 
@@ -26,14 +26,16 @@ def whole_number(name: str, value: Any, low: float = 0, high: float = math.inf) 
     """Return `value` as an int between `low` and `high`."""
     number = _as_float(value)
     if not (low <= number <= high and number.is_integer()):
-        raise InputError(f"{name} must be a whole number {_range(low, high)}, not {value!r:.40}.")
+        raise InputError.about(
+            name, f"must be a whole number {_range(low, high)}, not {value!r:.40}."
+        )
     return int(number)
 
 
 def check_type(name: str, value: object, *kinds: type) -> None:
     if not isinstance(value, kinds):
         wanted = " or ".join(kind.__name__ for kind in kinds)
-        raise InputError(f"{name} must be of type {wanted}, not {type(value).__name__}.")
+        raise InputError.about(name, f"must be of type {wanted}, not {type(value).__name__}.")
 
 
 def _as_float(value: Any) -> float:

@@ -72,9 +72,9 @@ class Party:
         for step, batch in self.plan.batches():
             ensemble.step(step, {s: [changed(s, r) for r in own] for s, own in batch.items()})
             decrypted = codec.decrypt(key, tap.requests[-1].secret)
-            seen.append(
-                ensemble.query.clear_prior().regions[0].secret if self.manager else decrypted
-            )
+            if self.manager:
+                decrypted = ensemble.query.clear_prior().regions[0].secret
+            seen.append(decrypted)
         return np.concatenate(seen)
 
     @cached_property

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Collection
 
-from zonoveil.errors import InputError
+from zonoveil.errors import InputError, concerning
 
 MAX_SENSORS = 256
 MAX_GROUPS = 32
@@ -26,11 +26,12 @@ MAX_STEP = 2**52
 def check_names(kind: str, names: Collection[str], max_count: int) -> None:
     """Refuse too many names, a bad one, and one that is there twice."""
     if not 1 <= len(names) <= max_count:
-        raise InputError(f"{kind} must number between 1 and {max_count}, not {len(names)}.")
+        raise InputError.about(kind, f"must number between 1 and {max_count}, not {len(names)}.")
     for name in names:
-        check_name(kind, name)
+        with concerning(kind):
+            check_name(kind, name)
     if len(set(names)) < len(names):
-        raise InputError(f"{kind} must have different names.")
+        raise InputError.about(kind, "must have different names.")
 
 
 def check_name(kind: str, name: object, error: Callable[[str], InputError] = InputError) -> None:

@@ -10,10 +10,10 @@ from numpy.typing import ArrayLike
 
 from zonoveil.arrays import Matrix, Vector, as_float_array
 from zonoveil.checks import check_type, positive_number
-from zonoveil.errors import InputError
+from zonoveil.errors import InputError, concerning
 from zonoveil.models import limits
 from zonoveil.models.ranges import UNTAGGED
-from zonoveil.models.rebuilding import RebuiltOnAssignment
+from zonoveil.models.rebuilding import Argument, RebuiltOnAssignment, read_only
 from zonoveil.models.zones import Zone
 from zonoveil.sets import Zonotope
 
@@ -23,14 +23,16 @@ PerStep = ArrayLike | Callable[[int], ArrayLike]
 class _Schedule:
     """A matrix for each step. It never changes and hands out only copies, so copies share it."""
 
-    def __init__(self, name: str, value: PerStep) -> None:
+    def __init__(self, name: str, keys: tuple[str, ...], value: PerStep) -> None:
         self.name = name
+        self.keys = keys
         self.fixed = not callable(value)
         self._value = _private_copy(value)
 
     def at(self, step: int, *shape: int | None) -> Matrix:
         matrix = self._value(step) if callable(self._value) else self._value
-        return as_float_array(self.name, matrix, *shape)
+        with concerning(*self.keys):
+            return as_float_array(self.name, matrix, *shape)
 
     def __deepcopy__(self, memo: object) -> "_Schedule":
         return self
@@ -95,7 +97,9 @@ class LinearPlant(RebuiltOnAssignment):
     ) -> None:
         arguments = dict(locals())
         if isinstance(states, set | frozenset):
-            raise InputError("states must be a list, in the state's order. A set has no order.")
+            raise InputError.about(
+                "states", "must be a list, in the state's order. A set has no order."
+            )
         check_type("states", () if states is None else states, Collection)
         centre = as_float_array(
             "initial_centre", initial_centre, None if states is None else len(states)
@@ -118,7 +122,7 @@ class LinearPlant(RebuiltOnAssignment):
         self.transition = (
             transition if callable(transition) else as_float_array("transition", transition, n, n)
         )
-        self._noise = _Schedule("noise_generators", noise_generators)
+        self._noise = _Schedule("noise_generators", ("noise_generators",), noise_generators)
         generators = as_float_array("initial_generators", initial_generators, n, None)
         self.initial: Zonotope[Vector] = Zonotope(centre, generators)
 
@@ -145,7 +149,27 @@ class LinearPlant(RebuiltOnAssignment):
             "initial_generators": self.initial.generators,
             "outputs": self.outputs,
         }
-        super()._rebuild({**present, **changes})
+        arguments = {**present, **changes}
+        # `sensors` and `inputs` read as names. So names may be assigned, and choose among those.
+        for kind in ("sensors", "inputs"):
+            names = arguments.get(kind)
+            if isinstance(names, tuple | list) and all(name in self.sensors for name in names):
+                known = self._given(kind) or {}
+                arguments[kind] = {name: known[name] for name in names if name in known}
+        super()._rebuild(arguments)
+
+    @Argument
+    def initial_centre(self) -> Vector:
+        return self.initial.centre
+
+    @Argument
+    def initial_generators(self) -> Matrix:
+        return self.initial.generators
+
+    @Argument
+    def noise_generators(self) -> PerStep:
+        given = self._given("noise_generators")
+        return given if callable(given) else read_only(given)
 
     @classmethod
     def from_state_space(
@@ -190,13 +214,15 @@ class LinearPlant(RebuiltOnAssignment):
 
     def _check_limits(self) -> None:
         if self.magnitude > limits.MAX_MAGNITUDE:
-            raise InputError(f"magnitude must be at most {limits.MAX_MAGNITUDE:g}.")
+            raise InputError.about("magnitude", f"must be at most {limits.MAX_MAGNITUDE:g}.")
         centre = self.initial.centre
         generators = self.initial.generators
         if (np.abs(centre) + np.abs(generators).sum(axis=1) > self.magnitude).any():
-            raise InputError(f"magnitude ({self.magnitude:g}) must cover the initial set.")
+            raise InputError.about("magnitude", f"({self.magnitude:g}) must cover the initial set.")
         if any((limit > self.magnitude).any() for _, limit in self._inputs.values()):
-            raise InputError(f"magnitude ({self.magnitude:g}) must cover each input's limit.")
+            raise InputError.about(
+                "magnitude", f"({self.magnitude:g}) must cover each input's limit."
+            )
 
         noise = self.noise(0).shape[1] if self._noise.fixed else 0
         if max(noise, generators.shape[1]) > limits.MAX_GENERATORS:
@@ -206,7 +232,9 @@ class LinearPlant(RebuiltOnAssignment):
         ]
         row_count = sum(len(self.measurement(name, 0)[1]) for name in (*fixed, *self.inputs))
         if row_count > limits.MAX_ROWS:
-            raise InputError(f"sensors and inputs may have at most {limits.MAX_ROWS} rows in all.")
+            raise InputError.about(
+                "sensors", f"and inputs may have at most {limits.MAX_ROWS} rows in all."
+            )
 
     @property
     def dimension(self) -> int:
@@ -235,7 +263,8 @@ class LinearPlant(RebuiltOnAssignment):
         rows = rows_schedule.at(step, None, self.dimension)
         radius = radius_schedule.at(step, len(rows))
         if (radius < 0).any():
-            raise InputError(f'radius of sensor "{sensor}" must not be negative.')
+            with concerning(*radius_schedule.keys):
+                raise InputError(f"{radius_schedule.name} must not be negative.")
         return rows, radius
 
     def objection(self, sensor: str, values: Sequence[float]) -> str | None:
@@ -250,16 +279,18 @@ class LinearPlant(RebuiltOnAssignment):
 
 def _schedules(name: str, sensor: LinearSensor) -> tuple[_Schedule, _Schedule]:
     check_type(f'sensor "{name}"', sensor, LinearSensor)
-    rows = _Schedule(f'rows of sensor "{name}"', sensor.rows)
-    return rows, _Schedule(f'radius of sensor "{name}"', sensor.radius)
+    rows = _Schedule(f'rows of sensor "{name}"', ("sensors", name, "rows"), sensor.rows)
+    radius = _Schedule(f'radius of sensor "{name}"', ("sensors", name, "radius"), sensor.radius)
+    return rows, radius
 
 
 def _input(name: str, given: LinearInput, dimension: int) -> tuple[_Schedule, Vector]:
     check_type(f'input "{name}"', given, LinearInput)
-    limit = as_float_array(f'input "{name}": limit', given.limit, None)
-    if not len(limit) or (limit < 0).any():
-        raise InputError(f'input "{name}": limit must be one or more numbers, none negative.')
-    matrix = _Schedule(f'input "{name}": matrix', given.matrix)
+    with concerning("inputs", name, "limit"):
+        limit = as_float_array(f'input "{name}": limit', given.limit, None)
+        if not len(limit) or (limit < 0).any():
+            raise InputError(f'input "{name}": limit must be one or more numbers, none negative.')
+    matrix = _Schedule(f'input "{name}": matrix', ("inputs", name, "matrix"), given.matrix)
     if matrix.fixed:
         matrix.at(0, dimension, len(limit))  # which checks its shape
     return matrix, limit
@@ -269,16 +300,16 @@ def _outputs(given: Mapping[str, ArrayLike], states: Sequence[str]) -> dict[str,
     check_type("outputs", given, Mapping)
     if given:
         limits.check_names("outputs", given, limits.MAX_STATES)
-    for name in given:
-        if name in states:
-            raise InputError(f'output "{name}" has the name of a state. Give it another.')
-    return {
-        name: as_float_array(f'output "{name}"', row, len(states)) for name, row in given.items()
-    }
+    outputs = {}
+    for name, row in given.items():
+        with concerning("outputs", name):
+            if name in states:
+                raise InputError(f'output "{name}" has the name of a state. Give it another.')
+            outputs[name] = as_float_array(f'output "{name}"', row, len(states))
+    return outputs
 
 
 def _column(name: str, value: ArrayLike, count: int) -> Matrix:
     """Return a column of `count` numbers. A single number serves for all."""
-    return as_float_array(name, np.full(count, value) if np.ndim(value) == 0 else value, count)[
-        :, None
-    ]
+    values = np.full(count, value) if np.ndim(value) == 0 else value
+    return as_float_array(name, values, count)[:, None]

@@ -9,10 +9,12 @@ overlap by more than a border, or else every wall would count for both rooms. Th
 each point of a zone is in some cell that meets it.
 """
 
-from collections.abc import Iterator, Sequence
-from functools import cached_property
+from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property, lru_cache
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from zonoveil.arrays import Mask, Matrix, Vector
 from zonoveil.errors import InputError
@@ -24,6 +26,7 @@ from zonoveil.sets import Box
 _WIDTH = 1.0  # metres, unless a zone would then have too few cells or too many
 _FEWEST_CELLS = 25  # in a zone
 _MOST_CELLS = 2000
+_MAX_PAIRS = 2**18  # of a box and a wall or a piece, that are compared at once
 
 
 class Parts:
@@ -37,7 +40,11 @@ class Parts:
         lowers, uppers = _Cutter(arena, zones).cells()
         meets = np.column_stack([zone.overlaps(lowers, uppers) for zone in zones])
         is_inside = meets & np.column_stack([zone.holds(lowers, uppers) for zone in zones])
-        kinds, part_of_cell = np.unique(np.hstack([meets, is_inside]), axis=0, return_inverse=True)
+        kind_of_cell = np.hstack([meets, is_inside])
+        _, first_cells, part_of_cell = np.unique(
+            np.packbits(kind_of_cell, axis=1), axis=0, return_index=True, return_inverse=True
+        )
+        kinds = kind_of_cell[first_cells]
         part_of_cell = part_of_cell.ravel()
 
         order = np.argsort(part_of_cell, kind="stable")
@@ -50,95 +57,164 @@ class Parts:
         centres = (lowers + uppers) / 2
         has_centre = meets & np.column_stack([zone.contains(centres) for zone in zones])
         volumes = (uppers - lowers)[:, arena.lower < arena.upper].prod(axis=1)
-        members = [part_of_cell == part for part in range(len(kinds))]
+        members = np.split(order, np.cumsum(self.sizes)[:-1])
         shares = np.array([has_centre[cells].mean(axis=0) for cells in members])
         self.is_mostly_inside: Mask = shares > 0.5
         self.cell_volumes: Vector = np.array([np.median(volumes[cells]) for cells in members])
 
 
 class Cutting:
-    """Makes the `parts` on demand. They take a while, and only the set occupancy needs them."""
+    """Makes the `parts` on demand. They take a while, and only the set occupancy needs them.
+
+    A process may read many copies of one scenario. Their cuttings are equal, and share the parts.
+    """
 
     def __init__(self, arena: Box, zones: Sequence[Zone]) -> None:
-        self._arena = arena
-        self._zones = zones
+        self.arena = arena
+        self.zones = zones
+        self._key = (arena.lower.tobytes(), arena.upper.tobytes(), *(zone.key for zone in zones))
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Cutting) and self._key == other._key
+
+    def __hash__(self) -> int:
+        return hash(self._key)
 
     @cached_property
     def parts(self) -> Parts:
-        return Parts(self._arena, self._zones)
+        return _parts_of(self)
+
+
+@lru_cache(maxsize=2)
+def _parts_of(cutting: Cutting) -> Parts:
+    return Parts(cutting.arena, cutting.zones)
+
+
+class _Splits(NamedTuple):
+    """For each box: the axis along which to split it, or -1 to leave it whole, and the place."""
+
+    axes: NDArray[np.intp]
+    places: Vector
 
 
 class _Cutter:
-    """Splits the arena again and again: first along the walls, and then by size."""
+    """Splits the arena again and again: first along the walls, and then by size.
+
+    All boxes are split side by side. The two halves take their box's place in the list, the lower
+    one first. That order is part of the layout of every release, and must not change.
+    """
 
     def __init__(self, arena: Box, zones: Sequence[Zone]) -> None:
-        self._arena = arena
         self._zones = zones
-        self._widths = np.array([_cell_width(zone) for zone in zones])
+        self._widths = [_cell_width(zone) for zone in zones]
+        self._is_known = arena.lower == arena.upper
+        self._lowers = arena.lower[None]
+        self._uppers = arena.upper[None]
 
-        self._piece_lowers = np.vstack([zone.lowers for zone in zones])
-        self._piece_uppers = np.vstack([zone.uppers for zone in zones])
-        self._piece_widths = np.repeat(self._widths, [len(zone.lowers) for zone in zones])
-        walls = [wall for zone in zones for wall in zone.walls()]
+        walls = [(axis, wall) for zone in zones for axis, wall in zone.walls()]
         self._wall_axes = np.array([axis for axis, _ in walls])
         self._wall_lowers = np.array([wall.lower for _, wall in walls])
         self._wall_uppers = np.array([wall.upper for _, wall in walls])
 
     def cells(self) -> tuple[Matrix, Matrix]:
-        lowers = []
-        uppers = []
-        count = 0
-        for grid_lowers, grid_uppers in self._grids():
-            lowers.append(grid_lowers)
-            uppers.append(grid_uppers)
-            count += len(grid_lowers)
-            if count > limits.MAX_ARENA_CELLS:
-                raise InputError(
-                    f"These zones cut the arena into over {limits.MAX_ARENA_CELLS:,} cells. Use "
-                    "fewer or simpler zones."
-                )
-        return np.vstack(lowers), np.vstack(uppers)
+        self._split_all(self._at_first_wall)
+        self._split_all(self._in_half)
 
-    def _grids(self) -> Iterator[tuple[Matrix, Matrix]]:
-        todo = [self._arena]
-        while todo:
-            box = todo.pop()
-            if wall := self._wall_through(box):
-                todo += _split(box, *wall)
-                continue
-            sides = box.upper - box.lower
-            width = self._width_for(box)
-            if sides.max() <= width:
-                yield box.lower[None], box.upper[None]
-            elif self._is_uniform(box, width):
-                cuts = np.maximum(np.ceil(sides / width - 1e-9), 1).astype(int)
-                yield grid_over(box, tuple(cuts.tolist()))
-            else:
-                axis = int(sides.argmax())
-                todo += _split(box, axis, box.centre[axis])
+        # What is still too wide lies inside one zone, and gets an even grid.
+        sides = self._uppers - self._lowers
+        widths = self._widths_for(self._lowers, self._uppers)
+        cuts = np.maximum(np.ceil(sides / widths[:, None] - 1e-9), 1).astype(int)
+        counts = cuts.prod(axis=1)
+        _check_count(counts.sum())
+        lowers = np.repeat(self._lowers, counts, axis=0)
+        uppers = np.repeat(self._uppers, counts, axis=0)
+        ends = np.cumsum(counts)
+        for row in np.flatnonzero(counts > 1):
+            cells = slice(ends[row] - counts[row], ends[row])
+            box = Box(self._lowers[row], self._uppers[row])
+            lowers[cells], uppers[cells] = grid_over(box, tuple(cuts[row].tolist()))
+        return lowers, uppers
 
-    def _wall_through(self, box: Box) -> tuple[int, float] | None:
-        """Return the axis and the place of the first wall that passes through the box."""
-        is_known = box.lower == box.upper
-        reaches_in = (self._wall_lowers < box.upper) & (box.lower < self._wall_uppers)
-        passes = (reaches_in | is_known).all(axis=1) & ~is_known[self._wall_axes]
-        if not passes.any():
-            return None
-        wall = passes.argmax()
-        axis = int(self._wall_axes[wall])
-        return axis, float(self._wall_lowers[wall, axis])
+    def _split_all(self, rule: Callable[[Matrix, Matrix], _Splits]) -> None:
+        """Split by this rule, until it leaves every box whole."""
+        new_rows = np.arange(len(self._lowers))
+        while len(new_rows):
+            axes, places = rule(self._lowers[new_rows], self._uppers[new_rows])
+            is_split = axes >= 0
+            copies = np.ones(len(self._lowers), dtype=int)
+            copies[new_rows[is_split]] = 2
+            _check_count(copies.sum())
 
-    def _width_for(self, box: Box) -> float:
-        """Each zone allows its own width, or else the box's distance from it."""
-        gaps = np.maximum(self._piece_lowers - box.upper, box.lower - self._piece_uppers)
-        return float(np.maximum(gaps.max(axis=1), self._piece_widths).min())
+            upper_halves = np.cumsum(copies)[new_rows[is_split]] - 1
+            lower_halves = upper_halves - 1
+            self._lowers = np.repeat(self._lowers, copies, axis=0)
+            self._uppers = np.repeat(self._uppers, copies, axis=0)
+            self._uppers[lower_halves, axes[is_split]] = places[is_split]
+            self._lowers[upper_halves, axes[is_split]] = places[is_split]
+            new_rows = np.concatenate([lower_halves, upper_halves])
 
-    def _is_uniform(self, box: Box, width: float) -> bool:
-        """Tell whether the box lies inside a zone that asks for this very width."""
+    def _at_first_wall(self, lowers: Matrix, uppers: Matrix) -> _Splits:
+        """Split a box along the first wall that passes through it."""
+        splits = _Splits(np.full(len(lowers), -1), np.zeros(len(lowers)))
+        for rows in _chunks(np.arange(len(lowers)), len(self._wall_axes)):
+            reaches_in = self._wall_lowers < uppers[rows, None]
+            reaches_in &= lowers[rows, None] < self._wall_uppers
+            passes = (reaches_in | self._is_known).all(axis=2) & ~self._is_known[self._wall_axes]
+            walls = passes.argmax(axis=1)
+            splits.axes[rows] = np.where(passes.any(axis=1), self._wall_axes[walls], -1)
+            splits.places[rows] = self._wall_lowers[walls, self._wall_axes[walls]]
+        return splits
+
+    def _in_half(self, lowers: Matrix, uppers: Matrix) -> _Splits:
+        """Halve the longest side of a box that is too wide, unless an even grid will do for it."""
+        sides = uppers - lowers
+        widths = self._widths_for(lowers, uppers)
+        is_split = sides.max(axis=1) > widths
         for zone, zone_width in zip(self._zones, self._widths):
-            if zone_width == width and zone.holds(box.lower[None], box.upper[None]).all():
-                return True
-        return False
+            rows = np.flatnonzero(is_split & (widths == zone_width))
+            is_split[rows] = ~zone.holds(lowers[rows], uppers[rows])
+        axes = sides.argmax(axis=1)
+        middles = ((lowers + uppers) / 2)[np.arange(len(axes)), axes]
+        return _Splits(np.where(is_split, axes, -1), middles)
+
+    def _widths_for(self, lowers: Matrix, uppers: Matrix) -> Vector:
+        """Each zone allows its own width, or else the box's distance from it."""
+        # A zone is no nearer than the box around it, and no farther than its first piece.
+        widths = np.full(len(lowers), np.inf)
+        for zone, zone_width in zip(self._zones, self._widths):
+            at_most = _distances(lowers, uppers, zone.lowers[:1], zone.uppers[:1])
+            widths = np.minimum(widths, np.maximum(at_most, zone_width))
+        for zone, zone_width in zip(self._zones, self._widths):
+            at_least = _distances(lowers, uppers, zone.box.lower[None], zone.box.upper[None])
+            may_be_nearer = np.flatnonzero(np.maximum(at_least, zone_width) < widths)
+            for rows in _chunks(may_be_nearer, len(zone.lowers)):
+                exact = _distances(lowers[rows], uppers[rows], zone.lowers, zone.uppers)
+                widths[rows] = np.minimum(widths[rows], np.maximum(exact, zone_width))
+        return widths
+
+
+def _distances(
+    lowers: Matrix, uppers: Matrix, piece_lowers: Matrix, piece_uppers: Matrix
+) -> Vector:
+    """Return each box's distance from the nearest piece, along the axis on which it is largest."""
+    gaps = np.full((len(piece_lowers), len(lowers)), -np.inf)
+    for axis in range(lowers.shape[1]):
+        np.maximum(gaps, piece_lowers[:, axis, None] - uppers[:, axis], out=gaps)
+        np.maximum(gaps, lowers[:, axis] - piece_uppers[:, axis, None], out=gaps)
+    return np.asarray(gaps.min(axis=0))
+
+
+def _chunks(rows: NDArray[np.intp], partner_count: int) -> Iterator[NDArray[np.intp]]:
+    size = max(_MAX_PAIRS // partner_count, 1)
+    return (rows[start : start + size] for start in range(0, len(rows), size))
+
+
+def _check_count(cell_count: int) -> None:
+    if cell_count > limits.MAX_ARENA_CELLS:
+        raise InputError(
+            f"These zones cut the arena into over {limits.MAX_ARENA_CELLS:,} cells. Use fewer or "
+            "simpler zones."
+        )
 
 
 def _cell_width(zone: Zone) -> float:
@@ -153,11 +229,3 @@ def _cell_width(zone: Zone) -> float:
     width = max(np.clip(_WIDTH, narrowest, widest), longest_side / 100, 1e-3)
     # In micrometres, since a power may round differently on another machine.
     return round(float(width), 6)
-
-
-def _split(box: Box, axis: int, place: float) -> list[Box]:
-    end_of_first = box.upper.copy()
-    end_of_first[axis] = place
-    start_of_second = box.lower.copy()
-    start_of_second[axis] = place
-    return [Box(start_of_second, box.upper), Box(box.lower, end_of_first)]

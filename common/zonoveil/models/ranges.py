@@ -8,6 +8,7 @@ about the estimate would point the normals at the target.
 from collections.abc import Collection, Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
@@ -15,11 +16,11 @@ from numpy.typing import ArrayLike
 
 from zonoveil.arrays import Matrix, Vector, as_float_array
 from zonoveil.checks import check_type, positive_number, real_number, whole_number
-from zonoveil.errors import InputError
+from zonoveil.errors import InputError, concerning
 from zonoveil.models import limits
 from zonoveil.models.parts import Cutting
-from zonoveil.models.rebuilding import RebuiltOnAssignment
-from zonoveil.models.zones import make_zones
+from zonoveil.models.rebuilding import Argument, RebuiltOnAssignment, read_only
+from zonoveil.models.zones import Zone, make_zones
 from zonoveil.sets import Box
 from zonoveil.sets.rounding import ROUNDOFF
 
@@ -61,7 +62,7 @@ class RangeModel(RebuiltOnAssignment):
     def __init__(
         self,
         *,
-        anchors: Mapping[str, ArrayLike],
+        anchors: Mapping[str, ArrayLike | Anchor],
         arena_min: ArrayLike,
         arena_max: ArrayLike,
         max_speed: float,
@@ -75,7 +76,7 @@ class RangeModel(RebuiltOnAssignment):
         blocked: int = 0,
         faults: int = 0,
         tags: Sequence[str] | None = None,
-        zones: Mapping[str, Mapping[str, Any]] | None = None,
+        zones: Mapping[str, Mapping[str, Any] | Zone] | None = None,
         up: str = "z",
         absent_after: float | None = None,
         beacons: Sequence[str] | None = None,
@@ -86,10 +87,12 @@ class RangeModel(RebuiltOnAssignment):
         self.unknown = np.flatnonzero(self.arena.lower < self.arena.upper)  # the axes to find
         self.step = positive_number("step", step)
         self.max_speed = real_number("max_speed", max_speed, 0, _SPEED_OF_LIGHT)
-        self.tags = UNTAGGED if tags is None else _names("tags", tags)
+        is_untagged = tags is None or (isinstance(tags, tuple) and tags == UNTAGGED)
+        self.tags = UNTAGGED if is_untagged else _names("tags", tags)
         self.beacons = _beacons(beacons, self.tags)
         if up not in (self.states if len(self.states) == 3 else ("z",)):
-            raise InputError('up must be "x", "y" or "z", and in 2-D it can only be "z".')
+            raise InputError.about("up", 'must be "x", "y" or "z", and in 2-D it can only be "z".')
+        self.up = up
         self.zones = make_zones({} if zones is None else zones, self.arena, up)
         self.cutting = Cutting(self.arena, list(self.zones.values()))
         self.absent_after = None
@@ -108,7 +111,10 @@ class RangeModel(RebuiltOnAssignment):
         limits.check_names("anchors", anchors, limits.MAX_SENSORS)
         self.sensors = tuple(anchors)
         errors = _errors(self.sensors, error, anchor_error or {})
-        self.anchors = {name: self._anchor(name, at, errors[name]) for name, at in anchors.items()}
+        self.anchors: dict[str, Anchor] = {}
+        for name, at in anchors.items():
+            with concerning("anchors", name):
+                self.anchors[name] = self._anchor(name, at, errors[name])
 
         reach = max(anchor.far + max(map(abs, anchor.error)) for anchor in self.anchors.values())
         # Metres by which floating point may misplace a point or a distance, here or at the user's.
@@ -120,8 +126,9 @@ class RangeModel(RebuiltOnAssignment):
         self.magnitude = 2 * max(1.0, *(anchor.far**2 for anchor in self.anchors.values()))
         self._finish_building(RangeModel, arguments)
 
-    def _anchor(self, name: str, at: ArrayLike, error: tuple[float, float]) -> Anchor:
-        position = as_float_array(f'anchor "{name}"', at, len(self.states))
+    def _anchor(self, name: str, at: ArrayLike | Anchor, error: tuple[float, float]) -> Anchor:
+        given = at.position if isinstance(at, Anchor) else at
+        position = as_float_array(f'anchor "{name}"', given, len(self.states))
         local = position - self.arena.centre
         far = float(np.linalg.norm(np.abs(local) + self.arena.half_widths))
         if far > limits.MAX_ARENA:
@@ -138,6 +145,23 @@ class RangeModel(RebuiltOnAssignment):
             parts.append(f"{len(self.tags)} tags")
         parts += [f"arena={self.arena}", f"step={self.step:g}"]
         return f"RangeModel({', '.join(parts)})"
+
+    @Argument
+    def arena_min(self) -> Vector:
+        return read_only(self.arena.lower)
+
+    @Argument
+    def arena_max(self) -> Vector:
+        return read_only(self.arena.upper)
+
+    @Argument
+    def error(self) -> tuple[float, float]:
+        return _error("error", self._given("error"))
+
+    @Argument
+    def anchor_error(self) -> Mapping[str, tuple[float, float]]:
+        names = self._given("anchor_error") or ()
+        return MappingProxyType({name: self.anchors[name].error for name in names})
 
     def alone(self) -> "RangeModel":
         """Return the model of any one tag."""
@@ -179,16 +203,20 @@ class RangeModel(RebuiltOnAssignment):
 def _arena(arena_min: ArrayLike, arena_max: ArrayLike) -> Box:
     lower = as_float_array("arena_min", arena_min, None)
     if len(lower) not in (2, 3):
-        raise InputError(f"arena_min must have 2 or 3 coordinates, not {len(lower)}.")
+        raise InputError.about("arena_min", f"must have 2 or 3 coordinates, not {len(lower)}.")
     arena = Box(lower, as_float_array("arena_max", arena_max, len(lower)))
     if (arena.half_widths < 0).any() or not arena.half_widths.any():
-        raise InputError("arena_max must be above arena_min, or equal to it on a known axis.")
+        raise InputError.about(
+            "arena_max", "must be above arena_min, or equal to it on a known axis."
+        )
     return arena
 
 
-def _names(kind: str, names: Sequence[str]) -> tuple[str, ...]:
+def _names(kind: str, names: Sequence[str] | None) -> tuple[str, ...]:
     if isinstance(names, str) or not isinstance(names, Collection):
-        raise InputError(f'{kind} must be a list of names, such as ["{kind[0]}0", "{kind[0]}1"].')
+        raise InputError.about(
+            kind, f'must be a list of names, such as ["{kind[0]}0", "{kind[0]}1"].'
+        )
     limits.check_names(kind, names, limits.MAX_TAGS)
     if isinstance(names, set | frozenset):  # its order would change from run to run
         return tuple(sorted(names))
@@ -200,11 +228,11 @@ def _beacons(given: Sequence[str] | None, tags: tuple[str, ...]) -> tuple[str, .
         return ()
     beacons = _names("beacons", given)
     if tags == UNTAGGED:
-        raise InputError("beacons need `tags` too, so that a reading says whose it is.")
+        raise InputError.about("beacons", "need `tags` too, so that a reading says whose it is.")
     folded_tags = {tag.casefold() for tag in tags}
     for beacon in beacons:
         if beacon.casefold() in folded_tags:
-            raise InputError(f'beacons must not be among the tags, as "{beacon}" is.')
+            raise InputError.about("beacons", f'must not be among the tags, as "{beacon}" is.')
     return beacons
 
 
@@ -213,15 +241,17 @@ def _errors(
 ) -> dict[str, tuple[float, float]]:
     """Return each anchor's error bounds."""
     check_type("anchor_error", by_anchor, Mapping)
-    for name in by_anchor:
-        if name not in names:
-            raise InputError(f'anchor_error names "{name}", which is not an anchor.')
     errors = dict.fromkeys(names, _error("error", shared))
-    return errors | {name: _error("anchor_error", bounds) for name, bounds in by_anchor.items()}
+    for name, bounds in by_anchor.items():
+        with concerning("anchor_error", name):
+            if name not in names:
+                raise InputError(f'anchor_error names "{name}", which is not an anchor.')
+            errors[name] = _error("anchor_error", bounds)
+    return errors
 
 
 def _error(name: str, value: Sequence[float]) -> tuple[float, float]:
     low, high = as_float_array(name, value, 2).tolist()
     if not -limits.MAX_ARENA <= low < high <= limits.MAX_ARENA:
-        raise InputError(f"{name} must be [lowest, highest] in metres, with lowest < highest.")
+        raise InputError.about(name, "must be [lowest, highest] in metres, with lowest < highest.")
     return low, high

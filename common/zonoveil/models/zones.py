@@ -6,6 +6,7 @@ target that is in no piece is not in the zone, so a `clear` of the pieces is sou
 """
 
 from collections.abc import Iterator, Mapping
+from copy import deepcopy
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -13,7 +14,7 @@ import numpy as np
 
 from zonoveil.arrays import Mask, Matrix, as_float_array
 from zonoveil.checks import check_type, whole_number
-from zonoveil.errors import InputError
+from zonoveil.errors import InputError, concerning
 from zonoveil.models import limits
 from zonoveil.models.cells import Cells, cut_into_cells, overlaps_piece
 from zonoveil.sets import Box
@@ -33,19 +34,27 @@ class _Shape(NamedTuple):
 class Zone:
     """The pieces' corners are `lowers` and `uppers` (pieces, n), and `box` is the box around them.
 
-    The set zones votes on the `grid`.
+    The set zones votes on the `grid`. `given` is the table that it was made from.
     """
 
     box: Box
     lowers: Matrix
     uppers: Matrix
     grid: Cells
+    given: Mapping[str, Any]
     _shape: _Shape
     _top_view: tuple[int, int]
 
     @property
     def cells(self) -> int:
         return len(self.grid.lowers)
+
+    @property
+    def key(self) -> tuple[object, ...]:
+        """Something hashable, which is the same for zones of the same shape."""
+        extent, polygon = self._shape
+        corners = None if polygon is None else polygon.corners.tobytes()
+        return extent.lower.tobytes(), extent.upper.tobytes(), corners, self._top_view
 
     def may_meet(self, bounds: Box) -> bool:
         """Tell whether the bounds have a point in common with any piece."""
@@ -55,17 +64,20 @@ class Zone:
     def overlaps(self, lowers: Matrix, uppers: Matrix) -> Mask:
         """Tell which boxes (k, n) share more than a border with a piece, or touch a flat one."""
         overlaps = np.zeros(len(lowers), dtype=bool)
+        near = np.flatnonzero(((lowers <= self.box.upper) & (self.box.lower <= uppers)).all(axis=1))
         for piece_lower, piece_upper in zip(self.lowers, self.uppers):
-            overlaps |= overlaps_piece(lowers, uppers, piece_lower, piece_upper)
+            overlaps[near] |= overlaps_piece(lowers[near], uppers[near], piece_lower, piece_upper)
         return overlaps
 
     def holds(self, lowers: Matrix, uppers: Matrix) -> Mask:
         """Tell which boxes (k, n) surely lie inside the zone."""
         extent, polygon = self._shape
-        is_inside = ((extent.lower <= lowers) & (uppers <= extent.upper)).all(axis=1)
+        is_inside = np.asarray(((extent.lower <= lowers) & (uppers <= extent.upper)).all(axis=1))
         if polygon is not None and is_inside.any():
-            is_inside &= polygon.holds(lowers[:, self._top_view], uppers[:, self._top_view])
-        return np.asarray(is_inside)
+            near = np.flatnonzero(is_inside)
+            axes = self._top_view
+            is_inside[near] = polygon.holds(lowers[near][:, axes], uppers[near][:, axes])
+        return is_inside
 
     def walls(self) -> Iterator[tuple[int, Box]]:
         """Yield the faces of the box around the zone, and the polygon's edges along the axes.
@@ -87,10 +99,11 @@ class Zone:
     def contains(self, points: Matrix) -> Mask:
         """Tell which points (k, n) are in the zone as it was given. A point with a NaN is not."""
         extent, polygon = self._shape
-        is_inside = ((extent.lower <= points) & (points <= extent.upper)).all(axis=1)
+        is_inside = np.asarray(((extent.lower <= points) & (points <= extent.upper)).all(axis=1))
         if polygon is not None:
-            is_inside &= polygon.contains(points[:, self._top_view])
-        return np.asarray(is_inside)
+            near = np.flatnonzero(is_inside)
+            is_inside[near] = polygon.contains(points[near][:, self._top_view])
+        return is_inside
 
     def outline(self) -> Matrix:
         """Return the corners (k, 2) to draw in the top view."""
@@ -99,14 +112,21 @@ class Zone:
         return self._shape.polygon.corners
 
 
-def make_zones(zones: Mapping[str, Mapping[str, Any]], arena: Box, up: str) -> dict[str, Zone]:
+def make_zones(
+    zones: Mapping[str, Mapping[str, Any] | Zone], arena: Box, up: str
+) -> dict[str, Zone]:
     """`up` names the axis that the top view leaves out."""
     check_type("zones", zones, Mapping)
     if zones:
         limits.check_names("zones", zones, limits.MAX_ZONES)
     across, along = (index for index, axis in enumerate("xyz") if axis != up)
     top_view = across, along
-    return {name: _zone(f'zone "{name}"', given, arena, top_view) for name, given in zones.items()}
+    made = {}
+    for name, given in zones.items():
+        table = given.given if isinstance(given, Zone) else given
+        with concerning("zones", name):
+            made[name] = _zone(f'zone "{name}"', table, arena, top_view)
+    return made
 
 
 def zones_of(public: Mapping[str, Any]) -> dict[str, Zone]:
@@ -142,7 +162,7 @@ def _zone(name: str, given: Mapping[str, Any], arena: Box, top_view: tuple[int, 
     )
     box = Box(lowers.min(axis=0), uppers.max(axis=0))
     grid = cut_into_cells(box, lowers, uppers, max_cells)
-    return Zone(box, lowers, uppers, grid, shape, top_view)
+    return Zone(box, lowers, uppers, grid, deepcopy(dict(given)), shape, top_view)
 
 
 def _box(name: str, given: Mapping[str, Any], arena: Box) -> _Shape:

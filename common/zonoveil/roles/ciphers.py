@@ -87,7 +87,7 @@ def codec_for(variant: Variant, cipher: Cipher) -> Codec:
 
 
 def check_cipher(variant: Variant) -> None:
-    """Refuse a cipher that cannot serve this variant, or not at this size."""
+    """Refuse a cipher that cannot serve this variant."""
     cipher = variant.setup.cipher
     if cipher not in CIPHERS:
         raise InputError(f'The cipher must be one of {", ".join(CIPHERS)}, not "{cipher}".')
@@ -98,8 +98,12 @@ def check_cipher(variant: Variant) -> None:
             "zones, occupancy and constrained, on ranges in Protocol 1."
         )
 
+
+def check_capacity(variant: Variant) -> None:
+    """Refuse more tags or votes than the variant's cipher takes."""
+    cipher = variant.setup.cipher
     advice = "Split the tags over several deployments."
-    if cipher != "hybrid" and not why_not_hybrid:
+    if cipher != "hybrid" and not _why_not_hybrid(variant):
         advice = "Use --cipher hybrid, or split the tags over several deployments."
     max_tags, max_votes = _CAPACITIES[cipher]
     tag_count = len(variant.setup.model.tags)

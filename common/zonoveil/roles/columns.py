@@ -43,8 +43,10 @@ class Columns:
             self.headings += ["absent", "unplaced"]
         self.headings += _bounded(outputs)
         if len(set(self.headings)) < len(self.headings):
-            named = "zones" if counted else "states and outputs"
-            raise InputError(f"{named} must not give two columns the same name.")
+            cause = "must not give two columns the same name."
+            if counted:
+                raise InputError.about("zones", cause)
+            raise InputError.about("states", f"and outputs {cause}")
 
     def cells(self, estimate: Estimate, blank: object) -> list[object]:
         """Return an estimate's row, with `blank` for each number that it lacks."""

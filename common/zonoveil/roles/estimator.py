@@ -15,7 +15,7 @@ from zonoveil.models import LinearPlant, RangeModel
 from zonoveil.models.clock import time_of
 from zonoveil.models.ranges import UNTAGGED
 from zonoveil.models.window import Reading
-from zonoveil.roles.ciphers import SAFE_BITS, check_cipher, key_warning, new_key
+from zonoveil.roles.ciphers import SAFE_BITS, check_capacity, check_cipher, key_warning, new_key
 from zonoveil.roles.columns import Columns
 from zonoveil.roles.estimate import Estimate
 from zonoveil.roles.in_process import InProcessProtocol
@@ -57,6 +57,7 @@ class Estimator:
         setup = Setup(self._model, protocol, set, groups, tuning, cipher=cipher)
         variant = variant_for(setup)
         check_cipher(variant)
+        check_capacity(variant)
 
         notes = variant.notes()
         if not plain:

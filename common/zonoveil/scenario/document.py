@@ -65,18 +65,20 @@ class Document:
         return next((number for number, text in later if pattern.match(text)), None)
 
     @contextmanager
-    def blame(self) -> Iterator[None]:
-        """Place an error that starts with a key's name, and has no place yet, at that key."""
+    def blame(self, schema: Schema) -> Iterator[None]:
+        """Place an error at the line to which its `keys` lead.
+
+        The first key is an argument's name, which the file may have inside a table of the `schema`.
+        """
         try:
             yield
         except InputError as error:
-            text = str(error)
-            key = re.split(r"\W", text)[0]
-            names = re.findall(r'"([^"]+)"', text)[:1]
-            keys = (*names, key) if " of sensor " in text else (key,)
-            if text.startswith(f'{key} "'):  # an entry of a table, such as zone "press"
-                keys = (f"{key}s", *names)
-            raise self.error(keys, text) from None
+            keys = error.keys
+            for table, kind in schema.items():
+                if keys and isinstance(kind, Mapping) and {keys[0], f"{keys[0]}?"} & kind.keys():
+                    keys = (table.rstrip("?"), *keys)
+                    break
+            raise self.error(keys, str(error)) from None
 
     def check(self, table: Any, schema: Schema, keys: tuple[str, ...] = ()) -> dict[str, Any]:
         """Refuse unknown keys, missing keys and values of the wrong type."""

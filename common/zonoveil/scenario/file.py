@@ -1,6 +1,7 @@
 """The scenario file. docs/scenario.md describes it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -18,7 +19,7 @@ from zonoveil.logs.text.headings import match_name
 from zonoveil.logs.truth import Truths
 from zonoveil.models import LinearInput, LinearPlant, LinearSensor, RangeModel
 from zonoveil.models.window import HEARD_ONLY
-from zonoveil.roles.ciphers import check_cipher
+from zonoveil.roles.ciphers import check_capacity, check_cipher
 from zonoveil.roles.columns import Columns
 from zonoveil.scenario.document import Document, Schema, check_format
 from zonoveil.scenario.floor_plan import FloorPlan, read_floor_plan
@@ -134,7 +135,7 @@ class Scenario:
         cipher: str = "paillier",
     ) -> Setup:
         """Combine the scenario with a run's choices, or say why they do not go together."""
-        try:
+        with self._blame():
             setup = Setup(
                 self.model,
                 protocol,
@@ -148,7 +149,17 @@ class Scenario:
             check_cipher(variant_for(setup))
             if setup.counts_tags:  # it refuses names that clash
                 Columns(self.model.states, False, self.model.zones, (), counted=True)
-            return setup
+        return setup
+
+    def check_size(self, setup: Setup) -> None:
+        """Refuse more tags or votes than the cipher takes. That needs the cells to be cut."""
+        with self._blame():
+            check_capacity(variant_for(setup))
+
+    @contextmanager
+    def _blame(self) -> Iterator[None]:
+        try:
+            yield
         except InputError as error:
             raise InputError.at(self.path, None, str(error)) from None
 
@@ -210,7 +221,8 @@ def parse_scenario(document: Document, table: dict[str, Any], report: ParseRepor
     """Check a scenario that is the whole of a document, or one of its tables."""
     check_format(document, table, FORMAT)
     is_plant = any(key.casefold() in ("plant", "sensors", "readings") for key in table)
-    data = document.check(table, _LINEAR if is_plant else _RANGES)
+    schema = _LINEAR if is_plant else _RANGES
+    data = document.check(table, schema)
     data.pop("format", None)
     # At its default, a newer key must not show: a peer of the first release would refuse it.
     data = {key: value for key, value in data.items() if value or key not in _NEWER_TABLES}
@@ -228,11 +240,11 @@ def parse_scenario(document: Document, table: dict[str, Any], report: ParseRepor
         anchors = read_anchors(anchors_file, ParseOptions(), report)
         data["ranges"]["anchors"] = {name: list(position) for name, position in anchors.items()}
 
-    with document.blame():
+    with document.blame(schema):
         if not 0 < data.get("deadline", 1) <= 3600:
-            raise InputError("deadline must be above 0 and at most 3600 seconds.")
+            raise InputError.about("deadline", "must be above 0 and at most 3600 seconds.")
         if not 1e-6 <= data["step"] <= 1e9:
-            raise InputError("step must be between 1e-6 and 1e9 seconds.")
+            raise InputError.about("step", "must be between 1e-6 and 1e9 seconds.")
         model = _plant(data) if is_plant else _ranges(data)
         tuning = _tuning(data.get("estimator", {}))
         groups = _groups(data.get("groups", {}), model.sensors)

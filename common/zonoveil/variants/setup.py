@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from zonoveil.checks import real_number, whole_number
-from zonoveil.errors import InputError
+from zonoveil.errors import InputError, concerning
 from zonoveil.models import LinearPlant, RangeModel, limits
 from zonoveil.sets.gains import GAINS
 
@@ -29,7 +29,7 @@ class Tuning:
 
     def __post_init__(self) -> None:
         if self.gain not in (None, *GAINS):
-            raise InputError(f'gain must be one of {", ".join(GAINS)}, not "{self.gain}".')
+            raise InputError.about("gain", f'must be one of {", ".join(GAINS)}, not "{self.gain}".')
         for name, check, low, high in (
             ("order", whole_number, 1, limits.MAX_GENERATORS),
             ("constraints", whole_number, 0, limits.MAX_ROWS),
@@ -89,18 +89,26 @@ def check_groups(
     limits.check_names("groups", groups, limits.MAX_GROUPS)
     group_of: dict[str, str] = {}
     for group, members in groups.items():
-        if isinstance(members, str) or not isinstance(members, Collection) or not len(members):
-            raise InputError(f'groups: "{group}" must be a list of one or more sensors.')
-        for sensor in members:
-            if sensor not in sensors:
-                known = ", ".join(sensors)
-                raise InputError(f'groups: "{group}" names "{sensor}", not a sensor ({known}).')
-            if sensor in group_of:
-                raise InputError(
-                    f'groups: sensor "{sensor}" is in both "{group_of[sensor]}" and "{group}". '
-                    "Each sensor belongs to exactly one group."
-                )
-            group_of[sensor] = group
+        with concerning("groups", group):
+            _check_members(group, members, sensors, group_of)
     for sensor in sensors:
         if complete and sensor not in group_of:
             raise InputError(f'groups: sensor "{sensor}" is in no group. Add it to one.')
+
+
+def _check_members(
+    group: str, members: Sequence[str], sensors: Sequence[str], group_of: dict[str, str]
+) -> None:
+    """Note each member in `group_of`, which has those of the groups before."""
+    if isinstance(members, str) or not isinstance(members, Collection) or not len(members):
+        raise InputError(f'groups: "{group}" must be a list of one or more sensors.')
+    for sensor in members:
+        if sensor not in sensors:
+            known = ", ".join(sensors)
+            raise InputError(f'groups: "{group}" names "{sensor}", not a sensor ({known}).')
+        if sensor in group_of:
+            raise InputError(
+                f'groups: sensor "{sensor}" is in both "{group_of[sensor]}" and "{group}". '
+                "Each sensor belongs to exactly one group."
+            )
+        group_of[sensor] = group

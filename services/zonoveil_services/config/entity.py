@@ -4,6 +4,7 @@ import hashlib
 import json
 import ssl
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -23,6 +24,7 @@ from zonoveil_services.config.files import (
     AUTHORITY,
     CERTIFICATE,
     FLOOR_PLAN,
+    LAYOUT,
     PRIVATE_KEY,
     SETTINGS,
     SHUFFLE,
@@ -30,6 +32,7 @@ from zonoveil_services.config.files import (
 )
 from zonoveil_services.config.roster import SERVERS, Entity, roster
 from zonoveil_services.config.viewing import read_viewing
+from zonoveil_services.files import replace_file
 
 FORMAT = 1
 
@@ -80,6 +83,12 @@ class Options:
         return table
 
     def setup(self, scenario: Scenario) -> Setup:
+        """Combine them with a scenario, and check all of that."""
+        setup = self.setup_of_any_size(scenario)
+        scenario.check_size(setup)
+        return setup
+
+    def setup_of_any_size(self, scenario: Scenario) -> Setup:
         return scenario.setup(self.protocol, self.set, self.first_step, self.shuffle, self.cipher)
 
     def warning(self) -> str | None:
@@ -103,7 +112,10 @@ class EntitySettings:
         self.scenario = parse_scenario(document, data["scenario"], ParseReport())
         self.options = Options(**data["run"])
         self.options.warning()  # it refuses a key length that cannot work
-        self.setup = self.options.setup(self.scenario)
+        self.setup = self.options.setup_of_any_size(self.scenario)
+        if role in SERVERS:  # nobody else needs cells
+            self.scenario.check_size(self.setup)
+        self._file_fingerprint = _hash(document.lines)
         self.variant = variant_for(self.setup)
         self.rows = rows_for(self.setup)
         self.roster = roster(self.setup, self.options.ids)
@@ -132,10 +144,16 @@ class EntitySettings:
     @cached_property
     def layout(self) -> dict[str, str]:
         """What the settings leave open, although it decides how a message is read."""
+        with suppress(OSError, ValueError, KeyError, TypeError):
+            return dict(json.loads((self.path / LAYOUT).read_bytes())[self._file_fingerprint])
         # Two names may give the same id, and are then told apart by their order.
         names = sorted((e.id, e.name) for e in self.roster.values() if e.role in SERVERS)
         layout = self.variant.layout() | {"the naming of the entities": names}
         return {aspect: json.dumps(value) for aspect, value in layout.items()}
+
+    def note_layout(self) -> None:
+        """Keep the layout beside this very entity.toml, so that it need not be worked out again."""
+        replace_file(self.path / LAYOUT, json.dumps({self._file_fingerprint: self.layout}).encode())
 
     @cached_property
     def layout_fingerprint(self) -> str:

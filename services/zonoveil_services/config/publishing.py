@@ -44,9 +44,10 @@ class Publishing:
         prefix = self.prefix
         is_plain = prefix.isprintable() and not {"+", "#"} & set(prefix) and prefix[:1] != "$"
         if not is_plain or not 0 < len(prefix) <= _MAX_PREFIX:
-            raise InputError(
-                f"prefix needs 1 to {_MAX_PREFIX} printable characters, without + and #, and "
-                "without $ at the start."
+            raise InputError.about(
+                "prefix",
+                f"needs 1 to {_MAX_PREFIX} printable characters, without + and #, and "
+                "without $ at the start.",
             )
 
 
@@ -58,7 +59,7 @@ def read_publishing(folder: Path) -> Publishing:
         folder / name if (folder / name).exists() else None
         for name in (BROKER_PASSWORD, BROKER_AUTHORITY, BROKER_CERTIFICATE, BROKER_KEY)
     ]
-    with document.blame():
+    with document.blame(_SCHEMA):
         return Publishing(
             Broker.of(data["mqtt"], data.get("user"), *files),
             prefix=data.get("prefix", DEFAULT_PREFIX),

@@ -17,7 +17,8 @@ from zonoveil.models import RangeModel
 from zonoveil.roles.ciphers import shuffle_for
 from zonoveil.scenario.file import Scenario
 from zonoveil.scenario.writing import write_readings, write_truth
-from zonoveil_services.config.entity import FORMAT, Options
+from zonoveil.variants.setup import COUNTING_SET
+from zonoveil_services.config.entity import FORMAT, EntitySettings, Options
 from zonoveil_services.config.files import (
     AUTHORITY,
     CERTIFICATE,
@@ -55,7 +56,7 @@ def write_folders(
         write_certificates(folder, entity, authority)
         write_shuffle(folder, entity, shuffle)
         content = scenario.public | write_share(folder, entity, scenario, recording, truths)
-        write_settings(folder, identity_of(entity, addresses), options, content)
+        write_settings(folder, entity, identity_of(entity, addresses), options, content)
 
 
 def write_certificates(folder: Path, entity: Entity, authority: Authority) -> None:
@@ -85,10 +86,17 @@ def identity_of(entity: Entity, addresses: Mapping[str, str]) -> dict[str, Any]:
 
 
 def write_settings(
-    folder: Path, identity: Mapping[str, Any], options: Options, scenario: Mapping[str, Any]
+    folder: Path,
+    entity: Entity,
+    identity: Mapping[str, Any],
+    options: Options,
+    scenario: Mapping[str, Any],
 ) -> None:
     content = {**identity, "run": options.table(), "scenario": scenario}
     replace_file(folder / SETTINGS, tomli_w.dumps(content).encode())
+    # The layout of counts takes a cutting of the arena, for which these two have no other use.
+    if options.set == COUNTING_SET and entity.role not in SERVERS:
+        EntitySettings(folder, entity.role).note_layout()
 
 
 def write_share(

@@ -75,7 +75,7 @@ class Update:
     def __init__(self, root: Path, configs: Mapping[str, EntitySettings], change: Change) -> None:
         scenario = change.scenario
         self._root = root
-        self._folders = configs
+        self._configs = configs
         self._old = next(iter(configs.values()))
         self._scenario = scenario
         if change.options.key_bits != self._old.options.key_bits:
@@ -122,7 +122,7 @@ class Update:
 
     def _sensors_hold(self, fingerprint: str) -> bool:
         """An update that was cut short may have named a secret that not all of them got."""
-        sensors = [config for config in self._folders.values() if config.me.role == "sensor"]
+        sensors = [config for config in self._configs.values() if config.me.role == "sensor"]
         if any(config.options.shuffle != fingerprint for config in sensors):
             return False
         # A copy of a folder, as its owner hands it in for an update, may hold no secrets.
@@ -132,7 +132,7 @@ class Update:
     def _find_addresses(self, change: Change) -> dict[str, str]:
         """Return the addresses that the folders know, and new ones for the new services."""
         addresses: dict[str, str] = {}
-        for config in self._folders.values():
+        for config in self._configs.values():
             addresses = config.peers | addresses
         new_servers = [
             name
@@ -153,14 +153,14 @@ class Update:
     def write(self) -> list[str]:
         """Return sentences on what the owner should know."""
         remarks = []
-        if "query" in self._folders:
-            remarks += _make_way(self._folders["query"], self._scenario, self.options)
+        if "query" in self._configs:
+            remarks += _make_way(self._configs["query"], self._scenario, self.options)
 
         # The new folders come first, and the removed ones last. If this is cut short, the next
         # update then finds rosters that differ, and does it all again.
         authority = Authority() if self._renews else None
-        names = [name for name in self.entities if name in self._folders]
-        new_names = [name for name in self._added if name not in self._folders]
+        names = [name for name in self.entities if name in self._configs]
+        new_names = [name for name in self._added if name not in self._configs]
         for name in [*new_names, *names]:
             self._write_folder(self.entities[name], authority)
         remarks += self._retire_the_removed()
@@ -174,7 +174,7 @@ class Update:
         return remarks
 
     def _write_folder(self, entity: Entity, authority: Authority | None) -> None:
-        old = self._folders.get(entity.id)
+        old = self._configs.get(entity.id)
         path = old.path if old else self._root / entity.id
         if authority is not None:
             write_certificates(path, entity, authority)
@@ -182,11 +182,12 @@ class Update:
         if old is not None and entity.role == "viewer":
             _note_former_zones(old, self._scenario)
         share = write_share(path, entity, self._scenario, self._recording, self._truths)
-        write_settings(path, self._identity(entity), self.options, self._scenario.public | share)
+        content = self._scenario.public | share
+        write_settings(path, entity, self._identity(entity), self.options, content)
 
     def _identity(self, entity: Entity) -> dict[str, Any]:
         """Keep the addresses in a folder, which its owner may have edited."""
-        old = self._folders.get(entity.id)
+        old = self._configs.get(entity.id)
         if old is None:
             return identity_of(entity, self._addresses)
         addresses = self._addresses | old.peers
@@ -194,13 +195,13 @@ class Update:
         return Document(old.path / SETTINGS).data | {"peers": peers}
 
     def _retire_the_removed(self) -> list[str]:
-        removed = [name for name in self._folders if name not in self.entities]
+        removed = [name for name in self._configs if name not in self.entities]
         if not removed:
             return []
         (self._root / REMOVED).mkdir(exist_ok=True)
         for name in removed:
             target = self._root / REMOVED / name
-            self._folders[name].path.rename(unused_old_name(target) if target.exists() else target)
+            self._configs[name].path.rename(unused_old_name(target) if target.exists() else target)
         return [f"Moved {', '.join(removed):.400} to {self._root / REMOVED}, which you may delete."]
 
 
