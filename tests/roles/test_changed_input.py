@@ -1,10 +1,20 @@
 """Masked readings, and models that change after they are built."""
 
+import inspect
+
 import numpy as np
 import pytest
 
 from tests.scenes import CORNERS
-from zonoveil import Estimator, InputError, LinearPlant, LinearSensor, RangeModel, Zonotope
+from zonoveil import (
+    Estimator,
+    InputError,
+    LinearInput,
+    LinearPlant,
+    LinearSensor,
+    RangeModel,
+    Zonotope,
+)
 
 RANGES = {name: float(np.hypot(x - 2, y - 2)) for name, (x, y) in CORNERS.items()}
 
@@ -77,3 +87,39 @@ def test_names_in_a_set_are_sorted_or_refused_where_their_order_has_a_meaning():
     assert room(tags=set("edcba")).tags == tuple("abcde")
     with pytest.raises(InputError, match="A set has no order"):
         cart(states={"position", "speed"})
+
+
+def arguments_of(model):
+    return inspect.signature(type(model)).parameters
+
+
+def furnished_room():
+    zones = {"press": {"min": (1, 1), "max": (3, 3)}, "bay": {"polygon": [(6, 5), (9, 5), (8, 7)]}}
+    return room(zones=zones, anchor_error={"B": (-0.2, 0.3)})
+
+
+def driven_cart():
+    return cart(inputs={"pedal": LinearInput([[1], [0]], [2])}, outputs={"sum": [1, 1]})
+
+
+@pytest.mark.parametrize(
+    ("make", "readings"), [(furnished_room, RANGES), (driven_cart, {"radar": [1, 2], "pedal": 1})]
+)
+def test_every_argument_can_be_read_and_assigned_back(make, readings):
+    model = make()
+    for name in arguments_of(model):
+        setattr(model, name, getattr(model, name))
+    before, after = (Estimator(own, plain=True).step(readings) for own in (make(), model))
+    assert (after.zones, after.outputs) == (before.zones, before.outputs)
+    assert np.array_equal(after.bounds.upper, before.bounds.upper)
+
+
+def test_arguments_read_as_they_were_given_and_refuse_a_change_in_place():
+    model = furnished_room()
+    assert (model.error, model.anchor_error, model.up) == ((-0.1, 0.1), {"B": (-0.2, 0.3)}, "z")
+    with pytest.raises(ValueError, match="read-only"):
+        model.arena_max[0] = 20
+    with pytest.raises(TypeError):
+        model.anchor_error["A"] = (-1, 1)
+    model.zones = {"bay": model.zones["bay"], "door": {"min": (0, 0), "max": (3, 3)}}
+    assert Estimator(model, plain=True).step(RANGES).zones == {"bay": "clear", "door": "maybe"}

@@ -38,7 +38,7 @@ def test_a_scenario_reads_alike_in_another_encoding_and_letter_case(tmp_path, en
         ("ranges.csv", "gone.csv", "line 8: there is no file"),
         ("step = 0.1", "step = 0", "line 1: step must be between"),
         ("step = 0.1", "format = 2\nstep = 0.1", "line 1: format 2 needs a newer zonoveil"),
-        ('"B", "D"', '"B", "A"', 'sensor "A" is in both "west" and "east"'),
+        ('"B", "D"', '"B", "A"', 'line 18: groups: sensor "A" is in both "west" and "east"'),
         ('"B", "D"', '"B"', 'sensor "D" is in no group'),
         ('[groups]\nwest = ["A", "C"]\neast = ["B", "D"]', "", "Protocol 2 needs groups"),
     ],
@@ -115,3 +115,11 @@ def test_a_name_is_looked_up_in_the_users_folder_first(tmp_path, monkeypatch):
     assert locate("flight").parent == tmp_path / "flight"
     assert locate(None).parent == tmp_path / "nesl"
     assert locate("highway").parent == HIGHWAY
+
+
+def test_a_mistake_is_found_in_its_own_table_though_a_zone_has_its_name(zonoveil, tmp_path):
+    path = write_room(tmp_path, ranges="window = 0") / "scenario.toml"
+    edit(path, "[zones]\n", "")
+    edit(path, "[target]", "[zones]\nwindow = { min = [0, 0], max = [1, 1] }\n[target]")
+    line = path.read_text().splitlines().index("window = 0") + 1
+    assert f"line {line}: window must be" in refusal(zonoveil, tmp_path)

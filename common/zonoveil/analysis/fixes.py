@@ -30,7 +30,11 @@ def ranges_at(model: RangeModel, recording: Recording, times: Vector) -> Matrix:
 
 
 def multilaterate(model: RangeModel, distances: Matrix) -> tuple[Matrix, Matrix]:
-    """Return the best position in the arena for each row of `distances`, and the residuals."""
+    """Return the best position in the arena for each row of `distances`, and the residuals.
+
+    This is Levenberg-Marquardt on all rows at once. scipy's solver, row by row, takes over fifty
+    times as long.
+    """
     anchors = anchor_positions(model)
     arena = model.arena
     heard = ~np.isnan(distances)

@@ -9,7 +9,7 @@ from typing import Any
 
 from tqdm import tqdm
 
-from zonoveil.commissioning.calibration import search as calibration
+from zonoveil.commissioning.calibration import search
 from zonoveil.commissioning.calibration.search import Calibration
 from zonoveil.errors import InputError
 from zonoveil.models import RangeModel
@@ -42,7 +42,7 @@ def calibrate(arguments: Namespace) -> None:
         raise InputError.at(scenario.path, None, "is a linear plant; calibrate works on ranges.")
     if arguments.out and (arguments.write or arguments.out.exists()):
         raise InputError.at(arguments.out, None, "--out needs a new file, and excludes --write.")
-    result = calibration.calibrate(scenario, model, arguments.set, _progress)
+    result = search.calibrate(scenario, model, arguments.set, _progress)
 
     title = "Proposed from the recording"
     if not result.has_truth:

@@ -1,15 +1,17 @@
 """What ends a command that would run for ever."""
 
+import logging
 import os
 import signal
 import sys
 import threading
 from argparse import SUPPRESS, ArgumentParser
-from contextlib import suppress
 from functools import partial
 from typing import Any
 
 from zonoveil_services.threads import Threads
+
+log = logging.getLogger("zonoveil")
 
 
 def tied_flag(command: ArgumentParser) -> None:
@@ -34,7 +36,9 @@ def until_signal(tied: bool = False) -> threading.Event:
 
 
 def _watch_parent(stopping: threading.Event) -> None:
-    with suppress(OSError):
+    try:
         while os.read(sys.stdin.fileno(), 1):
             pass
+    except Exception as error:  # nobody checks these threads, since a stop is all that they do
+        log.warning("stopping, since the parent is out of reach: %s", error)
     stopping.set()

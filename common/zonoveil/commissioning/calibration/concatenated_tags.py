@@ -13,7 +13,7 @@ from zonoveil.models.ranges import UNTAGGED
 _PAUSE = 10.0  # seconds; no speed or blockage is measured across it
 
 
-class InTurn:
+class ConcatenatedTags:
     """`recording` and `truth` have one tag, and `steps` has the times of its steps.
 
     The first tag keeps its times, and each other is put off by a whole number of steps.

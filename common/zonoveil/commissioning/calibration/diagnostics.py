@@ -11,7 +11,7 @@ from zonoveil.commissioning.calibration.evidence import MIN_READINGS, Evidence
 _MAX_NAMED = 3  # blocked anchors
 
 
-def oddities(evidence: Evidence) -> list[str]:
+def diagnostics(evidence: Evidence) -> list[str]:
     model = evidence.model
     culprit = suspect(model, evidence.recording)
     remarks = [culprit]

@@ -1,9 +1,16 @@
-"""The families of promises about errors, and how each is fitted and then checked on other data.
+"""Fits error bounds to a recording, and tests them by blocked cross-validation.
 
-A family fixes all but the error bounds: the window, the scale, the number of blocked anchors, and
-whether each anchor has bounds of its own. Its bounds are fitted to the errors of the anchors that
-it does not give up on, and widened by a margin. Each stretch of the recording is held out in turn,
-and the margin grows until the bounds that were fitted without a stretch also hold on it.
+A candidate fixes all but the error bounds: the window, the scale, the number of blocked anchors,
+and whether each anchor has bounds of its own.
+
+The fit. Each anchor's errors are trimmed of outliers as a sensor would trim them, and standardised
+by that anchor's own spread. At each moment, the anchors that the candidate gives up on are left
+out. The bounds are high quantiles of the worst error that remains, widened by a margin. An anchor's
+own spread rests on few readings, so it is shrunk halfway towards the pooled spread of all anchors.
+
+The test. Errors that are close in time are alike, so random folds would flatter the fit. Instead,
+the recording is cut into ten folds of consecutive moments. Each is held out in turn, and the margin
+grows until the bounds that were fitted without a fold also hold on it.
 """
 
 from collections.abc import Iterator
@@ -18,12 +25,12 @@ from zonoveil.commissioning.calibration.evidence import MIN_READINGS, Evidence, 
 from zonoveil.models import RangeModel
 
 GOOD = 0.99  # share of the moments at which promises must hold
-STRETCHES = 10
+_FOLDS = 10
 
 _WINDOWS = (1, 3, 5, 7, 9)  # each with just under half as outliers
 _BLOCKED = (0, 1, 2, 3, 4, 6, 8, 12)
 _TAIL = 0.005  # share of the moments that may lie beyond each bound, before the margin
-_MARGINS = (0.03, 0.1, 0.2, 0.4, 0.8)  # of a bound's distance from the usual error
+_MARGINS = (0.03, 0.1, 0.2, 0.4, 0.8)  # of a bound's distance from the median error
 _MIN_MARGIN = 0.02  # metres
 
 
@@ -47,13 +54,13 @@ class Proposal:
 
 
 def proposals(evidence: Evidence) -> Iterator[Proposal]:
-    """Yield a proposal for each family, the simpler ones first."""
+    """Yield a proposal for each candidate, the simpler ones first."""
     model = evidence.model
     spare = len(model.sensors) - len(model.unknown) - 1 - model.faults
     counts_blocked = [count for count in _BLOCKED if count <= max(spare, 0)]
     for scale, window in product(dict.fromkeys([1.0, evidence.scale]), _WINDOWS):
         max_age = round(max(0.5, 2 * evidence.gap * (window + 1)), 2)
-        voting = {"scale": scale, "window": window, "outliers": window // 2, "max_age": max_age}
+        trimming = {"scale": scale, "window": window, "outliers": window // 2, "max_age": max_age}
         errors = evidence.trimmed_errors(scale, window, window // 2, max_age)
         if np.isfinite(errors.lowest).any(axis=1).mean() < 0.5:  # too few readings for this window
             continue
@@ -61,7 +68,7 @@ def proposals(evidence: Evidence) -> Iterator[Proposal]:
             fitter = _Fitter(evidence, errors, is_by_anchor)
             for blocked in counts_blocked:
                 bounds, held_out = fitter.fit(blocked)
-                ranges = _as_table(model, bounds) | voting | {"blocked": blocked}
+                ranges = _as_table(model, bounds) | trimming | {"blocked": blocked}
                 yield Proposal(ranges, held_out)
 
 
@@ -80,18 +87,18 @@ def _within(errors: TrimmedErrors, bounds: Bounds, blocked: int, faults: int) ->
 
 
 class _Fitter:
-    """Fits the families that share their voted errors, and differ only in `blocked`."""
+    """Fits the candidates that share their trimmed errors, and differ only in `blocked`."""
 
     def __init__(self, evidence: Evidence, errors: TrimmedErrors, is_by_anchor: bool) -> None:
         self._errors = errors
         self._faults = evidence.model.faults
         self._margins = [margin * (1 if evidence.has_truth else 2) for margin in _MARGINS]
         count = len(evidence.moments)
-        self._stretch_of_moment = np.arange(count) * min(STRETCHES, count) // count
-        self._whole = _Spread(errors, is_by_anchor)
-        self._without_stretch = [
-            _Spread(errors.select(self._stretch_of_moment != stretch), is_by_anchor)
-            for stretch in np.unique(self._stretch_of_moment)
+        self._fold_of_moment = np.arange(count) * min(_FOLDS, count) // count
+        self._whole = _StandardisedErrors(errors, is_by_anchor)
+        self._without_fold = [
+            _StandardisedErrors(errors.select(self._fold_of_moment != fold), is_by_anchor)
+            for fold in np.unique(self._fold_of_moment)
         ]
 
     def fit(self, blocked: int) -> tuple[Bounds, Mask]:
@@ -100,12 +107,12 @@ class _Fitter:
         The margin is the least that is good, or else the least that does best.
         """
         fits = [
-            spread.bounds(blocked, self._faults, self._margins) for spread in self._without_stretch
+            errors.bounds(blocked, self._faults, self._margins) for errors in self._without_fold
         ]
         results = []
         for level, margin in enumerate(self._margins):
-            low = np.array([bounds[level].low for bounds in fits])[self._stretch_of_moment]
-            high = np.array([bounds[level].high for bounds in fits])[self._stretch_of_moment]
+            low = np.array([bounds[level].low for bounds in fits])[self._fold_of_moment]
+            high = np.array([bounds[level].high for bounds in fits])[self._fold_of_moment]
             held_out = _within(self._errors, Bounds(low, high), blocked, self._faults)
             results.append((margin, held_out))
             if held_out.mean() >= GOOD:
@@ -115,41 +122,41 @@ class _Fitter:
         return bounds, held_out
 
 
-class _Spread:
-    """Measures errors from the anchor's usual one, in units of how far its errors stray that way.
+class _StandardisedErrors:
+    """Errors less their anchor's median, in units of that anchor's spread on that side.
 
     Errors have one long tail, so each side has its own unit. One number for each side then scales
     all anchors' bounds.
     """
 
     def __init__(self, errors: TrimmedErrors, is_by_anchor: bool) -> None:
-        low, self._usual, high = _quantiles(errors.highest, is_by_anchor)
-        self._unit_below = np.maximum(self._usual - low, 1e-3)
-        self._unit_above = np.maximum(high - self._usual, 1e-3)
-        # At each moment, the anchor that strays most comes first.
-        self._below = -np.sort((errors.lowest - self._usual) / self._unit_below)
-        self._above = -np.sort((self._usual - errors.highest) / self._unit_above)
+        low, self._median, high = _quantiles(errors.highest, is_by_anchor)
+        self._unit_below = np.maximum(self._median - low, 1e-3)
+        self._unit_above = np.maximum(high - self._median, 1e-3)
+        # At each moment, the anchor with the largest error comes first.
+        self._below = -np.sort((errors.lowest - self._median) / self._unit_below)
+        self._above = -np.sort((self._median - errors.highest) / self._unit_above)
 
     def bounds(self, blocked: int, faults: int, margins: list[float]) -> list[Bounds]:
         """Return, for each margin, the bounds that cover all but the anchors that are given up."""
-        below = self._unit_below * _extent(self._below, faults)
-        above = self._unit_above * _extent(self._above, faults + blocked)
+        below = self._unit_below * _high_quantile(self._below, faults)
+        above = self._unit_above * _high_quantile(self._above, faults + blocked)
         results = []
         for margin in margins:
-            low = self._usual - below - np.maximum(margin * below, _MIN_MARGIN)
-            high = self._usual + above + np.maximum(margin * above, _MIN_MARGIN)
+            low = self._median - below - np.maximum(margin * below, _MIN_MARGIN)
+            high = self._median + above + np.maximum(margin * above, _MIN_MARGIN)
             results.append(Bounds(np.floor(100 * low) / 100, np.ceil(100 * high) / 100))
         return results
 
 
-def _extent(strays: Matrix, given_up: int) -> float:
-    """Return how far the first anchor that is not given up strays, at all but the worst moments."""
-    column = strays[:, min(given_up, strays.shape[1] - 1)]
+def _high_quantile(ranked: Matrix, given_up: int) -> float:
+    """Return the largest error of an anchor that is not given up, at all but the worst moments."""
+    column = ranked[:, min(given_up, ranked.shape[1] - 1)]
     return float(np.quantile(np.maximum(column, 0), 1 - _TAIL, method="higher"))
 
 
 def _quantiles(errors: Matrix, is_by_anchor: bool) -> Matrix:
-    """Return each anchor's low, usual and high error (3, anchors)."""
+    """Return each anchor's low, median and high error (3, anchors)."""
     levels = [0.05, 0.5, 0.95]
     is_known = np.isfinite(errors)
     pooled = np.quantile(errors[is_known], levels) if is_known.any() else np.zeros(3)
@@ -157,7 +164,7 @@ def _quantiles(errors: Matrix, is_by_anchor: bool) -> Matrix:
     if is_by_anchor:
         for anchor in np.flatnonzero(is_known.sum(axis=0) >= MIN_READINGS):
             of_anchor = np.quantile(errors[is_known[:, anchor], anchor], levels)
-            # An anchor may yet meet the trouble that others have, so it strays halfway as they do.
+            # Keep the anchor's median, and shrink its spread halfway towards the pooled one.
             quantiles[:, anchor] = (of_anchor + pooled + of_anchor[1] - pooled[1]) / 2
     return quantiles
 

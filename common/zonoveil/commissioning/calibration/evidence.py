@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from zonoveil.analysis.fixes import anchor_positions
 from zonoveil.arrays import Matrix, Vector
-from zonoveil.commissioning.calibration.concatenated_tags import InTurn
-from zonoveil.commissioning.calibration.pseudo_truth import least_squares_track
+from zonoveil.commissioning.calibration.concatenated_tags import ConcatenatedTags
+from zonoveil.commissioning.calibration.pseudo_truth import pseudo_truth
 from zonoveil.errors import InputError
 from zonoveil.logs.recording import Recording
 from zonoveil.logs.truth import Truths
@@ -42,10 +42,10 @@ class Evidence:
 
     def __init__(self, model: RangeModel, recording: Recording, truths: Truths) -> None:
         self.model = model
-        self.tags = InTurn(recording, truths, model.step)
+        self.tags = ConcatenatedTags(recording, truths, model.step)
         self.recording = self.tags.recording
         self.has_truth = self.tags.truth is not None
-        self.track = self.tags.truth or least_squares_track(model, self.recording)
+        self.track = self.tags.truth or pseudo_truth(model, self.recording)
 
         anchors = anchor_positions(model)[self.recording.indices]
         self._distances = np.linalg.norm(self.track.at(self.recording.times) - anchors, axis=1)

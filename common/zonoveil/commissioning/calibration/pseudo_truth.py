@@ -1,4 +1,4 @@
-"""A stand-in for the truth, for a recording that has none."""
+"""A pseudo-truth for a recording that has no truth: the ranges' own least-squares track."""
 
 import math
 
@@ -12,7 +12,7 @@ from zonoveil.logs.truth import Truth
 from zonoveil.models import RangeModel
 
 
-def least_squares_track(model: RangeModel, recording: Recording) -> Truth:
+def pseudo_truth(model: RangeModel, recording: Recording) -> Truth:
     """Return least-squares positions, under the best scale and bias."""
     times = np.arange(recording.times[0], recording.times[-1] + 0.2, 0.2)[:50_000]
     ranges = ranges_at(model, recording, times)
@@ -31,7 +31,7 @@ def least_squares_track(model: RangeModel, recording: Recording) -> Truth:
     correction = np.zeros(2)
     # With poor geometry, a wrong scale or bias fits as well as the right one.
     if not geometry_note(model):
-        for _ in range(4):
+        for _ in range(4):  # Gauss-Newton, in less time than scipy takes to load
             now = residuals(correction)
             nudged = [residuals(correction + 1e-3 * direction) for direction in np.eye(2)]
             jacobian = np.column_stack([(after - now) / 1e-3 for after in nudged])

@@ -16,8 +16,11 @@ from zonoveil.variants.ranges.constrained.locator import Locator
 _SAMPLE = 64  # moments at which the width is measured
 
 
-class Rehearsal:
-    """Only the set constrained can count blocked anchors. The others give up all lower ends."""
+class QuickScore:
+    """Scores promises for one kind of set.
+
+    Only the set constrained can count blocked anchors. The others give up all lower ends.
+    """
 
     def __init__(self, evidence: Evidence, set_kind: str) -> None:
         self._evidence = evidence

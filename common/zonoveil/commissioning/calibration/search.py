@@ -1,7 +1,21 @@
-"""Proposes a range scenario's promises: the tightest that pass cross-validation.
+"""Calibration: proposes the tightest promises about errors and speed that a recording supports.
 
-`families.py` fits many proposals, `rehearsal.py` ranks them quickly, and `trials.py` plays the best
-few on the whole recording.
+The bounds are sound only while the promises hold, and they are only as tight as the promises are.
+Promises that were fitted to a whole recording would hold on it, and say nothing of tomorrow. So
+this is model selection by cross-validation:
+
+1. `evidence.py` measures each reading's error against the truth. Without a truth, it takes the
+   ranges' own least-squares track, and every margin is doubled.
+2. `error_bound_fit.py` fits error bounds for each candidate, which is a choice of window, scale and
+   number of blocked anchors. It notes how often they hold on data that the fit has not seen.
+3. Of the candidates that hold at 99 % of those moments, `quick_score.py` finds the tightest.
+4. `trials.py` plays the one or two finalists on the whole recording, with the real estimator, and
+   also the scenario as it is. Holding comes first, and tightness second.
+
+`speed.py` proposes the top speed, and `diagnostics.py` says what stands out.
+
+The result is a proposal, and never a guarantee: a site may do what its recording has not shown.
+Nothing here runs in a deployment, so a poor proposal can do harm only by being a false promise.
 """
 
 from dataclasses import dataclass
@@ -11,10 +25,10 @@ import numpy as np
 
 from zonoveil.analysis.spans import spans_where
 from zonoveil.arrays import Vector
-from zonoveil.commissioning.calibration.diagnostics import oddities
+from zonoveil.commissioning.calibration.diagnostics import diagnostics
 from zonoveil.commissioning.calibration.error_bound_fit import GOOD, Proposal, holds, proposals
 from zonoveil.commissioning.calibration.evidence import Evidence
-from zonoveil.commissioning.calibration.quick_score import Rehearsal
+from zonoveil.commissioning.calibration.quick_score import QuickScore
 from zonoveil.commissioning.calibration.speed import propose_speed
 from zonoveil.commissioning.calibration.trials import Trial, Trials, Watcher
 from zonoveil.logs.report import ParseReport
@@ -70,7 +84,7 @@ def calibrate(scenario: Scenario, model: RangeModel, set_kind: str, watch: Watch
 
     remarks = [speed.remark] if speed.remark else []
     remarks += _on_misses(evidence, proposal, as_it_is if is_better else trial)
-    remarks += oddities(evidence)
+    remarks += diagnostics(evidence)
     return Calibration(
         proposal, speed.proposed, as_it_is, trial, is_better, evidence.has_truth, remarks
     )
@@ -79,19 +93,19 @@ def calibrate(scenario: Scenario, model: RangeModel, set_kind: str, watch: Watch
 def _shortlist(evidence: Evidence, set_kind: str, max_speed: float) -> list[Proposal]:
     """Return the tightest proposal without blocked anchors, and the tightest with some.
 
-    A rehearsal cannot compare those two fairly, since the sets pay differently for `blocked`.
+    A quick score cannot compare those two fairly, since the sets pay differently for `blocked`.
     Only proposals that held out well take part or, if none did, those that did best.
     """
     model = evidence.model
     candidates = list(proposals(evidence))
     needed = min(GOOD, max(proposal.share_held for proposal in candidates))
-    rehearsal = Rehearsal(evidence, set_kind)
+    quick_score = QuickScore(evidence, set_kind)
 
     tightest: dict[bool, tuple[float, Proposal]] = {}
     for proposal in candidates:
         if proposal.share_held < needed:
             continue
-        size = _size(model, rehearsal.widths(_changed(model, proposal.ranges, max_speed)))
+        size = _size(model, quick_score.widths(_changed(model, proposal.ranges, max_speed)))
         is_blocked = proposal.ranges["blocked"] > 0
         if is_blocked not in tightest or size < _WORTHWHILE * tightest[is_blocked][0]:
             tightest[is_blocked] = size, proposal
@@ -126,9 +140,9 @@ def _on_misses(evidence: Evidence, proposal: Proposal, trial: Trial) -> list[str
 
 def _ranges_of(model: RangeModel) -> dict[str, Any]:
     errors = {name: anchor.error for name, anchor in model.anchors.items()}
-    voting = {key: getattr(model, key) for key in ("scale", "window", "outliers", "max_age")}
+    trimming = {key: getattr(model, key) for key in ("scale", "window", "outliers", "max_age")}
     shared = next(iter(errors.values()))
-    return voting | {"error": shared, "anchor_error": errors, "blocked": model.blocked}
+    return trimming | {"error": shared, "anchor_error": errors, "blocked": model.blocked}
 
 
 def _changed(model: RangeModel, ranges: dict[str, Any], max_speed: float) -> RangeModel:

@@ -10,7 +10,7 @@ from zonoveil.analysis.scores import pooled, tracks_of
 from zonoveil.analysis.spans import Spans, spans_where
 from zonoveil.arrays import Mask, Vector
 from zonoveil.commissioning.calibration.evidence import Evidence
-from zonoveil.commissioning.calibration.quick_score import Rehearsal
+from zonoveil.commissioning.calibration.quick_score import QuickScore
 from zonoveil.crypto.plain import NoEncryption
 from zonoveil.logs.recording import Recording
 from zonoveil.logs.truth import Truths
@@ -46,7 +46,10 @@ class Trial:
 
 
 class Trials:
-    """`watch` sees each run's steps go by, and is told their number."""
+    """Plays one recording under one model after another.
+
+    `watch` sees each run's steps go by, and is told their number.
+    """
 
     def __init__(
         self,
@@ -64,16 +67,18 @@ class Trials:
 
     def run(self, model: RangeModel) -> Trial:
         if self._set_kind in _VOTING_SETS:
-            return self._rehearse(model)
+            return self._score_quickly(model)
         return self._play(model)
 
-    def _rehearse(self, model: RangeModel) -> Trial:
+    def _score_quickly(self, model: RangeModel) -> Trial:
         """Votes give no bounds to score, and there may be no zones yet.
 
         But a vote has no prior, so a verdict can be false only where the intervals exclude the tag.
         """
-        rehearsal = Rehearsal(self._evidence, self._set_kind)
-        return Trial(self._evidence.steps, rehearsal.allows_track(model), rehearsal.widths(model))
+        quick_score = QuickScore(self._evidence, self._set_kind)
+        return Trial(
+            self._evidence.steps, quick_score.allows_track(model), quick_score.widths(model)
+        )
 
     def _play(self, model: RangeModel) -> Trial:
         protocol = InProcessProtocol(Setup(model, set_kind=self._set_kind), NoEncryption())
