@@ -35,4 +35,4 @@ def test_no_released_call_or_command_needs_a_further_argument(released):
 def test_the_greeting_is_that_of_the_release(stored):
     folder = EntityConfig(stored / "deployment" / "query", "query")
     greeting = json.loads((stored / "greeting.json").read_text())
-    assert {"digest": folder.digest, "settings": folder.settings} == greeting
+    assert {"digest": folder.settings_fingerprint, "settings": folder.settings} == greeting

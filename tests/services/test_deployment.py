@@ -153,8 +153,8 @@ def test_an_update_changes_the_settings_everywhere_and_keeps_the_rest(zonoveil, 
         EntityConfig(path.parent, path.parent.name.split("-")[0])
         for path in site.glob("*/entity.toml")
     ]
-    assert {(f.digest, f.setup.model.blocked, f.setup.protocol) for f in folders} == {
-        (folders[0].digest, 1, 2)
+    assert {(f.settings_fingerprint, f.setup.model.blocked, f.setup.protocol) for f in folders} == {
+        (folders[0].settings_fingerprint, 1, 2)
     }
     assert EntityConfig(site / "viewer", "viewer").peers == {"query": "hq.example:7100"}
     assert (secrets_of(site), (site / "query" / "estimates.csv").read_text()) == (before, rows)
@@ -325,7 +325,7 @@ def test_an_update_that_is_killed_at_any_file_is_mended_by_repeating_it(
             break
         assert update(site, repeat(True)) == 0
         folders = [EntityConfig(path, role_in(path)) for path in site.glob("*/")]
-        assert len({folder.fingerprint for folder in folders}) == 1
+        assert len({folder.layout_fingerprint for folder in folders}) == 1
         assert all(folder.shuffle() for folder in folders if folder.me.role == "sensor")
     assert kill_at > 7
 

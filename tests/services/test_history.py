@@ -25,6 +25,7 @@ from zonoveil_services.store.names import Series
 from zonoveil_services.store.reading import ALL_STEPS, clipped, read_estimates
 from zonoveil_services.store.retention import Retention
 from zonoveil_services.store.upkeep import Upkeep
+from zonoveil_services.threads import Threads
 from zonoveil_services.v1 import zonoveil_pb2 as pb
 
 TAGS = {"a": circle, "b": circle}
@@ -151,7 +152,7 @@ def test_only_what_is_older_than_keep_is_deleted(store, scenario, monkeypatch):
     for name in ("estimates.old1.csv", "settings.old1.json", "notes.txt"):
         (store / name).touch()
         os.utime(store / name, (0, 0))
-    with closing(Upkeep(store, keep_days=4)):
+    with closing(Upkeep(store, keep_days=4, threads=Threads(threading.Event()))):
         eventually(lambda: not list(store.glob("*.old1.*")))
     assert stored(store, scenario) == expected(steps[3:])
     assert {path.name.split(".")[0] for path in store.glob("history/*")} == set(

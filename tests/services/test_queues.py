@@ -11,7 +11,7 @@ from zonoveil_services.entities.inbox import Inbox
 
 def inbox_for(step_bytes):
     folder = SimpleNamespace(setup=SimpleNamespace(model=SimpleNamespace(step=1.0)))
-    service = SimpleNamespace(folder=folder, is_live=lambda: False, stopping=threading.Event())
+    service = SimpleNamespace(config=folder, is_live=lambda: False, stopping=threading.Event())
     return Inbox(["A", "B"], 60, step_bytes, service)
 
 

@@ -28,6 +28,7 @@ from zonoveil.crypto import pads
 from zonoveil.crypto.plain import NoEncryption
 from zonoveil.crypto.shuffle import Shuffle
 from zonoveil.roles.in_process import InProcessProtocol
+from zonoveil_services.config.entity import EntityConfig
 from zonoveil_services.results.snapshot import make_snapshot
 
 HALVES = "west = { min = [0, 0], max = [5, 8] }\neast = { min = [5, 0], max = [10, 8] }"
@@ -272,3 +273,18 @@ def test_a_snapshot_has_the_counts_that_its_set_can_tell(tmp_path, kind, west, e
     stale = make_snapshot(folder, estimates, age=9, current=False)
     assert astuple(stale.zones["west"]) == ("maybe", None, 0, 2)
     assert not any(estimate.counts for estimate in stale.estimates.values())
+
+
+def test_a_viewer_and_a_feeder_know_the_layout_without_cutting(zonoveil, tmp_path, monkeypatch):
+    room = write_room(tmp_path / "room", zones=HALVES)
+    assert zonoveil("init", room, "site", "--set=occupancy")[0] == 0
+    ours = EntityConfig(tmp_path / "site/query", "query").layout_fingerprint
+    with monkeypatch.context() as patch:
+        patch.delattr("zonoveil.models.parts.Cutting.parts")
+        for name, role in (("viewer", "viewer"), ("feeder-a", "feeder")):
+            assert EntityConfig(tmp_path / "site" / name, role).layout_fingerprint == ours
+
+    settings = tmp_path / "site/viewer/entity.toml"
+    settings.write_text(settings.read_text().replace("zones.west", "zones.left"))
+    layout = EntityConfig(settings.parent, "viewer").layout
+    assert layout["the order of the zones"] == '["left", "east"]'
