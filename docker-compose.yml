@@ -7,7 +7,7 @@ services:
       dockerfile: deploy/Dockerfile
       args: {BASE_IMAGE: '${ZONOVEIL_BASE_IMAGE:-python:3.12-slim}'}
     command: [zonoveil, demo-setup, /deployment, --protocol, '1', --set, '${ZONOVEIL_SET:-constrained}',
-      --cipher, '${ZONOVEIL_CIPHER:-paillier}']
+      --cipher, '${ZONOVEIL_CIPHER:-auto}']
     user: 0:0
     network_mode: none
     environment: {ZONOVEIL_DATA: /data}

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from zonoveil.analysis.scores import ZoneScores
-from zonoveil.arrays import Matrix, Vector
+from zonoveil.arrays import Mask, Matrix, Vector
 from zonoveil.logs.truth import Truths
 from zonoveil.models.zones import Zone
 from zonoveil.roles import Estimate
@@ -17,13 +17,15 @@ from zonoveil.roles import Estimate
 class CountTrack:
     """A row for each step, and a column for each zone.
 
-    A lost step has NaN for its counts. `true` is NaN where the truth of any tag is unknown.
+    A lost step has NaN for its counts, and so has a zone that reveals only whether it is `clear`.
+    `true` is NaN where the truth of any tag is unknown.
     """
 
     times: Vector
     likely: Matrix
     lower: Matrix
     upper: Matrix
+    clear: Mask
     true: Matrix
     unplaced: Vector
 
@@ -47,9 +49,10 @@ def count_track(
         numbers.append(np.nan if estimate.unplaced is None else estimate.unplaced)
         for name in zones:
             numbers.extend(estimate.counts.get(name, [np.nan] * 3))
-    rows = np.reshape(numbers, (-1, 2 + 3 * len(zones)))
+            numbers.append(estimate.zones[name] == "clear")
+    rows = np.reshape(numbers, (-1, 2 + 4 * len(zones)))
     times, unplaced = rows[:, :2].T
-    likely, lower, upper = (rows[:, start::3] for start in (2, 3, 4))
+    likely, lower, upper, clear = (rows[:, start::4] for start in (2, 3, 4, 5))
 
     true = np.zeros(likely.shape)
     for tag in tags:
@@ -59,7 +62,7 @@ def count_track(
         positions = truths[tag].at(times)
         true += np.column_stack([zone.contains(positions) for zone in zones.values()])
         true[np.isnan(positions[:, 0])] = np.nan
-    return CountTrack(times, likely, lower, upper, true, unplaced)
+    return CountTrack(times, likely, lower, upper, clear == 1, true, unplaced)
 
 
 def score_counts(track: CountTrack, zones: Iterable[str]) -> dict[str, CountScores]:
@@ -69,12 +72,13 @@ def score_counts(track: CountTrack, zones: Iterable[str]) -> dict[str, CountScor
     for column, name in enumerate(zones):
         lower = track.lower[:, column]
         upper = track.upper[:, column]
+        clear = track.clear[:, column]
         true = track.true[:, column]
         scores[name] = CountScores(
-            maybe=float(np.mean(upper != 0)),
+            maybe=float(np.mean(~clear)),
             scored=int(np.isfinite(true).sum()),
             visited=int((true > 0).sum()),
-            false_clears=int(((true > 0) & (upper == 0)).sum()),
+            false_clears=int(((true > 0) & clear).sum()),
             wrong_counts=int(((true < lower) | (true > upper)).sum()),
             count_error=_mean_of_known(np.abs(track.likely[:, column] - true)),
             width=_mean_of_known(upper - lower),

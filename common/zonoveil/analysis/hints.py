@@ -84,6 +84,6 @@ def run_hints(
         hints.append(note)
     widths = np.resize(scores.half_width or 0.0, len(model.states))
     shares = widths[model.unknown] / model.arena.half_widths[model.unknown]
-    if setup.set_kind != "constrained" and not model.blocked and np.median(shares) > 0.6:
-        hints.append("The bounds are little tighter than the arena. Try --set constrained.")
+    if setup.set_kind in ("box", "zonotope") and not model.blocked and np.median(shares) > 0.6:
+        hints.append("The bounds are little tighter than the arena. Try --set grid or constrained.")
     return hints

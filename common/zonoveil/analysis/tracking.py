@@ -1,4 +1,4 @@
-"""An attack on the sets zones and occupancy: what the numbers of possible cells give away.
+"""An attack on shuffled votes: what the numbers of possible cells give away.
 
 For each tag, the query node sees how many cells of each block are possible. Call that a sighting.
 The attacker has once walked all over the site with a tag, and noted the sighting at each place.
@@ -23,7 +23,8 @@ from zonoveil.logs.truth import Truths
 from zonoveil.models.clock import time_of
 from zonoveil.models.window import Intervals
 from zonoveil.roles.families import sensor_for
-from zonoveil.variants.voting.votes import Voter, VotingVariant
+from zonoveil.variants.voting.shuffled import ShuffledVariant
+from zonoveil.variants.voting.votes import CellDistances
 
 _SURVEYED_PLACES = 5000
 _MAX_PLACED = 2000  # sightings
@@ -49,10 +50,10 @@ class Replay(NamedTuple):
     intervals: dict[str, Intervals]
 
 
-def replay(variant: VotingVariant, batches: Iterable[tuple[int, Batch]]) -> Replay:
+def replay(variant: ShuffledVariant, batches: Iterable[tuple[int, Batch]]) -> Replay:
     model = variant.model
     sensors = {name: sensor_for(variant, name, Shuffle()) for name in model.sensors}
-    voters = [variant.sensor_part(name) for name in model.sensors]
+    anchors = [CellDistances(variant, name) for name in model.sensors]
     times = []
     sightings = []
     history: dict[str, list[Intervals]] = {name: [] for name in sensors}
@@ -61,7 +62,7 @@ def replay(variant: VotingVariant, batches: Iterable[tuple[int, Batch]]) -> Repl
             for reading in batch.get(name, ()):
                 sensor.add(reading)
             history[name].append(variant.readings.intervals(name, sensor.recent(step)))
-        sightings.append(_sightings(variant, voters, [past[-1] for past in history.values()]))
+        sightings.append(_sightings(variant, anchors, [past[-1] for past in history.values()]))
         times.append(time_of(step, model.step))
     intervals = {
         name: Intervals(*map(np.concatenate, zip(*past))) for name, past in history.items()
@@ -70,16 +71,17 @@ def replay(variant: VotingVariant, batches: Iterable[tuple[int, Batch]]) -> Repl
 
 
 def _sightings(
-    variant: VotingVariant, voters: Sequence[Voter], intervals: Iterable[Intervals]
+    variant: ShuffledVariant, anchors: Sequence[CellDistances], intervals: Iterable[Intervals]
 ) -> Matrix:
-    is_vetoed = reduce(np.logical_or, map(Voter.vetoes, voters, intervals))
-    possible = variant.cells.count_possible(is_vetoed)
+    vetoes = (anchor.vetoes(own).either for anchor, own in zip(anchors, intervals))
+    is_vetoed = reduce(np.logical_or, vetoes)
+    possible = variant.count_possible(is_vetoed)
     shows_nothing = np.isin(possible.sum(axis=1), [0, len(is_vetoed)])
     # Roots, so that a few cells more matter most where there are few.
     return np.where(shows_nothing[:, None], np.nan, np.sqrt(possible))
 
 
-def place(variant: VotingVariant, played: Replay, truths: Truths) -> Placing | None:
+def place(variant: ShuffledVariant, played: Replay, truths: Truths) -> Placing | None:
     """Try to place the tags that show anything. That needs every tag's truth."""
     tags = variant.model.tags
     if not all(tag in truths for tag in tags):
@@ -102,7 +104,7 @@ def place(variant: VotingVariant, played: Replay, truths: Truths) -> Placing | N
     return Placing(float(np.median(errors)), float(np.median(blind_errors)))
 
 
-def _survey(variant: VotingVariant, played: Replay, positions: Matrix) -> tuple[Matrix, Matrix]:
+def _survey(variant: ShuffledVariant, played: Replay, positions: Matrix) -> tuple[Matrix, Matrix]:
     """Return sightings from all over the arena, and their places.
 
     At each place, an anchor gets an interval that it had for a tag at a similar distance, moved by
@@ -127,8 +129,8 @@ def _survey(variant: VotingVariant, played: Replay, positions: Matrix) -> tuple[
         shift = wanted - distances[rows]
         lower = np.where(drawn.lower > 0, drawn.lower + shift, 0)
         intervals[name] = drawn._replace(lower=lower, upper=drawn.upper + shift)
-    voters = [variant.sensor_part(name) for name in intervals]
-    sightings = _sightings(variant, voters, intervals.values())
+    anchors = [CellDistances(variant, name) for name in intervals]
+    sightings = _sightings(variant, anchors, intervals.values())
     shows = ~np.isnan(sightings[:, 0])
     return sightings[shows], places[shows]
 

@@ -18,6 +18,7 @@ class Cipher(Protocol):
     """What anyone with the public key can do. All ciphertexts of a cipher have one length."""
 
     fingerprint: str
+    hides: bool  # only the cipher of `--plain` does not
     bundle_bits: int  # the bits that a bundle may fill, or 0 if each value needs its own ciphertext
 
     def encrypt(self, plaintext: int) -> bytes:
@@ -28,6 +29,9 @@ class Cipher(Protocol):
 
     def combine(self, ciphertexts: Sequence[bytes], sums: Sequence[Sum]) -> list[bytes]:
         """Evaluate the sums, and re-randomise whatever is returned."""
+
+    def conceal(self, ciphertext: bytes) -> bytes:
+        """Re-randomise so fully that not even the key's holder can tell how it was computed."""
 
     def noise(self, size: int) -> int:
         """Draw a secret integer from [-size, size]."""

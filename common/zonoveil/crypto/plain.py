@@ -12,6 +12,7 @@ class NoEncryption:
     """Both `Cipher` and `Key`. It draws no noise, so a plain run can be repeated exactly."""
 
     fingerprint = "plain"
+    hides = False
     bundle_bits = MAX_SLOT_BITS
 
     @property
@@ -32,6 +33,9 @@ class NoEncryption:
             total = constant + sum(weight * values[index] for index, weight in weights.items())
             results.append((total % 256**_BYTES).to_bytes(_BYTES))
         return results
+
+    def conceal(self, ciphertext: bytes) -> bytes:
+        return ciphertext
 
     def noise(self, size: int) -> int:
         return 0

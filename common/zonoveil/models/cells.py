@@ -1,6 +1,5 @@
 """Cuts a zone into the small boxes on which the sensors vote."""
 
-from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -71,9 +70,10 @@ def grid_over(box: Box, cuts: tuple[int, ...]) -> tuple[Matrix, Matrix]:
     """Return the places' lower and upper corners. Neighbours share their faces."""
     ends = zip(box.lower, box.upper, cuts)
     edges = [np.linspace(lower, upper, count + 1) for lower, upper, count in ends]
-    lowers = np.array(list(product(*(axis_edges[:-1] for axis_edges in edges))))
-    uppers = np.array(list(product(*(axis_edges[1:] for axis_edges in edges))))
-    return lowers, uppers
+    lowers = np.meshgrid(*(axis_edges[:-1] for axis_edges in edges), indexing="ij")
+    uppers = np.meshgrid(*(axis_edges[1:] for axis_edges in edges), indexing="ij")
+    shape = -1, len(cuts)
+    return np.stack(lowers, axis=-1).reshape(shape), np.stack(uppers, axis=-1).reshape(shape)
 
 
 def _cuts(box: Box, max_places: int) -> tuple[int, ...]:

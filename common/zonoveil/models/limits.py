@@ -7,11 +7,13 @@ from zonoveil.errors import InputError, concerning
 MAX_SENSORS = 256
 MAX_GROUPS = 32
 MAX_TAGS = 1024  # a cipher may allow fewer
-MAX_ZONES = 32
+MAX_ZONES = 256
 MAX_CELLS = 1000  # of one zone
 MAX_CORNERS = 200  # of one zone's polygon
 MAX_PIECES = 1000  # boxes that cover one zone
 MAX_ARENA_CELLS = 100_000  # with the set occupancy
+MAX_GRID_CELLS = 1_000_000
+MIN_CELL = 1e-3  # metres
 MAX_STATES = 64
 MAX_ROWS = 512  # of all linear sensors together
 MAX_GENERATORS = 2048  # that reduction may keep

@@ -1,8 +1,8 @@
 """Cuts the whole arena into cells, and groups the cells that lie alike towards the zones.
 
-Cells are about a metre wide in a zone, and grow with their distance from the zones. Wherever a
-zone's wall runs along an axis, it is also a border between cells. A part is all the cells that meet
-the same zones, and lie wholly inside the same zones.
+Cells are about a metre wide in a zone, unless their width is given. They grow with their distance
+from the zones. Wherever a zone's wall runs along an axis, it is also a border between cells. A part
+is all the cells that meet the same zones, and lie wholly inside the same zones.
 
 A cell is closed, so a target on a border is in both cells. But a cell meets a zone only if they
 overlap by more than a border, or else every wall would count for both rooms. That is sound because
@@ -36,8 +36,8 @@ class Parts:
     zone. `cell_volumes` has that of each part's typical cell.
     """
 
-    def __init__(self, arena: Box, zones: Sequence[Zone]) -> None:
-        lowers, uppers = _Cutter(arena, zones).cells()
+    def __init__(self, arena: Box, zones: Sequence[Zone], cell: float | None) -> None:
+        lowers, uppers = _Cutter(arena, zones, cell).cells()
         meets = np.column_stack([zone.overlaps(lowers, uppers) for zone in zones])
         is_inside = meets & np.column_stack([zone.holds(lowers, uppers) for zone in zones])
         kind_of_cell = np.hstack([meets, is_inside])
@@ -69,10 +69,16 @@ class Cutting:
     A process may read many copies of one scenario. Their cuttings are equal, and share the parts.
     """
 
-    def __init__(self, arena: Box, zones: Sequence[Zone]) -> None:
+    def __init__(self, arena: Box, zones: Sequence[Zone], cell: float | None = None) -> None:
         self.arena = arena
         self.zones = zones
-        self._key = (arena.lower.tobytes(), arena.upper.tobytes(), *(zone.key for zone in zones))
+        self.cell = cell
+        shapes = [zone.key for zone in zones]
+        self._key = (arena.lower.tobytes(), arena.upper.tobytes(), cell, *shapes)
+
+    def with_cell(self, cell: float | None) -> "Cutting":
+        """Return the cutting whose cells are this wide in every zone. None chooses by itself."""
+        return self if cell == self.cell else Cutting(self.arena, self.zones, cell)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Cutting) and self._key == other._key
@@ -87,7 +93,7 @@ class Cutting:
 
 @lru_cache(maxsize=2)
 def _parts_of(cutting: Cutting) -> Parts:
-    return Parts(cutting.arena, cutting.zones)
+    return Parts(cutting.arena, cutting.zones, cutting.cell)
 
 
 class _Splits(NamedTuple):
@@ -104,9 +110,9 @@ class _Cutter:
     one first. That order is part of the layout of every release, and must not change.
     """
 
-    def __init__(self, arena: Box, zones: Sequence[Zone]) -> None:
+    def __init__(self, arena: Box, zones: Sequence[Zone], cell: float | None) -> None:
         self._zones = zones
-        self._widths = [_cell_width(zone) for zone in zones]
+        self._widths = [cell or _cell_width(zone) for zone in zones]
         self._is_known = arena.lower == arena.upper
         self._lowers = arena.lower[None]
         self._uppers = arena.upper[None]
@@ -124,8 +130,8 @@ class _Cutter:
         sides = self._uppers - self._lowers
         widths = self._widths_for(self._lowers, self._uppers)
         cuts = np.maximum(np.ceil(sides / widths[:, None] - 1e-9), 1).astype(int)
+        _check_count(cuts.prod(axis=1, dtype=float).sum())
         counts = cuts.prod(axis=1)
-        _check_count(counts.sum())
         lowers = np.repeat(self._lowers, counts, axis=0)
         uppers = np.repeat(self._uppers, counts, axis=0)
         ends = np.cumsum(counts)
@@ -209,11 +215,11 @@ def _chunks(rows: NDArray[np.intp], partner_count: int) -> Iterator[NDArray[np.i
     return (rows[start : start + size] for start in range(0, len(rows), size))
 
 
-def _check_count(cell_count: int) -> None:
+def _check_count(cell_count: float) -> None:
     if cell_count > limits.MAX_ARENA_CELLS:
         raise InputError(
             f"These zones cut the arena into over {limits.MAX_ARENA_CELLS:,} cells. Use fewer or "
-            "simpler zones."
+            "simpler zones, or a larger `cell` under [estimator]."
         )
 
 

@@ -50,6 +50,11 @@ class Zone:
         return len(self.grid.lowers)
 
     @property
+    def reveals_counts(self) -> bool:
+        """If not, the query node may learn only whether the zone is clear of all tags."""
+        return bool(self.given.get("reveal") != "verdict")
+
+    @property
     def key(self) -> tuple[object, ...]:
         """Something hashable, which is the same for zones of the same shape."""
         extent, polygon = self._shape
@@ -137,7 +142,7 @@ def zones_of(public: Mapping[str, Any]) -> dict[str, Zone]:
 
 
 def _zone(name: str, given: Mapping[str, Any], arena: Box, top_view: tuple[int, int]) -> Zone:
-    keys = given.keys() - {"cells"} if isinstance(given, Mapping) else set()
+    keys = given.keys() - {"cells", "reveal"} if isinstance(given, Mapping) else set()
     if keys == {"min", "max"}:
         shape = _box(name, given, arena)
     elif keys - {"heights"} == {"polygon"}:
@@ -145,8 +150,11 @@ def _zone(name: str, given: Mapping[str, Any], arena: Box, top_view: tuple[int, 
     else:
         raise InputError(
             f"{name} needs the keys min and max, or else a polygon with or without heights. It may "
-            "have cells."
+            "have cells and reveal."
         )
+
+    if given.get("reveal", "counts") not in ("counts", "verdict"):
+        raise InputError(f'{name}: reveal must be "counts" or "verdict".')
 
     lowers, uppers = _pieces(shape, arena, top_view)
     if not len(lowers):

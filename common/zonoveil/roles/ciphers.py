@@ -16,6 +16,8 @@ from zonoveil.variants.choice import variant_for
 from zonoveil.variants.paper import PaperVariant
 from zonoveil.variants.setup import Setup
 from zonoveil.variants.variant import Variant
+from zonoveil.variants.voting.joint import JointVariant
+from zonoveil.variants.voting.shuffled import ShuffledVariant
 from zonoveil.variants.voting.votes import VotingVariant
 
 SAFE_BITS = 2048
@@ -24,7 +26,7 @@ MAX_BITS = 4096
 
 
 class _Capacity(NamedTuple):
-    """`max_votes` is for the cells of all zones, times the tags."""
+    """`max_votes` is for all cells, times the tags."""
 
     max_tags: int
     max_votes: int
@@ -34,12 +36,11 @@ _CAPACITIES = {
     "paillier": _Capacity(max_tags=256, max_votes=25_600),
     # That many votes fill a message.
     "hybrid": _Capacity(max_tags=limits.MAX_TAGS, max_votes=4_000_000),
+    "joint": _Capacity(max_tags=limits.MAX_TAGS, max_votes=4_000_000),
 }
 CIPHERS = tuple(_CAPACITIES)
 
-# From here on, the hybrid cipher is worth a mention.
-_MANY_TAGS = 16
-_MANY_VOTES = 400
+_MANY_TAGS = 16  # from which the hybrid cipher is worth a mention
 
 
 def key_warning(bits: int) -> str | None:
@@ -57,7 +58,7 @@ def new_key(bits: int, plain: bool) -> Key:
 
 def needs_shuffle(variant: Variant) -> bool:
     """Tell whether the sensors share a secret, by which they shuffle their votes."""
-    return isinstance(variant, VotingVariant)
+    return isinstance(variant, ShuffledVariant)
 
 
 def shuffle_for(setup: Setup) -> Shuffle | None:
@@ -66,14 +67,14 @@ def shuffle_for(setup: Setup) -> Shuffle | None:
 
 
 def public_cipher(setup: Setup, modulus: int) -> Paillier:
-    """The hybrid cipher encrypts one seed for each message, so a third of the table is enough."""
-    return Paillier(modulus, digit_bits=6 if setup.cipher == "hybrid" else 8)
+    """With pads, a message has just one seed to encrypt, so a third of the table is enough."""
+    return Paillier(modulus, digit_bits=8 if setup.cipher == "paillier" else 6)
 
 
 def codec_for(variant: Variant, cipher: Cipher) -> Codec:
-    """Return the codec for a variant's values, under the setup's cipher."""
+    """Return the codec for a variant's values, under Paillier or the hybrid cipher."""
     is_hybrid = variant.setup.cipher == "hybrid"
-    if isinstance(variant, VotingVariant):
+    if isinstance(variant, ShuffledVariant):
         # The aggregator treats all of a sensor's votes alike, so they are one row.
         if is_hybrid:
             return HybridVotes(cipher, variant.vote_count)
@@ -103,32 +104,38 @@ def check_capacity(variant: Variant) -> None:
     """Refuse more tags or votes than the variant's cipher takes."""
     cipher = variant.setup.cipher
     advice = "Split the tags over several deployments."
-    if cipher != "hybrid" and not _why_not_hybrid(variant):
+    if cipher == "paillier" and not _why_not_hybrid(variant):
         advice = "Use --cipher hybrid, or split the tags over several deployments."
     max_tags, max_votes = _CAPACITIES[cipher]
     tag_count = len(variant.setup.model.tags)
     if tag_count > max_tags:
         raise InputError(f"tags must number between 1 and {max_tags}, not {tag_count}. {advice}")
     if _vote_count(variant) > max_votes:
-        if not variant.setup.counts_tags:
-            advice = f"Lower `cells`. {advice}"
+        fewer = "Raise `cell`." if "cell" in variant.tunable else "Lower `cells`."
         raise InputError(
-            f"The zones' cells times the tags are {_vote_count(variant):,}, over the limit of "
-            f"{max_votes:,}. {advice}"
+            f"The cells times the tags are {_vote_count(variant):,}, over the limit of "
+            f"{max_votes:,}. {fewer} {advice}"
         )
 
 
 def cipher_advice(variant: Variant) -> str | None:
-    """Suggest the hybrid cipher, where it would save much."""
-    is_large = len(variant.setup.model.tags) >= _MANY_TAGS or _vote_count(variant) >= _MANY_VOTES
-    if variant.setup.cipher == "hybrid" or _why_not_hybrid(variant) or not is_large:
+    """Suggest another cipher, where that would hide more or save much."""
+    if isinstance(variant, ShuffledVariant):
+        return (
+            f"With the cipher {variant.setup.cipher}, the query node can place the tags roughly. "
+            "With --cipher joint it learns only the answer."
+        )
+    is_large = len(variant.setup.model.tags) >= _MANY_TAGS
+    if variant.setup.cipher != "paillier" or _why_not_hybrid(variant) or not is_large:
         return None
-    return "With this many tags or cells, --cipher hybrid gives the same results far more cheaply."
+    return "With this many tags, --cipher hybrid gives the same results far more cheaply."
 
 
 def report_bytes(variant: Variant, sensor: str) -> int:
     """Return about how much memory a sensor's report takes, encrypted or not."""
     is_hybrid = variant.setup.cipher == "hybrid"
+    if isinstance(variant, JointVariant):
+        return variant.vote_count * variant.vote_word.itemsize
     if isinstance(variant, VotingVariant):
         return variant.vote_count * (4 if is_hybrid else 20)
 

@@ -65,7 +65,7 @@ class Columns:
             if self.counted:
                 cells += estimate.counts.get(zone, [blank] * len(_ENDS))
         if self.counted:
-            cells += [estimate.absent, estimate.unplaced] if estimate.counts else [blank, blank]
+            cells += [blank if n is None else n for n in (estimate.absent, estimate.unplaced)]
         for name in self.outputs:
             cells += estimate.outputs.get(name, [blank] * len(_ENDS))
         return cells

@@ -51,8 +51,9 @@ class Estimate:
     "absent" means that no sensor has heard the tag for `absent_after`. It then has no bounds, and
     every zone is clear of it.
 
-    The set occupancy gives one estimate for all tags. Its `counts` have each zone's number of tags.
-    `absent` tags are in no zone, and `unplaced` ones may be in any.
+    The set occupancy gives one estimate for all tags. Its `counts` have each zone's number of tags,
+    unless that reveals only its verdict. `absent` tags are in no zone, and `unplaced` ones may be
+    in any.
 
     `heard` names the sensors that answered. Where the query node can tell,
     `silent` names those that had no reading, and `disagreeing` those that keep missing the point.
@@ -88,8 +89,9 @@ class Estimate:
             parts.append(repr(self.bounds))
 
         details = [f"{zone}: {verdict}" for zone, verdict in self.zones.items()]
-        if self.counts:
-            details = [f"{zone}: {n.lower} to {n.upper}" for zone, n in self.counts.items()]
+        for place, zone in enumerate(self.zones):
+            if count := self.counts.get(zone):
+                details[place] = f"{zone}: {count.lower} to {count.upper}"
         for name, output in self.outputs.items():
             details.append(f"{name}: {output.lower:.4g} to {output.upper:.4g}")
         parts += details[:4]

@@ -19,7 +19,7 @@ from zonoveil.roles.ciphers import SAFE_BITS, check_capacity, check_cipher, key_
 from zonoveil.roles.columns import Columns
 from zonoveil.roles.estimate import Estimate
 from zonoveil.roles.in_process import InProcessProtocol
-from zonoveil.variants.choice import variant_for
+from zonoveil.variants.choice import default_cipher, variant_for
 from zonoveil.variants.setup import Setup, Tuning
 
 T = TypeVar("T")
@@ -28,10 +28,10 @@ T = TypeVar("T")
 class Estimator:
     """Runs every entity of a protocol in this process, one step at a time, from step 0.
 
-    `set` is "constrained", "zonotope", "box", "zones" or "occupancy". Protocol 2 needs `groups`,
-    which maps each group's name to its sensors. `plain=True` does the same arithmetic without
-    encryption. `cipher="hybrid"` is far cheaper with many tags. It serves "zones", and
-    "constrained" on ranges in Protocol 1. "occupancy" always has it.
+    `set` is "constrained", "zonotope", "box", "grid", "zones" or "occupancy". Protocol 2 needs
+    `groups`, which maps each group's name to its sensors. `plain=True` does the same arithmetic
+    without encryption. `cipher` is "joint" for the last three sets, and else "paillier", unless it
+    is given. "hybrid" is far cheaper than that for "constrained" on many tags.
     """
 
     def __init__(
@@ -44,7 +44,7 @@ class Estimator:
         tuning: Tuning | None = None,
         key_bits: int = SAFE_BITS,
         plain: bool = False,
-        cipher: str = "paillier",
+        cipher: str | None = None,
     ) -> None:
         check_type("model", model, LinearPlant, RangeModel)
         groups = groups or {}
@@ -54,7 +54,9 @@ class Estimator:
         # The caller's later changes must not reach the sets.
         self._model = deepcopy(model)
         groups = {name: copy(members) for name, members in groups.items()}
-        setup = Setup(self._model, protocol, set, groups, tuning, cipher=cipher)
+        setup = Setup(
+            self._model, protocol, set, groups, tuning, cipher=cipher or default_cipher(set)
+        )
         variant = variant_for(setup)
         check_cipher(variant)
         check_capacity(variant)

@@ -29,6 +29,10 @@ from zonoveil.variants.setup import Setup
 T = TypeVar("T")
 
 
+class StepLost(Exception):
+    """Ends a step's exchange without a result. The next step may well succeed."""
+
+
 class Request:
     """A message from the aggregator to the query node."""
 

@@ -7,7 +7,7 @@ from typing import cast
 
 from zonoveil.crypto.cipher import Key
 from zonoveil.models.window import Reading
-from zonoveil.roles.ciphers import codec_for, shuffle_for
+from zonoveil.roles.ciphers import shuffle_for
 from zonoveil.roles.estimate import Estimate
 from zonoveil.roles.exchange import Reply, Request, Submission, run_exchange
 from zonoveil.roles.families import aggregator_for, query_node_for, sensor_for
@@ -45,7 +45,7 @@ class InProcessProtocol:
         self.rows = rows_for(setup)
         self.sensors = {name: sensor_for(variant, name, shuffle) for name in setup.model.sensors}
         self.query = query_node_for(variant, key)
-        self._codec = codec_for(variant, key.cipher)
+        self._cipher = key.cipher
         self._managers = []
         if setup.protocol == 2:
             self._managers = [Manager(variant, group, key.cipher) for group in setup.groups]
@@ -79,11 +79,12 @@ class InProcessProtocol:
         with self._observer.working("sensor", name):
             for reading in readings:
                 sensor.add(reading)
-            return sensor.report(step)
+            report: ClearReport = sensor.report(step)
+        return report
 
     def _encrypt(self, name: str, report: ClearReport) -> Submission:
         with self._observer.working("sensor", name):
-            return report.encrypted(self._codec)
+            return self.sensors[name].encrypt(report, self._cipher)
 
     def _contribute(
         self, manager: Manager, step: int, reports: Mapping[str, ClearReport]

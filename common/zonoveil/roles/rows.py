@@ -46,14 +46,13 @@ class Rows:
         return [Estimate(step, time, "lost", tag=tag, zones=zones) for tag in self.tags]
 
     def _of_counts(self, result: StepResult, time: float, occupancy: Occupancy) -> Estimate:
-        zones = self._model.zones
         return Estimate(
             step=result.step,
             time=time,
             status="ok",
             heard=result.heard,
             tag=_OF_COUNTS,
-            zones=verdicts(zones, clear=[zone for zone in zones if result.is_clear(zone)]),
+            zones=verdicts(self._model.zones, occupancy.clear_zones),
             counts=occupancy.counts,
             absent=occupancy.absent,
             unplaced=occupancy.unplaced,

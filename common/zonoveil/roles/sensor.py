@@ -4,11 +4,11 @@ import math
 from abc import ABC, abstractmethod
 from bisect import bisect_left
 from collections import deque
-from typing import Protocol
+from typing import Generic, Protocol, TypeVar
 
 import numpy as np
 
-from zonoveil.crypto.codec import Codec
+from zonoveil.crypto.cipher import Cipher
 from zonoveil.errors import Malformed
 from zonoveil.models.clock import time_of
 from zonoveil.models.window import Reading
@@ -24,10 +24,11 @@ class ClearReport(Protocol):
     @property
     def step(self) -> int: ...
 
-    def encrypted(self, codec: Codec) -> Submission: ...
+
+R = TypeVar("R", bound=ClearReport)
 
 
-class Sensor(ABC):
+class Sensor(ABC, Generic[R]):
     """Keeps each tag's last usable `readings` in order of time, and answers each step from them.
 
     `lacks_beacon` says that the model has beacons, and that this anchor has lately heard none.
@@ -110,5 +111,9 @@ class Sensor(ABC):
         return RecentReadings(step, list(self.readings.values()), is_heard)
 
     @abstractmethod
-    def report(self, step: int) -> ClearReport:
+    def report(self, step: int) -> R:
         """Answer for a step."""
+
+    @abstractmethod
+    def encrypt(self, report: R, cipher: Cipher) -> Submission:
+        """Make a report fit for the aggregator."""

@@ -41,6 +41,7 @@ _COMMON: Schema = {
         "constraints?": int,
         "blur?": float,
         "horizon?": int,
+        "cell?": float,
     },
 }
 _RANGES: Schema = {
@@ -55,7 +56,14 @@ _RANGES: Schema = {
         "beacons?": list,
     },
     "zones?": {
-        "*": {"min?": list, "max?": list, "polygon?": list, "heights?": list, "cells?": int}
+        "*": {
+            "min?": list,
+            "max?": list,
+            "polygon?": list,
+            "heights?": list,
+            "cells?": int,
+            "reveal?": str,
+        }
     },
     "plan?": {"image": str, "min": list, "max": list},
     "ranges": {
@@ -304,6 +312,11 @@ def _ranges(data: dict[str, Any]) -> RangeModel:
             match_name(name, ranges["anchors"]) or name: bounds
             for name, bounds in by_anchor.items()
         }
+    for zone in data.get("zones", {}).values():
+        if "reveal" in zone:
+            zone["reveal"] = zone["reveal"].casefold()
+        if zone.get("reveal") == "counts":
+            del zone["reveal"]
     if target.get("beacons") == []:
         del target["beacons"]
     for names in (target.get("tags", []), target.get("beacons", [])):

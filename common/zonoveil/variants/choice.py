@@ -14,8 +14,11 @@ from zonoveil.variants.ranges.constrained.protocol2 import ConstrainedFromGroups
 from zonoveil.variants.ranges.zonotope import RangeZonotope
 from zonoveil.variants.setup import Setup
 from zonoveil.variants.variant import Variant
-from zonoveil.variants.voting.occupancy import OccupancyVariant
-from zonoveil.variants.voting.zones import ZonesVariant
+from zonoveil.variants.voting.grid import JointGrid
+from zonoveil.variants.voting.joint import JointVariant
+from zonoveil.variants.voting.occupancy import JointOccupancy
+from zonoveil.variants.voting.shuffled import ShuffledOccupancy, ShuffledZones
+from zonoveil.variants.voting.zones import JointZones
 
 
 class _Entry(NamedTuple):
@@ -32,10 +35,14 @@ _VARIANTS = (
     _Entry("zonotope", LinearPlant, LinearZonotope),
     _Entry("box", RangeModel, RangeBox),
     _Entry("box", LinearPlant, LinearBox),
-    _Entry("zones", RangeModel, ZonesVariant),
-    _Entry("occupancy", RangeModel, OccupancyVariant),
+    _Entry("zones", RangeModel, JointZones),
+    _Entry("zones", RangeModel, ShuffledZones),
+    _Entry("occupancy", RangeModel, JointOccupancy),
+    _Entry("occupancy", RangeModel, ShuffledOccupancy),
+    _Entry("grid", RangeModel, JointGrid),
 )
 SETS = tuple(dict.fromkeys(entry.set_kind for entry in _VARIANTS))
+JOINT_SETS = tuple(e.set_kind for e in _VARIANTS if issubclass(e.variant_class, JointVariant))
 
 
 def variant_for(setup: Setup) -> Variant:
@@ -44,9 +51,16 @@ def variant_for(setup: Setup) -> Variant:
     variant = variant_class(setup, setup.model)
     if setup.model.absent_after and not variant.tells_absence:
         raise InputError(
-            "`absent_after` works only in Protocol 1, with the sets occupancy, zones and "
+            "`absent_after` works only in Protocol 1, with the sets occupancy, zones, grid and "
             "constrained. Choose one of those, or take it out of the scenario."
         )
+    for name, zone in setup.model.zones.items():
+        if not zone.reveals_counts and not variant.withholds_counts:
+            raise InputError(
+                f'Zone "{name}" is to reveal only its verdict, but the set {setup.set_kind} with '
+                f"the cipher {setup.cipher} shows the query node more. Use the set occupancy or "
+                "zones with --cipher joint, or take `reveal` out."
+            )
     return variant
 
 
@@ -63,7 +77,29 @@ def _class_for(setup: Setup) -> type[Variant]:
     ]
     if not classes:
         raise InputError(f"The set {kind} works for ranges only. {advice}")
-    for variant_class in classes:
-        if setup.protocol in variant_class.protocols:
-            return variant_class
-    raise InputError(f"The set {kind} works in Protocol 1 only. {advice}")
+    classes = [option for option in classes if setup.protocol in option.protocols]
+    if not classes:
+        raise InputError(f"The set {kind} works in Protocol 1 only. {advice}")
+
+    is_joint = setup.cipher == "joint"
+    for option in classes:
+        if issubclass(option, JointVariant) == is_joint:
+            return option
+    if is_joint:
+        raise InputError(f"The joint cipher serves the sets {', '.join(JOINT_SETS)}, not {kind}.")
+    raise InputError(f"The set {kind} needs the joint cipher. Leave out --cipher.")
+
+
+def default_cipher(set_kind: str) -> str:
+    """Return the cipher of a new run or deployment."""
+    return "joint" if set_kind in JOINT_SETS else "paillier"
+
+
+def kept_cipher(set_kind: str, stored: str) -> str:
+    """Return the cipher of a deployment that changes its set: its own, if that can serve."""
+    entries = [entry for entry in _VARIANTS if entry.set_kind == set_kind]
+    if any(
+        issubclass(entry.variant_class, JointVariant) == (stored == "joint") for entry in entries
+    ):
+        return stored
+    return default_cipher(set_kind)

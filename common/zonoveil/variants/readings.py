@@ -149,16 +149,21 @@ class UnanimousRanges(RangeReadings):
     """Ranges for a set that takes every interval at its word, since nobody counts who disagrees.
 
     A blocked anchor's lower end may be wrong, and nobody can tell which anchor that is. So with
-    `blocked`, every sensor gives up its lower end. `cost` says in words what that does to the set.
+    `blocked`, every sensor gives up its lower end. `cost` says in words what that does to the set,
+    and `remedy` names the flag that would spare it.
     """
 
-    def __init__(self, setup: Setup, model: RangeModel, cost: str) -> None:
+    def __init__(
+        self, setup: Setup, model: RangeModel, cost: str, remedy: str = "--set grid"
+    ) -> None:
         super().__init__(setup, model)
         self._cost = cost
+        self._remedy = remedy
         if model.faults:
             raise InputError(
-                f"The set {setup.set_kind} cannot allow for `faults`, since nobody sees the "
-                "intervals to count them. Use the set constrained, or `blocked` alone."
+                f"The set {setup.set_kind} cannot allow for `faults` with the cipher "
+                f"{setup.cipher}, since nobody counts the anchors that disagree. Use {remedy}, "
+                "--set constrained, or `blocked` alone."
             )
 
     def intervals(self, sensor: str, recent: RecentReadings) -> Intervals:
@@ -172,6 +177,6 @@ class UnanimousRanges(RangeReadings):
         if self._model.blocked:
             notes.append(
                 f"With `blocked`, the set {self._setup.set_kind} can use only each range's upper "
-                f"end, {self._cost}. The set constrained uses both: try --set constrained."
+                f"end, {self._cost}. To use both, try {self._remedy}, or --set constrained."
             )
         return notes

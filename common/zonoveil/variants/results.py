@@ -39,9 +39,13 @@ class Count(NamedTuple):
 
 
 class Occupancy(NamedTuple):
-    """Each zone's count, and how many tags are `absent`, or `unplaced` and so maybe anywhere."""
+    """How many tags are in each zone, how many are `absent`, and how many may be anywhere.
+
+    A zone that reveals only its verdict has no count.
+    """
 
     counts: Mapping[str, Count]
+    clear_zones: tuple[str, ...]
     absent: int
     unplaced: int
 
@@ -61,5 +65,5 @@ class StepResult:
     def is_clear(self, zone: str) -> bool:
         """Tell whether no tag can be in this zone."""
         if self.occupancy is not None:
-            return self.occupancy.counts[zone].upper == 0
+            return zone in self.occupancy.clear_zones
         return all(tag.status == "absent" or zone in tag.clear_zones for tag in self.tags.values())

@@ -18,7 +18,7 @@ class Tuning:
     `gain` is "frobenius", "hull", "random" or "zero". Reduction keeps `order` generators for each
     state and, on a linear plant, the newest `constraints`. `blur` is the size of the noise that
     the aggregator adds to a zonotope or a box. A plant's box or constrained set looks back over
-    `horizon` steps.
+    `horizon` steps. `cell` is the width of the cells of the sets grid and occupancy, in metres.
     """
 
     gain: str | None = None
@@ -26,6 +26,7 @@ class Tuning:
     constraints: int | None = None
     blur: float | None = None
     horizon: int | None = None
+    cell: float | None = None
 
     def __post_init__(self) -> None:
         if self.gain not in (None, *GAINS):
@@ -35,6 +36,7 @@ class Tuning:
             ("constraints", whole_number, 0, limits.MAX_ROWS),
             ("horizon", whole_number, 1, limits.MAX_HORIZON),
             ("blur", real_number, 0, int(limits.MAX_MAGNITUDE)),
+            ("cell", real_number, limits.MIN_CELL, limits.MAX_ARENA),
         ):
             value = getattr(self, name)
             if value is not None:

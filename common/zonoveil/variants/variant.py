@@ -37,6 +37,7 @@ class Variant(ABC):
     protocols: tuple[int, ...] = (1,)
     tunable: tuple[str, ...] = ()  # the fields of `Tuning` that have an effect
     tells_absence = False  # whether it can keep the promise `absent_after`
+    withholds_counts = False  # whether it can keep a zone's `reveal = "verdict"`
     reveals_silence = True  # whether the query node learns that a sensor had no reading
 
     def __init__(self, setup: Setup) -> None:

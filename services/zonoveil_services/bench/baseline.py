@@ -16,6 +16,7 @@ class ValueByValue:
     """
 
     fingerprint = "baseline"
+    hides = True
     bundle_bits = 0
 
     def __init__(self, key: PaillierKey) -> None:
@@ -40,6 +41,10 @@ class ValueByValue:
             sum((inputs[i] * w for i, w in s.weights.items()), zero + s.constant) for s in sums
         )
         return [total.ciphertext(be_secure=True).to_bytes(self._bytes) for total in totals]
+
+    def conceal(self, ciphertext: bytes) -> bytes:
+        """`combine` has used a uniform randomiser already."""
+        return ciphertext
 
     def noise(self, size: int) -> int:
         return secrets.randbelow(2 * size + 1) - size

@@ -12,9 +12,10 @@ from zonoveil.logs.options import ParseOptions
 from zonoveil.logs.text.headings import LENGTHS, TIMES, match_name
 from zonoveil.logs.text.numbers import number
 from zonoveil.roles.ciphers import CIPHERS, SAFE_BITS
-from zonoveil.variants.choice import SETS
+from zonoveil.variants.choice import JOINT_SETS, SETS, default_cipher, kept_cipher
 from zonoveil_services.config.entity import Options
 
+_AUTO = "auto"  # the cipher that suits the set
 SCENARIO = "a TOML file, a folder with a scenario.toml, or a name"
 VIEWER = "the viewer's folder, or the one that holds it"
 
@@ -64,13 +65,20 @@ def variant_flags(command: ArgumentParser, keyed: bool = True) -> None:
     add(
         "--cipher",
         type=str.lower,
-        choices=CIPHERS,
-        default=CIPHERS[0],
-        help="hybrid is for many tags (default: %(default)s)",
+        choices=(_AUTO, *CIPHERS),
+        default=_AUTO,
+        help=f"default: joint for {', '.join(JOINT_SETS)}, and else paillier",
     )
     if keyed:
         add("--key-bits", type=int, default=SAFE_BITS, metavar="B", help="default: %(default)s")
         add("--plain", nargs=0, default=False, help="skip the encryption")
+
+
+def cipher_of(arguments: Namespace, set_kind: str, stored: str | None = None) -> str:
+    """Return the cipher that was asked for. Else a deployment keeps its `stored` one, if it can."""
+    if arguments.cipher != _AUTO:
+        return str(arguments.cipher)
+    return default_cipher(set_kind) if stored is None else kept_cipher(set_kind, stored)
 
 
 def options_of(arguments: Namespace) -> Options:
@@ -80,7 +88,7 @@ def options_of(arguments: Namespace) -> Options:
         arguments.set,
         arguments.key_bits,
         arguments.plain,
-        cipher=arguments.cipher,
+        cipher=cipher_of(arguments, arguments.set),
     )
     if warning := options.warning():
         print(f"Warning: {warning}", file=sys.stderr)

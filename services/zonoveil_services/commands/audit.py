@@ -17,8 +17,9 @@ from zonoveil.models import RangeModel
 from zonoveil.scenario.file import Scenario, load_scenario
 from zonoveil.scenario.locate import locate
 from zonoveil.variants.choice import variant_for
-from zonoveil.variants.voting.votes import VotingVariant
-from zonoveil_services.commands.arguments import SCENARIO, positive, variant_flags
+from zonoveil.variants.voting.joint import JointVariant
+from zonoveil.variants.voting.shuffled import ShuffledVariant
+from zonoveil_services.commands.arguments import SCENARIO, cipher_of, positive, variant_flags
 from zonoveil_services.config.entity import Options
 from zonoveil_services.launching.plan import Plan
 from zonoveil_services.views.wording import columns
@@ -37,6 +38,16 @@ _COUNTS = """\
 No name, no reading and no bounds reach the query node, so the rank test does not apply. For each
 unnamed tag, it learns how many cells of each zone are possible. With few tags on the site, or a
 room that one person uses, a count is a name."""
+_ONLY_THE_ANSWER = """\
+The query node gets the answer and nothing else, even with the help of any sensors. So the rank test
+does not apply. But whoever owns several anchors can place the tags that they hear, by name."""
+_WHAT_THE_ANSWER_SHOWS = {
+    "grid": "A box gives each distance roughly, to within the box's size.",
+    "zones": 'A "maybe" names a tag that is in the zone, near it, or unheard.',
+    "occupancy": """\
+With few tags on the site, or a room that one person uses, a count is a name. So are the changes of
+the counts. A zone with reveal = "verdict" shows less.""",
+}
 _PLACING = """\
 From those numbers and a survey of the site, it places a tag to {error:.2g} m at the median.
 The arena's middle is off by {blind_error:.2g} m."""
@@ -61,7 +72,7 @@ def audit(arguments: Namespace) -> None:
     coalition = _members(scenario, arguments.collude)
     plan = Plan.of(
         scenario,
-        Options(arguments.protocol, arguments.set, cipher=arguments.cipher),
+        Options(arguments.protocol, arguments.set, cipher=cipher_of(arguments, arguments.set)),
         ParseReport(),
         arguments.steps,
     )
@@ -72,8 +83,14 @@ def audit(arguments: Namespace) -> None:
         learned["coalition"] = (
             f"alone or with the aggregator, only the readings of {', '.join(coalition)}"
         )
-    if isinstance(variant, VotingVariant):
-        findings = [_COUNTS] if setup.counts_tags else _verdicts_shown(plan)
+    if isinstance(variant, JointVariant):
+        findings = [_ONLY_THE_ANSWER, _WHAT_THE_ANSWER_SHOWS[setup.set_kind]]
+        if setup.set_kind == "zones":
+            findings += _verdicts_shown(plan)
+        if coalition:
+            learned["coalition + query node"] = "those readings, and the answer"
+    elif isinstance(variant, ShuffledVariant):
+        findings = [_COUNTS] if setup.counts_tags else [_ZONES, *_verdicts_shown(plan)]
         findings += _attacks(plan, variant)
         if coalition:
             findings.append(_UNSHUFFLED)
@@ -130,13 +147,13 @@ def _verdicts_shown(plan: Plan) -> list[str]:
         cells = plan.setup.model.zones[name].cells
         rows.append([name, str(cells), f"{100 * size:.1f} %", f"{100 * maybe:.1f} %"])
 
-    findings = [f"On this recording:\n{columns(rows, right=True)}", _ZONES]
+    findings = [f"On this recording:\n{columns(rows, right=True)}"]
     if sum(size for size, _ in shown.values()) > 0.5:
         findings.append("The zones cover most of the arena, so their verdicts amount to tracking.")
     return findings
 
 
-def _attacks(plan: Plan, variant: VotingVariant) -> list[str]:
+def _attacks(plan: Plan, variant: ShuffledVariant) -> list[str]:
     model = variant.model
     played = tracking.replay(variant, plan.batches())
     placing = tracking.place(variant, played, plan.scenario.truth(ParseReport()))

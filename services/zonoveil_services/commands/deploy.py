@@ -14,6 +14,7 @@ from zonoveil.scenario.locate import SIMULATED, locate
 from zonoveil.variants.choice import variant_for
 from zonoveil_services.commands.arguments import (
     SCENARIO,
+    cipher_of,
     days_to_keep,
     options_of,
     positive,
@@ -104,9 +105,7 @@ def _create(
     files = ContainerFiles(root, scenario)
     files.write(user)
 
-    variant = variant_for(options.setup(scenario))
-    for note in filter(None, [*variant.notes(), cipher_advice(variant), _beacon_warning(scenario)]):
-        print(note)
+    _print_notes(scenario, options)
     folder = shlex.quote(str(root))
     print(f"Wrote {len(entities)} folders in {root}. Give each owner only their own, and start:")
     print(f"  zonoveil up {folder}")
@@ -114,6 +113,12 @@ def _create(
     print(f"Or use docker-compose.yml there, whose containers run as user {user}. For Kubernetes:")
     print(f"  kubectl apply --server-side -k {folder}")
     print(_storage(files, arguments.keep))
+
+
+def _print_notes(scenario: Scenario, options: Options) -> None:
+    variant = variant_for(options.setup(scenario))
+    for note in filter(None, [*variant.notes(), cipher_advice(variant), _beacon_warning(scenario)]):
+        print(note)
 
 
 def _beacon_warning(scenario: Scenario) -> str | None:
@@ -149,7 +154,10 @@ def _update(
     first = next(iter(configs.values()))
     owner = first.path.stat()
     given = set(arguments.given) & vars(first.options).keys()
-    options = replace(first.options, **{name: vars(arguments)[name] for name in given})
+    changes = {name: vars(arguments)[name] for name in given}
+    set_kind = changes.get("set", first.options.set)
+    changes["cipher"] = cipher_of(arguments, set_kind, first.options.cipher)
+    options = replace(first.options, **changes)
     first_port = None if arguments.port == CONTAINER_PORT else arguments.port
     update = Update(root, configs, Change(scenario, options, arguments.renew, hosts, first_port))
     if arguments.keep:  # before anything is written, since the disk may be full
@@ -166,10 +174,7 @@ def _update(
     if update.is_whole:
         user = f"{owner.st_uid}:{owner.st_gid}"
         remarks += ContainerFiles(root, scenario).update(user, update.has_other_entities)
-    for note in filter(
-        None, [*variant_for(update.options.setup(scenario)).notes(), _beacon_warning(scenario)]
-    ):
-        print(note)
+    _print_notes(scenario, update.options)
     print(f"Updated {len(paths)} folders in {root}. Entities that run from them take that up.")
     for remark in remarks:
         print(remark)
@@ -194,9 +199,8 @@ def demo_setup_flags(command: ArgumentParser) -> None:
 
 
 def demo_setup(arguments: Namespace) -> None:
-    name = demo.set_up(
-        arguments.folder, Options(arguments.protocol, arguments.set, cipher=arguments.cipher)
-    )
+    cipher = cipher_of(arguments, arguments.set, demo.stored_cipher(arguments.folder))
+    name = demo.set_up(arguments.folder, Options(arguments.protocol, arguments.set, cipher=cipher))
     sentence = f"The scenario is {name}."
     if name == SIMULATED:
         sentence += " It is simulated: `make data` downloads the paper's recording."

@@ -25,6 +25,13 @@ _COMMENT = "The output of `zonoveil init`'s generators: `make deploy-files` rewr
 _FILES = {1: "docker-compose.yml", 2: "docker-compose.protocol2.yml"}
 
 
+def stored_cipher(root: Path) -> str | None:
+    """Return the cipher of the deployment that the volumes hold, if they hold one."""
+    if not (root / "viewer" / SETTINGS).exists():
+        return None
+    return EntityConfig(root / "viewer", "viewer").options.cipher
+
+
 def set_up(root: Path, options: Options) -> str:
     """Fill the volumes, unless an earlier start has. Return the scenario's name."""
     scenario = load_scenario(locate(WORKSHOP if options.set in ("zones", "occupancy") else None))
@@ -71,7 +78,7 @@ def _compose(protocol: int) -> dict[str, Any]:
         "command": [
             *("zonoveil", "demo-setup", "/deployment", "--protocol", str(protocol)),
             *("--set", "${ZONOVEIL_SET:-constrained}"),
-            *("--cipher", "${ZONOVEIL_CIPHER:-paillier}"),
+            *("--cipher", "${ZONOVEIL_CIPHER:-auto}"),
         ],
         "user": "0:0",  # new volumes belong to root, who must hand them over
         "network_mode": "none",

@@ -184,6 +184,8 @@ class Update:
         share = write_share(path, entity, self._scenario, self._recording, self._truths)
         content = self._scenario.public | share
         write_settings(path, entity, self._identity(entity), self.options, content)
+        if not self.options.shuffle:
+            (path / SHUFFLE).unlink(missing_ok=True)
 
     def _identity(self, entity: Entity) -> dict[str, Any]:
         """Keep the addresses in a folder, which its owner may have edited."""

@@ -11,8 +11,17 @@ from zonoveil.crypto.cipher import Cipher
 from zonoveil.errors import FarAhead, Malformed
 from zonoveil.roles.ciphers import report_bytes
 from zonoveil.roles.collector import OpenStep
-from zonoveil.roles.exchange import Aggregator, CatchUp, Reply, Request, Submission, run_exchange
+from zonoveil.roles.exchange import (
+    Aggregator,
+    CatchUp,
+    Reply,
+    Request,
+    StepLost,
+    Submission,
+    run_exchange,
+)
 from zonoveil.roles.families import aggregator_for
+from zonoveil.roles.voting.joint import Round
 from zonoveil_services.config.entity import EntityConfig
 from zonoveil_services.entities.inbox import Inbox
 from zonoveil_services.entities.input_health import pool_unlisted_tags
@@ -22,10 +31,6 @@ from zonoveil_services.network.ages import Dated
 from zonoveil_services.network.server import Context, Service, log
 from zonoveil_services.v1 import zonoveil_pb2 as pb
 from zonoveil_services.v1 import zonoveil_pb2_grpc as rpc
-
-
-class _StepLost(Exception):
-    """Ends a step's exchange. The next step may well succeed."""
 
 
 class AggregatorService(Service, rpc.AggregatorServiceServicer):
@@ -86,30 +91,44 @@ class AggregatorService(Service, rpc.AggregatorServiceServicer):
             self._transcript.close_step(closed.step)
             exchange = role.step(closed.step, [dated.message for dated in closed.messages.values()])
             try:
-                self._inbox.skip_to(run_exchange(exchange, partial(self._deliver, closed=closed)))
-            except _StepLost as cause:
-                log.warning("the query node refused step %d: %s", closed.step, cause)
+                last_step = run_exchange(exchange, partial(self._deliver, closed=closed))
+            except StepLost as cause:
+                log.warning("step %d is lost: %s", closed.step, cause)
+                # This waits for the query node, so that no further step is lost meanwhile.
+                last_step = run_exchange(role.catch_up(), self._deliver)
+            self._inbox.skip_to(last_step)
 
     def _deliver(
         self, request: Request, closed: OpenStep[Dated[Submission]] | None = None
     ) -> Reply:
-        """Carry one round to the query node. A step's request also says how it came about."""
+        """Carry one round to the query node."""
+        query = self.links["query"]
         message = messages.write(request)
-        if isinstance(request, CatchUp):
-            answer = self.links["query"].call("GetPrior", message)
+        if closed is None or isinstance(request, CatchUp):
+            answer = query.call("GetPrior", message)
         else:
-            assert closed is not None
-            submissions = closed.messages.values()
-            message.layout = self.config.layout_fingerprint
-            message.present_at = min(dated.present_at for dated in submissions)
-            message.sightings.extend(_sighting(dated.message) for dated in submissions)
-            message.waited_s = time.monotonic() - closed.first_at
+            self._say_how_it_came_about(message, closed)
             try:
-                answer = self.links["query"].call("Deliver", message)
+                if isinstance(request, Round):
+                    answer = query.call_once("Exchange", message)
+                else:
+                    answer = query.call("Deliver", message)
             except (FarAhead, Malformed) as refusal:
-                raise _StepLost(refusal) from None
-        self._transcript.add_reply(answer)
+                raise StepLost(f"the query node refused it: {refusal}") from None
+            if answer is None:
+                raise StepLost("the query node did not answer a round")
+        if isinstance(answer, pb.Prior):
+            self._transcript.add_reply(answer)
         return messages.read_reply(answer)
+
+    def _say_how_it_came_about(
+        self, message: pb.Delivery | pb.Round, closed: OpenStep[Dated[Submission]]
+    ) -> None:
+        submissions = closed.messages.values()
+        message.layout = self.config.layout_fingerprint
+        message.present_at = min(dated.present_at for dated in submissions)
+        message.sightings.extend(_sighting(dated.message) for dated in submissions)
+        message.waited_s = time.monotonic() - closed.first_at
 
     def _next_step(self, key: str) -> OpenStep[Dated[Submission]]:
         """Wait for a step. The backlog may hold messages under a key that the query node lost."""
@@ -127,14 +146,11 @@ class AggregatorService(Service, rpc.AggregatorServiceServicer):
 def _sighting(message: Submission) -> pb.Sighting:
     """Sum a message up for the query node.
 
-    The query node knows every pad, so it could test a guess at the values against a hash of the
-    padded words alone. So the hash also covers the encrypted seed, whose randomiser it does not
-    know.
+    It knows every pad, so it could test a guess at the values against a hash of padded words. So
+    the hash is of the Paillier ciphertexts alone, whose randomisers it does not know.
     """
     all_ciphertexts = message.ciphertexts()
     items = [item for ciphertexts in all_ciphertexts for item in ciphertexts.items]
-    content = b"".join([*items, *(ciphertexts.padded for ciphertexts in all_ciphertexts)])
-    digest = hashlib.sha256(content).hexdigest()[:16] if items else ""
-    return pb.Sighting(
-        sender=message.sender, ciphertexts=len(items), bytes=len(content), digest=digest
-    )
+    size = sum(map(len, items)) + sum(len(ciphertexts.padded) for ciphertexts in all_ciphertexts)
+    digest = hashlib.sha256(b"".join(items)).hexdigest()[:16] if items else ""
+    return pb.Sighting(sender=message.sender, ciphertexts=len(items), bytes=size, digest=digest)

@@ -123,23 +123,33 @@ class QueryService(Service, rpc.QueryServiceServicer):
     def GetPrior(self, request: pb.PriorRequest, context: Context) -> pb.Prior:
         with self.admit(context, "GetPrior"), self._working:
             self._role.receive(CatchUp())
-            return self._reply()
+            return self._prior_reply()
 
     def Deliver(self, request: pb.Delivery, context: Context) -> pb.Prior:
         with self.admit(context, "Deliver"), self._working:
-            began = time.monotonic()
             context.add_callback(self._answered.set)
-            most = len(self.config.setup.model.sensors)
-            if len(request.sightings) > most or any(s.ByteSize() > 512 for s in request.sightings):
-                raise Malformed("there are too many sightings, or one is too long")
-            self.check_layout(request.layout)
-            present_at = self.present_at(request)
-            step_request = messages.read_request(request, self.variant)
-            if result := self._role.receive(step_request, self._counters.idle):
-                stored = self._store(result, context)
-                latency = max(request.waited_s, 0.0) + time.monotonic() - began
-                self._publish(stored, request, latency, present_at)
-            return self._reply()
+            self._receive(request, context)
+            return self._prior_reply()
+
+    def Exchange(self, request: pb.Round, context: Context) -> pb.RoundReply:
+        with self.admit(context, "Exchange"), self._working:
+            self._receive(request, context)
+            reply: pb.RoundReply = messages.write(self._role.reply())
+            return reply
+
+    def _receive(self, request: pb.Delivery | pb.Round, context: Context) -> None:
+        """Take a round. If it ends its step, store and publish the result."""
+        began = time.monotonic()
+        most = len(self.config.setup.model.sensors)
+        if len(request.sightings) > most or any(s.ByteSize() > 512 for s in request.sightings):
+            raise Malformed("there are too many sightings, or one is too long")
+        self.check_layout(request.layout)
+        present_at = self.present_at(request)
+        step_request = messages.read_request(request, self.variant)
+        if result := self._role.receive(step_request, self._counters.idle):
+            stored = self._store(result, context)
+            latency = max(request.waited_s, 0.0) + time.monotonic() - began
+            self._publish(stored, request, latency, present_at)
 
     def _store(self, result: StepResult, context: Context) -> list[list[Estimate]]:
         try:
@@ -149,7 +159,11 @@ class QueryService(Service, rpc.QueryServiceServicer):
             context.abort(grpc.StatusCode.UNAVAILABLE, "the query node cannot store estimates")
 
     def _publish(
-        self, stored: list[list[Estimate]], request: pb.Delivery, latency: float, present_at: float
+        self,
+        stored: list[list[Estimate]],
+        request: pb.Delivery | pb.Round,
+        latency: float,
+        present_at: float,
     ) -> None:
         """Hand the stored steps to the viewers. All but the last of them were lost."""
         arrival = Arrival(time.monotonic(), age=max(latency, time.time() - present_at))
@@ -180,7 +194,7 @@ class QueryService(Service, rpc.QueryServiceServicer):
                 status.input_faults[self.config.roster[entity].name] = faults
             return status
 
-    def _reply(self) -> pb.Prior:
+    def _prior_reply(self) -> pb.Prior:
         written: pb.Prior = messages.write(self._role.reply())
         self._prior_size = sum(
             len(region.encrypted.items) for region in (written.set, *written.others)

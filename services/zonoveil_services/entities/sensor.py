@@ -8,10 +8,10 @@ from contextlib import contextmanager, suppress
 
 import grpc
 
-from zonoveil.crypto.codec import Codec
+from zonoveil.crypto.cipher import Cipher
 from zonoveil.errors import FarAhead, Malformed, Refusal, Repeated, Stale
 from zonoveil.models.clock import step_of, time_of
-from zonoveil.roles.ciphers import codec_for, report_bytes
+from zonoveil.roles.ciphers import report_bytes
 from zonoveil.roles.collector import check_step
 from zonoveil.roles.families import sensor_for
 from zonoveil.roles.sensor import ClearReport
@@ -119,12 +119,11 @@ class SensorService(Service, rpc.SensorServiceServicer):
 
     def session(self) -> None:
         upstream = self.links[self.config.me.calls[0]]
-        codec = None
+        cipher = None
         if self.config.setup.protocol == 1:
             query = self.links["query"]
             query.greet()
             cipher = query.cipher()
-            codec = codec_for(self.variant, cipher)
             self._health_encrypter.cipher = cipher
         self._closed = upstream.greet()
         self.ready()
@@ -135,14 +134,16 @@ class SensorService(Service, rpc.SensorServiceServicer):
                 waiting = self._outbox.take(self._batch)
             due = [d for d in waiting if self._closed is None or d.message.step > self._closed]
             if due:
-                self._submit(upstream, [self._write(dated, codec) for dated in due])
+                self._submit(upstream, [self._write(dated, cipher) for dated in due])
             else:
                 self._refused = True
 
-    def _write(self, dated: Dated[ClearReport], codec: Codec | None) -> pb.Report:
-        """Make a report ready to send. Without a `codec` it is clear, as a manager takes it."""
+    def _write(self, dated: Dated[ClearReport], cipher: Cipher | None) -> pb.Report:
+        """Make a report ready to send. Without a `cipher` it is clear, as a manager takes it."""
         report = dated.message
-        message: pb.Report = messages.write(report if codec is None else report.encrypted(codec))
+        message: pb.Report = messages.write(
+            report if cipher is None else self._role.encrypt(report, cipher)
+        )
         message.layout = self.config.layout_fingerprint
         message.present_at = dated.present_at
         return message

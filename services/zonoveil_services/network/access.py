@@ -35,6 +35,7 @@ ALLOWED: dict[tuple[str, str], tuple[str, ...]] = {
     ("query", "GetPublicKey"): _EVERYONE,
     ("query", "GetPrior"): ("aggregator",),
     ("query", "Deliver"): ("aggregator",),
+    ("query", "Exchange"): ("aggregator",),
     ("query", "WatchPriors"): ("manager",),
     ("query", "GetLatest"): ("viewer",),
     ("query", "Watch"): ("viewer",),

@@ -130,6 +130,16 @@ class Link:
                 self._answered()
                 return answer
 
+    def call_once(self, name: str, request: Message) -> Any:
+        """Make a call that must never be repeated. Return None if its fate is unknown."""
+        try:
+            answer = self._method(name)(request, timeout=_TIMEOUT, metadata=self._metadata)
+        except _BREAKS as error:
+            self._recover(error)
+            return None
+        self._answered()
+        return answer
+
     def stream(self, name: str, request: Callable[[int | None], Message]) -> Iterator[Any]:
         """Follow a stream for ever.
 

@@ -20,7 +20,9 @@ from zonoveil.roles.paper.messages import (
     Report,
     ReportPart,
 )
-from zonoveil.roles.voting.shuffled import Ballot, VoteSum
+from zonoveil.roles.voting.ballots import Ballot
+from zonoveil.roles.voting.joint import Round, RoundReply
+from zonoveil.roles.voting.shuffled import VoteSum
 from zonoveil.variants.split_set import SplitSet
 from zonoveil.variants.variant import Variant
 from zonoveil.variants.voting.votes import VotingVariant
@@ -52,6 +54,10 @@ def write(message: object) -> Any:
             return _write_delivery(message)
         case VoteSum():
             return _write_vote_sum(message)
+        case Round():
+            return pb.Round(**vars(message))
+        case RoundReply():
+            return pb.RoundReply(last_step=message.last_step, parts=message.parts)
         case PriorReply():
             return write_prior(message.prior, message.last_step)
         case Reply():
@@ -69,15 +75,19 @@ def read_submission(message: pb.Report | pb.Contribution, variant: Variant) -> S
     return read_report(message, variant.setup.first_step)
 
 
-def read_request(message: pb.Delivery, variant: Variant) -> StepRequest:
+def read_request(message: pb.Delivery | pb.Round, variant: Variant) -> StepRequest:
     read_vector([message.waited_s])
+    if isinstance(message, pb.Round):
+        return _read_round(message)
     if isinstance(variant, VotingVariant):
         return _read_vote_sum(message)
     return _read_delivery(message, variant.setup.first_step)
 
 
-def read_reply(message: pb.Prior) -> Reply:
+def read_reply(message: pb.Prior | pb.RoundReply) -> Reply:
     last_step = message.last_step if message.HasField("last_step") else None
+    if isinstance(message, pb.RoundReply):
+        return RoundReply(last_step, list(message.parts))
     prior = read_prior(message)
     return Reply(last_step) if prior is None else PriorReply(last_step, prior)
 
@@ -121,6 +131,18 @@ def _read_ballot(message: pb.Report) -> Ballot:
         raise Malformed("a report of votes has neither radii nor further parts")
     votes = read_ciphertexts(message.encrypted)
     return Ballot(read_step(message.step), message.sender, votes, message.shuffle)
+
+
+def _read_round(message: pb.Round) -> Round:
+    return Round(
+        step=read_step(message.step),
+        heard=tuple(message.heard),
+        key=message.key,
+        epoch=message.epoch,
+        is_new_epoch=message.is_new_epoch,
+        number=message.number,
+        parts=list(message.parts),
+    )
 
 
 def _write_vote_sum(request: VoteSum) -> pb.Delivery:

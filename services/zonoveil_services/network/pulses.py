@@ -104,7 +104,7 @@ def _trimmed(pulse: pb.Pulse) -> pb.Pulse:
     return trimmed
 
 
-def participants(config: EntityConfig, step: pb.Delivery | pb.Estimate) -> list[str]:
+def participants(config: EntityConfig, step: pb.Delivery | pb.Round | pb.Estimate) -> list[str]:
     """Return the entities that took part in a step."""
     groups = [sighting.sender for sighting in step.sightings]
     names = {"sensor": step.heard, "manager": groups, "aggregator": [""]}

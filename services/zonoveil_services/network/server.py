@@ -100,7 +100,7 @@ class Service(rpc.PeerServiceServicer, ABC):
         if fingerprint and fingerprint != self.config.layout_fingerprint:
             raise Mismatch("the message was made under other settings; Greet names the difference")
 
-    def present_at(self, message: pb.Report | pb.Contribution | pb.Delivery) -> float:
+    def present_at(self, message: pb.Report | pb.Contribution | pb.Delivery | pb.Round) -> float:
         """Return the Unix time at which a message's step was the present."""
         stated = message.present_at if message.HasField("present_at") else None
         step_time = time_of(wire.read_step(message.step), self.config.setup.model.step)

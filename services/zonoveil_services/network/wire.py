@@ -124,6 +124,6 @@ def read_estimate(message: pb.Estimate) -> Estimate:
         zones=verdicts(message.zones, clear),
         outputs={name: Output(o.point, o.lower, o.upper) for name, o in message.outputs.items()},
         counts={name: Count(n.likely, n.lower, n.upper) for name, n in message.counts.items()},
-        absent=message.absent if message.counts else None,
-        unplaced=message.unplaced if message.counts else None,
+        absent=message.absent if message.HasField("absent") else None,
+        unplaced=message.unplaced if message.HasField("unplaced") else None,
     )

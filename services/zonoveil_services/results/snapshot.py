@@ -113,9 +113,10 @@ def _state(
     name: str, zone: Zone | None, estimates: Sequence[Estimate], tag_count: int
 ) -> ZoneState:
     """Take a zone's count from the set occupancy, or else tell what each tag's estimate allows."""
-    if estimates and estimates[0].counts:
-        likely, lower, upper = estimates[0].counts[name]
-        return ZoneState(estimates[0].zones[name], likely, lower, upper)
+    if estimates and name in estimates[0].counts:
+        return ZoneState(estimates[0].zones[name], *estimates[0].counts[name])
+    if estimates and estimates[0].absent is not None and estimates[0].zones[name] == "clear":
+        return ZoneState("clear", count=0, lower=0, upper=0)  # it reveals only its verdict
 
     near = [estimate for estimate in estimates if estimate.zones.get(name) != "clear"]
     upper = tag_count - (len(estimates) - len(near))

@@ -71,7 +71,7 @@ class CsvColumns(Columns):
             if any(numbers):
                 counts[zone] = Count(*map(int, numbers))
         totals = [added.pop(0), added.pop(0)] if self.counted else []
-        absent, unplaced = map(int, totals) if counts else (None, None)
+        absent, unplaced = map(int, totals) if any(totals) else (None, None)
         outputs = _triples(added).tolist()
         return Estimate(
             step=int(step),

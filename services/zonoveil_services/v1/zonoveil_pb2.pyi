@@ -13,7 +13,7 @@ may call what. Each service also answers grpc.health.v1.Health for the empty ser
 Step k is the instant k * step on the readings' clock. A message is at most 16 MiB.
 
 A sender has one message for each step, whatever the number of tags. The tags that the aggregator
-treats alike form a batch: all of them for a constrained set and for zones, else each by itself.
+treats alike form a batch: all of them for a constrained set and for votes, else each by itself.
 A batch's vector has a value for each of its tags side by side, row after row. A message's own
 fields are for the first batch, and its `others` for the rest, in the scenario's order.
 
@@ -539,7 +539,7 @@ class Ciphertexts(_message.Message):
     key: _builtins.str
     """PublicKey.fingerprint of the key that they are under."""
     padded: _builtins.bytes
-    """The hybrid cipher: the items hold the seeds of pads, and these are the values plus the pads."""
+    """The hybrid and the joint cipher: the items hold seeds, and these are the values plus the pads."""
     @_builtins.property
     def items(self) -> _containers.RepeatedScalarFieldContainer[_builtins.bytes]:
         """Big-endian, each padded to the length of the modulus squared."""
@@ -584,7 +584,7 @@ class Report(_message.Message):
     sender: _builtins.str
     """The sensor's name in the scenario."""
     shuffle: _builtins.str
-    """For zones: the fingerprint of the secret by which the sensor shuffles its votes."""
+    """If the sensor shuffles its votes, the fingerprint of its secret."""
     layout: _builtins.str
     present_at: _builtins.float
     start_step: _builtins.int
@@ -912,6 +912,96 @@ class Delivery(_message.Message):
 Global___Delivery: _TypeAlias = Delivery  # noqa: Y015
 
 @_typing.final
+class Round(_message.Message):
+    """One request of the joint computation. roles/voting/joint.py gives the order of a step's rounds,
+    and crypto/joint their parts.
+    """
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    STEP_FIELD_NUMBER: _builtins.int
+    HEARD_FIELD_NUMBER: _builtins.int
+    KEY_FIELD_NUMBER: _builtins.int
+    EPOCH_FIELD_NUMBER: _builtins.int
+    IS_NEW_EPOCH_FIELD_NUMBER: _builtins.int
+    NUMBER_FIELD_NUMBER: _builtins.int
+    PARTS_FIELD_NUMBER: _builtins.int
+    WAITED_S_FIELD_NUMBER: _builtins.int
+    SIGHTINGS_FIELD_NUMBER: _builtins.int
+    LAYOUT_FIELD_NUMBER: _builtins.int
+    PRESENT_AT_FIELD_NUMBER: _builtins.int
+    step: _builtins.int
+    key: _builtins.str
+    """PublicKey.fingerprint of the key that the aggregator has."""
+    epoch: _builtins.bytes
+    """A random name for the base transfers in use, and whether this step begins by making them."""
+    is_new_epoch: _builtins.bool
+    number: _builtins.int
+    """Within the step, from 0."""
+    waited_s: _builtins.float
+    """These four are as in a Delivery."""
+    layout: _builtins.str
+    present_at: _builtins.float
+    @_builtins.property
+    def heard(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """The sensors that answered."""
+
+    @_builtins.property
+    def parts(self) -> _containers.RepeatedScalarFieldContainer[_builtins.bytes]: ...
+    @_builtins.property
+    def sightings(self) -> _containers.RepeatedCompositeFieldContainer[Global___Sighting]: ...
+    def __init__(
+        self,
+        *,
+        step: _builtins.int = ...,
+        heard: _abc.Iterable[_builtins.str] | None = ...,
+        key: _builtins.str = ...,
+        epoch: _builtins.bytes = ...,
+        is_new_epoch: _builtins.bool = ...,
+        number: _builtins.int = ...,
+        parts: _abc.Iterable[_builtins.bytes] | None = ...,
+        waited_s: _builtins.float = ...,
+        sightings: _abc.Iterable[Global___Sighting] | None = ...,
+        layout: _builtins.str = ...,
+        present_at: _builtins.float | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_present_at", b"_present_at", "present_at", b"present_at"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_present_at", b"_present_at", "epoch", b"epoch", "heard", b"heard", "is_new_epoch", b"is_new_epoch", "key", b"key", "layout", b"layout", "number", b"number", "parts", b"parts", "present_at", b"present_at", "sightings", b"sightings", "step", b"step", "waited_s", b"waited_s"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__present_at: _TypeAlias = _typing.Literal["present_at"]  # noqa: Y015
+    _WhichOneofArgType__present_at: _TypeAlias = _typing.Literal["_present_at", b"_present_at"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__present_at) -> _WhichOneofReturnType__present_at | None: ...
+
+Global___Round: _TypeAlias = Round  # noqa: Y015
+
+@_typing.final
+class RoundReply(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    LAST_STEP_FIELD_NUMBER: _builtins.int
+    PARTS_FIELD_NUMBER: _builtins.int
+    last_step: _builtins.int
+    """As in a Prior."""
+    @_builtins.property
+    def parts(self) -> _containers.RepeatedScalarFieldContainer[_builtins.bytes]: ...
+    def __init__(
+        self,
+        *,
+        last_step: _builtins.int | None = ...,
+        parts: _abc.Iterable[_builtins.bytes] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_last_step", b"_last_step", "last_step", b"last_step"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_last_step", b"_last_step", "last_step", b"last_step", "parts", b"parts"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__last_step: _TypeAlias = _typing.Literal["last_step"]  # noqa: Y015
+    _WhichOneofArgType__last_step: _TypeAlias = _typing.Literal["_last_step", b"_last_step"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__last_step) -> _WhichOneofReturnType__last_step | None: ...
+
+Global___RoundReply: _TypeAlias = RoundReply  # noqa: Y015
+
+@_typing.final
 class Rows(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
 
@@ -949,7 +1039,7 @@ class Sighting(_message.Message):
     ciphertexts: _builtins.int
     bytes: _builtins.int
     digest: _builtins.str
-    """The start of the SHA-256 of the ciphertexts, in hexadecimal."""
+    """The start of the SHA-256 of the Paillier ciphertexts, in hexadecimal."""
     def __init__(
         self,
         *,
@@ -1340,7 +1430,9 @@ class Estimate(_message.Message):
     def outputs(self) -> _containers.MessageMap[_builtins.str, Global___Output]: ...
     @_builtins.property
     def counts(self) -> _containers.MessageMap[_builtins.str, Global___Count]:
-        """The set occupancy gives one estimate for all tags, with these three and without a tag."""
+        """The set occupancy gives one estimate for all tags, with these three and without a tag. A zone
+        that reveals only its verdict has no count.
+        """
 
     @_builtins.property
     def heard(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:

@@ -348,6 +348,11 @@ class QueryServiceStub(object):
                 request_serializer=zonoveil__services_dot_v1_dot_zonoveil__pb2.Delivery.SerializeToString,
                 response_deserializer=zonoveil__services_dot_v1_dot_zonoveil__pb2.Prior.FromString,
                 )
+        self.Exchange = channel.unary_unary(
+                '/zonoveil.v1.QueryService/Exchange',
+                request_serializer=zonoveil__services_dot_v1_dot_zonoveil__pb2.Round.SerializeToString,
+                response_deserializer=zonoveil__services_dot_v1_dot_zonoveil__pb2.RoundReply.FromString,
+                )
         self.WatchPriors = channel.unary_stream(
                 '/zonoveil.v1.QueryService/WatchPriors',
                 request_serializer=zonoveil__services_dot_v1_dot_zonoveil__pb2.PriorRequest.SerializeToString,
@@ -386,7 +391,7 @@ class QueryServiceServicer(object):
 
     def GetPrior(self, request, context):
         """Returns the encrypted set that the aggregator goes on from. It is empty in Protocol 2, and
-        for the box and zones.
+        for the box and the voting sets.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -394,6 +399,14 @@ class QueryServiceServicer(object):
 
     def Deliver(self, request, context):
         """Takes the fused set of a step, once, and answers as GetPrior would afterwards.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def Exchange(self, request, context):
+        """The joint cipher: takes a step's next round, in place of Deliver. A round must never be sent
+        twice. After any failure the step is lost, and the next one begins a new epoch.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -452,6 +465,11 @@ def add_QueryServiceServicer_to_server(servicer, server):
                     servicer.Deliver,
                     request_deserializer=zonoveil__services_dot_v1_dot_zonoveil__pb2.Delivery.FromString,
                     response_serializer=zonoveil__services_dot_v1_dot_zonoveil__pb2.Prior.SerializeToString,
+            ),
+            'Exchange': grpc.unary_unary_rpc_method_handler(
+                    servicer.Exchange,
+                    request_deserializer=zonoveil__services_dot_v1_dot_zonoveil__pb2.Round.FromString,
+                    response_serializer=zonoveil__services_dot_v1_dot_zonoveil__pb2.RoundReply.SerializeToString,
             ),
             'WatchPriors': grpc.unary_stream_rpc_method_handler(
                     servicer.WatchPriors,
@@ -536,6 +554,23 @@ class QueryService(object):
         return grpc.experimental.unary_unary(request, target, '/zonoveil.v1.QueryService/Deliver',
             zonoveil__services_dot_v1_dot_zonoveil__pb2.Delivery.SerializeToString,
             zonoveil__services_dot_v1_dot_zonoveil__pb2.Prior.FromString,
+            options, channel_credentials,
+            insecure, call_credentials, compression, wait_for_ready, timeout, metadata)
+
+    @staticmethod
+    def Exchange(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(request, target, '/zonoveil.v1.QueryService/Exchange',
+            zonoveil__services_dot_v1_dot_zonoveil__pb2.Round.SerializeToString,
+            zonoveil__services_dot_v1_dot_zonoveil__pb2.RoundReply.FromString,
             options, channel_credentials,
             insecure, call_credentials, compression, wait_for_ready, timeout, metadata)
 

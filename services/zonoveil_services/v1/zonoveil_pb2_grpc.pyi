@@ -13,7 +13,7 @@ may call what. Each service also answers grpc.health.v1.Health for the empty ser
 Step k is the instant k * step on the readings' clock. A message is at most 16 MiB.
 
 A sender has one message for each step, whatever the number of tags. The tags that the aggregator
-treats alike form a batch: all of them for a constrained set and for zones, else each by itself.
+treats alike form a batch: all of them for a constrained set and for votes, else each by itself.
 A batch's vector has a value for each of its tags side by side, row after row. A message's own
 fields are for the first batch, and its `others` for the rest, in the scenario's order.
 
@@ -201,10 +201,14 @@ class QueryServiceStub:
     GetPublicKey: _grpc.UnaryUnaryMultiCallable[_zonoveil_pb2.PublicKeyRequest, _zonoveil_pb2.PublicKey]
     GetPrior: _grpc.UnaryUnaryMultiCallable[_zonoveil_pb2.PriorRequest, _zonoveil_pb2.Prior]
     """Returns the encrypted set that the aggregator goes on from. It is empty in Protocol 2, and
-    for the box and zones.
+    for the box and the voting sets.
     """
     Deliver: _grpc.UnaryUnaryMultiCallable[_zonoveil_pb2.Delivery, _zonoveil_pb2.Prior]
     """Takes the fused set of a step, once, and answers as GetPrior would afterwards."""
+    Exchange: _grpc.UnaryUnaryMultiCallable[_zonoveil_pb2.Round, _zonoveil_pb2.RoundReply]
+    """The joint cipher: takes a step's next round, in place of Deliver. A round must never be sent
+    twice. After any failure the step is lost, and the next one begins a new epoch.
+    """
     WatchPriors: _grpc.UnaryStreamMultiCallable[_zonoveil_pb2.PriorRequest, _zonoveil_pb2.Prior]
     """Protocol 2: streams the newest clear prior to a manager, starting with the current one."""
     GetLatest: _grpc.UnaryUnaryMultiCallable[_zonoveil_pb2.LatestRequest, _zonoveil_pb2.Estimate]
@@ -224,10 +228,14 @@ class QueryServiceAsyncStub(QueryServiceStub):
     GetPublicKey: _aio.UnaryUnaryMultiCallable[_zonoveil_pb2.PublicKeyRequest, _zonoveil_pb2.PublicKey]  # type: ignore[assignment]
     GetPrior: _aio.UnaryUnaryMultiCallable[_zonoveil_pb2.PriorRequest, _zonoveil_pb2.Prior]  # type: ignore[assignment]
     """Returns the encrypted set that the aggregator goes on from. It is empty in Protocol 2, and
-    for the box and zones.
+    for the box and the voting sets.
     """
     Deliver: _aio.UnaryUnaryMultiCallable[_zonoveil_pb2.Delivery, _zonoveil_pb2.Prior]  # type: ignore[assignment]
     """Takes the fused set of a step, once, and answers as GetPrior would afterwards."""
+    Exchange: _aio.UnaryUnaryMultiCallable[_zonoveil_pb2.Round, _zonoveil_pb2.RoundReply]  # type: ignore[assignment]
+    """The joint cipher: takes a step's next round, in place of Deliver. A round must never be sent
+    twice. After any failure the step is lost, and the next one begins a new epoch.
+    """
     WatchPriors: _aio.UnaryStreamMultiCallable[_zonoveil_pb2.PriorRequest, _zonoveil_pb2.Prior]  # type: ignore[assignment]
     """Protocol 2: streams the newest clear prior to a manager, starting with the current one."""
     GetLatest: _aio.UnaryUnaryMultiCallable[_zonoveil_pb2.LatestRequest, _zonoveil_pb2.Estimate]  # type: ignore[assignment]
@@ -256,7 +264,7 @@ class QueryServiceServicer(metaclass=_abc_1.ABCMeta):
         context: _ServicerContext,
     ) -> _typing.Union[_zonoveil_pb2.Prior, _abc.Awaitable[_zonoveil_pb2.Prior]]:
         """Returns the encrypted set that the aggregator goes on from. It is empty in Protocol 2, and
-        for the box and zones.
+        for the box and the voting sets.
         """
 
     @_abc_1.abstractmethod
@@ -266,6 +274,16 @@ class QueryServiceServicer(metaclass=_abc_1.ABCMeta):
         context: _ServicerContext,
     ) -> _typing.Union[_zonoveil_pb2.Prior, _abc.Awaitable[_zonoveil_pb2.Prior]]:
         """Takes the fused set of a step, once, and answers as GetPrior would afterwards."""
+
+    @_abc_1.abstractmethod
+    def Exchange(
+        self,
+        request: _zonoveil_pb2.Round,
+        context: _ServicerContext,
+    ) -> _typing.Union[_zonoveil_pb2.RoundReply, _abc.Awaitable[_zonoveil_pb2.RoundReply]]:
+        """The joint cipher: takes a step's next round, in place of Deliver. A round must never be sent
+        twice. After any failure the step is lost, and the next one begins a new epoch.
+        """
 
     @_abc_1.abstractmethod
     def WatchPriors(

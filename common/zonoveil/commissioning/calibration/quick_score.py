@@ -19,12 +19,12 @@ _SAMPLE = 64  # moments at which the width is measured
 class QuickScore:
     """Scores promises for one kind of set.
 
-    Only the set constrained can count blocked anchors. The others give up all lower ends.
+    The box and the zonotope cannot count blocked anchors, and so give up all lower ends.
     """
 
     def __init__(self, evidence: Evidence, set_kind: str) -> None:
         self._evidence = evidence
-        self._counts_blocked = set_kind == "constrained"
+        self._counts_blocked = set_kind not in ("box", "zonotope")
 
     def widths(self, model: RangeModel) -> Vector:
         """Return the mean width, along each axis, of the points that agree with the intervals."""

@@ -17,11 +17,10 @@ from zonoveil.logs.truth import Truths
 from zonoveil.models import RangeModel
 from zonoveil.roles import Estimate
 from zonoveil.roles.in_process import InProcessProtocol
+from zonoveil.variants.choice import JOINT_SETS
 from zonoveil.variants.setup import Setup
 
 Watcher = Callable[[Iterable[list[Estimate]], int], Iterable[list[Estimate]]]
-
-_VOTING_SETS = ("zones", "occupancy")
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,14 +65,14 @@ class Trials:
         self._watch = watch
 
     def run(self, model: RangeModel) -> Trial:
-        if self._set_kind in _VOTING_SETS:
+        if self._set_kind in JOINT_SETS:
             return self._score_quickly(model)
         return self._play(model)
 
     def _score_quickly(self, model: RangeModel) -> Trial:
-        """Votes give no bounds to score, and there may be no zones yet.
+        """The voting sets have no prior, so they can err only where the intervals exclude the tag.
 
-        But a vote has no prior, so a verdict can be false only where the intervals exclude the tag.
+        That also spares them the need for zones, which a new site may not have yet.
         """
         quick_score = QuickScore(self._evidence, self._set_kind)
         return Trial(

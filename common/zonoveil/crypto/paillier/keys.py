@@ -30,6 +30,8 @@ class Paillier:
     With fewer `digit_bits`, the table of randomisers is smaller, and each one takes longer.
     """
 
+    hides = True
+
     def __init__(self, modulus: int, digit_bits: int = 8) -> None:
         self.modulus = modulus
         self.bundle_bits = modulus.bit_length() - 1
@@ -69,6 +71,12 @@ class Paillier:
                 constant += (slot_constant + (1 << (width - 1))) << position
             results.append(self._add_and_randomise(powers.product(terms), constant))
         return results
+
+    def conceal(self, ciphertext: bytes) -> bytes:
+        """A short randomiser hides nothing from whoever has the primes, so this one is uniform."""
+        randomiser = gmpy2.powmod(secrets.randbelow(self.modulus - 1) + 1, self._n, self._square)
+        concealed = gmpy2.mpz.from_bytes(ciphertext) * randomiser % self._square
+        return bytes(concealed.to_bytes(self._bytes))
 
     def noise(self, size: int) -> int:
         return secrets.randbelow(2 * size + 1) - size
@@ -123,7 +131,11 @@ class PaillierKey:
         return values
 
     def _plaintexts(self, ciphertexts: Sequence[bytes]) -> Iterator[int]:
-        """Decrypt as `phe` does, but modulo both primes side by side, since the step waits."""
+        """Decrypt as `phe` does, but modulo both primes side by side, since the step waits.
+
+        One prime alone would do for small plaintexts. But a refusal would then tell the aggregator
+        whether a number of its choice exceeds that prime.
+        """
         bases = [gmpy2.mpz.from_bytes(ciphertext) for ciphertext in ciphertexts]
         key = self.phe
 

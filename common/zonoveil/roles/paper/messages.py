@@ -4,13 +4,13 @@ Whatever the number of tags, a sender has one message for each step, with a part
 """
 
 from collections.abc import Sequence, Sized
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from zonoveil.arrays import Matrix, V, Vector
-from zonoveil.crypto.codec import Codec, Packed
+from zonoveil.crypto.codec import Packed
 from zonoveil.crypto.vector import Ciphertexts
 from zonoveil.errors import Malformed
 from zonoveil.roles.exchange import Reply, StepRequest
@@ -41,13 +41,6 @@ class Report:
     sender: str
     tag_batches: Sequence[ReportPart]
     start_step: int | None = None
-
-    def encrypted(self, codec: Codec) -> "Report":
-        parts = [
-            ReportPart(codec.encrypt(np.asarray(values)), radii)
-            for values, radii in self.tag_batches
-        ]
-        return replace(self, tag_batches=parts)
 
     def ciphertexts(self) -> list[Ciphertexts]:
         return [values for values, _ in self.tag_batches if isinstance(values, Ciphertexts)]

@@ -1,15 +1,19 @@
 """A sensor that sends strips."""
 
+from dataclasses import replace
+
 import numpy as np
 
+from zonoveil.crypto.cipher import Cipher
 from zonoveil.models.clock import step_of
+from zonoveil.roles.ciphers import codec_for
 from zonoveil.roles.paper.messages import Report, ReportPart
 from zonoveil.roles.sensor import Sensor
 from zonoveil.variants.paper import PaperVariant
 from zonoveil.variants.readings import RecentReadings
 
 
-class StripSensor(Sensor):
+class StripSensor(Sensor[Report]):
     def __init__(self, variant: PaperVariant, name: str) -> None:
         super().__init__(variant, name)
         self._variant = variant
@@ -21,6 +25,14 @@ class StripSensor(Sensor):
         batches = self.recent(step).batches(self._variant.batch_size)
         parts = [self._report_part(batch) for batch in batches]
         return Report(step, self.name, parts, self._plant_start(step))
+
+    def encrypt(self, report: Report, cipher: Cipher) -> Report:
+        codec = codec_for(self._variant, cipher)
+        parts = [
+            ReportPart(codec.encrypt(np.asarray(values)), radii)
+            for values, radii in report.tag_batches
+        ]
+        return replace(report, tag_batches=parts)
 
     def _report_part(self, batch: RecentReadings) -> ReportPart:
         """Observe a batch of tags. Each row's values lie side by side."""

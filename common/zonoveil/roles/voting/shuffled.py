@@ -13,9 +13,8 @@ import numpy as np
 
 from zonoveil.arrays import Mask
 from zonoveil.crypto.cipher import Cipher, Key
-from zonoveil.crypto.codec import Codec, Packed
+from zonoveil.crypto.codec import Packed
 from zonoveil.crypto.shuffle import Shuffle
-from zonoveil.crypto.vector import Ciphertexts
 from zonoveil.errors import Malformed, Mismatch
 from zonoveil.roles.ciphers import codec_for
 from zonoveil.roles.exchange import (
@@ -28,58 +27,32 @@ from zonoveil.roles.exchange import (
     check_attendance,
 )
 from zonoveil.roles.sensor import Sensor
+from zonoveil.roles.voting.ballots import Ballot, ClearBallot
 from zonoveil.variants.results import StepResult
-from zonoveil.variants.voting.votes import VotingVariant
-
-
-@dataclass(frozen=True, eq=False)
-class Ballot:
-    """A sensor's encrypted votes for a step. `shuffle` is the fingerprint of the secret it used.
-
-    A ballot without any votes abstains.
-    """
-
-    step: int
-    sender: str
-    votes: Ciphertexts
-    shuffle: str
-
-    def ciphertexts(self) -> list[Ciphertexts]:
-        return [self.votes]
-
-
-@dataclass(frozen=True, eq=False)
-class ClearBallot:
-    """A ballot before it is encrypted. It never leaves the sensor."""
-
-    step: int
-    sender: str
-    votes: Mask
-    shuffle: str
-
-    def encrypted(self, codec: Codec) -> Ballot:
-        return Ballot(self.step, self.sender, codec.encrypt(self.votes), self.shuffle)
+from zonoveil.variants.voting.shuffled import ShuffledVariant
 
 
 @dataclass(frozen=True, eq=False)
 class VoteSum(StepRequest):
-    """The ballots of a step added up, and the sensors that have `abstained`."""
+    """The ballots of a step added up, and the sensors that have `abstained` with an empty one."""
 
     sums: Packed
     abstained: tuple[str, ...]
 
 
-class VotingSensor(Sensor):
-    def __init__(self, variant: VotingVariant, name: str, shuffle: Shuffle) -> None:
+class ShufflingSensor(Sensor[ClearBallot]):
+    def __init__(self, variant: ShuffledVariant, name: str, shuffle: Shuffle) -> None:
         super().__init__(variant, name)
         self._variant = variant
         self._voter = variant.sensor_part(name)
         self._shuffle = shuffle
 
     def report(self, step: int) -> ClearBallot:
-        """Vote. For each cell, the votes of all tags lie side by side."""
-        votes = self._shuffled(step, self._voter.votes(self.recent(step)))
-        return ClearBallot(step, self.name, votes.ravel(), self._shuffle.fingerprint)
+        return ClearBallot(step, self._shuffled(step, self._voter.votes(self.recent(step))).ravel())
+
+    def encrypt(self, report: ClearBallot, cipher: Cipher) -> Ballot:
+        votes = codec_for(self._variant, cipher).encrypt(report.votes)
+        return Ballot(report.step, self.name, votes, self._shuffle.fingerprint)
 
     def _shuffled(self, step: int, votes: Mask) -> Mask:
         variant = self._variant
@@ -90,7 +63,7 @@ class VotingSensor(Sensor):
 
 
 class VoteAggregator(Aggregator):
-    def __init__(self, variant: VotingVariant, cipher: Cipher) -> None:
+    def __init__(self, variant: ShuffledVariant, cipher: Cipher) -> None:
         self._variant = variant
         self._codec = codec_for(variant, cipher)
 
@@ -115,7 +88,7 @@ class VoteAggregator(Aggregator):
 
 
 class VoteQueryNode(QueryNode):
-    def __init__(self, variant: VotingVariant, key: Key, last_step: int | None) -> None:
+    def __init__(self, variant: ShuffledVariant, key: Key, last_step: int | None) -> None:
         super().__init__(variant.setup, last_step)
         self._variant = variant
         self._key = key

@@ -1,75 +1,117 @@
 """The set occupancy: how many tags are in each zone, and not which.
 
-The sensors vote on cells that cover the whole arena (see `votes.py` and `models/parts.py`). They
-shuffle the cells within each part, and then the tags. So the query node sees, for each unnamed tag,
-how many cells of each part are possible.
+The cells cover the whole arena, and those that lie alike towards all zones form a part (see
+`models/parts.py`). A tag is in one of its possible cells. So:
 
-A tag is in one of its possible cells. So it can be in a zone only if one of them meets the zone,
-which gives the upper bound. It must be in a zone if all of them lie inside, which gives the lower
-bound. A tag with no possible cell has broken a promise, and one with every cell possible is
-unheard. Both are unplaced: they count in every upper bound, and in nothing else.
+- It can be in a zone only if one of them meets the zone. That gives the upper limit.
+- It must be in a zone if all of them lie inside. That gives the lower limit.
+- It is likely to be there if more than half of their volume is.
+
+A tag with no possible cell has broken a promise, and one with every cell possible is unheard. Both
+are unplaced: they count in every upper limit, and in nothing else. An absent tag counts nowhere.
+
+Only sums over all tags are opened. Of a zone that reveals only its verdict, not even those are.
 """
 
 import hashlib
+from functools import cached_property
+from itertools import compress
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from zonoveil.arrays import Mask
 from zonoveil.models.parts import Parts
 from zonoveil.variants.results import Count, Occupancy, StepResult
-from zonoveil.variants.variant import Learned
-from zonoveil.variants.voting.votes import CellBlocks, Tally, VotingVariant
+from zonoveil.variants.voting.cells import CellBlocks, arena_cells, arena_layout
+from zonoveil.variants.voting.joint import Answer, Circuit, JointVariant, Rounds, Whereabouts, Words
+
+# A cell's volume is a whole number, which is this for the median cell, and never above the other.
+_MEDIAN_VOLUME = 4
+_MAX_VOLUME = 64
 
 
-class OccupancyVariant(VotingVariant):
-    hides_tags = True
-    upper_ends_cost = "so its counts' bounds are wider"
+class JointOccupancy(JointVariant):
+    tunable = ("cell",)
+    withholds_counts = True
 
-    @property
+    @cached_property
     def _parts(self) -> Parts:
-        return self.model.cutting.parts
+        return self.model.cutting.with_cell(self.setup.tuning.cell).parts
 
     @property
     def cells(self) -> CellBlocks:
-        return CellBlocks(self._parts.lowers, self._parts.uppers, self._parts.sizes)
+        return arena_cells(self._parts)
+
+    @cached_property
+    def _volumes(self) -> Words:
+        exact = (self._parts.uppers - self._parts.lowers)[:, self.model.unknown].prod(axis=1)
+        whole = np.rint(_MEDIAN_VOLUME * exact / np.median(exact)).clip(1, _MAX_VOLUME)
+        return np.asarray(whole.astype(np.uint8)[:, None])
+
+    @cached_property
+    def _is_counted(self) -> Mask:
+        return np.array([zone.reveals_counts for zone in self.model.zones.values()])
 
     def layout(self) -> dict[str, Any]:
-        corners = np.array([self.cells.lowers, self.cells.uppers], dtype="<f8")
-        digest = hashlib.sha256(corners.tobytes() + str(self.cells.sizes).encode()).hexdigest()
-        return super().layout() | {"the cutting of the arena into cells": digest[:16]}
-
-    def learned(self) -> Learned:
-        query = "the counts, and how many cells of each zone are possible for each unnamed tag"
-        return Learned("who was connected", query)
-
-    def conclude(self, tally: Tally) -> StepResult:
         parts = self._parts
-        present = tally.possible[~tally.is_absent]
-        possible_cells = present.sum(axis=1)
-        is_placed = (possible_cells > 0) & (possible_cells < len(self.cells.lowers))
-        unplaced = int((~is_placed).sum())
+        tables = parts.meets, parts.is_inside, parts.is_mostly_inside, self._volumes
+        fingerprint = hashlib.sha256(b"".join(table.tobytes() for table in tables)).hexdigest()
+        return super().layout() | arena_layout(parts) | {"the zones of the cells": fingerprint[:16]}
 
-        placed = present[is_placed]
-        may_be_in = (placed > 0) @ parts.meets
-        may_be_outside = (placed > 0) @ ~parts.is_inside
-        lowers = (~may_be_outside).sum(axis=0)
-        uppers = may_be_in.sum(axis=0) + unplaced
-        likely = self._likely_zones(placed).sum(axis=0)
+    def _answer_in_words(self) -> str:
+        return "each zone's counts or verdict, and the numbers of absent and unplaced tags"
 
-        rows = np.column_stack([likely, lowers, uppers]).tolist()
-        counts = {zone: Count(*row) for zone, row in zip(self.model.zones, rows)}
-        occupancy = Occupancy(counts, int(tally.is_absent.sum()), unplaced)
-        return StepResult(tally.step, tally.heard, occupancy=occupancy)
+    def _largest_number(self) -> int:
+        return max(int(self._volumes.sum()), len(self.model.tags), 4)
 
-    def _likely_zones(self, possible: NDArray[np.intp]) -> Mask:
-        """Put each tag (tags, zones) where most of its possible volume is.
-
-        A region is all the parts that lie in the same zones, or in none.
-        """
+    def _conclude(self, circuit: Circuit, whereabouts: Whereabouts) -> Rounds[Answer]:
+        """The numbers are the likely, lower and upper counts, and then `absent` and `unplaced`."""
+        possible, absent = whereabouts
         parts = self._parts
-        regions, region_of_part = np.unique(parts.is_mostly_inside, axis=0, return_inverse=True)
-        is_in_region = region_of_part.reshape(-1, 1) == np.arange(len(regions))
-        volumes = (possible * parts.cell_volumes) @ is_in_region
-        return np.asarray(regions[volumes.argmax(axis=1)])
+        counted = self._is_counted
+        one = circuit.public(1)
+
+        # What is each tag's set like?
+        cells = self.cells.sum_by_block(possible, circuit.word)
+        volumes = self.cells.sum_by_block(possible * self._volumes, circuit.word)
+        cell_total = circuit.total(cells)
+        largest = int(self._volumes.sum())
+        tests = [
+            circuit.product(parts.meets.T, cells),
+            circuit.product(~parts.is_inside.T[counted], cells),
+            circuit.product(np.where(parts.is_mostly_inside.T[counted], 1, -1), volumes),
+            cell_total,
+            circuit.public(len(parts.lowers)) - cell_total,
+        ]
+        meets, leaves, is_mostly_in, has_any, lacks_any = yield from circuit.ones_where_positive(
+            tests, -largest, largest
+        )
+
+        # Where does it count? Each of these is 1 if all of its conditions hold, and else less.
+        placed = has_any + lacks_any - absent - one
+        tests = [
+            placed + is_mostly_in - one,
+            placed - leaves,
+            meets + (one - has_any) - absent,
+            placed,
+        ]
+        likely, lower, upper, is_placed = yield from circuit.ones_where_positive(tests, -3, 1)
+
+        unplaced = one - absent - is_placed
+        numbers = np.vstack([likely, lower, upper[counted], absent, unplaced])
+        tags_near = circuit.total(upper[~counted], axis=1)
+        is_maybe = yield from circuit.is_positive(tags_near, 0, len(self.model.tags))
+        return Answer(is_maybe.ravel(), circuit.total(numbers, axis=1).ravel())
+
+    def result_of(self, step: int, heard: tuple[str, ...], answer: Answer) -> StepResult:
+        counted = self._is_counted
+        rows = answer.numbers[:-2].reshape(len(Count._fields), -1).T.tolist()
+        counts = dict(zip(compress(self.model.zones, counted), (Count(*row) for row in rows)))
+
+        is_clear = np.zeros(len(counted), dtype=bool)
+        is_clear[counted] = [count.upper == 0 for count in counts.values()]
+        is_clear[~counted] = ~answer.bits
+        absent, unplaced = answer.numbers[-2:].tolist()
+        clear_zones = tuple(compress(self.model.zones, is_clear))
+        return StepResult(step, heard, occupancy=Occupancy(counts, clear_zones, absent, unplaced))

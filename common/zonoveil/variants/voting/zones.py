@@ -1,7 +1,8 @@
 """The set zones: a verdict for each zone and tag, and no bounds.
 
-Each zone is cut into cells, which together cover it, and the sensors vote on those (see
-`votes.py`). A zone is clear of a tag if every one of its cells has a veto.
+Each zone is cut into cells, which together cover it. A zone is clear of a tag if none of its cells
+is possible, or if the tag is absent. A zone that reveals only its verdict does not say whose
+"maybe" it is: every tag that is present gets the same.
 """
 
 from functools import cached_property
@@ -11,38 +12,42 @@ from typing import Any
 import numpy as np
 
 from zonoveil.variants.results import StepResult, TagResult
-from zonoveil.variants.variant import Learned
-from zonoveil.variants.voting.votes import CellBlocks, Tally, VotingVariant
+from zonoveil.variants.voting.cells import CellBlocks, zone_cells, zone_layout
+from zonoveil.variants.voting.joint import Answer, Circuit, JointVariant, Rounds, Whereabouts
 
 
-class ZonesVariant(VotingVariant):
-    upper_ends_cost = 'so it says "maybe" a little more often'
+class JointZones(JointVariant):
+    withholds_counts = True
 
     @cached_property
     def cells(self) -> CellBlocks:
-        """Each zone is a block, in the scenario's order."""
-        zones = self.model.zones.values()
-        return CellBlocks(
-            lowers=np.vstack([zone.grid.lowers for zone in zones]),
-            uppers=np.vstack([zone.grid.uppers for zone in zones]),
-            sizes=tuple(zone.cells for zone in zones),
-        )
+        return zone_cells(self.model)
 
     def layout(self) -> dict[str, Any]:
-        zones = self.model.zones
-        cuts = sorted((name, zone.grid.cuts, *zone.grid.left_out) for name, zone in zones.items())
-        return super().layout() | {"the cutting of the zones into cells": cuts}
+        return super().layout() | zone_layout(self.model)
 
-    def learned(self) -> Learned:
-        query = 'each verdict, and with "maybe" how many of the zone\'s cells are possible'
-        if self.model.absent_after:
-            query += "; who is absent"
-        return Learned("who was connected", query)
+    def _answer_in_words(self) -> str:
+        return "each tag's verdicts" + ("; who is absent" if self.model.absent_after else "")
 
-    def conclude(self, tally: Tally) -> StepResult:
+    def _largest_number(self) -> int:
+        return max(*self.cells.sizes, len(self.model.tags))
+
+    def _conclude(self, circuit: Circuit, whereabouts: Whereabouts) -> Rounds[Answer]:
+        """The answer's rows are each zone's "maybe", and then "absent"."""
+        possible, absent = whereabouts
+        most = max(self.cells.sizes)
+        in_zones = self.cells.sum_by_block(possible, circuit.word) - most * absent
+        bits = yield from circuit.is_positive(np.vstack([in_zones, absent]), -most, most)
+
+        pooled = np.flatnonzero([not zone.reveals_counts for zone in self.model.zones.values()])
+        tags_near = circuit.total((yield from circuit.to_number(bits[pooled])), axis=1)
+        bits[pooled] = yield from circuit.is_positive(tags_near, 0, len(self.model.tags))
+        return Answer(bits.ravel(), numbers=np.zeros(0, circuit.word))
+
+    def result_of(self, step: int, heard: tuple[str, ...], answer: Answer) -> StepResult:
         results = {}
-        rows = zip(self.model.tags, (tally.possible == 0).tolist(), tally.is_absent.tolist())
-        for tag, is_clear, is_absent in rows:
-            clear_zones = tuple(compress(self.model.zones, is_clear))
-            results[tag] = TagResult("absent" if is_absent else "ok", clear_zones=clear_zones)
-        return StepResult(tally.step, tally.heard, tags=results)
+        by_tag = answer.bits.reshape(-1, len(self.model.tags)).T
+        for tag, bits in zip(self.model.tags, by_tag):
+            clear_zones = tuple(compress(self.model.zones, (~bits[:-1]).tolist()))
+            results[tag] = TagResult("absent" if bits[-1] else "ok", clear_zones=clear_zones)
+        return StepResult(step, heard, tags=results)

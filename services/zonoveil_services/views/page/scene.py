@@ -108,7 +108,7 @@ class Scene:
         plan = scenario.floor_plan
         target, ranges = (scenario.public.get(table, {}) for table in ("target", "ranges"))
         key = "no encryption" if options.plain else f"{options.key_bits}-bit Paillier"
-        if options.cipher == "hybrid" and not options.plain:
+        if options.cipher != "paillier" and not options.plain:
             key += " and AES"
         title = f"Protocol {options.protocol} · {options.set} · {key}"
         if scenario.simulated:

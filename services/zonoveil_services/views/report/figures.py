@@ -22,6 +22,7 @@ _COLOURS = ("#1f6fb2", "#d9730d", "#2e8b57", "#8e5bb5", "#b03a48", "#6b6b6b")
 _CLEAR = "#bfe3cb"
 _MAYBE = "#f2a444"
 _MAX_POINTS = 4000
+_MAX_COUNTED = 32  # zones; each panel takes a tenth of a second
 _MAX_AXES = 12
 _MAX_OUTLINES = 40
 _MAX_LANES = 64
@@ -198,12 +199,13 @@ def verdict_figure(lanes: Sequence[ZoneLane], first: Series) -> Figure:
 
 
 def count_figure(counts: CountTrack, first: Series) -> Figure:
-    """Give each zone a panel, with the bounds on its count, the likely count and the true one."""
+    """Give each counted zone a panel, with its limits, the likely count and the true one."""
     names = list(first.summary["model"]["zones"])
-    figure = Figure(figsize=(10, 0.8 + 0.8 * len(names)))
-    panels = figure.subplots(len(names), sharex=True, squeeze=False)[:, 0]
+    columns = np.flatnonzero(np.isfinite(counts.upper).any(axis=0))[:_MAX_COUNTED]
+    figure = Figure(figsize=(10, 0.8 + 0.8 * len(columns)))
+    panels = figure.subplots(len(columns), sharex=True, squeeze=False)[:, 0]
     rows = first.drawn_rows
-    for column, (name, panel) in enumerate(zip(names, panels)):
+    for column, panel in zip(columns, panels):
         bounds = counts.lower[rows, column], counts.upper[rows, column]
         panel.fill_between(
             first.seconds, *bounds, step="mid", color=f"{_COLOURS[0]}40", lw=0, label="bounds"
@@ -219,7 +221,7 @@ def count_figure(counts: CountTrack, first: Series) -> Figure:
             panel.step(
                 first.seconds, counts.true[rows, column], "k", where="mid", lw=0.8, label="truth"
             )
-        panel.set_ylabel(name, rotation=0, ha="right", va="center")
+        panel.set_ylabel(names[column], rotation=0, ha="right", va="center")
         panel.yaxis.set_major_locator(MaxNLocator(nbins=2, integer=True))
         panel.margins(x=0)
     panels[-1].set_xlabel("time (s)")

@@ -125,7 +125,7 @@ def _sections(runs: dict[str, Run], tags: Collection[str]) -> Iterator[_Section]
     if "zones" in model:
         yield _Section("Zones", figures.verdict_figure(_verdict_lanes(runs), first))
     for name, run in runs.items():
-        if run.results.counts is not None:
+        if run.results.counts is not None and np.isfinite(run.results.counts.upper).any():
             figure = figures.count_figure(run.results.counts, series_of_run[name][0])
             yield _Section(f"{_prefix(name, runs)}Counts", figure)
     for tag in tags or [series.name for series in first_run[:OUTLINED_TAGS]]:
@@ -173,9 +173,7 @@ def _verdict_lanes(runs: dict[str, Run]) -> list[ZoneLane]:
 def _lanes_of_run(results: Results, column: int, zone: Zone) -> list[ZoneLane]:
     """A few tags get a lane each. Many share one, which is clear only if it is clear of all."""
     if counts := results.counts:
-        return [
-            ZoneLane("", counts.times, counts.upper[:, column] == 0, counts.true[:, column] > 0)
-        ]
+        return [ZoneLane("", counts.times, counts.clear[:, column], counts.true[:, column] > 0)]
     lanes = [
         ZoneLane(tag, track.times, track.clear[:, column], zone.contains(track.truth))
         for tag, track in results.tracks.items()
