@@ -141,10 +141,10 @@ class OfferingGates(Gates):
 
     def _carry(self, share: Words, digit: _Digit, incoming: Bytes) -> Rounds[Bytes]:
         corrections, part = yield from self._channel.receive(2)
-        differences = as_array(part, np.uint8, len(share))
+        differences = as_array(part, np.uint8, len(share)) & (2**digit.index_bits - 1)
         moved_by = differences & (2**digit.width - 1)
         share += moved_by.astype(share.dtype) << digit.position
-        incoming = incoming ^ (differences >> digit.width & 1)
+        incoming = incoming ^ (differences >> digit.width)
 
         word = digit.table_word
         flips = _random_bits(len(share))

@@ -19,7 +19,7 @@ from zonoveil.models.parts import Parts
 # The default grid: this many cells across a typical interval of distances, ...
 _CELLS_PER_INTERVAL = 20
 _VOTES_PER_SECOND = 500_000  # ... unless all tags together would then need more than this.
-_MIN_CELLS = 1000  # which a tag gets all the same
+_CELLS_OF_A_TAG = 1000, 200_000  # the least and the most, whatever that allows
 
 
 class CellBlocks(NamedTuple):
@@ -86,7 +86,7 @@ def _default_cell(model: RangeModel) -> float:
     wanted = (error_width + model.max_speed * model.step) / _CELLS_PER_INTERVAL
 
     affordable = _VOTES_PER_SECOND * model.step / len(model.tags)
-    max_cells = min(max(affordable, _MIN_CELLS), limits.MAX_GRID_CELLS)
+    max_cells = float(np.clip(affordable, *_CELLS_OF_A_TAG))
     sides = (model.arena.upper - model.arena.lower).tolist()
     cell = max(wanted, max(sides) / max_cells)
     while math.prod(max(math.ceil(side / cell), 1) for side in sides) > max_cells:
