@@ -177,6 +177,6 @@ class UnanimousRanges(RangeReadings):
         if self._model.blocked:
             notes.append(
                 f"With `blocked`, the set {self._setup.set_kind} can use only each range's upper "
-                f"end, {self._cost}. To use both, try {self._remedy}, or --set constrained."
+                f"end, {self._cost}. To use both, try --set constrained, or {self._remedy}."
             )
         return notes

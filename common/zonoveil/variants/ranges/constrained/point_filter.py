@@ -37,6 +37,7 @@ _MAX_STRAY = 1 / 4  # of the bounds' width; farther outside than that, the filte
 _MISS_RATE_SECONDS = 1.0
 _DISAGREES_ABOVE = 0.5
 _AGREES_BELOW = 0.2
+_CLEARLY_LONG = 0.1  # of the error bounds' width, by which an interval begins beyond the point
 
 
 class PointEstimates(NamedTuple):
@@ -74,6 +75,7 @@ class PointFilter:
         self._covariance = np.zeros((tag_count, size, size))
         self._last_middles = np.zeros((tag_count, anchor_count))
         self._miss_rate = np.zeros((tag_count, anchor_count))
+        self._long_rate = np.zeros((tag_count, anchor_count))
         self._disagreeing = np.zeros((tag_count, anchor_count), dtype=bool)
         self._needs_restart = np.ones(tag_count, dtype=bool)
 
@@ -228,18 +230,25 @@ class PointFilter:
     ) -> None:
         """Note which intervals miss the point. If most do, the point is wrong, and not they."""
         distances = np.linalg.norm(points[:, None] - self._anchors, axis=2)
-        missed = (distances < shortest - self._resolution) | (
-            distances > longest + self._resolution
-        )
+        too_long_by = shortest - distances
+        missed = np.maximum(too_long_by, distances - longest) > self._resolution
         informative_count = self._is_informative(shortest, longest).sum(axis=1)
         self._needs_restart = 2 * missed.sum(axis=1) > informative_count
 
-        self._miss_rate += (missed - self._miss_rate) * min(seconds / _MISS_RATE_SECONDS, 1 / 3)
+        is_clearly_long = too_long_by > _CLEARLY_LONG * self._error_widths + self._resolution
+        weight = min(seconds / _MISS_RATE_SECONDS, 1 / 3)
+        self._miss_rate += (missed - self._miss_rate) * weight
+        self._long_rate += (is_clearly_long - self._long_rate) * weight
 
     def _find_disagreeing(self, is_contradictory: Callable[[Mask], Mask]) -> None:
-        """The point is only a guess. So a disagreement begins only where a promise is broken."""
+        """The point is only a guess, and intervals that keep their promise may miss it too.
+
+        So a disagreement begins only where no point fits all intervals, or where one is clearly too
+        long, as behind an obstacle. Wide bounds can hide that from the first test.
+        """
         begins = ~self._disagreeing & (self._miss_rate > _DISAGREES_ABOVE)
-        suspects = np.asarray(begins.any(axis=1))
+        needs_proof = begins & (self._long_rate <= _DISAGREES_ABOVE)
+        suspects = np.asarray(needs_proof.any(axis=1))
         if suspects.any():
-            begins[suspects] &= is_contradictory(suspects)[:, None]
+            begins[suspects] &= ~needs_proof[suspects] | is_contradictory(suspects)[:, None]
         self._disagreeing = begins | (self._disagreeing & (self._miss_rate > _AGREES_BELOW))
