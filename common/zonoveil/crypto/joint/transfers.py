@@ -21,7 +21,8 @@ after any failure both sides throw these objects away.
 """
 
 import hashlib
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -33,9 +34,9 @@ from zonoveil.crypto.joint.channel import as_array
 
 Words = NDArray[Any]
 
-_WORD = np.dtype("<u8")  # a row has 64 transfers in each
-_SPARE = 2**14  # transfers that are made ahead, since a batch has a cost however small it is
-# Both in words of a row. They keep a block's streams, and a piece of all rows, within the cache.
+_WORD = np.dtype("<u8")
+# Transfers are made in batches, and hashed in pieces. Both sizes are in words of a row, each of
+# which serves 64 transfers. They keep a block's streams, and a piece of all rows, within the cache.
 _BATCH = 2**11
 _PIECE = 2**8
 
@@ -52,27 +53,29 @@ class ChoosingTransfers:
     """The aggregator's side of an epoch."""
 
     def __init__(self, seeds: Seeds, epoch: bytes) -> None:
-        self._streams = [_Streams(block) for block in seeds]
+        self._streams = _Streams(seeds)
         self._hash = _Hash(epoch)
         self._choices = np.zeros(0, np.uint8)
         self._keys = np.zeros(0, _WORD)
 
     def take(self, count: int) -> Chosen:
         """Hand out the next transfers."""
-        choices = [self._choices]
-        keys = [self._keys]
-        corrections = []
-        for length in _batches(count - len(self._choices)):
-            rows = np.empty((BLOCKS, LEVELS, length), _WORD)
-            totals = np.array([streams.sum_into(v) for streams, v in zip(self._streams, rows)])
-            corrections.append((totals[1:] ^ totals[0]).tobytes())
-            for piece in _pieces(length):
-                choices.append(_bits_by_column(totals[0, piece]))
-                keys += self._hash.of(_columns(rows[..., piece]))
+        batches = [self._batch() for _ in range(_batches_for(count - len(self._keys)))]
+        choices, self._choices = _split([self._choices, *(b.choices for b in batches)], count)
+        keys, self._keys = _split([self._keys, *(b.keys for b in batches)], count)
+        return Chosen(choices, keys, b"".join(batch.corrections for batch in batches))
 
-        taken_choices, self._choices = _split(choices, count)
-        taken_keys, self._keys = _split(keys, count)
-        return Chosen(taken_choices, taken_keys, b"".join(corrections))
+    def _batch(self) -> Chosen:
+        u, v = self._streams.next_sums()
+        choices = np.empty((_BATCH // _PIECE, 64, _PIECE), np.uint8)
+        keys = np.empty(choices.shape, _WORD)
+        for piece in range(len(keys)):
+            words = slice(piece * _PIECE, (piece + 1) * _PIECE)
+            bits = np.unpackbits(u[0, words].view(np.uint8), bitorder="little")
+            choices[piece] = bits.reshape(_PIECE, 64).T
+            self._hash.next_piece(v[..., words])
+            self._hash.write(keys[piece])
+        return Chosen(choices.ravel(), keys.ravel(), (u[1:] ^ u[0]).tobytes())
 
 
 class OfferingTransfers:
@@ -80,64 +83,72 @@ class OfferingTransfers:
 
     def __init__(self, punctured: PuncturedSeeds, epoch: bytes) -> None:
         # In the order of x ⊕ Δ, the query node's sums are the aggregator's.
-        self._streams = [
-            _Streams([block[place ^ missing] for place in range(LEAVES)])
-            for block, missing in zip(*punctured)
-        ]
+        self._streams = _Streams(
+            [[block[x ^ missing] for x in range(LEAVES)] for block, missing in zip(*punctured)]
+        )
         self._hash = _Hash(epoch)
         secret_bits = (np.array(punctured.missing)[:, None] >> np.arange(LEVELS)) & 1
-        self._secret_rows = -secret_bits.astype(_WORD)[..., None]  # all 0, or all 1
-        self._secret_columns = _columns(np.repeat(self._secret_rows, _PIECE, axis=2))
-        self._keys = [np.zeros(0, _WORD), np.zeros(0, _WORD)]
+        self._corrected_rows = [(b, level) for b, level in np.argwhere(secret_bits).tolist() if b]
+        secret = np.packbits(secret_bits.ravel(), bitorder="little").view(_WORD)
+        self._secret_columns = np.tile(secret, 64 * _PIECE)
+        self._keys = np.zeros((2, 0), _WORD)
 
-    def take(self, count: int, corrections: bytes) -> tuple[Words, Words]:
-        """Hand out the next transfers: the keys for the choice 0, and those for 1."""
-        lengths = list(_batches(count - len(self._keys[0])))
-        remaining = as_array(corrections, _WORD, (BLOCKS - 1) * sum(lengths))
-        zeros, ones = ([keys] for keys in self._keys)
-        for length in lengths:
-            of_batch, remaining = np.split(remaining, [(BLOCKS - 1) * length])
-            rows = np.empty((BLOCKS, LEVELS, length), _WORD)
-            for streams, w in zip(self._streams, rows):
-                streams.sum_into(w)
-            rows[1:] ^= self._secret_rows[1:] & of_batch.reshape(BLOCKS - 1, 1, length)
-            for piece in _pieces(length):
-                columns = _columns(rows[..., piece])
-                zero, one = self._hash.of(columns, columns ^ self._secret_columns[: len(columns)])
-                zeros.append(zero)
-                ones.append(one)
+    def take(self, count: int, corrections: bytes) -> Words:
+        """Hand out the next transfers (2, count): the keys for the choice 0, and those for 1."""
+        left_over = self._keys.shape[1]
+        shape = _batches_for(count - left_over), BLOCKS - 1, _BATCH
+        batches = as_array(corrections, _WORD, math.prod(shape)).reshape(shape)
+        if len(batches):
+            keys = np.empty((2, left_over + 64 * _BATCH * len(batches)), _WORD)
+            keys[:, :left_over] = self._keys
+            for batch, keys_of_batch in zip(batches, np.hsplit(keys[:, left_over:], len(batches))):
+                self._batch(batch, keys_of_batch)
+            self._keys = keys
+        taken, self._keys = np.hsplit(self._keys, [count])
+        return np.asarray(taken)
 
-        taken_zeros, self._keys[0] = _split(zeros, count)
-        taken_ones, self._keys[1] = _split(ones, count)
-        return taken_zeros, taken_ones
+    def _batch(self, corrections: Words, keys: Words) -> None:
+        _, w = self._streams.next_sums()
+        for block, level in self._corrected_rows:
+            w[block, level] ^= corrections[block - 1]
+        for piece, (zeros, ones) in enumerate(np.hsplit(keys, _BATCH // _PIECE)):
+            columns = self._hash.next_piece(w[..., piece * _PIECE : (piece + 1) * _PIECE])
+            self._hash.write(zeros)
+            columns ^= self._secret_columns
+            self._hash.write(ones)
 
 
 class _Streams:
-    """The streams of one block's seeds."""
+    """The streams of all seeds. Its arrays serve again and again, since fresh memory is slow."""
 
-    def __init__(self, seeds: Sequence[int]) -> None:
-        self._encryptors = [pads.counter_mode(seed.to_bytes(pads.SEED_BYTES)) for seed in seeds]
+    def __init__(self, seeds: Sequence[Sequence[int]]) -> None:
+        self._encryptors = [
+            [pads.counter_mode(seed.to_bytes(pads.SEED_BYTES)) for seed in block] for block in seeds
+        ]
+        self._zeros = bytes(8 * _BATCH)
+        words, room = _buffer(LEAVES * _BATCH)
+        self._block = words.reshape(LEAVES, _BATCH)
+        self._room_from = [room[place * len(self._zeros) :] for place in range(LEAVES)]
+        self._u = np.empty((BLOCKS, _BATCH), _WORD)
+        self._v = np.empty((BLOCKS, LEVELS, _BATCH), _WORD)
 
-    def sum_into(self, rows: Words) -> Words:
-        """Fill `rows` (4, length) with v, from the next words of each stream, and return u."""
-        length = rows.shape[1]
-        zeros = bytes(8 * length)
-        buffer = _buffer(LEAVES * length)
-        target = buffer.data.cast("B")
-        for place, encryptor in enumerate(self._encryptors):
-            encryptor.update_into(zeros, target[place * len(zeros) :])
-
-        # The upper half has the top bit set. Adding it onto the lower half leaves the other bits.
-        streams = buffer[: LEAVES * length].reshape(LEAVES, length)
-        for level in reversed(range(LEVELS)):
-            upper = streams[2**level : 2 ** (level + 1)]
-            np.bitwise_xor.reduce(upper, out=rows[level])
-            streams[: 2**level] ^= upper
-        return np.array(streams[0])
+    def next_sums(self) -> tuple[Words, Words]:
+        """Move every stream on by a batch, and return each block's u and v."""
+        streams = self._block
+        for encryptors, u, v in zip(self._encryptors, self._u, self._v):
+            for encryptor, room in zip(encryptors, self._room_from):
+                encryptor.update_into(self._zeros, room)
+            # The upper half has the top bit set. Adding it to the lower half leaves the other bits.
+            for level in reversed(range(LEVELS)):
+                upper = streams[2**level : 2 ** (level + 1)]
+                np.bitwise_xor.reduce(upper, out=v[level])
+                streams[: 2**level] ^= upper
+            u[:] = streams[0]
+        return self._u, self._v
 
 
 class _Hash:
-    """The hash `π(π(x) ⊕ i) ⊕ π(x)`, cut to 64 bits, where i numbers a piece's transfers.
+    """The hash `π(π(x) ⊕ i) ⊕ π(x)` of each column x, cut to 64 bits. i is the column's number.
 
     π is AES under a public key that is new for each piece, so no i serves twice under one key.
     """
@@ -145,70 +156,72 @@ class _Hash:
     def __init__(self, epoch: bytes) -> None:
         self._epoch = epoch
         self._piece_number = 0
-        self._indices = np.zeros(2 * 64 * _PIECE, _WORD)
-        self._indices[::2] = np.arange(64 * _PIECE)
+        size = 2 * 64 * _PIECE  # a column is two words
+        self._numbers = np.zeros(size, _WORD)
+        self._numbers[::2] = np.arange(size // 2)
+        self._columns, self._once, self._twice, self._scratch = (_buffer(size) for _ in range(4))
+        self._transposer = _Transposer(self._columns.words, self._scratch.words)
 
-    def of(self, *versions: Words) -> list[Words]:
-        """Hash the columns of the next piece. The query node has two `versions` of them."""
+    def next_piece(self, rows: Words) -> Words:
+        """Take a piece's 128 rows, and return its columns, which `write` will hash."""
         key = hashlib.sha256(self._epoch + self._piece_number.to_bytes(8)).digest()[:16]
         self._piece_number += 1
-        permutation = pads.permutation(key)
+        self._permutation = pads.permutation(key)
+        self._transposer.transpose(rows)
+        return self._columns.words
 
-        def permuted(blocks: Words) -> Words:
-            result = _buffer(len(blocks))
-            permutation.update_into(blocks.data.cast("B"), result.data.cast("B"))
-            return result[: len(blocks)]
+    def write(self, hashes: Words) -> None:
+        self._permute(self._columns, self._once)
+        np.bitwise_xor(self._once.words, self._numbers, out=self._scratch.words)
+        self._permute(self._scratch, self._twice)
+        np.bitwise_xor(self._twice.words[::2], self._once.words[::2], out=hashes.reshape(-1))
 
-        hashes = []
-        for columns in versions:
-            once = permuted(columns)
-            twice = permuted(once ^ self._indices[: len(once)])
-            hashes.append(twice[::2] ^ once[::2])
-        return hashes
+    def _permute(self, source: "_Buffer", target: "_Buffer") -> None:
+        self._permutation.update_into(source.room[: source.words.nbytes], target.room)
 
 
-def _columns(rows: Words) -> Words:
-    """Transpose 128 rows of bits, by Eklundh's method. Each column becomes two words in turn.
+class _Transposer:
+    """Transposes 128 rows of bits into `columns`, by Eklundh's method.
 
-    The columns come in the order of `_bits_by_column`.
+    The columns of bit 0 of each word come first, then those of bit 1, and so on.
     """
-    halves = rows.reshape(2, 64, -1)
-    words = np.empty((64, halves.shape[2], 2), _WORD)
-    words[..., 0] = halves[0]
-    words[..., 1] = halves[1]
-    for shift in (32, 16, 8, 4, 2, 1):
-        low_bits = np.uint64((2**64 - 1) // (2**shift + 1))  # `shift` ones and zeros in turn
-        pairs = words.reshape(32 // shift, 2, -1)
-        first = pairs[:, 0]
-        second = pairs[:, 1]
-        difference = first >> np.uint64(shift)
-        difference ^= second
-        difference &= low_bits
-        second ^= difference
-        difference <<= np.uint64(shift)
-        first ^= difference
-    return words.ravel()
+
+    def __init__(self, columns: Words, scratch: Words) -> None:
+        self._halves = columns.reshape(64, _PIECE, 2)
+        self._stages = []
+        for shift in (32, 16, 8, 4, 2, 1):
+            low_bits = (2**64 - 1) // (2**shift + 1)  # `shift` ones and as many zeros, in turn
+            first, second = columns.reshape(32 // shift, 2, -1).swapaxes(0, 1)
+            difference = scratch[: first.size].reshape(first.shape)
+            self._stages.append((np.uint64(shift), np.uint64(low_bits), first, second, difference))
+
+    def transpose(self, rows: Words) -> None:
+        self._halves[..., 0], self._halves[..., 1] = rows.reshape(2, 64, _PIECE)
+        # Each stage swaps the high bits of one row's groups with the low bits of another's.
+        for shift, low_bits, first, second, difference in self._stages:
+            np.right_shift(first, shift, out=difference)
+            difference ^= second
+            difference &= low_bits
+            second ^= difference
+            difference <<= shift
+            first ^= difference
 
 
-def _bits_by_column(row: Words) -> NDArray[np.uint8]:
-    """Return bit 0 of each word, then bit 1 of each, and so on."""
-    return np.unpackbits(row.view(np.uint8), bitorder="little").reshape(-1, 64).T.ravel()
+class _Buffer(NamedTuple):
+    """Some `words`, and the same memory with `room` for the further block that AES asks for."""
+
+    words: Words
+    room: memoryview
 
 
-def _batches(lacking: int) -> Iterator[int]:
-    """Yield the lengths of the batches that make up for a lack of transfers."""
-    if lacking > 0:
-        length = (lacking + _SPARE) // 128 * 2  # in whole blocks of AES
-        yield from (min(_BATCH, length - start) for start in range(0, length, _BATCH))
+def _buffer(word_count: int) -> _Buffer:
+    words = np.empty(word_count + 10, _WORD)
+    words = words[-words.ctypes.data % 64 // 8 :]  # at the start of a cache line
+    return _Buffer(words[:word_count], words.data.cast("B"))
 
 
-def _pieces(length: int) -> Iterator[slice]:
-    return (slice(start, start + _PIECE) for start in range(0, length, _PIECE))
-
-
-def _buffer(word_count: int) -> Words:
-    """Make room for so many words, and for the further block that `update_into` asks for."""
-    return np.empty(word_count + 2, _WORD)
+def _batches_for(lacking: int) -> int:
+    return max(math.ceil(lacking / (64 * _BATCH)), 0)
 
 
 def _split(arrays: list[Words], count: int) -> tuple[Words, Words]:

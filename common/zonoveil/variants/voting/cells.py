@@ -18,7 +18,7 @@ from zonoveil.models.parts import Parts
 
 # The default grid: this many cells across a typical interval of distances, ...
 _CELLS_PER_INTERVAL = 20
-_VOTES_PER_SECOND = 500_000  # ... unless all tags together would then need more than this.
+_VOTES_PER_SECOND = 250_000  # ... unless all tags together would then need more than this.
 _CELLS_OF_A_TAG = 1000, 200_000  # the least and the most, whatever that allows
 
 
