@@ -9,6 +9,7 @@ FLOORS := $(VENV)/floors
 # Python 3.11 or 3.12; without it, only `make proto` and its test are missing.
 PROTOC := $(VENV)/protoc
 PROTOC_RELEASE := grpcio-tools==1.62.3
+WAITING := tests/integration tests/release tests/test_docs.py
 
 # Each entity is a process of its own, and would compile the whole package anew.
 unexport PYTHONDONTWRITEBYTECODE
@@ -18,7 +19,7 @@ export SCENARIO SET
 CHOICE = $(if $(SCENARIO),"$$SCENARIO") $(if $(SET),--set "$$SET")
 
 .PHONY: help run-protocol1 run-protocol2 paper bench data test test-long test-floors test-deploy \
-	lint proto scenarios deploy-files clean
+	test-long-waiting test-long-computing lint proto scenarios deploy-files clean
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z0-9-]+:.*## / {printf "  %-14s %s\n", $$1, $$2}' Makefile
@@ -48,7 +49,14 @@ test: $(VENV)/installed-dev ## Run the tests
 	$(BIN)/pytest -n auto --dist worksteal $(ARGS)
 
 test-long: $(VENV)/installed-dev ## Wait out faults, and play whole recordings
-	$(BIN)/pytest -n auto --dist worksteal -m long $(ARGS)
+	@$(MAKE) --silent --jobs 2 --output-sync test-long-waiting test-long-computing
+
+# The first kind mostly waits, so several run at once. The second takes the CPU that is left over.
+test-long-waiting:
+	$(BIN)/pytest -n 3 --dist worksteal -m long $(WAITING) $(ARGS)
+
+test-long-computing:
+	nice -n 19 $(BIN)/pytest -n auto --dist worksteal -m long $(WAITING:%=--ignore %) $(ARGS)
 
 test-floors: $(FLOORS)/installed ## Run the tests on the oldest dependencies allowed
 	$(FLOORS)/bin/pytest -n auto --dist worksteal --ignore tests/test_generated.py \

@@ -32,6 +32,8 @@ WITH_CIPHERS = [  # each variant with each cipher that serves it
     *((protocol, kind, "paillier") for protocol, kind in ALL_VARIANTS),
     *((1, kind, "hybrid") for kind in HYBRID_SETS),
 ]
+JOINT_SETS = ["zones", "occupancy", "grid"]
+WITH_ALL_CIPHERS = [*WITH_CIPHERS, *((1, kind, "joint") for kind in JOINT_SETS)]
 CORNERS = {"A": (0, 0), "B": (10, 0), "C": (10, 8), "D": (0, 8)}
 SIX = CORNERS | {"E": (5, 0), "F": (5, 8)}
 PRESS = "press = { min = [6.5, 4.5], max = [8, 6] }"  # which the circle crosses from 0.63 to 1.81 s

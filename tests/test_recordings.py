@@ -71,6 +71,15 @@ def test_the_default_set_is_at_most_a_tenth_wider_than_the_exact_one(recordings,
 
 
 @pytest.mark.long
+@pytest.mark.parametrize("name", ["nesl", "trolley", "plaza", "labyrinth"])
+def test_the_grid_holds_the_truth_and_is_nearly_as_tight_as_the_exact_set(recordings, name):
+    estimates = play(recordings / name, kind="grid", cipher="joint")
+    assert np.mean(inside_or_not(recordings / name, estimates)) >= 0.995
+    estimates = [estimate for estimate in estimates if estimate.bounds]
+    assert looseness(recordings / name, estimates[:: 1 + len(estimates) // 150]) <= 1.15
+
+
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("name", "key", "metres"),
     [("trolley", "blocked", 0.6), ("nesl", "blocked", 1.5), ("trolley", "faults", -0.6)],
@@ -91,6 +100,7 @@ def test_a_simulated_fault_in_a_real_recording_is_survived_and_named(
     assert contained(tmp_path, estimates) >= 0.995
     assert np.mean([e.disagreeing == ("2",) for e in estimates if 21 < e.time < 60]) > 0.7
     assert not any(e.disagreeing for e in estimates if e.time < 20)
+    assert contained(tmp_path, play(tmp_path, kind="grid", steps=700, cipher="joint")) >= 0.995
 
 
 @pytest.mark.long

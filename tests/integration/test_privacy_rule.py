@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from itertools import product
 from unittest import mock
 
 import numpy as np
@@ -10,11 +11,12 @@ import pytest
 from tests.scenes import (
     HIGHWAY,
     HYBRID_SETS,
+    JOINT_SETS,
     PAPER_VARIANTS,
     PRESS,
     TRIANGLE,
     VARIANTS,
-    WITH_CIPHERS,
+    WITH_ALL_CIPHERS,
     Tap,
     blocking,
     circle,
@@ -54,7 +56,8 @@ def tracks(tmp_path):
 
 @pytest.mark.long
 @pytest.mark.parametrize(
-    ("protocol", "kind", "cipher"), [v for v in WITH_CIPHERS if v[1] in ("constrained", "zones")]
+    ("protocol", "kind", "cipher"),
+    [v for v in WITH_ALL_CIPHERS if v[1] in ("constrained", "zones")],
 )
 def test_the_aggregators_process_receives_the_same_on_two_tracks(
     zonoveil, tracks, protocol, kind, cipher
@@ -80,6 +83,9 @@ def test_the_aggregators_process_receives_the_same_on_two_tracks(
 def clear_bytes(message):
     """Return the message as it travels, with every byte of each ciphertext set to zero."""
     written = messages.write(message)
+    if hasattr(written, "parts"):
+        written.parts[:] = [bytes(len(part)) for part in written.parts]
+        return written.SerializeToString()
     for part in (written, *written.others):
         sealed = getattr(part, "set", part).encrypted
         sealed.items[:] = [bytes(len(item)) for item in sealed.items]
@@ -94,7 +100,7 @@ def seen_by_aggregator(room, protocol, kind, key, cipher="paillier"):
     return [clear_bytes(message) for message in tap.to["aggregator"]]
 
 
-@pytest.mark.parametrize(("protocol", "kind", "cipher"), WITH_CIPHERS)
+@pytest.mark.parametrize(("protocol", "kind", "cipher"), WITH_ALL_CIPHERS)
 def test_every_variant_sends_the_aggregator_the_same_bytes_on_two_tracks(
     tracks, key, protocol, kind, cipher
 ):
@@ -102,7 +108,7 @@ def test_every_variant_sends_the_aggregator_the_same_bytes_on_two_tracks(
     assert first == second
 
 
-@pytest.mark.parametrize(("protocol", "kind", "cipher"), WITH_CIPHERS)
+@pytest.mark.parametrize(("protocol", "kind", "cipher"), WITH_ALL_CIPHERS)
 def test_the_aggregator_cannot_tell_that_two_tags_have_swapped_tracks(
     tmp_path, key, protocol, kind, cipher
 ):
@@ -148,7 +154,7 @@ def test_a_linear_plant_shows_no_more_than_when_it_restarted(tmp_path, key, prot
 
 
 @pytest.mark.parametrize("metres", [2.5, 40])
-@pytest.mark.parametrize(("protocol", "kind", "cipher"), WITH_CIPHERS)
+@pytest.mark.parametrize(("protocol", "kind", "cipher"), WITH_ALL_CIPHERS)
 def test_the_aggregator_cannot_tell_that_an_anchor_is_blocked(
     tmp_path, key, protocol, kind, cipher, metres
 ):
@@ -171,8 +177,10 @@ def test_the_aggregator_cannot_tell_two_sequences_of_inputs_apart(tmp_path, key,
     assert first == second
 
 
-@pytest.mark.parametrize("kind", HYBRID_SETS)
-def test_the_aggregator_cannot_tell_an_empty_site_from_a_full_one(tmp_path, key, kind):
+@pytest.mark.parametrize(
+    ("kind", "cipher"), [*product(HYBRID_SETS, ["hybrid"]), *product(JOINT_SETS, ["joint"])]
+)
+def test_the_aggregator_cannot_tell_an_empty_site_from_a_full_one(tmp_path, key, kind, cipher):
     """One reading at each end gives the empty site's recording the same steps."""
     full = {"a": circle, "b": still(1, 7)}
     empty = {"a": lambda time: None if 0 < time < 1.5 else circle(time), "b": lambda time: None}
@@ -180,5 +188,5 @@ def test_the_aggregator_cannot_tell_an_empty_site_from_a_full_one(tmp_path, key,
         write_room(tmp_path / name, steps=16, tags=tags, zones=PRESS, target="absent_after = 0.3")
         for name, tags in (("full", full), ("empty", empty))
     ]
-    first, second = (seen_by_aggregator(room, 1, kind, key, "hybrid") for room in rooms)
+    first, second = (seen_by_aggregator(room, 1, kind, key, cipher) for room in rooms)
     assert first == second

@@ -45,11 +45,14 @@ def test_the_simulated_building_keeps_its_promises(tmp_path):
 
 
 @pytest.mark.long
-def test_the_building_is_measured_with_both_ciphers(tmp_path):
+def test_the_building_is_measured_with_each_cipher(tmp_path):
     rows = building(tmp_path, bits=512, tag_count=4)["building"]
     assert [(row["set"], row["cipher"]) for row in rows if row["step_ms"] > 0] == [
-        (kind, cipher) for kind in ("constrained", "zones") for cipher in ("paillier", "hybrid")
+        *((kind, cipher) for kind in ("constrained", "zones") for cipher in ("paillier", "hybrid")),
+        *[("zones", "joint"), ("occupancy", "hybrid"), ("occupancy", "joint"), ("grid", "joint")],
     ]
+    assert [row["rounds"] > 1 for row in rows] == [row["cipher"] == "joint" for row in rows]
+    assert all(0 < row["bytes_between_servers"] < row["bytes"] for row in rows)
 
 
 @pytest.mark.long

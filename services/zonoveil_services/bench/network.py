@@ -8,6 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from zonoveil.logs.report import ParseReport
+from zonoveil.scenario.building import write_building
+from zonoveil.scenario.file import load_scenario
 from zonoveil_services.bench.steps import flight
 from zonoveil_services.config.entity import Options
 from zonoveil_services.launching.launcher import Launcher, Listener
@@ -42,6 +45,22 @@ def network(work: Path) -> dict[str, Any]:
     latencies = _launch(work, replace(flight(work, Options(), 20), pace=1.0)).latencies
     median, tail = (1000 * np.quantile(latencies, [0.5, 0.99])).round(1).tolist()
     return {"network": rows, "latency": {"median_ms": median, "p99_ms": tail}}
+
+
+def counting(work: Path, tag_count: int = 100, seconds: int = 40) -> dict[str, Any]:
+    """Count the simulated building's tags flat out, with each cipher that can."""
+    write_building(work / "counted", tag_count, seconds)
+    scenario = load_scenario(work / "counted" / "scenario.toml")
+    rows = []
+    for cipher in ("hybrid", "joint"):
+        plan = Plan.of(scenario, Options(set="occupancy", cipher=cipher), ParseReport())
+        costs = _launch(work, plan)
+        memory = by_role({entity: round(size / 1e6) for entity, size in costs.memory.items()})
+        rows.append(
+            {"cipher": cipher, "steps_per_s": round(len(plan.steps) / costs.duration, 1)}
+            | {f"{role}_mb": round(size) for role, size in memory.items()}
+        )
+    return {"counting": rows}
 
 
 class _MemoryLog(Listener):

@@ -2,6 +2,7 @@
 
 import json
 import time
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import product
@@ -13,7 +14,8 @@ import numpy as np
 from zonoveil.crypto.cipher import Key
 from zonoveil.crypto.paillier.keys import PaillierKey
 from zonoveil.logs.report import ParseReport
-from zonoveil.roles.ciphers import CIPHERS, SAFE_BITS
+from zonoveil.roles.ciphers import SAFE_BITS
+from zonoveil.roles.exchange import Reply, Request
 from zonoveil.roles.in_process import InProcessProtocol, Message
 from zonoveil.scenario.building import write_building
 from zonoveil.scenario.file import load_scenario
@@ -59,29 +61,35 @@ class _Trial(Meter):
 
     def __init__(self, plan: Plan, key: Key) -> None:
         super().__init__(plan.setup)
-        self.bytes = self._steps = 0
+        self._counts = Counter[str]()
         self._protocol = InProcessProtocol(plan.setup, key, self)
         self._batches = replace(plan, steps=plan.steps[_WARM_UP:]).batches()
         self.advance(1)
         self.cpu.clear()
-        self.bytes = self._steps = 0
+        self._counts.clear()
 
     def sent(self, message: Message, role: str) -> None:
-        self.bytes += messages.write(message).ByteSize()
+        size = messages.write(message).ByteSize()
+        self._counts["bytes"] += size
+        if isinstance(message, Request | Reply):
+            self._counts["bytes_between_servers"] += size
+            self._counts["rounds"] += isinstance(message, Request)
 
     def advance(self, steps: int) -> None:
         for _ in range(steps):
             result = self._protocol.step(*next(self._batches))
             with self.working("query"):
                 self._protocol.rows.of(result)
-        self._steps += steps
+        self._counts["steps"] += steps
 
     def figures(self, prefix: str = "") -> dict[str, float]:
+        """Return what a step takes."""
+        steps = self._counts["steps"]
         seconds = by_role(self.cpu) | {"step": sum(self.cpu.values())}
-        figures = {
-            f"{prefix}{name}_ms": round(1000 * seconds[name] / self._steps, 2) for name in seconds
-        }
-        return figures | {f"{prefix}bytes": self.bytes // self._steps}
+        figures = {f"{name}_ms": round(1000 * seconds[name] / steps, 2) for name in seconds}
+        for name in ("bytes", "bytes_between_servers", "rounds"):
+            figures[name] = self._counts[name] // steps
+        return {prefix + name: value for name, value in figures.items()}
 
 
 def table_one(work: Path, bits: int = SAFE_BITS, rounds: int = 10) -> dict[str, Any]:
@@ -137,21 +145,24 @@ def tags(
 
 
 def building(work: Path, bits: int = SAFE_BITS, tag_count: int = 100) -> dict[str, Any]:
-    """Measure both ciphers in turns. `zones` gets fewer tags, since Paillier takes no more."""
+    """Measure each set's ciphers in turns. `zones` gets fewer tags, as Paillier takes no more."""
     key = PaillierKey.generate(bits)
     rows = []
-    for kind, count, rounds in (("constrained", tag_count, 5), ("zones", tag_count * 4 // 5, 1)):
+    for kind, ciphers, count, turns in (
+        ("constrained", ("paillier", "hybrid"), tag_count, 5),
+        ("zones", ("paillier", "hybrid", "joint"), tag_count * 4 // 5, 1),
+        ("occupancy", ("hybrid", "joint"), tag_count, 3),
+        ("grid", ("joint",), tag_count, 2),
+    ):
         folder = work / f"building-{kind}"
-        write_building(folder, count, seconds=_WARM_UP + 5 * rounds + 1)
+        write_building(folder, count, seconds=_WARM_UP + 5 * turns + 1)
         scenario = load_scenario(folder / "scenario.toml")
         trials = {}
-        for cipher in CIPHERS:
+        for cipher in ciphers:
             plan = Plan.of(scenario, Options(1, kind, cipher=cipher), ParseReport())
             trials[cipher] = _Trial(plan, key)
-        for _ in range(rounds):
-            trials["hybrid"].advance(2)
-            trials["paillier"].advance(1)
-            trials["hybrid"].advance(2)
+        for cipher in ciphers * turns:
+            trials[cipher].advance(1 if cipher == "paillier" else 4)
         for cipher, trial in trials.items():
             rows.append({"set": kind, "tags": count, "cipher": cipher} | trial.figures())
     return {"building": rows}

@@ -75,11 +75,16 @@ def _growth(results: dict[str, Any]) -> str:
 
 
 def _measure_building(work: Path) -> dict[str, Any]:
-    return steps.building(work) | peers.compare(PaillierKey.generate(SAFE_BITS))
+    return (
+        steps.building(work)
+        | network.counting(work)
+        | peers.compare(PaillierKey.generate(SAFE_BITS))
+    )
 
 
 def _building(results: dict[str, Any]) -> str:
     table = _table("CPU per step: simulated building, 32 sensors, 13 zones", results["building"])
+    table += "\n\n" + _table("The same with occupancy, as 34 processes", results["counting"])
     if not results["peers"]:
         return f"{table}\nInstall tenseal or codac to measure them at the same tasks."
     return f"{table}\n\n{_table('Other libraries at the same tasks', results['peers'])}"

@@ -117,8 +117,7 @@ class AggregatorService(Service, rpc.AggregatorServiceServicer):
                 raise StepLost(f"the query node refused it: {refusal}") from None
             if answer is None:
                 raise StepLost("the query node did not answer a round")
-        if isinstance(answer, pb.Prior):
-            self._transcript.add_reply(answer)
+        self._transcript.add_reply(answer)
         return messages.read_reply(answer)
 
     def _say_how_it_came_about(

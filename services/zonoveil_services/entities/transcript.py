@@ -13,6 +13,7 @@ from google.protobuf.message import Message
 from zonoveil_services.v1 import zonoveil_pb2 as pb
 
 _MAX_HELD = 100_000  # lines that wait for their step to close
+_QUERY_NODE = "query node"
 # Two fingerprints that are fixed before any reading, and the feeder's clock.
 _LEFT_OUT = ("shuffle", "layout", "present_at")
 
@@ -24,19 +25,24 @@ class Transcript:
         self._file = path.open("a", encoding="utf-8") if path else None
         self._held: list[tuple[int, str, str]] = []
         self._prior: pb.Prior | None = None
+        self._step = 0
         self._lock = threading.Lock()
 
     def add(self, message: pb.Report | pb.Contribution) -> None:
         self._hold(message, message.step, message.sender)
 
-    def add_reply(self, reply: pb.Prior) -> None:
-        """Note the query node's reply. Its prior counts for the step that goes on from it."""
-        self._prior = reply if reply.HasField("set") else None
+    def add_reply(self, reply: pb.Prior | pb.RoundReply) -> None:
+        """Note the query node's reply. A prior counts for the step that goes on from it."""
+        if isinstance(reply, pb.RoundReply):
+            self._hold(reply, self._step, _QUERY_NODE)
+        else:
+            self._prior = reply if reply.HasField("set") else None
 
     def close_step(self, step: int) -> None:
         """Write all that the aggregator has for this step, and for earlier ones."""
+        self._step = step
         if self._prior is not None:
-            self._hold(self._prior, step, "query node")
+            self._hold(self._prior, step, _QUERY_NODE)
         self._flush(step)
 
     def _hold(self, message: Message, step: int, sender: str) -> None:
@@ -53,9 +59,8 @@ class Transcript:
         """Write the messages up to this step."""
         with self._lock:
             if self._file is not None and not self._file.closed:
-                self._file.writelines(
-                    f"{held[2]}\n" for held in sorted(self._held) if held[0] <= step
-                )
+                in_order = sorted(self._held, key=lambda held: held[:2])
+                self._file.writelines(f"{line}\n" for at, _, line in in_order if at <= step)
                 self._file.flush()
             self._held = [held for held in self._held if held[0] > step]
 
@@ -76,4 +81,6 @@ def _masked(field: Any) -> Any:
         masked["encrypted"] = len(field["encrypted"].get("items", ()))
         if "padded" in field["encrypted"]:
             masked["padded_bytes"] = len(base64.b64decode(field["encrypted"]["padded"]))
+    if "parts" in field:
+        masked["parts"] = [len(base64.b64decode(part)) for part in field["parts"]]
     return masked
