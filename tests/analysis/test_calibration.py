@@ -134,4 +134,4 @@ def test_poor_geometry_gets_a_note(zonoveil, tmp_path, anchors, note):
 def test_bounds_as_wide_as_the_arena_point_to_the_constrained_set(zonoveil, tmp_path):
     path = write_room(tmp_path, steps=3, track=lambda time: np.array([5, 4])) / "scenario.toml"
     path.write_text(path.read_text().replace("[-0.1, 0.1]", "[-3, 3]"))
-    assert "Try --set constrained" in run(zonoveil, tmp_path, "--set=zonotope")
+    assert "Try --set grid or constrained" in run(zonoveil, tmp_path, "--set=zonotope")

@@ -77,14 +77,15 @@ class Observer(threading.Thread):
 class Site(ExitStack):
     """Each of its `faults` is followed by what an operator would do about it."""
 
-    kind = "zones"
+    kind, cipher = "zones", "paillier"
     faults = ("stall_services", "stall_feeds", "kill_services", "kill_feeds", "update_settings")
 
     def __init__(self, folder, zonoveil, chance):
         super().__init__()
         self.folder, self.zonoveil, self.chance = folder, zonoveil, chance
         self.zones, self.max_age = [PRESS, DOOR], 1
-        self.rig = self.enter_context(Rig(folder / "rig", self._write_scenario(), kind=self.kind))
+        rig = Rig(folder / "rig", self._write_scenario(), kind=self.kind, cipher=self.cipher)
+        self.rig = self.enter_context(rig)
         self.rig.start()
         self._start_radios()
         self.feeds = {}
@@ -190,7 +191,7 @@ class PipedSite(Site):
 class CountingSite(Site):
     """Ranges come through a broker. A second tag has gone home, so `clear` rests on silence."""
 
-    kind = "occupancy"
+    kind, cipher = "occupancy", "joint"
     faults = (*Site.faults, "stall_broker", "kill_broker", "hang_radios", "spoil_messages")
 
     def stall_broker(self):

@@ -167,7 +167,7 @@ def model_of(tag_count, cells=25):
 @pytest.mark.filterwarnings("ignore:A 512-bit key")
 def test_it_serves_1024_tags_where_paillier_points_to_it(kind):
     with pytest.raises(InputError, match=r"between 1 and 256, not 257\. Use --cipher hybrid"):
-        Estimator(model_of(257), set=kind, plain=True)
+        Estimator(model_of(257), set=kind, plain=True, cipher="paillier")
     with pytest.raises(InputError, match="between 1 and 1024"):
         Estimator(model_of(1025), set=kind, plain=True, cipher="hybrid")
 

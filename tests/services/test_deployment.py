@@ -116,7 +116,8 @@ def test_two_deployments_share_no_name_in_a_cluster_even_if_their_folders_do(zon
 def test_every_entity_starts_from_its_secret_alone(zonoveil, tmp_path, steps, has_truth):
     """The shorter truth is too long for a plain apply, and the longer for a secret."""
     room = write_room(tmp_path / "room", anchors={"A": (0, 0)}, steps=steps, zones=PRESS)
-    assert "kubectl apply --server-side -k site" in zonoveil("init", room, "site", "--set=zones")[1]
+    _, output = zonoveil("init", room, "site", "--set=zones", "--cipher=hybrid")
+    assert "kubectl apply --server-side -k site" in output
     for secret in yaml.safe_load((tmp_path / "site/kustomization.yaml").read_text())[
         "secretGenerator"
     ]:
@@ -207,7 +208,8 @@ def test_an_update_that_cannot_work_changes_nothing(zonoveil, tmp_path, anchors,
 def test_other_anchors_bring_new_secrets_and_keep_the_key_and_the_namespace(zonoveil, tmp_path):
     room = write_room(tmp_path / "room", zones=PRESS)
     site = tmp_path / "site"
-    zonoveil("init", room, site, "--set=zones", "--key-bits=512", "--host=query=hq.example")
+    flags = "--set=zones", "--cipher=hybrid", "--key-bits=512", "--host=query=hq.example"
+    zonoveil("init", room, site, *flags)
     rows = store_a_row(site)
     before = secrets_of(site)
     namespace = resources(site)[0]

@@ -189,7 +189,7 @@ def test_a_run_as_processes_has_one_row_for_each_step_and_scores_its_counts(zono
     room = write_room(tmp_path, tags={"a": circle, "b": still(1, 1)}, zones=HALVES, steps=20)
     status, output = zonoveil("run", room, "--set=occupancy", "--key-bits=512", "--out=run")
     rows = read_rows(tmp_path / "run" / "estimates.csv")
-    assert (status, len(rows), "hybrid cipher" in output) == (0, 20, True)
+    assert (status, len(rows), "joint cipher" in output) == (0, 20, True)
     assert list(rows[0].items())[9:] == [
         ("restarted", "0"),
         *[("zone_west", "maybe"), ("count_west", "1")],
@@ -215,7 +215,7 @@ def test_a_broken_promise_that_fits_a_cell_is_scored_as_wrong(zonoveil, tmp_path
     ("room", "flags", "message"),
     [
         ({}, "", "The set occupancy needs zones"),
-        ({"zones": PRESS, "ranges": "faults = 1"}, "", "cannot allow for `faults`"),
+        ({"zones": PRESS, "ranges": "faults = 1"}, "--cipher=hybrid", "cannot allow for `faults`"),
         ({"zones": PRESS}, "--protocol=2", "Protocol 1 only"),
         ({"zones": f"{PRESS}\n{PRESS.replace('press', 'press_lower')}"}, "", "the same name"),
     ],
@@ -232,9 +232,8 @@ def test_the_audit_measures_how_well_an_unnamed_tag_is_placed_and_followed(zonov
     """Each tag is 3 m from the middle, on the border of the zones. Neither moves."""
     tags = {"a": still(5, 1), "b": still(5, 7)}
     zones = "south = { min = [0, 0], max = [5, 4] }\nnorth = { min = [0, 4], max = [5, 8] }"
-    status, output = zonoveil(
-        "audit", write_room(tmp_path, tags=tags, zones=zones), "--set=occupancy"
-    )
+    room = write_room(tmp_path, tags=tags, zones=zones)
+    status, output = zonoveil("audit", room, "--set=occupancy", "--cipher=hybrid")
     assert (status, "The arena's middle is off by 3 m" in output) == (0, True)
     assert float(re.search(r"places a tag to (\S+) m", output)[1]) < 2
     assert "follows an unnamed tag for 1 s at the median" in output  # half of the 2.9 s

@@ -153,7 +153,11 @@ def test_the_order_is_new_for_each_step_tag_and_secret_and_keeps_the_zones_apart
             'line 13: zone "bow" has a polygon that crosses',
         ),
         ({}, "--set=zones", "needs zones. Add a [zones] table"),
-        ({"zones": PRESS, "ranges": "faults = 1"}, "--set=zones", "cannot allow for `faults`"),
+        (
+            {"zones": PRESS, "ranges": "faults = 1"},
+            "--set=zones --cipher=hybrid",
+            "cannot allow for `faults`",
+        ),
         ({"zones": PRESS}, "--set=zones --protocol=2", "Protocol 1 only"),
     ],
 )
@@ -193,7 +197,7 @@ def test_a_broken_promise_is_counted_as_false_clears(zonoveil, tmp_path):
 
 def test_the_audit_says_what_a_verdict_and_a_colluding_sensor_give_away(zonoveil, tmp_path):
     room = write_room(tmp_path, zones="hall = { min = [0, 0], max = [8, 8] }")
-    status, output = zonoveil("audit", room, "--set=zones", "--collude=A")
+    status, output = zonoveil("audit", room, "--set=zones", "--cipher=paillier", "--collude=A")
     assert status == 0
     assert "hall 25 80.0 % 100.0 %" in " ".join(output.split())
     assert "amount to tracking" in output
