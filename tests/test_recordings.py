@@ -207,6 +207,7 @@ TWO_TAGS = (
 )
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("log", "flags", "count"),
     [
@@ -237,6 +238,7 @@ def test_a_real_log_imports_and_holds_its_truth_with_no_edit(
         )
 
 
+@pytest.mark.long
 def test_the_ros_2_copy_of_a_bag_gives_the_same_ranges(zonoveil, recordings, tmp_path):
     for name in ("two_tags.bag", "two_tags_ros2"):
         zonoveil(
@@ -257,6 +259,7 @@ def test_the_ros_2_copy_of_a_bag_gives_the_same_ranges(zonoveil, recordings, tmp
     )
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", ["decarange_clear.txt", "decarange_blocked.txt"])
 def test_a_decarange_log_holds_the_tags_spot(zonoveil, recordings, tmp_path, name):
     zonoveil(

@@ -25,6 +25,7 @@ def test_the_proposal_finds_scale_bias_and_speed_and_keeps_the_old_file(zonoveil
     assert all(e.bounds.contains(circle(e.time)) for e in play(room))
 
 
+@pytest.mark.long
 def test_without_truth_it_says_that_this_is_weaker_and_is_still_sound(zonoveil, tmp_path):
     path = write_room(tmp_path, anchors=SIX, steps=200) / "scenario.toml"
     path.write_text(path.read_text().replace('[truth]\nfile = "truth.csv"\n', ""))
@@ -37,6 +38,7 @@ def test_an_anchor_that_disagrees_is_named(zonoveil, tmp_path):
     assert 'Anchor "E" disagrees' in zonoveil("calibrate", room)[1]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("start", [3, 18])
 def test_a_blockage_in_either_half_is_named_and_allowed_for(zonoveil, tmp_path, start):
     room = write_room(tmp_path, anchors=SIX, steps=300, alter=blocking("E", 0.6, start, start + 8))
@@ -47,6 +49,7 @@ def test_a_blockage_in_either_half_is_named_and_allowed_for(zonoveil, tmp_path, 
     assert all(e.bounds.contains(circle(e.time)) for e in play(room))
 
 
+@pytest.mark.long
 def test_errors_that_grow_in_the_second_half_are_fitted_too(zonoveil, tmp_path):
     room = write_room(tmp_path, steps=200, alter=lambda t, a, r: r - 0.3 * (t > 12))
     zonoveil("calibrate", room, "--write")
@@ -87,6 +90,7 @@ def in_turns(time, anchor, reading):
     return reading + 2 * (anchor in ("AC", "BE", "DF")[int(time) % 3])
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("kind", ["constrained", "zones"])
 def test_the_promises_suit_the_set(zonoveil, tmp_path, kind):
     """Only the set constrained can count blocked anchors. The others need a long upper error."""

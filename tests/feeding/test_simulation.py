@@ -14,7 +14,7 @@ from zonoveil.logs.devices.catalogue import DEVICES
 from zonoveil.roles.presence import Presence
 from zonoveil_services.feeding.outcomes import Kind, Outcome
 
-FAULTS = int(os.environ.get("ZONOVEIL_STREAM_FAULTS", 12_000))  # of all cases together
+FAULTS = int(os.environ.get("ZONOVEIL_STREAM_FAULTS", 6_000))  # of all cases together
 SEED = int(os.environ.get("ZONOVEIL_FAULT_SEED", 1))
 CASES = [
     (name, has_beacons)

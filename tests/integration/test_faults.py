@@ -75,6 +75,7 @@ def test_estimates_resume_after_each_entity_is_killed_or_frozen(
     assert not any("Traceback" in log.read_text() for log in (rig.root / "logs").iterdir())
 
 
+@pytest.mark.long
 def test_the_box_delivers_every_estimate_after_100_steps_without_the_query_node(tmp_path):
     room = write_room(tmp_path, anchors=TRIANGLE, steps=110, top="deadline = 30")
     with Rig(tmp_path / "rig", room, kind="box").start() as rig:

@@ -26,6 +26,7 @@ def newest(path):
     return max((float(row["time_s"]) for row in tight), default=0)
 
 
+@pytest.mark.long
 def test_a_dwm1001_is_started_pulled_plugged_in_again_and_ends_in_a_report(tmp_path):
     room, device = write_room(tmp_path / "room", anchors=ANCHORS), Dwm1001(tmp_path / "tty", circle)
     flags = (

@@ -166,6 +166,7 @@ def junk(fingerprint):
     }
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("protocol", "calls"),
     [

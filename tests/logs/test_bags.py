@@ -151,6 +151,7 @@ def test_a_bag_gives_its_ranges_however_its_messages_hold_them(
     assert write != single or read_rows(tmp_path / "new" / "anchors.csv")[2]["y_m"] == "8.0"
 
 
+@pytest.mark.long
 def test_two_tags_with_each_exchange_twice_count_it_once_and_take_their_truths(
     zonoveil, tmp_path, anchors
 ):
@@ -238,6 +239,7 @@ def test_a_bad_bag_gets_one_line(zonoveil, tmp_path, form, damage, message):
     assert (status, output.count("\n"), message in output) == (2, 1, True), output
 
 
+@pytest.mark.long
 def test_memory_does_not_follow_the_other_topics(tmp_path):
     code = (
         "import sys, resource, zonoveil_services.cli as c; assert c.run(sys.argv[1:]) == 0;"

@@ -51,15 +51,11 @@ def play_alone(import_path, folder, protocol, kind, out):
     return read_rows(out / "estimates.csv")
 
 
-def case(scene, protocol, kind):
-    quick = (scene, protocol, kind) == ("room", 1, "constrained")
-    return pytest.param(scene, protocol, kind, marks=[] if quick else [pytest.mark.long])
-
-
+@pytest.mark.long
 @pytest.mark.parametrize("half", [0, 1])
 @pytest.mark.parametrize(
     ("scene", "protocol", "kind"),
-    [*(case("room", *v) for v in VARIANTS), *(case("highway", *v) for v in PAPER_VARIANTS)],
+    [*(("room", *v) for v in VARIANTS), *(("highway", *v) for v in PAPER_VARIANTS)],
 )
 def test_every_other_entity_may_be_of_the_first_release(
     tmp_path, monkeypatch, scene, protocol, kind, half
@@ -79,7 +75,7 @@ def test_every_other_entity_may_be_of_the_first_release(
 
 
 def zones_case(commit, protocol, kind, cipher):
-    quick = (kind, cipher) in [("zones", "paillier"), ("occupancy", "hybrid")]
+    quick = (kind, cipher) == ("occupancy", "hybrid")
     return pytest.param(commit, protocol, kind, cipher, marks=[] if quick else [pytest.mark.long])
 
 

@@ -303,6 +303,7 @@ def test_the_pods_meet_the_restricted_pod_security_standard(zonoveil, tmp_path):
             assert container["securityContext"]["capabilities"] == {"drop": ["ALL"]}
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("flags", [["--set=occupancy"], ["--set=zones", "--renew"]])
 def test_an_update_that_is_killed_at_any_file_is_mended_by_repeating_it(
     zonoveil, tmp_path, monkeypatch, flags

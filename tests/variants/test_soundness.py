@@ -29,6 +29,7 @@ def assert_inside(estimate, truth):
     assert estimate.region.contains(truth)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("protocol", "kind"), VARIANTS)
 @settings(max_examples=60)
 @given(seeds)

@@ -168,6 +168,7 @@ def test_a_file_with_several_tags_is_never_merged_nor_one_without_shared_out(
     assert f"{name}, line 2: does not say which tag" in zonoveil("run", many)[1]
 
 
+@pytest.mark.long
 def test_calibration_pools_the_tags_and_names_the_one_that_is_blocked(zonoveil, tmp_path):
     tags = {"a": circle, "b": lambda time: circle(-time)}
     room = write_room(tmp_path, anchors=CORNERS | {"E": (5, 0)}, steps=300, tags=tags)
