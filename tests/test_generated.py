@@ -3,8 +3,14 @@ import sys
 from pathlib import Path
 
 import pytest
+from PIL import Image
 
 from tests.scenes import REPOSITORY
+
+
+def content(path):
+    """Each release of Pillow may compress the same pixels differently."""
+    return Image.open(path).tobytes() if path.suffix == ".png" else path.read_bytes()
 
 
 @pytest.mark.parametrize("target", ["proto", "scenarios", "deploy-files"])
@@ -17,6 +23,6 @@ def test_generated_files_are_not_stale(tmp_path, target):
     command = ["make", target, f"GENERATED={tmp_path}", f"VENV={sys.prefix}", *ready]
     subprocess.run(command, cwd=REPOSITORY, check=True, capture_output=True)
     fresh = [path.relative_to(tmp_path) for path in tmp_path.rglob("*") if path.is_file()]
-    stale = [p for p in fresh if (tmp_path / p).read_bytes() != (REPOSITORY / p).read_bytes()]
+    stale = [p for p in fresh if content(tmp_path / p) != content(REPOSITORY / p)]
     assert fresh
     assert not stale, f"run `make {target}`"

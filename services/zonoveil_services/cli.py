@@ -22,6 +22,7 @@ COMMANDS = {
     "survey": ("survey.survey", "find the anchors' positions from ranges between them"),
     "import": ("data.import_logs", "make a scenario from range logs"),
     "calibrate": ("calibrate.calibrate", "propose error bounds and speed"),
+    "plan": ("plan.plan", "draw each storey of a site, and name its mistakes"),
     "init": ("deploy.init", "write a folder for each entity, and container files"),
     "up": ("up.up", "start every service in a folder, and keep them running"),
     "demo-setup": ("deploy.demo_setup", "fill the volumes of docker-compose.yml"),
@@ -31,6 +32,7 @@ COMMANDS = {
     "view": ("viewers.view", "serve the live page of a deployment"),
     "publish": ("publish.publish", "send a deployment's verdicts to an MQTT broker"),
     "status": ("status.status", "say how a deployment is doing; exit 1 unless all is well"),
+    "dismiss": ("dismiss.dismiss", "say that the missing tags are accounted for"),
     "estimates": ("viewers.estimates", "print the estimates as CSV, or the present as JSON"),
 }
 

@@ -2,10 +2,14 @@
 
 import os
 import tempfile
+from collections.abc import Sequence
 from itertools import count
 from pathlib import Path
+from typing import Any
 
 from zonoveil.errors import InputError
+from zonoveil.scenario.storeys import FloorPlan, Storey, storey_tables
+from zonoveil_services.config.files import FLOOR_PLAN
 
 
 def write_secret(path: Path, content: bytes) -> None:
@@ -53,3 +57,14 @@ def require_empty(folder: Path) -> None:
     """Refuse a folder that has anything in it."""
     if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
         raise InputError.at(folder, None, "exists and is not empty. Name a new folder.")
+
+
+def copy_floor_plans(storeys: Sequence[Storey], folder: Path) -> dict[str, Any]:
+    """Put the storeys' pictures into a folder, and return the tables that name them there."""
+
+    def copy(number: int, plan: FloorPlan) -> str:
+        name = f"{FLOOR_PLAN}-{number}" if number else FLOOR_PLAN
+        replace_file(folder / name, plan.path.read_bytes())
+        return name
+
+    return storey_tables(storeys, copy)

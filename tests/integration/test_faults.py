@@ -20,7 +20,6 @@ from tests.scenes import (
 from zonoveil import InputError
 from zonoveil.crypto.paillier.keys import Paillier
 from zonoveil.crypto.shuffle import Shuffle
-from zonoveil.roles.ciphers import codec_for
 from zonoveil.roles.families import sensor_for
 from zonoveil.variants.choice import variant_for
 from zonoveil_services.config.entity import EntityConfig
@@ -128,8 +127,9 @@ def test_no_fault_and_no_stranger_turns_a_maybe_into_clear(tmp_path, cipher):
         with rig.stub("sensor-b", "query") as query:
             key = query.GetPublicKey(pb.PublicKeyRequest())
         variant = variant_for(EntityConfig(rig.root / "sensor-b", "sensor").setup)
-        report = sensor_for(variant, "B", Shuffle()).report(rig.latest().step + 50)
-        report = report.encrypted(codec_for(variant, Paillier(int.from_bytes(key.modulus))))
+        stranger = sensor_for(variant, "B", Shuffle())
+        report = stranger.report(rig.latest().step + 50)
+        report = stranger.encrypt(report, Paillier(int.from_bytes(key.modulus)))
         with (
             rig.stub("sensor-b", "aggregator") as stub,
             pytest.raises(grpc.RpcError, match="another secret"),

@@ -19,8 +19,10 @@ def test_a_name_stays_one_level_and_estimates_go_out_only_if_asked():
     snapshot = Snapshot(0.1, 0, True, estimates, dict.fromkeys(NAMES, ZoneState("clear", 0, 0, 0)))
     zones = [f"site/1/zones/{level}" for level in LEVELS]
     tags = [f"site/1/tags/{level}" for level in LEVELS]
-    assert list(payloads_of(snapshot, Publishing(BROKER, "site/1"))) == zones
-    assert list(payloads_of(snapshot, Publishing(BROKER, "site/1", tags=True))) == zones + tags
+    assert list(payloads_of(snapshot, Publishing(BROKER, "site/1"), False)) == zones
+    assert (
+        list(payloads_of(snapshot, Publishing(BROKER, "site/1", tags=True), False)) == zones + tags
+    )
 
 
 def test_every_zone_of_every_site_has_ids_that_home_assistant_takes():

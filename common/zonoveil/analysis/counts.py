@@ -28,6 +28,7 @@ class CountTrack:
     clear: Mask
     true: Matrix
     unplaced: Vector
+    missing: Vector
 
 
 @dataclass(frozen=True)
@@ -46,13 +47,13 @@ def count_track(
     numbers = array("d")
     for estimate in estimates:
         numbers.append(estimate.time)
-        numbers.append(np.nan if estimate.unplaced is None else estimate.unplaced)
+        numbers.extend(np.nan if n is None else n for n in (estimate.unplaced, estimate.missing))
         for name in zones:
             numbers.extend(estimate.counts.get(name, [np.nan] * 3))
             numbers.append(estimate.zones[name] == "clear")
-    rows = np.reshape(numbers, (-1, 2 + 4 * len(zones)))
-    times, unplaced = rows[:, :2].T
-    likely, lower, upper, clear = (rows[:, start::4] for start in (2, 3, 4, 5))
+    rows = np.reshape(numbers, (-1, 3 + 4 * len(zones)))
+    times, unplaced, missing = rows[:, :3].T
+    likely, lower, upper, clear = (rows[:, start::4] for start in (3, 4, 5, 6))
 
     true = np.zeros(likely.shape)
     for tag in tags:
@@ -60,9 +61,9 @@ def count_track(
             true[:] = np.nan
             break
         positions = truths[tag].at(times)
-        true += np.column_stack([zone.contains(positions) for zone in zones.values()])
+        true += np.column_stack([zone.has(tag, positions) for zone in zones.values()])
         true[np.isnan(positions[:, 0])] = np.nan
-    return CountTrack(times, likely, lower, upper, clear == 1, true, unplaced)
+    return CountTrack(times, likely, lower, upper, clear == 1, true, unplaced, missing)
 
 
 def score_counts(track: CountTrack, zones: Iterable[str]) -> dict[str, CountScores]:

@@ -176,7 +176,8 @@ class Exposure:
         return self._views(fused.secret, shared.secret)
 
     def _observe(self, sensor: str, step: int, readings: Sequence[Reading]) -> Observation | None:
-        recent = RecentReadings(step, [readings], is_heard=np.ones(1, dtype=bool))
+        is_there = np.ones(1, dtype=bool)
+        recent = RecentReadings(step, [readings], is_heard=is_there, is_sighted=is_there)
         return self._variant.sensor_part(sensor).observe(recent)
 
     def _views(self, query_secret: Any, managers_secret: Any) -> _StepViews:

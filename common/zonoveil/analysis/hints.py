@@ -48,8 +48,11 @@ def run_hints(
 ) -> list[str]:
     """Explain a run's scores, where they call for it."""
     model = setup.model
-    hints = variant_for(setup).notes()
-    broken = max(scores.inconsistent, scores.restarted) > 0.05 * scores.steps
+    variant = variant_for(setup)
+    hints = variant.notes()
+    # With rooms, a restart is of any one tag, and has a hint of its own.
+    contradictions = max(scores.inconsistent, 0 if variant.knows_the_site else scores.restarted)
+    broken = contradictions > 0.05 * scores.steps
     missed = scores.contained is not None and scores.contained < 0.95
     if not isinstance(model, RangeModel):
         if broken or missed:
@@ -72,6 +75,12 @@ def run_hints(
         hints.append(
             "The ranges agree with each other but not with the truth. The truth may be in another "
             "frame or on another clock, or two anchors' ids swapped; else widen the error bounds."
+        )
+    if variant.knows_the_site and scores.restarted:
+        hints.append(
+            f"At {scores.restarted // len(rows_for(setup).tags):,} step(s), a tag turned up where "
+            "no door leads from its room. A door may be lacking, or the speed or the error bounds "
+            "too small. `zonoveil plan` draws the site."
         )
     longest = max(map(seconds_in, disagreements.values()), default=0)
     duration = scores.steps / len(rows_for(setup).tags) * model.step

@@ -163,8 +163,9 @@ class ZoneScores:
     false_clears: int
 
 
-def score_zones(track: Track, zones: Mapping[str, Zone]) -> dict[str, ZoneScores]:
-    """Score the pooled track of all tags."""
+def score_zones(tracks: Mapping[str, Track], zones: Mapping[str, Zone]) -> dict[str, ZoneScores]:
+    """Score the tracks of all tags together."""
+    track = pooled(tracks.values(), states=0)
 
     def count_steps(rows: NDArray[np.bool_]) -> int:
         return len(np.unique(track.times[rows]))
@@ -175,7 +176,7 @@ def score_zones(track: Track, zones: Mapping[str, Zone]) -> dict[str, ZoneScores
     has_truth = ~np.isnan(track.truth[:, 0])
     scores = {}
     for (name, zone), clear in zip(zones.items(), track.clear.T):
-        inside = zone.contains(track.truth)
+        inside = np.concatenate([zone.has(tag, own.truth) for tag, own in tracks.items()])
         scores[name] = ZoneScores(
             maybe=count_steps(~clear) / step_count,
             scored=count_steps(has_truth),

@@ -10,7 +10,7 @@ from zonoveil.arrays import Mask, Matrix, Vector
 from zonoveil.errors import InputError
 from zonoveil.models import limits
 from zonoveil.models.clock import step_of
-from zonoveil.models.ranges import UNTAGGED
+from zonoveil.models.tags import UNTAGGED
 from zonoveil.models.window import Reading
 
 MAX_STEPS = 10_000_000

@@ -7,10 +7,14 @@ from zonoveil.errors import InputError, concerning
 MAX_SENSORS = 256
 MAX_GROUPS = 32
 MAX_TAGS = 1024  # a cipher may allow fewer
+MAX_KINDS = 32
 MAX_ZONES = 256
+MAX_ROOMS = 256
+MAX_DOORS = 1024
+MAX_EXITS = 64
 MAX_CELLS = 1000  # of one zone
-MAX_CORNERS = 200  # of one zone's polygon
-MAX_PIECES = 1000  # boxes that cover one zone
+MAX_CORNERS = 200  # of one polygon
+MAX_PIECES = 1000  # boxes that cover one polygon
 MAX_ARENA_CELLS = 100_000  # with the set occupancy
 MAX_GRID_CELLS = 1_000_000
 MIN_CELL = 1e-3  # metres

@@ -12,8 +12,9 @@ from zonoveil.arrays import Matrix, Vector, as_float_array
 from zonoveil.checks import check_type, positive_number
 from zonoveil.errors import InputError, concerning
 from zonoveil.models import limits
-from zonoveil.models.ranges import UNTAGGED
+from zonoveil.models.areas import Area
 from zonoveil.models.rebuilding import Argument, RebuiltOnAssignment, read_only
+from zonoveil.models.tags import UNTAGGED
 from zonoveil.models.zones import Zone
 from zonoveil.sets import Zonotope
 
@@ -132,6 +133,7 @@ class LinearPlant(RebuiltOnAssignment):
         self.zones: dict[str, Zone] = {}
         self.absent_after: float | None = None
         self.beacons: tuple[str, ...] = ()
+        self.exits: dict[str, Area] = {}
         self._check_limits()
         self._finish_building(LinearPlant, arguments)
 

@@ -5,7 +5,7 @@ With the origin at the arena's centre, the state is `(x, s)` with `s = |x|²`. F
 about the estimate would point the normals at the target.
 """
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass
 from types import MappingProxyType
@@ -18,13 +18,15 @@ from zonoveil.arrays import Matrix, Vector, as_float_array
 from zonoveil.checks import check_type, positive_number, real_number, whole_number
 from zonoveil.errors import InputError, concerning
 from zonoveil.models import limits
+from zonoveil.models.areas import Frame
 from zonoveil.models.parts import Cutting
+from zonoveil.models.places import Places, Tables
 from zonoveil.models.rebuilding import Argument, RebuiltOnAssignment, read_only
+from zonoveil.models.tags import UNTAGGED, Kind, make_beacons, make_kinds, make_tags
 from zonoveil.models.zones import Zone, make_zones
 from zonoveil.sets import Box
 from zonoveil.sets.rounding import ROUNDOFF
 
-UNTAGGED: tuple[str, ...] = ("",)  # the tags of a model with one target, which needs no name
 _SPEED_OF_LIGHT = 3e8
 
 
@@ -57,6 +59,12 @@ class RangeModel(RebuiltOnAssignment):
     With `absent_after`, a tag in a zone has been heard by some anchor within that many seconds. So
     a tag that none has heard for longer is in no zone. `beacons` name further tags that never
     leave, and that are not estimated. An anchor's silence counts only while it hears one of them.
+    With `heard_by`, that many anchors hear such a tag, and so fewer than that may be deaf.
+
+    `kinds` lists the tags in place of `tags`, as in `{"people": {"tags": names, "max_speed": 2}}`.
+    A zone with the key `kinds` takes notice of those alone. `rooms`, `doors` and `exits` are shaped
+    as zones are. A tag is always in a room or a door, and it changes rooms only through doors. It
+    falls silent only in an exit, and anywhere else it is missing rather than absent.
     """
 
     def __init__(
@@ -80,6 +88,11 @@ class RangeModel(RebuiltOnAssignment):
         up: str = "z",
         absent_after: float | None = None,
         beacons: Sequence[str] | None = None,
+        heard_by: int = 1,
+        kinds: Mapping[str, Mapping[str, Any] | Kind] | None = None,
+        rooms: Tables | None = None,
+        doors: Tables | None = None,
+        exits: Tables | None = None,
     ) -> None:
         arguments = dict(locals())
         self.arena = _arena(arena_min, arena_max)
@@ -87,17 +100,22 @@ class RangeModel(RebuiltOnAssignment):
         self.unknown = np.flatnonzero(self.arena.lower < self.arena.upper)  # the axes to find
         self.step = positive_number("step", step)
         self.max_speed = real_number("max_speed", max_speed, 0, _SPEED_OF_LIGHT)
-        is_untagged = tags is None or (isinstance(tags, tuple) and tags == UNTAGGED)
-        self.tags = UNTAGGED if is_untagged else _names("tags", tags)
-        self.beacons = _beacons(beacons, self.tags)
+        self.kinds = make_kinds({} if kinds is None else kinds, self.max_speed)
+        self.tags = make_tags(tags, self.kinds)
+        self.beacons = make_beacons(beacons, self.tags)
+        own_speeds = {tag: kind.max_speed for kind in self.kinds.values() for tag in kind.tags}
+        self.speeds = np.array([own_speeds.get(tag, self.max_speed) for tag in self.tags])
+
         if up not in (self.states if len(self.states) == 3 else ("z",)):
             raise InputError.about("up", 'must be "x", "y" or "z", and in 2-D it can only be "z".')
         self.up = up
-        self.zones = make_zones({} if zones is None else zones, self.arena, up)
-        self.cutting = Cutting(self.arena, list(self.zones.values()))
-        self.absent_after = None
-        if absent_after is not None:
-            self.absent_after = positive_number("absent_after", absent_after)
+        frame = Frame.of(self.arena, up)
+        self.zones = make_zones({} if zones is None else zones, frame, self.kinds)
+        self.cutting = Cutting(Places(frame), list(self.zones.values()))
+        self.places = Places(frame, rooms, doors, exits)
+        self.rooms = self.places.rooms
+        self.doors = self.places.doors
+        self.exits = self.places.exits
         self.outputs: dict[str, Vector] = {}
 
         self.scale = positive_number("scale", scale)
@@ -115,6 +133,14 @@ class RangeModel(RebuiltOnAssignment):
         for name, at in anchors.items():
             with concerning("anchors", name):
                 self.anchors[name] = self._anchor(name, at, errors[name])
+
+        self.absent_after = None
+        if absent_after is not None:
+            self.absent_after = positive_number("absent_after", absent_after)
+        self.heard_by = whole_number("heard_by", heard_by, 1, len(self.sensors))
+        for key, is_given in (("heard_by", self.heard_by > 1), ("exits", bool(self.exits))):
+            if is_given and absent_after is None:
+                raise InputError.about(key, "can only work together with `absent_after`.")
 
         reach = max(anchor.far + max(map(abs, anchor.error)) for anchor in self.anchors.values())
         # Metres by which floating point may misplace a point or a distance, here or at the user's.
@@ -164,9 +190,13 @@ class RangeModel(RebuiltOnAssignment):
         return MappingProxyType({name: self.anchors[name].error for name in names})
 
     def alone(self) -> "RangeModel":
-        """Return the model of any one tag."""
+        """Return the model of any one tag, which may fall silent anywhere."""
+        zones = {
+            name: {key: value for key, value in zone.given.items() if key != "kinds"}
+            for name, zone in self.zones.items()
+        }
         untagged = copy(self)
-        untagged._rebuild({"tags": None, "beacons": None})
+        untagged._rebuild(dict.fromkeys(("tags", "beacons", "kinds", "exits")) | {"zones": zones})
         return untagged
 
     @property
@@ -210,30 +240,6 @@ def _arena(arena_min: ArrayLike, arena_max: ArrayLike) -> Box:
             "arena_max", "must be above arena_min, or equal to it on a known axis."
         )
     return arena
-
-
-def _names(kind: str, names: Sequence[str] | None) -> tuple[str, ...]:
-    if isinstance(names, str) or not isinstance(names, Collection):
-        raise InputError.about(
-            kind, f'must be a list of names, such as ["{kind[0]}0", "{kind[0]}1"].'
-        )
-    limits.check_names(kind, names, limits.MAX_TAGS)
-    if isinstance(names, set | frozenset):  # its order would change from run to run
-        return tuple(sorted(names))
-    return tuple(names)
-
-
-def _beacons(given: Sequence[str] | None, tags: tuple[str, ...]) -> tuple[str, ...]:
-    if given is None or (isinstance(given, list | tuple) and not given):
-        return ()
-    beacons = _names("beacons", given)
-    if tags == UNTAGGED:
-        raise InputError.about("beacons", "need `tags` too, so that a reading says whose it is.")
-    folded_tags = {tag.casefold() for tag in tags}
-    for beacon in beacons:
-        if beacon.casefold() in folded_tags:
-            raise InputError.about("beacons", f'must not be among the tags, as "{beacon}" is.')
-    return beacons
 
 
 def _errors(

@@ -40,28 +40,61 @@ class Intervals(NamedTuple):
     oldest_age: Vector
 
 
-def intervals(model: RangeModel, sensor: str, windows: Windows, now: float) -> Intervals:
-    """Trim the outliers from each tag's window, which holds its last usable readings."""
+class Measured(NamedTuple):
+    """For each tag and reading (tags, window): the distance lay from `lowers` to `uppers` then.
+
+    That was `ages` seconds ago. Unless a reading `is_in_use`, it is too old, or there is none.
+    """
+
+    lowers: Matrix
+    uppers: Matrix
+    ages: Matrix
+    is_in_use: Mask
+
+
+def measured(model: RangeModel, sensor: str, windows: Windows, now: float) -> Measured:
+    """Read each tag's window, which holds its last usable readings."""
     times, readings = _as_arrays(windows, model.window)
-    return trimmed_intervals(model, sensor, np.abs(now - times), readings, time_error_bound(now))
+    return _measured(model, sensor, np.abs(now - times), readings, time_error_bound(now))
+
+
+def intervals(model: RangeModel, sensor: str, windows: Windows, now: float) -> Intervals:
+    """Trim the outliers from each tag's window."""
+    return trimmed(model, sensor, measured(model, sensor, windows, now), model.max_speed)
 
 
 def trimmed_intervals(
     model: RangeModel, sensor: str, ages: Matrix, readings: Matrix, time_error: float = 0.0
 ) -> Intervals:
     """Return an interval for each row of `ages` and `readings`, in which NaN is no reading."""
+    distances = _measured(model, sensor, ages, readings, time_error)
+    return trimmed(model, sensor, distances, model.max_speed)
+
+
+def _measured(
+    model: RangeModel, sensor: str, ages: Matrix, readings: Matrix, time_error: float
+) -> Measured:
     anchor = model.anchors[sensor]
     min_error = anchor.error[0] - model.rounding
     max_error = anchor.error[1] + model.rounding
     ages = ages + time_error
-    is_recent = ages <= model.max_age + 1e-6 + time_error
+    is_in_use = ages <= model.max_age + 1e-6 + time_error
+    longest_reading = anchor.far + anchor.error[1]  # a blocked anchor may read more
+    metres = np.minimum(readings / model.scale, longest_reading)
+    return Measured(metres - max_error, metres - min_error, ages, is_in_use)
+
+
+def trimmed(
+    model: RangeModel, sensor: str, distances: Measured, speeds: Matrix | float
+) -> Intervals:
+    """Return the intervals of tags that move at these speeds (tags, 1) at the most."""
+    anchor = model.anchors[sensor]
+    _, _, ages, is_recent = distances
     reading_count = is_recent.sum(axis=1)
 
     # Each reading gives an interval for the distance now, which is wider the older it is.
-    longest_reading = anchor.far + anchor.error[1]  # a blocked anchor may read more
-    metres = np.minimum(readings / model.scale, longest_reading)
-    lowers = np.where(is_recent, metres - max_error - model.max_speed * ages, -np.inf)
-    uppers = np.where(is_recent, metres - min_error + model.max_speed * ages, np.inf)
+    lowers = np.where(is_recent, distances.lowers - speeds * ages, -np.inf)
+    uppers = np.where(is_recent, distances.uppers + speeds * ages, np.inf)
 
     # At most `outliers` of the lower ends are too high, so the next highest is right.
     lower = np.maximum(np.sort(lowers, axis=1)[:, -1 - model.outliers], 0.0)

@@ -16,6 +16,7 @@ class Columns:
     """The table's columns. Those that only some scenarios have come last: tag, zones, outputs.
 
     If the tags are `counted`, a row is of them all, and each zone has its count beside its verdict.
+    The `totals` follow. That of the missing tags is among them if the site `has_exits`.
     """
 
     def __init__(
@@ -25,12 +26,16 @@ class Columns:
         zones: Collection[str],
         outputs: Collection[str],
         counted: bool = False,
+        has_exits: bool = False,
     ) -> None:
         self.states = states
         self.tagged = tagged and not counted
         self.counted = counted
         self.zones = list(zones)
         self.outputs = list(outputs)
+        self.totals = ["absent", "unplaced"] if counted else []
+        if counted and has_exits:
+            self.totals.append("missing")
 
         self.headings = ["step", "time_s", "status", *_bounded(states), "restarted"]
         if self.tagged:
@@ -39,9 +44,7 @@ class Columns:
             self.headings.append(f"zone_{zone}")
             if counted:
                 self.headings += _bounded([f"count_{zone}"])
-        if counted:
-            self.headings += ["absent", "unplaced"]
-        self.headings += _bounded(outputs)
+        self.headings += self.totals + _bounded(outputs)
         if len(set(self.headings)) < len(self.headings):
             cause = "must not give two columns the same name."
             if counted:
@@ -64,8 +67,8 @@ class Columns:
             cells.append(estimate.zones[zone])
             if self.counted:
                 cells += estimate.counts.get(zone, [blank] * len(_ENDS))
-        if self.counted:
-            cells += [blank if n is None else n for n in (estimate.absent, estimate.unplaced)]
+        totals = (getattr(estimate, name) for name in self.totals)
+        cells += [blank if total is None else total for total in totals]
         for name in self.outputs:
             cells += estimate.outputs.get(name, [blank] * len(_ENDS))
         return cells

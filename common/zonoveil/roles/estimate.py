@@ -8,7 +8,7 @@ from zonoveil.arrays import Vector
 from zonoveil.sets import Box
 from zonoveil.variants.results import Count, Region
 
-Status = Literal["ok", "inconsistent", "lost", "absent"]
+Status = Literal["ok", "inconsistent", "lost", "absent", "missing"]
 Verdict = Literal["clear", "maybe"]
 
 
@@ -43,17 +43,18 @@ class Estimate:
     promises do, and `point` is a single guess. "inconsistent" means that the readings contradict
     the promises, and "lost" that the step never reached the query node; neither has bounds.
     `restarted` says that the earlier steps were given up, because the set turned out empty
-    or its centre left a plant's magnitude.
+    or its centre left a plant's magnitude. With rooms, it says that this was so for some tag.
 
     `zones` maps each zone to "clear", which is as sure as the bounds, or to "maybe". The set zones
     gives nothing else, and the box on a plant with `outputs` only those.
 
     "absent" means that no sensor has heard the tag for `absent_after`. It then has no bounds, and
-    every zone is clear of it.
+    every zone is clear of it. With exits, such a tag is "missing" unless it fell silent in one.
+    That has no bounds either, and may be in any zone.
 
     The set occupancy gives one estimate for all tags. Its `counts` have each zone's number of tags,
     unless that reveals only its verdict. `absent` tags are in no zone, and `unplaced` ones may be
-    in any.
+    in any. So may `missing` ones, whose number is None without exits.
 
     `heard` names the sensors that answered. Where the query node can tell,
     `silent` names those that had no reading, and `disagreeing` those that keep missing the point.
@@ -75,6 +76,7 @@ class Estimate:
     counts: Mapping[str, Count] = field(default_factory=dict)
     absent: int | None = None
     unplaced: int | None = None
+    missing: int | None = None
 
     def __getstate__(self) -> dict[str, Any]:
         """A copy or a pickle gets the region itself, and not all that its function holds."""

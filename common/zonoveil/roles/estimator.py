@@ -13,7 +13,7 @@ from zonoveil.checks import check_type, whole_number
 from zonoveil.errors import InputError, Malformed
 from zonoveil.models import LinearPlant, RangeModel
 from zonoveil.models.clock import time_of
-from zonoveil.models.ranges import UNTAGGED
+from zonoveil.models.tags import UNTAGGED
 from zonoveil.models.window import Reading
 from zonoveil.roles.ciphers import SAFE_BITS, check_capacity, check_cipher, key_warning, new_key
 from zonoveil.roles.columns import Columns
@@ -99,6 +99,10 @@ class Estimator:
         self._next += 1
         return {estimate.tag: estimate for estimate in estimates}
 
+    def dismiss(self) -> int:
+        """Take it that the tags that were missing at the last step have left. Return how many."""
+        return self._protocol.muster.dismiss().total
+
     def run(self, readings: Mapping[str, Any] | ArrayLike) -> dict[str, NDArray[Any]]:
         """Take k steps, and return the columns of estimates.csv. A missing number is NaN.
 
@@ -108,7 +112,9 @@ class Estimator:
         model = self._model
         is_tagged = model.tags != UNTAGGED
         counted = self._protocol.rows.counted
-        columns = Columns(model.states, is_tagged, model.zones, model.outputs, counted)
+        columns = Columns(
+            model.states, is_tagged, model.zones, model.outputs, counted, bool(model.exits)
+        )
         by_tag: Any = readings if is_tagged else {"": readings}
         named = _named("tag", by_tag, model.tags + model.beacons)
         series = {tag: self._series(arrays) for tag, arrays in named}

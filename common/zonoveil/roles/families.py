@@ -10,6 +10,7 @@ from zonoveil.roles.paper.query import SetQueryNode
 from zonoveil.roles.paper.sensor import StripSensor
 from zonoveil.roles.sensor import Sensor
 from zonoveil.roles.voting.joint import JointAggregator, JointQueryNode, JointSensor
+from zonoveil.roles.voting.muster import Muster
 from zonoveil.roles.voting.shuffled import ShufflingSensor, VoteAggregator, VoteQueryNode
 from zonoveil.variants.paper import PaperVariant
 from zonoveil.variants.variant import Variant
@@ -40,10 +41,12 @@ def aggregator_for(variant: Variant, cipher: Cipher, is_resumed: bool = False) -
     return StripAggregator(variant, cipher, is_resumed)
 
 
-def query_node_for(variant: Variant, key: Key, last_step: int | None = None) -> QueryNode:
-    """`last_step` is where an earlier life left off."""
+def query_node_for(
+    variant: Variant, key: Key, last_step: int | None = None, muster: Muster | None = None
+) -> QueryNode:
+    """`last_step` is where an earlier life left off. It keeps the `muster` up to date."""
     if isinstance(variant, JointVariant):
-        return JointQueryNode(variant, key, last_step)
+        return JointQueryNode(variant, key, last_step, muster or Muster(variant.setup))
     if isinstance(variant, ShuffledVariant):
         return VoteQueryNode(variant, key, last_step)
     assert isinstance(variant, PaperVariant)

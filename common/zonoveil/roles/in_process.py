@@ -16,6 +16,7 @@ from zonoveil.roles.paper.messages import Prior, Report
 from zonoveil.roles.paper.query import SetQueryNode
 from zonoveil.roles.rows import rows_for
 from zonoveil.roles.sensor import ClearReport
+from zonoveil.roles.voting.muster import Muster
 from zonoveil.variants.choice import variant_for
 from zonoveil.variants.results import StepResult
 from zonoveil.variants.setup import Setup
@@ -44,7 +45,8 @@ class InProcessProtocol:
         variant = self.variant = variant_for(setup)
         self.rows = rows_for(setup)
         self.sensors = {name: sensor_for(variant, name, shuffle) for name in setup.model.sensors}
-        self.query = query_node_for(variant, key)
+        self.muster = Muster(setup)
+        self.query = query_node_for(variant, key, None, self.muster)
         self._cipher = key.cipher
         self._managers = []
         if setup.protocol == 2:

@@ -13,7 +13,7 @@ import math
 
 import numpy as np
 
-from zonoveil.arrays import Mask
+from zonoveil.arrays import Mask, Vector
 from zonoveil.models import LinearPlant, RangeModel
 from zonoveil.models.clock import time_error_bound, time_of
 from zonoveil.models.window import HEARD_ONLY, Reading
@@ -117,4 +117,12 @@ class Presence:
             listening_since = max(listening_since, self._beacons.proved_since(now))
             listening_until = min(now, self._beacons.heard_at)
         silence = listening_until - np.maximum(list(self._heard_at.values()), listening_since)
+        return self._is_short(silence, now)
+
+    def sighted(self, step: int) -> Mask:
+        """Tell which tags it has really had a reading of within `absent_after`, deaf or not."""
+        now = time_of(step, self._period)
+        return self._is_short(now - np.array(list(self._heard_at.values())), now)
+
+    def _is_short(self, silence: Vector, now: float) -> Mask:
         return np.asarray(silence <= self._absent_after + 1e-6 + 2 * time_error_bound(now))

@@ -50,12 +50,14 @@ class Rows:
             step=result.step,
             time=time,
             status="ok",
+            restarted=result.restarts > 0,
             heard=result.heard,
             tag=_OF_COUNTS,
             zones=verdicts(self._model.zones, occupancy.clear_zones),
             counts=occupancy.counts,
             absent=occupancy.absent,
             unplaced=occupancy.unplaced,
+            missing=occupancy.missing if self._model.exits else None,
         )
 
     def _of_tag(self, result: StepResult, time: float, tag: str, known: TagResult) -> Estimate:
@@ -69,7 +71,7 @@ class Rows:
             bounds=known.bounds,
             point=known.point,
             region=known.region,
-            restarted=known.restarted,
+            restarted=known.restarted or result.restarts > 0,
             heard=result.heard,
             disagreeing=known.disagreeing,
             silent=known.silent,

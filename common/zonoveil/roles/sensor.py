@@ -105,10 +105,11 @@ class Sensor(ABC, Generic[R]):
             now = time_of(step, self._period)
             self._beacon_watch.note_step(now)
             self.lacks_beacon = self._beacon_watch.is_lacking(now)
-        is_heard = np.ones(len(self.readings), dtype=bool)
+        is_heard = is_sighted = np.ones(len(self.readings), dtype=bool)
         if self._presence is not None:
             is_heard = self._presence.heard(step)
-        return RecentReadings(step, list(self.readings.values()), is_heard)
+            is_sighted = self._presence.sighted(step)
+        return RecentReadings(step, list(self.readings.values()), is_heard, is_sighted)
 
     @abstractmethod
     def report(self, step: int) -> R:

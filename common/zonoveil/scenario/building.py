@@ -4,8 +4,10 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from PIL import Image, ImageDraw
 
 from zonoveil.arrays import Matrix, Vector
+from zonoveil.scenario.locate import WITHOUT_EXITS
 from zonoveil.scenario.writing import scenario_text, write_anchors, write_table
 
 # Lengths are in metres. The corridor runs along the x axis.
@@ -16,26 +18,60 @@ _FROM_WALL = 0.4
 _REACH = 13.0  # beyond it, an anchor hears nothing
 _WALKING_SPEED = 1.2  # m/s
 _MEAN_STAY = 90.0  # seconds
-_PORCH = (-4.0, 0.0)
+_HALF_DOOR = 0.5
+_YARD = np.array([[-6.0, -5.0], [0.0, 5.0]])
+_GATE = (-5.0, 0.0)  # where people switch their tags off
+_BEACON = (8.0, 0.0)
 _ERROR = [-0.2, 3.0]
+_PIXELS = 20  # to a metre of the floor plan
 
 
 def write_building(folder: Path, tag_count: int, seconds: int) -> None:
     """Write a floor of twelve rooms and 32 anchors, for the benchmark."""
-    _write(folder, _simulate(folder, 6, tag_count, seconds, leavers=0))
+    _write(folder / "scenario.toml", _simulate(folder, 6, tag_count, seconds, leavers=0))
 
 
 def write_small_building(folder: Path) -> None:
     """Write four rooms and twelve people, of whom two go home. A robot's cell is in one room."""
     content = _simulate(folder, 2, tag_count=12, seconds=120, leavers=2)
-    content["target"]["absent_after"] = 4.0
+    rooms = content["zones"] | {"yard": _table(_YARD)}
+    doors = {name: _door_of(ends) for name, ends in _rooms(2).items()}
+    doors["entrance"] = np.array([[0, -2 * _HALF_DOOR], [0, 2 * _HALF_DOOR]])
+    arena = np.array([content["target"]["arena_min"], content["target"]["arena_max"]])
+    _draw_floor_plan(folder / "floor.png", arena, _rooms(2))
+
+    content["target"] |= {"absent_after": 4.0, "beacons": ["beacon"]}
     content["zones"]["robot"] = {"polygon": [[12, -11], [15.5, -11], [15.5, -6.5], [14, -6.5]]}
-    _write(folder, content)
+    content["rooms"] = rooms
+    content["doors"] = {name: _table(ends) for name, ends in doors.items()}
+    content["plan"] = {"image": "floor.png", **_table(arena)}
+    _write(folder / f"{folder.name}{WITHOUT_EXITS}", content)
+    _write(folder / "scenario.toml", content | {"exits": {"yard": _table(_YARD)}})
 
 
-def _write(folder: Path, content: dict[str, Any]) -> None:
-    title = "Simulated people in the rooms along a corridor."
-    (folder / "scenario.toml").write_text(scenario_text(title, content))
+def _write(path: Path, content: dict[str, Any]) -> None:
+    path.write_text(scenario_text("Simulated people in the rooms along a corridor.", content))
+
+
+def _table(ends: Matrix) -> dict[str, list[float]]:
+    return dict(zip(["min", "max"], ends.tolist()))
+
+
+def _draw_floor_plan(path: Path, arena: Matrix, rooms: dict[str, Matrix]) -> None:
+    """Draw a paved yard, and four desks in each room but the robot's, which has a bench."""
+    width, depth = (_PIXELS * np.ptp(arena, axis=0)).astype(int).tolist()
+    image = Image.new("RGB", (width, depth), "white")
+
+    def fill(ends: Matrix, colour: str) -> None:
+        (left, bottom), (right, top) = (_PIXELS * (ends - arena[0])).tolist()
+        ImageDraw.Draw(image).rectangle((left, depth - top, right, depth - bottom), colour)
+
+    fill(_YARD, "#e6e8e3")
+    for name, ends in rooms.items():
+        corners = [(1, 1.5)] if name == "south2" else [(1, 2.5), (5, 2.5), (1, 6), (5, 6)]
+        for corner in corners:
+            fill(ends[0] + corner + np.array([[0, 0], [2, 1]]), "#b9bfc9")
+    image.save(path)
 
 
 def _simulate(
@@ -43,7 +79,8 @@ def _simulate(
 ) -> dict[str, Any]:
     """Write the tables, and return the scenario. The nearby anchors range each tag once a second.
 
-    The last few people are `leavers`, who walk out to the porch and switch their tags off.
+    The last few people are `leavers`, who walk out to the yard and switch their tags off. A
+    building that has any also has a beacon, which every anchor hears.
     """
     random = np.random.default_rng(48)
     rooms = _rooms(rooms_per_side)
@@ -66,19 +103,25 @@ def _simulate(
             heard = (distances < _REACH) & (readings > 0) & (times < walk.switched_off_at)
             ranges += [(t, tag, name, r) for t, r in zip(times[heard].round(2), readings[heard])]
 
+    if leavers:
+        for name, anchor in anchors.items():
+            distances = np.full(seconds, np.linalg.norm(np.subtract(anchor, _BEACON)))
+            readings = (distances + _errors(random, distances)).round(3)
+            ranges += [(t + 0.5, "beacon", name, reading) for t, reading in enumerate(readings)]
+
     zones = rooms | {"corridor": np.array([[0, -_HALF_CORRIDOR], [length, _HALF_CORRIDOR]])}
     content = {
         "simulated": True,
         "step": 1.0,
         "target": {
-            "arena_min": [_PORCH[0] - 1 if leavers else 0.0, -_HALF_DEPTH],
+            "arena_min": [float(_YARD[0, 0]) if leavers else 0.0, -_HALF_DEPTH],
             "arena_max": [length, _HALF_DEPTH],
             "max_speed": 1.5,
             "tags": tags,
         },
         "ranges": {"file": "ranges.csv", "anchors": "anchors.csv", "error": _ERROR, "max_age": 4.0},
         "truth": {"file": "truth.csv"},
-        "zones": {name: dict(zip(["min", "max"], ends.tolist())) for name, ends in zones.items()},
+        "zones": {name: _table(ends) for name, ends in zones.items()},
     }
     folder.mkdir(parents=True, exist_ok=True)
     write_table(folder / "ranges.csv", ["time_s", "tag", "anchor", "range_m"], sorted(ranges))
@@ -96,6 +139,13 @@ def _rooms(rooms_per_side: int) -> dict[str, Matrix]:
             west = index * _ROOM_WIDTH
             rooms[f"{side}{index + 1}"] = np.array([[west, south], [west + _ROOM_WIDTH, north]])
     return rooms
+
+
+def _door_of(room: Matrix) -> Matrix:
+    """Return the ends of a room's door, which is in the middle of its wall to the corridor."""
+    x, y = room.mean(axis=0)
+    wall = np.sign(y) * _HALF_CORRIDOR
+    return np.array([[x - _HALF_DOOR, wall], [x + _HALF_DOOR, wall]])
 
 
 def _anchors(rooms: dict[str, Matrix], length: float) -> dict[str, list[float]]:
@@ -121,31 +171,34 @@ class _Walk:
     def __init__(
         self, random: np.random.Generator, rooms: list[Matrix], seconds: float, is_leaver: bool
     ) -> None:
-        def pick_spot() -> Vector:
-            lower, upper = rooms[random.integers(len(rooms))]
-            return np.asarray(random.uniform(lower + 2 * _FROM_WALL, upper - 2 * _FROM_WALL))
+        popularity = np.ones(len(rooms))
+        popularity[1] = 0.1  # few have business where the robot is
 
+        def pick_way() -> list[Vector]:
+            """Return the way from the corridor, through a room's door, to a spot in that room."""
+            room = rooms[random.choice(len(rooms), p=popularity / popularity.sum())]
+            door = _door_of(room).mean(axis=0)
+            spot = random.uniform(room[0] + 2 * _FROM_WALL, room[1] - 2 * _FROM_WALL)
+            return [door * [1, 0], door * [1, 1.5], np.asarray(spot)]
+
+        way = pick_way()
         self._times = [0.0]
-        self._places = [pick_spot()]
+        self._places = [way[-1]]
         self.switched_off_at = np.inf
         if is_leaver:
-            self._leave_at(random.uniform(0.1, 0.4) * seconds)
-            return
-        while self._times[-1] < seconds:
-            here = self._places[-1]
-            there = pick_spot()
-            self._times.append(self._times[-1] + random.exponential(_MEAN_STAY))
-            self._places.append(here)
-            for place in (np.array([here[0], 0]), np.array([there[0], 0]), there):
-                self._walk_to(place)
+            self._go(random.uniform(0.1, 0.4) * seconds, [*way[::-1], np.array(_GATE)])
+            self.switched_off_at = self._times[-1]
+        while not is_leaver and self._times[-1] < seconds:
+            next_way = pick_way()
+            self._go(random.exponential(_MEAN_STAY), [*way[::-1], *next_way])
+            way = next_way
 
-    def _leave_at(self, time: float) -> None:
-        here = self._places[-1]
-        self._times.append(time)
-        self._places.append(here)
-        self._walk_to(np.array([here[0], 0]))
-        self._walk_to(np.array(_PORCH))
-        self.switched_off_at = self._times[-1]
+    def _go(self, stay: float, places: list[Vector]) -> None:
+        """Stay at the first place, which is where the person is, and then walk to each other."""
+        self._times.append(self._times[-1] + stay)
+        self._places.append(places[0])
+        for place in places[1:]:
+            self._walk_to(place)
 
     def _walk_to(self, place: Vector) -> None:
         distance = float(np.linalg.norm(place - self._places[-1]))

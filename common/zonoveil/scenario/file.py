@@ -22,7 +22,7 @@ from zonoveil.models.window import HEARD_ONLY
 from zonoveil.roles.ciphers import check_capacity, check_cipher
 from zonoveil.roles.columns import Columns
 from zonoveil.scenario.document import Document, Schema, check_format
-from zonoveil.scenario.floor_plan import FloorPlan, read_floor_plan
+from zonoveil.scenario.storeys import TABLES, Storey, read_storeys
 from zonoveil.variants.choice import variant_for
 from zonoveil.variants.setup import Setup, Tuning, check_groups
 
@@ -44,6 +44,7 @@ _COMMON: Schema = {
         "cell?": float,
     },
 }
+_SHAPE: Schema = {"min?": list, "max?": list, "polygon?": list, "heights?": list}
 _RANGES: Schema = {
     **_COMMON,
     "target": {
@@ -54,18 +55,15 @@ _RANGES: Schema = {
         "tags?": list,
         "absent_after?": float,
         "beacons?": list,
+        "heard_by?": int,
     },
-    "zones?": {
-        "*": {
-            "min?": list,
-            "max?": list,
-            "polygon?": list,
-            "heights?": list,
-            "cells?": int,
-            "reveal?": str,
-        }
-    },
+    "kinds?": {"*": {"tags": list, "max_speed?": float}},
+    "zones?": {"*": {**_SHAPE, "cells?": int, "reveal?": str, "kinds?": list}},
+    "rooms?": {"*": _SHAPE},
+    "doors?": {"*": _SHAPE},
+    "exits?": {"*": _SHAPE},
     "plan?": {"image": str, "min": list, "max": list},
+    "storeys?": {"*": {"heights": list, "image?": str, "min?": list, "max?": list}},
     "ranges": {
         "file?": str,
         "anchors": (str, dict),
@@ -95,7 +93,8 @@ _LINEAR: Schema = {
     "outputs?": {"*": list},
 }
 
-_NEWER_TABLES = ("zones", "inputs", "outputs")
+_SITE_TABLES = ("kinds", "zones", "rooms", "doors", "exits")
+_NEWER_TABLES = (*_SITE_TABLES, "inputs", "outputs")
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,7 +109,7 @@ class Scenario:
     readings_file: Path | None
     truth_file: Path | None
     anchors_file: Path | None
-    floor_plan: FloorPlan | None = None
+    storeys: Sequence[Storey] = ()
 
     @property
     def name(self) -> str:
@@ -222,11 +221,18 @@ class Scenario:
 def load_scenario(path: Path, report: ParseReport | None = None) -> Scenario:
     """Read and check a scenario file and its anchors."""
     document = Document(path)
-    return parse_scenario(document, document.data, report or ParseReport())
+    scenario = parse_scenario(document, document.data, report or ParseReport())
+    if isinstance(scenario.model, RangeModel):
+        with document.blame(_RANGES):
+            scenario.model.places.check()
+    return scenario
 
 
 def parse_scenario(document: Document, table: dict[str, Any], report: ParseReport) -> Scenario:
-    """Check a scenario that is the whole of a document, or one of its tables."""
+    """Read a scenario that is the whole of a document, or one of its tables.
+
+    That checks all but whether its rooms and doors fit together, so that they can still be drawn.
+    """
     check_format(document, table, FORMAT)
     is_plant = any(key.casefold() in ("plant", "sensors", "readings") for key in table)
     schema = _LINEAR if is_plant else _RANGES
@@ -239,8 +245,9 @@ def parse_scenario(document: Document, table: dict[str, Any], report: ParseRepor
     readings_table = data.pop("readings", {}) if is_plant else data["ranges"]
     readings_file = _file(document, readings_table.pop("file", None))
     truth_file = _file(document, data.pop("truth", {}).get("file"))
-    plan_table = data.pop("plan", {})
-    plan_file = _file(document, plan_table.get("image"))
+    pictures = {table: data.pop(table) for table in TABLES if table in data}
+    images = [pictures.get("plan", {}), *pictures.get("storeys", {}).values()]
+    image_files = {t["image"]: _named_file(document, t["image"]) for t in images if "image" in t}
     anchors_file = None
     if not is_plant and isinstance(data["ranges"]["anchors"], str):
         anchors_file = _file(document, data["ranges"]["anchors"])
@@ -256,7 +263,9 @@ def parse_scenario(document: Document, table: dict[str, Any], report: ParseRepor
         model = _plant(data) if is_plant else _ranges(data)
         tuning = _tuning(data.get("estimator", {}))
         groups = _groups(data.get("groups", {}), model.sensors)
-        floor_plan = read_floor_plan(plan_file, plan_table) if plan_file else None
+        storeys = []
+        if isinstance(model, RangeModel):
+            storeys = read_storeys(pictures, model.places.frame, image_files)
     return Scenario(
         document.path,
         model,
@@ -266,7 +275,7 @@ def parse_scenario(document: Document, table: dict[str, Any], report: ParseRepor
         readings_file,
         truth_file,
         anchors_file,
-        floor_plan,
+        storeys,
     )
 
 
@@ -286,9 +295,11 @@ def _groups(groups: dict[str, list[Any]], sensors: Sequence[str]) -> dict[str, l
 
 
 def _file(document: Document, name: str | None) -> Path | None:
+    return None if name is None else _named_file(document, name)
+
+
+def _named_file(document: Document, name: str) -> Path:
     """Resolve a name against the scenario's folder, also if Windows spelt it."""
-    if name is None:
-        return None
     path = document.path.parent / name.replace("\\", "/").replace("\0", "")
     if not path.exists() and path.parent.is_dir():
         same = [p for p in path.parent.iterdir() if p.name.casefold() == path.name.casefold()]
@@ -312,16 +323,22 @@ def _ranges(data: dict[str, Any]) -> RangeModel:
             match_name(name, ranges["anchors"]) or name: bounds
             for name, bounds in by_anchor.items()
         }
+    kinds = data.get("kinds", {})
     for zone in data.get("zones", {}).values():
         if "reveal" in zone:
             zone["reveal"] = zone["reveal"].casefold()
         if zone.get("reveal") == "counts":
             del zone["reveal"]
-    if target.get("beacons") == []:
-        del target["beacons"]
-    for names in (target.get("tags", []), target.get("beacons", [])):
+        if "kinds" in zone:
+            zone["kinds"] = [match_name(str(kind), kinds) or kind for kind in zone["kinds"]]
+    for key, default in (("beacons", []), ("heard_by", 1)):
+        if target.get(key) == default:
+            del target[key]
+    lists = [target.get("tags", []), target.get("beacons", [])]
+    for names in lists + [kind["tags"] for kind in kinds.values()]:
         names[:] = [str(name) if type(name) is int else name for name in names]
-    return RangeModel(step=data["step"], zones=data.get("zones"), **target, **ranges)
+    site: dict[str, Any] = {table: data.get(table) for table in _SITE_TABLES}
+    return RangeModel(step=data["step"], **site, **target, **ranges)
 
 
 def _plant(data: dict[str, Any]) -> LinearPlant:

@@ -8,6 +8,7 @@ from zonoveil.errors import InputError
 RECORDED = "nesl"
 SIMULATED = "flight"
 WORKSHOP = "workshop"
+WITHOUT_EXITS = "-without-exits.toml"
 
 _PACKAGED = Path(__file__).parent / "builtin"
 _CHECKOUT = Path(__file__).parents[3] / "data"
@@ -27,8 +28,11 @@ def _named() -> dict[str, Path]:
     return {file.parent.name: file for folder in folders for file in folder.glob("*/scenario.toml")}
 
 
-def locate(name: str | None) -> Path:
-    """Find a file, a folder or a name. None is the paper's recording, else the simulated flight."""
+def locate(name: str | None, keeps_exits: bool = True) -> Path:
+    """Find a file, a folder or a name. None is the paper's recording, else the simulated flight.
+
+    A built-in scenario plays with every set. So unless that `keeps_exits`, it comes without them.
+    """
     named = _named()
     if name is None:
         return named.get(RECORDED) or named[SIMULATED]
@@ -36,7 +40,8 @@ def locate(name: str | None) -> Path:
         if os.path.isfile(path):  # noqa: PTH113 (unlike Path.is_file, it never raises)
             return path
     if name in named:
-        return named[name]
+        without_exits = named[name].with_name(f"{name}{WITHOUT_EXITS}")
+        return without_exits if not keeps_exits and without_exits.is_file() else named[name]
     advice = " `zonoveil data` downloads it." if name == RECORDED else ""
     raise InputError(
         f"{name}: not a file, a folder with a scenario.toml, or a scenario's name "

@@ -11,7 +11,7 @@ from zonoveil.logs.recording import Recording
 from zonoveil.logs.text.headings import as_text
 from zonoveil.logs.truth import Truths
 from zonoveil.models import LinearPlant, RangeModel
-from zonoveil.models.ranges import UNTAGGED
+from zonoveil.models.tags import UNTAGGED
 from zonoveil.scenario.file import FORMAT
 
 _COMMENTS = {
@@ -32,7 +32,10 @@ _COMMENTS = {
     "truth": "only for scoring; no entity reads it",
     "groups": "for Protocol 2",
 }
-_NAMED_BY_USER = ("anchors", "anchor_error", "groups", "sensors", "zones", "inputs", "outputs")
+_NAMED_BY_USER = (
+    *("anchors", "anchor_error", "groups", "sensors", "inputs", "outputs"),
+    *("kinds", "zones", "rooms", "doors", "exits", "storeys"),
+)
 _EXPLANATIONS = {
     "blocked": """\
 This many anchors at a time may read too long by any amount, as behind a person or a shelf.

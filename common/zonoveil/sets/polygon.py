@@ -58,9 +58,16 @@ class Polygon:
 
     def holds(self, lowers: Matrix, uppers: Matrix) -> Mask:
         """Tell which rectangles (m, 2) surely lie inside: the centre does, and no edge enters."""
+        return self.contains((lowers + uppers) / 2) & ~self._may_enter(lowers, uppers)
+
+    def may_meet(self, lowers: Matrix, uppers: Matrix) -> Mask:
+        """Tell which rectangles (m, 2) may overlap it: the centre does, or an edge enters."""
+        return self.contains((lowers + uppers) / 2) | self._may_enter(lowers, uppers)
+
+    def _may_enter(self, lowers: Matrix, uppers: Matrix) -> Mask:
         centres = (lowers + uppers) / 2
         half_widths = (uppers - lowers) / 2
-        is_inside = self.contains(centres)
+        may_enter = np.zeros(len(centres), dtype=bool)
         for start, end in zip(self._starts, self._ends):
             low = np.minimum(start, end)
             high = np.maximum(start, end)
@@ -68,11 +75,37 @@ class Polygon:
             is_near = np.where(lowers == uppers, touches, (low < uppers) & (lowers < high))
             normal = np.array([start[1] - end[1], end[0] - start[0]])
             rounding = 16 * ROUNDOFF * (np.abs(centres) + half_widths + np.abs([start, end]).max())
-            is_on_line = np.abs((centres - start) @ normal) <= (half_widths + rounding) @ abs(
-                normal
-            )
-            is_inside &= ~(is_near.all(axis=1) & is_on_line)
-        return is_inside
+            reach = (half_widths + rounding) @ abs(normal)
+            may_enter |= is_near.all(axis=1) & (np.abs((centres - start) @ normal) <= reach)
+        return may_enter
+
+    def inset(self, margin: float) -> "Polygon":
+        """Move each edge inwards by a small margin. A sharp corner moves by five at the most."""
+        along = self._ends - self._starts
+        along /= np.linalg.norm(along, axis=1, keepdims=True)
+        local = self.corners - self.corners[0]
+        turning = np.sign(_cross(local, np.roll(local, -1, axis=0)).sum())
+        inwards = turning * np.column_stack([-along[:, 1], along[:, 0]])
+        before = np.roll(inwards, 1, axis=0)
+        mitres = (inwards + before) / np.maximum(1 + (inwards * before).sum(axis=1), 0.1)[:, None]
+        return Polygon(self.corners + margin * mitres)
+
+    def lies_within(self, other: "Polygon") -> bool:
+        """Tell whether it is inside the other, without touching its outline."""
+        return bool(other.contains(self.corners[:1])[0]) and not self._may_cross(other)
+
+    def is_apart_from(self, other: "Polygon") -> bool:
+        """Tell whether the two have no point in common."""
+        is_nested = other.contains(self.corners[:1])[0] or self.contains(other.corners[:1])[0]
+        return not is_nested and not self._may_cross(other)
+
+    def _may_cross(self, other: "Polygon") -> bool:
+        return bool((self._reaches_lines_of(other) & other._reaches_lines_of(self).T).any())
+
+    def _reaches_lines_of(self, other: "Polygon") -> Mask:
+        """Tell for each pair of edges (ours, theirs) whether ours reaches the line of theirs."""
+        sides = _cross(other._ends - other._starts, self.corners[:, None] - other._starts)
+        return np.asarray(sides * np.roll(sides, -1, axis=0) <= 0)
 
     def edges_along_axes(self) -> Iterator[tuple[int, Vector, Vector]]:
         """Yield each such edge: the axis on which it is flat, and its lower and upper end."""
@@ -130,6 +163,10 @@ class Polygon:
         overhang_of_one_step = width * rise / math.hypot(width, rise)
         diagonal = math.hypot(*np.ptp(self.corners, axis=0))
         return max(1, math.ceil(overhang_of_one_step / (_OVERHANG * diagonal)))
+
+
+def _cross(first: Matrix, second: Matrix) -> Matrix:
+    return first[..., 0] * second[..., 1] - first[..., 1] * second[..., 0]
 
 
 def _side(start: Vector, end: Vector, point: Vector) -> Fraction:

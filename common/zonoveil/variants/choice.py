@@ -61,7 +61,24 @@ def variant_for(setup: Setup) -> Variant:
                 f"the cipher {setup.cipher} shows the query node more. Use the set occupancy or "
                 "zones with --cipher joint, or take `reveal` out."
             )
+    if not variant.knows_the_site and (promises := _promises_about_the_site(setup.model)):
+        raise InputError(
+            f"The set {setup.set_kind} with the cipher {setup.cipher} cannot keep {promises[0]}, "
+            "and without it the answers would mean something else. Use the set occupancy, zones "
+            "or grid with --cipher joint, or take it out of the scenario."
+        )
     return variant
+
+
+def _promises_about_the_site(model: RangeModel | LinearPlant) -> list[str]:
+    """Name those that a set cannot just do without."""
+    if not isinstance(model, RangeModel):
+        return []
+    promises = ["[exits]"] if model.exits else []
+    if model.heard_by > 1:
+        promises.append("`heard_by`")
+    with_kinds = [name for name, zone in model.zones.items() if zone.only_tags is not None]
+    return promises + [f'the `kinds` of zone "{name}"' for name in with_kinds]
 
 
 def _class_for(setup: Setup) -> type[Variant]:

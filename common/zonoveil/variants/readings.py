@@ -20,18 +20,22 @@ _MIN_ZONE = 0.02  # metres; a site of two kilometres in degrees
 class RecentReadings(NamedTuple):
     """What one sensor knows of some tags at a step.
 
-    A tag `is_heard` unless the sensor has proved that it was silent for `absent_after`.
+    A tag `is_heard` unless the sensor has proved that it was silent for `absent_after`. It
+    `is_sighted` if the sensor has really had a reading of it in that time.
     """
 
     step: int
     windows: Windows
     is_heard: Mask
+    is_sighted: Mask
 
     def batches(self, size: int) -> Iterator["RecentReadings"]:
         """Split the tags into runs of this size."""
         for start in range(0, len(self.windows), size):
             tags = slice(start, start + size)
-            yield RecentReadings(self.step, self.windows[tags], self.is_heard[tags])
+            yield RecentReadings(
+                self.step, self.windows[tags], self.is_heard[tags], self.is_sighted[tags]
+            )
 
 
 class ReadingRules(ABC):

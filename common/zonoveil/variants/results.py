@@ -19,7 +19,7 @@ class TagResult:
     `region` may be a function that makes it.
     """
 
-    status: Literal["ok", "inconsistent", "absent"]
+    status: Literal["ok", "inconsistent", "absent", "missing"]
     bounds: Box | None = None
     point: Vector | None = None
     region: Region | Callable[[], Region] | None = None
@@ -41,13 +41,15 @@ class Count(NamedTuple):
 class Occupancy(NamedTuple):
     """How many tags are in each zone, how many are `absent`, and how many may be anywhere.
 
-    A zone that reveals only its verdict has no count.
+    Those are the `missing` ones, which fell silent outside the exits, and the `unplaced`. A zone
+    that reveals only its verdict has no count.
     """
 
     counts: Mapping[str, Count]
     clear_zones: tuple[str, ...]
     absent: int
     unplaced: int
+    missing: int = 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,12 +57,14 @@ class StepResult:
     """All that one step gives, from the sensors that were `heard`.
 
     It has a result for each of the `tags` or, if the set only counts them, their `occupancy`.
+    `restarts` is the number of tags that cannot have come to where they are through the doors.
     """
 
     step: int
     heard: tuple[str, ...]
     tags: Mapping[str, TagResult] = field(default_factory=dict)
     occupancy: Occupancy | None = None
+    restarts: int = 0
 
     def is_clear(self, zone: str) -> bool:
         """Tell whether no tag can be in this zone."""

@@ -15,6 +15,7 @@ because it reaches the aggregator.
 from abc import ABC, abstractmethod
 from typing import Any, NamedTuple
 
+from zonoveil.models import RangeModel
 from zonoveil.variants.readings import ReadingRules
 from zonoveil.variants.setup import Setup
 
@@ -38,6 +39,7 @@ class Variant(ABC):
     tunable: tuple[str, ...] = ()  # the fields of `Tuning` that have an effect
     tells_absence = False  # whether it can keep the promise `absent_after`
     withholds_counts = False  # whether it can keep a zone's `reveal = "verdict"`
+    knows_the_site = False  # whether it can use rooms, exits, kinds of tag and `heard_by`
     reveals_silence = True  # whether the query node learns that a sensor had no reading
 
     def __init__(self, setup: Setup) -> None:
@@ -60,4 +62,18 @@ class Variant(ABC):
         given = [name for name, value in vars(self.setup.tuning).items() if value is not None]
         ignored = [name for name in given if name not in self.tunable]
         notes = [f"`{name}` has no effect on the set {self.setup.set_kind}." for name in ignored]
-        return notes + self.readings.notes()
+        return notes + self._unused_promises() + self.readings.notes()
+
+    def _unused_promises(self) -> list[str]:
+        model = self.setup.model
+        if self.knows_the_site or not isinstance(model, RangeModel):
+            return []
+        unused = ["the rooms and doors"] if model.rooms else []
+        if (model.speeds < model.max_speed).any():
+            unused.append("the kinds' own speeds")
+        return [
+            f"The set {self.setup.set_kind} with the cipher {self.setup.cipher} does without "
+            f"{promise}, so its answers are wider. The sets occupancy, zones and grid use them "
+            "with --cipher joint."
+            for promise in unused
+        ]

@@ -6,12 +6,14 @@ import sys
 from argparse import Action, ArgumentParser, ArgumentTypeError, Namespace
 from collections.abc import Callable, Sequence
 from functools import partial
+from pathlib import Path
 
 from zonoveil.errors import InputError
 from zonoveil.logs.options import ParseOptions
 from zonoveil.logs.text.headings import LENGTHS, TIMES, match_name
 from zonoveil.logs.text.numbers import number
 from zonoveil.roles.ciphers import CIPHERS, SAFE_BITS
+from zonoveil.scenario.locate import locate
 from zonoveil.variants.choice import JOINT_SETS, SETS, default_cipher, kept_cipher
 from zonoveil_services.config.entity import Options
 
@@ -79,6 +81,10 @@ def cipher_of(arguments: Namespace, set_kind: str, stored: str | None = None) ->
     if arguments.cipher != _AUTO:
         return str(arguments.cipher)
     return default_cipher(set_kind) if stored is None else kept_cipher(set_kind, stored)
+
+
+def scenario_path(arguments: Namespace) -> Path:
+    return locate(arguments.scenario, keeps_exits=cipher_of(arguments, arguments.set) == "joint")
 
 
 def options_of(arguments: Namespace) -> Options:

@@ -15,11 +15,16 @@ from zonoveil.errors import InputError
 from zonoveil.logs.report import ParseReport
 from zonoveil.models import RangeModel
 from zonoveil.scenario.file import Scenario, load_scenario
-from zonoveil.scenario.locate import locate
 from zonoveil.variants.choice import variant_for
 from zonoveil.variants.voting.joint import JointVariant
 from zonoveil.variants.voting.shuffled import ShuffledVariant
-from zonoveil_services.commands.arguments import SCENARIO, cipher_of, positive, variant_flags
+from zonoveil_services.commands.arguments import (
+    SCENARIO,
+    cipher_of,
+    positive,
+    scenario_path,
+    variant_flags,
+)
 from zonoveil_services.config.entity import Options
 from zonoveil_services.launching.plan import Plan
 from zonoveil_services.views.wording import columns
@@ -68,7 +73,7 @@ def audit_flags(command: ArgumentParser) -> None:
 
 
 def audit(arguments: Namespace) -> None:
-    scenario = load_scenario(locate(arguments.scenario))
+    scenario = load_scenario(scenario_path(arguments))
     coalition = _members(scenario, arguments.collude)
     plan = Plan.of(
         scenario,

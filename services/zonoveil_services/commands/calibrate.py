@@ -16,6 +16,7 @@ from zonoveil.models import RangeModel
 from zonoveil.roles import Estimate
 from zonoveil.scenario.file import Scenario, load_scenario
 from zonoveil.scenario.locate import locate
+from zonoveil.scenario.storeys import storey_tables
 from zonoveil.scenario.writing import scenario_text
 from zonoveil.variants.choice import SETS
 from zonoveil_services.commands.arguments import SCENARIO
@@ -47,7 +48,7 @@ def calibrate(arguments: Namespace) -> None:
     title = "Proposed from the recording"
     if not result.has_truth:
         title += ", without truth"
-    changes = _changes(result)
+    changes = _changes(scenario, result)
     if not result.is_better:
         print(scenario_text(title, changes).replace("format = 1\n", "", 1))
     print(_table(model, result))
@@ -76,8 +77,15 @@ def _progress(steps: Iterable[list[Estimate]], count: int) -> Iterable[list[Esti
     return tqdm(steps, "playing", count, unit="step", leave=False, disable=None)
 
 
-def _changes(result: Calibration) -> dict[str, Any]:
-    return {"target": {"max_speed": result.max_speed}, "ranges": result.proposal.ranges}
+def _changes(scenario: Scenario, result: Calibration) -> dict[str, Any]:
+    """No kind may be faster than the new top speed."""
+    changes = {"target": {"max_speed": result.max_speed}, "ranges": result.proposal.ranges}
+    slowed = {
+        name: kind | {"max_speed": result.max_speed}
+        for name, kind in scenario.public.get("kinds", {}).items()
+        if kind.get("max_speed", 0) > result.max_speed
+    }
+    return changes | {"kinds": slowed} if slowed else changes
 
 
 def _table(model: RangeModel, result: Calibration) -> str:
@@ -112,6 +120,7 @@ def _save(scenario: Scenario, changes: dict[str, Any], title: str, path: Path) -
         content["ranges"]["anchors"] = relative(scenario.anchors_file)
     if scenario.truth_file:
         content["truth"] = {"file": relative(scenario.truth_file)}
+    content |= storey_tables(scenario.storeys, lambda _, plan: relative(plan.path))
     if path.exists():
         copy = unused_old_name(path)
         copy.write_bytes(path.read_bytes())

@@ -18,6 +18,7 @@ from zonoveil_services.commands.arguments import (
     days_to_keep,
     options_of,
     positive,
+    scenario_path,
     start_log,
     variant_flags,
 )
@@ -70,7 +71,7 @@ def init_flags(command: ArgumentParser) -> None:
 
 
 def init(arguments: Namespace) -> None:
-    scenario = load_scenario(locate(arguments.scenario))
+    scenario = load_scenario(_scenario_path(arguments))
     hosts = dict(pair.partition("=")[::2] for pair in arguments.host)
     if not all(hosts.values()):
         raise InputError("--host needs ENTITY=HOST, such as aggregator=cloud.example.")
@@ -87,6 +88,21 @@ def init(arguments: Namespace) -> None:
         _update(scenario, hosts, publishing, arguments)
     else:
         _create(scenario, hosts, publishing, arguments)
+
+
+def _scenario_path(arguments: Namespace) -> Path:
+    """An update keeps the stored cipher, unless it is told otherwise."""
+    if not arguments.update:
+        return scenario_path(arguments)
+    stored = next(iter(folders_in(arguments.folder).values())).options
+    return locate(arguments.scenario, keeps_exits=_updated(stored, arguments).cipher == "joint")
+
+
+def _updated(stored: Options, arguments: Namespace) -> Options:
+    given = set(arguments.given) & vars(stored).keys()
+    changes = {name: vars(arguments)[name] for name in given}
+    changes["cipher"] = cipher_of(arguments, changes.get("set", stored.set), stored.cipher)
+    return replace(stored, **changes)
 
 
 def _create(
@@ -153,11 +169,7 @@ def _update(
 
     first = next(iter(configs.values()))
     owner = first.path.stat()
-    given = set(arguments.given) & vars(first.options).keys()
-    changes = {name: vars(arguments)[name] for name in given}
-    set_kind = changes.get("set", first.options.set)
-    changes["cipher"] = cipher_of(arguments, set_kind, first.options.cipher)
-    options = replace(first.options, **changes)
+    options = _updated(first.options, arguments)
     first_port = None if arguments.port == CONTAINER_PORT else arguments.port
     update = Update(root, configs, Change(scenario, options, arguments.renew, hosts, first_port))
     if arguments.keep:  # before anything is written, since the disk may be full

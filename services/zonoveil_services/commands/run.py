@@ -15,7 +15,6 @@ from zonoveil.logs.report import ParseReport
 from zonoveil.logs.truth import Truths
 from zonoveil.roles.ciphers import cipher_advice
 from zonoveil.scenario.file import Scenario, load_scenario
-from zonoveil.scenario.locate import locate
 from zonoveil.variants.choice import variant_for
 from zonoveil_services.commands.arguments import (
     SCENARIO,
@@ -23,6 +22,7 @@ from zonoveil_services.commands.arguments import (
     options_of,
     parse_options_of,
     positive,
+    scenario_path,
     start_log,
     variant_flags,
 )
@@ -91,7 +91,7 @@ def run_flags(command: ArgumentParser) -> None:
 def run(arguments: Namespace) -> None:
     _check_flags(arguments)
     parse_report = ParseReport()
-    scenario = load_scenario(locate(arguments.scenario), parse_report)
+    scenario = load_scenario(scenario_path(arguments), parse_report)
     job, intake = _prepare(scenario, arguments, parse_report)
     truth = scenario.truth(parse_report)
     out = _claim(job, arguments)

@@ -27,8 +27,7 @@ def status_flags(command: ArgumentParser) -> None:
 def status(arguments: Namespace) -> None:
     path = viewer_folder(arguments.folder)
     config = EntityConfig(path, "query" if role_in(path) == "query" else "viewer")
-    listening_at = config.listen.replace("[::]", "localhost").replace("0.0.0.0", "localhost")
-    config.peers.setdefault("query", listening_at)
+    config.reach_own_service()
     with closing(Link(config, "query", threading.Event())) as link:
         health = check_health(config, link)
     if health is None:
@@ -43,7 +42,7 @@ def status(arguments: Namespace) -> None:
 
 
 def _rows(config: EntityConfig, health: Health) -> dict[str, str]:
-    rows = {}
+    rows = {"Missing tags": str(health.missing)} if health.missing else {}
     for state in ("up", "silent", "down", "unknown"):
         entities = [entity for entity in health.entities if health.entities[entity] == state]
         if entities:

@@ -17,6 +17,7 @@ from zonoveil.roles.ciphers import SAFE_BITS, key_warning, needs_shuffle
 from zonoveil.roles.rows import rows_for
 from zonoveil.scenario.document import Document, Schema, check_format
 from zonoveil.scenario.file import Scenario, parse_scenario
+from zonoveil.scenario.storeys import TABLES, without_lacking_images
 from zonoveil.variants.choice import variant_for
 from zonoveil.variants.setup import Setup, cipher_for
 from zonoveil_services.config.addresses import CONTAINER_PORT, in_container
@@ -106,8 +107,9 @@ class EntitySettings:
         data = document.check(document.data, _SCHEMA)
         if not (path / TRUTH).exists() and data["scenario"].get("truth") == {"file": TRUTH}:
             del data["scenario"]["truth"]  # it is only drawn, and may be too large for a secret
-        if not (path / FLOOR_PLAN).exists():
-            data["scenario"].pop("plan", None)  # for the same reasons
+        pictures = {key: data["scenario"].pop(key) for key in TABLES if key in data["scenario"]}
+        images = [file.name for file in path.glob(f"{FLOOR_PLAN}*")]
+        data["scenario"] |= without_lacking_images(pictures, images)  # for the same reasons
         self.path = path
         self.scenario = parse_scenario(document, data["scenario"], ParseReport())
         self.options = Options(**data["run"])
@@ -173,6 +175,11 @@ class EntityConfig(EntitySettings):
         except OSError as error:
             files = f"{AUTHORITY}, {CERTIFICATE} and {PRIVATE_KEY}"
             raise InputError.at(path, None, f"cannot use {files}: {error.strerror}.") from None
+
+    def reach_own_service(self) -> None:
+        """Let a command that has the query node's folder call that very query node."""
+        address = self.listen.replace("[::]", "localhost").replace("0.0.0.0", "localhost")
+        self.peers.setdefault("query", address)
 
     def shuffle(self) -> Shuffle | None:
         """Read the secret that the sensors share, if the set needs one."""

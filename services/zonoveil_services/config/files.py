@@ -15,4 +15,4 @@ BROKER_AUTHORITY = "broker-ca.pem"
 BROKER_PASSWORD = "broker-password"
 READINGS = "readings.csv"
 TRUTH = "truth.csv"
-FLOOR_PLAN = "floor-plan"
+FLOOR_PLAN = "floor-plan"  # of the lowest storey; those above add their number

@@ -22,7 +22,6 @@ from zonoveil_services.config.entity import FORMAT, EntitySettings, Options
 from zonoveil_services.config.files import (
     AUTHORITY,
     CERTIFICATE,
-    FLOOR_PLAN,
     PRIVATE_KEY,
     READINGS,
     SETTINGS,
@@ -31,7 +30,7 @@ from zonoveil_services.config.files import (
 )
 from zonoveil_services.config.roster import SERVERS, Entity, roster
 from zonoveil_services.deployment.certificates import Authority
-from zonoveil_services.files import replace_file
+from zonoveil_services.files import copy_floor_plans, replace_file
 
 IMAGE_USER = 10001  # as in deploy/Dockerfile
 _LOOPBACK = ("127.", "localhost:", "[::1]:")
@@ -94,8 +93,9 @@ def write_settings(
 ) -> None:
     content = {**identity, "run": options.table(), "scenario": scenario}
     replace_file(folder / SETTINGS, tomli_w.dumps(content).encode())
-    # The layout of counts takes a cutting of the arena, for which these two have no other use.
-    if options.set == COUNTING_SET and entity.role not in SERVERS:
+    # Such a layout takes a cutting of the arena, for which these two have no other use.
+    is_cut = options.set == COUNTING_SET or "rooms" in scenario or "exits" in scenario
+    if is_cut and entity.role not in SERVERS:
         EntitySettings(folder, entity.role).note_layout()
 
 
@@ -134,10 +134,7 @@ def _write_viewers_share(folder: Path, scenario: Scenario, truths: Truths | None
         (folder / TRUTH).touch(0o600)
         write_truth(folder / TRUTH, scenario.model, truths)
         tables["truth"] = {"file": TRUTH}
-    if plan := scenario.floor_plan:
-        (folder / FLOOR_PLAN).write_bytes(plan.path.read_bytes())
-        tables["plan"] = {"image": FLOOR_PLAN, "min": plan.lower, "max": plan.upper}
-    return tables
+    return tables | copy_floor_plans(scenario.storeys, folder)
 
 
 def container_user(root: Path, entities: list[str]) -> str:

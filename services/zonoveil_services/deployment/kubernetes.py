@@ -128,7 +128,8 @@ def _files(folder: Path) -> list[str]:
     """A floor plan or a truth that no secret can hold stays out. The viewer then does without."""
     names = []
     total_size = 0
-    for name in (*_NEEDED_FILES, files.FLOOR_PLAN, files.TRUTH):
+    floor_plans = sorted(path.name for path in folder.glob(f"{files.FLOOR_PLAN}*"))
+    for name in (*_NEEDED_FILES, *floor_plans, files.TRUTH):
         if not (folder / name).exists():
             continue
         size = (folder / name).stat().st_size

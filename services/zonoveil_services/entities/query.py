@@ -19,6 +19,7 @@ from zonoveil.roles import Estimate
 from zonoveil.roles.exchange import CatchUp
 from zonoveil.roles.families import query_node_for
 from zonoveil.roles.paper.query import SetQueryNode
+from zonoveil.roles.voting.muster import Muster
 from zonoveil.variants.results import StepResult
 from zonoveil_services.config.entity import EntityConfig
 from zonoveil_services.entities.counters import Arrival, StatusCounters
@@ -31,6 +32,7 @@ from zonoveil_services.network.pulses import participants
 from zonoveil_services.network.server import Context, Service, caller_of, log
 from zonoveil_services.store.eras import Era, Period, eras_of
 from zonoveil_services.store.estimates import EstimateLog
+from zonoveil_services.store.missing import read_missing, write_missing
 from zonoveil_services.store.reading import ALL_STEPS, Damage, clipped, read_estimates
 from zonoveil_services.store.retention import Retention
 from zonoveil_services.v1 import zonoveil_pb2 as pb
@@ -75,7 +77,10 @@ class QueryService(Service, rpc.QueryServiceServicer):
         last_step = last_stored_step
         if last_step is None and resume_after is not None:
             last_step = step_of(resume_after, config.setup.model.step)
-        self._role = query_node_for(self.variant, key, last_step)
+        self._state = state
+        self._stored_missing = read_missing(state)
+        self._muster = Muster(config.setup, self._stored_missing)
+        self._role = query_node_for(self.variant, key, last_step, self._muster)
         self._tags = config.rows.tags
         self._input_health = HealthDecrypter(key)
 
@@ -85,7 +90,7 @@ class QueryService(Service, rpc.QueryServiceServicer):
             arrival = Arrival.of_stored(last[0].time, self._log.path.stat().st_mtime)
             self._recent.append(RecentStep(last, arrival))
         self._counters = StatusCounters(self.variant, self.pulses, last_stored_step, arrival)
-        self._working = threading.Lock()  # guards the role and the log
+        self._working = threading.Lock()  # guards the role, the muster and the log
         self._changed = threading.Condition()  # guards `_recent`, so that a viewer holds up nobody
         self._seats = threading.BoundedSemaphore(MAX_VIEWERS)
 
@@ -152,8 +157,19 @@ class QueryService(Service, rpc.QueryServiceServicer):
             self._publish(stored, request, latency, present_at)
 
     def _store(self, result: StepResult, context: Context) -> list[list[Estimate]]:
-        try:
+        with self._storing(context):
+            self._store_missing()  # first, so that no row says what a restart could forget
             return self._log.append(self.config.rows.of(result))
+
+    def _store_missing(self) -> None:
+        if self._muster.missing != self._stored_missing:
+            write_missing(self._state, self._muster.missing)
+            self._stored_missing = self._muster.missing
+
+    @contextmanager
+    def _storing(self, context: Context) -> Iterator[None]:
+        try:
+            yield
         except OSError as error:  # such as a full disk: to go on would lose estimates silently
             self.threads.fail(error)
             context.abort(grpc.StatusCode.UNAVAILABLE, "the query node cannot store estimates")
@@ -185,6 +201,8 @@ class QueryService(Service, rpc.QueryServiceServicer):
         with self.admit(context, "GetStatus"):
             status = self._counters.status()
             status.layout = self.config.layout_fingerprint
+            if self.config.setup.model.exits:
+                status.missing = self._muster.missing.total
             with suppress(OSError):
                 status.free_bytes = shutil.disk_usage(self._log.path.parent).free
             unlisted_tags = self._input_health.unlisted_tags(status.pulses)
@@ -193,6 +211,14 @@ class QueryService(Service, rpc.QueryServiceServicer):
             for entity, faults in self._input_health.faults(status.pulses).items():
                 status.input_faults[self.config.roster[entity].name] = faults
             return status
+
+    def Dismiss(self, request: pb.DismissRequest, context: Context) -> pb.Dismissal:
+        with self.admit(context, "Dismiss"), self._working, self._storing(context):
+            dismissed = self._muster.dismiss()
+            self._store_missing()
+            step = self._role.last_step
+            log.info("dismissed %d tag(s) that were missing at step %s", dismissed.total, step)
+            return pb.Dismissal(step=step, count=dismissed.total, tags=dismissed.tags)
 
     def _prior_reply(self) -> pb.Prior:
         written: pb.Prior = messages.write(self._role.reply())

@@ -22,7 +22,7 @@ from zonoveil.logs.records import GARBLED, NO_TAG, Range, RangeRecord
 from zonoveil.logs.text.headings import anchor_matcher, match_name, match_spelling
 from zonoveil.logs.text.lookalikes import Lookalikes, may_be_damaged
 from zonoveil.models import RangeModel
-from zonoveil.models.ranges import UNTAGGED
+from zonoveil.models.tags import UNTAGGED
 from zonoveil.models.window import HEARD_ONLY
 from zonoveil_services.feeding.forms import Context
 

@@ -7,16 +7,19 @@ from typing import Any
 
 import numpy as np
 
+from zonoveil.analysis.breaches import breaches, in_words
 from zonoveil.analysis.disclosure import who_learns_what
 from zonoveil.analysis.hints import run_hints
 from zonoveil.analysis.scores import Scores, Track, pooled, score
 from zonoveil.logs.recording import Recording
 from zonoveil.logs.truth import Truth, Truths
-from zonoveil.models.ranges import UNTAGGED
+from zonoveil.models import RangeModel
+from zonoveil.models.tags import UNTAGGED
 from zonoveil.scenario.file import Scenario
 from zonoveil.scenario.writing import write_truth
 from zonoveil.variants.choice import variant_for
 from zonoveil_services.config.entity import Options
+from zonoveil_services.files import copy_floor_plans
 from zonoveil_services.launching.plan import Costs, Job, Plan
 from zonoveil_services.store.events import Events, read_events
 from zonoveil_services.store.names import EVENTS
@@ -35,6 +38,11 @@ def write_summary(
     end = max((track.times.max() for track in results.tracks.values()), default=-np.inf)
     events = read_events([(out / EVENTS, float(end))])
     summary = describe(scenario, job.options, results, events, plan.recording if plan else None)
+
+    if isinstance(model, RangeModel) and (found := breaches(model, truths)):
+        summary["hints"].insert(0, in_words(found))
+    if scenario.storeys:
+        summary["pictures"] = copy_floor_plans(scenario.storeys, out)
 
     steps = summary["scores"]["steps"] // len(job.rows.tags)
     summary["settings"] |= {"in_process": in_process, "pace": plan.pace if plan else None}
@@ -104,7 +112,13 @@ def describe_results(scenario: Scenario, results: Results, events: Events) -> di
     if results.outputs:
         summary["outputs"] = asdict(score(results.outputs))
     if model.zones:
-        summary["zones"] = results.zone_scores(model.states, scenario.public)
+        summary["zones"] = results.zone_scores(scenario.public)
+    if model.exits and len(missing := results.missing_at_steps()):
+        summary["missing"] = {
+            "steps": int(np.count_nonzero(missing)),
+            "most": int(missing.max()),
+            "at_the_end": int(missing[-1]),
+        }
     if results.counts is not None:
         summary["steps_with_unplaced"] = int((results.counts.unplaced > 0).sum())
     elif model.tags != UNTAGGED:

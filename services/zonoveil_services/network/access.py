@@ -41,6 +41,7 @@ ALLOWED: dict[tuple[str, str], tuple[str, ...]] = {
     ("query", "Watch"): ("viewer",),
     ("query", "ReadHistory"): ("viewer",),
     ("query", "GetStatus"): ("viewer", "query"),
+    ("query", "Dismiss"): ("query",),
     ("sensor", "Beat"): ("own feeder",),
     ("manager", "Beat"): ("own sensor",),
     ("aggregator", "Beat"): ("own sensor", "own manager"),

@@ -22,6 +22,7 @@ _STATUSES: dict[Status, "pb.Estimate.Status.ValueType"] = {
     "inconsistent": pb.Estimate.STATUS_INCONSISTENT,
     "lost": pb.Estimate.STATUS_LOST,
     "absent": pb.Estimate.STATUS_ABSENT,
+    "missing": pb.Estimate.STATUS_MISSING,
 }
 _VERDICTS = {"clear": pb.Estimate.VERDICT_CLEAR, "maybe": pb.Estimate.VERDICT_MAYBE}
 
@@ -100,6 +101,7 @@ def write_estimate(estimate: Estimate) -> pb.Estimate:
         counts={name: pb.Count(**count._asdict()) for name, count in estimate.counts.items()},
         absent=estimate.absent,
         unplaced=estimate.unplaced,
+        missing=estimate.missing,
     )
     if estimate.bounds is not None and estimate.point is not None:
         message.point.extend(estimate.point.tolist())
@@ -126,4 +128,5 @@ def read_estimate(message: pb.Estimate) -> Estimate:
         counts={name: Count(n.likely, n.lower, n.upper) for name, n in message.counts.items()},
         absent=message.absent if message.HasField("absent") else None,
         unplaced=message.unplaced if message.HasField("unplaced") else None,
+        missing=message.missing if message.HasField("missing") else None,
     )

@@ -35,6 +35,7 @@ class Health:
     counts of rows are since the query node started. `age_s` is None if it is unknown, as before the
     first estimate. `unchecked` names the entities of an earlier release, whose layout cannot be
     compared. `unheard_tags` and `unlisted_tags` are None where the query node does not know them.
+    The number of `missing` tags is None without exits.
     """
 
     entities: dict[str, State]
@@ -51,6 +52,7 @@ class Health:
     unheard_tags: dict[str, float] | None = None  # for how many seconds
     unlisted_tags: int | None = None
     free_bytes: int | None = None  # on the query node's disk
+    missing: int | None = None
 
     @property
     def staleness(self) -> str:
@@ -113,6 +115,7 @@ def assess_health(config: EntityConfig, status: pb.Status) -> Health:
         unheard_tags=_unheard_tags(config, status),
         unlisted_tags=status.unlisted_tags if status.HasField("unlisted_tags") else None,
         free_bytes=status.free_bytes if status.HasField("free_bytes") else None,
+        missing=status.missing if status.HasField("missing") else None,
     )
     health.problems.extend(_problems(config, health, status))
     return health
@@ -161,9 +164,18 @@ def _unheard_tags(config: EntityConfig, status: pb.Status) -> dict[str, float] |
     }
 
 
+def missing_in_words(count: int) -> str:
+    who = "1 tag is missing: it" if count == 1 else f"{count} tags are missing: they"
+    return (
+        f"{who} fell silent outside the exits, and may be in any zone. Once everyone is accounted "
+        "for, run `zonoveil dismiss`."
+    )
+
+
 def _problems(config: EntityConfig, health: Health, status: pb.Status) -> list[str]:
     states = health.entities
-    problems = [f"{entity} is down." for entity in states if states[entity] == "down"]
+    problems = [missing_in_words(health.missing)] if health.missing else []
+    problems += [f"{entity} is down." for entity in states if states[entity] == "down"]
 
     refused = [p.entity for p in status.pulses if p.layout not in ("", config.layout_fingerprint)]
     if refused:
@@ -189,7 +201,7 @@ def _problems(config: EntityConfig, health: Health, status: pb.Status) -> list[s
     if silent:
         problems.append(f"No reading from {', '.join(silent):.400}. Is the device quiet?")
 
-    if not health.current and problems:
+    if not health.current and len(problems) > bool(health.missing):
         problems.append(health.staleness)
     elif not health.current:
         problems.append(f"{health.staleness} Is the feeder running, and the device sending?")

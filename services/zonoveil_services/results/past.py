@@ -34,7 +34,7 @@ class Legend:
         self.tags = tags_in(public)
 
     def snapshot(self, estimates: Sequence[Estimate]) -> Snapshot:
-        return past_snapshot(self._zones, self.tags, estimates)
+        return past_snapshot(self._zones, self.tags, estimates, "exits" in (self.public or ()))
 
     def meanings(self) -> list[object]:
         """Return for each column what it is about, beyond its heading."""

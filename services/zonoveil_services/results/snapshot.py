@@ -42,6 +42,9 @@ class Snapshot:
 
     No verdict covers a tag that the scenario does not list. `unlisted_tags` is the number of those
     that a feed has heard in the last minute, or None if that is unknown, as in a replay.
+
+    `missing` is the number of tags that fell silent outside the exits. It is None if the scenario
+    has no exits, or the snapshot has no counts.
     """
 
     time: float | None
@@ -50,6 +53,7 @@ class Snapshot:
     estimates: Mapping[str, Estimate]
     zones: Mapping[str, ZoneState]
     unlisted_tags: int | None = None
+    missing: int | None = None
 
 
 def default_stale_after(config: EntityConfig) -> float:
@@ -80,24 +84,38 @@ def make_snapshot(
     if not current:
         all_maybe = verdicts(model.zones)
         by_tag = {
-            tag: replace(estimate, zones=all_maybe, counts={}, absent=None, unplaced=None)
+            tag: replace(
+                estimate, zones=all_maybe, counts={}, absent=None, unplaced=None, missing=None
+            )
             for tag, estimate in by_tag.items()
         }
     known = list(by_tag.values()) if current else []
     zones = _states(model.zones, model.tags, known)
     time = next((estimate.time for estimate in by_tag.values()), None)
-    return Snapshot(time, age, current, by_tag, zones)
+    missing = _missing(known) if model.exits else None
+    return Snapshot(time, age, current, by_tag, zones, missing=missing)
 
 
 def past_snapshot(
-    zones: Mapping[str, Zone | None], tags: Collection[str], estimates: Sequence[Estimate]
+    zones: Mapping[str, Zone | None],
+    tags: Collection[str],
+    estimates: Sequence[Estimate],
+    has_exits: bool,
 ) -> Snapshot:
     """Put a stored step together, with the verdicts, the zones and the tags of its own time.
 
     A zone is None if its corners were not stored.
     """
     by_tag = {estimate.tag: estimate for estimate in estimates}
-    return Snapshot(estimates[0].time, math.inf, False, by_tag, _states(zones, tags, estimates))
+    states = _states(zones, tags, estimates)
+    missing = _missing(estimates) if has_exits else None
+    return Snapshot(estimates[0].time, math.inf, False, by_tag, states, missing=missing)
+
+
+def _missing(estimates: Sequence[Estimate]) -> int | None:
+    if not estimates or estimates[0].status == "lost":
+        return None
+    return sum(estimate.missing or estimate.status == "missing" for estimate in estimates)
 
 
 def _states(
@@ -147,6 +165,8 @@ def as_json(snapshot: Snapshot) -> dict[str, Any]:
     }
     if snapshot.unlisted_tags is not None:
         content["unlisted_tags"] = snapshot.unlisted_tags
+    if snapshot.missing is not None:
+        content["missing"] = snapshot.missing
     return content
 
 
@@ -154,6 +174,7 @@ def estimate_as_json(estimate: Estimate) -> dict[str, Any]:
     bounds = None
     if estimate.bounds is not None:
         bounds = {"lower": estimate.bounds.lower.tolist(), "upper": estimate.bounds.upper.tolist()}
+    missing = {} if estimate.missing is None else {"missing": estimate.missing}
     return {
         "step": estimate.step,
         "time": estimate.time,
@@ -166,4 +187,5 @@ def estimate_as_json(estimate: Estimate) -> dict[str, Any]:
         "outputs": {name: output._asdict() for name, output in estimate.outputs.items()},
         "absent": estimate.absent,
         "unplaced": estimate.unplaced,
+        **missing,
     }

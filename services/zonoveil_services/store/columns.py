@@ -21,10 +21,10 @@ class CsvColumns(Columns):
     def __init__(
         self, states: Sequence[str], public: Mapping[str, Any], counted: bool = False
     ) -> None:
-        tagged = "tags" in public.get("target", ())
-        super().__init__(
-            states, tagged, public.get("zones", ()), public.get("outputs", ()), counted
-        )
+        tagged = "tags" in public.get("target", ()) or "kinds" in public
+        zones = public.get("zones", ())
+        outputs = public.get("outputs", ())
+        super().__init__(states, tagged, zones, outputs, counted, has_exits="exits" in public)
         self.header = csv_lines([self.headings])
 
     @classmethod
@@ -33,10 +33,13 @@ class CsvColumns(Columns):
         headings = [from_text(cell) for cell in next(csv.reader([header]))]
         end_of_states = len(headings) - headings[::-1].index("restarted") - 1
         added = headings[end_of_states + 1 :]
-        counted = added[-2:] == ["absent", "unplaced"]
+        has_exits = added[-3:] == ["absent", "unplaced", "missing"]
+        counted = has_exits or added[-2:] == ["absent", "unplaced"]
         bounded = [name for name in added if {f"{name}_lower", f"{name}_upper"} <= set(added)]
         outputs = [] if counted else bounded
         public: dict[str, Any] = {"outputs": outputs}
+        if has_exits:
+            public["exits"] = ()
         if not outputs:
             public["zones"] = [name[5:] for name in added if name.startswith("zone_")]
             public["target"] = ["tags"] if "tag" in added else []
@@ -70,8 +73,7 @@ class CsvColumns(Columns):
             numbers = [added.pop(0) for _ in Count._fields if self.counted]
             if any(numbers):
                 counts[zone] = Count(*map(int, numbers))
-        totals = [added.pop(0), added.pop(0)] if self.counted else []
-        absent, unplaced = map(int, totals) if any(totals) else (None, None)
+        totals = {name: int(cell) for name in self.totals if (cell := added.pop(0))}
         outputs = _triples(added).tolist()
         return Estimate(
             step=int(step),
@@ -84,8 +86,9 @@ class CsvColumns(Columns):
             zones=verdicts(self.zones, clear),
             outputs={name: Output(*triple) for name, triple in zip(self.outputs, outputs)},
             counts=counts,
-            absent=absent,
-            unplaced=unplaced,
+            absent=totals.get("absent"),
+            unplaced=totals.get("unplaced"),
+            missing=totals.get("missing"),
         )
 
 

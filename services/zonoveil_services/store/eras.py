@@ -12,7 +12,7 @@ from itertools import groupby
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from zonoveil.models.ranges import UNTAGGED
+from zonoveil.models.tags import tags_of
 from zonoveil.roles import Estimate
 from zonoveil_services.store.columns import CsvColumns
 from zonoveil_services.store.history import history_files
@@ -62,8 +62,7 @@ class _File(NamedTuple):
 
 
 def tags_in(public: Mapping[str, Any] | None) -> Sequence[str]:
-    tags: Sequence[str] = (public or {}).get("target", {}).get("tags", UNTAGGED)
-    return tags
+    return tags_of(public or {})
 
 
 def eras_in(folder: Path, period: Period, today: Mapping[str, Any], damage: Damage) -> list[Era]:
@@ -148,4 +147,5 @@ def _cast(public: Mapping[str, Any] | None) -> object:
     """Return who and where the rows are about. Other promises do not change their meaning."""
     target = (public or {}).get("target", {})
     anchors = (public or {}).get("ranges", {}).get("anchors")
-    return target.get("tags"), target.get("arena_min"), target.get("arena_max"), anchors
+    kinds = {name: kind["tags"] for name, kind in (public or {}).get("kinds", {}).items()}
+    return target.get("tags"), kinds, target.get("arena_min"), target.get("arena_max"), anchors

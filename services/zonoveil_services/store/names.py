@@ -8,6 +8,7 @@ ESTIMATES = "estimates.csv"
 EVENTS = "events.jsonl"
 OUTLINES = "outlines.jsonl"
 SETTINGS = "settings.json"
+MISSING = "missing.json"
 HISTORY = "history"  # a folder
 ALL_NAMES = (HISTORY, OUTLINES, EVENTS, ESTIMATES, SETTINGS)
 

@@ -15,17 +15,20 @@ import numpy as np
 
 from zonoveil.analysis.counts import CountTrack, count_track, score_counts
 from zonoveil.analysis.scores import Track, ZoneScores, output_track, pooled, score_zones, tracks_of
-from zonoveil.arrays import Matrix
+from zonoveil.arrays import Matrix, Vector
 from zonoveil.errors import InputError
 from zonoveil.logs.text.headings import from_text
 from zonoveil.logs.truth import Truth, Truths
-from zonoveil.models.ranges import UNTAGGED
+from zonoveil.models.areas import Frame
+from zonoveil.models.tags import tags_of
 from zonoveil.models.zones import zones_of
 from zonoveil.roles import Estimate
+from zonoveil.scenario.storeys import Storey, read_storeys, without_lacking_images
 from zonoveil.variants.setup import COUNTING_SET
+from zonoveil_services.config.files import FLOOR_PLAN
 from zonoveil_services.store.columns import CsvColumns
 from zonoveil_services.store.lines import read_json_lines
-from zonoveil_services.store.names import ESTIMATES, EVENTS, OUTLINES, SETTINGS, Series
+from zonoveil_services.store.names import ESTIMATES, EVENTS, MISSING, OUTLINES, SETTINGS, Series
 from zonoveil_services.store.reading import read_estimates
 
 FORMAT = 1
@@ -41,7 +44,7 @@ def claim(out: Path | None, name: str, force: bool) -> Path:
         candidates = (Path("runs", f"{stem}-{n}" if n > 1 else stem) for n in count(1))
         return next(folder for folder in candidates if _reserve(folder))
     if force:
-        for file in (ESTIMATES, OUTLINES, EVENTS, SETTINGS, SUMMARY, REPORT, TRUTH):
+        for file in (ESTIMATES, OUTLINES, EVENTS, SETTINGS, MISSING, SUMMARY, REPORT, TRUTH):
             (out / file).unlink(missing_ok=True)
         for role in ("query", "aggregator", "manager-*", "sensor-*"):
             for log in out.glob(f"logs/{role}.log"):
@@ -101,20 +104,28 @@ class Results:
         outputs = output_track(rows(), public.get("outputs", {}), truths)
         counts = None
         if columns.counted:
-            tags = public["target"].get("tags", UNTAGGED)
-            counts = count_track(rows(), zones_of(public), tags, truths)
+            counts = count_track(rows(), zones_of(public), tags_of(public), truths)
         outlines_of_tag = defaultdict(list)
         for outline in outlines:
             outlines_of_tag[outline.get("tag", "")].append(np.array(outline["vertices"]))
         return cls(tracks, outputs, outlines_of_tag, counts)
 
-    def zone_scores(self, states: Sequence[str], public: Mapping[str, Any]) -> dict[str, Any]:
+    def missing_at_steps(self) -> Vector:
+        """Return how many tags were missing at each step, but for those that were lost."""
+        if self.counts is not None:
+            return np.asarray(self.counts.missing[np.isfinite(self.counts.missing)])
+        track = pooled(self.tracks.values(), states=0)
+        has_result = track.statuses != "lost"
+        _, steps = np.unique(track.times[has_result], return_inverse=True)
+        return np.bincount(steps, track.statuses[has_result] == "missing").astype(float)
+
+    def zone_scores(self, public: Mapping[str, Any]) -> dict[str, Any]:
         """Return the `zones` of a summary."""
         scores: Mapping[str, ZoneScores]
         if self.counts is not None:
             scores = score_counts(self.counts, public["zones"])
         else:
-            scores = score_zones(pooled(self.tracks.values(), len(states)), zones_of(public))
+            scores = score_zones(self.tracks, zones_of(public))
         return {zone: asdict(zone_scores) for zone, zone_scores in scores.items()}
 
 
@@ -125,6 +136,13 @@ class Run:
     folder: Path
     summary: dict[str, Any]
     results: Results
+
+    @property
+    def storeys(self) -> list[Storey]:
+        """Those that the scenario listed, with the floor plans that the folder has."""
+        images = {path.name: path for path in self.folder.glob(f"{FLOOR_PLAN}*")}
+        tables = without_lacking_images(self.summary.get("pictures", {}), images)
+        return read_storeys(tables, Frame.of_public(self.summary["model"]), images)
 
     @classmethod
     def read(cls, folder: Path) -> "Run":
@@ -141,7 +159,7 @@ class Run:
             counted = summary["settings"]["set"] == COUNTING_SET
             results = Results.read(folder, states, public, truths, counted)
             if "zones" in summary:  # version 0.1 stored shares of the rows, and not of the steps
-                summary["zones"] = results.zone_scores(states, public)
+                summary["zones"] = results.zone_scores(public)
             return cls(folder, summary, results)
         except InputError:
             raise

@@ -62,7 +62,8 @@ def _meaning(public: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def shape_of(zone: Mapping[str, Any], public: Mapping[str, Any]) -> tuple[Any, ...]:
-    """Return all that says where a zone is."""
+    """Return all that says where a zone is, and which kinds of tag it counts."""
+    kinds = sorted(zone.get("kinds", ()))
     if "polygon" in zone:
-        return zone["polygon"], zone.get("heights"), public["target"].get("up", "z")
-    return zone["min"], zone["max"]
+        return zone["polygon"], zone.get("heights"), public["target"].get("up", "z"), kinds
+    return zone["min"], zone["max"], kinds

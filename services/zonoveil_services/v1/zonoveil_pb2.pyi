@@ -356,6 +356,7 @@ class Status(_message.Message):
     UNLISTED_TAGS_FIELD_NUMBER: _builtins.int
     FREE_BYTES_FIELD_NUMBER: _builtins.int
     INPUT_FAULTS_FIELD_NUMBER: _builtins.int
+    MISSING_FIELD_NUMBER: _builtins.int
     last_step: _builtins.int
     age_s: _builtins.float
     """Seconds by which the newest estimate is behind, or infinity if that is unknown."""
@@ -368,6 +369,8 @@ class Status(_message.Message):
     """The largest count of unlisted tags at any feeder."""
     free_bytes: _builtins.int
     """What is free on the disk that holds the estimates."""
+    missing: _builtins.int
+    """With exits: how many tags were missing at the last step, and have not been dismissed."""
     @_builtins.property
     def pulses(self) -> _containers.RepeatedCompositeFieldContainer[Global___Pulse]: ...
     @_builtins.property
@@ -397,15 +400,18 @@ class Status(_message.Message):
         unlisted_tags: _builtins.int | None = ...,
         free_bytes: _builtins.int | None = ...,
         input_faults: _abc.Mapping[_builtins.str, _builtins.int] | None = ...,
+        missing: _builtins.int | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_free_bytes", b"_free_bytes", "_last_step", b"_last_step", "_unlisted_tags", b"_unlisted_tags", "free_bytes", b"free_bytes", "last_step", b"last_step", "unlisted_tags", b"unlisted_tags"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_free_bytes", b"_free_bytes", "_last_step", b"_last_step", "_missing", b"_missing", "_unlisted_tags", b"_unlisted_tags", "free_bytes", b"free_bytes", "last_step", b"last_step", "missing", b"missing", "unlisted_tags", b"unlisted_tags"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_free_bytes", b"_free_bytes", "_last_step", b"_last_step", "_unlisted_tags", b"_unlisted_tags", "age_s", b"age_s", "free_bytes", b"free_bytes", "inconsistent", b"inconsistent", "input_faults", b"input_faults", "last_step", b"last_step", "layout", b"layout", "lost", b"lost", "pulses", b"pulses", "rows", b"rows", "silent_s", b"silent_s", "unheard_s", b"unheard_s", "unlisted_tags", b"unlisted_tags"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_free_bytes", b"_free_bytes", "_last_step", b"_last_step", "_missing", b"_missing", "_unlisted_tags", b"_unlisted_tags", "age_s", b"age_s", "free_bytes", b"free_bytes", "inconsistent", b"inconsistent", "input_faults", b"input_faults", "last_step", b"last_step", "layout", b"layout", "lost", b"lost", "missing", b"missing", "pulses", b"pulses", "rows", b"rows", "silent_s", b"silent_s", "unheard_s", b"unheard_s", "unlisted_tags", b"unlisted_tags"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__free_bytes: _TypeAlias = _typing.Literal["free_bytes"]  # noqa: Y015
     _WhichOneofArgType__free_bytes: _TypeAlias = _typing.Literal["_free_bytes", b"_free_bytes"]  # noqa: Y015
     _WhichOneofReturnType__last_step: _TypeAlias = _typing.Literal["last_step"]  # noqa: Y015
     _WhichOneofArgType__last_step: _TypeAlias = _typing.Literal["_last_step", b"_last_step"]  # noqa: Y015
+    _WhichOneofReturnType__missing: _TypeAlias = _typing.Literal["missing"]  # noqa: Y015
+    _WhichOneofArgType__missing: _TypeAlias = _typing.Literal["_missing", b"_missing"]  # noqa: Y015
     _WhichOneofReturnType__unlisted_tags: _TypeAlias = _typing.Literal["unlisted_tags"]  # noqa: Y015
     _WhichOneofArgType__unlisted_tags: _TypeAlias = _typing.Literal["_unlisted_tags", b"_unlisted_tags"]  # noqa: Y015
     @_typing.overload
@@ -413,9 +419,57 @@ class Status(_message.Message):
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__last_step) -> _WhichOneofReturnType__last_step | None: ...
     @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__missing) -> _WhichOneofReturnType__missing | None: ...
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__unlisted_tags) -> _WhichOneofReturnType__unlisted_tags | None: ...
 
 Global___Status: _TypeAlias = Status  # noqa: Y015
+
+@_typing.final
+class DismissRequest(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    def __init__(
+        self,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___DismissRequest: _TypeAlias = DismissRequest  # noqa: Y015
+
+@_typing.final
+class Dismissal(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    STEP_FIELD_NUMBER: _builtins.int
+    COUNT_FIELD_NUMBER: _builtins.int
+    TAGS_FIELD_NUMBER: _builtins.int
+    step: _builtins.int
+    """The step at which they were missing. There is none before the first."""
+    count: _builtins.int
+    @_builtins.property
+    def tags(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Their names, if the set tells them."""
+
+    def __init__(
+        self,
+        *,
+        step: _builtins.int | None = ...,
+        count: _builtins.int = ...,
+        tags: _abc.Iterable[_builtins.str] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_step", b"_step", "step", b"step"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_step", b"_step", "count", b"count", "step", b"step", "tags", b"tags"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__step: _TypeAlias = _typing.Literal["step"]  # noqa: Y015
+    _WhichOneofArgType__step: _TypeAlias = _typing.Literal["_step", b"_step"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__step) -> _WhichOneofReturnType__step | None: ...
+
+Global___Dismissal: _TypeAlias = Dismissal  # noqa: Y015
 
 @_typing.final
 class Reading(_message.Message):
@@ -1287,6 +1341,8 @@ class Estimate(_message.Message):
         """The step never reached the query node. There are no bounds."""
         STATUS_ABSENT: Estimate._Status.ValueType  # 4
         """No sensor has heard the tag for the scenario's absent_after. It is in no zone."""
+        STATUS_MISSING: Estimate._Status.ValueType  # 5
+        """It has fallen silent outside the scenario's exits. It may be in any zone."""
 
     class Status(_Status, metaclass=_StatusEnumTypeWrapper): ...
     STATUS_UNSPECIFIED: Estimate.Status.ValueType  # 0
@@ -1298,6 +1354,8 @@ class Estimate(_message.Message):
     """The step never reached the query node. There are no bounds."""
     STATUS_ABSENT: Estimate.Status.ValueType  # 4
     """No sensor has heard the tag for the scenario's absent_after. It is in no zone."""
+    STATUS_MISSING: Estimate.Status.ValueType  # 5
+    """It has fallen silent outside the scenario's exits. It may be in any zone."""
 
     class _Verdict:
         ValueType = _typing.NewType("ValueType", _builtins.int)
@@ -1389,6 +1447,7 @@ class Estimate(_message.Message):
     COUNTS_FIELD_NUMBER: _builtins.int
     ABSENT_FIELD_NUMBER: _builtins.int
     UNPLACED_FIELD_NUMBER: _builtins.int
+    MISSING_FIELD_NUMBER: _builtins.int
     HEARD_FIELD_NUMBER: _builtins.int
     LATENCY_S_FIELD_NUMBER: _builtins.int
     SIGHTINGS_FIELD_NUMBER: _builtins.int
@@ -1407,6 +1466,8 @@ class Estimate(_message.Message):
     """Empty unless the scenario has tags."""
     absent: _builtins.int
     unplaced: _builtins.int
+    missing: _builtins.int
+    """With exits, it also has this."""
     latency_s: _builtins.float
     """From the arrival of the step's first message at the aggregator to the estimate."""
     age_s: _builtins.float
@@ -1470,6 +1531,7 @@ class Estimate(_message.Message):
         counts: _abc.Mapping[_builtins.str, Global___Count] | None = ...,
         absent: _builtins.int | None = ...,
         unplaced: _builtins.int | None = ...,
+        missing: _builtins.int | None = ...,
         heard: _abc.Iterable[_builtins.str] | None = ...,
         latency_s: _builtins.float = ...,
         sightings: _abc.Iterable[Global___Sighting] | None = ...,
@@ -1480,14 +1542,16 @@ class Estimate(_message.Message):
         present_at: _builtins.float | None = ...,
         unlisted_tags: _builtins.int | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_absent", b"_absent", "_age_s", b"_age_s", "_present_at", b"_present_at", "_unlisted_tags", b"_unlisted_tags", "_unplaced", b"_unplaced", "absent", b"absent", "age_s", b"age_s", "outline", b"outline", "present_at", b"present_at", "unlisted_tags", b"unlisted_tags", "unplaced", b"unplaced"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_absent", b"_absent", "_age_s", b"_age_s", "_missing", b"_missing", "_present_at", b"_present_at", "_unlisted_tags", b"_unlisted_tags", "_unplaced", b"_unplaced", "absent", b"absent", "age_s", b"age_s", "missing", b"missing", "outline", b"outline", "present_at", b"present_at", "unlisted_tags", b"unlisted_tags", "unplaced", b"unplaced"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_absent", b"_absent", "_age_s", b"_age_s", "_present_at", b"_present_at", "_unlisted_tags", b"_unlisted_tags", "_unplaced", b"_unplaced", "absent", b"absent", "age_s", b"age_s", "counts", b"counts", "disagreeing", b"disagreeing", "heard", b"heard", "latency_s", b"latency_s", "lower", b"lower", "outline", b"outline", "outputs", b"outputs", "point", b"point", "present_at", b"present_at", "restarted", b"restarted", "sightings", b"sightings", "silent", b"silent", "status", b"status", "step", b"step", "tag", b"tag", "time_s", b"time_s", "unlisted_tags", b"unlisted_tags", "unplaced", b"unplaced", "upper", b"upper", "zones", b"zones"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_absent", b"_absent", "_age_s", b"_age_s", "_missing", b"_missing", "_present_at", b"_present_at", "_unlisted_tags", b"_unlisted_tags", "_unplaced", b"_unplaced", "absent", b"absent", "age_s", b"age_s", "counts", b"counts", "disagreeing", b"disagreeing", "heard", b"heard", "latency_s", b"latency_s", "lower", b"lower", "missing", b"missing", "outline", b"outline", "outputs", b"outputs", "point", b"point", "present_at", b"present_at", "restarted", b"restarted", "sightings", b"sightings", "silent", b"silent", "status", b"status", "step", b"step", "tag", b"tag", "time_s", b"time_s", "unlisted_tags", b"unlisted_tags", "unplaced", b"unplaced", "upper", b"upper", "zones", b"zones"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__absent: _TypeAlias = _typing.Literal["absent"]  # noqa: Y015
     _WhichOneofArgType__absent: _TypeAlias = _typing.Literal["_absent", b"_absent"]  # noqa: Y015
     _WhichOneofReturnType__age_s: _TypeAlias = _typing.Literal["age_s"]  # noqa: Y015
     _WhichOneofArgType__age_s: _TypeAlias = _typing.Literal["_age_s", b"_age_s"]  # noqa: Y015
+    _WhichOneofReturnType__missing: _TypeAlias = _typing.Literal["missing"]  # noqa: Y015
+    _WhichOneofArgType__missing: _TypeAlias = _typing.Literal["_missing", b"_missing"]  # noqa: Y015
     _WhichOneofReturnType__present_at: _TypeAlias = _typing.Literal["present_at"]  # noqa: Y015
     _WhichOneofArgType__present_at: _TypeAlias = _typing.Literal["_present_at", b"_present_at"]  # noqa: Y015
     _WhichOneofReturnType__unlisted_tags: _TypeAlias = _typing.Literal["unlisted_tags"]  # noqa: Y015
@@ -1498,6 +1562,8 @@ class Estimate(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__absent) -> _WhichOneofReturnType__absent | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__age_s) -> _WhichOneofReturnType__age_s | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__missing) -> _WhichOneofReturnType__missing | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__present_at) -> _WhichOneofReturnType__present_at | None: ...
     @_typing.overload

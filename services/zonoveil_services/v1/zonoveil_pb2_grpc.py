@@ -378,6 +378,11 @@ class QueryServiceStub(object):
                 request_serializer=zonoveil__services_dot_v1_dot_zonoveil__pb2.StatusRequest.SerializeToString,
                 response_deserializer=zonoveil__services_dot_v1_dot_zonoveil__pb2.Status.FromString,
                 )
+        self.Dismiss = channel.unary_unary(
+                '/zonoveil.v1.QueryService/Dismiss',
+                request_serializer=zonoveil__services_dot_v1_dot_zonoveil__pb2.DismissRequest.SerializeToString,
+                response_deserializer=zonoveil__services_dot_v1_dot_zonoveil__pb2.Dismissal.FromString,
+                )
 
 
 class QueryServiceServicer(object):
@@ -448,6 +453,14 @@ class QueryServiceServicer(object):
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def Dismiss(self, request, context):
+        """Takes it that the tags which were missing at the last step have left. Only the query node's own
+        certificate may call it.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
 
 def add_QueryServiceServicer_to_server(servicer, server):
     rpc_method_handlers = {
@@ -495,6 +508,11 @@ def add_QueryServiceServicer_to_server(servicer, server):
                     servicer.GetStatus,
                     request_deserializer=zonoveil__services_dot_v1_dot_zonoveil__pb2.StatusRequest.FromString,
                     response_serializer=zonoveil__services_dot_v1_dot_zonoveil__pb2.Status.SerializeToString,
+            ),
+            'Dismiss': grpc.unary_unary_rpc_method_handler(
+                    servicer.Dismiss,
+                    request_deserializer=zonoveil__services_dot_v1_dot_zonoveil__pb2.DismissRequest.FromString,
+                    response_serializer=zonoveil__services_dot_v1_dot_zonoveil__pb2.Dismissal.SerializeToString,
             ),
     }
     generic_handler = grpc.method_handlers_generic_handler(
@@ -656,5 +674,22 @@ class QueryService(object):
         return grpc.experimental.unary_unary(request, target, '/zonoveil.v1.QueryService/GetStatus',
             zonoveil__services_dot_v1_dot_zonoveil__pb2.StatusRequest.SerializeToString,
             zonoveil__services_dot_v1_dot_zonoveil__pb2.Status.FromString,
+            options, channel_credentials,
+            insecure, call_credentials, compression, wait_for_ready, timeout, metadata)
+
+    @staticmethod
+    def Dismiss(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(request, target, '/zonoveil.v1.QueryService/Dismiss',
+            zonoveil__services_dot_v1_dot_zonoveil__pb2.DismissRequest.SerializeToString,
+            zonoveil__services_dot_v1_dot_zonoveil__pb2.Dismissal.FromString,
             options, channel_credentials,
             insecure, call_credentials, compression, wait_for_ready, timeout, metadata)

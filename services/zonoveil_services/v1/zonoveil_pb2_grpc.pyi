@@ -221,6 +221,10 @@ class QueryServiceStub:
     """
     GetStatus: _grpc.UnaryUnaryMultiCallable[_zonoveil_pb2.StatusRequest, _zonoveil_pb2.Status]
     """Says who is alive and how old the newest estimate is. It holds no position and no verdict."""
+    Dismiss: _grpc.UnaryUnaryMultiCallable[_zonoveil_pb2.DismissRequest, _zonoveil_pb2.Dismissal]
+    """Takes it that the tags which were missing at the last step have left. Only the query node's own
+    certificate may call it.
+    """
 
 @_typing.type_check_only
 class QueryServiceAsyncStub(QueryServiceStub):
@@ -248,6 +252,10 @@ class QueryServiceAsyncStub(QueryServiceStub):
     """
     GetStatus: _aio.UnaryUnaryMultiCallable[_zonoveil_pb2.StatusRequest, _zonoveil_pb2.Status]  # type: ignore[assignment]
     """Says who is alive and how old the newest estimate is. It holds no position and no verdict."""
+    Dismiss: _aio.UnaryUnaryMultiCallable[_zonoveil_pb2.DismissRequest, _zonoveil_pb2.Dismissal]  # type: ignore[assignment]
+    """Takes it that the tags which were missing at the last step have left. Only the query node's own
+    certificate may call it.
+    """
 
 class QueryServiceServicer(metaclass=_abc_1.ABCMeta):
     @_abc_1.abstractmethod
@@ -326,5 +334,15 @@ class QueryServiceServicer(metaclass=_abc_1.ABCMeta):
         context: _ServicerContext,
     ) -> _typing.Union[_zonoveil_pb2.Status, _abc.Awaitable[_zonoveil_pb2.Status]]:
         """Says who is alive and how old the newest estimate is. It holds no position and no verdict."""
+
+    @_abc_1.abstractmethod
+    def Dismiss(
+        self,
+        request: _zonoveil_pb2.DismissRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_zonoveil_pb2.Dismissal, _abc.Awaitable[_zonoveil_pb2.Dismissal]]:
+        """Takes it that the tags which were missing at the last step have left. Only the query node's own
+        certificate may call it.
+        """
 
 def add_QueryServiceServicer_to_server(servicer: QueryServiceServicer, server: _typing.Union[_grpc.Server, _aio.Server]) -> None: ...

@@ -5,6 +5,7 @@ from statistics import mean
 from typing import Any
 
 from zonoveil.analysis.spans import Spans, seconds_in, spans_text
+from zonoveil.models.tags import UNTAGGED, tags_of
 
 _MAX_NAMED = 4  # anchors or tags in one sentence
 
@@ -31,6 +32,8 @@ def facts(summary: dict[str, Any]) -> dict[str, str]:
     zones = summary.get("zones", {})
     tags = summary.get("tags", {})
     sentences = {"Run": _run(summary), "Steps": _steps(summary)}
+    if missing := missing_in_words(summary):
+        sentences = {"Missing": missing} | sentences
     gives_no_state = not scores["half_width"] and (zones or "outputs" in summary)
     if not gives_no_state:
         sentences |= _scores(summary, scores, counted="rows" if len(tags) > 1 else "steps")
@@ -60,6 +63,17 @@ def facts(summary: dict[str, Any]) -> dict[str, str]:
     return sentences
 
 
+def missing_in_words(summary: dict[str, Any]) -> str | None:
+    missing = summary.get("missing")
+    if not missing or not missing["steps"]:
+        return None
+    tags = "1 tag" if missing["most"] == 1 else f"up to {missing['most']} tags"
+    return (
+        f"{tags} fell silent outside the exits, for {missing['steps']:,} steps; "
+        f"{missing['at_the_end'] or 'none'} still missing at the end"
+    )
+
+
 def tag_rows(summary: dict[str, Any]) -> list[list[str]]:
     """Return a table with a row for each tag that has bounds, or nothing if there is none."""
     cells_of_tag = {}
@@ -84,7 +98,7 @@ def _run(summary: dict[str, Any]) -> str:
     if summary["model"].get("simulated"):
         name += " (simulated)"
     parts = [name]
-    if tags := summary["model"].get("target", {}).get("tags"):
+    if (tags := tags_of(summary["model"])) != UNTAGGED:
         parts.append("1 tag" if len(tags) == 1 else f"{len(tags)} tags")
     parts.append(variant_name(summary))
     settings = summary.get("settings")

@@ -8,7 +8,7 @@ from zonoveil.analysis.spans import Spans, spans_text
 from zonoveil.arrays import Vector
 from zonoveil.logs.recording import Recording
 from zonoveil.logs.truth import Truth, Truths
-from zonoveil.models.ranges import UNTAGGED
+from zonoveil.models.tags import UNTAGGED
 
 _PAUSE = 10.0  # seconds; no speed or blockage is measured across it
 

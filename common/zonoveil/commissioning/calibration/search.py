@@ -23,6 +23,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from zonoveil.analysis.breaches import breaches, in_words
 from zonoveil.analysis.spans import spans_where
 from zonoveil.arrays import Vector
 from zonoveil.commissioning.calibration.diagnostics import diagnostics
@@ -33,7 +34,7 @@ from zonoveil.commissioning.calibration.speed import propose_speed
 from zonoveil.commissioning.calibration.trials import Trial, Trials, Watcher
 from zonoveil.logs.report import ParseReport
 from zonoveil.models import RangeModel
-from zonoveil.models.ranges import UNTAGGED
+from zonoveil.models.tags import UNTAGGED
 from zonoveil.scenario.file import Scenario
 
 _WORTHWHILE = 0.98  # a less simple proposal must be at most this share as wide
@@ -85,6 +86,8 @@ def calibrate(scenario: Scenario, model: RangeModel, set_kind: str, watch: Watch
     remarks = [speed.remark] if speed.remark else []
     remarks += _on_misses(evidence, proposal, as_it_is if is_better else trial)
     remarks += diagnostics(evidence)
+    if found := breaches(model, truths):
+        remarks.append(in_words(found))
     return Calibration(
         proposal, speed.proposed, as_it_is, trial, is_better, evidence.has_truth, remarks
     )

@@ -20,7 +20,7 @@ from zonoveil.logs.recording import Recording
 from zonoveil.logs.report import ParseReport
 from zonoveil.logs.truth import Truths
 from zonoveil.models import RangeModel
-from zonoveil.models.ranges import UNTAGGED
+from zonoveil.models.tags import UNTAGGED
 from zonoveil.scenario.writing import scenario_text, write_anchors, write_readings, write_truth
 
 _ERROR = [-0.4, 0.6]

@@ -7,7 +7,7 @@ from zonoveil.errors import InputError
 from zonoveil.logs.report import ParseReport
 from zonoveil.logs.text.headings import match_name
 from zonoveil.models.limits import MAX_TAGS, check_name
-from zonoveil.models.ranges import UNTAGGED
+from zonoveil.models.tags import UNTAGGED
 
 UNLISTED = "the tag is not listed"
 

@@ -3,7 +3,7 @@
 A step's rounds are these:
 
     the base transfers, if a new epoch begins     2 rounds
-    the seeds of the sensors' pads                1 round
+    the seeds of the pads, and the memory's mark  1 round
     the circuit's gates                           as many as the scenario needs
     the aggregator's share of the answer          1 round, which gives the query node the result
 
@@ -12,8 +12,15 @@ must be at the same position in them. A round that was sent twice with different
 secrets away, though every result were right. So nothing is ever repeated or resumed. Each side
 takes its transfers out when a step begins, and puts them back only once that has succeeded. After
 any error, time-out or restart, they are therefore gone: the step is lost, and a new epoch begins.
+
+Each server also keeps its share of what a step leaves to the next, under a mark: the epoch and the
+step that made it. Shares with different marks do not belong together. The aggregator keeps its new
+share before the last round, and the query node after it. So the aggregator offers its last two
+marks, and the query node's own is among them, unless one of the two has restarted or has taken up
+other settings. Then the step begins without a memory.
 """
 
+import hashlib
 import secrets
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -21,6 +28,7 @@ from typing import Generic, NamedTuple, TypeVar, cast
 
 import numpy as np
 
+from zonoveil.crypto import pads
 from zonoveil.crypto.cipher import Cipher, Key
 from zonoveil.crypto.joint.base_transfers import offer_seeds, take_seeds
 from zonoveil.crypto.joint.channel import Answering, Asking, Message, Rounds, as_array
@@ -40,10 +48,14 @@ from zonoveil.roles.exchange import (
 )
 from zonoveil.roles.sensor import Sensor
 from zonoveil.roles.voting.ballots import Ballot, ClearBallot
+from zonoveil.roles.voting.muster import Muster
 from zonoveil.variants.results import StepResult
-from zonoveil.variants.voting.joint import Answer, JointVariant
+from zonoveil.variants.voting.circuit import Words
+from zonoveil.variants.voting.joint import Answer, JointVariant, Memory, Past
 
 T = TypeVar("T", ChoosingTransfers, OfferingTransfers)
+
+_MARK_BYTES = 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +77,25 @@ class RoundReply(Reply):
 class _Epoch(NamedTuple, Generic[T]):
     name: bytes
     transfers: T | None  # `--plain` has none
+
+
+class _Kept(NamedTuple):
+    """A server's share of the `memory` that this `step` has left."""
+
+    mark: bytes
+    step: int
+    memory: Memory
+
+    @classmethod
+    def of(cls, first: Round, memory: Memory) -> "_Kept":
+        return cls(hashlib.sha256(_header(first)).digest()[:_MARK_BYTES], first.step, memory)
+
+
+_NOTHING = _Kept(bytes(_MARK_BYTES), 0, Memory())
+
+
+def _past(kept: _Kept, step: int, roll: Words) -> Past:
+    return Past(kept.memory, step - kept.step, roll.reshape(2, -1))
 
 
 def _inputs_of(variant: JointVariant, cipher: Cipher) -> Inputs:
@@ -97,6 +128,7 @@ class JointAggregator(Aggregator):
         self._cipher = cipher
         self._inputs = _inputs_of(variant, cipher)
         self._epoch: _Epoch[ChoosingTransfers] | None = None
+        self._kept = _NOTHING, _NOTHING
 
     def check(self, submission: Submission) -> None:
         if (
@@ -138,10 +170,22 @@ class JointAggregator(Aggregator):
         sensors = self._variant.model.sensors
         votes = {sensors.index(ballot.sender): ballot.votes for ballot in ballots}
         sums, passed_on = self._inputs.aggregators_share(votes)
-        yield from channel.ask(*passed_on)
-        share = yield from self._variant.circuit(gates, sums, len(ballots))
+        marks = b"".join(kept.mark for kept in self._kept)
+        kept, roll = self._agreed((yield from channel.ask(*passed_on, marks)))
+        share, memory = yield from self._variant.circuit(
+            gates, sums, len(ballots), _past(kept, first.step, roll)
+        )
+        self._kept = kept, _Kept.of(first, memory)
         yield from channel.finish(np.packbits(share.bits).tobytes(), share.numbers.tobytes())
         return epoch
+
+    def _agreed(self, reply: Message) -> tuple[_Kept, Words]:
+        """Return the memory that the query node has chosen, and our share of its roll call."""
+        by_mark = {kept.mark: kept for kept in (_NOTHING, *self._kept)}
+        if len(reply) != 2 or reply[0] not in by_mark:
+            raise Malformed("it names no memory that was offered")
+        roll = as_array(reply[1], self._variant.word, 2 * len(self._variant.model.tags))
+        return by_mark[reply[0]], roll
 
     def _new_transfers(self, channel: Asking, name: bytes) -> Rounds[ChoosingTransfers | None]:
         if not self._cipher.hides:
@@ -157,12 +201,16 @@ class _OpenStep(NamedTuple):
 
 
 class JointQueryNode(QueryNode):
-    def __init__(self, variant: JointVariant, key: Key, last_step: int | None) -> None:
+    def __init__(
+        self, variant: JointVariant, key: Key, last_step: int | None, muster: Muster
+    ) -> None:
         super().__init__(variant.setup, last_step)
         self._variant = variant
         self._key = key
         self._inputs = _inputs_of(variant, key.cipher)
         self._epoch: _Epoch[OfferingTransfers] | None = None
+        self._muster = muster
+        self._kept = _NOTHING
         self._open: _OpenStep | None = None
         self._reply: Message | None = None
 
@@ -209,14 +257,30 @@ class JointQueryNode(QueryNode):
         if epoch.transfers is not None:
             gates = OfferingGates(channel, epoch.transfers)
 
-        passed_on = PassedOn(*(yield from channel.receive(2)))
-        channel.reply()
+        *passed_on, marks = yield from channel.receive(3)
+        # A step is never concluded twice or out of order, so a memory is always of an earlier one.
+        kept = self._kept
+        if kept.mark not in (marks[:_MARK_BYTES], marks[_MARK_BYTES:]):
+            kept = _NOTHING
+        roll = self._muster.begin_step(kept is not _NOTHING, self._variant.word)
+        their_roll = self._share_of(roll)
+        channel.reply(kept.mark, their_roll.tobytes())
+
         senders = [self._variant.model.sensors.index(name) for name in first.heard]
-        sums = self._inputs.query_nodes_share(self._key, senders, passed_on)
-        share = yield from self._variant.circuit(gates, sums, len(senders))
+        sums = self._inputs.query_nodes_share(self._key, senders, PassedOn(*passed_on))
+        share, memory = yield from self._variant.circuit(
+            gates, sums, len(senders), _past(kept, first.step, roll - their_roll)
+        )
         answer = _opened(share, *(yield from channel.finish(2)))
         self._epoch = epoch
-        return self._variant.result_of(first.step, first.heard, answer)
+        self._kept = _Kept.of(first, memory)
+        return self._muster.end_step(self._variant.result_of(first.step, first.heard, answer))
+
+    def _share_of(self, secret: Words) -> Words:
+        """Return the aggregator's share of our own numbers. With `--plain` it holds the values."""
+        if not self._key.cipher.hides:
+            return secret
+        return pads.expand(pads.new_seed(), secret.dtype, secret.shape)
 
     def _new_transfers(self, channel: Answering, name: bytes) -> Rounds[OfferingTransfers | None]:
         if not self._key.cipher.hides:

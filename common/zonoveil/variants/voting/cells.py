@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 from zonoveil.arrays import Matrix
 from zonoveil.errors import InputError
 from zonoveil.models import RangeModel, limits
-from zonoveil.models.cells import grid_over
-from zonoveil.models.parts import Parts
+from zonoveil.models.parts import Cutting, Parts
+from zonoveil.models.places import PlacedCells
 
 # The default grid: this many cells across a typical interval of distances, ...
 _CELLS_PER_INTERVAL = 20
@@ -23,11 +23,16 @@ _CELLS_OF_A_TAG = 1000, 200_000  # the least and the most, whatever that allows
 
 
 class CellBlocks(NamedTuple):
-    """Cells from `lowers` to `uppers` (cells, n), in blocks of `sizes`."""
+    """Cells from `lowers` to `uppers` (cells, n), in these `places`, and in blocks of `sizes`."""
 
     lowers: Matrix
     uppers: Matrix
+    places: NDArray[np.intp]
     sizes: tuple[int, ...]
+
+    @property
+    def placed(self) -> PlacedCells:
+        return PlacedCells(self.lowers, self.uppers, self.places)
 
     def sum_by_block(self, values: NDArray[Any], dtype: Any) -> NDArray[Any]:
         """Add up values (cells, tags) within each block (blocks, tags)."""
@@ -41,6 +46,7 @@ def zone_cells(model: RangeModel) -> CellBlocks:
     return CellBlocks(
         lowers=np.vstack([zone.grid.lowers for zone in zones]),
         uppers=np.vstack([zone.grid.uppers for zone in zones]),
+        places=np.zeros(sum(zone.cells for zone in zones), np.intp),
         sizes=tuple(zone.cells for zone in zones),
     )
 
@@ -51,21 +57,26 @@ def zone_layout(model: RangeModel) -> dict[str, Any]:
     return {"the cutting of the zones into cells": cuts}
 
 
+def site_parts(model: RangeModel, cell: float | None) -> Parts:
+    """Cut the model's rooms and doors, or else its whole arena."""
+    return Cutting(model.places, list(model.zones.values()), cell).parts
+
+
 def arena_cells(parts: Parts) -> CellBlocks:
     """The cells of the set occupancy. Each part of the arena is a block."""
-    return CellBlocks(parts.lowers, parts.uppers, parts.sizes)
+    return CellBlocks(*parts.cells, parts.sizes)
 
 
 def arena_layout(parts: Parts) -> dict[str, Any]:
-    corners = np.array([parts.lowers, parts.uppers], dtype="<f8")
+    corners = np.array([parts.cells.lowers, parts.cells.uppers], dtype="<f8")
     fingerprint = hashlib.sha256(corners.tobytes() + str(parts.sizes).encode()).hexdigest()
     return {"the cutting of the arena into cells": fingerprint[:16]}
 
 
-def grid_cells(model: RangeModel, cuts: tuple[int, ...]) -> CellBlocks:
-    """The cells of the set grid, as one block. The last axis counts up first."""
-    lowers, uppers = grid_over(model.arena, cuts)
-    return CellBlocks(lowers, uppers, sizes=(len(lowers),))
+def fingerprint_of(*tables: NDArray[Any]) -> str:
+    """Sum up public tables for the layout. Their numbers must be the same on every machine."""
+    words = (table.astype("<i8").tobytes() for table in tables)
+    return hashlib.sha256(b"".join(words)).hexdigest()[:16]
 
 
 def grid_cuts(model: RangeModel, cell: float | None) -> tuple[int, ...]:

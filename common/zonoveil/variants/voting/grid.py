@@ -6,10 +6,11 @@ in it or after it. Those bits are the box around the possible cells, written out
 
 The tag is in a possible cell, and so in that box. A zone is clear if no possible cell meets it. A
 tag without any possible cell has broken a promise: it has no box, and no zone is clear of it.
+Neither has a missing tag. With rooms, a place in the grid is a cell of each room that it meets.
 """
 
+from collections.abc import Sequence
 from functools import cached_property
-from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -17,11 +18,14 @@ from numpy.typing import NDArray
 
 from zonoveil.arrays import Mask
 from zonoveil.models import RangeModel
+from zonoveil.models.cells import grid_over
+from zonoveil.models.places import PlacedCells, members_of
 from zonoveil.sets import Box, Zonotope
-from zonoveil.variants.results import StepResult, TagResult
+from zonoveil.variants.results import TagResult
 from zonoveil.variants.setup import Setup
-from zonoveil.variants.voting.cells import CellBlocks, grid_cells, grid_cuts
-from zonoveil.variants.voting.joint import Answer, Circuit, JointVariant, Rounds, Whereabouts
+from zonoveil.variants.voting.cells import CellBlocks, grid_cuts
+from zonoveil.variants.voting.circuit import Circuit, Rounds
+from zonoveil.variants.voting.joint import Answer, JointVariant, Whereabouts
 
 
 class JointGrid(JointVariant):
@@ -35,53 +39,63 @@ class JointGrid(JointVariant):
         self._edges = [np.linspace(lower, upper, count + 1) for lower, upper, count in ends]
 
     @cached_property
+    def _cells_and_grid_places(self) -> tuple[PlacedCells, NDArray[np.intp]]:
+        return self.model.places.cells_among(*grid_over(self.model.arena, self.cuts))
+
+    @cached_property
     def cells(self) -> CellBlocks:
-        return grid_cells(self.model, self.cuts)
+        cells, _ = self._cells_and_grid_places
+        return CellBlocks(*cells, sizes=(len(cells.places),))
+
+    @cached_property
+    def _cells_of_slabs(self) -> list[Sequence[NDArray[np.intp]]]:
+        _, grid_places = self._cells_and_grid_places
+        return list(map(members_of, np.unravel_index(grid_places, self.cuts), self.cuts))
 
     @cached_property
     def _cells_of_zones(self) -> list[NDArray[np.intp]]:
-        lowers, uppers, _ = self.cells
-        return [np.flatnonzero(zone.overlaps(lowers, uppers)) for zone in self.model.zones.values()]
+        zones = self.model.zones.values()
+        return [np.flatnonzero(self.model.places.meets(self.cells.placed, zone)) for zone in zones]
 
     def layout(self) -> dict[str, Any]:
         return super().layout() | {"the cutting of the arena into cells": self.cuts}
 
     def _answer_in_words(self) -> str:
         answer = "each tag's box and verdicts" if self.model.zones else "each tag's box"
-        return answer + ("; who is absent" if self.model.absent_after else "")
+        return answer + self._of_absence()
 
     def _largest_number(self) -> int:
         return len(self.cells.lowers)
 
     def _conclude(self, circuit: Circuit, whereabouts: Whereabouts) -> Rounds[Answer]:
-        """The answer's rows are each axis's two kinds of bit, each zone's "maybe", and "absent"."""
-        possible, absent = whereabouts
-        grid = possible.reshape(*self.cuts, -1)
-        axes = range(len(self.cuts))
+        """The rows are each axis's two kinds of bit, each zone's "maybe", and the two statuses."""
+        possible, absent, missing = whereabouts
         counts = []
-        for axis in axes:
-            others = tuple(other for other in axes if other != axis)
-            slabs = circuit.total(grid, others).reshape(self.cuts[axis], -1)
+        for cells_of_slabs in self._cells_of_slabs:
+            slabs = circuit.totals(cells_of_slabs, possible)
             counts.append(np.cumsum(slabs, axis=0, dtype=circuit.word))
             counts.append(np.cumsum(slabs[::-1], axis=0, dtype=circuit.word)[::-1])
-        counts += [circuit.total(possible[cells]) for cells in self._cells_of_zones]
+        counts.append(circuit.totals(self._cells_of_zones, possible) * self._takes_notice)
 
         # An absent tag's old readings may still veto cells, and must not show.
         most = len(possible)
-        tests = np.vstack([np.vstack(counts) - most * absent, absent])
+        tests = np.vstack([np.vstack(counts) - most * absent, absent, missing])
         bits = yield from circuit.is_positive(tests, -most, most)
         return Answer(bits.ravel(), numbers=np.zeros(0, circuit.word))
 
-    def result_of(self, step: int, heard: tuple[str, ...], answer: Answer) -> StepResult:
+    def _read(self, answer: Answer) -> list[TagResult]:
         by_tag = answer.bits.reshape(-1, len(self.model.tags)).T
-        return StepResult(step, heard, dict(zip(self.model.tags, map(self._tag_result, by_tag))))
+        return [self._tag_result(number, bits) for number, bits in enumerate(by_tag)]
 
-    def _tag_result(self, bits: Mask) -> TagResult:
-        *slab_bits, is_maybe = np.split(bits[:-1], np.cumsum(np.repeat(self.cuts, 2)))
-        if bits[-1]:
+    def _tag_result(self, number: int, bits: Mask) -> TagResult:
+        *slab_bits, is_maybe = np.split(bits[:-2], np.cumsum(np.repeat(self.cuts, 2)))
+        is_absent, is_missing = bits[-2:]
+        if is_absent:
             return TagResult("absent")
+        if is_missing:
+            return TagResult("missing", clear_zones=self._clear_zones(number, is_maybe=True))
         if not slab_bits[0].any():
-            return TagResult("inconsistent")
+            return TagResult("inconsistent", clear_zones=self._clear_zones(number, is_maybe=True))
 
         lower = []
         upper = []
@@ -94,5 +108,5 @@ class JointGrid(JointVariant):
             bounds=bounds,
             point=bounds.centre,
             region=Zonotope(bounds.centre, np.diag(bounds.half_widths + self.model.rounding)),
-            clear_zones=tuple(compress(self.model.zones, ~is_maybe)),
+            clear_zones=self._clear_zones(number, is_maybe),
         )

@@ -1,51 +1,41 @@
 """The voting sets under the joint cipher: the two servers work out the answer, and no more.
 
 A sensor's vote on a cell is a small whole number, which is 0 if it allows the cell. Each server has
-a share of the sum of all sensors' votes. Both run the same `circuit`, each on its own shares. That
-reads like the same computation in the clear, and with `--plain` it is.
+a share of the sum of all sensors' votes. Both run the same `circuit`, each on its own shares.
+`circuit.py` says how to read one. It has four stages:
 
-Sums, and products with public numbers, apply to each share alone. Anything else takes two gates,
-which cost rounds, and so are called with `yield from`: `is_negative` makes a bit of a number, and
-`to_number` a number of a bit. "Any", "all" and "at most k" are then a sum and a sign.
-
-A cell is possible if at most `faults` anchors read too short for it, and at most `faults + blocked`
-too short or too long. A blocked anchor never reads too short, so the tag's own cell always passes.
-From the possible cells, `zones.py`, `occupancy.py` and `grid.py` each draw their conclusion.
-
-Shares wrap around. So every test states the range of its numbers, and every sum stays in one type
-of word, which is wide enough for that range. Nothing that a circuit does may depend on a share.
+1. A cell is possible if at most `faults` anchors read too short for it, and at most `faults +
+   blocked` too short or too long. A blocked anchor never reads too short, so the tag's own cell
+   always passes. A tag is silent if no anchor has heard it, and fewer than `heard_by` are deaf.
+2. With rooms, `rooms.py` keeps only the cells that the tag can have walked to.
+3. With exits, `exits.py` tells whether a silent tag is absent or missing. Without, it is absent.
+4. From all that, `zones.py`, `occupancy.py` and `grid.py` each draw their conclusion.
 """
 
 from abc import abstractmethod
-from collections.abc import Generator
-from typing import Any, NamedTuple, Protocol, TypeVar
+from functools import cached_property
+from itertools import compress
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
 
 from zonoveil.arrays import Mask
 from zonoveil.models import RangeModel
+from zonoveil.models.clock import time_of
+from zonoveil.models.walks import Walks
+from zonoveil.models.window import measured, trimmed
 from zonoveil.variants.readings import RangeReadings, RecentReadings
-from zonoveil.variants.results import StepResult
+from zonoveil.variants.results import Occupancy, StepResult, TagResult
 from zonoveil.variants.setup import Setup
 from zonoveil.variants.variant import Learned
-from zonoveil.variants.voting.votes import CellDistances, VotingVariant
-
-T = TypeVar("T")
-Words = NDArray[Any]
-Word = np.dtype[Any]
-Rounds = Generator[Any, Any, T]
+from zonoveil.variants.voting.cells import fingerprint_of
+from zonoveil.variants.voting.circuit import Circuit, Gates, Rounds, Word, Words, word_for
+from zonoveil.variants.voting.exits import Attendance, ExitMemory, ExitUpdate
+from zonoveil.variants.voting.rooms import RoomMemory, RoomUpdate
+from zonoveil.variants.voting.votes import CellDistances, Vetoes, VotingVariant, WalkedDistances
 
 _CIRCUITS = 1  # goes up whenever servers of two releases would compute differently
 ONLY_THE_ANSWER = "the two servers compute on shares, and open nothing but the answer"
-
-
-class Gates(Protocol):
-    """One server's side of the computation. `crypto/joint/gates.py` says how it works."""
-
-    def public(self, values: ArrayLike, word: Word) -> Words: ...
-    def is_negative(self, numbers: Words, low: int, high: int) -> Rounds[Mask]: ...
-    def to_number(self, bits: Mask, word: Word) -> Rounds[Words]: ...
 
 
 class Answer(NamedTuple):
@@ -55,49 +45,27 @@ class Answer(NamedTuple):
     numbers: Words
 
 
-def word_for(largest: int) -> Word:
-    """Return the narrowest word for numbers from `-largest` to `largest`."""
-    return np.dtype(np.min_scalar_type(2 * largest + 1)).newbyteorder("<")
+class Memory(NamedTuple):
+    """A server's share of what one step leaves to the next. A part that is None knows nothing."""
+
+    rooms: RoomMemory | None = None
+    exits: ExitMemory | None = None
 
 
-class Circuit:
-    """The gates as a circuit uses them. All its numbers are shared in one type of `word`."""
+class Past(NamedTuple):
+    """A `memory` that is `gap` steps old, and a share of the query node's `roll_call`."""
 
-    def __init__(self, gates: Gates, word: Word) -> None:
-        self.word = word
-        self._gates = gates
-
-    def public(self, values: ArrayLike) -> Words:
-        return self._gates.public(values, self.word)
-
-    def is_positive(self, numbers: Words, low: int, high: int) -> Rounds[Mask]:
-        """Test numbers that lie from `low` to `high`."""
-        return self._gates.is_negative(-numbers, -high, -low)
-
-    def to_number(self, bits: Mask) -> Rounds[Words]:
-        return self._gates.to_number(bits, self.word)
-
-    def ones_where_positive(self, arrays: list[Words], low: int, high: int) -> Rounds[list[Words]]:
-        """Test several arrays (rows, tags) in the same rounds. Return each with 1 or 0 for each."""
-        bits = yield from self.is_positive(np.vstack(arrays), low, high)
-        numbers = yield from self.to_number(bits)
-        return np.split(numbers, np.cumsum([len(array) for array in arrays])[:-1])
-
-    def total(self, numbers: Words, axis: int | tuple[int, ...] = 0) -> Words:
-        """Add along some axes, which stay as axes of length 1."""
-        return np.asarray(numbers.sum(axis, dtype=self.word, keepdims=True))
-
-    def product(self, matrix: NDArray[Any], numbers: Words) -> Words:
-        """Apply a public matrix of -1, 0 and 1. Floats are quicker, and hold such sums exactly."""
-        exact = matrix.astype(float) @ numbers.astype(float)
-        return np.asarray(exact.astype(np.int64).astype(self.word))
+    memory: Memory
+    gap: int
+    roll: Words
 
 
 class Whereabouts(NamedTuple):
-    """1 or 0 for whether each cell is `possible` (cells, tags), and each tag `absent` (1, tags)."""
+    """1 or 0 for whether each cell is `possible` (cells, tags), and for each tag (1, tags)."""
 
     possible: Words
     absent: Words
+    missing: Words
 
 
 class _Rule(NamedTuple):
@@ -122,60 +90,142 @@ def _rules(model: RangeModel) -> list[_Rule]:
 
 
 class JointVariant(VotingVariant):
-    """A sensor's votes are a row for each rule and cell, and then one on absence, if that is kept.
+    """A sensor's votes are a row for each rule and cell, and with `absent_after` three more.
 
-    Each row has a vote for each tag, in a `vote_word`.
+    Those say whether it has heard the tag or is deaf, whether it has really heard it, and whether
+    it has a new reading. Each row has a vote for each tag, in a `vote_word`.
     """
+
+    knows_the_site = True
 
     def __init__(self, setup: Setup, model: RangeModel) -> None:
         super().__init__(setup, model)
+        model.places.check()
         self.readings = RangeReadings(setup, model)
         self.rules = _rules(model)
         self._largest_sum = len(model.sensors) * max(rule.short for rule in self.rules)
         self.vote_word = word_for(self._largest_sum)
+        takes_notice = [[zone.counts(tag) for tag in model.tags] for zone in model.zones.values()]
+        self._takes_notice = np.array(takes_notice, dtype=bool).reshape(-1, len(model.tags))
+
+    @cached_property
+    def walks(self) -> Walks:
+        return Walks(self.model.places, self.cells.placed)
+
+    @cached_property
+    def _rooms(self) -> RoomUpdate | None:
+        return RoomUpdate(self.model, self.walks) if self.model.rooms else None
+
+    @cached_property
+    def _exits(self) -> ExitUpdate | None:
+        return ExitUpdate(self.model, self.cells.placed) if self.model.exits else None
+
+    @cached_property
+    def word(self) -> Word:
+        """That of the circuit's numbers."""
+        stages = [stage.largest_number for stage in (self._rooms, self._exits) if stage]
+        return word_for(max(self._largest_number(), len(self.model.tags), *stages))
 
     @property
     def vote_count(self) -> int:
-        rows = len(self.rules) * len(self.cells.lowers) + bool(self.model.absent_after)
+        rows = len(self.rules) * len(self.cells.lowers) + 3 * bool(self.model.absent_after)
         return rows * len(self.model.tags)
 
     def layout(self) -> dict[str, Any]:
-        return super().layout() | {"the version of the circuits": _CIRCUITS}
+        layout = super().layout() | {"the version of the circuits": _CIRCUITS}
+        if self._rooms:
+            layout["the rooms and doors"] = fingerprint_of(*self._rooms.fingerprint_tables())
+        if self._exits:
+            layout["the cells of the exits"] = fingerprint_of(self._exits.cells_in_exits)
+        return layout
+
+    def notes(self) -> list[str]:
+        mistakes = self.model.places.mistakes(self.model.zones)
+        return super().notes() + [f"Warning: {mistake.sentence}" for mistake in mistakes]
 
     def learned(self) -> Learned:
-        return Learned("who was connected", self._answer_in_words(), encryption=ONLY_THE_ANSWER)
+        answer = self._answer_in_words()
+        if self.model.rooms:
+            answer += "; how many tags seem to have gone through a wall"
+        return Learned("who was connected", answer, encryption=ONLY_THE_ANSWER)
 
     def sensor_part(self, sensor: str) -> "JointVoter":
         return JointVoter(self, sensor)
 
-    def circuit(self, gates: Gates, sums: Words, voter_count: int) -> Rounds[Answer]:
-        """A server's part: turn its share of the summed votes into its share of the answer."""
-        circuit = Circuit(gates, word_for(self._largest_number()))
-        whereabouts = yield from self._whereabouts(gates, circuit, sums, voter_count)
-        return (yield from self._conclude(circuit, whereabouts))
+    def circuit(
+        self, gates: Gates, sums: Words, voter_count: int, past: Past
+    ) -> Rounds[tuple[Answer, Memory]]:
+        """A server's part: turn its share of the summed votes into its share of the answer.
 
-    def _whereabouts(
+        The answer's last number is that of the tags that have restarted.
+        """
+        circuit = Circuit(gates, self.word)
+        possible, attendance = yield from self._count_votes(gates, circuit, sums, voter_count)
+        absent = attendance.is_silent
+        missing = restarted = np.zeros_like(absent)
+        rooms = exits = None
+        if self._rooms:
+            possible, restarted, rooms = yield from self._rooms.narrow(
+                circuit, possible, past.memory.rooms, past.gap
+            )
+        if self._exits:
+            absent, exits = yield from self._exits.call(
+                circuit, possible, attendance, past.roll, past.memory.exits, past.gap
+            )
+            missing = exits.is_missing
+
+        bits, numbers = yield from self._conclude(circuit, Whereabouts(possible, absent, missing))
+        numbers = np.append(numbers, circuit.total(restarted, axis=1))
+        return Answer(bits, numbers), Memory(rooms, exits)
+
+    def _count_votes(
         self, gates: Gates, circuit: Circuit, sums: Words, voter_count: int
-    ) -> Rounds[Whereabouts]:
+    ) -> Rounds[tuple[Words, Attendance]]:
+        model = self.model
         cell_count = len(self.cells.lowers)
-        limits = [rule.limit for rule in self.rules]
-        limit_of_row = np.repeat(limits, cell_count)
-        if self.model.absent_after:
-            # A sensor that has not voted might hear the tag. So then no sum passes, not even 0.
-            have_all_voted = voter_count == len(self.model.sensors)
-            limit_of_row = np.append(limit_of_row, 0 if have_all_voted else -1)
+        limit_of_row = np.repeat([rule.limit for rule in self.rules], cell_count)
+        if model.absent_after:
+            # A sensor that has not voted might hear the tag, and so it counts as deaf.
+            may_be_deaf = model.heard_by - 1 - (len(model.sensors) - voter_count)
+            limit_of_row = np.append(limit_of_row, [max(may_be_deaf, -1), 0, 0])
 
-        sums = sums.reshape(-1, len(self.model.tags))
+        sums = sums.reshape(-1, len(model.tags))
         slack = gates.public(limit_of_row[:, None], self.vote_word) - sums
-        fails = yield from gates.is_negative(slack, -self._largest_sum, max(limits))
-        passes = circuit.public(1) - (yield from circuit.to_number(fails))
+        most = max(self.rules[-1].limit, model.heard_by - 1)
+        bits = yield from gates.is_negative(slack, -self._largest_sum, most)
+        fails = yield from circuit.to_number(bits)
 
-        possible = passes[:cell_count]
+        one = circuit.public(1)
+        possible = one - fails[:cell_count]
         if len(self.rules) == 2:
-            both = possible + passes[cell_count : 2 * cell_count] - circuit.public(1)
+            both = possible - fails[cell_count : 2 * cell_count]
             (possible,) = yield from circuit.ones_where_positive([both], -1, 1)
-        absent = passes[-1:] if self.model.absent_after else np.zeros_like(passes[-1:])
-        return Whereabouts(possible, absent)
+        if not model.absent_after:
+            nobody = np.zeros_like(fails[:1])
+            return possible, Attendance(nobody, nobody, nobody)
+
+        too_many_deaf, is_sighted, is_new = np.split(fails[-3:], 3)
+        neither = one - too_many_deaf - is_sighted
+        (is_silent,) = yield from circuit.ones_where_positive([neither], -1, 1)
+        return possible, Attendance(is_silent, is_sighted, is_new)
+
+    def result_of(self, step: int, heard: tuple[str, ...], answer: Answer) -> StepResult:
+        """Read the opened answer."""
+        known = self._read(Answer(answer.bits, answer.numbers[:-1]))
+        restarts = int(answer.numbers[-1])
+        if isinstance(known, Occupancy):
+            return StepResult(step, heard, occupancy=known, restarts=restarts)
+        return StepResult(step, heard, dict(zip(self.model.tags, known)), restarts=restarts)
+
+    def _clear_zones(self, tag_number: int, is_maybe: Mask | bool) -> tuple[str, ...]:
+        is_clear = ~(is_maybe & self._takes_notice[:, tag_number])
+        return tuple(compress(self.model.zones, is_clear.tolist()))
+
+    def _of_absence(self) -> str:
+        """Say in words what a set that names the tags tells of the silent ones."""
+        if self.model.exits:
+            return "; who is absent or missing"
+        return "; who is absent" if self.model.absent_after else ""
 
     @abstractmethod
     def _largest_number(self) -> int:
@@ -186,8 +236,8 @@ class JointVariant(VotingVariant):
         """Return a share of the answer. It must hold nothing that the result does not show."""
 
     @abstractmethod
-    def result_of(self, step: int, heard: tuple[str, ...], answer: Answer) -> StepResult:
-        """Read the opened answer."""
+    def _read(self, answer: Answer) -> Occupancy | list[TagResult]:
+        """Read what `_conclude` has answered."""
 
     @abstractmethod
     def _answer_in_words(self) -> str: ...
@@ -195,16 +245,41 @@ class JointVariant(VotingVariant):
 
 class JointVoter:
     def __init__(self, variant: JointVariant, sensor: str) -> None:
+        model = variant.model
         self._variant = variant
         self._sensor = sensor
         self._distances = CellDistances(variant, sensor)
+        self._walked = WalkedDistances(model, variant.walks, sensor) if model.rooms else None
+        self._newest_times = np.full(len(model.tags), -np.inf)
 
     def votes(self, recent: RecentReadings) -> Words:
-        """Return all votes (rows, tags)."""
+        """Return all votes (rows, tags). The steps are asked for once each, in order."""
         variant = self._variant
-        vetoes = self._distances.vetoes(variant.readings.intervals(self._sensor, recent))
-        is_short, is_long = (mask.astype(variant.vote_word) for mask in vetoes)
+        is_short, is_long = (mask.astype(variant.vote_word) for mask in self._vetoes(recent))
         rows = [rule.short * is_short + rule.long * is_long for rule in variant.rules]
         if variant.model.absent_after:
-            rows.append(recent.is_heard[None].astype(variant.vote_word))
+            is_new = self._has_new_reading(recent) & recent.is_sighted
+            rows.append(np.array([recent.is_heard, recent.is_sighted, is_new], variant.vote_word))
         return np.vstack(rows)
+
+    def _vetoes(self, recent: RecentReadings) -> Vetoes:
+        model = self._variant.model
+        distances = measured(model, self._sensor, recent.windows, time_of(recent.step, model.step))
+        if model.rooms or model.exits:  # the memory takes a silent tag to be anywhere
+            distances.is_in_use[~recent.is_sighted] = False
+        intervals = trimmed(model, self._sensor, distances, model.speeds[:, None])
+        vetoes = self._distances.vetoes(intervals)
+        if self._walked is None:
+            return vetoes
+
+        distances.is_in_use[~intervals.is_known] = False
+        walked = self._walked.vetoes(distances)
+        is_too_short = vetoes.is_too_short | walked.is_too_short
+        # An anchor has one vote on a cell, even if its readings object in both directions.
+        return Vetoes(is_too_short, (vetoes.is_too_long | walked.is_too_long) & ~is_too_short)
+
+    def _has_new_reading(self, recent: RecentReadings) -> Mask:
+        newest = np.array([window[-1].time if window else -np.inf for window in recent.windows])
+        is_new = np.isfinite(newest) & (newest != self._newest_times)
+        self._newest_times = newest
+        return np.asarray(is_new)

@@ -9,6 +9,10 @@ That is sound because a cell that holds the tag has the true distance among its 
 sensor that keeps its promise vetoes it. A sensor that is silent or missing only means fewer vetoes,
 so every failure errs towards "maybe".
 
+An old reading says less, since the tag has moved on. But it has not gone through a wall. So with
+rooms, a reading also vetoes a cell if it is too short, or too long, for every point from which the
+tag can have walked there.
+
 With `absent_after`, a sensor also vetoes a tag's absence, unless it has proved that the tag is
 silent. Here fewer vetoes would err towards "clear". So a tag is absent only if every sensor voted.
 
@@ -23,14 +27,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from zonoveil.arrays import Mask
+from zonoveil.arrays import Mask, Matrix, Vector
 from zonoveil.errors import InputError
 from zonoveil.models import RangeModel
-from zonoveil.models.window import Intervals
+from zonoveil.models.walks import Walks
+from zonoveil.models.window import Intervals, Measured
 from zonoveil.variants.readings import RangeReadings
 from zonoveil.variants.setup import Setup
 from zonoveil.variants.variant import Variant
 from zonoveil.variants.voting.cells import CellBlocks
+
+# Walks are rounded up to one of so many lengths, each this many times the one before.
+_WALK_COUNT = 20
+_WALK_RATIO = 1.25
 
 
 class VotingVariant(Variant):
@@ -78,15 +87,55 @@ class CellDistances:
 
     def __init__(self, variant: VotingVariant, sensor: str) -> None:
         model = variant.model
-        lower = variant.cells.lowers - model.anchors[sensor].position
-        upper = variant.cells.uppers - model.anchors[sensor].position
-        nearest = np.linalg.norm(np.maximum(np.maximum(lower, -upper), 0), axis=1)
-        farthest = np.linalg.norm(np.maximum(-lower, upper), axis=1)
-        self._nearest = nearest[:, None] - model.rounding
-        self._farthest = farthest[:, None] + model.rounding
+        nearest, farthest = _distances(model, sensor, variant.cells.lowers, variant.cells.uppers)
+        self._nearest = nearest[:, None]
+        self._farthest = farthest[:, None]
 
     def vetoes(self, distances: Intervals) -> Vetoes:
         """Without a reading there are none, and so silence stays secret."""
         upper = np.where(distances.is_known, distances.upper, np.inf)
         lower = np.where(distances.is_known, distances.lower, -np.inf)
         return Vetoes(is_too_short=upper < self._nearest, is_too_long=lower > self._farthest)
+
+
+class WalkedDistances:
+    """Like `CellDistances`, but for all that lies within a walk of each cell (walks, cells)."""
+
+    def __init__(self, model: RangeModel, walks: Walks, sensor: str) -> None:
+        self._model = model
+        longest = 1.01 * model.speeds.max() * model.max_age
+        self._lengths = longest / _WALK_RATIO ** np.arange(_WALK_COUNT)[::-1]
+        # One more row is for any walk that is longer still, and vetoes nothing.
+        shape = _WALK_COUNT + 1, len(walks.cells.places)
+        self._nearest = np.full(shape, np.inf)
+        self._farthest = np.full(shape, -np.inf)
+        self._nearest[-1] = -np.inf
+        self._farthest[-1] = np.inf
+        for row in reversed(range(_WALK_COUNT)):
+            reach = walks.reach(self._lengths[row] + model.rounding)
+            nearest, farthest = _distances(model, sensor, reach.lowers, reach.uppers)
+            np.minimum.at(self._nearest[row], reach.cells, nearest)
+            np.maximum.at(self._farthest[row], reach.cells, farthest)
+
+    def vetoes(self, distances: Measured) -> Vetoes:
+        """An anchor objects only if more than `outliers` of its readings do."""
+        shape = len(distances.ages), self._nearest.shape[1]
+        too_short = np.zeros(shape, np.uint8)
+        too_long = np.zeros(shape, np.uint8)
+        for lowers, uppers, ages, is_in_use in zip(*(table.T for table in distances)):
+            tags = np.flatnonzero(is_in_use)
+            rows = np.searchsorted(self._lengths, self._model.speeds[tags] * ages[tags])
+            too_short[tags] += uppers[tags, None] < self._nearest[rows]
+            too_long[tags] += lowers[tags, None] > self._farthest[rows]
+        return Vetoes(self._model.outliers < too_short.T, self._model.outliers < too_long.T)
+
+
+def _distances(
+    model: RangeModel, sensor: str, lowers: Matrix, uppers: Matrix
+) -> tuple[Vector, Vector]:
+    """Return each box's least and greatest distance from an anchor, rounded outwards."""
+    lower = lowers - model.anchors[sensor].position
+    upper = uppers - model.anchors[sensor].position
+    nearest = np.linalg.norm(np.maximum(np.maximum(lower, -upper), 0), axis=1)
+    farthest = np.linalg.norm(np.maximum(-lower, upper), axis=1)
+    return nearest - model.rounding, farthest + model.rounding

@@ -1,19 +1,25 @@
-// The top view, with its grid. Drag to pan; pinch, scroll or press the buttons to zoom.
+// The top view of one storey, with its grid. Drag to pan; pinch, scroll or press the buttons to zoom.
 
-import { byId, extent, prepare, stretches, svg, ticks } from "./shapes.js";
+import { byId, extent, html, prepare, stretches, svg, ticks } from "./shapes.js";
 import { inWords } from "./zones.js";
 
 const MOST_LABELS = 8;  // of tags; with more, only the chosen one has its name
 const WHOLE = { zoom: 1, x: 0, y: 0 };
 const LETTER = 8, LINE = 15;  // pixels
+const NO_STOREY = { anchors: [], zones: [], rooms: [], doors: [], exits: [] };  // as with a linear plant
 let view = WHOLE, redraw = () => {};
 
 export function drawMap(scene, state) {
   redraw = () => drawMap(scene, state);
   const flat = (point) => scene.axes.map((axis) => point[axis]);
   const rows = state.history, last = rows.at(-1);
+  const number = chosenStorey(scene), storey = scene.storeys[number] ?? NO_STOREY;
+  // A set is on every storey that it reaches, from its floor up to the next.
+  const upright = 3 - scene.axes[0] - scene.axes[1];
+  const reaches = (lower, upper = lower) => scene.storeys.length < 2 || lower.length > 0
+    && upper[upright] >= (storey.floor ?? -Infinity) && lower[upright] < (scene.storeys[number + 1]?.floor ?? Infinity);
   const shown = scene.arena
-    ? [...scene.arena, ...scene.anchors.map(([, at]) => at)].map(flat)
+    ? [...scene.arena, ...scene.storeys.flatMap(({ anchors }) => anchors.map(([, at]) => at))].map(flat)
     : [...state.outline, ...stretches(rows, "point").flat().map((row) => flat(row.point))];
   const height = Math.min(460, 0.85 * innerWidth), width = prepare("map", height, shown.length);
   if (!shown.length) return;
@@ -41,19 +47,19 @@ export function drawMap(scene, state) {
     parts.push(svg("text", { x: 1, y: place([0, y])[1] - 3 }, y + unit));
   }
 
-  if (scene.plan) {
-    const [[west, south], [east, north]] = scene.plan;
+  if (storey.plan) {
+    const [[west, south], [east, north]] = storey.plan;
     const [x, y] = place([west, north]);
     const size = { width: (east - west) * across, height: (north - south) * up };
-    parts.push(svg("image", { href: "plan", x, y, ...size, preserveAspectRatio: "none" }));
+    parts.push(svg("image", { href: number ? `plan-${number}` : "plan", x, y, ...size, preserveAspectRatio: "none" }));
   }
 
   // The larger zones come first, so that one inside another lies on top.
-  const zones = [...scene.zones].sort(([, first], [, second]) => roughArea(second) - roughArea(first));
+  const zones = [...storey.zones].sort(([, first], [, second]) => roughArea(second) - roughArea(first));
   const names = [];
   for (const [name, outline] of zones) {
     const zone = state.counts[name];
-    const style = `zone ${zone.verdict} ${scene.plan ? "over-plan" : ""}`;
+    const style = `zone ${zone.verdict} ${storey.plan ? "over-plan" : ""}`;
     parts.push(svg("polygon", { class: style, points: points(outline) }));
     const topLeft = outline.reduce((best, at) => (at[1] - at[0] > best[1] - best[0] ? at : best));
     const [low, high] = extent(outline.map(([x]) => x));
@@ -62,32 +68,54 @@ export function drawMap(scene, state) {
     const fits = LETTER * whole.length < (high - low) * across || zones.length <= MOST_LABELS;
     names.push(freePlace(names, place(topLeft), fits ? whole : headline, width));
   }
+  for (const style of ["exit", "room", "door"]) {
+    parts.push(...storey[`${style}s`].map(([, outline]) => svg("polygon", { class: style, points: points(outline) })));
+  }
+  for (const [name, outline] of new Map([...storey.exits, ...storey.rooms])) {
+    const [[west, east], [south, north]] = [0, 1].map((axis) => extent(outline.map((at) => at[axis])));
+    const [x, y] = place([(west + east) / 2, (south + north) / 2]);
+    const fits = LETTER * name.length < (east - west) * across;
+    if (fits && !scene.zones.includes(name)) parts.push(svg("text", { class: "place", x, y }, name));
+  }
   for (const [field, style] of [["point", "trail"], ["truth", "truth"]]) {
-    for (const stretch of stretches(rows, field)) {
+    for (const stretch of stretches(rows.map((row) => (reaches(row[field]) ? row : { [field]: [] })), field)) {
       parts.push(svg("polyline", { class: style, points: points(stretch.map((row) => flat(row[field]))) }));
     }
   }
-  for (const tag of state.tags.filter((one) => one.point.length)) {
+  for (const tag of state.tags.filter((one) => one.point.length && reaches(one.lower, one.upper))) {
     if (tag.tag !== state.tag) parts.push(box("set other", tag.lower, tag.upper));
     if (tag.tag === state.tag || state.tags.length <= MOST_LABELS) parts.push(label(flat(tag.upper), tag.tag, 3, 0));
   }
-  parts.push(svg("polygon", { id: "set", class: `set ${last?.status}`, points: points(state.outline) }));
-  if (last?.truth.length) {
+  const outline = last && reaches(last.lower, last.upper) ? state.outline : [];
+  parts.push(svg("polygon", { id: "set", class: `set ${last?.status}`, points: points(outline) }));
+  if (last?.truth.length && reaches(last.truth)) {
     const [cx, cy] = place(flat(last.truth));
     parts.push(svg("circle", { cx, cy, r: 3.5 }));
   }
 
-  for (const [name, at] of scene.anchors) {
+  for (const [name, at] of storey.anchors) {
     const [x, y] = place(flat(at));
     const sensor = state.entities.find((e) => e.role === "sensor" && e.name === name);
     const odd = last?.disagreeing.includes(name) ? "odd" : "";
     parts.push(svg("path", { class: `anchor ${sensor.state === "up" ? odd : "down"}`, d: `M${x} ${y - 7}l7 12h-14z` }));
     const isNoteworthy = odd || sensor.state !== "up";
-    if (isNoteworthy || scene.anchors.length <= MOST_LABELS || view.zoom > 2) parts.push(label(flat(at), name, 9, -4));
+    if (isNoteworthy || storey.anchors.length <= MOST_LABELS || view.zoom > 2) parts.push(label(flat(at), name, 9, -4));
   }
   parts.push(...names.map(({ x, y, text }) => svg("text", { class: "name", x, y }, text)));
   byId("map").replaceChildren(...parts);
   byId("axes").textContent = `${scene.states[scene.axes[0]]} across, ${scene.states[scene.axes[1]]} up`;
+}
+
+// Offer the storeys, the highest first, and return the number of the one that is chosen.
+function chosenStorey(scene) {
+  const choice = byId("storey");
+  choice.hidden = scene.storeys.length < 2;
+  if (choice.dataset.version !== scene.version) {
+    choice.dataset.version = scene.version;
+    choice.replaceChildren(...scene.storeys.map(({ name }, value) => html("option", name, { value })).reverse());
+    choice.value = 0;
+  }
+  return +choice.value;
 }
 
 function roughArea(outline) {
@@ -141,6 +169,7 @@ map.onpointermove = (event) => {
   change(spread / before.spread, before.middle, middle.map((value, i) => value - before.middle[i]));
 };
 map.onpointerup = map.onpointercancel = (event) => fingers.delete(event.pointerId);
+byId("storey").onchange = () => redraw();
 byId("closer").onclick = () => change(1.5);
 byId("farther").onclick = () => change(1 / 1.5);
 byId("whole").onclick = () => {

@@ -47,6 +47,10 @@ class _Snapshot(Collector):
             yield GaugeMetricFamily(
                 "zonoveil_unlisted_tags", "Heard in the last minute.", health.unlisted_tags
             )
+        if health.missing is not None:
+            yield GaugeMetricFamily(
+                "zonoveil_missing_tags", "Fallen silent outside the exits.", health.missing
+            )
         if health.free_bytes is not None:
             yield GaugeMetricFamily(
                 "zonoveil_disk_free_bytes", "On the query node's disk.", health.free_bytes

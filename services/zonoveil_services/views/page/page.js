@@ -2,7 +2,7 @@
 
 import { drawMap } from "./map.js";
 import { byId, clock, extent, html, prepare, stretches, svg } from "./shapes.js";
-import { drawZones } from "./zones.js";
+import { drawMissing, drawZones } from "./zones.js";
 
 const MOST_PANELS = 8;
 const MOST_LISTED = 12;  // tags under the map
@@ -65,7 +65,7 @@ function drawLanes(id, scene, rows, lanes) {
 }
 
 function drawVerdicts(scene, state) {
-  drawLanes("verdicts", scene, state.history, scene.zones.flatMap(([zone]) => {
+  drawLanes("verdicts", scene, state.history, scene.zones.flatMap((zone) => {
     const own = (row) => (row.clear.includes(zone) ? "clear" : "maybe");
     const any = (row) => (row.occupied.includes(zone) ? "maybe" : "clear");
     if (scene.tags.length === 1 || scene.tags.length > MOST_LISTED) return [[zone, any]];
@@ -87,7 +87,7 @@ function drawTags(scene, state) {
     choice.replaceChildren(...scene.tags.map((tag) => html("option", tag, { value: tag })));
   }
   const each = state.tags.flatMap(({ tag, status, clear }) => {
-    const near = scene.zones.map(([zone]) => zone).filter((zone) => !clear.includes(zone));
+    const near = scene.zones.filter((zone) => !clear.includes(zone));
     const text = [status !== "ok" && status, near.length && `maybe in ${near.join(", ")}`].filter(Boolean);
     return text.length && tag ? [html("li", `${tag}: ${text.join(", ")}`, { class: "silent" })] : [];
   });
@@ -120,7 +120,7 @@ function draw(scene, state) {
   byId("title").textContent = scene.title;
   drawBounds("bounds", scene.states, scene, state, state.history);
   drawBounds("outputs", scene.outputs, scene, state, state.history.map(({ time, outputs }) => ({ time, ...outputs })));
-  for (const panel of [drawZones, drawMap, drawVerdicts, drawDisagreement, drawTags]) panel(scene, state);
+  for (const panel of [drawMissing, drawZones, drawMap, drawVerdicts, drawDisagreement, drawTags]) panel(scene, state);
   drawStatus(state);
 }
 

@@ -4,8 +4,10 @@ import math
 import threading
 import time
 from collections import deque
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import asdict
+from itertools import compress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -14,14 +16,17 @@ import numpy as np
 from zonoveil.arrays import Vector
 from zonoveil.logs.truth import Truths
 from zonoveil.models import LinearPlant, RangeModel
+from zonoveil.models.areas import Area
 from zonoveil.roles import Estimate
+from zonoveil.scenario.file import Scenario
+from zonoveil.scenario.storeys import storey_numbers, storeys_to_draw
 from zonoveil_services.config.entity import EntityConfig
 from zonoveil_services.errors import Stopped
 from zonoveil_services.network import wire
 from zonoveil_services.network.link import Link
 from zonoveil_services.network.pulses import participants
 from zonoveil_services.results.following import ReceivedStep
-from zonoveil_services.results.health import Health, assess_health, check_health
+from zonoveil_services.results.health import Health, assess_health, check_health, missing_in_words
 from zonoveil_services.results.snapshot import staleness, stored_stale_after
 from zonoveil_services.results.subscription import Subscription
 from zonoveil_services.v1 import zonoveil_pb2 as pb
@@ -29,6 +34,39 @@ from zonoveil_services.v1 import zonoveil_pb2 as pb
 _HISTORY = 300  # steps on the page
 _HEALTH_EVERY = 0.5  # seconds
 _OUTLINE_EVERY = 0.2  # seconds
+
+
+def _storeys_of(scenario: Scenario) -> list[dict[str, Any]]:
+    """Return what each top view has. A point is on the last storey whose `floor` is below it."""
+    model = scenario.model
+    if not isinstance(model, RangeModel):
+        return []
+    storeys = storeys_to_draw(scenario.storeys, model.places)
+    positions = np.array([anchor.position for anchor in model.anchors.values()])
+    numbers = storey_numbers(storeys, model.places.frame, positions)
+    tables: dict[str, Mapping[str, Area]] = {
+        "zones": model.zones,
+        "rooms": model.rooms,
+        "doors": model.doors,
+        "exits": model.exits,
+    }
+    described = []
+    for number, storey in enumerate(storeys):
+        anchors = zip(model.anchors, positions.tolist())
+        outlines = {
+            table: [[name, a.outline().tolist()] for name, a in areas.items() if storey.shows(a)]
+            for table, areas in tables.items()
+        }
+        described.append(
+            {
+                "name": storey.name,
+                "floor": storey.floor if number else None,
+                "plan": [storey.plan.lower, storey.plan.upper] if storey.plan else None,
+                "anchors": list(compress(anchors, numbers == number)),
+                **outlines,
+            }
+        )
+    return described
 
 
 class _PastStep(NamedTuple):
@@ -105,8 +143,7 @@ class Scene:
         scenario = self.viewer.scenario
         options = self.viewer.options
         model = self._model
-        plan = scenario.floor_plan
-        target, ranges = (scenario.public.get(table, {}) for table in ("target", "ranges"))
+        target = scenario.public.get("target")
         key = "no encryption" if options.plain else f"{options.key_bits}-bit Paillier"
         if options.cipher != "paillier" and not options.plain:
             key += " and AES"
@@ -119,9 +156,8 @@ class Scene:
             "states": model.states,
             "axes": scenario.top_view,
             "arena": [target["arena_min"], target["arena_max"]] if target else None,
-            "anchors": list(ranges.get("anchors", {}).items()),
-            "zones": [[name, zone.outline().tolist()] for name, zone in model.zones.items()],
-            "plan": [plan.lower, plan.upper] if plan else None,
+            "zones": list(model.zones),
+            "storeys": _storeys_of(scenario),
             "tags": self.viewer.rows.tags,
             "tag_count": len(model.tags),
             "outputs": list(model.outputs),
@@ -141,6 +177,7 @@ class Scene:
 
         sightings = self._newest.estimates[0].sightings if self._newest else []
         roster = self.viewer.roster
+        shown_elsewhere = health.staleness, missing_in_words(health.missing or 0)
         return {
             "version": self._subscription.config.layout_fingerprint,
             "current": snapshot.current,
@@ -151,6 +188,7 @@ class Scene:
             "counts": {name: asdict(zone) for name, zone in snapshot.zones.items()},
             "tags": [row for e in snapshot.estimates.values() for row in self._rows(e.tag, [e])],
             "unlisted_tags": snapshot.unlisted_tags,
+            "missing": health.missing if snapshot.missing is None else snapshot.missing,
             "tag": tag,
             "history": self._history_of(tag, latest.step),
             "outline": wire.read_matrix(latest.outline).tolist(),
@@ -159,7 +197,7 @@ class Scene:
             "troubles": [
                 sentence
                 for sentence in [*health.problems, *health.warnings]
-                if not sentence.startswith(health.staleness)
+                if not sentence.startswith(shown_elsewhere)
             ],
             "entities": [
                 {"role": roster[entity].role, "name": roster[entity].name, "state": state}

@@ -81,13 +81,15 @@ class _Handler(BaseHTTPRequestHandler):
             "/scene": scene.fixed_part,
             "/state": lambda: scene.state(dict(parse_qsl(query)).get("tag")),
         }
+        storeys = enumerate(scene.viewer.scenario.storeys)
+        plans = {f"/plan-{n}" if n else "/plan": storey.plan for n, storey in storeys}
         if path == "/metrics":  # Prometheus comes by name, and gets no estimate
             self._send(metrics(scene.health()), "text/plain; version=0.0.4")
         elif not _is_direct(self.headers.get("Host", "")):
             self.send_error(HTTPStatus.FORBIDDEN, "Open this page as localhost, or by IP address")
         elif path in answers:
             self._send(json.dumps(answers[path]()).encode(), "application/json")
-        elif path == "/plan" and (plan := scene.viewer.scenario.floor_plan):
+        elif plan := plans.get(path):
             self._send(plan.path.read_bytes(), plan.media_type)
         elif path in _FILES:
             self._send(Path(__file__).with_name(_FILES[path][0]).read_bytes(), _FILES[path][1])

@@ -1,4 +1,4 @@
-// The first thing on the page: each zone's verdict and count.
+// The first things on the page: any missing tags, and each zone's verdict and count.
 
 import { byId, html } from "./shapes.js";
 
@@ -11,8 +11,21 @@ export function inWords(scene, { verdict, count, lower, upper }) {
   return [count ? `${count}` : "maybe", bounds];
 }
 
+// This stays when the page is old, since no news does not find anyone.
+export function drawMissing(scene, { missing, tags }) {
+  const names = tags.filter(({ status }) => status === "missing").map(({ tag }) => tag);
+  const headline = missing === 1 ? "1 tag is missing" : `${missing} tags are missing`;
+  const advice = `${missing === 1 ? "It" : "They"} fell silent outside the exits, and may be in any zone. `
+    + "Once everyone is accounted for, run zonoveil dismiss.";
+  const parts = [html("strong", names.length ? `${headline}: ${names.slice(0, 12).join(", ")}` : headline), advice];
+  // Writing the same again would have a screen reader repeat it.
+  const shown = byId("missing");
+  if (!missing) shown.replaceChildren();
+  else if (shown.firstChild?.textContent !== parts[0].textContent) shown.replaceChildren(...parts);
+}
+
 export function drawZones(scene, state) {
-  byId("zones").replaceChildren(...scene.zones.map(([name]) => {
+  byId("zones").replaceChildren(...scene.zones.map((name) => {
     const zone = state.counts[name];
     const [headline, bounds] = inWords(scene, zone);
     const card = html("div", "", { class: zone.verdict, role: "listitem" });

@@ -98,10 +98,11 @@ class Publisher:
                 self._echoes.note_sent(topic, text, time.monotonic())
 
     def _payloads(self, snapshot: Snapshot) -> Payloads:
+        config = self._subscription.config
         if snapshot.current and not self._echoes.is_alone(time.monotonic()):
             estimates = snapshot.estimates.values()
-            snapshot = make_snapshot(self._subscription.config, estimates, snapshot.age, False)
-        return topics.payloads_of(snapshot, self._publishing)
+            snapshot = make_snapshot(config, estimates, snapshot.age, False)
+        return topics.payloads_of(snapshot, self._publishing, bool(config.setup.model.exits))
 
     def _due_payloads(self, snapshot: Snapshot) -> Payloads:
         payloads = self._payloads(snapshot).items()

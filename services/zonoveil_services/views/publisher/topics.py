@@ -26,10 +26,12 @@ def every_zone(prefix: str) -> str:
     return f"{prefix}/zones/+"
 
 
-def payloads_of(snapshot: Snapshot, publishing: Publishing) -> Payloads:
+def payloads_of(snapshot: Snapshot, publishing: Publishing, has_exits: bool) -> Payloads:
     prefix = publishing.prefix
     common = {"time": snapshot.time, "current": snapshot.current}
     payloads = {zone_topic(prefix, name): common | asdict(z) for name, z in snapshot.zones.items()}
+    if has_exits:
+        payloads[f"{prefix}/missing"] = common | {"missing": snapshot.missing}
     if publishing.tags:
         for tag, estimate in snapshot.estimates.items():
             topic = f"{prefix}/tags/{_level(tag or _ONLY_TAG)}"
@@ -38,12 +40,14 @@ def payloads_of(snapshot: Snapshot, publishing: Publishing) -> Payloads:
 
 
 def withdrawn(payload: dict[str, Any]) -> dict[str, Any]:
-    """Return the last word on a zone or a tag of which there will be no more news."""
+    """Return the last word on a topic on which there will be no more news."""
     unknown: dict[str, Any]
     if "verdict" in payload:
         unknown = {"verdict": "maybe", "count": None, "lower": 0, "upper": None}
-    else:
+    elif "zones" in payload:
         unknown = {"zones": dict.fromkeys(payload["zones"], "maybe")}
+    else:
+        unknown = {"missing": None}
     return payload | unknown | {"current": False}
 
 

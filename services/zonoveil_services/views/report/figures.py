@@ -1,21 +1,21 @@
 """The report's figures."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
-import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
-from matplotlib.patches import Polygon, Rectangle
 from matplotlib.ticker import MaxNLocator
 
 from zonoveil.analysis.counts import CountTrack
 from zonoveil.analysis.scores import Track
 from zonoveil.analysis.spans import Spans, spans_where
 from zonoveil.arrays import Mask, Matrix, Vector
-from zonoveil.models.zones import zones_of
+from zonoveil_services.views.report.site import Site, draw_legend
 from zonoveil_services.views.wording import by_role
 
 _COLOURS = ("#1f6fb2", "#d9730d", "#2e8b57", "#8e5bb5", "#b03a48", "#6b6b6b")
@@ -26,17 +26,6 @@ _MAX_COUNTED = 32  # zones; each panel takes a tenth of a second
 _MAX_AXES = 12
 _MAX_OUTLINES = 40
 _MAX_LANES = 64
-
-matplotlib.rcParams.update(
-    {
-        "text.parse_math": False,  # a name such as $x$ stays as it is
-        "font.size": 9,
-        "axes.spines.top": False,
-        "axes.spines.right": False,
-        "legend.frameon": False,
-        "figure.constrained_layout.use": True,
-    }
-)
 
 
 class Series(NamedTuple):
@@ -107,18 +96,25 @@ def draw_bounds(panels: Sequence[Axes], runs: Sequence[Series]) -> None:
             panel.set_ylabel(first.label(axis))
         panel.margins(x=0)
     panels[-1].set_xlabel("time (s)")
-    _legend(panels[0])
+    draw_legend(panels[0])
 
 
-def draw_top_view(panel: Axes, tags: Sequence[Series], first_colour: int = 0) -> None:
-    """Draw a run's room, and each tag's track with some of its sets."""
+def _draw_tracks(
+    panel: Axes, tags: Sequence[Series], first_colour: int, is_shown: Callable[[Matrix], Mask]
+) -> None:
+    """Draw each tag's track from above, with some of its sets, as far as its points are shown."""
     summary = tags[0].summary
     alone = len(tags) == 1
     axes = summary["top_view"]
     for index, tag in enumerate(tags):
         colour = _colour(first_colour + index)
-        track = tag.track
-        outlines = [outline for outline in tag.outlines if len(outline)]
+        track = replace(
+            tag.track,
+            point=np.where(is_shown(tag.track.point)[:, None], tag.track.point, np.nan),
+            truth=np.where(is_shown(tag.track.truth)[:, None], tag.track.truth, np.nan),
+        )
+        # An outline has no height, so it goes with the points that it has around it.
+        outlines = [o for o in tag.outlines if len(o) and _is_around(o, track.point[:, axes])]
         for count, outline in enumerate(outlines[:: 1 + len(outlines) // _MAX_OUTLINES]):
             label = "sets" if alone and not count else None
             panel.fill(*outline.T, facecolor=f"{colour}26", edgecolor=colour, lw=0.7, label=label)
@@ -138,38 +134,12 @@ def draw_top_view(panel: Axes, tags: Sequence[Series], first_colour: int = 0) ->
             width = 1 if alone else 0.4
             panel.plot(*track.truth[tag.drawn_rows][:, axes].T, "k", lw=width, label=label)
 
-    if "ranges" in summary["model"]:
-        _draw_room(panel, summary["model"], axes)
     panel.set(xlabel=tags[0].label(axes[0]), ylabel=tags[0].label(axes[1]))
-    _legend(panel)
 
 
-def _draw_room(panel: Axes, model: dict[str, Any], axes: list[int]) -> None:
-    corners = np.array([model["target"]["arena_min"], model["target"]["arena_max"]])[:, axes]
-    panel.add_patch(_rectangle(corners, fill=False, edgecolor="#bbb", lw=0.8))
-    for name, zone in zones_of(model).items():
-        outline = zone.outline()
-        panel.add_patch(Polygon(outline, facecolor="#0000000f", edgecolor="#555", ls="--", lw=0.8))
-        top_left = max(outline.tolist(), key=lambda corner: corner[1] - corner[0])
-        panel.annotate(name, top_left, xytext=(3, -11), textcoords="offset points")
-
-    anchors = model["ranges"]["anchors"]
-    points = np.array(list(anchors.values()))[:, axes]
-    panel.plot(*points.T, "^", color="#b03a48", label="anchors")
-    for name, point in zip(anchors, points):
-        panel.annotate(name, point, xytext=(4, 4), textcoords="offset points", color="#b03a48")
-
-    shown = np.vstack([corners, points])
-    low = shown.min(axis=0)
-    high = shown.max(axis=0)
-    margin = 0.06 * (high - low).max()
-    panel.set(xlim=(low[0] - margin, high[0] + margin), ylim=(low[1] - margin, high[1] + margin))
-    panel.set_aspect("equal")
-
-
-def _rectangle(corners: Matrix, **style: Any) -> Rectangle:
-    width, height = corners[1] - corners[0]
-    return Rectangle((corners[0, 0], corners[0, 1]), width, height, **style)
+def _is_around(outline: Matrix, points: Matrix) -> bool:
+    is_within = (outline.min(axis=0) <= points) & (points <= outline.max(axis=0))
+    return bool(is_within.all(axis=1).any())
 
 
 class ZoneLane(NamedTuple):
@@ -194,7 +164,7 @@ def verdict_figure(lanes: Sequence[ZoneLane], first: Series) -> Figure:
             spans = spans_where(chosen, lane.times)
             _bars(panel, first, spans, row, height, color=colour, label=None if row else label)
     _label_lanes(panel, [lane.label for lane in lanes], first)
-    _legend(panel)
+    draw_legend(panel)
     return figure
 
 
@@ -225,7 +195,7 @@ def count_figure(counts: CountTrack, first: Series) -> Figure:
         panel.yaxis.set_major_locator(MaxNLocator(nbins=2, integer=True))
         panel.margins(x=0)
     panels[-1].set_xlabel("time (s)")
-    _legend(panels[0])
+    draw_legend(panels[0])
     return figure
 
 
@@ -240,12 +210,6 @@ def _label_lanes(panel: Axes, labels: Sequence[str], first: Series) -> None:
     margins = np.array([-0.5, 0.5]) * first.summary["model"]["step"]
     ends = first.track.times[[0, -1]] - first.origin + margins
     panel.set(xlabel="time (s)", xlim=ends, ylim=(len(labels) - 0.4, -0.6))
-
-
-def _legend(panel: Axes) -> None:
-    panel.legend(
-        loc="lower left", bbox_to_anchor=(0, 1), ncols=8, borderaxespad=0.2, columnspacing=1
-    )
 
 
 def bounds_figure(runs: Sequence[Series]) -> Figure:
@@ -263,7 +227,7 @@ def error_figure(runs: Sequence[Series]) -> Figure:
         panel.plot(run.seconds, errors, color=_colour(index), lw=0.8, label=run.name)
     unit = runs[0].unit
     panel.set(xlabel="time (s)", ylabel=f"distance to the truth{unit}", ylim=(0, None), xmargin=0)
-    _legend(panel)
+    draw_legend(panel)
     return figure
 
 
@@ -278,13 +242,20 @@ def lanes_figure(lanes: dict[str, Spans], first: Series) -> Figure:
     return figure
 
 
-def top_figure(runs: dict[str, Sequence[Series]]) -> Figure:
+def top_figure(
+    runs: dict[str, Sequence[Series]], site: Site | None = None, storey: int = 0
+) -> Figure:
+    """Draw each run's tracks from above: over this storey of the site, if there is one."""
     across = min(len(runs), 2)
     down = -(-len(runs) // across)
     figure = Figure(figsize=(10, (6 if across == 1 else 4.8) * down))
+    is_shown = partial(site.is_on, storey) if site else lambda points: np.ones(len(points), bool)
     for index, (name, tags) in enumerate(runs.items()):
         panel = figure.add_subplot(down, across, index + 1)
-        draw_top_view(panel, tags, first_colour=index if len(tags) == 1 else 0)
+        _draw_tracks(panel, tags, index if len(tags) == 1 else 0, is_shown)
+        if site:
+            site.draw(panel, storey)
+        draw_legend(panel)
         if across > 1:
             panel.set_title(name, pad=20, loc="left")
     return figure
@@ -302,5 +273,5 @@ def cpu_figure(runs: dict[str, dict[str, float]]) -> Figure:
         panel.bar_label(bars, fmt="%.1f")
     panel.set_xticks(range(len(roles)), roles)
     panel.set(ylabel="ms per step, each", ymargin=0.15)
-    _legend(panel)
+    draw_legend(panel)
     return figure

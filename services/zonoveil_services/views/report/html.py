@@ -17,7 +17,8 @@ from zonoveil_services.store.estimates import OUTLINED_TAGS
 from zonoveil_services.store.run_folder import Results, Run
 from zonoveil_services.views.report import figures
 from zonoveil_services.views.report.figures import Series, ZoneLane
-from zonoveil_services.views.wording import facts, tag_rows, variant_name
+from zonoveil_services.views.report.site import Site
+from zonoveil_services.views.wording import facts, missing_in_words, tag_rows, variant_name
 
 _VIEWPORT = '<meta name="viewport" content="width=device-width, initial-scale=1">'
 _STYLE = """
@@ -31,6 +32,7 @@ th:first-child { white-space: nowrap }
 @media (max-width: 600px) { table { display: block; overflow-x: auto }
   th:first-child { white-space: normal } }
 img { width: 100% }
+.missing { background: #b3172b; color: #fff; padding: .5em .8em; font: 600 1.7em system-ui }
 .hint { background: #fff6e0; padding: .5em .8em }
 """
 
@@ -50,7 +52,12 @@ def write_report(path: Path, runs: Sequence[Run], tags: Collection[str] = ()) ->
     scenarios = _by_scenario(runs, names)
     title = escape("zonoveil: " + ", ".join(dict.fromkeys(name for name, _ in scenarios)))
 
-    parts = [f"<h1>{title}</h1>", _facts(runs, names)]
+    parts = [f"<h1>{title}</h1>"]
+    for run, name in zip(runs, names):
+        if missing := missing_in_words(run.summary):
+            sentence = f"{_prefix(name, runs)}Missing: {missing}."
+            parts.append(f'<p class="missing">{escape(sentence)}</p>')
+    parts.append(_facts(runs, names))
     for run, name in zip(runs, names):
         prefix = _prefix(name, runs)
         parts += [f'<p class="hint">{escape(prefix + hint)}</p>' for hint in run.summary["hints"]]
@@ -141,7 +148,11 @@ def _sections(runs: dict[str, Run], tags: Collection[str]) -> Iterator[_Section]
 
     if "ranges" in model:
         anchors = f"Anchors: {', '.join(model['ranges']['anchors'])}"
-        yield _Section("Top view", figures.top_figure(series_of_run), anchors)
+        site = Site(model, next(iter(runs.values())).storeys)
+        for number, storey in enumerate(site.storeys):
+            heading = f"Top view: {storey.name}" if storey.name else "Top view"
+            remark = anchors if number == len(site.storeys) - 1 else ""
+            yield _Section(heading, figures.top_figure(series_of_run, site, number), remark)
     elif len(first.axes) > 1 and first.summary["scores"]["half_width"]:
         yield _Section("The first two states", figures.top_figure(series_of_run))
     cpu = {name: run.summary.get("cpu_ms_per_step", {}) for name, run in runs.items()}
@@ -175,7 +186,7 @@ def _lanes_of_run(results: Results, column: int, zone: Zone) -> list[ZoneLane]:
     if counts := results.counts:
         return [ZoneLane("", counts.times, counts.clear[:, column], counts.true[:, column] > 0)]
     lanes = [
-        ZoneLane(tag, track.times, track.clear[:, column], zone.contains(track.truth))
+        ZoneLane(tag, track.times, track.clear[:, column], zone.has(tag, track.truth))
         for tag, track in results.tracks.items()
     ]
     if len(lanes) <= OUTLINED_TAGS:

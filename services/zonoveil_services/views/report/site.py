@@ -1,0 +1,174 @@
+"""Draws one storey of a site from above, for `zonoveil plan` and for the report."""
+
+import warnings
+from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.patches import Polygon
+from matplotlib.patheffects import withStroke
+from PIL import Image
+
+from zonoveil.analysis.breaches import Breach
+from zonoveil.arrays import Mask, Matrix
+from zonoveil.models.areas import Area
+from zonoveil.models.places import Mistake, Places
+from zonoveil.models.zones import zones_of
+from zonoveil.scenario.file import Scenario
+from zonoveil.scenario.storeys import FloorPlan, Storey, storey_numbers, storeys_to_draw
+
+matplotlib.rcParams.update(
+    {
+        "text.parse_math": False,  # a name such as $x$ stays as it is
+        "font.size": 9,
+        "axes.spines.top": False,
+        "axes.spines.right": False,
+        "legend.frameon": False,
+        "figure.constrained_layout.use": True,
+    }
+)
+
+_ANCHOR = "#b03a48"
+_ANCHOR_NAME: dict[str, Any] = {
+    "color": _ANCHOR,
+    "path_effects": [withStroke(linewidth=2.5, foreground="white")],
+}
+_WRONG = "#e0001b"
+_MAX_NAMED = 80  # areas of one table, or anchors, on one storey
+_MAX_PIXELS = 2000  # along a side of a floor plan
+_STYLES: dict[str, dict[str, Any]] = {
+    "exits": {"facecolor": "#2e8b5730", "edgecolor": "none"},
+    "zones": {"facecolor": "#0000000f", "edgecolor": "#555", "ls": "--", "lw": 0.8},
+    "rooms": {"fill": False, "edgecolor": "#1c2430", "lw": 1.8},
+    "doors": {"facecolor": "#19a7ce50", "edgecolor": "#19a7ce", "lw": 4},
+}
+
+
+class Site:
+    """The site of a scenario's `public` content, with the storeys that it has `listed`."""
+
+    def __init__(self, public: Mapping[str, Any], listed: Sequence[Storey]) -> None:
+        places = Places.of_public(public)
+        self.storeys = storeys_to_draw(listed, places)
+        self._frame = places.frame
+        self._anchors = public["ranges"]["anchors"]
+        self._tables: dict[str, Mapping[str, Area]] = {
+            "exits": places.exits,
+            "zones": zones_of(public),
+            "rooms": places.rooms,
+            "doors": places.doors,
+        }
+
+    def is_on(self, number: int, points: Matrix) -> Mask:
+        """Tell which points (k, n) belong to the storey of this number."""
+        return np.asarray(storey_numbers(self.storeys, self._frame, points) == number)
+
+    @property
+    def extent(self) -> Matrix:
+        """The lower and the upper corner of the top view, which has the arena and the anchors."""
+        arena = self._frame.arena
+        shown = np.array([arena.lower, arena.upper, *self._anchors.values()])
+        shown = shown[:, self._frame.top_view]
+        margin = 0.06 * np.ptp(shown, axis=0).max()
+        return np.array([shown.min(axis=0) - margin, shown.max(axis=0) + margin])
+
+    def draw(self, panel: Axes, number: int, wrong: Collection[tuple[str, str]] = ()) -> None:
+        """Draw the storey of this number. The `wrong` areas, by table and name, stand out."""
+        storey = self.storeys[number]
+        if storey.plan is not None:
+            _draw_floor_plan(panel, storey.plan)
+        outline = self._frame.arena.outline(self._frame.top_view)
+        panel.add_patch(Polygon(outline, fill=False, edgecolor="#bbb", lw=0.8))
+
+        shown = {
+            table: {name: area for name, area in areas.items() if storey.shows(area)}
+            for table, areas in self._tables.items()
+        }
+        for table, areas in shown.items():
+            for index, (name, area) in enumerate(areas.items()):
+                label = None if index or (table == "zones" and not shown["rooms"]) else table
+                panel.add_patch(Polygon(area.outline(), label=label, **_STYLES[table]))
+                if (table, name) in wrong:
+                    _mark_as_wrong(panel, area, f"{table.removesuffix('s')} {name}")
+        _name_zones(panel, shown["zones"])
+        _name_rooms(panel, shown["exits"] | shown["rooms"], named=shown["zones"])
+        self._draw_anchors(panel, number)
+
+        (left, bottom), (right, top) = self.extent
+        panel.set(xlim=(left, right), ylim=(bottom, top), aspect="equal")
+
+    def _draw_anchors(self, panel: Axes, number: int) -> None:
+        positions = np.array(list(self._anchors.values()), dtype=float)
+        is_here = self.is_on(number, positions)
+        points = positions[is_here][:, self._frame.top_view]
+        panel.plot(*points.T, "^", color=_ANCHOR, label="anchors")
+        if len(points) <= _MAX_NAMED:
+            for name, point in zip(np.array(list(self._anchors))[is_here], points):
+                panel.annotate(name, point, (4, 4), textcoords="offset points", **_ANCHOR_NAME)
+
+
+def _draw_floor_plan(panel: Axes, plan: FloorPlan) -> None:
+    """A picture that cannot be read is left out, since it is only a background."""
+    with suppress(OSError, Image.DecompressionBombError), Image.open(plan.path) as image:
+        image.thumbnail((_MAX_PIXELS, _MAX_PIXELS))
+        (west, south), (east, north) = plan.lower, plan.upper
+        panel.imshow(image.convert("RGBA"), extent=(west, east, south, north), zorder=0)
+
+
+def _name_zones(panel: Axes, zones: Mapping[str, Area]) -> None:
+    """Each name is at its zone's top left corner, below any that is there already."""
+    corners: list[list[float]] = []
+    for name, zone in list(zones.items())[:_MAX_NAMED]:
+        corner = max(zone.outline().tolist(), key=lambda point: point[1] - point[0])
+        offset = 12, -13 - 11 * corners.count(corner)
+        panel.annotate(name, corner, offset, textcoords="offset points")
+        corners.append(corner)
+
+
+def _name_rooms(panel: Axes, rooms: Mapping[str, Area], named: Collection[str]) -> None:
+    for name, room in list(rooms.items())[:_MAX_NAMED]:
+        if name not in named:
+            middle = room.outline().mean(axis=0)
+            panel.annotate(name, middle, ha="center", va="center", style="italic", color="#555")
+
+
+def _mark_as_wrong(panel: Axes, area: Area, title: str) -> None:
+    outline = area.outline()
+    panel.add_patch(Polygon(outline, fill=False, edgecolor=_WRONG, lw=3, zorder=3))
+    style: dict[str, Any] = {"color": _WRONG, "weight": "bold", "ha": "center"}
+    panel.annotate(f"{title}?", outline.mean(axis=0), (0, 10), textcoords="offset points", **style)
+
+
+def draw_legend(panel: Axes) -> None:
+    panel.legend(
+        loc="lower left", bbox_to_anchor=(0, 1), ncols=8, borderaxespad=0.2, columnspacing=1
+    )
+
+
+def save_plan(
+    path: Path, scenario: Scenario, mistakes: Sequence[Mistake], breaches: Sequence[Breach]
+) -> None:
+    """Draw all storeys, the highest at the top, and mark what is wrong."""
+    site = Site(scenario.public, scenario.storeys)
+    states = scenario.model.states
+    across, along = scenario.top_view
+    width, depth = np.ptp(site.extent, axis=0)
+    count = len(site.storeys)
+    figure = Figure(figsize=(10, count * (1 + min(9 * depth / width, 9))))
+    points = np.reshape([breach.point for breach in breaches], (-1, len(states)))
+    for number, panel in enumerate(figure.subplots(count, squeeze=False)[::-1, 0]):
+        site.draw(panel, number, wrong={(mistake.table, mistake.name) for mistake in mistakes})
+        if len(here := points[site.is_on(number, points)]):
+            style: dict[str, Any] = {"color": _WRONG, "ms": 9, "mew": 2}
+            panel.plot(here[:, across], here[:, along], "x", label="truth through a wall", **style)
+        panel.set_title(site.storeys[number].name, loc="left", pad=20, weight="bold")
+        panel.set(xlabel=f"{states[across]} (m)", ylabel=f"{states[along]} (m)")
+        draw_legend(panel)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # such as a name with letters that the font lacks
+        figure.savefig(path, dpi=min(130, 60_000 / figure.get_figheight()))
