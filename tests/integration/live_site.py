@@ -33,8 +33,8 @@ def write_site(folder, tags=("ann",), absent_after=ABSENT_AFTER, beacons=(), **s
 class LiveSite(Rig):
     """Ten times a second, it sends what `say` returns: lines, or topics with their payloads."""
 
-    def __init__(self, folder, hall, kind="zones"):
-        super().__init__(folder / "rig", hall, kind=kind, cipher="hybrid")
+    def __init__(self, folder, hall, kind="zones", cipher="hybrid"):
+        super().__init__(folder / "rig", hall, kind=kind, cipher=cipher)
         self.folder = folder
         self.say = list
         self.start()

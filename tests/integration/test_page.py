@@ -136,3 +136,50 @@ def test_the_counts_come_first_over_a_floor_plan_and_expire(browser, tmp_path):
         assert browser.execute_script("return document.querySelectorAll('#map image').length")
         assert_the_map_zooms_and_a_phone_can_read_it(browser)
     eventually(lambda: text_of(browser, "zones") == "hallmaybe0 to 2cellmaybe0 to 2")
+
+
+@pytest.mark.long
+def test_a_missing_tag_comes_first_and_the_map_has_one_storey_at_a_time(browser, tmp_path):
+    room = write_room(
+        tmp_path,
+        steps=900,
+        anchors={"A": (0, 0, 2), "B": (10, 0, 5), "C": (10, 8, 2), "D": (0, 8, 5)},
+        arena=((0, 0, 0), (10, 8, 6)),
+        target="absent_after = 0.5",
+        zones="upstairs = { min = [0, 0, 3], max = [10, 8, 6] }",
+        tags={NAME: lambda t: still(7, 2, 1)(t) if t < 1 else None, "bob": still(6, 3, 4)},
+    )
+    matplotlib.image.imsave(room / "first.png", np.eye(4))
+    with (room / "scenario.toml").open("a") as file:
+        file.write("""[rooms]
+            hall = { min = [2, 0, 0.5], max = [10, 8, 1.5] }
+            yard = { min = [0, 0, 0.5], max = [2, 8, 1.5] }
+            loft = { min = [2, 0, 3.5], max = [10, 8, 4.5] }
+            [doors]
+            gate = { min = [2, 6, 0.5], max = [2, 7, 1.5] }
+            stairs = { min = [8, 6, 0.5], max = [9, 7, 4.5] }
+            [exits]
+            yard = { min = [0, 0, 0.5], max = [2, 8, 1.5] }
+            [storeys]
+            ground = { heights = [0, 3] }
+            first = { heights = [3, 6], image = "first.png", min = [0, 0], max = [10, 8] }
+            """)
+
+    def drawn():
+        kinds = ".room", ".door", ".exit", ".zone", ".anchor", "image", ".other"
+        script = "return arguments[0].map(kind => document.querySelectorAll('#map ' + kind).length)"
+        return browser.execute_script(script, kinds)
+
+    with watching(room, "--set=grid") as url:
+        browser.get(url)
+        eventually(lambda: text_of(browser, "missing").startswith(f"1 tag is missing: {NAME}"))
+        banner = browser.find_element(By.CSS_SELECTOR, "#missing strong")
+        assert banner.rect["y"] < browser.find_element(By.ID, "zones").rect["y"]
+        assert banner.rect["height"] > 30
+        assert drawn() == [2, 2, 1, 0, 2, 0, 0]
+        Select(browser.find_element(By.ID, "storey")).select_by_visible_text("first")
+        assert drawn() == [1, 1, 0, 1, 2, 1, 1]
+        assert urlopen(f"{url}plan-1").read() == (room / "first.png").read_bytes()
+    eventually(lambda: "Nothing here is current" in text_of(browser, "alert"))
+    assert "1 tag is missing" in text_of(browser, "missing")
+    assert '<p class="missing">Missing: 1 tag fell' in (room / "run/report.html").read_text()

@@ -2,7 +2,7 @@
 
 import json
 import shutil
-from itertools import product
+from itertools import groupby, product
 from unittest import mock
 
 import numpy as np
@@ -71,10 +71,13 @@ def test_the_aggregators_process_receives_the_same_on_two_tracks(
     first, second = ((room / "seen.jsonl").read_bytes() for room in tracks)
     assert first == second
     lines = [json.loads(line) for line in first.splitlines()]
-    senders = ["east", "west"] if protocol == 2 else [*"ABC", *["query node"] * (kind != "zones")]
-    assert [(line["step"], line["sender"]) for line in lines] == [
-        (k, s) for k in range(22) for s in senders
-    ]
+    senders = ["east", "west"] if protocol == 2 else [*"ABC"]
+    if protocol == 1 and (kind != "zones" or cipher == "joint"):
+        senders.append("query node")
+    # The joint cipher has several replies in a step.
+    turns = [turn for turn, _ in groupby((line["step"], line["sender"]) for line in lines)]
+    assert turns == [(k, s) for k in range(22) for s in senders]
+    assert cipher == "joint" or len(turns) == len(lines)
     assert lines[0]["content"].get("set", lines[0]["content"])["encrypted"] == (
         5 if (kind, cipher) == ("zones", "paillier") else 1
     )

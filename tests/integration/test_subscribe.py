@@ -134,7 +134,7 @@ def test_a_subscriber_and_the_page_follow_a_zone_that_is_moved(zonoveil, tmp_pat
             first(snapshots, lambda snapshot: snapshot.zones["press"].verdict == "clear")
             swapped = DOOR.replace("door", "press"), PRESS.replace("press", "door")
             update_alone(zonoveil, rig, "viewer", write_hall(hall, swapped))
-            first(snapshots, lambda snapshot: not snapshot.current)
+            first(snapshots, lambda snapshot: snapshot.time is None)  # it has read the new settings
             assert not any(snapshot.current for snapshot in islice(snapshots, 6))
             assert not json.load(urlopen(f"{url}state"))["current"]
 

@@ -243,8 +243,10 @@ def test_rows_that_waited_for_the_query_node_are_not_called_current(tmp_path):
     with Rig(tmp_path / "rig", write_hall(tmp_path / "hall"), kind="zones").start() as rig:
         driver = rig.enter_context(Driver(ANCHORS, lambda _: AT_DOOR))
         feed = rig.enter_context(driver.feed(tmp_path, rig.root))
+        eventually(lambda: rig.latest().time_s > time.time() - 0.5)
         follow = rig.enter_context(Command(tmp_path, "estimates", rig.root / "viewer", "--follow"))
         follow.says("clear,maybe")
+        time.sleep(2)  # it tells of the age in a second call, which must have seen a step too
 
         # Steps pile up at the aggregator. Then the feed dies too, and no new ones come.
         rig.signal("query", signal.SIGKILL)

@@ -13,6 +13,7 @@ from collections import defaultdict
 import numpy as np
 import pytest
 
+from tests.scenes import Tap
 from zonoveil import RangeModel, Tuning
 from zonoveil.crypto import pads
 from zonoveil.crypto.joint import gates
@@ -23,6 +24,8 @@ from zonoveil.crypto.paillier.keys import PaillierKey
 from zonoveil.crypto.plain import NoEncryption
 from zonoveil.models.window import Reading
 from zonoveil.roles.in_process import InProcessProtocol, Observer
+from zonoveil.roles.voting.joint import JointQueryNode
+from zonoveil.roles.voting.muster import Missing
 from zonoveil.variants.setup import Setup
 from zonoveil_services.network import messages
 
@@ -33,7 +36,17 @@ TRACKS = [lambda step: NORTH, lambda step: SOUTH if step % 2 else NORTH]
 STEPS = 24
 
 
-def setup_of(kind):
+# The tag goes through the door, and each stage of the circuit has other secrets on the two tracks.
+SITE = {
+    "kinds": {"people": {"tags": TAGS[:30], "max_speed": 49}, "carts": {"tags": TAGS[30:]}},
+    "rooms": {"south": {"min": (0, 0), "max": (10, 4)}, "north": {"min": (0, 4), "max": (10, 8)}},
+    "doors": {"door": {"min": (4, 4), "max": (5, 4)}},
+    "exits": {"gate": {"min": (3, 0), "max": (6, 3)}},
+    "heard_by": 2,
+}
+
+
+def setup_of(kind, site):
     hall = {"min": (2, 0), "max": (7, 8), "cells": 40}
     model = RangeModel(
         anchors=ANCHORS,
@@ -45,6 +58,7 @@ def setup_of(kind):
         tags=TAGS,
         zones={"hall": hall},
         absent_after=9,
+        **site,
     )
     return Setup(model, 1, kind, tuning=Tuning(cell=1), cipher="joint")
 
@@ -124,10 +138,10 @@ class Views(Observer):
         return [bits, moved_by, zeros % 2, ones % 2]
 
 
-def play(kind, track, key, monkeypatch):
+def play(setup, track, key, monkeypatch):
     with monkeypatch.context() as patch:
         views = Views(patch)
-        protocol = InProcessProtocol(setup_of(kind), key, views)
+        protocol = InProcessProtocol(setup, key, views)
         for step in range(STEPS):
             views.next_step()
             readings = {
@@ -159,9 +173,9 @@ def combinations(known):
         yield odd[:, 0] << 4 | odd[:, thing]
 
 
-def can_tell(server, kind, key, monkeypatch):
-    clear = [play(kind, track, NoEncryption(), monkeypatch) for track in TRACKS]
-    first, second = (play(kind, track, key, monkeypatch) for track in TRACKS)
+def can_tell(server, setup, key, monkeypatch):
+    clear = [play(setup, track, NoEncryption(), monkeypatch) for track in TRACKS]
+    first, second = (play(setup, track, key, monkeypatch) for track in TRACKS)
     assert first.answers == second.answers == clear[0].answers
     assert first.sizes == second.sizes
 
@@ -190,7 +204,32 @@ def key():
 def test_neither_server_can_tell_two_tracks_with_the_same_answer_apart(
     key, monkeypatch, kind, server
 ):
-    assert not can_tell(server, kind, key, monkeypatch)
+    assert not can_tell(server, setup_of(kind, {}), key, monkeypatch)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("server", ["aggregator", "query"])
+@pytest.mark.parametrize("kind", ["zones", "occupancy"])
+def test_neither_can_with_rooms_exits_and_kinds(key, monkeypatch, kind, server):
+    assert not can_tell(server, setup_of(kind, SITE), key, monkeypatch)
+    with_the_transfers_streams_used_twice(monkeypatch)
+    assert can_tell(server, setup_of(kind, SITE), key, monkeypatch)
+
+
+def test_the_aggregator_cannot_tell_who_was_missing_or_that_anyone_is_dismissed(key, monkeypatch):
+    def roll_calls():
+        """Return the words of the query node's own input, as the aggregator receives them."""
+        protocol = InProcessProtocol(setup_of("zones", SITE), key, tap := Tap())
+        protocol.muster.dismiss()
+        protocol.muster.missing = Missing(tuple(TAGS[:20]))
+        protocol.step(0, {})
+        replies = [reply.parts for reply in tap.to["aggregator"] if hasattr(reply, "parts")]
+        (roll,) = (parts[1] for parts in replies if len(parts) == 2 and parts[0] == bytes(16))
+        return set(np.frombuffer(roll, protocol.variant.word).tolist())
+
+    assert len(roll_calls()) > 40  # of 80
+    monkeypatch.setattr(JointQueryNode, "_share_of", lambda self, secret: secret)
+    assert len(roll_calls()) == 3
 
 
 def with_spare_entries(patch):
@@ -239,4 +278,4 @@ def test_the_same_test_catches_a_mistake_that_leaves_every_result_right(
     key, monkeypatch, server, mistake
 ):
     mistake(monkeypatch)
-    assert can_tell(server, "zones", key, monkeypatch)
+    assert can_tell(server, setup_of("zones", {}), key, monkeypatch)

@@ -56,11 +56,13 @@ def in_words(found: list[Breach]) -> str:
 
 def _of_track(model: RangeModel, tag: str, truth: Truth, speed: float) -> list[Breach]:
     places = model.places
-    is_known = ~np.isnan(truth.states).any(axis=1)
-    times = truth.times[is_known]
     # A known axis is what the scenario says, whatever the truth's own noise.
-    points = np.where(places.frame.is_unknown, truth.states[is_known], model.arena.lower)
+    points = np.where(places.frame.is_unknown, truth.states, model.arena.lower)
     is_in = np.column_stack([area.contains(points) for area in places.with_cells])
+    in_rooms, in_doors = (part.sum(axis=1) for part in np.hsplit(is_in, [len(places.rooms)]))
+    is_on_a_wall = (in_rooms > 1) & (in_doors == 0)
+    tells = ~np.isnan(points).any(axis=1) & ~is_on_a_wall
+    times, points, is_in = truth.times[tells], points[tells], is_in[tells]
     inside: list[int] = np.flatnonzero(is_in.any(axis=1)).tolist()
     if not inside:
         never = Breach(tag, float(truth.times[0]), truth.states[0], "is in no room")

@@ -78,7 +78,7 @@ class Places:
 
         rooms_or_arena = list(self.rooms.values()) or [whole_arena(frame)]
         # A hair more, so that a gap of just `TOUCH` is bridged.
-        grown_doors = [door.grown(TOUCH + 1e-6) for door in self.doors.values()]
+        grown_doors = [door.grown(TOUCH + 2 * _ON_A_WALL) for door in self.doors.values()]
         self.with_cells = rooms_or_arena + grown_doors
         self.areas = self.with_cells + list(self.exits.values())
         self.passages = np.arange(len(rooms_or_arena), len(self.areas))

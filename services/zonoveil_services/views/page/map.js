@@ -55,7 +55,8 @@ export function drawMap(scene, state) {
   }
 
   // The larger zones come first, so that one inside another lies on top.
-  const zones = [...storey.zones].sort(([, first], [, second]) => roughArea(second) - roughArea(first));
+  const zones = scene.zones.filter(([name]) => storey.zones.includes(name));
+  zones.sort(([, first], [, second]) => roughArea(second) - roughArea(first));
   const names = [];
   for (const [name, outline] of zones) {
     const zone = state.counts[name];
@@ -75,7 +76,7 @@ export function drawMap(scene, state) {
     const [[west, east], [south, north]] = [0, 1].map((axis) => extent(outline.map((at) => at[axis])));
     const [x, y] = place([(west + east) / 2, (south + north) / 2]);
     const fits = LETTER * name.length < (east - west) * across;
-    if (fits && !scene.zones.includes(name)) parts.push(svg("text", { class: "place", x, y }, name));
+    if (fits && !storey.zones.includes(name)) parts.push(svg("text", { class: "place", x, y }, name));
   }
   for (const [field, style] of [["point", "trail"], ["truth", "truth"]]) {
     for (const stretch of stretches(rows.map((row) => (reaches(row[field]) ? row : { [field]: [] })), field)) {

@@ -65,7 +65,7 @@ function drawLanes(id, scene, rows, lanes) {
 }
 
 function drawVerdicts(scene, state) {
-  drawLanes("verdicts", scene, state.history, scene.zones.flatMap((zone) => {
+  drawLanes("verdicts", scene, state.history, scene.zones.flatMap(([zone]) => {
     const own = (row) => (row.clear.includes(zone) ? "clear" : "maybe");
     const any = (row) => (row.occupied.includes(zone) ? "maybe" : "clear");
     if (scene.tags.length === 1 || scene.tags.length > MOST_LISTED) return [[zone, any]];
@@ -87,7 +87,7 @@ function drawTags(scene, state) {
     choice.replaceChildren(...scene.tags.map((tag) => html("option", tag, { value: tag })));
   }
   const each = state.tags.flatMap(({ tag, status, clear }) => {
-    const near = scene.zones.filter((zone) => !clear.includes(zone));
+    const near = scene.zones.map(([zone]) => zone).filter((zone) => !clear.includes(zone));
     const text = [status !== "ok" && status, near.length && `maybe in ${near.join(", ")}`].filter(Boolean);
     return text.length && tag ? [html("li", `${tag}: ${text.join(", ")}`, { class: "silent" })] : [];
   });

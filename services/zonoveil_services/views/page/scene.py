@@ -45,7 +45,6 @@ def _storeys_of(scenario: Scenario) -> list[dict[str, Any]]:
     positions = np.array([anchor.position for anchor in model.anchors.values()])
     numbers = storey_numbers(storeys, model.places.frame, positions)
     tables: dict[str, Mapping[str, Area]] = {
-        "zones": model.zones,
         "rooms": model.rooms,
         "doors": model.doors,
         "exits": model.exits,
@@ -63,6 +62,7 @@ def _storeys_of(scenario: Scenario) -> list[dict[str, Any]]:
                 "floor": storey.floor if number else None,
                 "plan": [storey.plan.lower, storey.plan.upper] if storey.plan else None,
                 "anchors": list(compress(anchors, numbers == number)),
+                "zones": [name for name, zone in model.zones.items() if storey.shows(zone)],
                 **outlines,
             }
         )
@@ -115,6 +115,7 @@ class Scene:
         self._link = Link(viewer, "query", self._closed)
         self._history = deque[_PastStep](maxlen=_HISTORY)
         self._newest: ReceivedStep | None = None
+        self._missing = 0
 
         self._asking = threading.Lock()
         self._outlined: dict[str, tuple[float, pb.Estimate]] = {}
@@ -156,7 +157,7 @@ class Scene:
             "states": model.states,
             "axes": scenario.top_view,
             "arena": [target["arena_min"], target["arena_max"]] if target else None,
-            "zones": list(model.zones),
+            "zones": [[name, zone.outline().tolist()] for name, zone in model.zones.items()],
             "storeys": _storeys_of(scenario),
             "tags": self.viewer.rows.tags,
             "tag_count": len(model.tags),
@@ -177,6 +178,9 @@ class Scene:
 
         sightings = self._newest.estimates[0].sightings if self._newest else []
         roster = self.viewer.roster
+        # While nobody can tell, the last number stays.
+        numbers = snapshot.missing, health.missing, self._missing
+        self._missing = next(number for number in numbers if number is not None)
         shown_elsewhere = health.staleness, missing_in_words(health.missing or 0)
         return {
             "version": self._subscription.config.layout_fingerprint,
@@ -188,7 +192,7 @@ class Scene:
             "counts": {name: asdict(zone) for name, zone in snapshot.zones.items()},
             "tags": [row for e in snapshot.estimates.values() for row in self._rows(e.tag, [e])],
             "unlisted_tags": snapshot.unlisted_tags,
-            "missing": health.missing if snapshot.missing is None else snapshot.missing,
+            "missing": self._missing,
             "tag": tag,
             "history": self._history_of(tag, latest.step),
             "outline": wire.read_matrix(latest.outline).tolist(),

@@ -25,7 +25,7 @@ export function drawMissing(scene, { missing, tags }) {
 }
 
 export function drawZones(scene, state) {
-  byId("zones").replaceChildren(...scene.zones.map((name) => {
+  byId("zones").replaceChildren(...scene.zones.map(([name]) => {
     const zone = state.counts[name];
     const [headline, bounds] = inWords(scene, zone);
     const card = html("div", "", { class: zone.verdict, role: "listitem" });
