@@ -4,6 +4,7 @@ import hashlib
 import time
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import grpc
 
@@ -91,23 +92,26 @@ class AggregatorService(Service, rpc.AggregatorServiceServicer):
             self._transcript.close_step(closed.step)
             exchange = role.step(closed.step, [dated.message for dated in closed.messages.values()])
             try:
-                last_step = run_exchange(exchange, partial(self._deliver, closed=closed))
+                last_step = run_exchange(
+                    exchange, partial(self._deliver, origin=_Origin.of(closed))
+                )
             except StepLost as cause:
                 log.warning("step %d is lost: %s", closed.step, cause)
                 # This waits for the query node, so that no further step is lost meanwhile.
                 last_step = run_exchange(role.catch_up(), self._deliver)
             self._inbox.skip_to(last_step)
 
-    def _deliver(
-        self, request: Request, closed: OpenStep[Dated[Submission]] | None = None
-    ) -> Reply:
+    def _deliver(self, request: Request, origin: "_Origin | None" = None) -> Reply:
         """Carry one round to the query node."""
         query = self.links["query"]
         message = messages.write(request)
-        if closed is None or isinstance(request, CatchUp):
+        if origin is None or isinstance(request, CatchUp):
             answer = query.call("GetPrior", message)
         else:
-            self._say_how_it_came_about(message, closed)
+            message.layout = self.config.layout_fingerprint
+            message.present_at = origin.present_at
+            message.sightings.extend(origin.sightings)
+            message.waited_s = time.monotonic() - origin.first_at
             try:
                 if isinstance(request, Round):
                     answer = query.call_once("Exchange", message)
@@ -120,15 +124,6 @@ class AggregatorService(Service, rpc.AggregatorServiceServicer):
         self._transcript.add_reply(answer)
         return messages.read_reply(answer)
 
-    def _say_how_it_came_about(
-        self, message: pb.Delivery | pb.Round, closed: OpenStep[Dated[Submission]]
-    ) -> None:
-        submissions = closed.messages.values()
-        message.layout = self.config.layout_fingerprint
-        message.present_at = min(dated.present_at for dated in submissions)
-        message.sightings.extend(_sighting(dated.message) for dated in submissions)
-        message.waited_s = time.monotonic() - closed.first_at
-
     def _next_step(self, key: str) -> OpenStep[Dated[Submission]]:
         """Wait for a step. The backlog may hold messages under a key that the query node lost."""
         while True:
@@ -140,6 +135,20 @@ class AggregatorService(Service, rpc.AggregatorServiceServicer):
             }
             if closed.messages:
                 return closed
+
+
+class _Origin(NamedTuple):
+    """How a step came about. Each of its requests says that, since any may be the last."""
+
+    first_at: float
+    present_at: float
+    sightings: list[pb.Sighting]
+
+    @classmethod
+    def of(cls, closed: OpenStep[Dated[Submission]]) -> "_Origin":
+        submissions = closed.messages.values()
+        present_at = min(dated.present_at for dated in submissions)
+        return cls(closed.first_at, present_at, [_sighting(dated.message) for dated in submissions])
 
 
 def _sighting(message: Submission) -> pb.Sighting:

@@ -59,6 +59,18 @@ class Circuit:
         numbers = yield from self.to_number(bits)
         return np.split(numbers, np.cumsum([len(array) for array in arrays])[:-1])
 
+    def both(self, first: Words, second: Words) -> Rounds[Words]:
+        """Multiply numbers that are 1 or 0, with one gate in place of two.
+
+        Their sum less their XOR is twice the product, and the shares' lowest bits are shares of
+        that XOR. The two shares of an even number are both even or both odd, so each server can
+        halve its own. That spoils the word's top bit. So the result, and any sum of such, may only
+        be tested, and the word needs a bit to spare.
+        """
+        added = first + second
+        differ = yield from self.to_number((added & 1).astype(bool))
+        return np.asarray((added - differ + self.public(1)) >> 1)
+
     def total(self, numbers: Words, axis: int | tuple[int, ...] = 0) -> Words:
         """Add along some axes, which stay as axes of length 1."""
         return np.asarray(numbers.sum(axis, dtype=self.word, keepdims=True))

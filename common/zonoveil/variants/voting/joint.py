@@ -18,12 +18,13 @@ from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from zonoveil.arrays import Mask
 from zonoveil.models import RangeModel
 from zonoveil.models.clock import time_of
 from zonoveil.models.walks import Walks
-from zonoveil.models.window import measured, trimmed
+from zonoveil.models.window import Intervals, Measured, measured, trimmed
 from zonoveil.variants.readings import RangeReadings, RecentReadings
 from zonoveil.variants.results import Occupancy, StepResult, TagResult
 from zonoveil.variants.setup import Setup
@@ -124,7 +125,8 @@ class JointVariant(VotingVariant):
     def word(self) -> Word:
         """That of the circuit's numbers."""
         stages = [stage.largest_number for stage in (self._rooms, self._exits) if stage]
-        return word_for(max(self._largest_number(), len(self.model.tags), *stages))
+        largest = max(self._largest_number(), len(self.model.tags), *stages)
+        return word_for(2 * largest if self._rooms else largest)  # as `Circuit.both` needs
 
     @property
     def vote_count(self) -> int:
@@ -255,28 +257,36 @@ class JointVoter:
     def votes(self, recent: RecentReadings) -> Words:
         """Return all votes (rows, tags). The steps are asked for once each, in order."""
         variant = self._variant
-        is_short, is_long = (mask.astype(variant.vote_word) for mask in self._vetoes(recent))
-        rows = [rule.short * is_short + rule.long * is_long for rule in variant.rules]
+        tags, vetoes = self._vetoes(recent)
+        is_short, is_long = (mask.astype(variant.vote_word) for mask in vetoes)
+        on_cells = np.vstack(
+            [rule.short * is_short + rule.long * is_long for rule in variant.rules]
+        )
+        votes = np.zeros(variant.vote_count, variant.vote_word).reshape(-1, len(recent.windows))
+        votes[: len(on_cells), tags] = on_cells
         if variant.model.absent_after:
             is_new = self._has_new_reading(recent) & recent.is_sighted
-            rows.append(np.array([recent.is_heard, recent.is_sighted, is_new], variant.vote_word))
-        return np.vstack(rows)
+            votes[-3:] = recent.is_heard, recent.is_sighted, is_new
+        return votes
 
-    def _vetoes(self, recent: RecentReadings) -> Vetoes:
+    def _vetoes(self, recent: RecentReadings) -> tuple[NDArray[np.intp], Vetoes]:
+        """Return the tags of which the readings say anything, and the vetoes for those."""
         model = self._variant.model
         distances = measured(model, self._sensor, recent.windows, time_of(recent.step, model.step))
         if model.rooms or model.exits:  # the memory takes a silent tag to be anywhere
             distances.is_in_use[~recent.is_sighted] = False
         intervals = trimmed(model, self._sensor, distances, model.speeds[:, None])
-        vetoes = self._distances.vetoes(intervals)
+        tags = np.flatnonzero(intervals.is_known)
+        vetoes = self._distances.vetoes(Intervals._make(column[tags] for column in intervals))
         if self._walked is None:
-            return vetoes
+            return tags, vetoes
 
-        distances.is_in_use[~intervals.is_known] = False
-        walked = self._walked.vetoes(distances)
+        of_tags = Measured._make(table[tags] for table in distances)
+        walked = self._walked.vetoes(of_tags, model.speeds[tags])
         is_too_short = vetoes.is_too_short | walked.is_too_short
         # An anchor has one vote on a cell, even if its readings object in both directions.
-        return Vetoes(is_too_short, (vetoes.is_too_long | walked.is_too_long) & ~is_too_short)
+        is_too_long = (vetoes.is_too_long | walked.is_too_long) & ~is_too_short
+        return tags, Vetoes(is_too_short, is_too_long)
 
     def _has_new_reading(self, recent: RecentReadings) -> Mask:
         newest = np.array([window[-1].time if window else -np.inf for window in recent.windows])

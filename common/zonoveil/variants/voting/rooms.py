@@ -35,7 +35,7 @@ from zonoveil.variants.voting.circuit import Circuit, Rounds, Words
 
 MAX_GAP = 8  # steps after which a memory of places is given up
 _MAX_HOPS = 8  # each costs rounds; if more passages can follow each other, all near ones count
-_MOST_REASONS = 4  # for which one place is remembered
+_MOST_REASONS = 6  # to start in a place: 2 of the last step, 3 from the one before, and silence
 
 
 class RoomMemory(NamedTuple):
@@ -70,13 +70,14 @@ class RoomUpdate:
         # Who is outside stays in the exits' cells, until the last readings have run out.
         outside = [model.places.cells_in_exits(walks.cells)] * len(model.exits)
         self._cells_by_place = [*walks.cells_by_place, *outside]
-        ways_in = 2 * self._joins.sum(axis=1) + walks.are_neighbours.sum(axis=1)
-        self._most_ways = int(max(ways_in.max(initial=0), self._joins.sum(axis=0).max() + 2))
+        ways_in = _MOST_REASONS * self._joins.sum(axis=1) + walks.are_neighbours.sum(axis=1)
+        ways_beyond = _MOST_REASONS + self._joins.sum(axis=0)
+        self._most_ways = int(max(ways_in.max(initial=0), ways_beyond.max()))
 
     @property
     def largest_number(self) -> int:
         cell_count = len(self._walks.cells.places)
-        return max(cell_count, len(self._joins.T), self._most_ways, _MOST_REASONS)
+        return max(cell_count, len(self._joins.T), self._most_ways)
 
     def fingerprint_tables(self) -> list[NDArray[np.generic]]:
         """Return what the two servers must have worked out alike."""
@@ -97,15 +98,14 @@ class RoomUpdate:
         tests = [
             circuit.totals(self._cells_by_place, possible),
             self._near_cells(circuit, possible, gap),
-            memory.now,
             cell_total,
             circuit.public(len(possible)) - cell_total,
         ]
-        has_cell, is_near, was_there, has_any, lacks_any = yield from circuit.ones_where_positive(
-            tests, 0, max(len(possible), _MOST_REASONS)
+        has_cell, is_near, has_any, lacks_any = yield from circuit.ones_where_positive(
+            tests, 0, len(possible)
         )
 
-        start = was_there + (one - lacks_any)
+        start = memory.now + (one - lacks_any)
         passed = yield from self._spread(circuit, start, is_near, gap)
         beyond = circuit.product(self._joins.T, passed)
         most = self._most_ways
@@ -119,7 +119,7 @@ class RoomUpdate:
         )
         restarted = has_any - is_anywhere_there
         counts = (is_there + restarted)[self._walks.cells.places]
-        (possible,) = yield from circuit.ones_where_positive([possible + counts - one], -1, 1)
+        possible = yield from circuit.both(possible, counts)
 
         own = is_there + (one - is_anywhere_there)
         return Narrowed(possible, restarted, RoomMemory(own + memory.ahead, own + is_beyond))

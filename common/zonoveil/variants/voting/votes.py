@@ -88,21 +88,22 @@ class CellDistances:
     def __init__(self, variant: VotingVariant, sensor: str) -> None:
         model = variant.model
         nearest, farthest = _distances(model, sensor, variant.cells.lowers, variant.cells.uppers)
-        self._nearest = nearest[:, None]
-        self._farthest = farthest[:, None]
+        self._nearest = nearest
+        self._farthest = farthest
 
     def vetoes(self, distances: Intervals) -> Vetoes:
         """Without a reading there are none, and so silence stays secret."""
         upper = np.where(distances.is_known, distances.upper, np.inf)
         lower = np.where(distances.is_known, distances.lower, -np.inf)
-        return Vetoes(is_too_short=upper < self._nearest, is_too_long=lower > self._farthest)
+        # numpy is quicker with the long axis last.
+        return Vetoes((upper[:, None] < self._nearest).T, (lower[:, None] > self._farthest).T)
 
 
 class WalkedDistances:
     """Like `CellDistances`, but for all that lies within a walk of each cell (walks, cells)."""
 
     def __init__(self, model: RangeModel, walks: Walks, sensor: str) -> None:
-        self._model = model
+        self._outliers = model.outliers
         longest = 1.01 * model.speeds.max() * model.max_age
         self._lengths = longest / _WALK_RATIO ** np.arange(_WALK_COUNT)[::-1]
         # One more row is for any walk that is longer still, and vetoes nothing.
@@ -117,17 +118,17 @@ class WalkedDistances:
             np.minimum.at(self._nearest[row], reach.cells, nearest)
             np.maximum.at(self._farthest[row], reach.cells, farthest)
 
-    def vetoes(self, distances: Measured) -> Vetoes:
+    def vetoes(self, distances: Measured, speeds: Vector) -> Vetoes:
         """An anchor objects only if more than `outliers` of its readings do."""
         shape = len(distances.ages), self._nearest.shape[1]
         too_short = np.zeros(shape, np.uint8)
         too_long = np.zeros(shape, np.uint8)
         for lowers, uppers, ages, is_in_use in zip(*(table.T for table in distances)):
             tags = np.flatnonzero(is_in_use)
-            rows = np.searchsorted(self._lengths, self._model.speeds[tags] * ages[tags])
+            rows = np.searchsorted(self._lengths, speeds[tags] * ages[tags])
             too_short[tags] += uppers[tags, None] < self._nearest[rows]
             too_long[tags] += lowers[tags, None] > self._farthest[rows]
-        return Vetoes(self._model.outliers < too_short.T, self._model.outliers < too_long.T)
+        return Vetoes(self._outliers < too_short.T, self._outliers < too_long.T)
 
 
 def _distances(
