@@ -21,6 +21,7 @@ from zonoveil.sets.polygon import Polygon
 
 _LINE_PIECE = 0.05  # metres; the length of the pieces of a slanted line
 _MAX_LINE_PIECES = 200
+_MAX_PAIRS = 2**16  # of a box and a piece, that are compared at once
 
 
 class Frame(NamedTuple):
@@ -88,8 +89,10 @@ class Area:
         """Tell which boxes (k, n) share more than a border with a piece, or touch a flat one."""
         overlaps = np.zeros(len(lowers), dtype=bool)
         near = np.flatnonzero(((lowers <= self.box.upper) & (self.box.lower <= uppers)).all(axis=1))
-        for piece_lower, piece_upper in zip(self.lowers, self.uppers):
-            overlaps[near] |= overlaps_piece(lowers[near], uppers[near], piece_lower, piece_upper)
+        size = max(_MAX_PAIRS // len(self.lowers), 1)
+        for rows in (near[start : start + size] for start in range(0, len(near), size)):
+            pairs = overlaps_piece(lowers[rows, None], uppers[rows, None], self.lowers, self.uppers)
+            overlaps[rows] = pairs.any(axis=1)
         return overlaps
 
     def overlaps_closely(self, lowers: Matrix, uppers: Matrix) -> Mask:

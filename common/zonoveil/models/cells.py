@@ -55,7 +55,7 @@ def _cells(box: Box, piece_lowers: Matrix, piece_uppers: Matrix, cuts: tuple[int
 def overlaps_piece(
     lowers: Matrix, uppers: Matrix, piece_lower: Vector, piece_upper: Vector
 ) -> Mask:
-    """Tell which boxes of a grid (k, n) are needed to hold a piece.
+    """Tell which boxes of a grid (k, n) are needed to hold a piece. The shapes may broadcast.
 
     One that only touches the piece is not, since its neighbour has that face too. But on an axis
     on which the piece is flat, touching is all there is.
@@ -63,7 +63,7 @@ def overlaps_piece(
     lower = np.maximum(lowers, piece_lower)
     upper = np.minimum(uppers, piece_upper)
     is_flat = piece_lower == piece_upper
-    return np.asarray(np.where(is_flat, lower <= upper, lower < upper).all(axis=1))
+    return np.asarray(np.where(is_flat, lower <= upper, lower < upper).all(axis=-1))
 
 
 def grid_over(box: Box, cuts: tuple[int, ...]) -> tuple[Matrix, Matrix]:

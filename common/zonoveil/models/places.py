@@ -161,16 +161,25 @@ class Places:
 
     def mistakes(self, zones: Mapping[str, Area]) -> list[Mistake]:
         """List what cannot be meant as it is drawn. Only a fatal mistake keeps a run from going."""
-        if not self.rooms:
-            return []
-        return [*self._overlapping_rooms(), *self._dead_ends(), *self._outside_the_rooms(zones)]
+        mistakes = list(self._own_mistakes)
+        for name, zone in zones.items():
+            if self.rooms and not self._overlapped_by(zone):
+                sentence = f'zone "{name}" lies outside every room, so no tag may ever be in it.'
+                mistakes.append(Mistake("zones", name, sentence, is_fatal=False))
+        return mistakes
 
     def check(self) -> None:
         """Refuse the first fatal mistake."""
-        for mistake in self.mistakes(zones={}):
+        for mistake in self._own_mistakes:
             if mistake.is_fatal:
                 with concerning(mistake.table, mistake.name):
                     raise InputError(f"{mistake.sentence} `zonoveil plan` draws the site.")
+
+    @cached_property
+    def _own_mistakes(self) -> list[Mistake]:
+        if not self.rooms:
+            return []
+        return [*self._overlapping_rooms(), *self._dead_ends(), *self._exits_without_cells()]
 
     def _overlapping_rooms(self) -> Iterator[Mistake]:
         names = list(self.rooms)
@@ -197,7 +206,7 @@ class Places:
                 sentence = f'room "{name}" has no door, so no tag may ever enter or leave it.'
                 yield Mistake("rooms", name, sentence, is_fatal=False)
 
-    def _outside_the_rooms(self, zones: Mapping[str, Area]) -> Iterator[Mistake]:
+    def _exits_without_cells(self) -> Iterator[Mistake]:
         for name, area in self.exits.items():
             if not self._overlapped_by(area):
                 sentence = (
@@ -205,10 +214,6 @@ class Places:
                     "to [rooms] too, with a door."
                 )
                 yield Mistake("exits", name, sentence, is_fatal=True)
-        for name, area in zones.items():
-            if not self._overlapped_by(area):
-                sentence = f'zone "{name}" lies outside every room, so no tag may ever be in it.'
-                yield Mistake("zones", name, sentence, is_fatal=False)
 
 
 def members_of(numbers: NDArray[np.intp], count: int) -> Sequence[NDArray[np.intp]]:

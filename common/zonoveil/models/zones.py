@@ -5,6 +5,7 @@ A target that is in none of a zone's pieces is not in the zone, so a `clear` of 
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 from zonoveil.arrays import Mask, Matrix
@@ -20,10 +21,15 @@ DEFAULT_CELLS = 25  # their votes fill one ciphertext of a 2048-bit key
 
 @dataclass(frozen=True, eq=False)
 class Zone(Area):
-    """The set zones votes on the `grid`. `only_tags` are those of its kinds, if it names any."""
+    """`only_tags` are those of its kinds, if it names any."""
 
-    grid: Cells
+    max_cells: int
     only_tags: frozenset[str] | None
+
+    @cached_property
+    def grid(self) -> Cells:
+        """The cells on which the set zones votes."""
+        return cut_into_cells(self.box, self.lowers, self.uppers, self.max_cells)
 
     @property
     def cells(self) -> int:
@@ -69,9 +75,8 @@ def _zone(name: str, given: Mapping[str, Any], frame: Frame, kinds: Mapping[str,
     max_cells = whole_number(
         f"{name}: cells", given.get("cells", DEFAULT_CELLS), 1, limits.MAX_CELLS
     )
-    grid = cut_into_cells(area.box, area.lowers, area.uppers, max_cells)
     only_tags = _tags_of_kinds(name, given["kinds"], kinds) if "kinds" in given else None
-    return Zone(**vars(area), grid=grid, only_tags=only_tags)
+    return Zone(**vars(area), max_cells=max_cells, only_tags=only_tags)
 
 
 def _tags_of_kinds(name: str, wanted: Any, kinds: Mapping[str, Kind]) -> frozenset[str]:
