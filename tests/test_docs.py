@@ -1,4 +1,4 @@
-"""The manual's links lead somewhere, and the guide does what it says."""
+"""The manual's links lead somewhere, and the guides do what they say."""
 
 import os
 import re
@@ -33,9 +33,14 @@ def test_every_link_leads_to_a_file_and_a_heading(page):
 
 
 def shows(output, expected):
-    """Tell whether the expected lines come in their order, with any numbers in their places."""
-    remaining = iter(re.sub(r"\d+", "0", output).splitlines())
-    return all(line in remaining for line in re.sub(r"\d+", "0", expected).splitlines())
+    """Tell whether the expected lines come in their order. Only a count must be that number."""
+
+    def blurred(text):
+        lines = (" ".join(line.split()) for line in text.splitlines())
+        return [line if line.startswith("Inside") else re.sub(r"\d+", "0", line) for line in lines]
+
+    remaining = iter(blurred(output))
+    return all(line in remaining for line in blurred(expected))
 
 
 class Shell(ExitStack):
@@ -69,7 +74,11 @@ class Shell(ExitStack):
 
         def attempt():
             process, log = self.start(command)
-            eventually(lambda: process.poll() is not None or shows(log.read_text(), expected))
+            eventually(
+                lambda: (
+                    process.poll() is not None or (expected and shows(log.read_text(), expected))
+                )
+            )
             with suppress(subprocess.TimeoutExpired):
                 process.wait(3)
             self.end(process)
@@ -80,20 +89,29 @@ class Shell(ExitStack):
 
 
 @pytest.mark.long
-def test_the_commands_of_the_guide_print_what_it_shows(tmp_path):
-    guide = (REPOSITORY / "docs" / "guide.md").read_text()
+@pytest.mark.parametrize(
+    ("page", "file_names", "command_count", "port"),
+    [
+        ("guide.md", ["hall.toml", "walk.py", "guard.py"], 6, 20_000),
+        ("occupancy.md", ["office.toml", "drill.py", "muster.py"], 11, 29_000),
+    ],
+)
+def test_the_commands_of_a_guide_print_what_it_shows(
+    tmp_path, page, file_names, command_count, port
+):
+    guide = (REPOSITORY / "docs" / page).read_text()
     files = re.findall(r"as\s`(\S+)`:\n\n```\w+\n(.*?)```", guide, re.S)
-    assert [name for name, _ in files] == ["hall.toml", "walk.py", "guard.py"]
+    assert [name for name, _ in files] == file_names
     for name, text in files:
         (tmp_path / name).write_text(text)
 
     sessions = "".join(re.findall(r"```console\n(.*?)```", guide, re.S))
     commands = re.findall(r"^\$ (.*)\n((?:[^$].*\n)*)", sessions, re.M)
-    assert len(commands) == 6
+    assert len(commands) == command_count
     with Shell(tmp_path) as shell:
         for command, expected in commands:
             if command.startswith("zonoveil init"):
-                command += f" --port {free_ports(5, 20_000)}"
+                command += f" --port {free_ports(6, port)}"
             command = command.replace("zonoveil up site", "zonoveil up site --listen=127.0.0.1:0")
             if command.endswith("&"):
                 shell.start(command.removesuffix("&"))
