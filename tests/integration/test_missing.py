@@ -68,7 +68,7 @@ def test_a_dead_badge_is_missing_across_restarts_until_it_is_dismissed(
 
         site.signal("query", signal.SIGKILL)
         time.sleep(0.2)
-        assert "dismissed nobody" in zonoveil("dismiss", site.root)[1]
+        assert "does not answer" in zonoveil("dismiss", site.root)[1]
         site.start("query")
         site.await_clear("press")
         assert zonoveil("dismiss", site.root)[1].startswith("No tag was missing")

@@ -184,7 +184,7 @@ class Building:
 class Crowd:
     """People in a random building, with random promises that every reading keeps."""
 
-    def __init__(self, seed, steps, tag_count=6, is_harsh=True):
+    def __init__(self, seed, steps, tag_count=6, is_harsh=True, has_good_radios=False):
         random = self.random = np.random.default_rng(seed)
         building = self.building = Building(random)
         tags = [f"t{number}" for number in range(tag_count)]
@@ -208,12 +208,16 @@ class Crowd:
                 "heard_by": random.integers(1, 4),
                 "exits": building.tables(map(building.box_of, building.exits)),
             }
+        error = (-0.1, random.choice([0.1, 1, 2.5]))
+        if has_good_radios:  # then nothing but the walk's own slack can hide a fault
+            promises |= {"window": 1, "outliers": 0, "blocked": 0, "faults": 0}
+            error = (-0.02, 0.02)
         self.model = RangeModel(
             anchors=self.anchors,
             arena_min=ends[0],
             arena_max=ends[1],
             max_speed=4,
-            error=(-0.1, random.choice([0.1, 1, 2.5])),
+            error=error,
             step=1,
             kinds={str(k): {"tags": tags[k::2], "max_speed": speeds[k]} for k in range(2)},
             zones=zones,

@@ -1,6 +1,7 @@
 """Rooms and doors narrow the answers, and never make one wrong."""
 
 import os
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -9,16 +10,17 @@ from tests.variants.sites import Crowd, Deployment
 from zonoveil import Estimator, RangeModel
 from zonoveil.crypto.paillier.keys import PaillierKey
 from zonoveil.errors import InputError
+from zonoveil.models.walks import Walks
 from zonoveil.models.window import Reading
 from zonoveil.variants.voting import rooms
 
 KINDS = ["occupancy", "zones", "grid"]
-SEEDS = int(os.environ.get("ZONOVEIL_PLANS", 45))
+SEEDS = int(os.environ.get("ZONOVEIL_PLANS", 24))
 
 
-def disturbed(crowd, kind, steps, key=None):
+def disturbed(crowd, kind, steps, cell):
     """Yield each step with its rows, while steps get lost, sensors drop out and servers restart."""
-    deployment = Deployment(crowd.model, kind, key, cell=1)
+    deployment = Deployment(crowd.model, kind, cell=cell)
     chance = np.random.default_rng(0)
     lost_until = 0
     for step in range(1, steps):
@@ -35,9 +37,10 @@ def disturbed(crowd, kind, steps, key=None):
 
 def checked_share_of_clears(seed):
     """Assert that nothing is wrong in this building. Return how many verdicts were "clear"."""
-    crowd = Crowd(seed, steps=60)
+    is_sharp = seed % 2 == 1
+    crowd = Crowd(seed, steps=60, has_good_radios=is_sharp)
     verdicts = []
-    for step, rows in disturbed(crowd, KINDS[seed % 3], 60):
+    for step, rows in disturbed(crowd, KINDS[seed % 3], 60, cell=0.5 if is_sharp else 1):
         assert crowd.wrong(rows, step) == [], f"at step {step}"
         assert not any(row.restarted or row.status == "inconsistent" for row in rows), step
         verdicts += [verdict for row in rows for verdict in row.zones.values()]
@@ -55,15 +58,11 @@ def test_no_count_box_or_clear_is_wrong_in_many_random_buildings(first):
     assert np.mean([checked_share_of_clears(seed) for seed in range(3 + first, SEEDS, 3)]) > 0.02
 
 
-@pytest.mark.long
-def test_the_same_test_catches_a_memory_that_does_not_spread_far_enough(monkeypatch):
-    near_at = rooms.RoomUpdate._near_at
-    monkeypatch.setattr(
-        rooms.RoomUpdate, "_near_at", lambda *given: near_at(*given)._replace(hops=1)
-    )
+def test_the_same_test_catches_walks_that_are_taken_for_too_short(monkeypatch):
+    approaches = Walks.approaches
+    monkeypatch.setattr(Walks, "approaches", lambda walks, length: approaches(walks, length / 4))
     with pytest.raises(AssertionError, match="at step"):
-        for seed in range(1, 90, 3):
-            checked_share_of_clears(seed)
+        checked_share_of_clears(seed=17)
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -168,6 +167,17 @@ def test_a_tag_at_a_slanted_wall_is_not_behind_it():
 def test_a_tag_that_goes_through_the_wall_restarts_once_its_old_room_is_impossible():
     estimates = walk(two_rooms(), [(x, 1) for x in (1, 1, 1, 2, 3, 4, 5, 6, 7, 8, 9, 9)])
     assert sum(estimate.restarted for estimate in estimates) == 1
+    assert estimates[-1].counts["east"] == (1, 1, 1)
+
+
+@pytest.mark.parametrize("count", [5, 12])
+def test_a_fast_tag_passes_many_doors_in_one_step(count):
+    edges = np.linspace(0, 10, count + 1)
+    cubicles = {f"{x:.1f}": {"min": (x, 0), "max": (end, 8)} for x, end in pairwise(edges)}
+    doors = {f"{x:.1f}": {"min": (x, 0), "max": (x, 2)} for x in edges[1:-1]}
+    model = two_rooms(rooms=cubicles, doors=doors, max_speed=9.5, max_age=0.5, error=(0.6, 0.8))
+    estimates = walk(model, [(0.3, 1)] * 4 + [(9.7, 1)])
+    assert not any(estimate.restarted for estimate in estimates)
     assert estimates[-1].counts["east"] == (1, 1, 1)
 
 

@@ -35,7 +35,9 @@ def dismiss(arguments: Namespace) -> None:
         done: pb.Dismissal | None = link.call("Dismiss", pb.DismissRequest(), retry=False)
         if done is None:
             why = link.settings_difference() or link.why_unreachable()
-            raise Failure(f"The query node at {config.peers['query']} dismissed nobody. {why}")
+            raise Failure(
+                f"The query node does not answer at {config.peers['query']}. {why}".strip()
+            )
 
     when = ""
     if done.HasField("step"):

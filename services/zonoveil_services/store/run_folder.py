@@ -28,7 +28,7 @@ from zonoveil.variants.setup import COUNTING_SET
 from zonoveil_services.config.files import FLOOR_PLAN
 from zonoveil_services.store.columns import CsvColumns
 from zonoveil_services.store.lines import read_json_lines
-from zonoveil_services.store.names import ESTIMATES, EVENTS, MISSING, OUTLINES, SETTINGS, Series
+from zonoveil_services.store.names import ESTIMATES, EVENTS, OUTLINES, SETTINGS, Series
 from zonoveil_services.store.reading import read_estimates
 
 FORMAT = 1
@@ -44,7 +44,7 @@ def claim(out: Path | None, name: str, force: bool) -> Path:
         candidates = (Path("runs", f"{stem}-{n}" if n > 1 else stem) for n in count(1))
         return next(folder for folder in candidates if _reserve(folder))
     if force:
-        for file in (ESTIMATES, OUTLINES, EVENTS, SETTINGS, MISSING, SUMMARY, REPORT, TRUTH):
+        for file in (ESTIMATES, OUTLINES, EVENTS, SETTINGS, SUMMARY, REPORT, TRUTH):
             (out / file).unlink(missing_ok=True)
         for role in ("query", "aggregator", "manager-*", "sensor-*"):
             for log in out.glob(f"logs/{role}.log"):
