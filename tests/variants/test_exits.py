@@ -113,19 +113,32 @@ def test_a_badge_that_dies_just_before_a_restart_is_missing(kind):
     assert day.play(5)[-1] == ("maybe", 1, 1)
 
 
-def test_a_badge_that_comes_in_and_dies_in_lost_steps_is_missing():
+@pytest.mark.parametrize("outage", [2, 40])
+def test_a_badge_that_comes_in_and_dies_in_lost_steps_is_missing(outage):
     day = Day(absent_after=4, max_speed=10)
     day.play(6, ann=OUTDOORS)
     day.play(1, ann=INDOORS, lose="step")
-    day.play(2, lose="step")
+    day.play(outage, lose="step")
     assert day.play(4)[-1] == ("maybe", 1, 1)
 
 
-def test_one_lost_step_does_not_make_a_tag_that_has_left_missing():
-    day = Day(max_age=2)
-    day.play(4, ann=OUTDOORS)
-    day.play(1, lose="step")
-    assert day.play(3)[-1] == ("clear", 2, 0)
+@pytest.mark.parametrize("lost_step", range(4))
+def test_a_lost_step_does_not_make_a_tag_that_has_left_missing(lost_step):
+    """Her last reading is at step 0."""
+    day = Day(absent_after=4)
+    day.play(6, ann=OUTDOORS)
+    for step in range(6):
+        places = {"ann": OUTDOORS} if step == 0 else {}
+        results = day.play(1, lose="step" if step == lost_step else None, **places)
+    assert results == [("clear", 2, 0)]
+
+
+def test_nor_does_a_restart_while_its_last_readings_are_in_use():
+    day = Day(absent_after=4, max_age=4)
+    day.play(6, ann=OUTDOORS)
+    day.play(1)
+    day.deployment.restart_aggregator()
+    assert day.play(5)[-1] == ("clear", 2, 0)
 
 
 @pytest.mark.parametrize("kind", KINDS)

@@ -176,7 +176,7 @@ def score_zones(tracks: Mapping[str, Track], zones: Mapping[str, Zone]) -> dict[
     has_truth = ~np.isnan(track.truth[:, 0])
     scores = {}
     for (name, zone), clear in zip(zones.items(), track.clear.T):
-        inside = np.concatenate([zone.has(tag, own.truth) for tag, own in tracks.items()])
+        inside = np.concatenate([zone.has(tag, of_tag.truth) for tag, of_tag in tracks.items()])
         scores[name] = ZoneScores(
             maybe=count_steps(~clear) / step_count,
             scored=count_steps(has_truth),

@@ -149,8 +149,10 @@ class _Cutter:
             cells.lowers[rows], cells.uppers[rows] = grid_over(box, tuple(cuts[row].tolist()))
 
         is_in_place = np.zeros(len(cells.places), dtype=bool)
-        for area, own in zip(self._areas, members_of(cells.places, len(self._areas))):
-            is_in_place[own] = area.overlaps_closely(cells.lowers[own], cells.uppers[own])
+        for area, members in zip(self._areas, members_of(cells.places, len(self._areas))):
+            is_in_place[members] = area.overlaps_closely(
+                cells.lowers[members], cells.uppers[members]
+            )
         return cells.select(is_in_place)
 
     def _split_all(self, rule: Callable[[PlacedCells], _Splits]) -> None:

@@ -128,7 +128,7 @@ class Places:
             np.flatnonzero(area.overlaps_closely(lowers, uppers)) for area in self.with_cells
         ]
         rows = np.concatenate(by_place)
-        places = np.repeat(np.arange(len(by_place)), [len(found) for found in by_place])
+        places = np.repeat(np.arange(len(by_place)), [len(members) for members in by_place])
         own_lowers = np.maximum(lowers[rows], self.lowers[places])
         own_uppers = np.minimum(uppers[rows], self.uppers[places])
         return PlacedCells(own_lowers, own_uppers, places), rows

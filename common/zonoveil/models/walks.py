@@ -81,14 +81,14 @@ class Walks:
 
     def _approaches_from(self, place: int, between: Matrix, longest: float) -> Approaches:
         cells = self.cells_by_place[place]
-        own = np.flatnonzero(self.places.joins[:, place])
-        passages = np.flatnonzero((between[own] <= longest).any(axis=0))
+        firsts = np.flatnonzero(self.places.joins[:, place])
+        passages = np.flatnonzero((between[firsts] <= longest).any(axis=0))
         lowers = self.cells.lowers[cells, None]
         uppers = self.cells.uppers[cells, None]
         straight = gaps(lowers, uppers, self._lowers[passages], self._uppers[passages])
 
         lengths = np.full(straight.shape, np.inf)
-        for first, column in zip(own, np.searchsorted(passages, own)):
+        for first, column in zip(firsts, np.searchsorted(passages, firsts)):
             lengths = np.minimum(lengths, straight[:, [column]] + between[first, passages])
         lengths = np.maximum(lengths, straight)
         rows, columns = np.nonzero(lengths <= longest)
@@ -102,13 +102,17 @@ class Walks:
         passages = approaches.passages[rows]
         rest = length - approaches.lengths[rows, None]
 
-        own = self.cells.places
-        cells = np.concatenate([np.arange(len(own)), approaches.cells[rows]])
-        places = np.concatenate([own, beyond])
+        start_places = self.cells.places
+        cells = np.concatenate([np.arange(len(start_places)), approaches.cells[rows]])
+        places = np.concatenate([start_places, beyond])
         lowers = np.maximum(self.places.lowers[places], self.cells.lowers[cells] - length)
         uppers = np.minimum(self.places.uppers[places], self.cells.uppers[cells] + length)
-        lowers[len(own) :] = np.maximum(lowers[len(own) :], self._lowers[passages] - rest)
-        uppers[len(own) :] = np.minimum(uppers[len(own) :], self._uppers[passages] + rest)
+        lowers[len(start_places) :] = np.maximum(
+            lowers[len(start_places) :], self._lowers[passages] - rest
+        )
+        uppers[len(start_places) :] = np.minimum(
+            uppers[len(start_places) :], self._uppers[passages] + rest
+        )
         is_any = (lowers <= uppers).all(axis=1)
         return Reach(cells[is_any], lowers[is_any], uppers[is_any])
 

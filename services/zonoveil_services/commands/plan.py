@@ -40,14 +40,14 @@ def plan(arguments: Namespace) -> None:
         raise InputError.at(path, None, "is the scenario's own floor plan. Name another --out.")
 
     mistakes = model.places.mistakes(model.zones)
-    found = breaches(model, scenario.truth(ParseReport()))
+    wall_breaches = breaches(model, scenario.truth(ParseReport()))
     path.parent.mkdir(parents=True, exist_ok=True)
-    save_plan(path, scenario, mistakes, found)
+    save_plan(path, scenario, mistakes, wall_breaches)
     print(f"Wrote {path}.")
 
     sentences = [str(document.error((m.table, m.name), m.sentence)) for m in mistakes]
-    if found:
-        sentences.append(in_words(found))
+    if wall_breaches:
+        sentences.append(in_words(wall_breaches))
     print("\n".join(sentences) or "It shows no mistake.")
     if any(mistake.is_fatal for mistake in mistakes):
         raise Failure("The scenario cannot run until its doors, rooms and exits fit together.")

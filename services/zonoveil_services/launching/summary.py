@@ -39,8 +39,8 @@ def write_summary(
     events = read_events([(out / EVENTS, float(end))])
     summary = describe(scenario, job.options, results, events, plan.recording if plan else None)
 
-    if isinstance(model, RangeModel) and (found := breaches(model, truths)):
-        summary["hints"].insert(0, in_words(found))
+    if isinstance(model, RangeModel) and (wall_breaches := breaches(model, truths)):
+        summary["hints"].insert(0, in_words(wall_breaches))
     if scenario.storeys:
         summary["pictures"] = copy_floor_plans(scenario.storeys, out)
 

@@ -73,7 +73,8 @@ class CsvColumns(Columns):
             numbers = [added.pop(0) for _ in Count._fields if self.counted]
             if any(numbers):
                 counts[zone] = Count(*map(int, numbers))
-        totals = {name: int(cell) for name in self.totals if (cell := added.pop(0))}
+        total_cells = {name: added.pop(0) for name in self.totals}
+        totals = {name: int(cell) for name, cell in total_cells.items() if cell}
         outputs = _triples(added).tolist()
         return Estimate(
             step=int(step),

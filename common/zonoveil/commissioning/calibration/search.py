@@ -86,8 +86,8 @@ def calibrate(scenario: Scenario, model: RangeModel, set_kind: str, watch: Watch
     remarks = [speed.remark] if speed.remark else []
     remarks += _on_misses(evidence, proposal, as_it_is if is_better else trial)
     remarks += diagnostics(evidence)
-    if found := breaches(model, truths):
-        remarks.append(in_words(found))
+    if wall_breaches := breaches(model, truths):
+        remarks.append(in_words(wall_breaches))
     return Calibration(
         proposal, speed.proposed, as_it_is, trial, is_better, evidence.has_truth, remarks
     )

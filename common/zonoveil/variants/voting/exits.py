@@ -10,8 +10,10 @@ A tag stays missing while anchors are deaf, until one really hears it, or until 
 dismiss a tag is to take it that it has left. A dismissal names the step that its user has seen, and
 the next step may be under way by then. So the servers also share who was missing one step earlier.
 
-At first every tag has left, and so rests on `absent_after` alone. But readings may have run out
-unseen before the first step, or in lost steps. A tag that was heard then has not left.
+At first every tag has left, and so rests on `absent_after` alone. But readings may have come and
+run out unseen, in lost steps or just before the first. A tag that had such, and that no reading
+places now, has not left. A sensor cannot know which steps were lost. So it says for each of the
+`SPANS` whether it has had a new reading within so many steps, and the servers choose the span.
 
 The sensors drop the readings of a tag that they have not heard for `absent_after`. So all cells are
 possible for a missing tag, and it counts in every upper limit as any unheard tag does.
@@ -26,6 +28,8 @@ from zonoveil.arrays import Mask
 from zonoveil.models import RangeModel
 from zonoveil.models.places import PlacedCells
 from zonoveil.variants.voting.circuit import Circuit, Rounds, Word, Words
+
+SPANS = 2 ** np.arange(20)
 
 
 class Dismissal(IntEnum):
@@ -48,12 +52,19 @@ class Attendance(NamedTuple):
     """1 or 0 for each tag (1, tags).
 
     It `is_silent` if the promise `absent_after` shows that it is in no zone. It `is_sighted` if
-    some anchor has really heard it in that time, and `is_new` if one has a new reading of it.
+    some anchor has really heard it in that time. It `is_new` if one has a new reading of it, and
+    `was_read` if one has had any since the step of the memory.
     """
 
     is_silent: Words
     is_sighted: Words
     is_new: Words
+    was_read: Words
+
+
+def span_of(gap: int) -> int:
+    """Return the number of the shortest span that covers so many steps."""
+    return min(int(np.searchsorted(SPANS, gap)), len(SPANS) - 1)
 
 
 class ExitMemory(NamedTuple):
@@ -66,9 +77,8 @@ class ExitMemory(NamedTuple):
 
 class ExitUpdate:
     def __init__(self, model: RangeModel, cells: PlacedCells) -> None:
-        self._model = model
         self.cells_in_exits = model.places.cells_in_exits(cells)
-        self.largest_number = max(len(cells.places), 9)
+        self.largest_number = max(len(cells.places), 10)
 
     def call(
         self,
@@ -81,27 +91,28 @@ class ExitUpdate:
     ) -> Rounds[tuple[Words, ExitMemory]]:
         """Go on from a memory that is `gap` steps old. Return who is absent, and the new memory."""
         one = circuit.public(1)
-        is_silent, is_sighted, is_new = attendance
+        is_silent, is_sighted, is_new, was_read = attendance
         recalled, dismissal = np.split(roll, 2)
-        has_lost_readings = gap > 1 and gap * self._model.step > self._model.max_age
+        was_read_unseen = was_read * (gap > 1)
         if memory is None:
             memory = ExitMemory(one - recalled, recalled, np.zeros_like(recalled))
-            has_lost_readings = True
+            was_read_unseen = is_sighted
 
+        keeps_leave = self._keeps_leave(circuit, memory, dismissal)
         tests = [
             circuit.total(possible[self.cells_in_exits]),
             circuit.public(len(possible)) - circuit.total(possible),
-            self._keeps_leave(circuit, memory, dismissal) - 5 * has_lost_readings * is_sighted,
+            keeps_leave + 5 * is_new,  # only a new reading makes a tag that was indoors leave
+            keeps_leave - 5 * was_read_unseen,
         ]
-        may_be_in_exit, is_placed, keeps_leave = yield from circuit.ones_where_positive(
+        may_be_in_exit, is_placed, if_placed, in_any_case = yield from circuit.ones_where_positive(
             tests, -9, self.largest_number
         )
-
-        # Only this makes a tag that was indoors absent: a new reading, which says where it is.
-        leaves = is_new + is_placed - one
+        leaves = (is_placed + if_placed - one) + 2 * in_any_case
         (has_left,) = yield from circuit.ones_where_positive(
-            [leaves + 2 * keeps_leave - 3 * (one - may_be_in_exit)], -4, 3
+            [leaves - 3 * (one - may_be_in_exit)], -4, 3
         )
+
         tests = [
             is_silent + has_left - one,
             is_silent + memory.is_missing - 2 * (is_sighted + has_left),

@@ -20,7 +20,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from zonoveil.arrays import Mask
+from zonoveil.arrays import Mask, Vector
 from zonoveil.models import RangeModel
 from zonoveil.models.clock import time_of
 from zonoveil.models.walks import Walks
@@ -31,7 +31,7 @@ from zonoveil.variants.setup import Setup
 from zonoveil.variants.variant import Learned
 from zonoveil.variants.voting.cells import fingerprint_of
 from zonoveil.variants.voting.circuit import Circuit, Gates, Rounds, Word, Words, word_for
-from zonoveil.variants.voting.exits import Attendance, ExitMemory, ExitUpdate
+from zonoveil.variants.voting.exits import SPANS, Attendance, ExitMemory, ExitUpdate, span_of
 from zonoveil.variants.voting.rooms import RoomMemory, RoomUpdate
 from zonoveil.variants.voting.votes import CellDistances, Vetoes, VotingVariant, WalkedDistances
 
@@ -91,10 +91,10 @@ def _rules(model: RangeModel) -> list[_Rule]:
 
 
 class JointVariant(VotingVariant):
-    """A sensor's votes are a row for each rule and cell, and with `absent_after` three more.
+    """A sensor's votes are a row for each rule and cell, with a `vote_word` for each tag.
 
-    Those say whether it has heard the tag or is deaf, whether it has really heard it, and whether
-    it has a new reading. Each row has a vote for each tag, in a `vote_word`.
+    With `absent_after`, two more rows say whether it has heard the tag or is deaf, and whether it
+    has really heard it. With exits, a row for each of the `SPANS` says whether it has read it.
     """
 
     knows_the_site = True
@@ -130,7 +130,8 @@ class JointVariant(VotingVariant):
 
     @property
     def vote_count(self) -> int:
-        rows = len(self.rules) * len(self.cells.lowers) + 3 * bool(self.model.absent_after)
+        rows = len(self.rules) * len(self.cells.lowers)
+        rows += 2 * bool(self.model.absent_after) + len(SPANS) * bool(self.model.exits)
         return rows * len(self.model.tags)
 
     def layout(self) -> dict[str, Any]:
@@ -162,7 +163,9 @@ class JointVariant(VotingVariant):
         The answer's last number is that of the tags that have restarted.
         """
         circuit = Circuit(gates, self.word)
-        possible, attendance = yield from self._count_votes(gates, circuit, sums, voter_count)
+        possible, attendance = yield from self._count_votes(
+            gates, circuit, sums.reshape(-1, len(self.model.tags)), voter_count, past.gap
+        )
         absent = attendance.is_silent
         missing = restarted = np.zeros_like(absent)
         rooms = exits = None
@@ -181,7 +184,7 @@ class JointVariant(VotingVariant):
         return Answer(bits, numbers), Memory(rooms, exits)
 
     def _count_votes(
-        self, gates: Gates, circuit: Circuit, sums: Words, voter_count: int
+        self, gates: Gates, circuit: Circuit, sums: Words, voter_count: int, gap: int
     ) -> Rounds[tuple[Words, Attendance]]:
         model = self.model
         cell_count = len(self.cells.lowers)
@@ -189,9 +192,12 @@ class JointVariant(VotingVariant):
         if model.absent_after:
             # A sensor that has not voted might hear the tag, and so it counts as deaf.
             may_be_deaf = model.heard_by - 1 - (len(model.sensors) - voter_count)
-            limit_of_row = np.append(limit_of_row, [max(may_be_deaf, -1), 0, 0])
+            limit_of_row = np.append(limit_of_row, [max(may_be_deaf, -1), 0])
+        if model.exits:
+            sums, by_span = np.split(sums, [len(limit_of_row)])
+            sums = np.vstack([sums, by_span[[span_of(1), span_of(gap)]]])
+            limit_of_row = np.append(limit_of_row, [0, 0])
 
-        sums = sums.reshape(-1, len(model.tags))
         slack = gates.public(limit_of_row[:, None], self.vote_word) - sums
         most = max(self.rules[-1].limit, model.heard_by - 1)
         bits = yield from gates.is_negative(slack, -self._largest_sum, most)
@@ -202,14 +208,14 @@ class JointVariant(VotingVariant):
         if len(self.rules) == 2:
             both = possible - fails[cell_count : 2 * cell_count]
             (possible,) = yield from circuit.ones_where_positive([both], -1, 1)
+        nobody = np.zeros_like(fails[:1])
         if not model.absent_after:
-            nobody = np.zeros_like(fails[:1])
-            return possible, Attendance(nobody, nobody, nobody)
+            return possible, Attendance(nobody, nobody, nobody, nobody)
 
-        too_many_deaf, is_sighted, is_new = np.split(fails[-3:], 3)
+        too_many_deaf, is_sighted, *of_spans = fails[len(self.rules) * cell_count :, None]
         neither = one - too_many_deaf - is_sighted
         (is_silent,) = yield from circuit.ones_where_positive([neither], -1, 1)
-        return possible, Attendance(is_silent, is_sighted, is_new)
+        return possible, Attendance(is_silent, is_sighted, *(of_spans or [nobody, nobody]))
 
     def result_of(self, step: int, heard: tuple[str, ...], answer: Answer) -> StepResult:
         """Read the opened answer."""
@@ -253,6 +259,7 @@ class JointVoter:
         self._distances = CellDistances(variant, sensor)
         self._walked = WalkedDistances(model, variant.walks, sensor) if model.rooms else None
         self._newest_times = np.full(len(model.tags), -np.inf)
+        self._read_at = np.full(len(model.tags), -np.inf)  # the step of each newest reading
 
     def votes(self, recent: RecentReadings) -> Words:
         """Return all votes (rows, tags). The steps are asked for once each, in order."""
@@ -265,8 +272,9 @@ class JointVoter:
         votes = np.zeros(variant.vote_count, variant.vote_word).reshape(-1, len(recent.windows))
         votes[: len(on_cells), tags] = on_cells
         if variant.model.absent_after:
-            is_new = self._has_new_reading(recent) & recent.is_sighted
-            votes[-3:] = recent.is_heard, recent.is_sighted, is_new
+            votes[len(on_cells) :][:2] = recent.is_heard, recent.is_sighted
+        if variant.model.exits:
+            votes[-len(SPANS) :] = self._steps_since_reading(recent) < SPANS[:, None]
         return votes
 
     def _vetoes(self, recent: RecentReadings) -> tuple[NDArray[np.intp], Vetoes]:
@@ -288,8 +296,11 @@ class JointVoter:
         is_too_long = (vetoes.is_too_long | walked.is_too_long) & ~is_too_short
         return tags, Vetoes(is_too_short, is_too_long)
 
-    def _has_new_reading(self, recent: RecentReadings) -> Mask:
+    def _steps_since_reading(self, recent: RecentReadings) -> Vector:
+        """A late reading counts from the step at which it came."""
         newest = np.array([window[-1].time if window else -np.inf for window in recent.windows])
-        is_new = np.isfinite(newest) & (newest != self._newest_times)
+        is_new = np.isfinite(newest) & (newest != self._newest_times) & recent.is_sighted
         self._newest_times = newest
-        return np.asarray(is_new)
+        self._read_at[self._read_at >= recent.step] = -np.inf  # the clock has been put back
+        self._read_at[is_new] = recent.step
+        return np.asarray(recent.step - self._read_at)

@@ -121,8 +121,8 @@ class RoomUpdate:
         counts = (is_there + restarted)[self._walks.cells.places]
         possible = yield from circuit.both(possible, counts)
 
-        own = is_there + (one - is_anywhere_there)
-        return Narrowed(possible, restarted, RoomMemory(own + memory.ahead, own + is_beyond))
+        now = is_there + (one - is_anywhere_there)  # if it is nowhere, it may be anywhere
+        return Narrowed(possible, restarted, RoomMemory(now + memory.ahead, now + is_beyond))
 
     def _near_cells(self, circuit: Circuit, possible: Words, gap: int) -> Words:
         """Count the possible cells that are near each passage (passages, tags)."""
