@@ -294,3 +294,19 @@ def test_the_summary_of_the_authors_run_claims_no_more_than_the_audit(zonoveil, 
     run = recordings / "authors-run", "--set=zonotope"
     summary = zonoveil("run", *run, "--steps=5", "--in-process", "--key-bits=512")[1]
     assert ("gets less" in summary, "`zonoveil audit` shows" in summary) == (False, True)
+
+
+@pytest.mark.long
+def test_rooms_make_the_counts_in_a_real_flat_sharper(zonoveil, recordings, tmp_path):
+    shutil.copytree(recordings / "flat", tmp_path / "flat", copy_function=shutil.copyfile)
+    scenario = tmp_path / "flat/rooms.toml"
+    with_rooms = scenario.read_text()
+    mean_widths = []
+    for text in (with_rooms, with_rooms.partition("[rooms]")[0]):
+        scenario.write_text(f"{text}\n[estimator]\ncell = 0.4\n")
+        flags = "--set=occupancy", "--plain", "--in-process", "--out=run", "--force"
+        assert zonoveil("run", scenario, *flags)[0] == 0
+        zones = json.loads((tmp_path / "run/summary.json").read_text())["zones"].values()
+        assert [zone["wrong_counts"] + zone["false_clears"] for zone in zones] == [0] * 5
+        mean_widths.append(np.mean([zone["width"] for zone in zones]))
+    assert mean_widths[0] < 0.9 * mean_widths[1]
