@@ -12,7 +12,8 @@ from tests.integration.rig import Rig, eventually
 from tests.scenes import PRESS, still, write_room
 from zonoveil_services.config.entity import EntityConfig
 
-ZONES = PRESS + "\ndoor = { min = [0, 0], max = [2, 2] }"
+# Each anchor alone clears the door, since a restarted aggregator may get only some of a step.
+ZONES = PRESS + "\ndoor = { min = [0, 3], max = [1, 4] }"
 
 
 def rig_with_a_slow_link(tmp_path, kind, cipher="joint", steps=3000):

@@ -31,7 +31,7 @@ yard = { min = [8, 0], max = [12, 8] }
 def test_a_dead_badge_is_missing_across_restarts_until_it_is_dismissed(
     zonoveil, tmp_path, kind, who
 ):
-    hall = write_site(tmp_path / "hall", ["ann", "bob"], absent_after=2, beacons=["pole"])
+    hall = write_site(tmp_path / "hall", ["ann", "bob"], 2, ["pole"], ranges="max_age = 2")
     with (hall / "scenario.toml").open("a") as file:
         file.write(SITE)
     places = {"ann": AT_PRESS, "bob": AT_DOOR, "pole": (6, 4)}
@@ -49,6 +49,7 @@ def test_a_dead_badge_is_missing_across_restarts_until_it_is_dismissed(
         listener.awaits("zonoveil/missing", missing=1, current=True)
         assert await_status(zonoveil, site, "1 tag is missing") == 1
         eventually(lambda: b"zonoveil_missing_tags 1.0" in urlopen(f"{url}metrics").read())
+        site.let_pass(6)  # a long gap casts doubt on those who left just before it too
         for server in ("aggregator", "query"):
             site.signal(server, signal.SIGKILL)
             site.start(server)

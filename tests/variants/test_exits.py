@@ -133,6 +133,14 @@ def test_a_lost_step_does_not_make_a_tag_that_has_left_missing(lost_step):
     assert results == [("clear", 2, 0)]
 
 
+def test_nor_does_a_long_outage_that_begins_some_time_after_it_has_left():
+    day = Day()
+    day.play(4, ann=OUTDOORS)
+    day.play(10)
+    day.play(33, lose="step")
+    assert day.play(2)[-1] == ("clear", 2, 0)
+
+
 def test_nor_does_a_restart_while_its_last_readings_are_in_use():
     day = Day(absent_after=4, max_age=4)
     day.play(6, ann=OUTDOORS)

@@ -20,6 +20,7 @@ possible for a missing tag, and it counts in every upper limit as any unheard ta
 """
 
 from enum import IntEnum
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
@@ -29,7 +30,9 @@ from zonoveil.models import RangeModel
 from zonoveil.models.places import PlacedCells
 from zonoveil.variants.voting.circuit import Circuit, Rounds, Word, Words
 
-SPANS = 2 ** np.arange(20)
+# A gap is rounded up to one of these, by at most a quarter, so that few who left before it are
+# doubted. The last is over a million steps.
+SPANS = np.array(list(accumulate(range(63), lambda span, _: span + max(span // 4, 1), initial=1)))
 
 
 class Dismissal(IntEnum):
