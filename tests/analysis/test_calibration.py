@@ -33,6 +33,7 @@ def test_without_truth_it_says_that_this_is_weaker_and_is_still_sound(zonoveil, 
     assert all(e.bounds.contains(circle(e.time)) for e in play(tmp_path))
 
 
+@pytest.mark.long
 def test_an_anchor_that_disagrees_is_named(zonoveil, tmp_path):
     room = write_room(tmp_path, anchors=SIX, steps=100, alter=lambda t, a, r: r + (a == "E"))
     assert 'Anchor "E" disagrees' in zonoveil("calibrate", room)[1]
@@ -57,6 +58,7 @@ def test_errors_that_grow_in_the_second_half_are_fitted_too(zonoveil, tmp_path):
     assert all(e.bounds.contains(circle(e.time)) for e in play(room))
 
 
+@pytest.mark.long
 def test_the_old_values_stay_if_no_proposal_does_as_well(zonoveil, tmp_path):
     """Every anchor reads far too short for a moment, which a fit takes for outliers."""
     room = write_room(tmp_path, steps=200, alter=lambda t, a, r: r - 2 * (15 <= t < 15.8))

@@ -108,6 +108,7 @@ def test_ciphertexts_out_of_range_are_refused(key):
 
 
 @pytest.mark.parametrize("bits", [3072, 4096])
+@pytest.mark.long
 def test_long_keys_work_and_nothing_passes_through_a_float(bits):
     key, value = PaillierKey.generate(bits), -(2**100) - 1
     outputs = key.cipher.combine([key.cipher.encrypt(value)], [Sum({0: 3}, 1, 200)] * 30)

@@ -75,6 +75,7 @@ def test_a_second_program_is_told_that_the_port_is_busy(terminal):
         assert len(lines(3)) == 3
 
 
+@pytest.mark.long
 def test_a_sleeping_device_is_started_and_started_again_after_a_reset(tmp_path, monkeypatch):
     monkeypatch.setattr("zonoveil_services.feeding.device_commands._QUIET", 0.5)
     monkeypatch.setattr("zonoveil_services.feeding.device_commands._FIRST_WAIT", 0.3)

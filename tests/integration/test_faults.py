@@ -145,6 +145,7 @@ def test_no_fault_and_no_stranger_turns_a_maybe_into_clear(tmp_path, cipher):
     assert {(tag, status) for tag, status, said in verdicts if said == "clear"} == {("b", "ok")}
 
 
+@pytest.mark.long
 def test_a_restarted_aggregator_bounds_a_plant_with_an_input_at_once(tmp_path):
     cart = write_cart(tmp_path, [3, -3, -1, 1] * 16)
     with Rig(tmp_path / "rig", cart, kind="box").start() as rig:

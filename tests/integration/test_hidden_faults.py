@@ -24,6 +24,7 @@ def status_of(zonoveil, rig):
     return json.loads(zonoveil("status", rig.root, "--json")[1].partition("zonoveil:")[0])
 
 
+@pytest.mark.long
 def test_an_update_from_zones_to_constrained_and_back_works(zonoveil, tmp_path):
     hall = write_hall(tmp_path / "hall", anchors=ONE_ANCHOR)
     with Rig(tmp_path / "rig", hall, kind="zones") as rig:

@@ -31,8 +31,9 @@ def results(rig):
     return {(row["status"], row["zone_press"], row["zone_door"]) for row in rig.rows()}
 
 
-@pytest.mark.parametrize("faults", [4, pytest.param(30, marks=pytest.mark.long)])
-def test_a_step_is_lost_or_right_and_the_site_recovers_by_itself(tmp_path, faults):
+@pytest.mark.long
+def test_a_step_is_lost_or_right_and_the_site_recovers_by_itself(tmp_path):
+    faults = 30
     rig, proxy = rig_with_a_slow_link(tmp_path, "zones")
     chance = random.Random(faults)
 
@@ -62,6 +63,7 @@ def test_a_step_is_lost_or_right_and_the_site_recovers_by_itself(tmp_path, fault
         assert results(rig) == {("ok", "maybe", "clear"), ("lost", "maybe", "maybe")}
 
 
+@pytest.mark.long
 def test_a_site_moves_to_the_joint_cipher_while_it_runs_and_keeps_its_history(zonoveil, tmp_path):
     room = write_room(tmp_path / "room", track=still(7, 5), zones=ZONES, steps=200)
     with Rig(tmp_path / "site", room, kind="occupancy", cipher="hybrid").start() as rig:

@@ -70,6 +70,7 @@ def test_two_runs_at_once_each_give_the_bounds_of_the_plain_run(zonoveil, tmp_pa
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL])
+@pytest.mark.long
 def test_no_process_outlives_the_launcher(launch, tmp_path, number):
     launcher = launch("--out=run", "--pace=1", "--key-bits=512")
     children = under_way(launcher, tmp_path / "run")

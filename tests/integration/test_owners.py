@@ -93,6 +93,7 @@ def print_as_an_anchor(feeds):
     time.sleep(0.1)
 
 
+@pytest.mark.long
 def test_each_owner_feeds_the_output_of_their_own_anchor(zonoveil, tmp_path):
     hall = write_hall(tmp_path / "hall", tags={"7D00": still(*AT_DOOR)})
     with Rig(tmp_path / "rig", hall).start() as rig:

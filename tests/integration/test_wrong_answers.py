@@ -189,6 +189,7 @@ def test_a_running_plant_is_not_back_in_its_initial_set_after_a_change(
     assert (upper[:, 0] >= range(10, 15)).all()
 
 
+@pytest.mark.long
 def test_rows_of_a_zone_that_has_moved_are_not_shown_under_the_new_one(zonoveil, tmp_path):
     with Rig(tmp_path / "rig", write_hall(tmp_path / "hall"), kind="zones").start() as rig:
         rig.feed(3)

@@ -223,6 +223,7 @@ def test_each_storeys_floor_plan_is_drawn_kept_and_given_to_the_viewer_alone(
     ("flags", "last_column"),
     [(["--set=occupancy"], "missing"), (["--set=occupancy", "--cipher=hybrid"], "unplaced")],
 )
+@pytest.mark.long
 def test_the_built_in_building_plays_with_a_cipher_that_cannot_keep_exits_too(
     zonoveil, tmp_path, flags, last_column
 ):

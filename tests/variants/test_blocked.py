@@ -126,6 +126,7 @@ def test_a_height_needs_the_anchors_heights(zonoveil, tmp_path):
     assert (status, "anchors.csv: --height needs the anchors' heights" in output) == (2, True)
 
 
+@pytest.mark.long
 def test_the_point_learns_a_shared_bias_and_beats_the_middle_of_the_bounds(tmp_path):
     room = write_room(tmp_path, anchors=SIX, steps=150, alter=lambda time, anchor, r: r + 0.3)
     path = room / "scenario.toml"

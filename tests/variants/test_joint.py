@@ -261,6 +261,7 @@ def test_there_may_be_256_zones(kind):
 
 
 @pytest.mark.parametrize("kind", SETS)
+@pytest.mark.long
 def test_one_wrong_anchor_gives_no_false_clear_as_processes(zonoveil, tmp_path, kind):
     room = write_room(
         tmp_path / "room",
