@@ -11,6 +11,7 @@ def proposal_in(room):
     return tomllib.loads((room / "scenario.toml").read_text())
 
 
+@pytest.mark.long
 def test_the_proposal_finds_scale_bias_and_speed_and_keeps_the_old_file(zonoveil, tmp_path):
     room = write_room(tmp_path, steps=300, alter=lambda time, anchor, r: 1.05 * (r + 0.3))
     before = (room / "scenario.toml").read_text()

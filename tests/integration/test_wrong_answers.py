@@ -55,6 +55,7 @@ def refusal_at_start(rig, entity):
     return log.read_text()
 
 
+@pytest.mark.long
 def test_an_owner_whose_zones_are_in_another_order_is_refused_by_that_name(zonoveil, tmp_path):
     with Rig(tmp_path / "rig", write_hall(tmp_path / "hall"), kind="zones") as rig:
         copy = write_hall(tmp_path / "copy", zones=(DOOR, PRESS))

@@ -96,6 +96,7 @@ def test_a_door_joins_what_is_within_ten_centimetres(zonoveil, tmp_path, gap, jo
 
 
 @pytest.mark.parametrize(("y", "is_told"), [(2, True), (7.5, False)])
+@pytest.mark.long
 def test_plan_calibrate_and_a_run_tell_of_a_truth_that_goes_through_a_wall(
     zonoveil, plan, tmp_path, y, is_told
 ):

@@ -185,6 +185,7 @@ def test_all_sensors_shuffle_alike_whatever_they_vote():
     assert (Shuffle(bytes(32)).hide_tags(3, first | second, [20, 30]) == apart[0] | apart[1]).all()
 
 
+@pytest.mark.long
 def test_a_run_as_processes_has_one_row_for_each_step_and_scores_its_counts(zonoveil, tmp_path):
     room = write_room(tmp_path, tags={"a": circle, "b": still(1, 1)}, zones=HALVES, steps=20)
     status, output = zonoveil("run", room, "--set=occupancy", "--key-bits=512", "--out=run")

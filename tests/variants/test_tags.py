@@ -99,6 +99,7 @@ def test_a_sender_has_one_message_a_step_and_tags_share_its_ciphertexts(tmp_path
     assert {len(said.values.items) for report in reports for said in report.tag_batches} == {1}
 
 
+@pytest.mark.long
 def test_a_run_has_a_row_for_each_step_and_tag_and_scores_each(zonoveil, tmp_path):
     room = write_room(tmp_path / "room", tags=TAGS, zones=PRESS, steps=20)
     status, output = zonoveil("run", room, "--key-bits=512", "--out=run")

@@ -167,6 +167,7 @@ def test_a_zone_that_cannot_work_gets_one_clear_line(zonoveil, tmp_path, room, f
     assert message in output
 
 
+@pytest.mark.long
 def test_the_workshop_is_scored_against_its_truth_and_leaves_no_position(zonoveil, tmp_path):
     status, output = zonoveil(
         "run", "workshop", "--set=zones", "--plain", "--in-process", "--out=run"
