@@ -53,6 +53,12 @@ def unused_old_name(path: Path) -> Path:
     return next(name for name in names if not name.exists())
 
 
+def unused_name(stem: str, suffix: str) -> Path:
+    """Return a name in the working folder that is free, such as plan.png or plan-2.png."""
+    names = (Path(f"{stem}-{n}{suffix}" if n > 1 else stem + suffix) for n in count(1))
+    return next(name for name in names if not name.exists())
+
+
 def require_empty(folder: Path) -> None:
     """Refuse a folder that has anything in it."""
     if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):

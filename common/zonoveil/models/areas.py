@@ -15,13 +15,12 @@ import numpy as np
 from zonoveil.arrays import Mask, Matrix, as_float_array
 from zonoveil.errors import InputError
 from zonoveil.models import limits
-from zonoveil.models.cells import overlaps_piece
+from zonoveil.models.cells import chunks, overlaps_piece
 from zonoveil.sets import Box
 from zonoveil.sets.polygon import Polygon
 
 _LINE_PIECE = 0.05  # metres; the length of the pieces of a slanted line
 _MAX_LINE_PIECES = 200
-_MAX_PAIRS = 2**16  # of a box and a piece, that are compared at once
 
 
 class Frame(NamedTuple):
@@ -89,8 +88,7 @@ class Area:
         """Tell which boxes (k, n) share more than a border with a piece, or touch a flat one."""
         overlaps = np.zeros(len(lowers), dtype=bool)
         near = np.flatnonzero(((lowers <= self.box.upper) & (self.box.lower <= uppers)).all(axis=1))
-        size = max(_MAX_PAIRS // len(self.lowers), 1)
-        for rows in (near[start : start + size] for start in range(0, len(near), size)):
+        for rows in chunks(near, len(self.lowers)):
             pairs = overlaps_piece(lowers[rows, None], uppers[rows, None], self.lowers, self.uppers)
             overlaps[rows] = pairs.any(axis=1)
         return overlaps

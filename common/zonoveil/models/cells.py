@@ -1,13 +1,16 @@
 """Cuts a zone into the small boxes on which the sensors vote."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from zonoveil.arrays import Mask, Matrix, Vector
 from zonoveil.sets import Box
 
 _FINER = (2, 4, 8)  # times the allowed cells, for the grids that are tried on a sparse zone
+_MAX_PAIRS = 2**18  # of a box and a wall or a piece, that are compared at once
 
 
 class Cells(NamedTuple):
@@ -64,6 +67,12 @@ def overlaps_piece(
     upper = np.minimum(uppers, piece_upper)
     is_flat = piece_lower == piece_upper
     return np.asarray(np.where(is_flat, lower <= upper, lower < upper).all(axis=-1))
+
+
+def chunks(rows: NDArray[np.intp], partner_count: int) -> Iterator[NDArray[np.intp]]:
+    """Split the rows, so that each run can be compared with all its partners at once."""
+    size = max(_MAX_PAIRS // partner_count, 1)
+    return (rows[start : start + size] for start in range(0, len(rows), size))
 
 
 def grid_over(box: Box, cuts: tuple[int, ...]) -> tuple[Matrix, Matrix]:

@@ -12,7 +12,7 @@ overlap by more than a border, or else every wall would count for both rooms. Th
 each point of a zone is in some cell that meets it.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property, lru_cache
 from typing import NamedTuple
 
@@ -23,14 +23,13 @@ from zonoveil.arrays import Mask, Matrix, Vector
 from zonoveil.errors import InputError
 from zonoveil.models import limits
 from zonoveil.models.areas import Area
-from zonoveil.models.cells import grid_over
+from zonoveil.models.cells import chunks, grid_over
 from zonoveil.models.places import PlacedCells, Places, members_of
 from zonoveil.sets import Box
 
 _WIDTH = 1.0  # metres, unless a zone would then have too few cells or too many
 _FEWEST_CELLS = 25  # in a zone
 _MOST_CELLS = 2000
-_MAX_PAIRS = 2**18  # of a box and a wall or a piece, that are compared at once
 
 
 class Parts:
@@ -176,7 +175,7 @@ class _Cutter:
         """Split a box along the first wall that passes through it."""
         lowers, uppers, _ = boxes
         splits = _Splits(np.full(len(lowers), -1), np.zeros(len(lowers)))
-        for rows in _chunks(np.arange(len(lowers)), len(self._wall_axes)):
+        for rows in chunks(np.arange(len(lowers)), len(self._wall_axes)):
             reaches_in = self._wall_lowers < uppers[rows, None]
             reaches_in &= lowers[rows, None] < self._wall_uppers
             passes = (reaches_in | self._is_known).all(axis=2) & ~self._is_known[self._wall_axes]
@@ -209,7 +208,7 @@ class _Cutter:
         for zone, zone_width in zip(self._zones, self._widths):
             at_least = _distances(lowers, uppers, zone.box.lower[None], zone.box.upper[None])
             may_be_nearer = np.flatnonzero(np.maximum(at_least, zone_width) < widths)
-            for rows in _chunks(may_be_nearer, len(zone.lowers)):
+            for rows in chunks(may_be_nearer, len(zone.lowers)):
                 exact = _distances(lowers[rows], uppers[rows], zone.lowers, zone.uppers)
                 widths[rows] = np.minimum(widths[rows], np.maximum(exact, zone_width))
         return widths
@@ -224,11 +223,6 @@ def _distances(
         np.maximum(gaps, piece_lowers[:, axis, None] - uppers[:, axis], out=gaps)
         np.maximum(gaps, lowers[:, axis] - piece_uppers[:, axis, None], out=gaps)
     return np.asarray(gaps.min(axis=0))
-
-
-def _chunks(rows: NDArray[np.intp], partner_count: int) -> Iterator[NDArray[np.intp]]:
-    size = max(_MAX_PAIRS // partner_count, 1)
-    return (rows[start : start + size] for start in range(0, len(rows), size))
 
 
 def _check_count(cell_count: float) -> None:

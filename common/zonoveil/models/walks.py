@@ -107,12 +107,9 @@ class Walks:
         places = np.concatenate([start_places, beyond])
         lowers = np.maximum(self.places.lowers[places], self.cells.lowers[cells] - length)
         uppers = np.minimum(self.places.uppers[places], self.cells.uppers[cells] + length)
-        lowers[len(start_places) :] = np.maximum(
-            lowers[len(start_places) :], self._lowers[passages] - rest
-        )
-        uppers[len(start_places) :] = np.minimum(
-            uppers[len(start_places) :], self._uppers[passages] + rest
-        )
+        passed = slice(len(start_places), None)
+        lowers[passed] = np.maximum(lowers[passed], self._lowers[passages] - rest)
+        uppers[passed] = np.minimum(uppers[passed], self._uppers[passages] + rest)
         is_any = (lowers <= uppers).all(axis=1)
         return Reach(cells[is_any], lowers[is_any], uppers[is_any])
 

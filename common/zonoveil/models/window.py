@@ -63,11 +63,9 @@ def intervals(model: RangeModel, sensor: str, windows: Windows, now: float) -> I
     return trimmed(model, sensor, measured(model, sensor, windows, now), model.max_speed)
 
 
-def trimmed_intervals(
-    model: RangeModel, sensor: str, ages: Matrix, readings: Matrix, time_error: float = 0.0
-) -> Intervals:
+def trimmed_intervals(model: RangeModel, sensor: str, ages: Matrix, readings: Matrix) -> Intervals:
     """Return an interval for each row of `ages` and `readings`, in which NaN is no reading."""
-    distances = _measured(model, sensor, ages, readings, time_error)
+    distances = _measured(model, sensor, ages, readings, time_error=0.0)
     return trimmed(model, sensor, distances, model.max_speed)
 
 

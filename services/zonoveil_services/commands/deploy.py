@@ -24,7 +24,7 @@ from zonoveil_services.commands.arguments import (
 )
 from zonoveil_services.commands.broker import publisher_flags, publishing_of
 from zonoveil_services.config.addresses import CONTAINER_PORT
-from zonoveil_services.config.entity import Options
+from zonoveil_services.config.entity import EntitySettings, Options
 from zonoveil_services.config.files import PUBLISHER
 from zonoveil_services.config.publishing import Publishing, write_publishing
 from zonoveil_services.config.viewing import read_viewing, write_viewing
@@ -71,7 +71,8 @@ def init_flags(command: ArgumentParser) -> None:
 
 
 def init(arguments: Namespace) -> None:
-    scenario = load_scenario(_scenario_path(arguments))
+    configs = folders_in(arguments.folder) if arguments.update else {}
+    scenario = load_scenario(_scenario_path(arguments, configs))
     hosts = dict(pair.partition("=")[::2] for pair in arguments.host)
     if not all(hosts.values()):
         raise InputError("--host needs ENTITY=HOST, such as aggregator=cloud.example.")
@@ -85,16 +86,16 @@ def init(arguments: Namespace) -> None:
         )
     publishing = publishing_of(arguments, arguments.folder / "viewer")
     if arguments.update:
-        _update(scenario, hosts, publishing, arguments)
+        _update(configs, scenario, hosts, publishing, arguments)
     else:
         _create(scenario, hosts, publishing, arguments)
 
 
-def _scenario_path(arguments: Namespace) -> Path:
+def _scenario_path(arguments: Namespace, configs: dict[str, EntitySettings]) -> Path:
     """An update keeps the stored cipher, unless it is told otherwise."""
     if not arguments.update:
         return scenario_path(arguments)
-    stored = next(iter(folders_in(arguments.folder).values())).options
+    stored = next(iter(configs.values())).options
     return locate(arguments.scenario, keeps_exits=_updated(stored, arguments).cipher == "joint")
 
 
@@ -158,10 +159,13 @@ def _storage(files: ContainerFiles, keep_days: float | None) -> str:
 
 
 def _update(
-    scenario: Scenario, hosts: dict[str, str], publishing: Publishing | None, arguments: Namespace
+    configs: dict[str, EntitySettings],
+    scenario: Scenario,
+    hosts: dict[str, str],
+    publishing: Publishing | None,
+    arguments: Namespace,
 ) -> None:
     root = arguments.folder
-    configs = folders_in(root)
     if (arguments.keep or arguments.file_size) and not (root / "query").is_dir():
         raise InputError.at(root, None, "--keep and --file-size need the folder query in here.")
     if (publishing or arguments.stale_after) and not (root / "viewer").is_dir():

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from zonoveil.errors import InputError
 from zonoveil.models.clock import time_of
-from zonoveil_services.config.entity import EntityConfig, role_in
+from zonoveil_services.config.entity import EntityConfig, query_folder, role_in
 from zonoveil_services.errors import Failure
 from zonoveil_services.feeding.clocks import moment
 from zonoveil_services.network.link import Link
@@ -21,9 +21,7 @@ def dismiss_flags(command: ArgumentParser) -> None:
 
 
 def dismiss(arguments: Namespace) -> None:
-    path: Path = arguments.folder
-    if role_in(path / "query") == "query":
-        path = path / "query"
+    path = query_folder(arguments.folder)
     if role_in(path) not in (None, "query"):
         raise InputError.at(path, None, "is not the query node's. Only its owner may dismiss.")
     config = EntityConfig(path, "query")

@@ -1,7 +1,6 @@
 """`zonoveil plan`."""
 
 from argparse import ArgumentParser, Namespace
-from itertools import count
 from pathlib import Path
 
 from zonoveil.analysis.breaches import breaches, in_words
@@ -13,6 +12,7 @@ from zonoveil.scenario.file import parse_scenario
 from zonoveil.scenario.locate import locate
 from zonoveil_services.commands.arguments import SCENARIO
 from zonoveil_services.errors import Failure
+from zonoveil_services.files import unused_name
 from zonoveil_services.views.report.site import save_plan
 
 _FORMATS = (".png", ".pdf", ".svg")
@@ -31,8 +31,7 @@ def plan(arguments: Namespace) -> None:
     if not isinstance(model, RangeModel):
         raise InputError.at(scenario.path, None, "is a linear plant, which has no site to draw.")
 
-    fresh = (Path(f"plan-{n}.png" if n > 1 else "plan.png") for n in count(1))
-    path: Path = arguments.out or next(path for path in fresh if not path.exists())
+    path: Path = arguments.out or unused_name("plan", ".png")
     if path.is_dir() or path.suffix.lower() not in _FORMATS:
         raise InputError.at(path, None, f"--out needs a name that ends in {', '.join(_FORMATS)}.")
     images = [storey.plan.path for storey in scenario.storeys if storey.plan]

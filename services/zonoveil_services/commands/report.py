@@ -2,14 +2,14 @@
 
 from argparse import ArgumentParser, Namespace
 from collections.abc import Collection
-from itertools import count
 from pathlib import Path
 
 from zonoveil.errors import InputError
 from zonoveil_services.commands.arguments import chosen_tags
 from zonoveil_services.commands.periods import has_period, period_flags, period_of
-from zonoveil_services.config.entity import EntityConfig, role_in
+from zonoveil_services.config.entity import EntityConfig, query_folder, role_in
 from zonoveil_services.errors import Failure
+from zonoveil_services.files import unused_name
 from zonoveil_services.store.reading import Damage
 from zonoveil_services.store.run_folder import Run
 from zonoveil_services.views.report.stored import read_history
@@ -24,8 +24,7 @@ def report_flags(command: ArgumentParser) -> None:
 
 
 def report(arguments: Namespace) -> None:
-    fresh = (Path(f"comparison-{n}.html" if n > 1 else "comparison.html") for n in count(1))
-    path = arguments.out or next(path for path in fresh if not path.exists())
+    path = arguments.out or unused_name("comparison", ".html")
     if path.is_dir() or path.suffix.lower() not in (".html", ".htm"):
         raise InputError.at(path, None, "--out needs the name of an .html file.")
     damage = Damage()
@@ -38,8 +37,7 @@ def report(arguments: Namespace) -> None:
 
 
 def _read(path: Path, arguments: Namespace, damage: Damage) -> list[Run]:
-    if role_in(path / "query") == "query":
-        path = path / "query"
+    path = query_folder(path)
     if role_in(path) == "query":
         return read_history(EntityConfig(path, "query"), period_of(arguments), damage)
     if has_period(arguments):

@@ -210,6 +210,11 @@ def viewer_folder(path: Path) -> Path:
     return path
 
 
+def query_folder(path: Path) -> Path:
+    """Do the same for the query node's folder."""
+    return path / "query" if role_in(path / "query") == "query" else path
+
+
 def role_in(path: Path) -> str | None:
     """Return the role of the entity whose folder this is, if it is one's."""
     if not (path / SETTINGS).is_file():

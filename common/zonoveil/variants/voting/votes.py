@@ -14,7 +14,7 @@ rooms, a reading also vetoes a cell if it is too short, or too long, for every p
 tag can have walked there.
 
 With `absent_after`, a sensor also vetoes a tag's absence, unless it has proved that the tag is
-silent. Here fewer vetoes would err towards "clear". So a tag is absent only if every sensor voted.
+silent. Here fewer vetoes would err towards "clear". So a sensor that has not voted counts as deaf.
 
 There are two ways on from the sum. In `joint.py`, the two servers work out the answer on shares,
 and nobody sees the sum. In `shuffled.py`, the query node decrypts it, with the cells in a secret
@@ -30,7 +30,7 @@ import numpy as np
 from zonoveil.arrays import Mask, Matrix, Vector
 from zonoveil.errors import InputError
 from zonoveil.models import RangeModel
-from zonoveil.models.walks import Walks
+from zonoveil.models.walks import Walks, gaps
 from zonoveil.models.window import Intervals, Measured
 from zonoveil.variants.readings import RangeReadings
 from zonoveil.variants.setup import Setup
@@ -86,10 +86,10 @@ class CellDistances:
     """Each cell's least and greatest distance from one anchor, rounded outwards."""
 
     def __init__(self, variant: VotingVariant, sensor: str) -> None:
-        model = variant.model
-        nearest, farthest = _distances(model, sensor, variant.cells.lowers, variant.cells.uppers)
-        self._nearest = nearest
-        self._farthest = farthest
+        cells = variant.cells
+        self._nearest, self._farthest = _distances(
+            variant.model, sensor, cells.lowers, cells.uppers
+        )
 
     def vetoes(self, distances: Intervals) -> Vetoes:
         """Without a reading there are none, and so silence stays secret."""
@@ -135,8 +135,7 @@ def _distances(
     model: RangeModel, sensor: str, lowers: Matrix, uppers: Matrix
 ) -> tuple[Vector, Vector]:
     """Return each box's least and greatest distance from an anchor, rounded outwards."""
-    lower = lowers - model.anchors[sensor].position
-    upper = uppers - model.anchors[sensor].position
-    nearest = np.linalg.norm(np.maximum(np.maximum(lower, -upper), 0), axis=1)
-    farthest = np.linalg.norm(np.maximum(-lower, upper), axis=1)
+    anchor = model.anchors[sensor].position
+    nearest = gaps(lowers, uppers, anchor, anchor)
+    farthest = np.linalg.norm(np.maximum(anchor - lowers, uppers - anchor), axis=1)
     return nearest - model.rounding, farthest + model.rounding

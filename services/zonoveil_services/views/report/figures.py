@@ -108,13 +108,15 @@ def _draw_tracks(
     axes = summary["top_view"]
     for index, tag in enumerate(tags):
         colour = _colour(first_colour + index)
+        is_here = is_shown(tag.track.point)
         track = replace(
             tag.track,
-            point=np.where(is_shown(tag.track.point)[:, None], tag.track.point, np.nan),
+            point=np.where(is_here[:, None], tag.track.point, np.nan),
             truth=np.where(is_shown(tag.track.truth)[:, None], tag.track.truth, np.nan),
         )
-        # An outline has no height, so it goes with the points that it has around it.
-        outlines = [o for o in tag.outlines if len(o) and _is_around(o, track.point[:, axes])]
+        outlines = [outline for outline in tag.outlines if len(outline)]
+        if not is_here.all():  # an outline has no height, so it goes with the points inside it
+            outlines = [o for o in outlines if _is_around(o, track.point[:, axes])]
         for count, outline in enumerate(outlines[:: 1 + len(outlines) // _MAX_OUTLINES]):
             label = "sets" if alone and not count else None
             panel.fill(*outline.T, facecolor=f"{colour}26", edgecolor=colour, lw=0.7, label=label)

@@ -2,7 +2,6 @@
 
 import base64
 import io
-import warnings
 from collections.abc import Collection, Iterator, Sequence
 from html import escape
 from pathlib import Path
@@ -17,7 +16,7 @@ from zonoveil_services.store.estimates import OUTLINED_TAGS
 from zonoveil_services.store.run_folder import Results, Run
 from zonoveil_services.views.report import figures
 from zonoveil_services.views.report.figures import Series, ZoneLane
-from zonoveil_services.views.report.site import Site
+from zonoveil_services.views.report.site import Site, save_figure
 from zonoveil_services.views.wording import facts, missing_in_words, tag_rows, variant_name
 
 _VIEWPORT = '<meta name="viewport" content="width=device-width, initial-scale=1">'
@@ -232,8 +231,6 @@ def _trouble_sections(runs: dict[str, Run], first: Series) -> Iterator[_Section]
 
 def _image(figure: Figure, description: str) -> str:
     picture = io.BytesIO()
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # such as a name with letters that the font lacks
-        figure.savefig(picture, format="png", dpi=130)
+    save_figure(figure, picture)
     encoded = base64.b64encode(picture.getvalue()).decode()
     return f'<img alt="{description}" src="data:image/png;base64,{encoded}">'

@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import matplotlib
 import numpy as np
@@ -32,6 +32,8 @@ matplotlib.rcParams.update(
         "figure.constrained_layout.use": True,
     }
 )
+
+DPI = 130
 
 _ANCHOR = "#b03a48"
 _ANCHOR_NAME: dict[str, Any] = {
@@ -150,6 +152,13 @@ def draw_legend(panel: Axes) -> None:
     )
 
 
+def save_figure(figure: Figure, target: Path | BinaryIO, dpi: float = DPI) -> None:
+    """A file's name says its format. Anything else gets a PNG."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # such as a name with letters that the font lacks
+        figure.savefig(target, format=None if isinstance(target, Path) else "png", dpi=dpi)
+
+
 def save_plan(
     path: Path, scenario: Scenario, mistakes: Sequence[Mistake], breaches: Sequence[Breach]
 ) -> None:
@@ -169,6 +178,4 @@ def save_plan(
         panel.set_title(site.storeys[number].name, loc="left", pad=20, weight="bold")
         panel.set(xlabel=f"{states[across]} (m)", ylabel=f"{states[along]} (m)")
         draw_legend(panel)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # such as a name with letters that the font lacks
-        figure.savefig(path, dpi=min(130, 60_000 / figure.get_figheight()))
+    save_figure(figure, path, dpi=min(DPI, 60_000 / figure.get_figheight()))
