@@ -165,6 +165,26 @@ def test_a_dismissal_spares_a_tag_that_goes_missing_in_the_step_under_way(kind):
     assert day.play(2) == [("maybe", 1, 1)] * 2
 
 
+@pytest.mark.parametrize("how", ["missing", "cut off"])
+@pytest.mark.parametrize("key", [None, PaillierKey.generate(256)], ids=["plain", "encrypted"])
+def test_anchors_that_are_lacking_do_not_make_an_exit_seem_possible(how, key):
+    """She stands 1.5 m inside. The circle of her range from E alone crosses the yard."""
+    day = Day(key=key, max_age=0.5)
+    day.play(4, ann=(5.5, 4))
+    for name in "ABCD" if how == "cut off" else "":
+        sensor = day.deployment.sensors[name]
+        sensor.note_deafness(until=day.step + 1)
+        sensor.add = lambda reading: None
+    day.play(1, ann=(5.5, 4), dead="ABCD" if how == "missing" else "")
+    assert day.play(5)[-1] == ("maybe", 1, 1)
+
+
+def test_with_heard_by_three_a_tag_can_leave_while_two_anchors_are_dead():
+    day = Day(heard_by=3)
+    day.play(4, ann=OUTDOORS, dead="AB")
+    assert day.play(4, dead="AB")[-1] == ("clear", 2, 0)
+
+
 def test_a_dismissal_outlasts_a_lost_step():
     day = Day().until_ann_is_missing()
     day.deployment.muster.dismiss()

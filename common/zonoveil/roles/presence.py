@@ -124,5 +124,11 @@ class Presence:
         now = time_of(step, self._period)
         return self._is_short(now - np.array(list(self._heard_at.values())), now)
 
+    def is_cut_off(self, step: int) -> bool:
+        """Tell whether readings of this very step may be missing. It is asked after `heard`."""
+        now = time_of(step, self._period)
+        has_no_beacon = self._beacons is not None and self._beacons.proved_since(now) > now
+        return has_no_beacon or self._deaf_until > time_of(step - 1, self._period)
+
     def _is_short(self, silence: Vector, now: float) -> Mask:
         return np.asarray(silence <= self._absent_after + 1e-6 + 2 * time_error_bound(now))

@@ -105,11 +105,14 @@ class Sensor(ABC, Generic[R]):
             now = time_of(step, self._period)
             self._beacon_watch.note_step(now)
             self.lacks_beacon = self._beacon_watch.is_lacking(now)
-        is_heard = is_sighted = np.ones(len(self.readings), dtype=bool)
-        if self._presence is not None:
-            is_heard = self._presence.heard(step)
-            is_sighted = self._presence.sighted(step)
-        return RecentReadings(step, list(self.readings.values()), is_heard, is_sighted)
+        windows = list(self.readings.values())
+        presence = self._presence
+        if presence is None:
+            is_there = np.ones(len(windows), dtype=bool)
+            return RecentReadings(step, windows, is_there, is_there)
+        is_heard = presence.heard(step)
+        is_sighted = presence.sighted(step)
+        return RecentReadings(step, windows, is_heard, is_sighted, presence.is_cut_off(step))
 
     @abstractmethod
     def report(self, step: int) -> R:

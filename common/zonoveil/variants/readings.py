@@ -21,20 +21,24 @@ class RecentReadings(NamedTuple):
     """What one sensor knows of some tags at a step.
 
     A tag `is_heard` unless the sensor has proved that it was silent for `absent_after`. It
-    `is_sighted` if the sensor has really had a reading of it in that time.
+    `is_sighted` if the sensor has really had a reading of it in that time. The sensor `is_cut_off`
+    if readings of this very step may be missing.
     """
 
     step: int
     windows: Windows
     is_heard: Mask
     is_sighted: Mask
+    is_cut_off: bool = False
 
     def batches(self, size: int) -> Iterator["RecentReadings"]:
         """Split the tags into runs of this size."""
         for start in range(0, len(self.windows), size):
             tags = slice(start, start + size)
-            yield RecentReadings(
-                self.step, self.windows[tags], self.is_heard[tags], self.is_sighted[tags]
+            yield self._replace(
+                windows=self.windows[tags],
+                is_heard=self.is_heard[tags],
+                is_sighted=self.is_sighted[tags],
             )
 
 

@@ -15,6 +15,9 @@ run out unseen, in lost steps or just before the first. A tag that had such, and
 places now, has not left. A sensor cannot know which steps were lost. So it says for each of the
 `SPANS` whether it has had a new reading within so many steps, and the servers choose the span.
 
+Anchors that are cut off veto nothing, which could make an exit seem possible. So a tag has not left
+if its newest reading came while `heard_by` or more of them were cut off or missing.
+
 The sensors drop the readings of a tag that they have not heard for `absent_after`. So all cells are
 possible for a missing tag, and it counts in every upper limit as any unheard tag does.
 """
@@ -56,11 +59,13 @@ class Attendance(NamedTuple):
 
     It `is_silent` if the promise `absent_after` shows that it is in no zone. It `is_sighted` if
     some anchor has really heard it in that time. It `is_new` if one has a new reading of it, and
-    `was_read` if one has had any since the step of the memory.
+    `was_read` if one has had any since the step of the memory. It `lacks_anchors` if too many are
+    cut off or missing at this step.
     """
 
     is_silent: Words
     is_sighted: Words
+    lacks_anchors: Words
     is_new: Words
     was_read: Words
 
@@ -94,7 +99,7 @@ class ExitUpdate:
     ) -> Rounds[tuple[Words, ExitMemory]]:
         """Go on from a memory that is `gap` steps old. Return who is absent, and the new memory."""
         one = circuit.public(1)
-        is_silent, is_sighted, is_new, was_read = attendance
+        is_silent, is_sighted, lacks_anchors, is_new, was_read = attendance
         recalled, dismissal = np.split(roll, 2)
         was_read_unseen = was_read * (gap > 1)
         if memory is None:
@@ -107,13 +112,13 @@ class ExitUpdate:
             circuit.public(len(possible)) - circuit.total(possible),
             keeps_leave + 5 * is_new,  # only a new reading makes a tag that was indoors leave
             keeps_leave - 5 * was_read_unseen,
+            is_new + lacks_anchors - one,
         ]
-        may_be_in_exit, is_placed, if_placed, in_any_case = yield from circuit.ones_where_positive(
-            tests, -9, self.largest_number
-        )
+        results = yield from circuit.ones_where_positive(tests, -9, self.largest_number)
+        may_be_in_exit, is_placed, if_placed, in_any_case, is_in_doubt = results
         leaves = (is_placed + if_placed - one) + 2 * in_any_case
         (has_left,) = yield from circuit.ones_where_positive(
-            [leaves - 3 * (one - may_be_in_exit)], -4, 3
+            [leaves - 3 * (one - may_be_in_exit + is_in_doubt)], -7, 3
         )
 
         tests = [

@@ -94,7 +94,8 @@ class JointVariant(VotingVariant):
     """A sensor's votes are a row for each rule and cell, with a `vote_word` for each tag.
 
     With `absent_after`, two more rows say whether it has heard the tag or is deaf, and whether it
-    has really heard it. With exits, a row for each of the `SPANS` says whether it has read it.
+    has really heard it. With exits, one says whether it is cut off, and one for each of the
+    `SPANS` whether it has read the tag.
     """
 
     knows_the_site = True
@@ -131,7 +132,7 @@ class JointVariant(VotingVariant):
     @property
     def vote_count(self) -> int:
         rows = len(self.rules) * len(self.cells.lowers)
-        rows += 2 * bool(self.model.absent_after) + len(SPANS) * bool(self.model.exits)
+        rows += 2 * bool(self.model.absent_after) + (1 + len(SPANS)) * bool(self.model.exits)
         return rows * len(self.model.tags)
 
     def layout(self) -> dict[str, Any]:
@@ -194,6 +195,7 @@ class JointVariant(VotingVariant):
             may_be_deaf = model.heard_by - 1 - (len(model.sensors) - voter_count)
             limit_of_row = np.append(limit_of_row, [max(may_be_deaf, -1), 0])
         if model.exits:
+            limit_of_row = np.append(limit_of_row, max(may_be_deaf, -1))
             sums, by_span = np.split(sums, [len(limit_of_row)])
             sums = np.vstack([sums, by_span[[span_of(1), span_of(gap)]]])
             limit_of_row = np.append(limit_of_row, [0, 0])
@@ -210,12 +212,12 @@ class JointVariant(VotingVariant):
             (possible,) = yield from circuit.ones_where_positive([both], -1, 1)
         nobody = np.zeros_like(fails[:1])
         if not model.absent_after:
-            return possible, Attendance(nobody, nobody, nobody, nobody)
+            return possible, Attendance(*[nobody] * len(Attendance._fields))
 
-        too_many_deaf, is_sighted, *of_spans = fails[len(self.rules) * cell_count :, None]
+        too_many_deaf, is_sighted, *for_exits = fails[len(self.rules) * cell_count :, None]
         neither = one - too_many_deaf - is_sighted
         (is_silent,) = yield from circuit.ones_where_positive([neither], -1, 1)
-        return possible, Attendance(is_silent, is_sighted, *(of_spans or [nobody, nobody]))
+        return possible, Attendance(is_silent, is_sighted, *(for_exits or [nobody] * 3))
 
     def result_of(self, step: int, heard: tuple[str, ...], answer: Answer) -> StepResult:
         """Read the opened answer."""
@@ -274,6 +276,7 @@ class JointVoter:
         if variant.model.absent_after:
             votes[len(on_cells) :][:2] = recent.is_heard, recent.is_sighted
         if variant.model.exits:
+            votes[-len(SPANS) - 1] = recent.is_cut_off
             votes[-len(SPANS) :] = self._steps_since_reading(recent) < SPANS[:, None]
         return votes
 
