@@ -44,6 +44,7 @@ def test_a_dead_badge_is_missing_across_restarts_until_it_is_dismissed(
         url = page.says(r"watch at (\S+)")[1]
         listener = site.enter_context(Peer(site.broker, "zonoveil/#"))
         listener.awaits("zonoveil/missing", missing=0, current=True)
+        site.let_pass(6)  # a new feed is deaf at first, and then nobody is known to leave
 
         del places["ann"], places["bob"]  # hers dies at the press, and he goes home
         listener.awaits("zonoveil/missing", missing=1, current=True)

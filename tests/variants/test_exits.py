@@ -179,6 +179,14 @@ def test_anchors_that_are_lacking_do_not_make_an_exit_seem_possible(how, key):
     assert day.play(5)[-1] == ("maybe", 1, 1)
 
 
+def test_an_anchor_that_is_cut_off_but_has_read_the_tag_is_not_lacking():
+    day = Day()
+    for sensor in day.deployment.sensors.values():
+        sensor.note_deafness(until=4)
+    day.play(4, ann=OUTDOORS)
+    assert day.play(5)[-1] == ("clear", 2, 0)
+
+
 def test_with_heard_by_three_a_tag_can_leave_while_two_anchors_are_dead():
     day = Day(heard_by=3)
     day.play(4, ann=OUTDOORS, dead="AB")

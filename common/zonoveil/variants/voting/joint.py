@@ -94,8 +94,8 @@ class JointVariant(VotingVariant):
     """A sensor's votes are a row for each rule and cell, with a `vote_word` for each tag.
 
     With `absent_after`, two more rows say whether it has heard the tag or is deaf, and whether it
-    has really heard it. With exits, one says whether it is cut off, and one for each of the
-    `SPANS` whether it has read the tag.
+    has really heard it. With exits, one says whether it is cut off and has no new reading, and one
+    for each of the `SPANS` whether it has read the tag.
     """
 
     knows_the_site = True
@@ -276,8 +276,9 @@ class JointVoter:
         if variant.model.absent_after:
             votes[len(on_cells) :][:2] = recent.is_heard, recent.is_sighted
         if variant.model.exits:
-            votes[-len(SPANS) - 1] = recent.is_cut_off
-            votes[-len(SPANS) :] = self._steps_since_reading(recent) < SPANS[:, None]
+            steps_since = self._steps_since_reading(recent)
+            votes[-len(SPANS) - 1] = recent.is_cut_off & (steps_since > 0)
+            votes[-len(SPANS) :] = steps_since < SPANS[:, None]
         return votes
 
     def _vetoes(self, recent: RecentReadings) -> tuple[NDArray[np.intp], Vetoes]:
