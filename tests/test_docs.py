@@ -44,17 +44,26 @@ def shows(output, expected):
 
 
 class Shell(ExitStack):
+    """A host, which is a folder. Its `scp` copies into the folders of the hosts beside it."""
+
     def __init__(self, folder):
         super().__init__()
         self.folder = folder
         self.path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+        folder.mkdir(exist_ok=True)
+
+    def save(self, name, text):
+        (self.folder / name).write_text(text)
+
+    def program(self, command):
+        return ["bash", "-c", re.sub(r"^scp (.*) (\w+)\.example:$", r"cp \1 ../\2", command)]
 
     def start(self, command):
         """Start a command in a process group of its own, and return it with its output's file."""
         log = self.folder / f"output-{len(list(self.folder.glob('output-*')))}"
         with log.open("w") as file:
             process = subprocess.Popen(
-                ["bash", "-c", command],
+                self.program(command),
                 cwd=self.folder,
                 env=os.environ | {"PATH": self.path},
                 stdout=file,
@@ -87,6 +96,20 @@ class Shell(ExitStack):
 
         eventually(attempt, patience=30, pause=1)
 
+    def run(self, command, expected):
+        if command.endswith("&"):
+            self.start(command.removesuffix("&"))
+        else:
+            self.expect(command, expected)
+
+
+def read_guide(page):
+    """Return its files by name, and its commands: each with its host, and what it prints."""
+    guide = (REPOSITORY / "docs" / page).read_text()
+    files = dict(re.findall(r"as\s`(\S+)`:\n\n```\w+\n(.*?)```", guide, re.S))
+    sessions = "".join(re.findall(r"```console\n(.*?)```", guide, re.S))
+    return files, re.findall(r"^(\w*)\$ (.*)\n((?:(?!\w*\$ ).*\n)*)", sessions, re.M)
+
 
 @pytest.mark.long
 @pytest.mark.parametrize(
@@ -94,26 +117,24 @@ class Shell(ExitStack):
     [
         ("guide.md", ["hall.toml", "walk.py", "guard.py"], 6, 20_000),
         ("occupancy.md", ["office.toml", "drill.py", "muster.py"], 11, 29_000),
+        ("owners.md", ["hall.toml", "radios.py", "count.py"], 19, 30_000),
     ],
 )
 def test_the_commands_of_a_guide_print_what_it_shows(
     tmp_path, page, file_names, command_count, port
 ):
-    guide = (REPOSITORY / "docs" / page).read_text()
-    files = re.findall(r"as\s`(\S+)`:\n\n```\w+\n(.*?)```", guide, re.S)
-    assert [name for name, _ in files] == file_names
-    for name, text in files:
-        (tmp_path / name).write_text(text)
-
-    sessions = "".join(re.findall(r"```console\n(.*?)```", guide, re.S))
-    commands = re.findall(r"^\$ (.*)\n((?:[^$].*\n)*)", sessions, re.M)
-    assert len(commands) == command_count
-    with Shell(tmp_path) as shell:
-        for command, expected in commands:
+    files, commands = read_guide(page)
+    assert (list(files), len(commands)) == (file_names, command_count)
+    first_port = free_ports(6, port)
+    with ExitStack() as stack:
+        hosts = dict.fromkeys(host for host, _, _ in commands)
+        shells = {host: stack.enter_context(Shell(tmp_path / host)) for host in hosts}
+        for number, shell in enumerate(shells.values()):
+            for name, text in files.items():
+                if number == 0 or name.endswith(".py"):
+                    shell.save(name, re.sub(r"\w+\.example", "127.0.0.1", text))
+        for host, command, expected in commands:
             if command.startswith("zonoveil init"):
-                command += f" --port {free_ports(6, port)}"
+                command += f" --port {first_port}"
             command = command.replace("zonoveil up site", "zonoveil up site --listen=127.0.0.1:0")
-            if command.endswith("&"):
-                shell.start(command.removesuffix("&"))
-            else:
-                shell.expect(command, expected)
+            shells[host].run(command, expected)

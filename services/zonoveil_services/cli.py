@@ -23,6 +23,7 @@ COMMANDS = {
     "import": ("data.import_logs", "make a scenario from range logs"),
     "calibrate": ("calibrate.calibrate", "propose error bounds and speed"),
     "plan": ("plan.plan", "draw each storey of a site, and name its mistakes"),
+    "identity": ("owners.identity", "make an owner's key, and the certificate for the others"),
     "init": ("deploy.init", "write a folder for each entity, and container files"),
     "up": ("up.up", "start every service in a folder, and keep them running"),
     "demo-setup": ("deploy.demo_setup", "fill the volumes of docker-compose.yml"),

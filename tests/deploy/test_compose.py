@@ -6,10 +6,8 @@ import os
 import shutil
 import socket
 import subprocess
-import sys
 import uuid
 from contextlib import contextmanager
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -19,29 +17,11 @@ from tests.scenes import FLIGHT, REPOSITORY, bounds_of, play, read_rows, widths
 
 pytestmark = pytest.mark.deploy
 
+COMPOSE = ["docker-compose"] if shutil.which("docker-compose") else ["docker", "compose"]
+
 
 def docker(*arguments):
     return subprocess.check_output(["docker", *arguments], text=True).strip()
-
-
-@pytest.fixture(scope="module")
-def checkout(tmp_path_factory):
-    """A copy of the checkout with the wheels in it, and the name for its image."""
-    if (
-        not shutil.which("docker")
-        or subprocess.run(["docker", "info"], capture_output=True).returncode
-    ):
-        pytest.skip("there is no Docker engine")
-    copy, image = (
-        tmp_path_factory.mktemp("compose") / "checkout",
-        f"zonoveil-{uuid.uuid4().hex[:8]}",
-    )
-    shutil.copytree(
-        REPOSITORY, copy, ignore=shutil.ignore_patterns(".[!d]*", "runs", "nesl", "*.whl")
-    )
-    shutil.copytree(Path(sys.prefix, "wheels"), copy / "deploy" / "wheels", dirs_exist_ok=True)
-    yield copy, image
-    subprocess.run(["docker", "rmi", image], capture_output=True)
 
 
 @contextmanager
@@ -53,10 +33,9 @@ def up(checkout, file, kind="constrained", cipher="paillier"):
     own = {"IMAGE": image, "BASE_IMAGE": "zonoveil-base", "PORT": str(port), "DATA": "./data"}
     own |= {"SET": kind, "CIPHER": cipher}
     environment = os.environ | {f"ZONOVEIL_{name}": value for name, value in own.items()}
-    program = ["docker-compose"] if shutil.which("docker-compose") else ["docker", "compose"]
 
     def compose(*arguments):
-        command = [*program, "-f", file, "-p", project, *arguments]
+        command = [*COMPOSE, "-f", file, "-p", project, *arguments]
         return subprocess.check_output(command, cwd=folder, env=environment, text=True)
 
     try:

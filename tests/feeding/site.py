@@ -108,9 +108,8 @@ class Site:
         self._watch()
         self.seconds += TICK
         self._watch()
-        steps = self.feed.on_tick(self.now)
-        for of_sensors in zip(*steps.values()):
-            self._play(dict(zip(steps, of_sensors)))
+        for step in self.feed.on_tick(self.now):
+            self._play(step)
 
     def run(self, seconds, say=lambda: None):
         """Call `say` four times a second, and return the verdicts of that time."""
@@ -139,13 +138,12 @@ class Site:
         for event in events:
             self.feed.on_event(event, self.now)
 
-    def _play(self, step_of_sensor):
-        for name, step in step_of_sensor.items():
+    def _play(self, step):
+        for name in self._ours or self.model.sensors:
             self.protocol.sensors[name].note_break(step.listening_since)
             self.protocol.sensors[name].note_deafness(step.deaf_until)
-            self.readings += [(r.tag, name, *r.values) for r in step.readings]
+            self.readings += [(r.tag, name, *r.values) for r in step.readings.get(name, ())]
         self.steps.append(step)
-        readings = {name: step.readings for name, step in step_of_sensor.items()}
-        estimates = self.protocol.estimates(step.step, readings)
+        estimates = self.protocol.estimates(step.step, step.readings)
         is_clear = all(estimate.zones["press"] == "clear" for estimate in estimates)
         self.verdicts.append("clear" if is_clear else "maybe")

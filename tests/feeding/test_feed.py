@@ -298,7 +298,7 @@ def test_a_recording_in_whole_seconds_is_spread_over_them():
     site.write("".join(f"[12:00:0{k // 2}] {LEC}\n" for k in range(6)))
     site.feed.on_end(site.now)
     site.run(4)
-    times = [reading.time - 43_200 for step in site.steps for reading in step.readings]
+    times = [reading.time - 43_200 for step in site.steps for reading in step.readings["7E44"]]
     assert times == [0, 0.5, 1, 1.5, 2, 2.5]
 
 

@@ -119,7 +119,7 @@ GUARDS = {
         "long table",
         True,
         "hang",
-        {"zonoveil.roles.sensor.Presence": presence_without_beacons},
+        {"zonoveil.roles.reading_log.Presence": presence_without_beacons},
     ),
     "old ranges": (
         "dated object",

@@ -79,7 +79,12 @@ class Rig(ExitStack):
         steps = [next(self._batches) for _ in range(count)]
         for feeder in self._feeders():
             if feeder.name in (sensors or [feeder.name]):
-                readings = [r for _, batch in steps for r in batch.get(feeder.name, ())]
+                readings = [
+                    (anchor, reading)
+                    for _, batch in steps
+                    for anchor in self.plan.setup.sensors[feeder.name]
+                    for reading in batch.get(anchor, ())
+                ]
                 with self.stub(feeder.id, feeder.upstream) as sensor:
                     sensor.Feed(wire.write_readings(readings, range(steps[0][0], steps[-1][0] + 1)))
 

@@ -1,16 +1,20 @@
 """What a release has stored opens in every later one. Never edit the files in stored/."""
 
+import csv
 import re
 import shutil
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 
 import pytest
 
-from tests.integration.rig import eventually
+from tests.integration.command import Command
+from tests.integration.rig import eventually, free_ports
+from tests.owners import THREE, Machines, with_owners
 from tests.scenes import (
     FORMAT_1,
     FORMAT_1_HISTORY,
     FORMAT_1_ZONES,
+    RELEASES,
     circle,
     holds_the_circle,
     play,
@@ -139,3 +143,69 @@ def test_a_deployment_of_the_first_release_stays_in_its_namespace(zonoveil, tmp_
     assert zonoveil("init", FORMAT_1 / "room", site, "--update", "--keep=7")[0] == 0
     text = (site / "kubernetes.yaml").read_text() + (site / "kustomization.yaml").read_text()
     assert ("--keep" in text, "store.toml" in text, "namespace" in text) == (True, True, False)
+
+
+@pytest.mark.parametrize("by_way_of", ["sorted folders", "nothing"])
+@pytest.mark.parametrize(
+    "stored",
+    [
+        FORMAT_1_HISTORY,
+        *(pytest.param(s, marks=pytest.mark.long) for s in (FORMAT_1, FORMAT_1_ZONES)),
+    ],
+    ids=lambda stored: stored.name,
+)
+def test_a_stored_deployment_moves_to_owners_with_its_history_and_its_key(
+    zonoveil, tmp_path, stored, by_way_of
+):
+    """It has played half of its recording, and plays the rest under the owners' own keys."""
+    hall = shutil.copytree(stored / "room", tmp_path / "hall")
+    old = EntityConfig(stored / "deployment" / "query", "query")
+    ours, *theirs = old.setup.model.sensors
+    owners = THREE | {
+        "works": THREE["works"] | {"anchors": [ours]},
+        "contractor": {"anchors": theirs},
+    }
+    with_owners(hall, owners)
+    start = 32_000 + 100 * list(RELEASES.values()).index(stored) + 50 * (by_way_of == "nothing")
+    flags = [f"--port={free_ports(8, start)}", f"--set={old.options.set}", "--cipher=auto"]
+    flags += [f"--key-bits={old.options.key_bits}", f"--protocol={old.options.protocol}"]
+    if old.options.shuffle:
+        flags.append("--cipher=joint")
+    machines = Machines(zonoveil, tmp_path, *flags)
+    for owner in owners:
+        machines.make_identity(owner)
+
+    works = shutil.copytree(stored / "deployment", machines.site("works"))
+    (works / "viewer" / "publisher.toml").unlink(missing_ok=True)  # its broker is not ours
+    if by_way_of == "sorted folders":
+        whole = works.rename(tmp_path / "whole")
+        assert zonoveil("init", hall, whole, "--update")[0] == 0
+        for owner in owners:
+            (whole / owner).rename(machines.site(owner))
+        machines.update(*owners)
+    else:
+        machines.update("works")
+        assert [machines.init(owner)[0] for owner in ("contractor", "cloud")] == [0, 0]
+
+    expected = read_rows(stored / "run" / "estimates.csv")
+    with ExitStack() as stack:
+        for owner in owners:
+            stack.enter_context(
+                Command(tmp_path, "up", machines.site(owner), "--listen=127.0.0.1:0")
+            )
+        assert zonoveil("replay", works, machines.site("contractor"), "--pace=10")[0] == 0
+
+        def all_rows():
+            text = zonoveil("estimates", works, "--until=2")[1]
+            rows = list(csv.DictReader(text.splitlines()))
+            return len(rows) == len(expected) and rows
+
+        rows = eventually(all_rows)
+    half = len(rows) // 2
+    before = read_rows(stored / "deployment" / "query" / "estimates.csv")
+    assert [row for row in before if row not in rows[:half]] == []
+    kept = [key for key in expected[0] if key in ("step", "tag", "status") or "zone" in key]
+    for row, wanted in zip(rows[half:], expected[half:]):
+        assert [row[key] for key in kept] == [wanted[key] for key in kept]
+    key = "query/paillier-key.json"
+    assert (works / key).read_bytes() == (stored / "deployment" / key).read_bytes()

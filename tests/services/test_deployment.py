@@ -14,7 +14,8 @@ from zonoveil import Estimate, InputError
 from zonoveil.logs.report import ParseReport
 from zonoveil.roles.estimate import verdicts
 from zonoveil.scenario.file import load_scenario
-from zonoveil_services.config.entity import EntityConfig, role_in
+from zonoveil_services.config.entity import EntityConfig
+from zonoveil_services.config.finding import role_in
 from zonoveil_services.config.publishing import read_publishing
 from zonoveil_services.entities.key_file import load_or_make_key
 from zonoveil_services.store.estimates import EstimateLog

@@ -15,7 +15,7 @@ from zonoveil_services.entities.input_health import (
 from zonoveil_services.entities.sensor import SensorService
 from zonoveil_services.v1 import zonoveil_pb2 as pb
 
-CIPHERTEXTS = ("encrypted_input_faults", "encrypted_unlisted_tags", "unlisted_tags_to_pool")
+CIPHERTEXTS = ("encrypted_unlisted_tags", "unlisted_tags_to_pool")
 
 
 def seen_by_aggregator(folder, key, **facts):
@@ -26,6 +26,7 @@ def seen_by_aggregator(folder, key, **facts):
     pulses = sensor.outgoing_pulses()
     for pulse in pulses:
         pulse.ClearField("age_s")
+        pulse.encrypted_input_faults[:] = [bytes(len(c)) for c in pulse.encrypted_input_faults]
         for field in CIPHERTEXTS:
             setattr(pulse, field, bytes(len(getattr(pulse, field))))
     return [pulse.SerializeToString() for pulse in pulses]
@@ -40,15 +41,15 @@ def test_a_pulse_is_the_same_whatever_the_input(
         monkeypatch.setattr(HealthEncrypter, "hide", lambda *_: None)
     zonoveil("init", write_site(tmp_path / "hall", beacons=["pole"]), "site", f"--set={kind}")
     folder = tmp_path / "site" / "sensor-a"
-    quiet = seen_by_aggregator(folder, key, input_faults=0, unlisted_tags=0)
-    troubled = seen_by_aggregator(folder, key, input_faults=3, unlisted_tags=200)
+    quiet = seen_by_aggregator(folder, key, input_faults=[0], unlisted_tags=0)
+    troubled = seen_by_aggregator(folder, key, input_faults=[3], unlisted_tags=200)
     assert (quiet == troubled) == is_hidden
 
 
 def test_a_new_value_brings_no_new_ciphertext_before_its_time(key):
     encrypter = HealthEncrypter(may_learn_who_hears=True)
     encrypter.cipher = key.cipher
-    before, after = (pb.Pulse(entity="a", input_faults=n, unlisted_tags=n) for n in (0, 1))
+    before, after = (pb.Pulse(entity="a", input_faults=[n], unlisted_tags=n) for n in (0, 1))
     encrypter.hide([before])
     encrypter.hide([after])
     assert before == after

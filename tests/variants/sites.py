@@ -31,10 +31,12 @@ class Gone(Exception):
 class Deployment:
     """Each step's readings come as {anchor: [Reading]}. A restart keeps what the service stores."""
 
-    def __init__(self, model, kind="occupancy", key=None, cell=None):
-        self.setup = Setup(model, 1, kind, tuning=Tuning(cell=cell), cipher="joint")
+    def __init__(self, model, kind="occupancy", key=None, cell=None, owners=None):
+        self.setup = Setup(
+            model, 1, kind, tuning=Tuning(cell=cell), cipher="joint", owners=owners or {}
+        )
         self.variant, self.key = variant_for(self.setup), key or NoEncryption()
-        self.sensors = {name: sensor_for(self.variant, name) for name in model.sensors}
+        self.sensors = {name: sensor_for(self.variant, name) for name in self.setup.sensors}
         self.muster = Muster(self.setup)
         self.query = query_node_for(self.variant, self.key, None, self.muster)
         self.restart_aggregator()
@@ -50,8 +52,9 @@ class Deployment:
         """Return the rows, if any. One may `lose` the "step", or its "last reply"."""
         ballots = []
         for name, sensor in self.sensors.items():
-            for reading in readings.get(name, ()):
-                sensor.add(reading)
+            for anchor, log in sensor.logs.items():
+                for reading in readings.get(anchor, ()):
+                    log.add(reading)
             ballot = sensor.encrypt(sensor.report(step), self.key.cipher)
             ballots += [ballot] * (name not in dead)
         rows = []

@@ -174,7 +174,7 @@ def test_anchors_that_are_lacking_do_not_make_an_exit_seem_possible(how, key):
     for name in "ABCD" if how == "cut off" else "":
         sensor = day.deployment.sensors[name]
         sensor.note_deafness(until=day.step + 1)
-        sensor.add = lambda reading: None
+        sensor.logs[name].add = lambda reading: None
     day.play(1, ann=(5.5, 4), dead="ABCD" if how == "missing" else "")
     assert day.play(5)[-1] == ("maybe", 1, 1)
 

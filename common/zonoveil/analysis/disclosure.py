@@ -11,6 +11,19 @@ from zonoveil.roles.in_process import InProcessProtocol
 from zonoveil.variants.choice import variant_for
 from zonoveil.variants.setup import Setup
 
+_WHAT_THE_ANSWER_SHOWS = {
+    "grid": "A box gives each tag's place, and so each distance, to within the box's size.",
+    "zones": 'A "maybe" names a tag that is in the zone, near it, or unheard.',
+    "occupancy": """\
+With few tags on the site, or a room that one person uses, a count is a name. So are the changes of
+the counts. A zone with reveal = "verdict" shows less.""",
+}
+
+
+def what_the_answer_shows(setup: Setup) -> str:
+    in_general = "An estimate says where each target is, by name, to within the size of its set."
+    return _WHAT_THE_ANSWER_SHOWS.get(setup.set_kind, in_general)
+
 
 def who_learns_what(setup: Setup, plain: bool = False) -> dict[str, str]:
     """Map each kind of party to what the design lets it learn."""

@@ -137,7 +137,7 @@ class Exposure:
         observed: dict[str, Observation] = {}
         rows_of: dict[str, range] = {}
         row_count = 0
-        for name, sensor in self._protocol.sensors.items():
+        for name, sensor in self._protocol.logs.items():
             observation = self._observe(name, step, sensor.readings[""])
             if observation is not None:
                 observed[name] = observation
@@ -195,7 +195,7 @@ class Exposure:
 
     def _slopes(self, sensor: str, step: int) -> Iterable[tuple[Value, Vector]]:
         """Yield how the sensor's observation moves with each value in its memory."""
-        readings = list(self._protocol.sensors[sensor].readings[""])
+        readings = list(self._protocol.logs[sensor].readings[""])
 
         def observe_with(index: int, change: Vector) -> Observation | None:
             changed = list(readings)

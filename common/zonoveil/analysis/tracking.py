@@ -17,12 +17,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from zonoveil.arrays import Matrix, Vector
-from zonoveil.crypto.shuffle import Shuffle
 from zonoveil.logs.recording import Batch
 from zonoveil.logs.truth import Truths
 from zonoveil.models.clock import time_of
 from zonoveil.models.window import Intervals
-from zonoveil.roles.families import sensor_for
+from zonoveil.roles.reading_log import ReadingLog
 from zonoveil.variants.voting.shuffled import ShuffledVariant
 from zonoveil.variants.voting.votes import CellDistances
 
@@ -52,16 +51,16 @@ class Replay(NamedTuple):
 
 def replay(variant: ShuffledVariant, batches: Iterable[tuple[int, Batch]]) -> Replay:
     model = variant.model
-    sensors = {name: sensor_for(variant, name, Shuffle()) for name in model.sensors}
+    logs = {name: ReadingLog(variant, name) for name in model.sensors}
     anchors = [CellDistances(variant, name) for name in model.sensors]
     times = []
     sightings = []
-    history: dict[str, list[Intervals]] = {name: [] for name in sensors}
+    history: dict[str, list[Intervals]] = {name: [] for name in logs}
     for step, batch in batches:
-        for name, sensor in sensors.items():
+        for name, log in logs.items():
             for reading in batch.get(name, ()):
-                sensor.add(reading)
-            history[name].append(variant.readings.intervals(name, sensor.recent(step)))
+                log.add(reading)
+            history[name].append(variant.readings.intervals(name, log.recent(step)))
         sightings.append(_sightings(variant, anchors, [past[-1] for past in history.values()]))
         times.append(time_of(step, model.step))
     intervals = {

@@ -36,8 +36,8 @@ class Recording:
         fields = ("times", "indices", "owners", "values", "lines")
         return replace(self, **{name: getattr(self, name)[chosen] for name in fields})
 
-    def of(self, sensor: str) -> "Recording":
-        return self.select(self.indices == self.sensors.index(sensor))
+    def of(self, *sensors: str) -> "Recording":
+        return self.select(np.isin(self.indices, [self.sensors.index(name) for name in sensors]))
 
     def of_tag(self, tag: str) -> "Recording":
         """Return what a recording of this tag alone would be."""

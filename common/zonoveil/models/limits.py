@@ -6,6 +6,7 @@ from zonoveil.errors import InputError, concerning
 
 MAX_SENSORS = 256
 MAX_GROUPS = 32
+MAX_OWNERS = 64
 MAX_TAGS = 1024  # a cipher may allow fewer
 MAX_KINDS = 32
 MAX_ZONES = 256

@@ -93,7 +93,7 @@ class Estimator:
         given: dict[str, list[Reading]] = {}
         listed = self._model.tags + self._model.beacons
         for tag, readings_of_tag in _named("tag", readings, listed):
-            for sensor, value in _named("sensor", readings_of_tag, self._protocol.sensors):
+            for sensor, value in _named("sensor", readings_of_tag, self._protocol.logs):
                 given.setdefault(sensor, []).append(self._reading(tag, sensor, value))
         estimates = self._protocol.estimates(self._next, given)
         self._next += 1
@@ -151,7 +151,7 @@ class Estimator:
         try:
             values = tuple(np.asarray(without_masks(value), dtype=float).ravel().tolist())
             reading = Reading(time_of(self._next, self._model.step), values, tag)
-            self._protocol.sensors[sensor].check(reading)
+            self._protocol.logs[sensor].check(reading)
         except (Malformed, TypeError, ValueError, OverflowError) as error:
             raise InputError(f'Sensor "{sensor}", step {self._next}: {error}.') from None
         return reading

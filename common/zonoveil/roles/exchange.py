@@ -43,7 +43,7 @@ class CatchUp(Request):
 
 @dataclass(frozen=True, eq=False)
 class StepRequest(Request):
-    """A request that belongs to a `step`, at which these sensors were `heard`."""
+    """A request that belongs to a `step`, at which these anchors were `heard`."""
 
     step: int
     heard: tuple[str, ...]

@@ -44,7 +44,8 @@ class InProcessProtocol:
             setup = replace(setup, shuffle=shuffle.fingerprint)
         variant = self.variant = variant_for(setup)
         self.rows = rows_for(setup)
-        self.sensors = {name: sensor_for(variant, name, shuffle) for name in setup.model.sensors}
+        self.sensors = {name: sensor_for(variant, name, shuffle) for name in setup.sensors}
+        self.logs = {name: log for s in self.sensors.values() for name, log in s.logs.items()}
         self.muster = Muster(setup)
         self.query = query_node_for(variant, key, None, self.muster)
         self._cipher = key.cipher
@@ -61,8 +62,8 @@ class InProcessProtocol:
         return self.rows.of(self.step(step, readings))
 
     def step(self, step: int, readings: Mapping[str, Sequence[Reading]]) -> StepResult:
-        """Give each sensor its new, checked readings, and work the step through."""
-        reports = {name: self._report(name, step, readings.get(name, ())) for name in self.sensors}
+        """Give the sensors each anchor's new, checked readings, and work the step through."""
+        reports = {name: self._report(name, step, readings) for name in self.sensors}
         if self._managers:
             submissions = [self._contribute(manager, step, reports) for manager in self._managers]
         else:
@@ -76,11 +77,14 @@ class InProcessProtocol:
             run_exchange(self._aggregator.step(step, submissions), self._deliver)
         return self._results.pop()
 
-    def _report(self, name: str, step: int, readings: Sequence[Reading]) -> ClearReport:
+    def _report(
+        self, name: str, step: int, readings: Mapping[str, Sequence[Reading]]
+    ) -> ClearReport:
         sensor = self.sensors[name]
         with self._observer.working("sensor", name):
-            for reading in readings:
-                sensor.add(reading)
+            for anchor, log in sensor.logs.items():
+                for reading in readings.get(anchor, ()):
+                    log.add(reading)
             report: ClearReport = sensor.report(step)
         return report
 

@@ -1,8 +1,9 @@
 """The scenario file. docs/scenario.md describes it."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +23,8 @@ from zonoveil.models.window import HEARD_ONLY
 from zonoveil.roles.ciphers import check_capacity, check_cipher
 from zonoveil.roles.columns import Columns
 from zonoveil.scenario.document import Document, Schema, check_format
+from zonoveil.scenario.owners import SCHEMA as OWNERS_SCHEMA
+from zonoveil.scenario.owners import Owner, check_groups_have_one_owner, read_owners
 from zonoveil.scenario.storeys import TABLES, Storey, read_storeys
 from zonoveil.variants.choice import variant_for
 from zonoveil.variants.setup import Setup, Tuning, check_groups
@@ -35,6 +38,7 @@ _COMMON: Schema = {
     "simulated?": bool,
     "truth?": {"file": str},
     "groups?": {"*": list},
+    "owners?": OWNERS_SCHEMA,
     "estimator?": {
         "gain?": str,
         "order?": int,
@@ -94,7 +98,7 @@ _LINEAR: Schema = {
 }
 
 _SITE_TABLES = ("kinds", "zones", "rooms", "doors", "exits")
-_NEWER_TABLES = (*_SITE_TABLES, "inputs", "outputs")
+_NEWER_TABLES = (*_SITE_TABLES, "inputs", "outputs", "owners")
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,6 +114,7 @@ class Scenario:
     truth_file: Path | None
     anchors_file: Path | None
     storeys: Sequence[Storey] = ()
+    owners: Mapping[str, Owner] = field(default_factory=dict)
 
     @property
     def name(self) -> str:
@@ -142,16 +147,20 @@ class Scenario:
         cipher: str = "paillier",
     ) -> Setup:
         """Combine the scenario with a run's choices, or say why they do not go together."""
+        owned = {name: owner.anchors for name, owner in self.owners.items() if owner.anchors}
         with self._blame():
+            if protocol == 2:
+                check_groups_have_one_owner(self.groups, self.owners)
             setup = Setup(
                 self.model,
                 protocol,
                 set_kind,
-                self.groups,
+                self.groups or owned,
                 self.tuning,
                 first_step,
                 shuffle,
                 cipher,
+                owned,
             )
             check_cipher(variant_for(setup))
             if setup.counts_tags:  # it refuses names that clash
@@ -263,6 +272,10 @@ def parse_scenario(document: Document, table: dict[str, Any], report: ParseRepor
         model = _plant(data) if is_plant else _ranges(data)
         tuning = _tuning(data.get("estimator", {}))
         groups = _groups(data.get("groups", {}), model.sensors)
+        owners = {}
+        if "owners" in data:
+            owners = read_owners(data["owners"], model.sensors, partial(_resolved, document))
+            data["owners"] = {name: owner.public for name, owner in owners.items()}
         storeys = []
         if isinstance(model, RangeModel):
             storeys = read_storeys(pictures, model.places.frame, image_files)
@@ -276,6 +289,7 @@ def parse_scenario(document: Document, table: dict[str, Any], report: ParseRepor
         truth_file,
         anchors_file,
         storeys,
+        owners,
     )
 
 
@@ -298,12 +312,17 @@ def _file(document: Document, name: str | None) -> Path | None:
     return None if name is None else _named_file(document, name)
 
 
-def _named_file(document: Document, name: str) -> Path:
+def _resolved(document: Document, name: str) -> Path:
     """Resolve a name against the scenario's folder, also if Windows spelt it."""
     path = document.path.parent / name.replace("\\", "/").replace("\0", "")
     if not path.exists() and path.parent.is_dir():
         same = [p for p in path.parent.iterdir() if p.name.casefold() == path.name.casefold()]
         path = same[0] if len(same) == 1 else path
+    return path
+
+
+def _named_file(document: Document, name: str) -> Path:
+    path = _resolved(document, name)
     if not path.exists():
         line = next((n for n, text in enumerate(document.lines, 1) if name in text), None)
         raise InputError.at(document.path, line, f"there is no file {path}.")

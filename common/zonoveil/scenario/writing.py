@@ -34,7 +34,7 @@ _COMMENTS = {
 }
 _NAMED_BY_USER = (
     *("anchors", "anchor_error", "groups", "sensors", "inputs", "outputs"),
-    *("kinds", "zones", "rooms", "doors", "exits", "storeys"),
+    *("kinds", "zones", "rooms", "doors", "exits", "storeys", "owners"),
 )
 _EXPLANATIONS = {
     "blocked": """\

@@ -12,7 +12,7 @@ from zonoveil.variants.ranges.box import RangeBox
 from zonoveil.variants.ranges.constrained.protocol1 import ConstrainedFromSensors
 from zonoveil.variants.ranges.constrained.protocol2 import ConstrainedFromGroups
 from zonoveil.variants.ranges.zonotope import RangeZonotope
-from zonoveil.variants.setup import Setup
+from zonoveil.variants.setup import VOTING_SETS, Setup
 from zonoveil.variants.variant import Variant
 from zonoveil.variants.voting.grid import JointGrid
 from zonoveil.variants.voting.joint import JointVariant
@@ -42,7 +42,6 @@ _VARIANTS = (
     _Entry("grid", RangeModel, JointGrid),
 )
 SETS = tuple(dict.fromkeys(entry.set_kind for entry in _VARIANTS))
-JOINT_SETS = tuple(e.set_kind for e in _VARIANTS if issubclass(e.variant_class, JointVariant))
 
 
 def variant_for(setup: Setup) -> Variant:
@@ -103,13 +102,13 @@ def _class_for(setup: Setup) -> type[Variant]:
         if issubclass(option, JointVariant) == is_joint:
             return option
     if is_joint:
-        raise InputError(f"The joint cipher serves the sets {', '.join(JOINT_SETS)}, not {kind}.")
+        raise InputError(f"The joint cipher serves the sets {', '.join(VOTING_SETS)}, not {kind}.")
     raise InputError(f"The set {kind} needs the joint cipher. Leave out --cipher.")
 
 
 def default_cipher(set_kind: str) -> str:
     """Return the cipher of a new run or deployment."""
-    return "joint" if set_kind in JOINT_SETS else "paillier"
+    return "joint" if set_kind in VOTING_SETS else "paillier"
 
 
 def kept_cipher(set_kind: str, stored: str) -> str:

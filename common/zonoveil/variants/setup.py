@@ -1,7 +1,8 @@
 """Everything that the entities of one deployment must agree on. All of it is public."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 
 from zonoveil.checks import real_number, whole_number
 from zonoveil.errors import InputError, concerning
@@ -9,6 +10,7 @@ from zonoveil.models import LinearPlant, RangeModel, limits
 from zonoveil.sets.gains import GAINS
 
 COUNTING_SET = "occupancy"
+VOTING_SETS = ("zones", COUNTING_SET, "grid")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,6 +50,7 @@ class Setup:
     """A model, a protocol and a kind of set. A linear plant's initial set is for `first_step`.
 
     `shuffle` is the fingerprint of the secret that the sensors share, if the set needs one.
+    `owners` has the anchors of each owner who has any.
     """
 
     model: RangeModel | LinearPlant
@@ -58,6 +61,7 @@ class Setup:
     first_step: int = 0
     shuffle: str = ""
     cipher: str = "paillier"
+    owners: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "cipher", cipher_for(self.set_kind, self.cipher))
@@ -71,10 +75,25 @@ class Setup:
         """Whether the set counts the tags, and gives nothing of any one by name."""
         return self.set_kind == COUNTING_SET
 
+    @cached_property
+    def sensors(self) -> Mapping[str, tuple[str, ...]]:
+        """The anchors that each sensor serves. Votes can be added, so an owner's need only one."""
+        if self.owners and self.set_kind in VOTING_SETS:
+            return self.owners
+        return {anchor: (anchor,) for anchor in self.model.sensors}
+
     @property
     def senders(self) -> tuple[str, ...]:
         """Those who send to the aggregator."""
-        return self.model.sensors if self.protocol == 1 else tuple(self.groups)
+        return tuple(self.sensors if self.protocol == 1 else self.groups)
+
+    def anchors_of(self, sensors: Iterable[str]) -> tuple[str, ...]:
+        return tuple(anchor for sensor in sensors for anchor in self.sensors[sensor])
+
+    def sensors_of(self, anchors: Iterable[str]) -> list[str]:
+        """Return the sensors that serve any of these anchors."""
+        given = set(anchors)
+        return [sensor for sensor, served in self.sensors.items() if given.intersection(served)]
 
 
 def cipher_for(set_kind: str, chosen: str) -> str:

@@ -143,7 +143,7 @@ class _Site:
                 if time.monotonic() > began + _PATIENCE:
                     raise Failure("The page did not get current.")
                 for feeder in feeders:
-                    feeder.put([FeedStep(self._next_step, (), time.time())])
+                    feeder.put([FeedStep(self._next_step, {}, time.time())])
                 self._next_step += 1
                 time.sleep(_PAUSE)
             return time.monotonic() - began

@@ -14,7 +14,8 @@ from zonoveil.logs.text.headings import LENGTHS, TIMES, match_name
 from zonoveil.logs.text.numbers import number
 from zonoveil.roles.ciphers import CIPHERS, SAFE_BITS
 from zonoveil.scenario.locate import locate
-from zonoveil.variants.choice import JOINT_SETS, SETS, default_cipher, kept_cipher
+from zonoveil.variants.choice import SETS, default_cipher, kept_cipher
+from zonoveil.variants.setup import VOTING_SETS
 from zonoveil_services.config.entity import Options
 
 _AUTO = "auto"  # the cipher that suits the set
@@ -69,7 +70,7 @@ def variant_flags(command: ArgumentParser, keyed: bool = True) -> None:
         type=str.lower,
         choices=(_AUTO, *CIPHERS),
         default=_AUTO,
-        help=f"default: joint for {', '.join(JOINT_SETS)}, and else paillier",
+        help=f"default: joint for {', '.join(VOTING_SETS)}, and else paillier",
     )
     if keyed:
         add("--key-bits", type=int, default=SAFE_BITS, metavar="B", help="default: %(default)s")

@@ -4,12 +4,13 @@ from argparse import ArgumentParser, Namespace
 from collections import Counter
 from collections.abc import Collection
 from dataclasses import replace
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from zonoveil.analysis import tracking
-from zonoveil.analysis.disclosure import what_zones_show, who_learns_what
+from zonoveil.analysis.disclosure import what_the_answer_shows, what_zones_show, who_learns_what
 from zonoveil.analysis.exposure import Exposure
 from zonoveil.errors import InputError
 from zonoveil.logs.report import ParseReport
@@ -26,7 +27,10 @@ from zonoveil_services.commands.arguments import (
     variant_flags,
 )
 from zonoveil_services.config.entity import Options
+from zonoveil_services.config.roster import lasting_words
+from zonoveil_services.files import require_empty
 from zonoveil_services.launching.plan import Plan
+from zonoveil_services.views.owner_page import OwnerPages
 from zonoveil_services.views.wording import columns
 
 _LEGEND = """\
@@ -45,14 +49,10 @@ unnamed tag, it learns how many cells of each zone are possible. With few tags o
 room that one person uses, a count is a name."""
 _ONLY_THE_ANSWER = """\
 The query node gets the answer and nothing else, even with the help of any sensors. So the rank test
-does not apply. But whoever owns several anchors can place the tags that they hear, by name."""
-_WHAT_THE_ANSWER_SHOWS = {
-    "grid": "A box gives each distance roughly, to within the box's size.",
-    "zones": 'A "maybe" names a tag that is in the zone, near it, or unheard.',
-    "occupancy": """\
-With few tags on the site, or a room that one person uses, a count is a name. So are the changes of
-the counts. A zone with reveal = "verdict" shows less.""",
-}
+does not apply."""
+_OWN_ANCHORS = """\
+Whatever the set, an owner of several anchors can place the tags that they hear, by name, with no
+help from anyone. With [owners] in the scenario, `zonoveil audit --owners` measures how well."""
 _PLACING = """\
 From those numbers and a survey of the site, it places a tag to {error:.2g} m at the median.
 The arena's middle is off by {blind_error:.2g} m."""
@@ -68,19 +68,44 @@ def audit_flags(command: ArgumentParser) -> None:
     add = command.add_argument
     add("scenario", help=SCENARIO)
     variant_flags(command, keyed=False)
-    add("--collude", nargs="+", default=[], metavar="NAME", help="sensors or groups that collude")
+    add("--collude", nargs="+", default=[], metavar="NAME", help="sensors, groups or owners")
+    add("--owners", action="store_true", help="write a plain page on what each owner can learn")
+    add("--out", type=Path, metavar="DIR", help="with --owners: a new folder, for a file each")
     add("--steps", type=positive(int), default=5000, metavar="N", help="default: %(default)s")
 
 
 def audit(arguments: Namespace) -> None:
     scenario = load_scenario(scenario_path(arguments))
-    coalition = _members(scenario, arguments.collude)
-    plan = Plan.of(
-        scenario,
-        Options(arguments.protocol, arguments.set, cipher=cipher_of(arguments, arguments.set)),
-        ParseReport(),
-        arguments.steps,
-    )
+    options = Options(arguments.protocol, arguments.set, cipher=cipher_of(arguments, arguments.set))
+    if arguments.owners:
+        if arguments.collude:
+            raise InputError("--owners says what any two can learn together. Leave out --collude.")
+        _write_pages(scenario, options, arguments.out)
+    elif arguments.out:
+        raise InputError("--out goes with --owners.")
+    else:
+        coalition = _members(scenario, arguments.collude)
+        _print_findings(Plan.of(scenario, options, ParseReport(), arguments.steps), coalition)
+
+
+def _write_pages(scenario: Scenario, options: Options, out: Path | None) -> None:
+    if not scenario.owners:
+        example = 'works = { anchors = ["A", "B"], runs = ["query"] }'
+        raise InputError.at(scenario.path, None, f"needs [owners], with lines such as {example}.")
+    if out is not None:
+        require_empty(out)
+    pages = OwnerPages(scenario, options.setup_of_any_size(scenario))
+    if out is None:
+        print(*map(pages.page, scenario.owners), sep="\n\n", end="")
+        return
+    out.mkdir(parents=True, exist_ok=True)
+    for owner, word in lasting_words(scenario.owners).items():
+        (out / f"{word}.txt").write_text(pages.page(owner), encoding="utf-8")
+        print(f"Wrote {out / word}.txt.")
+
+
+def _print_findings(plan: Plan, coalition: list[str]) -> None:
+    scenario = plan.scenario
     setup = plan.setup
     variant = variant_for(plan.setup)
     learned = who_learns_what(setup)
@@ -89,7 +114,7 @@ def audit(arguments: Namespace) -> None:
             f"alone or with the aggregator, only the readings of {', '.join(coalition)}"
         )
     if isinstance(variant, JointVariant):
-        findings = [_ONLY_THE_ANSWER, _WHAT_THE_ANSWER_SHOWS[setup.set_kind]]
+        findings = [_ONLY_THE_ANSWER, what_the_answer_shows(setup)]
         if setup.set_kind == "zones":
             findings += _verdicts_shown(plan)
         if coalition:
@@ -101,6 +126,8 @@ def audit(arguments: Namespace) -> None:
             findings.append(_UNSHUFFLED)
     else:
         findings = _rank_test(plan, coalition)
+    if isinstance(setup.model, RangeModel):
+        findings.append(_OWN_ANCHORS)
 
     title = (
         f"{scenario.name}, Protocol {setup.protocol}, {setup.set_kind}, {len(plan.steps):,} steps"
@@ -176,7 +203,8 @@ def _attacks(plan: Plan, variant: ShuffledVariant) -> list[str]:
 
 
 def _members(scenario: Scenario, names: list[str]) -> list[str]:
-    known = {**scenario.groups, **{sensor: [sensor] for sensor in scenario.model.sensors}}
+    known = {name: list(owner.anchors) for name, owner in scenario.owners.items() if owner.anchors}
+    known |= scenario.groups | {sensor: [sensor] for sensor in scenario.model.sensors}
     names = [part for name in names for part in ([name] if name in known else name.split(","))]
     for name in names:
         if name not in known:

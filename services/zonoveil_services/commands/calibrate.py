@@ -120,6 +120,8 @@ def _save(scenario: Scenario, changes: dict[str, Any], title: str, path: Path) -
         content["ranges"]["anchors"] = relative(scenario.anchors_file)
     if scenario.truth_file:
         content["truth"] = {"file": relative(scenario.truth_file)}
+    if scenario.owners:
+        content["owners"] = {name: o.table(relative) for name, o in scenario.owners.items()}
     content |= storey_tables(scenario.storeys, lambda _, plan: relative(plan.path))
     if path.exists():
         copy = unused_old_name(path)

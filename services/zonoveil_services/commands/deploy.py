@@ -14,6 +14,7 @@ from zonoveil.scenario.locate import SIMULATED, locate
 from zonoveil.variants.choice import variant_for
 from zonoveil_services.commands.arguments import (
     SCENARIO,
+    Noted,
     cipher_of,
     days_to_keep,
     options_of,
@@ -23,15 +24,16 @@ from zonoveil_services.commands.arguments import (
     variant_flags,
 )
 from zonoveil_services.commands.broker import publisher_flags, publishing_of
+from zonoveil_services.commands.owners import owner_in, seek_consent, what_was_written
 from zonoveil_services.config.addresses import CONTAINER_PORT
 from zonoveil_services.config.entity import EntitySettings, Options
 from zonoveil_services.config.files import PUBLISHER
+from zonoveil_services.config.finding import entity_folders
 from zonoveil_services.config.publishing import Publishing, write_publishing
 from zonoveil_services.config.viewing import read_viewing, write_viewing
 from zonoveil_services.deployment import demo
-from zonoveil_services.deployment.container_files import ContainerFiles
+from zonoveil_services.deployment.container_files import ContainerFiles, container_files
 from zonoveil_services.deployment.folders import container_user, hand_over
-from zonoveil_services.deployment.init import write_entities
 from zonoveil_services.deployment.update import Change, Update, folders_in
 from zonoveil_services.feeding.timelines import GRACE
 from zonoveil_services.files import require_empty
@@ -51,9 +53,18 @@ def init_flags(command: ArgumentParser) -> None:
     add("folder", type=Path, metavar="DIR", help="a new folder")
     variant_flags(command)
     add("--host", action="append", default=[], metavar="ENTITY=HOST", help="default: loopback")
-    add("--port", type=int, default=CONTAINER_PORT, help="the first port (default: %(default)s)")
+    add(
+        "--port",
+        type=int,
+        default=CONTAINER_PORT,
+        action=Noted,
+        help="the first port (default: %(default)s)",
+    )
     add("--update", action="store_true", help="change the deployment in DIR, even while it runs")
     add("--renew", action="store_true", help="with --update, make new certificates")
+    add("--owner", metavar="OWNER", help="write only the folders of this one of the [owners]")
+    add("--identity", type=Path, metavar="DIR", help="with --owner: holds their private key")
+    add("--agree", action="store_true", help="with --owner: update though somebody learns more")
     add("--keep", type=days_to_keep, metavar="DAYS", help="delete older estimates; or: forever")
     add(
         "--file-size",
@@ -84,18 +95,29 @@ def init(arguments: Namespace) -> None:
             f"--stale-after must be above {shortest:g} s, or no estimate would stay current until "
             f"the next. A step takes {scenario.model.step:g} s, and waits {GRACE:g} s for lines."
         )
-    publishing = publishing_of(arguments, arguments.folder / "viewer")
-    if arguments.update:
-        _update(configs, scenario, hosts, publishing, arguments)
+    if not arguments.update:
+        _check_is_new(arguments)
+    options = _updated(_first(configs).options, arguments) if configs else options_of(arguments)
+    owner = owner_in(arguments, scenario, configs)
+    port = arguments.port if "port" in arguments.given else None
+    change = Change(scenario, options, arguments.renew, hosts, port, owner, arguments.identity)
+    update = Update(arguments.folder, configs, change)
+    publishing = _own_choices(update, configs, arguments)
+    if configs:
+        _update(update, configs, publishing, arguments)
     else:
-        _create(scenario, hosts, publishing, arguments)
+        _create(update, publishing, arguments)
+
+
+def _first(configs: dict[str, EntitySettings]) -> EntitySettings:
+    return next(iter(configs.values()))
 
 
 def _scenario_path(arguments: Namespace, configs: dict[str, EntitySettings]) -> Path:
     """An update keeps the stored cipher, unless it is told otherwise."""
     if not arguments.update:
         return scenario_path(arguments)
-    stored = next(iter(configs.values())).options
+    stored = _first(configs).options
     return locate(arguments.scenario, keeps_exits=_updated(stored, arguments).cipher == "joint")
 
 
@@ -106,30 +128,35 @@ def _updated(stored: Options, arguments: Namespace) -> Options:
     return replace(stored, **changes)
 
 
-def _create(
-    scenario: Scenario, hosts: dict[str, str], publishing: Publishing | None, arguments: Namespace
-) -> None:
+def _check_is_new(arguments: Namespace) -> None:
     root = arguments.folder
-    if any(root.glob("*/entity.toml")):
+    if entity_folders(root):
         raise InputError.at(root, None, "holds a deployment. Add --update, or name a new folder.")
     if arguments.renew:
         raise InputError("--renew is for a deployment that exists, and goes with --update.")
     require_empty(root)
-    options = options_of(arguments)
-    entities = write_entities(root, scenario, options, hosts, arguments.port)
-    _write_own_choices(root, publishing, arguments)
-    user = container_user(root, list(entities))
-    files = ContainerFiles(root, scenario)
-    files.write(user)
 
-    _print_notes(scenario, options)
+
+def _create(update: Update, publishing: Publishing | None, arguments: Namespace) -> None:
+    root = arguments.folder
+    scenario = update.scenario
+    update.write()
+    _write_own_choices(update, publishing, arguments)
+    user = container_user(list(update.folders.values()))
+    all_files = container_files(root, update)
+    for files in all_files:
+        files.write(user)
+
+    _print_notes(scenario, update.options)
     folder = shlex.quote(str(root))
-    print(f"Wrote {len(entities)} folders in {root}. Give each owner only their own, and start:")
+    print(what_was_written(root, update))
     print(f"  zonoveil up {folder}")
-    print(f"  zonoveil {'replay' if scenario.readings_file else 'feed'} {folder}")
+    if any(update.entities[name].role == "feeder" for name in update.folders):
+        print(f"  zonoveil {'replay' if scenario.readings_file else 'feed'} {folder}")
     print(f"Or use docker-compose.yml there, whose containers run as user {user}. For Kubernetes:")
     print(f"  kubectl apply --server-side -k {folder}")
-    print(_storage(files, arguments.keep))
+    if "query" in update.folders:
+        print(_storage(all_files[0], arguments.keep))
 
 
 def _print_notes(scenario: Scenario, options: Options) -> None:
@@ -159,54 +186,59 @@ def _storage(files: ContainerFiles, keep_days: float | None) -> str:
 
 
 def _update(
+    update: Update,
     configs: dict[str, EntitySettings],
-    scenario: Scenario,
-    hosts: dict[str, str],
     publishing: Publishing | None,
     arguments: Namespace,
 ) -> None:
     root = arguments.folder
-    if (arguments.keep or arguments.file_size) and not (root / "query").is_dir():
-        raise InputError.at(root, None, "--keep and --file-size need the folder query in here.")
-    if (publishing or arguments.stale_after) and not (root / "viewer").is_dir():
-        raise InputError.at(root, None, "--mqtt and --stale-after need the folder viewer in here.")
-
-    first = next(iter(configs.values()))
-    owner = first.path.stat()
-    options = _updated(first.options, arguments)
-    first_port = None if arguments.port == CONTAINER_PORT else arguments.port
-    update = Update(root, configs, Change(scenario, options, arguments.renew, hosts, first_port))
-    if arguments.keep:  # before anything is written, since the disk may be full
+    if update.owner:
+        seek_consent(_first(configs), update, arguments.agree)
+    user = _first(configs).path.stat()
+    if arguments.keep and "query" in configs:  # before any writing, since the disk may be full
         start_log("init")
-        delete_expired(root / "query", arguments.keep)
+        delete_expired(configs["query"].path, arguments.keep)
     remarks = update.write()
-    if publishing and (root / "viewer" / PUBLISHER).exists():
+    if publishing and (update.folders["viewer"] / PUBLISHER).exists():
         remarks.append("A publisher that is running needs a restart to use this broker.")
-    _write_own_choices(root, publishing, arguments)
+    _write_own_choices(update, publishing, arguments)
 
-    paths = [settings.parent for settings in root.glob("*/entity.toml")]
-    if owner.st_uid != os.getuid():  # root is at work in another user's folders
-        hand_over(paths, owner.st_uid, owner.st_gid)
-    if update.is_whole:
-        user = f"{owner.st_uid}:{owner.st_gid}"
-        remarks += ContainerFiles(root, scenario).update(user, update.has_other_entities)
-    _print_notes(scenario, update.options)
-    print(f"Updated {len(paths)} folders in {root}. Entities that run from them take that up.")
+    if user.st_uid != os.getuid():  # root is at work in another user's folders
+        hand_over(list(update.folders.values()), user.st_uid, user.st_gid)
+    for files in container_files(root, update):
+        remarks += files.update(f"{user.st_uid}:{user.st_gid}")
+    _print_notes(update.scenario, update.options)
+    count = len(update.folders)
+    print(f"Updated {count} folders in {root}. Entities that run from them take that up.")
     for remark in remarks:
         print(remark)
 
 
-def _write_own_choices(root: Path, publishing: Publishing | None, arguments: Namespace) -> None:
-    """Write what only the query node or the viewer needs to know."""
+def _own_choices(
+    update: Update, configs: dict[str, EntitySettings], arguments: Namespace
+) -> Publishing | None:
+    """Check the flags that concern only the query node or the viewer. Return the publisher's."""
+    root = arguments.folder
+    if (arguments.keep or arguments.file_size) and "query" not in update.folders:
+        raise InputError.at(root, None, "--keep and --file-size need the folder query in here.")
+    viewer = configs["viewer"].path if "viewer" in configs else root / "viewer"
+    publishing = publishing_of(arguments, viewer)
+    if (publishing or arguments.stale_after) and "viewer" not in update.folders:
+        raise InputError.at(root, None, "--mqtt and --stale-after need the folder viewer in here.")
+    return publishing
+
+
+def _write_own_choices(update: Update, publishing: Publishing | None, arguments: Namespace) -> None:
+    folders = update.folders
     if publishing is not None:
-        write_publishing(root / "viewer", publishing)
+        write_publishing(folders["viewer"], publishing)
     if arguments.stale_after:
-        viewing = replace(read_viewing(root / "viewer"), stale_after=arguments.stale_after)
-        write_viewing(root / "viewer", viewing)
+        viewing = replace(read_viewing(folders["viewer"]), stale_after=arguments.stale_after)
+        write_viewing(folders["viewer"], viewing)
     if arguments.keep or arguments.file_size:
-        old = read_retention(root / "query") or Retention()
+        old = read_retention(folders["query"]) or Retention()
         new = Retention(arguments.file_size or old.file_mb, arguments.keep or old.keep_days)
-        write_retention(root / "query", new)
+        write_retention(folders["query"], new)
 
 
 def demo_setup_flags(command: ArgumentParser) -> None:

@@ -7,7 +7,8 @@ from pathlib import Path
 
 from zonoveil.errors import InputError
 from zonoveil.models.clock import time_of
-from zonoveil_services.config.entity import EntityConfig, query_folder, role_in
+from zonoveil_services.config.entity import EntityConfig
+from zonoveil_services.config.finding import query_folder, role_in
 from zonoveil_services.errors import Failure
 from zonoveil_services.feeding.clocks import moment
 from zonoveil_services.network.link import Link

@@ -7,7 +7,8 @@ from pathlib import Path
 from zonoveil.errors import InputError
 from zonoveil_services.commands.arguments import chosen_tags
 from zonoveil_services.commands.periods import has_period, period_flags, period_of
-from zonoveil_services.config.entity import EntityConfig, query_folder, role_in
+from zonoveil_services.config.entity import EntityConfig
+from zonoveil_services.config.finding import query_folder, role_in
 from zonoveil_services.errors import Failure
 from zonoveil_services.files import unused_name
 from zonoveil_services.store.reading import Damage

@@ -74,7 +74,7 @@ def _query_service(config: EntityConfig, arguments: Namespace, last_time: float 
     from zonoveil_services.network.validity import read_validity
     from zonoveil_services.store.retention import Retention, read_retention
 
-    validity = read_validity(config.path)
+    validity = read_validity(config)
     if sentence := validity.problem() or validity.warning():
         log.warning(sentence)
     state = arguments.state or config.path

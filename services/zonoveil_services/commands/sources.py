@@ -14,6 +14,7 @@ from zonoveil_services.commands.arguments import log_flags, positive, start_log
 from zonoveil_services.commands.live_input import live_flags, open_input, require_ranges
 from zonoveil_services.commands.stopping import until_signal
 from zonoveil_services.config.entity import EntityConfig
+from zonoveil_services.config.finding import homes_in
 from zonoveil_services.config.watching import FolderWatch
 from zonoveil_services.errors import Failure
 from zonoveil_services.feeding.feeder import Feeder
@@ -31,9 +32,13 @@ def _watch(paths: list[Path]) -> FolderWatch:
     """Read the feeders' folders. A path is either one of them, or holds several."""
 
     def folders() -> list[Path]:
-        return [folder for path in paths for folder in sorted(path.glob("feeder-*")) or [path]]
+        return [folder for path in paths for folder in _feeders_in(path) or [path]]
 
     return FolderWatch(folders, "feeder")
+
+
+def _feeders_in(path: Path) -> list[Path]:
+    return [feeder for home in homes_in(path) for feeder in sorted(home.glob("feeder-*"))]
 
 
 @contextmanager
@@ -44,7 +49,7 @@ def _feeders(configs: list[EntityConfig], stopping: threading.Event) -> Iterator
     try:
         yield feeders
         limit = time.monotonic() + (0.5 if stopping.is_set() else 10)
-        late = [f.sensor for f in feeders if not f.drain(max(0.0, limit - time.monotonic()))]
+        late = [f for f in feeders if not f.drain(max(0.0, limit - time.monotonic()))]
         for feeder in feeders:
             feeder.check()  # the last call may have been refused
         if len(late) == len(feeders) and not stopping.is_set():
@@ -161,4 +166,11 @@ def _check_feed(configs: list[EntityConfig], arguments: Namespace) -> None:
     if arguments.at_anchor and len(configs) > 1:
         raise InputError(
             f"--at-anchor is for one anchor. Name its folder, such as {configs[0].path}."
+        )
+    anchors = configs[0].setup.sensors[configs[0].me.name]
+    if arguments.at_anchor and len(anchors) > 1:
+        raise InputError(
+            f"--at-anchor is for one anchor, but one feed serves all {len(anchors)} of "
+            f'"{configs[0].me.name}". Merge their lines into one table with a column for the '
+            "anchor, or send them through a broker with {anchor} in the topic."
         )

@@ -16,7 +16,8 @@ from zonoveil_services.commands.arguments import VIEWER, chosen_tags, stale_flag
 from zonoveil_services.commands.periods import has_period, period_flags, period_of
 from zonoveil_services.commands.stopping import tied_flag, until_signal
 from zonoveil_services.config.addresses import PAGE_ADDRESS
-from zonoveil_services.config.entity import EntityConfig, viewer_folder
+from zonoveil_services.config.entity import EntityConfig
+from zonoveil_services.config.finding import viewer_folder
 from zonoveil_services.errors import Failure, Stopped
 from zonoveil_services.network.link import Link
 from zonoveil_services.network.server import log

@@ -20,7 +20,12 @@ from zonoveil.scenario.file import Scenario, parse_scenario
 from zonoveil.scenario.storeys import TABLES, without_lacking_images
 from zonoveil.variants.choice import variant_for
 from zonoveil.variants.setup import Setup, cipher_for
-from zonoveil_services.config.addresses import CONTAINER_PORT, in_container
+from zonoveil_services.config.addresses import (
+    CONTAINER_PORT,
+    Assigned,
+    in_container,
+    is_found_by_name,
+)
 from zonoveil_services.config.files import (
     AUTHORITY,
     CERTIFICATE,
@@ -31,7 +36,8 @@ from zonoveil_services.config.files import (
     SHUFFLE,
     TRUTH,
 )
-from zonoveil_services.config.roster import SERVERS, Entity, roster
+from zonoveil_services.config.finding import entity_folders
+from zonoveil_services.config.roster import SERVERS, Entity, owners_by_id, roster
 from zonoveil_services.config.viewing import read_viewing
 from zonoveil_services.files import replace_file
 
@@ -42,6 +48,8 @@ _SCHEMA: Schema = {
     "id": str,
     "listen?": str,
     "peers": {"*": str},
+    "assigned?": {"first_port": int, "addresses": {"*": str}},
+    "authorities?": {"*": str},
     "run": {
         "protocol": int,
         "set": str,
@@ -97,10 +105,16 @@ class Options:
 
 
 class EntitySettings:
-    """Reads and checks the entity.toml in a folder, for an entity with this `role`."""
+    """Reads and checks the entity.toml in a folder, for an entity with this `role`.
+
+    `owners` has each entity's owner, which is "" without [owners]. If the owners have made their
+    own keys, `authorities` has the certificate of each, in PEM.
+    """
 
     def __init__(self, path: Path, role: str) -> None:
         if not (path / SETTINGS).exists():
+            if entity_folders(path):
+                raise InputError.at(path, None, f"holds no {role}'s folder. Is it another owner's?")
             raise InputError.at(path, None, f"has no {SETTINGS}. `zonoveil init` writes one.")
         document = Document(path / SETTINGS)
         check_format(document, document.data, FORMAT)
@@ -124,12 +138,19 @@ class EntitySettings:
         if data["id"] not in self.roster or self.roster[data["id"]].role != role:
             raise document.error(("id",), f'"{data["id"]}" is no {role} of this scenario.')
         self.me: Entity = self.roster[data["id"]]
+        self.owners = owners_by_id(self.roster, self.setup, self.scenario.owners)
+        self.authorities: dict[str, str] = data.get("authorities", {})
+        if self.authorities and self.authorities.keys() != self.scenario.owners.keys():
+            raise document.error(("authorities",), "[authorities] must have one for each owner.")
+        self.assigned = Assigned(**data["assigned"]) if "assigned" in data else None
         self.viewing = read_viewing(path)
         self.listen: str = data.get("listen", "")
         self.peers: dict[str, str] = data["peers"]
         if in_container():
             self.listen = f"0.0.0.0:{CONTAINER_PORT}"
-            self.peers = {peer: f"{peer}:{CONTAINER_PORT}" for peer in self.me.calls}
+            for peer in self.me.calls:
+                if is_found_by_name(self.owners[peer] == self.owners[self.me.id]):
+                    self.peers[peer] = f"{peer}:{CONTAINER_PORT}"
         for peer in self.me.calls:
             if peer not in self.peers:
                 raise document.error(("peers",), f"[peers] lacks the address of {peer}.")
@@ -176,10 +197,17 @@ class EntityConfig(EntitySettings):
             files = f"{AUTHORITY}, {CERTIFICATE} and {PRIVATE_KEY}"
             raise InputError.at(path, None, f"cannot use {files}: {error.strerror}.") from None
 
+    def authority_of(self, entity: str) -> bytes:
+        """Return the certificate of the only authority that may vouch for an entity."""
+        if self.authorities:
+            return self.authorities[self.owners[entity]].encode()
+        return (self.path / AUTHORITY).read_bytes()
+
     def reach_own_service(self) -> None:
-        """Let a command that has the query node's folder call that very query node."""
-        address = self.listen.replace("[::]", "localhost").replace("0.0.0.0", "localhost")
-        self.peers.setdefault("query", address)
+        """Let a command that has a service's folder call that very service."""
+        if self.me.role in SERVERS:
+            address = self.listen.replace("[::]", "localhost").replace("0.0.0.0", "localhost")
+            self.peers.setdefault(self.me.id, address)
 
     def shuffle(self) -> Shuffle | None:
         """Read the secret that the sensors share, if the set needs one."""
@@ -201,25 +229,6 @@ def read_shuffle(folder: Path) -> Shuffle | None:
 
 def _hash(content: object) -> str:
     return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:16]
-
-
-def viewer_folder(path: Path) -> Path:
-    """Return the viewer's folder, given either that or the folder of a whole deployment."""
-    if (path / "viewer").is_dir():
-        return path / "viewer"
-    return path
-
-
-def query_folder(path: Path) -> Path:
-    """Do the same for the query node's folder."""
-    return path / "query" if role_in(path / "query") == "query" else path
-
-
-def role_in(path: Path) -> str | None:
-    """Return the role of the entity whose folder this is, if it is one's."""
-    if not (path / SETTINGS).is_file():
-        return None
-    return str(Document(path / SETTINGS).data.get("id")).partition("-")[0]
 
 
 def shared_settings(scenario: Scenario, options: Options) -> dict[str, str]:

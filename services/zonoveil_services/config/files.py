@@ -1,4 +1,8 @@
-"""The names of the files in an entity's folder."""
+"""The names of the files in a deployment's folders."""
+
+# Beside the entities' folders.
+OWNER = "owner.toml"  # marks the folder of one owner
+REMOVED = "removed"
 
 SETTINGS = "entity.toml"
 AUTHORITY = "ca.pem"

@@ -1,9 +1,12 @@
 """The entities of a deployment, and whom each one calls."""
 
+import hashlib
 import re
+from collections import Counter
 from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
+from zonoveil.scenario.owners import SERVICES, Owner, owner_of
 from zonoveil.variants.setup import Setup
 
 SERVERS = ("query", "aggregator", "manager", "sensor")
@@ -32,15 +35,22 @@ class Entity(NamedTuple):
 def roster(setup: Setup, kept: Mapping[str, str] | None = None) -> dict[str, Entity]:
     """List the entities by id, each after those that it calls.
 
-    `kept` maps the ids that sensors and managers have had so far to their names.
+    `kept` maps the ids that sensors and managers have had so far to their names. Owners share only
+    the scenario, so with those an id follows from the names alone.
     """
+
+    def words_for(role: str, names: Collection[str]) -> dict[str, str]:
+        if setup.owners:
+            return lasting_words(names)
+        return _slugs(names, _words_of(role, kept or {}))
+
     groups = setup.groups if setup.protocol == 2 else {}
     entities = [Entity("query", "query"), Entity("aggregator", "aggregator", upstream="query")]
     manager_of: dict[str, str] = {}
-    for name, word in _slugs(groups, _words_of("manager", kept or {})).items():
+    for name, word in words_for("manager", groups).items():
         entities.append(Entity(f"manager-{word}", "manager", name, "aggregator", needs_query=True))
         manager_of |= dict.fromkeys(groups[name], f"manager-{word}")
-    slugs = _slugs(setup.model.sensors, _words_of("sensor", kept or {}))
+    slugs = words_for("sensor", setup.sensors)
     for name, word in slugs.items():
         upstream = manager_of.get(name, "aggregator")
         entities.append(
@@ -49,6 +59,33 @@ def roster(setup: Setup, kept: Mapping[str, str] | None = None) -> dict[str, Ent
     entities += [Entity(f"feeder-{s}", "feeder", name, f"sensor-{s}") for name, s in slugs.items()]
     entities.append(Entity("viewer", "viewer", upstream="query"))
     return {entity.id: entity for entity in entities}
+
+
+def owners_by_id(
+    entities: Mapping[str, Entity], setup: Setup, owners: Mapping[str, Owner]
+) -> dict[str, str]:
+    """Return each entity's owner. A sensor, its feeder and its manager go with their anchors."""
+    of_anchor = {anchor: name for name, owner in owners.items() for anchor in owner.anchors}
+    by_id = {}
+    for entity in entities.values():
+        if entity.role in SERVICES:
+            by_id[entity.id] = owner_of(entity.role, owners) or ""
+        else:
+            served = setup.groups if entity.role == "manager" else setup.sensors
+            by_id[entity.id] = of_anchor.get(served[entity.name][0], "")
+    return by_id
+
+
+def lasting_words(names: Collection[str]) -> dict[str, str]:
+    """Turn names into distinct safe words, whatever their order."""
+    uses = Counter(map(slug, names))
+    words = {}
+    for name in names:
+        word = slug(name)
+        if not word or uses[word] > 1 or not name.isascii():
+            word = f"{word}-{hashlib.sha256(name.encode()).hexdigest()[:8]}".lstrip("-")
+        words[name] = word
+    return words
 
 
 def slug(name: str) -> str:

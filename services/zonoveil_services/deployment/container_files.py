@@ -2,18 +2,18 @@
 
 import re
 import shlex
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import yaml
 
-from zonoveil.scenario.file import Scenario
-from zonoveil_services.config.entity import EntitySettings
 from zonoveil_services.config.files import PUBLISHER
 from zonoveil_services.deployment import kubernetes
 from zonoveil_services.deployment.compose import compose
-from zonoveil_services.deployment.containers import as_yaml, containers_of
+from zonoveil_services.deployment.containers import Alone, as_yaml, containers_of
 from zonoveil_services.deployment.kubernetes import MANIFESTS, Volume
+from zonoveil_services.deployment.update import Update
 from zonoveil_services.files import unused_old_name
 from zonoveil_services.store.retention import bytes_per_day, read_retention
 
@@ -22,51 +22,74 @@ KUSTOMIZATION = "kustomization.yaml"
 _WRITTEN_BY = "Written by `zonoveil init`. See docs/deployment.md."
 
 
-class ContainerFiles:
-    """The files for the folders under `root`, as those are now."""
+def container_files(root: Path, update: Update) -> list["ContainerFiles"]:
+    """Return those of a whole deployment, and those of each owner whose folders are all there."""
+    files = [ContainerFiles(root, update, update.folders)] if update.is_whole else []
+    for owner in update.scenario.owners:
+        names = [name for name in update.entities if update.owners[name] == owner]
+        folders = {name: update.folders[name] for name in names if name in update.folders}
+        homes = {folder.parent for folder in folders.values()}
+        if len(folders) == len(names) and len(homes) == 1:
+            files.append(ContainerFiles(homes.pop(), update, folders))
+    return files
 
-    def __init__(self, root: Path, scenario: Scenario) -> None:
-        query = EntitySettings(root / "query", "query")
-        self.daily_bytes = bytes_per_day(scenario, query.setup)
-        self.volume = kubernetes.volume_for(self.daily_bytes, read_retention(query.path))
+
+class ContainerFiles:
+    """The files in `root` for these entities' `folders`, once the `update` has written those."""
+
+    def __init__(self, root: Path, update: Update, folders: Mapping[str, Path]) -> None:
+        self.daily_bytes = bytes_per_day(update.scenario, update.setup)
+        retention = read_retention(folders["query"]) if "query" in folders else None
+        self.volume = kubernetes.volume_for(self.daily_bytes, retention)
         self._root = root
-        self._entities = query.roster
-        self._containers = containers_of(query.roster, (root / "viewer" / PUBLISHER).exists())
-        self._has_replay = scenario.readings_file is not None
+        self._folders = folders
+        self._entities = {name: update.entities[name] for name in folders}
+        has_publisher = "viewer" in folders and (folders["viewer"] / PUBLISHER).exists()
+        self._containers = containers_of(self._entities, has_publisher)
+        self._has_replay = update.scenario.readings_file is not None
+        self._is_rewired = any(map(update.is_rewired, folders))
+        self._alone = None
+        if len(folders) < len(update.entities):
+            self._alone = Alone(update.listens(folders))
 
     def write(self, user: str) -> None:
-        namespace = kubernetes.namespace_of(self._root)
+        namespace = kubernetes.namespace_of(self._root, next(iter(self._folders.values())))
         (self._root / COMPOSE).write_text(self._compose(user))
         (self._root / MANIFESTS).write_text(self._manifests(namespace, self.volume))
         self._write_kustomization(kubernetes.kustomization(namespace))
 
-    def update(self, user: str, is_regrouped: bool) -> list[str]:
-        """Rewrite those that no longer fit, and say so. Otherwise the user's edits stay.
+    def update(self, user: str) -> list[str]:
+        """Rewrite those that no longer fit, and say so. Otherwise the user's edits stay."""
+        is_there = any((self._root / name).exists() for name in (COMPOSE, MANIFESTS, KUSTOMIZATION))
+        if self._alone and self._is_rewired and not is_there:  # the owner's folder is new
+            self.write(user)
+            return []
 
-        The deployment `is_regrouped` if any entity now calls another than before.
-        """
         remarks = []
         names = {container.name for container in self._containers}
         services = _documents(self._root / COMPOSE)[0].get("services")
-        if isinstance(services, dict) and (is_regrouped or not _has_just(set(services), names)):
+        if isinstance(services, dict) and (self._is_rewired or not _has_just(set(services), names)):
             remarks.append(self._rewrite(COMPOSE, self._compose(user)))
-        remarks += self._update_manifests(names, is_regrouped)
+        remarks += self._update_manifests(names)
 
         content = _documents(self._root / KUSTOMIZATION)[0]
         if content:
             self._write_kustomization(content)
         return remarks
 
-    def _update_manifests(self, names: set[str], is_regrouped: bool) -> list[str]:
+    def _update_manifests(self, names: set[str]) -> list[str]:
         """The namespace stays, since the key and the history are in it. A volume cannot shrink."""
         documents = _documents(self._root / MANIFESTS)
         try:
-            claim = next(d for d in documents if d.get("kind") == "PersistentVolumeClaim")
-            namespace = claim["metadata"].get("namespace")
-            size = claim["spec"]["resources"]["requests"]["storage"]
-            gibibytes = int(size.removesuffix("Gi"))
-            workloads = {d["metadata"]["name"] for d in documents if d.get("kind") == "Deployment"}
-        except (StopIteration, KeyError, TypeError, ValueError, AttributeError):
+            workloads = [d["metadata"] for d in documents if d.get("kind") == "Deployment"]
+            namespace = workloads[0].get("namespace")
+            workload_names = {metadata["name"] for metadata in workloads}
+            gibibytes = self.volume.gibibytes
+            if "query" in workload_names:
+                claim = next(d for d in documents if d.get("kind") == "PersistentVolumeClaim")
+                size = claim["spec"]["resources"]["requests"]["storage"]
+                gibibytes = int(size.removesuffix("Gi"))
+        except (StopIteration, LookupError, TypeError, ValueError, AttributeError):
             if (self._root / MANIFESTS).exists():
                 return [f"{self._root / MANIFESTS} has been edited too much to update it."]
             return []
@@ -75,9 +98,9 @@ class ContainerFiles:
         present = Volume(gibibytes, float(keep[1] if keep else "inf"))
         needed = self.volume._replace(gibibytes=max(gibibytes, self.volume.gibibytes))
         remarks = []
-        if present != needed or not _has_just(workloads, names) or is_regrouped:
+        if present != needed or not _has_just(workload_names, names) or self._is_rewired:
             remarks.append(self._rewrite(MANIFESTS, self._manifests(namespace, needed)))
-        return [*remarks, self._how_to_apply(namespace, _surplus(workloads, names))]
+        return [*remarks, self._how_to_apply(namespace, _surplus(workload_names, names))]
 
     def _how_to_apply(self, namespace: str | None, gone: list[str]) -> str:
         pruning = ", and prune what is gone" if gone else ""
@@ -93,14 +116,21 @@ class ContainerFiles:
         return "\n".join(lines)
 
     def _compose(self, user: str) -> str:
-        content = compose(self._containers, self._entities, "./", user, self._has_replay)
+        sources = {
+            name: f"./{path.relative_to(self._root)}" for name, path in self._folders.items()
+        }
+        content = compose(
+            self._containers, self._entities, sources, user, self._has_replay, self._alone
+        )
         return as_yaml(_WRITTEN_BY, content)
 
     def _manifests(self, namespace: str | None, volume: Volume) -> str:
-        return as_yaml(_WRITTEN_BY, *kubernetes.manifests(self._containers, namespace, volume))
+        resources = kubernetes.manifests(self._containers, namespace, volume, self._alone)
+        return as_yaml(_WRITTEN_BY, *resources)
 
     def _write_kustomization(self, content: dict[str, Any]) -> None:
-        secrets = kubernetes.secret_generator(self._root, self._containers)
+        folders = {c.entity.id: self._folders[c.entity.id] for c in self._containers}
+        secrets = kubernetes.secret_generator(self._root, folders)
         if content.get("secretGenerator") != secrets:
             text = as_yaml(_WRITTEN_BY, content | {"secretGenerator": secrets})
             (self._root / KUSTOMIZATION).write_text(text)
@@ -120,7 +150,8 @@ def _has_just(present: set[str], needed: set[str]) -> bool:
 def _surplus(present: set[str], needed: set[str]) -> list[str]:
     """Return our containers that are no longer needed. A user may have added others."""
     unneeded = sorted(present - needed)
-    return [n for n in unneeded if n.startswith(("sensor-", "manager-")) or n == "publisher"]
+    single = ("query", "aggregator", "viewer", "publisher")
+    return [name for name in unneeded if name.startswith(("sensor-", "manager-")) or name in single]
 
 
 def _documents(path: Path) -> list[dict[str, Any]]:

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import yaml
 
-from zonoveil_services.config.addresses import CONTAINER_PORT
+from zonoveil_services.config.addresses import ALL_PEERS, BY_NAME, CONTAINER_PORT, OWN_PEERS
 from zonoveil_services.config.roster import SERVERS, Entity
 
 MOUNT = "/entity"
@@ -22,6 +22,19 @@ class Container(NamedTuple):
     probe: list[str] | None
 
 
+class Alone(NamedTuple):
+    """Says that some containers are one owner's alone. Each service is reached where it `listens`.
+
+    Without this, they are a whole deployment, and reach each other by name.
+    """
+
+    listens: Mapping[str, str]
+
+
+def environment(alone: Alone | None) -> dict[str, str]:
+    return {BY_NAME: OWN_PEERS if alone else ALL_PEERS}
+
+
 def containers_of(entities: Mapping[str, Entity], has_publisher: bool = False) -> list[Container]:
     """A feeder has none, since only its owner knows its input. The publisher is a viewer."""
     containers = []
@@ -31,7 +44,9 @@ def containers_of(entities: Mapping[str, Entity], has_publisher: bool = False) -
             probe = ["python", "-m", "zonoveil_services.network.probe", MOUNT, entity.id]
             containers.append(Container(entity.id, entity, command, CONTAINER_PORT, probe))
 
-    viewer = entities["viewer"]
+    viewer = entities.get("viewer")
+    if viewer is None:
+        return containers
     command = ["zonoveil", "view", MOUNT, "--listen", f"0.0.0.0:{PAGE_PORT}"]
     probe = ["python", "-c", f"import socket; socket.create_connection(('127.0.0.1', {PAGE_PORT}))"]
     containers.append(Container("viewer", viewer, command, PAGE_PORT, probe))

@@ -17,8 +17,8 @@ from zonoveil_services.config.roster import Entity, roster
 from zonoveil_services.deployment.compose import IMAGE, compose
 from zonoveil_services.deployment.containers import as_yaml, containers_of
 from zonoveil_services.deployment.folders import IMAGE_USER, container_user
-from zonoveil_services.deployment.init import write_entities
 from zonoveil_services.deployment.kubernetes import MANIFESTS, manifests, volume_for
+from zonoveil_services.deployment.update import Change, Update
 from zonoveil_services.store.retention import Retention, bytes_per_day
 
 _COMMENT = "The output of `zonoveil init`'s generators: `make deploy-files` rewrites it."
@@ -38,7 +38,9 @@ def set_up(root: Path, options: Options) -> str:
     if roster(options.setup(scenario)).keys() != _entities(options.protocol).keys():
         raise InputError.at(scenario.path, None, "has other sensors. Use `zonoveil init` for it.")
     if not (root / "viewer" / SETTINGS).exists():
-        container_user(root, list(write_entities(root, scenario, options, {})))
+        update = Update(root, {}, Change(scenario, options))
+        update.write()
+        container_user(list(update.folders.values()))
     earlier = EntityConfig(root / "viewer", "viewer")
     options = replace(options, shuffle=earlier.options.shuffle)
     if difference := differences(earlier.settings, shared_settings(scenario, options)):
@@ -57,8 +59,9 @@ def _entities(protocol: int) -> dict[str, Entity]:
 def _compose(protocol: int) -> dict[str, Any]:
     entities = _entities(protocol)
     volume = f"protocol{protocol}-"
+    sources = {entity: volume + entity for entity in entities}
     file = compose(
-        containers_of(entities), entities, volume, f"{IMAGE_USER}:{IMAGE_USER}", replay=True
+        containers_of(entities), entities, sources, f"{IMAGE_USER}:{IMAGE_USER}", replay=True
     )
     for service in file["services"].values():
         service["depends_on"] = {"setup": {"condition": "service_completed_successfully"}}

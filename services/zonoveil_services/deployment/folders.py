@@ -17,23 +17,15 @@ from zonoveil.models import RangeModel
 from zonoveil.roles.ciphers import shuffle_for
 from zonoveil.scenario.file import Scenario
 from zonoveil.scenario.writing import write_readings, write_truth
-from zonoveil.variants.setup import COUNTING_SET
+from zonoveil.variants.setup import COUNTING_SET, Setup
 from zonoveil_services.config.entity import FORMAT, EntitySettings, Options
-from zonoveil_services.config.files import (
-    AUTHORITY,
-    CERTIFICATE,
-    PRIVATE_KEY,
-    READINGS,
-    SETTINGS,
-    SHUFFLE,
-    TRUTH,
-)
+from zonoveil_services.config.files import READINGS, SETTINGS, SHUFFLE, TRUTH
 from zonoveil_services.config.roster import SERVERS, Entity, roster
-from zonoveil_services.deployment.certificates import Authority
+from zonoveil_services.deployment.addresses import Addresses
+from zonoveil_services.deployment.signing import Signing
 from zonoveil_services.files import copy_floor_plans, replace_file
 
 IMAGE_USER = 10001  # as in deploy/Dockerfile
-_LOOPBACK = ("127.", "localhost:", "[::1]:")
 
 
 def write_folders(
@@ -44,28 +36,21 @@ def write_folders(
     recording: Recording | None = None,
     truths: Truths | None = None,
 ) -> None:
-    """Write the folders. For a replay, a feeder gets its own readings, and the viewer the truth."""
+    """Write the folders of a run on one machine, side by side whoever owns them.
+
+    For a replay, a feeder gets its own readings, and the viewer the truth.
+    """
     setup = options.setup(scenario)
     shuffle = shuffle_for(setup)
     if shuffle:
         options = replace(options, shuffle=shuffle.fingerprint)
-    authority = Authority()
+    signing = Signing.for_all()
     for entity in roster(setup).values():
         folder = root / entity.id
-        write_certificates(folder, entity, authority)
+        signing.write(folder, entity.id)
         write_shuffle(folder, entity, shuffle)
-        content = scenario.public | write_share(folder, entity, scenario, recording, truths)
-        write_settings(folder, entity, identity_of(entity, addresses), options, content)
-
-
-def write_certificates(folder: Path, entity: Entity, authority: Authority) -> None:
-    """Make the folder if need be, and give it a new key that this authority vouches for."""
-    folder.mkdir(parents=True, exist_ok=True)
-    folder.chmod(0o700)
-    certificate, key = authority.issue(entity.id)
-    replace_file(folder / PRIVATE_KEY, key, 0o600)
-    replace_file(folder / CERTIFICATE, certificate)
-    replace_file(folder / AUTHORITY, authority.certificate)
+        content = scenario.public | write_share(folder, entity, scenario, setup, recording, truths)
+        write_settings(folder, entity, Addresses(addresses).table_for(entity), options, content)
 
 
 def write_shuffle(folder: Path, entity: Entity, shuffle: Shuffle | None) -> None:
@@ -73,25 +58,16 @@ def write_shuffle(folder: Path, entity: Entity, shuffle: Shuffle | None) -> None
         replace_file(folder / SHUFFLE, f"{shuffle.secret.hex()}\n".encode(), 0o600)
 
 
-def identity_of(entity: Entity, addresses: Mapping[str, str]) -> dict[str, Any]:
-    """Return the part of entity.toml that says who and where an entity is."""
-    identity: dict[str, Any] = {"format": FORMAT, "id": entity.id}
-    if entity.role in SERVERS:
-        address = addresses[entity.id]
-        is_local = address.startswith(_LOOPBACK)
-        identity["listen"] = address if is_local else f"[::]:{address.rpartition(':')[2]}"
-    identity["peers"] = {peer: addresses[peer] for peer in entity.calls}
-    return identity
-
-
 def write_settings(
     folder: Path,
     entity: Entity,
-    identity: Mapping[str, Any],
+    whereabouts: Mapping[str, Any],
     options: Options,
     scenario: Mapping[str, Any],
 ) -> None:
-    content = {**identity, "run": options.table(), "scenario": scenario}
+    """Write entity.toml. The `whereabouts` say where its peers are, and who vouches for them."""
+    content = {"format": FORMAT, "id": entity.id, **whereabouts}
+    content |= {"run": options.table(), "scenario": scenario}
     replace_file(folder / SETTINGS, tomli_w.dumps(content).encode())
     # Such a layout takes a cutting of the arena, for which these two have no other use.
     is_cut = options.set == COUNTING_SET or "rooms" in scenario or "exits" in scenario
@@ -103,6 +79,7 @@ def write_share(
     folder: Path,
     entity: Entity,
     scenario: Scenario,
+    setup: Setup,
     recording: Recording | None,
     truths: Truths | None,
 ) -> dict[str, Any]:
@@ -111,7 +88,7 @@ def write_share(
         return _write_viewers_share(folder, scenario, truths)
     if entity.role != "feeder" or recording is None:
         return {}
-    share = recording.of(entity.name)
+    share = recording.of(*setup.sensors[entity.name])
     if not len(share.times):
         return {}
 
@@ -137,11 +114,11 @@ def _write_viewers_share(folder: Path, scenario: Scenario, truths: Truths | None
     return tables | copy_floor_plans(scenario.storeys, folder)
 
 
-def container_user(root: Path, entities: list[str]) -> str:
+def container_user(folders: list[Path]) -> str:
     """Return the user as whom containers can read the folders. Root hands them over first."""
     if os.getuid():
         return f"{os.getuid()}:{os.getgid()}"
-    hand_over([root / entity for entity in entities], IMAGE_USER, IMAGE_USER)
+    hand_over(folders, IMAGE_USER, IMAGE_USER)
     return f"{IMAGE_USER}:{IMAGE_USER}"
 
 

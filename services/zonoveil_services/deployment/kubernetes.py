@@ -2,13 +2,14 @@
 
 import hashlib
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from zonoveil_services.config import files
+from zonoveil_services.config.addresses import port_of
 from zonoveil_services.config.roster import slug
-from zonoveil_services.deployment.containers import MOUNT, Container
+from zonoveil_services.deployment.containers import MOUNT, Alone, Container, environment
 from zonoveil_services.deployment.folders import IMAGE_USER
 from zonoveil_services.store.retention import Retention, disk_bytes
 
@@ -17,6 +18,7 @@ _LABEL = "zonoveil/entity"
 _MAX_SECRET = 10**6  # bytes; Kubernetes allows 1 MiB
 _MIN_GIBIBYTES = 5
 _DEFAULT_KEEP_DAYS = 30.0
+_CALLED_BY_OTHER_OWNERS = ("query", "aggregator")
 
 _NEEDED_FILES = (
     files.SETTINGS,
@@ -53,14 +55,17 @@ def volume_for(daily_bytes: float, retention: Retention | None) -> Volume:
     return Volume(max(math.ceil(size / 2**30), _MIN_GIBIBYTES), keep_days)
 
 
-def namespace_of(root: Path) -> str:
-    """Name a deployment after its folder and its authority, so that no two share a name."""
-    digest = hashlib.sha256((root / "query" / files.AUTHORITY).read_bytes()).hexdigest()[:6]
+def namespace_of(root: Path, folder: Path) -> str:
+    """Name a deployment after its root and a folder's certificate, so that no two share a name."""
+    digest = hashlib.sha256((folder / files.CERTIFICATE).read_bytes()).hexdigest()[:6]
     return f"zonoveil-{slug(root.resolve().name) or 'site'}-{digest}"
 
 
 def manifests(
-    containers: Sequence[Container], namespace: str | None, volume: Volume
+    containers: Sequence[Container],
+    namespace: str | None,
+    volume: Volume,
+    alone: Alone | None = None,
 ) -> list[dict[str, Any]]:
     """Return a workload, a network policy and mostly a service for each container.
 
@@ -76,23 +81,28 @@ def manifests(
     resources: list[dict[str, Any]] = []
     if namespace:
         resources.append({"apiVersion": "v1", "kind": "Namespace", "metadata": {"name": namespace}})
-    requests = {"storage": f"{volume.gibibytes}Gi"}
-    claim = {"accessModes": ["ReadWriteOnce"], "resources": {"requests": requests}}
-    resources.append(resource("v1", "PersistentVolumeClaim", "query-state", claim))
+    if any(container.name == "query" for container in containers):
+        requests = {"storage": f"{volume.gibibytes}Gi"}
+        claim = {"accessModes": ["ReadWriteOnce"], "resources": {"requests": requests}}
+        resources.append(resource("v1", "PersistentVolumeClaim", "query-state", claim))
 
     for container in containers:
         name = container.name
-        resources.append(resource("apps/v1", "Deployment", name, _workload(container, volume)))
+        resources.append(
+            resource("apps/v1", "Deployment", name, _workload(container, volume, alone))
+        )
         if container.port:
             service = {"selector": {_LABEL: name}, "ports": [{"port": container.port}]}
             resources.append(resource("v1", "Service", name, service))
 
         callers = [{"podSelector": _select(caller)} for caller in _callers(container, containers)]
-        policy = {
-            "podSelector": _select(name),
-            "policyTypes": ["Ingress"],
-            "ingress": [{"from": callers}] if callers else [],
-        }
+        ingress: list[dict[str, Any]] = [{"from": callers}] if callers else []
+        if alone and name in _CALLED_BY_OTHER_OWNERS:
+            port = {"port": port_of(alone.listens[name]), "targetPort": container.port}
+            service = {"type": "LoadBalancer", "selector": {_LABEL: name}, "ports": [port]}
+            resources.append(resource("v1", "Service", f"{name}-outside", service))
+            ingress = [{"ports": [{"port": container.port}]}]
+        policy = {"podSelector": _select(name), "policyTypes": ["Ingress"], "ingress": ingress}
         resources.append(resource("networking.k8s.io/v1", "NetworkPolicy", name, policy))
     return resources
 
@@ -115,12 +125,11 @@ def kustomization(namespace: str | None) -> dict[str, Any]:
     }
 
 
-def secret_generator(root: Path, containers: Sequence[Container]) -> list[dict[str, Any]]:
-    """Return what makes each entity's folder under `root` its secret."""
-    folders = dict.fromkeys(container.entity.id for container in containers)
+def secret_generator(root: Path, folders: Mapping[str, Path]) -> list[dict[str, Any]]:
+    """Return what makes each of these entities' folders under `root` its secret."""
     return [
-        {"name": folder, "files": [f"{folder}/{name}" for name in _files(root / folder)]}
-        for folder in folders
+        {"name": entity, "files": [f"{path.relative_to(root)}/{name}" for name in _files(path)]}
+        for entity, path in folders.items()
     ]
 
 
@@ -143,7 +152,7 @@ def _select(entity: str) -> dict[str, Any]:
     return {"matchLabels": {_LABEL: entity}}
 
 
-def _workload(container: Container, volume: Volume) -> dict[str, Any]:
+def _workload(container: Container, volume: Volume, alone: Alone | None) -> dict[str, Any]:
     entity = container.entity
     arguments = list(container.command)
     mounts: list[dict[str, Any]] = [{"name": "entity", "mountPath": MOUNT, "readOnly": True}]
@@ -159,7 +168,7 @@ def _workload(container: Container, volume: Volume) -> dict[str, Any]:
         "image": "zonoveil",
         "imagePullPolicy": "IfNotPresent",
         "command": arguments,
-        "env": [{"name": "ZONOVEIL_BY_NAME", "value": "1"}],
+        "env": [{"name": name, "value": value} for name, value in environment(alone).items()],
         "volumeMounts": mounts,
         "resources": {"requests": {"cpu": "100m", "memory": "128Mi"}},
         "securityContext": {

@@ -1,66 +1,65 @@
-"""New settings for a deployment that exists. The Paillier key and the estimates stay.
+"""Brings the folders under one root in line with a scenario. A new deployment has none so far.
 
-The authority's key is never stored. So to add or remove an entity, or to renew the certificates,
-everyone gets a new one from a new authority. That also shuts out whoever was removed.
+The Paillier key and the estimates always stay. The root holds one of three things:
+
+- a whole deployment, whose certificates whoever runs this can make anew;
+- some folders of such a deployment, which can take any change that needs no new secret;
+- the folders of an owner with an identity, who needs nobody else's for any change.
+
+`signing.py` says who signs, `addresses.py` where the services listen, and `homes.py` where their
+folders lie. Everything is checked before anything is written, and an update that was cut short is
+mended by repeating it.
 """
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
 
 from zonoveil.crypto.shuffle import Shuffle
 from zonoveil.errors import InputError
 from zonoveil.logs.report import ParseReport
+from zonoveil.models import LinearPlant
 from zonoveil.roles.ciphers import shuffle_for
 from zonoveil.roles.rows import rows_for
-from zonoveil.scenario.document import Document
 from zonoveil.scenario.file import Scenario
-from zonoveil_services.config.entity import (
-    EntitySettings,
-    Options,
-    differences,
-    read_shuffle,
-    role_in,
-)
+from zonoveil_services.config.entity import EntitySettings, Options, differences, read_shuffle
 from zonoveil_services.config.files import SETTINGS, SHUFFLE
-from zonoveil_services.config.roster import SERVERS, Entity, names_by_id, roster
+from zonoveil_services.config.finding import entity_folders, homes_in, role_in
+from zonoveil_services.config.roster import SERVERS, Entity, names_by_id, owners_by_id, roster
 from zonoveil_services.config.viewing import write_viewing
-from zonoveil_services.deployment.addresses import assign_addresses
-from zonoveil_services.deployment.certificates import Authority
-from zonoveil_services.deployment.folders import (
-    identity_of,
-    write_certificates,
-    write_settings,
-    write_share,
-    write_shuffle,
-)
-from zonoveil_services.deployment.init import with_first_step
-from zonoveil_services.files import unused_old_name
+from zonoveil_services.deployment.addresses import Addresses, with_owners, without_owners
+from zonoveil_services.deployment.folders import write_settings, write_share, write_shuffle
+from zonoveil_services.deployment.homes import homes_of, mark_home, retire
+from zonoveil_services.deployment.signing import Signing
 from zonoveil_services.store import names as stored_names
 from zonoveil_services.store import settings as stored_settings
 from zonoveil_services.store.estimates import InUse, archive, can_continue
+from zonoveil_services.store.retention import Retention, write_retention
 
-REMOVED = "removed"  # a folder
 _MAX_FORMER_ZONES = 256
 
 
 @dataclass(frozen=True)
 class Change:
-    """What a deployment is to become. `hosts` and `first_port` are for services that are new."""
+    """What a deployment is to become. `hosts` are for services that are new.
+
+    With an `owner`, only that one's folders are written, and the key in `identity` signs them.
+    """
 
     scenario: Scenario
     options: Options
-    renew: bool
-    hosts: Mapping[str, str]
-    first_port: int | None
+    renew: bool = False
+    hosts: Mapping[str, str] = field(default_factory=dict)
+    first_port: int | None = None
+    owner: str = ""
+    identity: Path | None = None
 
 
 def folders_in(root: Path) -> dict[str, EntitySettings]:
     """Return the entities' folders that are there, by id. An owner may have only their own."""
     configs: dict[str, EntitySettings] = {}
-    for settings in sorted(root.glob(f"*/{SETTINGS}")):
-        config = EntitySettings(settings.parent, role_in(settings.parent) or "")
+    for folder in entity_folders(root):
+        config = EntitySettings(folder, role_in(folder) or "")
         if configs.setdefault(config.me.id, config) is not config:
             cause = f"is of the same entity as {configs[config.me.id].path}. Move one away."
             raise InputError.at(config.path, None, cause)
@@ -70,55 +69,118 @@ def folders_in(root: Path) -> dict[str, EntitySettings]:
 
 
 class Update:
-    """Making one checks everything, and `write` then carries it out."""
+    """Making one checks everything, and `write` then carries it out.
+
+    `folders` says where each of the `entities` that belong under the root will be.
+    """
 
     def __init__(self, root: Path, configs: Mapping[str, EntitySettings], change: Change) -> None:
-        scenario = change.scenario
+        scenario = self.scenario = change.scenario
         self._root = root
         self._configs = configs
-        self._old = next(iter(configs.values()))
-        self._scenario = scenario
-        if change.options.key_bits != self._old.options.key_bits:
-            cause = (
-                f"the Paillier key has {self._old.options.key_bits} bits, and --update keeps it."
-            )
-            raise InputError.at(root, None, cause)
+        self.owner = change.owner
+        for config in configs.values():
+            bits = config.options.key_bits
+            if change.options.key_bits != bits:
+                cause = f"the Paillier key has {bits} bits, and --update keeps it."
+                raise InputError.at(root, None, cause)
 
-        old_rosters = [config.roster for config in configs.values()]
-        setup = change.options.setup(scenario)
-        self.entities = roster(setup, _ids_so_far(configs))
-        self.has_other_entities = any(old != self.entities for old in old_rosters)
-        self._renews = change.renew or self.has_other_entities
-        self._added = [e for e in self.entities if not all(e in old for old in old_rosters)]
-        missing = [e for e in self.entities if e not in configs and e not in self._added]
-        self.is_whole = not missing
-
+        self.setup = change.options.setup(scenario)
+        self.entities = roster(self.setup, _ids_so_far(configs))
+        self.owners = owners_by_id(self.entities, self.setup, scenario.owners)
         self._recording = None
         if scenario.readings_file:
             self._recording = scenario.recording_to_play(ParseReport())
         self._truths = scenario.truth(ParseReport())
-        options = with_first_step(change.options, scenario, self._recording)
-        has_own_ids = self.entities != roster(setup)
-        options = replace(options, ids=names_by_id(self.entities) if has_own_ids else {})
-        self.options, self._new_shuffle = self._with_shuffle(options)
-        if missing and (self._renews or self._new_shuffle):
-            secrets = "new certificates" if self._renews else "a secret that the sensors share"
+        self.options = self._options_for(change)
+        self._new_shuffle: Shuffle | None = None
+
+        if change.owner:
+            self.signing: Signing | None = self._plan_for_owner(change)
+        else:
+            self.signing = self._plan_for_all(change.renew)
+        self.is_whole = self.folders.keys() == self.entities.keys()
+        self.addresses = self._find_addresses(change)
+
+    def _options_for(self, change: Change) -> Options:
+        has_own_ids = self.entities != roster(self.setup)
+        options = replace(change.options, ids=names_by_id(self.entities) if has_own_ids else {})
+        model = self.scenario.model
+        if change.owner:  # each has another recording, if any
+            return replace(options, first_step=0)
+        if self._recording is not None and isinstance(model, LinearPlant):
+            return replace(options, first_step=self._recording.steps(model.step)[0])
+        return options
+
+    def _plan_for_owner(self, change: Change) -> Signing:
+        if shuffle_for(self.setup) is not None:
+            raise InputError(
+                f"With --owner, the set {self.options.set} needs --cipher joint. Any other takes a "
+                "secret that all sensors share, and nobody is there to hand it round."
+            )
+        self.options = replace(self.options, shuffle="")
+        ours = [name for name in self.entities if self.owners[name] == change.owner]
+        self._check_that_it_is_ours(ours)
+        self.folders = {name: self._folder_of(name, self._root) for name in ours}
+        signing = Signing.by_owner(self.scenario, change.owner, change.identity, change.renew)
+        signing.check(self.folders.values())
+        return signing
+
+    def _check_that_it_is_ours(self, ours: list[str]) -> None:
+        """Whatever is not ours is moved aside, and a slip of the hand should not do that."""
+        if len(homes_in(self._root)) > 1:
+            cause = "holds the folders of several owners. With --owner, name that owner's own."
+            raise InputError.at(self._root, None, cause)
+        if "query" in self._configs and "query" not in ours:
             raise InputError.at(
-                root,
+                self._configs["query"].path,
+                None,
+                f'holds the history, and "{self.owners["query"]}" runs the query node. Move this '
+                "folder to them first.",
+            )
+        former = {config.owners[name] for name, config in self._configs.items()} - {""}
+        if former and self.owner not in former and not self._configs.keys() & ours:
+            cause = f'holds the folders of "{min(former)}", and not of "{self.owner}".'
+            raise InputError.at(self._root, None, cause)
+
+    def _plan_for_all(self, renew: bool) -> Signing | None:
+        """Return no signing if the certificates can stay."""
+        olds = self._configs.values()
+        is_regrouped = any((old.roster, old.owners) != (self.entities, self.owners) for old in olds)
+        renews = renew or is_regrouped or not olds
+        self._draw_shuffle(renews)
+        ours = [name for name in self.entities if name in self._configs or self._is_added(name)]
+        missing = [name for name in self.entities if name not in ours]
+        if missing and (renews or self._new_shuffle):
+            secrets = "new certificates" if renews else "a secret that the sensors share"
+            raise InputError.at(
+                self._root,
                 None,
                 f"this change takes {secrets}, so it needs every folder, with its {SETTINGS} at "
                 f"least. These are missing: {', '.join(missing):.200}.",
             )
-        self._addresses = self._find_addresses(change)
+        if missing:
+            self.folders = {name: self._configs[name].path for name in ours}
+        else:
+            homes = homes_of(self._root, self.scenario.owners)
+            self.folders = {name: self._folder_of(name, homes[self.owners[name]]) for name in ours}
+        return Signing.for_all() if renews else None
 
-    def _with_shuffle(self, options: Options) -> tuple[Options, Shuffle | None]:
-        """Keep, drop or draw the sensors' shared secret. Return it if it is new."""
-        shuffle = shuffle_for(options.setup(self._scenario))
+    def _is_added(self, name: str) -> bool:
+        return not self._configs or any(name not in old.roster for old in self._configs.values())
+
+    def _folder_of(self, name: str, home: Path) -> Path:
+        old = self._configs.get(name)
+        return old.path if old and old.path.parent == home else home / name
+
+    def _draw_shuffle(self, renews: bool) -> None:
+        """Keep, drop or draw the sensors' shared secret."""
+        shuffle = shuffle_for(self.setup)
         if shuffle is None:
-            return replace(options, shuffle=""), None
-        if options.shuffle and not self._renews and self._sensors_hold(options.shuffle):
-            return options, None
-        return replace(options, shuffle=shuffle.fingerprint), shuffle
+            self.options = replace(self.options, shuffle="")
+        elif renews or not self.options.shuffle or not self._sensors_hold(self.options.shuffle):
+            self.options = replace(self.options, shuffle=shuffle.fingerprint)
+            self._new_shuffle = shuffle
 
     def _sensors_hold(self, fingerprint: str) -> bool:
         """An update that was cut short may have named a secret that not all of them got."""
@@ -129,82 +191,98 @@ class Update:
         secrets = [read_shuffle(f.path) for f in sensors if (f.path / SHUFFLE).exists()]
         return all(secret is not None and secret.fingerprint == fingerprint for secret in secrets)
 
-    def _find_addresses(self, change: Change) -> dict[str, str]:
-        """Return the addresses that the folders know, and new ones for the new services."""
-        addresses: dict[str, str] = {}
-        for config in self._configs.values():
-            addresses = config.peers | addresses
-        new_servers = [
-            name
-            for name in self._added
-            if self.entities[name].role in SERVERS and name not in addresses
-        ]
-        if not new_servers:
-            if change.hosts or change.first_port is not None:
-                raise InputError(f"--update keeps the addresses. Edit them in each {SETTINGS}.")
-            return addresses
+    def _find_addresses(self, change: Change) -> Addresses:
+        servers = [name for name, entity in self.entities.items() if entity.role in SERVERS]
+        olds = self._configs.values()
+        if not self.scenario.owners:
+            added = [name for name in servers if self._is_added(name)]
+            return without_owners(added, olds, change.hosts, change.first_port)
+        if change.hosts:
+            raise InputError("With [owners], leave out --host, and give each owner a `host` there.")
+        owners = {name: self.scenario.owners[self.owners[name]] for name in servers}
+        return with_owners(owners, olds, change.first_port)
 
-        ports = [address.rpartition(":")[2] for address in addresses.values()]
-        first_port = change.first_port
-        if first_port is None:
-            first_port = max((int(port) for port in ports if port.isdigit()), default=0) + 1
-        return addresses | assign_addresses(new_servers, change.hosts, first_port)
+    def listens(self, names: Iterable[str]) -> dict[str, str]:
+        """Return where each service among these entities will listen."""
+        tables = {
+            n: self.addresses.table_for(self.entities[n], self._configs.get(n)) for n in names
+        }
+        return {name: table["listen"] for name, table in tables.items() if "listen" in table}
+
+    def is_rewired(self, name: str) -> bool:
+        """Tell whether an entity's container needs another folder, peer or port than before."""
+        old = self._configs.get(name)
+        if old is None or (old.me, old.path) != (self.entities[name], self.folders[name]):
+            return True
+        return old.owners[name] != self.owners[name] or self.addresses.has_moved(name, old)
 
     def write(self) -> list[str]:
         """Return sentences on what the owner should know."""
         remarks = []
         if "query" in self._configs:
-            remarks += _make_way(self._configs["query"], self._scenario, self.options)
+            remarks += _make_way(self._configs["query"], self.scenario, self.options)
+        signing = self.signing
+        signed = [name for name, path in self.folders.items() if signing and signing.is_due(path)]
 
         # The new folders come first, and the removed ones last. If this is cut short, the next
         # update then finds rosters that differ, and does it all again.
-        authority = Authority() if self._renews else None
-        names = [name for name in self.entities if name in self._configs]
-        new_names = [name for name in self._added if name not in self._configs]
-        for name in [*new_names, *names]:
-            self._write_folder(self.entities[name], authority)
-        remarks += self._retire_the_removed()
+        new_names = [name for name in self.folders if name not in self._configs]
+        for name in sorted(self.folders, key=self._configs.__contains__):
+            self._write_folder(self.entities[name])
+        removed = {name: c.path for name, c in self._configs.items() if name not in self.folders}
+        remarks += retire(self._root, removed)
 
         if new_names:
             remarks.append(f"Added {', '.join(new_names):.400}.")
-        if self._renews:
+        if signed and self.owner:
+            remarks.append(f"Signed a new certificate for {', '.join(signed):.400}.")
+        elif signed:
             remarks.append("Every folder has new certificates, and the old ones no longer work.")
+        former_query = self._configs.get("query")
+        if former_query and former_query.owners["query"] not in ("", self.owners["query"]):
+            remarks.append(
+                f'"{former_query.owners["query"]}" may have kept the Paillier key. To get a new '
+                "one, stop the query node, and move paillier-key.json away."
+            )
         if not self.is_whole:
-            remarks += _change_of_order(self._old)
+            remarks += self._change_of_order()
         return remarks
 
-    def _write_folder(self, entity: Entity, authority: Authority | None) -> None:
+    def _write_folder(self, entity: Entity) -> None:
         old = self._configs.get(entity.id)
-        path = old.path if old else self._root / entity.id
-        if authority is not None:
-            write_certificates(path, entity, authority)
-        write_shuffle(path, entity, self._new_shuffle)
+        path = self.folders[entity.id]
+        if self.is_whole or self.owner:
+            mark_home(path.parent, self.owners[entity.id])
         if old is not None and entity.role == "viewer":
-            _note_former_zones(old, self._scenario)
-        share = write_share(path, entity, self._scenario, self._recording, self._truths)
-        content = self._scenario.public | share
-        write_settings(path, entity, self._identity(entity), self.options, content)
+            _note_former_zones(old, self.scenario)
+        if old is not None and old.path != path:
+            old.path.rename(path)
+
+        whereabouts = self.addresses.table_for(entity, old)
+        if self.signing is not None:
+            self.signing.write(path, entity.id)
+            if self.signing.of_owners:
+                whereabouts["authorities"] = self.signing.of_owners
+        write_shuffle(path, entity, self._new_shuffle)
+        if old is None and entity.role == "query":
+            write_retention(path, Retention())
+        share = write_share(path, entity, self.scenario, self.setup, self._recording, self._truths)
+        write_settings(path, entity, whereabouts, self.options, self.scenario.public | share)
         if not self.options.shuffle:
             (path / SHUFFLE).unlink(missing_ok=True)
 
-    def _identity(self, entity: Entity) -> dict[str, Any]:
-        """Keep the addresses in a folder, which its owner may have edited."""
-        old = self._configs.get(entity.id)
+    def _change_of_order(self) -> list[str]:
+        """Warn an owner whose copy of the scenario may differ from the others' in order alone."""
+        old = next((old for name, old in self._configs.items() if name in self.folders), None)
         if old is None:
-            return identity_of(entity, self._addresses)
-        addresses = self._addresses | old.peers
-        peers = {peer: addresses[peer] for peer in entity.calls}
-        return Document(old.path / SETTINGS).data | {"peers": peers}
-
-    def _retire_the_removed(self) -> list[str]:
-        removed = [name for name in self._configs if name not in self.entities]
-        if not removed:
             return []
-        (self._root / REMOVED).mkdir(exist_ok=True)
-        for name in removed:
-            target = self._root / REMOVED / name
-            self._configs[name].path.rename(unused_old_name(target) if target.exists() else target)
-        return [f"Moved {', '.join(removed):.400} to {self._root / REMOVED}, which you may delete."]
+        new = EntitySettings(self.folders[old.me.id], old.me.role)
+        if new.settings != old.settings or new.layout == old.layout:
+            return []
+        return [
+            f"Now {differences(new.layout, old.layout)}. Entities refuse each other until all have "
+            "the same order."
+        ]
 
 
 def _ids_so_far(configs: Mapping[str, EntitySettings]) -> dict[str, str]:
@@ -221,17 +299,6 @@ def _note_former_zones(viewer: EntitySettings, scenario: Scenario) -> None:
     former = tuple(zone for zone in known if zone not in scenario.model.zones)[-_MAX_FORMER_ZONES:]
     if former != viewer.viewing.former_zones:
         write_viewing(viewer.path, replace(viewer.viewing, former_zones=former))
-
-
-def _change_of_order(old: EntitySettings) -> list[str]:
-    """Warn an owner whose copy of the scenario may differ from the others' in its order alone."""
-    new = EntitySettings(old.path, old.me.role)
-    if new.settings != old.settings or new.layout == old.layout:
-        return []
-    return [
-        f"Now {differences(new.layout, old.layout)}. Entities refuse each other until all have the "
-        "same order."
-    ]
 
 
 def _make_way(query: EntitySettings, scenario: Scenario, options: Options) -> list[str]:

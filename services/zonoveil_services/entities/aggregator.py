@@ -39,7 +39,7 @@ class AggregatorService(Service, rpc.AggregatorServiceServicer):
         super().__init__(config)
         # A manager may have spent one deadline on its own sensors.
         deadline = config.scenario.deadline * config.setup.protocol
-        step_bytes = sum(report_bytes(self.variant, name) for name in config.setup.model.sensors)
+        step_bytes = sum(report_bytes(self.variant, name) for name in config.setup.sensors)
         self._inbox: Inbox[Dated[Submission]] = Inbox(
             config.setup.senders, deadline, step_bytes, self
         )

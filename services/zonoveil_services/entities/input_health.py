@@ -57,8 +57,7 @@ class HealthEncrypter:
             return cipher.combine([], [Sum(weights={}, constant=value, width=_BITS)])[0]
 
         encrypted = pb.Pulse()
-        if pulse.HasField("input_faults"):
-            encrypted.encrypted_input_faults = for_the_key_holder(pulse.input_faults)
+        encrypted.encrypted_input_faults.extend(map(for_the_key_holder, pulse.input_faults))
         if pulse.HasField("unlisted_tags"):
             encrypted.unlisted_tags_to_pool = cipher.encrypt(min(pulse.unlisted_tags, _MAX_POOLED))
             if self._may_learn_who_hears:
@@ -112,14 +111,9 @@ class HealthDecrypter:
             pooled += [count for item in by_name for count in self._values_in((item,), (_BITS,))]
         return max(pooled, default=None)
 
-    def faults(self, pulses: Iterable[pb.Pulse]) -> dict[str, int]:
-        """Return the faults of those entities that have any."""
-        faults = {}
-        for pulse in pulses:
-            if pulse.encrypted_input_faults and pulse.age_s < ALIVE:
-                for value in self._values_in((pulse.encrypted_input_faults,), (_BITS,)):
-                    faults[pulse.entity] = value
-        return {entity: value for entity, value in faults.items() if value}
+    def faults(self, pulse: pb.Pulse) -> list[int]:
+        """Return the faults of each anchor of a sensor."""
+        return [sum(self._values_in((item,), (_BITS,))) for item in pulse.encrypted_input_faults]
 
     def _decrypt(self, ciphertexts: Sequence[bytes], widths: Sequence[int]) -> list[int]:
         try:

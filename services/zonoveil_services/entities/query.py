@@ -28,7 +28,7 @@ from zonoveil_services.entities.input_health import HealthDecrypter
 from zonoveil_services.entities.key_file import load_or_make_key
 from zonoveil_services.entities.recent import RecentStep
 from zonoveil_services.network import messages, wire
-from zonoveil_services.network.pulses import participants
+from zonoveil_services.network.pulses import faults_by_anchor, participants
 from zonoveil_services.network.server import Context, Service, caller_of, log
 from zonoveil_services.store.eras import Era, Period, eras_of
 from zonoveil_services.store.estimates import EstimateLog
@@ -208,8 +208,9 @@ class QueryService(Service, rpc.QueryServiceServicer):
             unlisted_tags = self._input_health.unlisted_tags(status.pulses)
             if unlisted_tags is not None:
                 status.unlisted_tags = unlisted_tags
-            for entity, faults in self._input_health.faults(status.pulses).items():
-                status.input_faults[self.config.roster[entity].name] = faults
+            status.input_faults.update(
+                faults_by_anchor(self.config, status.pulses, self._input_health.faults)
+            )
             return status
 
     def Dismiss(self, request: pb.DismissRequest, context: Context) -> pb.Dismissal:

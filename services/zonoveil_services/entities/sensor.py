@@ -53,15 +53,22 @@ class SensorService(Service, rpc.SensorServiceServicer):
     def close(self) -> None:
         self._outbox.close()
 
+    def own_pulse(self) -> pb.Pulse:
+        pulse = super().own_pulse()
+        has_beacons = bool(self.config.setup.model.beacons)
+        of_feeder = [p.input_faults for p in self.pulses.all() if p.age_s < ALIVE]
+        if has_beacons or any(of_feeder):
+            for number, anchor in enumerate(self._role.logs.values()):
+                faults = InputFault.NO_BEACON if anchor.lacks_beacon else InputFault.NONE
+                for known in of_feeder:
+                    faults |= known[number] if number < len(known) else InputFault.NONE
+                pulse.input_faults.append(faults)
+        return pulse
+
     def outgoing_pulses(self) -> list[pb.Pulse]:
         pulses = super().outgoing_pulses()
-        ours, *of_feeder = pulses
-        if self.config.setup.model.beacons:
-            ours.input_faults = InputFault.NO_BEACON if self._role.lacks_beacon else InputFault.NONE
-        for pulse in of_feeder:
-            if pulse.HasField("input_faults") and pulse.age_s < ALIVE:
-                ours.input_faults |= pulse.input_faults
-            pulse.ClearField("input_faults")
+        for of_feeder in pulses[1:]:
+            of_feeder.ClearField("input_faults")
         if self.config.setup.protocol == 1:  # else the manager does it
             self._health_encrypter.hide(pulses)
         return pulses
@@ -70,11 +77,12 @@ class SensorService(Service, rpc.SensorServiceServicer):
         with self.admit(context, "Feed"), self._changed, self._deaf_if_refused():
             period = self.config.setup.model.step
             steps = self._checked_steps(request)
-            readings = deque(wire.read_readings(request))
-            if readings and step_of(readings[-1].time, period) > steps[-1]:
+            logs = self._role.logs
+            readings = deque(wire.read_readings(request, list(logs)))
+            if readings and step_of(readings[-1][1].time, period) > steps[-1]:
                 raise Malformed("a reading is later than last_step")
-            for reading in readings:
-                self._role.check(reading)
+            for anchor, reading in readings:
+                logs[anchor].check(reading)
             present_at = self._present_at(request, steps)
 
             if request.HasField("listening_since"):
@@ -82,8 +90,9 @@ class SensorService(Service, rpc.SensorServiceServicer):
             if request.HasField("deaf_until"):
                 self._role.note_deafness(request.deaf_until)
             for step in steps:
-                while readings and step_of(readings[0].time, period) <= step:
-                    self._role.add(readings.popleft())
+                while readings and step_of(readings[0][1].time, period) <= step:
+                    anchor, reading = readings.popleft()
+                    logs[anchor].add(reading)
                 if self._answered is None or step > self._answered:
                     self._outbox.put(Dated(self._role.report(step), present_at[step]))
             self._answered = steps[-1]
@@ -169,5 +178,5 @@ class SensorService(Service, rpc.SensorServiceServicer):
         with self._changed:
             self._answered = None
             self._outbox.forget(lambda _: True)
-            for readings in self._role.readings.values():
-                readings.clear()
+            for anchor in self._role.logs.values():
+                anchor.forget_readings()

@@ -53,7 +53,7 @@ from zonoveil_services.feeding.events import (
 from zonoveil_services.feeding.forms import Context
 from zonoveil_services.feeding.outcomes import Kind, Outcome, Scope, Sorter, outcome_of_break
 from zonoveil_services.feeding.readers import NO_FORM, Parsed, Reader, is_ignored
-from zonoveil_services.feeding.step_builder import StepBuilder, Steps
+from zonoveil_services.feeding.step_builder import FeedStep, StepBuilder
 from zonoveil_services.feeding.timelines import Stamp, Timeline, Untimely
 from zonoveil_services.network.faults import InputFault
 
@@ -97,7 +97,7 @@ class Feed:
         self._context = context
         self._scope = scope
         self._sorter = Sorter(scope, context)
-        self._steps = StepBuilder(scope.ours, scope.model.step)
+        self._steps = StepBuilder(scope.model.step)
         self._faults = LastingFaults(scope.model.absent_after)
         self._unlisted = UnlistedTags()
         self._has_understood = False
@@ -175,14 +175,14 @@ class Feed:
 
     def on_tick(
         self, now: Now, deployment_time: float | None = None, is_refused: bool = False
-    ) -> Steps:
+    ) -> list[FeedStep]:
         """The deployment has closed a step at `deployment_time`, and may have refused ours."""
         if self.timeline is None:
             self.timeline = self._detector.timeline(self._evidence(deployment_time), now)
         self._keep_house(now)
         timeline = self.timeline
         if timeline is None:
-            return {}
+            return []
 
         timeline.is_refused = is_refused
         while self._waiting and self._is_due(timeline, now):
@@ -190,7 +190,7 @@ class Feed:
         complete_until = timeline.complete_until(now)
         self._follow_reset(timeline)
         if complete_until is None:
-            return {}
+            return []
 
         last = step_of(complete_until, self._scope.model.step) - 1
         if self.is_used_up:
@@ -308,10 +308,10 @@ class Feed:
             line = f"{arrival.topic} {arrival.line.text}".strip()
             self._note_unreadable(f"{outcome.cause}, as in {line[:100]!a}.", now)
 
-        # Any one sensor that hears a tag keeps it from being absent.
-        sensor = outcome.anchor or self._scope.ours[0]
+        # Any one anchor that hears a tag keeps it from being absent.
+        anchor = outcome.anchor or self._scope.ours[0]
         for tag in outcome.tags:
-            self._steps.add(sensor, Reading(seconds, (outcome.metres,), tag))
+            self._steps.add(anchor, Reading(seconds, (outcome.metres,), tag))
         if outcome.stranger:
             self._unlisted.note(outcome.stranger, now.steady)
 
@@ -353,7 +353,7 @@ class Feed:
     def _follow_reset(self, timeline: Timeline) -> None:
         if timeline.resets != self._resets:
             self._resets = timeline.resets
-            self._steps = StepBuilder(self._scope.ours, self._scope.model.step)
+            self._steps = StepBuilder(self._scope.model.step)
 
     # The log, and `status`
 

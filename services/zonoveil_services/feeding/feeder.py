@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from zonoveil.errors import FarAhead, InputError, Mismatch, Refusal, Repeated, Stale
+from zonoveil.models.window import Reading
 from zonoveil_services.config.entity import EntityConfig
 from zonoveil_services.entities.backlog import MAX_BACKLOG
 from zonoveil_services.feeding.step_builder import FeedStep
@@ -43,7 +44,7 @@ class Feeder:
     """
 
     def __init__(self, config: EntityConfig, stopping: threading.Event) -> None:
-        self.sensor = config.me.name
+        self.anchors = config.setup.sensors[config.me.name]
         self.setup = config.setup
         self.greeted = threading.Event()
         self.sensors_last_step: int | None = None
@@ -74,12 +75,12 @@ class Feeder:
         self._threads.check()
 
     def put(self, steps: Sequence[FeedStep]) -> None:
-        """Queue these steps, or raise the reason why the sensor refuses all."""
+        """Queue our anchors' part of these steps, or raise why the sensor refuses all."""
         self.check()
         if not steps:
             return
         with self._changed:
-            self._queue.extend(steps)
+            self._queue.extend(map(self._our_part, steps))
             while len(self._queue) > MAX_BACKLOG:
                 self._note_lost([self._queue.popleft()])
             self._changed.notify_all()
@@ -92,6 +93,9 @@ class Feeder:
     def close(self) -> None:
         self._link.close()
 
+    def _our_part(self, step: FeedStep) -> FeedStep:
+        return step._replace(readings={name: step.readings.get(name, ()) for name in self.anchors})
+
     def _pulses(self) -> list[pb.Pulse]:
         """Return this feeder's pulse. The aggregator reads its step and its trouble."""
         pulse = pb.Pulse(entity=self._config.me.id, layout=self._config.layout_fingerprint)
@@ -99,7 +103,7 @@ class Feeder:
         if live is not None:
             pulse.trouble = live.trouble
             pulse.unlisted_tags = live.unlisted_tags
-            pulse.input_faults = live.faults
+            pulse.input_faults.extend([live.faults] * len(self.anchors))
             if live.step is not None:
                 pulse.live_step = live.step
         return [pulse]
@@ -124,7 +128,7 @@ class Feeder:
                 if steps and not _continues(steps[-1], self._queue[0]):
                     break
                 steps.append(self._queue.popleft())
-                readings += len(steps[-1].readings)
+                readings += sum(map(len, steps[-1].readings.values()))
             self._is_sending = bool(steps)
             return steps
 
@@ -148,11 +152,11 @@ class Feeder:
                 self.refused = RefusedStep(last_step, receipt.closed_step)
 
     def _message(self, steps: list[FeedStep]) -> pb.Readings:
-        readings = [reading for step in steps for reading in step.readings]
+        readings = _readings_in(steps)
         message = wire.write_readings(readings, range(steps[0].step, steps[-1].step + 1))
         message.present_at.extend(step.present_at for step in steps)
 
-        first_time = min((reading.time for reading in readings), default=math.inf)
+        first_time = min((reading.time for _, reading in readings), default=math.inf)
         if self._lost_until > first_time:  # the clock has been put back since
             self._lost_until = math.nextafter(first_time, -math.inf)
         listening_since = max(steps[0].listening_since, math.nextafter(self._lost_until, math.inf))
@@ -167,8 +171,17 @@ class Feeder:
         return isinstance(refusal, Stale)
 
     def _note_lost(self, steps: Sequence[FeedStep]) -> None:
-        times = [reading.time for step in steps for reading in step.readings]
+        times = [reading.time for _, reading in _readings_in(steps)]
         self._lost_until = max([self._lost_until, *times])
+
+
+def _readings_in(steps: Sequence[FeedStep]) -> list[tuple[str, Reading]]:
+    return [
+        (anchor, reading)
+        for step in steps
+        for anchor, readings in step.readings.items()
+        for reading in readings
+    ]
 
 
 def _continues(step: FeedStep, following: FeedStep) -> bool:

@@ -52,7 +52,7 @@ class LiveFeed:
             self._pass_on_input(feed)
             steps = feed.on_tick(clocks.now(), self._deployment_time(), bool(self._refusal))
             for feeder in feeders:
-                feeder.put(steps.get(feeder.sensor, ()))
+                feeder.put(steps)
             self._report(feed)
 
     def remaining_trouble(self) -> str:
@@ -72,7 +72,7 @@ class LiveFeed:
     def _feed_for(self, feeders: Sequence[Feeder]) -> Feed:
         model = feeders[0].setup.model
         assert isinstance(model, RangeModel), "live input is ranges"
-        scope = Scope(model, [feeder.sensor for feeder in feeders])
+        scope = Scope(model, [anchor for feeder in feeders for anchor in feeder.anchors])
         at_anchor = scope.ours[0] if self._is_at_anchor else None
         intake = self._intake
         context = intake.context(model.sensors, replace(intake.options, at_anchor=at_anchor))

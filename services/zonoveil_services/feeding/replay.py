@@ -41,5 +41,6 @@ def replay(
     while chunk := list(islice(remaining, 1 if interval else chunk_for(feeders[0].setup))):
         before(chunk[-1][0])
         now = time.time()  # a recorded step is the present as it is played
+        steps = [FeedStep(step, batch, now) for step, batch in chunk]
         for feeder in feeders:
-            feeder.put([FeedStep(step, batch.get(feeder.sensor, ()), now) for step, batch in chunk])
+            feeder.put(steps)

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 from zonoveil.models.clock import step_of, time_of
@@ -12,28 +12,24 @@ _NUDGE = 1e-6  # seconds; it tells apart two readings that one read of the input
 
 
 class FeedStep(NamedTuple):
-    """One sensor's step with its readings. The times are those of `Readings` on the wire."""
+    """A step with each anchor's readings. The times are those of `Readings` on the wire."""
 
     step: int
-    readings: Sequence[Reading]
+    readings: Mapping[str, Sequence[Reading]]
     present_at: float
     listening_since: float = -math.inf
     deaf_until: float = -math.inf
 
 
-Steps = dict[str, list[FeedStep]]  # by sensor
-
-
 class StepBuilder:
-    """Builds the steps of these `sensors`. `last_step` is the newest that it has closed."""
+    """Builds a feed's steps. `last_step` is the newest that it has closed."""
 
-    def __init__(self, sensors: Sequence[str], period: float) -> None:
+    def __init__(self, period: float) -> None:
         self.last_step: int | None = None
-        self._sensors = sensors
         self._period = period
-        self._open_steps: dict[int, dict[str, list[Reading]]] = {}  # by step and sensor
+        self._open_steps: dict[int, dict[str, list[Reading]]] = {}  # by step and anchor
         self._newest_time = -math.inf
-        self._newest_time_of: dict[tuple[str, str], float] = {}  # by sensor and tag
+        self._newest_time_of: dict[tuple[str, str], float] = {}  # by anchor and tag
         self._listening_since: float | None = None
         self._was_deaf = True  # since steps were last closed
         self._deaf_until = -math.inf
@@ -42,19 +38,19 @@ class StepBuilder:
     def last_open_step(self) -> int | None:
         return max(self._open_steps, default=None)
 
-    def add(self, sensor: str, reading: Reading) -> None:
+    def add(self, anchor: str, reading: Reading) -> None:
         """A reading whose step has closed goes with the next one."""
         # A sensor would drop a reading that repeats a time, which would be a gap.
-        newest = self._newest_time_of.get((sensor, reading.tag), -math.inf)
+        newest = self._newest_time_of.get((anchor, reading.tag), -math.inf)
         if 0 <= newest - reading.time < 100 * _NUDGE:
             reading = reading._replace(time=newest + _NUDGE)
-        self._newest_time_of[sensor, reading.tag] = reading.time
+        self._newest_time_of[anchor, reading.tag] = reading.time
         self._newest_time = max(self._newest_time, reading.time)
 
         step = step_of(reading.time, self._period)
         if self.last_step is not None:
             step = max(step, self.last_step + 1)
-        self._open_steps.setdefault(step, defaultdict(list))[sensor].append(reading)
+        self._open_steps.setdefault(step, defaultdict(list))[anchor].append(reading)
 
     def note_deafness(self) -> None:
         """Let no silence count up to now."""
@@ -65,7 +61,9 @@ class StepBuilder:
         if self._newest_time > -math.inf:
             self._listening_since = math.nextafter(self._newest_time, math.inf)
 
-    def close(self, last: int, max_count: int, present_at: Callable[[float], float]) -> Steps:
+    def close(
+        self, last: int, max_count: int, present_at: Callable[[float], float]
+    ) -> list[FeedStep]:
         """Close the steps up to `last`. The readings of any that are left out go with the first."""
         if self.last_step is not None:
             first = self.last_step + 1
@@ -73,7 +71,7 @@ class StepBuilder:
             first = min(self._open_steps, default=last)
         first = max(first, last - max_count + 1)
         if first > last:
-            return {}
+            return []
         if self._listening_since is None:
             self._listening_since = self._start_of_listening(first)
         if self._was_deaf:
@@ -81,15 +79,16 @@ class StepBuilder:
             self._deaf_until = time_of(last + 1, self._period)
             self._was_deaf = False
 
-        steps: Steps = {sensor: [] for sensor in self._sensors}
+        steps = []
         for step in range(first, last + 1):
-            batches = [self._open_steps.pop(old) for old in sorted(self._open_steps) if old <= step]
+            readings: dict[str, list[Reading]] = {}
+            for due in sorted(old for old in self._open_steps if old <= step):
+                for anchor, of_anchor in self._open_steps.pop(due).items():
+                    readings.setdefault(anchor, []).extend(of_anchor)
             unix_time = present_at(time_of(step, self._period))
-            for sensor, steps_of_sensor in steps.items():
-                readings = [reading for batch in batches for reading in batch[sensor]]
-                steps_of_sensor.append(
-                    FeedStep(step, readings, unix_time, self._listening_since, self._deaf_until)
-                )
+            steps.append(
+                FeedStep(step, readings, unix_time, self._listening_since, self._deaf_until)
+            )
         self.last_step = last
         return steps
 

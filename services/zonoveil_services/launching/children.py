@@ -11,6 +11,8 @@ from collections.abc import Collection, Sequence
 from contextlib import suppress
 from typing import BinaryIO
 
+from zonoveil_services.config.addresses import BY_NAME
+
 Child = subprocess.Popen[bytes]
 
 ZONOVEIL = (sys.executable, "-P", "-m", "zonoveil_services")
@@ -24,7 +26,7 @@ def start_child(arguments: Sequence[str], log: BinaryIO | None = None) -> Child:
         stdin=subprocess.PIPE,
         stdout=log,
         stderr=log,
-        env=os.environ | {"ZONOVEIL_BY_NAME": ""},
+        env=os.environ | {BY_NAME: ""},
         process_group=0,  # Ctrl-C reaches us alone, and we stop them
     )
 

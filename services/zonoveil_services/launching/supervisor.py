@@ -6,7 +6,8 @@ import time
 from dataclasses import dataclass
 from pathlib import Path
 
-from zonoveil_services.config.files import PUBLISHER, SETTINGS
+from zonoveil_services.config.files import PUBLISHER
+from zonoveil_services.config.finding import entity_folders
 from zonoveil_services.config.roster import SERVERS
 from zonoveil_services.launching.children import (
     Child,
@@ -28,8 +29,7 @@ log = logging.getLogger("zonoveil")
 def services_in(root: Path, page_address: str) -> dict[str, list[str]]:
     """Return the command of each service. A feed is none, since only its owner knows its input."""
     commands = {}
-    for settings in sorted(root.absolute().glob(f"*/{SETTINGS}")):
-        folder = settings.parent
+    for folder in entity_folders(root.absolute()):
         role = folder.name.partition("-")[0]
         if role in SERVERS:
             commands[folder.name] = [role, str(folder)]
@@ -42,6 +42,7 @@ def services_in(root: Path, page_address: str) -> dict[str, list[str]]:
 
 @dataclass
 class _Service:
+    command: list[str]
     child: Child | None = None
     start_at: float = 0.0  # on the monotonic clock; in the past while it runs
     pause: float = _MIN_PAUSE
@@ -59,9 +60,10 @@ class Supervisor:
         try:
             while not stopping.is_set():
                 commands = services_in(self._root, self._page_address)
-                for name in self._services.keys() - commands:
-                    log.info("the folder of %s is gone, so it is stopped", name)
-                    self._stop([name])
+                for name, service in list(self._services.items()):
+                    if service.command != commands.get(name):
+                        log.info("the folder of %s is gone, so it is stopped", name)
+                        self._stop([name])
                 for name, command in commands.items():
                     self._tend(name, command)
                 stopping.wait(_INTERVAL)
@@ -69,7 +71,7 @@ class Supervisor:
             self._stop(list(self._services))
 
     def _tend(self, name: str, command: list[str]) -> None:
-        service = self._services.setdefault(name, _Service())
+        service = self._services.setdefault(name, _Service(command))
         now = time.monotonic()
         if service.child is None and now >= service.start_at:
             service.child = start_child(command)

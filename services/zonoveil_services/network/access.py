@@ -40,12 +40,13 @@ ALLOWED: dict[tuple[str, str], tuple[str, ...]] = {
     ("query", "GetLatest"): ("viewer",),
     ("query", "Watch"): ("viewer",),
     ("query", "ReadHistory"): ("viewer",),
-    ("query", "GetStatus"): ("viewer", "query"),
-    ("query", "Dismiss"): ("query",),
+    ("query", "GetStatus"): ("viewer", "itself"),
+    ("query", "Dismiss"): ("itself",),
     ("sensor", "Beat"): ("own feeder",),
     ("manager", "Beat"): ("own sensor",),
     ("aggregator", "Beat"): ("own sensor", "own manager"),
     ("query", "Beat"): ("aggregator",),
+    **{(role, "GetPulses"): ("itself",) for role in SERVERS},
 }
 
 
@@ -57,7 +58,8 @@ def access_error(
         return "the certificate names no entity of this deployment"
     allowed = ALLOWED[server.role, rpc]
     is_allowed_as_own = caller.upstream == server.id and f"own {caller.role}" in allowed
-    if not is_allowed_as_own and caller.role not in allowed:
+    is_allowed_as_itself = caller == server and "itself" in allowed
+    if not is_allowed_as_own and not is_allowed_as_itself and caller.role not in allowed:
         return f"{caller.id} may not call {rpc} on {server.id}"
     if any(sender != caller.name for sender in senders):
         return f"{caller.id} may speak only for itself"

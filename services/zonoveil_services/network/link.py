@@ -36,6 +36,12 @@ _STUBS: dict[str, Callable[[grpc.Channel], object]] = {
 log = logging.getLogger("zonoveil")
 
 
+class _Denied(InputError):
+    def __init__(self, message: str, reason: str) -> None:
+        super().__init__(message)
+        self.reason = reason
+
+
 class Link:
     """Calls retry until the peer answers or `stopping` is set. A refusal is raised as its class."""
 
@@ -50,7 +56,7 @@ class Link:
         self._channel: grpc.Channel | None = None
         self._methods: dict[str, Any] = {}
         self._complained = False
-        self._tls_has_failed = False
+        self._symptom = ""
 
     def greet(self) -> int | None:
         """Compare settings, and return the last step that the peer knows to have closed.
@@ -64,6 +70,8 @@ class Link:
                 welcome: pb.Welcome = self.call("Greet", self.greeting)
             except Mismatch as error:
                 cause = f"the settings differ from a peer's: {error}."
+            except _Denied as error:  # as when this entity has passed to another owner
+                cause = f"{self.peer} knows other owners: {error.reason}."
             else:
                 if told_cause:
                     log.info("the settings agree with those of %s now", self.peer)
@@ -85,17 +93,28 @@ class Link:
             self._method("Greet")(self.greeting, timeout=_QUICK_TIMEOUT)
         except _BREAKS as error:
             code, details = _status_of(error)
-            return details if code == grpc.StatusCode.FAILED_PRECONDITION else None
+            self._symptom = _tls_symptom(details)
+            refusals = grpc.StatusCode.FAILED_PRECONDITION, grpc.StatusCode.PERMISSION_DENIED
+            return details if code in refusals else None
         return ""
 
     def why_unreachable(self) -> str:
         """Return a sentence about the certificates, if TLS is why the last call failed."""
-        if not self._tls_has_failed:
+        if not self._symptom:
             return ""
-        validity = read_validity(self._config.path)
+        config = self._config
+        validity = read_validity(config)
+        suspicion = (
+            f"is {self.peer} of another deployment, does only one of us have renewed certificates"
+        )
+        if config.authorities:
+            suspicion = (
+                f'does "{config.owners[self.peer]}" know another certificate of ours, or we of '
+                "theirs, are we no longer an owner there"
+            )
         return validity.problem() or (
-            f"TLS failed: is {self.peer} of another deployment, does only one of us have renewed "
-            f"certificates, or is a clock wrong? The certificates are valid {validity}."
+            f"{self._symptom}: {suspicion}, or is a clock wrong? The certificates are valid "
+            f"{validity}."
         )
 
     def cipher(self) -> Cipher:
@@ -122,7 +141,7 @@ class Link:
                     self._recover(error)
                     continue
                 code, details = _status_of(error)
-                self._tls_has_failed = _is_tls_failure(details)
+                self._symptom = _tls_symptom(details)
                 if code == grpc.StatusCode.UNAVAILABLE:
                     self.close()  # else the next call would sit out a growing backoff
                 return None
@@ -179,7 +198,9 @@ class Link:
                 raise Stopped
             if self._channel is None:
                 config = self._config
-                self._channel = tls.channel(config.path, self.peer, config.peers[self.peer])
+                address = config.peers[self.peer]
+                authority = config.authority_of(self.peer)
+                self._channel = tls.channel(config.path, self.peer, address, authority)
                 stubs = (rpc.PeerServiceStub, _STUBS[config.roster[self.peer].role])
                 self._methods = {
                     k: v for stub in stubs for k, v in vars(stub(self._channel)).items()
@@ -195,14 +216,14 @@ class Link:
     def _recover(self, error: Exception, streaming: bool = False) -> None:
         """Raise a refusal. After anything else, pause and reconnect, which resolves names anew."""
         code, details = _status_of(error)
-        tls_had_failed = self._tls_has_failed
-        self._tls_has_failed = _is_tls_failure(details)
+        former_symptom = self._symptom
+        self._symptom = _tls_symptom(details)
         if code in ERROR_OF and not streaming:
             self._answered()
             raise ERROR_OF[code](details)
         if code == grpc.StatusCode.PERMISSION_DENIED:
-            raise InputError.at(self._config.path, None, f"{self.peer} refuses: {details}.")
-        is_news = not self._complained or (self._tls_has_failed and not tls_had_failed)
+            raise _Denied(f"{self._config.path}: {self.peer} refuses: {details}.", details)
+        is_news = not self._complained or (self._symptom and not former_symptom)
         if is_news and not self._stopping.is_set():
             waiting = f"waiting for {self.peer} at {self._config.peers[self.peer]}"
             why = self.why_unreachable()
@@ -220,5 +241,12 @@ def _status_of(error: Exception) -> tuple[grpc.StatusCode | None, str]:
     return None, ""
 
 
-def _is_tls_failure(details: str) -> bool:
-    return "ssl" in details.lower() or "handshake" in details.lower()
+def _tls_symptom(details: str) -> str:
+    """Say what of a failure points to the certificates, if anything."""
+    text = details.lower()
+    if "ssl" in text or "handshake" in text:
+        return "TLS failed"
+    # In TLS 1.3, that is all that a caller sees of a server's distrust.
+    if "failed to connect" in text and ("socket closed" in text or "reset by peer" in text):
+        return "It hangs up at once"
+    return ""

@@ -10,6 +10,7 @@ from contextlib import closing
 from functools import partial
 from typing import NamedTuple
 
+from zonoveil.models.limits import MAX_SENSORS
 from zonoveil_services.config.entity import EntityConfig
 from zonoveil_services.network.link import Link
 from zonoveil_services.threads import Threads
@@ -94,9 +95,12 @@ def _trimmed(pulse: pb.Pulse) -> pb.Pulse:
         layout=pulse.layout[:_MAX_FIELD],
         encrypted_unlisted_tags=pulse.encrypted_unlisted_tags[:_MAX_FIELD],
         unlisted_tags_to_pool=pulse.unlisted_tags_to_pool[:_MAX_FIELD],
-        encrypted_input_faults=pulse.encrypted_input_faults[:_MAX_FIELD],
+        input_faults=pulse.input_faults[:MAX_SENSORS],
+        encrypted_input_faults=[
+            item[:_MAX_FIELD] for item in pulse.encrypted_input_faults[:MAX_SENSORS]
+        ],
     )
-    for field in ("live_step", "unlisted_tags", "input_faults"):
+    for field in ("live_step", "unlisted_tags"):
         if pulse.HasField(field):
             setattr(trimmed, field, getattr(pulse, field))
     if 0 < pulse.pooled_unlisted_tags.ByteSize() <= _MAX_POOLED:
@@ -107,8 +111,20 @@ def _trimmed(pulse: pb.Pulse) -> pb.Pulse:
 def participants(config: EntityConfig, step: pb.Delivery | pb.Round | pb.Estimate) -> list[str]:
     """Return the entities that took part in a step."""
     groups = [sighting.sender for sighting in step.sightings]
-    names = {"sensor": step.heard, "manager": groups, "aggregator": [""]}
+    names = {"sensor": config.setup.sensors_of(step.heard), "manager": groups, "aggregator": [""]}
     return [e.id for e in config.roster.values() if e.name in names.get(e.role, ())]
+
+
+def faults_by_anchor(
+    config: EntityConfig, pulses: Iterable[pb.Pulse], read: Callable[[pb.Pulse], Iterable[int]]
+) -> dict[str, int]:
+    """Return the faults of those anchors that have any. `read` finds them in a sensor's pulse."""
+    faults: dict[str, int] = {}
+    for pulse in pulses:
+        entity = config.roster.get(pulse.entity)
+        if entity is not None and entity.role == "sensor" and pulse.age_s < ALIVE:
+            faults.update(zip(config.setup.sensors[entity.name], read(pulse)))
+    return {anchor: bits for anchor, bits in faults.items() if bits}
 
 
 class PulseSender:

@@ -6,6 +6,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from typing import cast
 
 import grpc
 from grpc_health.v1 import health, health_pb2, health_pb2_grpc
@@ -13,6 +14,7 @@ from grpc_health.v1 import health, health_pb2, health_pb2_grpc
 from zonoveil.errors import InputError, LimitError, Malformed, Mismatch, Refusal
 from zonoveil.models.clock import time_of
 from zonoveil_services.config.entity import EntityConfig, differences
+from zonoveil_services.config.roster import Entity
 from zonoveil_services.errors import Failure
 from zonoveil_services.network import ages, tls, wire
 from zonoveil_services.network.access import SETTINGS_HEADER, STATUS_OF, access_error
@@ -63,10 +65,16 @@ class Service(rpc.PeerServiceServicer, ABC):
         self._health.set("", health_pb2.HealthCheckResponse.SERVING)
         log.info("ready on %s", self.config.listen)
 
+    def own_pulse(self) -> pb.Pulse:
+        return pb.Pulse(entity=self.config.me.id, layout=self.config.layout_fingerprint)
+
     def outgoing_pulses(self) -> list[pb.Pulse]:
         """Return this entity's pulse, and those of the entities behind it."""
-        pulse = pb.Pulse(entity=self.config.me.id, layout=self.config.layout_fingerprint)
-        return [pulse, *self.pulses.all()]
+        return [self.own_pulse(), *self.pulses.all()]
+
+    def GetPulses(self, request: pb.StatusRequest, context: Context) -> pb.Pulses:
+        with self.admit(context, "GetPulses"):
+            return pb.Pulses(pulses=[self.own_pulse(), *self.pulses.all()])
 
     def Greet(self, request: pb.Greeting, context: Context) -> pb.Welcome:
         with self.admit(context, "Greet"):
@@ -112,21 +120,31 @@ class Service(rpc.PeerServiceServicer, ABC):
     @contextmanager
     def admit(self, context: Context, name: str, senders: Collection[str] = ()) -> Iterator[None]:
         """Authorise a call, and turn a refusal in its body into a status."""
-        caller = self.config.roster.get(caller_of(context))
+        claimed = self.config.roster.get(caller_of(context))
+        caller = claimed if claimed and self._is_vouched_for(claimed, context) else None
         try:
-            if name != "Greet":
-                # Under other settings, a caller may have another place in the deployment.
-                ours = self.config.settings_fingerprint
-                if dict(context.invocation_metadata()).get(SETTINGS_HEADER, ours) != ours:
-                    raise Mismatch("the settings differ; Greet names the difference")
-                reason = access_error(self.config.me, name, caller, senders)
-                if reason:
-                    context.abort(grpc.StatusCode.PERMISSION_DENIED, reason)
+            # Under other settings, a caller may have another place in the deployment.
+            ours = self.config.settings_fingerprint
+            theirs = dict(context.invocation_metadata()).get(SETTINGS_HEADER, ours)
+            if name != "Greet" and theirs != ours:
+                raise Mismatch("the settings differ; Greet names the difference")
+            if claimed and not caller:
+                reason = f'only "{self.config.owners[claimed.id]}" can vouch for {claimed.id}'
+                context.abort(grpc.StatusCode.PERMISSION_DENIED, reason)
+            if name != "Greet" and (error := access_error(self.config.me, name, caller, senders)):
+                context.abort(grpc.StatusCode.PERMISSION_DENIED, error)
             yield
         except (Refusal, LimitError) as error:
             if isinstance(error, Mismatch) and caller is not None and caller.role != "viewer":
                 self.pulses.add_refused(caller.id)
             context.abort(STATUS_OF[type(error)], str(error))
+
+    def _is_vouched_for(self, claimed: Entity, context: Context) -> bool:
+        """TLS has shown only that some owner signed the certificate, and any can sign any name."""
+        if not self.config.authorities:
+            return True
+        (certificate,) = cast(list[bytes], context.auth_context()["x509_pem_cert"])
+        return tls.is_signed_by(certificate, self.config.authority_of(claimed.id))
 
     def take_reports(
         self, request: pb.Reports, context: Context, take: Callable[[pb.Report], None]
@@ -152,8 +170,9 @@ class Service(rpc.PeerServiceServicer, ABC):
         self.register(server)
         rpc.add_PeerServiceServicer_to_server(self, server)
         health_pb2_grpc.add_HealthServicer_to_server(self._health, server)
+        credentials = tls.server_credentials(self.config.path, self.config.authorities.values())
         try:
-            server.add_secure_port(self.config.listen, tls.server_credentials(self.config.path))
+            server.add_secure_port(self.config.listen, credentials)
         except RuntimeError:
             raise Failure(f'Cannot listen on "{self.config.listen}". Is it in use?') from None
         server.start()

@@ -1,5 +1,7 @@
 """Mutual TLS from an entity's folder. It imports little, since a health probe runs it often."""
 
+from collections.abc import Iterable
+from functools import lru_cache
 from pathlib import Path
 
 import grpc
@@ -26,17 +28,21 @@ SERVER_OPTIONS = [
 ]
 
 
-def _files(folder: Path) -> list[bytes]:
-    return [(folder / name).read_bytes() for name in (AUTHORITY, PRIVATE_KEY, CERTIFICATE)]
+def _own_pair(folder: Path) -> tuple[bytes, bytes]:
+    return (folder / PRIVATE_KEY).read_bytes(), (folder / CERTIFICATE).read_bytes()
 
 
-def server_credentials(folder: Path) -> grpc.ServerCredentials:
-    authority, key, certificate = _files(folder)
-    return grpc.ssl_server_credentials([(key, certificate)], authority, require_client_auth=True)
+def server_credentials(folder: Path, authorities: Iterable[str]) -> grpc.ServerCredentials:
+    """Let in whoever has a certificate from the folder's own authority, or from one of these."""
+    trusted = "".join(authorities).encode() or (folder / AUTHORITY).read_bytes()
+    return grpc.ssl_server_credentials([_own_pair(folder)], trusted, require_client_auth=True)
 
 
-def channel(folder: Path, peer: str, address: str) -> grpc.Channel:
-    """Connect as the folder's owner to `address`, which must prove to be the entity `peer`."""
+def channel(folder: Path, peer: str, address: str, authority: bytes = b"") -> grpc.Channel:
+    """Connect as the folder's entity to `address`, which must prove to be the entity `peer`.
+
+    Only the `authority` may vouch for that. It is the folder's own unless another is given.
+    """
     options = [
         *_OPTIONS,
         ("grpc.ssl_target_name_override", peer),
@@ -44,11 +50,26 @@ def channel(folder: Path, peer: str, address: str) -> grpc.Channel:
         ("grpc.enable_retries", 0),
         ("grpc.use_local_subchannel_pool", 1),  # so that a new channel has no backoff to sit out
     ]
-    return grpc.secure_channel(address, grpc.ssl_channel_credentials(*_files(folder)), options)
+    trusted = authority or (folder / AUTHORITY).read_bytes()
+    credentials = grpc.ssl_channel_credentials(trusted, *_own_pair(folder))
+    return grpc.secure_channel(address, credentials, options)
+
+
+@lru_cache(1024)
+def is_signed_by(certificate: bytes, authority: bytes) -> bool:
+    """Tell whether this very authority has signed a certificate. Both are in PEM."""
+    from cryptography import exceptions, x509
+
+    try:
+        issuer = x509.load_pem_x509_certificate(authority)
+        x509.load_pem_x509_certificate(certificate).verify_directly_issued_by(issuer)
+    except (ValueError, TypeError, exceptions.InvalidSignature, exceptions.UnsupportedAlgorithm):
+        return False
+    return True
 
 
 def is_healthy(folder: Path, peer: str, address: str, timeout: float = 3.0) -> bool:
-    """Ask an entity's standard health service whether it is serving."""
+    """Ask an entity with the same authority whether it is serving."""
     with channel(folder, peer, address) as connection:
         check = health_pb2_grpc.HealthStub(connection).Check  # type: ignore[attr-defined]
         try:

@@ -1,6 +1,6 @@
 """Numbers, ciphertexts, readings and estimates as protobuf. Whatever is read here is checked."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -69,21 +69,29 @@ def read_ciphertexts(message: pb.Ciphertexts) -> Ciphertexts:
     return Ciphertexts(message.key, tuple(message.items), tuple(message.counts), padded)
 
 
-def write_readings(readings: Iterable[Reading], steps: range) -> pb.Readings:
+def write_readings(readings: Iterable[tuple[str, Reading]], steps: range) -> pb.Readings:
+    """Write readings, each with the name of its anchor."""
     message = pb.Readings(first_step=steps[0], last_step=steps[-1])
-    for time, values, tag in readings:
-        message.readings.add(time_s=time, values=values, tag=tag)
+    for anchor, (time, values, tag) in readings:
+        message.readings.add(time_s=time, values=values, tag=tag, anchor=anchor)
     return message
 
 
-def read_readings(message: pb.Readings) -> list[Reading]:
-    """Return the readings in order of time. A range that is not finite is merely impossible."""
+def read_readings(message: pb.Readings, anchors: Sequence[str]) -> list[tuple[str, Reading]]:
+    """Return the readings of these anchors in order of time, each with its anchor.
+
+    A range that is not finite is merely impossible.
+    """
+    if_unnamed = anchors[0] if len(anchors) == 1 else ""
     readings = [
-        Reading(entry.time_s, tuple(entry.values[:]), entry.tag) for entry in message.readings
+        (entry.anchor or if_unnamed, Reading(entry.time_s, tuple(entry.values[:]), entry.tag))
+        for entry in message.readings
     ]
-    if not all(abs(reading.time) <= _MAX_VALUE for reading in readings):
+    if not {anchor for anchor, _ in readings}.issubset(anchors):
+        raise Malformed(f"each reading must name one of the anchors {', '.join(anchors):.300}")
+    if not all(abs(reading.time) <= _MAX_VALUE for _, reading in readings):
         raise Malformed("a time is not finite")
-    return sorted(readings, key=lambda reading: reading.time)
+    return sorted(readings, key=lambda entry: entry[1].time)
 
 
 def write_estimate(estimate: Estimate) -> pb.Estimate:

@@ -1,6 +1,7 @@
 """How a deployment is doing, for `zonoveil status`, the live page and the metrics alike."""
 
 import math
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -73,7 +74,7 @@ def check_health(config: EntityConfig, link: Link) -> Health | None:
 
     difference = link.settings_difference()
     if difference is None:
-        why = read_validity(config.path).problem() or link.why_unreachable()
+        why = read_validity(config).problem() or link.why_unreachable()
         problem = f"query does not answer at {config.peers['query']}. {why}"
         return _without_status(config, "down", problem.strip())
     if difference:
@@ -99,7 +100,7 @@ def assess_health(config: EntityConfig, status: pb.Status) -> Health:
     has_estimate = status.HasField("last_step")
     # An estimate from before the query node started is never current.
     is_current = status.rows > 0 and status.age_s < default_stale_after(config)
-    warnings = [read_validity(config.path).warning(), _disk_warning(config, status)]
+    warnings = [read_validity(config).warning(), _disk_warning(config, status)]
     health = Health(
         entities=states,
         problems=[],
@@ -139,11 +140,15 @@ def _states(config: EntityConfig, status: pb.Status) -> dict[str, State]:
             continue
         if entity.id not in alive:
             states[entity.id] = "down" if entity.upstream in alive else "unknown"
-        elif entity.role == "sensor" and status.silent_s.get(entity.name, 0) > _LONG_SILENCE:
+        elif entity.role == "sensor" and _is_silent(config.setup.sensors[entity.name], status):
             states[entity.id] = "silent"
         else:
             states[entity.id] = "up"
     return states
+
+
+def _is_silent(anchors: Iterable[str], status: pb.Status) -> bool:
+    return all(status.silent_s.get(anchor, 0) > _LONG_SILENCE for anchor in anchors)
 
 
 def _unchecked(status: pb.Status, states: dict[str, State]) -> list[str]:
@@ -172,6 +177,25 @@ def missing_in_words(count: int) -> str:
     )
 
 
+def input_problems(
+    config: EntityConfig, pulses: Iterable[pb.Pulse], faults: Mapping[str, int]
+) -> list[str]:
+    """Say what is wrong with the feeds' clocks, and with each anchor's input."""
+    troubled: dict[str, list[str]] = {}
+    for pulse in pulses:
+        if pulse.trouble and pulse.age_s < ALIVE:
+            trouble = "".join(filter(str.isprintable, pulse.trouble))
+            troubled.setdefault(trouble, []).append(pulse.entity)
+    problems = [f"{', '.join(sorted(names)):.200}: {text}" for text, names in troubled.items()]
+
+    for fault, sentence in _INPUT_FAULTS.items():
+        anchors = [name for name in config.setup.model.sensors if faults.get(name, 0) & fault]
+        if anchors:
+            noun = "anchor" if len(anchors) == 1 else "anchors"
+            problems.append(sentence.format(f"{noun} {', '.join(anchors):.400}"))
+    return problems
+
+
 def _problems(config: EntityConfig, health: Health, status: pb.Status) -> list[str]:
     states = health.entities
     problems = [missing_in_words(health.missing)] if health.missing else []
@@ -183,19 +207,7 @@ def _problems(config: EntityConfig, health: Health, status: pb.Status) -> list[s
             f"The settings differ at {', '.join(sorted(refused)):.400}. {_SAME_SETTINGS}"
         )
 
-    troubled: dict[str, list[str]] = {}
-    for pulse in status.pulses:
-        if pulse.trouble and pulse.age_s < ALIVE:
-            trouble = "".join(filter(str.isprintable, pulse.trouble))
-            troubled.setdefault(trouble, []).append(pulse.entity)
-    for trouble, feeders in troubled.items():
-        problems.append(f"{', '.join(sorted(feeders)):.200}: {trouble}")
-
-    for fault, sentence in _INPUT_FAULTS.items():
-        anchors = [s for s in config.setup.model.sensors if status.input_faults.get(s, 0) & fault]
-        if anchors:
-            noun = "anchor" if len(anchors) == 1 else "anchors"
-            problems.append(sentence.format(f"{noun} {', '.join(anchors):.400}"))
+    problems += input_problems(config, status.pulses, status.input_faults)
 
     silent = [entity for entity in states if states[entity] == "silent"]
     if silent:

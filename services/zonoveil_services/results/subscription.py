@@ -12,7 +12,8 @@ from dataclasses import replace
 from pathlib import Path
 
 from zonoveil.checks import positive_number
-from zonoveil_services.config.entity import EntityConfig, viewer_folder
+from zonoveil_services.config.entity import EntityConfig
+from zonoveil_services.config.finding import viewer_folder
 from zonoveil_services.network import wire
 from zonoveil_services.results.following import Follower, ReceivedStep
 from zonoveil_services.results.snapshot import Snapshot, default_stale_after, make_snapshot

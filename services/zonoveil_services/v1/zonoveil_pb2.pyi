@@ -7,8 +7,9 @@ The wire contract of zonoveil.
                       \\--Submit--> manager --Contribute--/         |
                                       \\-------WatchPriors----------/
 
-Every link is mutual TLS. A caller is who its certificate says, and docs/privacy.md lists who
-may call what. Each service also answers grpc.health.v1.Health for the empty service name.
+Every link is mutual TLS. A caller is who its certificate says, if that entity's owner has signed
+it, and docs/privacy.md lists who may call what. Each service also answers grpc.health.v1.Health
+for the empty service name.
 
 Step k is the instant k * step on the readings' clock. A message is at most 16 MiB.
 
@@ -204,13 +205,17 @@ class Pulse(_message.Message):
     """With every set, the aggregator also takes that count out of each pulse, and packs them all into
     its own, in a random order. Those have slots of 16 bits, as many as the one entry of `counts`.
     """
-    input_faults: _builtins.int
-    """What keeps going wrong with an anchor's input, as a sum of: 1, it cannot be read; 2, it is
-    late; 4, its source is away; 8, it holds no beacon. A sensor takes over its feeder's.
-    """
-    encrypted_input_faults: _builtins.bytes
     @_builtins.property
     def pooled_unlisted_tags(self) -> Global___Ciphertexts: ...
+    @_builtins.property
+    def input_faults(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
+        """What keeps going wrong with an anchor's input, as a sum of: 1, it cannot be read; 2, it is
+        late; 4, its source is away; 8, it holds no beacon. There is one for each of a sensor's
+        anchors, in the scenario's order, or none. A sensor takes over its feeder's.
+        """
+
+    @_builtins.property
+    def encrypted_input_faults(self) -> _containers.RepeatedScalarFieldContainer[_builtins.bytes]: ...
     def __init__(
         self,
         *,
@@ -223,21 +228,17 @@ class Pulse(_message.Message):
         encrypted_unlisted_tags: _builtins.bytes = ...,
         unlisted_tags_to_pool: _builtins.bytes = ...,
         pooled_unlisted_tags: Global___Ciphertexts | None = ...,
-        input_faults: _builtins.int | None = ...,
-        encrypted_input_faults: _builtins.bytes = ...,
+        input_faults: _abc.Iterable[_builtins.int] | None = ...,
+        encrypted_input_faults: _abc.Iterable[_builtins.bytes] | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_input_faults", b"_input_faults", "_live_step", b"_live_step", "_unlisted_tags", b"_unlisted_tags", "input_faults", b"input_faults", "live_step", b"live_step", "pooled_unlisted_tags", b"pooled_unlisted_tags", "unlisted_tags", b"unlisted_tags"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_live_step", b"_live_step", "_unlisted_tags", b"_unlisted_tags", "live_step", b"live_step", "pooled_unlisted_tags", b"pooled_unlisted_tags", "unlisted_tags", b"unlisted_tags"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_input_faults", b"_input_faults", "_live_step", b"_live_step", "_unlisted_tags", b"_unlisted_tags", "age_s", b"age_s", "encrypted_input_faults", b"encrypted_input_faults", "encrypted_unlisted_tags", b"encrypted_unlisted_tags", "entity", b"entity", "input_faults", b"input_faults", "layout", b"layout", "live_step", b"live_step", "pooled_unlisted_tags", b"pooled_unlisted_tags", "trouble", b"trouble", "unlisted_tags", b"unlisted_tags", "unlisted_tags_to_pool", b"unlisted_tags_to_pool"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_live_step", b"_live_step", "_unlisted_tags", b"_unlisted_tags", "age_s", b"age_s", "encrypted_input_faults", b"encrypted_input_faults", "encrypted_unlisted_tags", b"encrypted_unlisted_tags", "entity", b"entity", "input_faults", b"input_faults", "layout", b"layout", "live_step", b"live_step", "pooled_unlisted_tags", b"pooled_unlisted_tags", "trouble", b"trouble", "unlisted_tags", b"unlisted_tags", "unlisted_tags_to_pool", b"unlisted_tags_to_pool"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    _WhichOneofReturnType__input_faults: _TypeAlias = _typing.Literal["input_faults"]  # noqa: Y015
-    _WhichOneofArgType__input_faults: _TypeAlias = _typing.Literal["_input_faults", b"_input_faults"]  # noqa: Y015
     _WhichOneofReturnType__live_step: _TypeAlias = _typing.Literal["live_step"]  # noqa: Y015
     _WhichOneofArgType__live_step: _TypeAlias = _typing.Literal["_live_step", b"_live_step"]  # noqa: Y015
     _WhichOneofReturnType__unlisted_tags: _TypeAlias = _typing.Literal["unlisted_tags"]  # noqa: Y015
     _WhichOneofArgType__unlisted_tags: _TypeAlias = _typing.Literal["_unlisted_tags", b"_unlisted_tags"]  # noqa: Y015
-    @_typing.overload
-    def WhichOneof(self, oneof_group: _WhichOneofArgType__input_faults) -> _WhichOneofReturnType__input_faults | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__live_step) -> _WhichOneofReturnType__live_step | None: ...
     @_typing.overload
@@ -383,7 +384,7 @@ class Status(_message.Message):
 
     @_builtins.property
     def input_faults(self) -> _containers.ScalarMap[_builtins.str, _builtins.int]:
-        """By the sensor's name in the scenario, for those that have any. The bits are a Pulse's."""
+        """By the anchor's name in the scenario, for those that have any. The bits are a Pulse's."""
 
     def __init__(
         self,
@@ -478,9 +479,12 @@ class Reading(_message.Message):
     TIME_S_FIELD_NUMBER: _builtins.int
     VALUES_FIELD_NUMBER: _builtins.int
     TAG_FIELD_NUMBER: _builtins.int
+    ANCHOR_FIELD_NUMBER: _builtins.int
     time_s: _builtins.float
     tag: _builtins.str
     """One of the scenario's tags or beacons, if it has any."""
+    anchor: _builtins.str
+    """Whose reading it is. A sensor that serves just one anchor does not need it."""
     @_builtins.property
     def values(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
         """One range in metres, one value for each row of a linear sensor, or an input's u[k]."""
@@ -491,10 +495,11 @@ class Reading(_message.Message):
         time_s: _builtins.float = ...,
         values: _abc.Iterable[_builtins.float] | None = ...,
         tag: _builtins.str = ...,
+        anchor: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["tag", b"tag", "time_s", b"time_s", "values", b"values"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["anchor", b"anchor", "tag", b"tag", "time_s", b"time_s", "values", b"values"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -636,7 +641,7 @@ class Report(_message.Message):
     START_STEP_FIELD_NUMBER: _builtins.int
     step: _builtins.int
     sender: _builtins.str
-    """The sensor's name in the scenario."""
+    """The sensor's name in the scenario. With owners and a voting set, that is its owner's name."""
     shuffle: _builtins.str
     """If the sensor shuffles its votes, the fingerprint of its secret."""
     layout: _builtins.str
@@ -998,7 +1003,7 @@ class Round(_message.Message):
     present_at: _builtins.float
     @_builtins.property
     def heard(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
-        """The sensors that answered."""
+        """The anchors whose sensors answered."""
 
     @_builtins.property
     def parts(self) -> _containers.RepeatedScalarFieldContainer[_builtins.bytes]: ...

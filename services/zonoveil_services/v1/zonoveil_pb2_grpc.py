@@ -25,6 +25,11 @@ class PeerServiceStub(object):
                 request_serializer=zonoveil__services_dot_v1_dot_zonoveil__pb2.Pulses.SerializeToString,
                 response_deserializer=zonoveil__services_dot_v1_dot_zonoveil__pb2.Receipt.FromString,
                 )
+        self.GetPulses = channel.unary_unary(
+                '/zonoveil.v1.PeerService/GetPulses',
+                request_serializer=zonoveil__services_dot_v1_dot_zonoveil__pb2.StatusRequest.SerializeToString,
+                response_deserializer=zonoveil__services_dot_v1_dot_zonoveil__pb2.Pulses.FromString,
+                )
 
 
 class PeerServiceServicer(object):
@@ -45,6 +50,13 @@ class PeerServiceServicer(object):
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def GetPulses(self, request, context):
+        """Returns this entity's pulse, and those that it has got. Only its own certificate may call it.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
 
 def add_PeerServiceServicer_to_server(servicer, server):
     rpc_method_handlers = {
@@ -57,6 +69,11 @@ def add_PeerServiceServicer_to_server(servicer, server):
                     servicer.Beat,
                     request_deserializer=zonoveil__services_dot_v1_dot_zonoveil__pb2.Pulses.FromString,
                     response_serializer=zonoveil__services_dot_v1_dot_zonoveil__pb2.Receipt.SerializeToString,
+            ),
+            'GetPulses': grpc.unary_unary_rpc_method_handler(
+                    servicer.GetPulses,
+                    request_deserializer=zonoveil__services_dot_v1_dot_zonoveil__pb2.StatusRequest.FromString,
+                    response_serializer=zonoveil__services_dot_v1_dot_zonoveil__pb2.Pulses.SerializeToString,
             ),
     }
     generic_handler = grpc.method_handlers_generic_handler(
@@ -100,6 +117,23 @@ class PeerService(object):
         return grpc.experimental.unary_unary(request, target, '/zonoveil.v1.PeerService/Beat',
             zonoveil__services_dot_v1_dot_zonoveil__pb2.Pulses.SerializeToString,
             zonoveil__services_dot_v1_dot_zonoveil__pb2.Receipt.FromString,
+            options, channel_credentials,
+            insecure, call_credentials, compression, wait_for_ready, timeout, metadata)
+
+    @staticmethod
+    def GetPulses(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(request, target, '/zonoveil.v1.PeerService/GetPulses',
+            zonoveil__services_dot_v1_dot_zonoveil__pb2.StatusRequest.SerializeToString,
+            zonoveil__services_dot_v1_dot_zonoveil__pb2.Pulses.FromString,
             options, channel_credentials,
             insecure, call_credentials, compression, wait_for_ready, timeout, metadata)
 

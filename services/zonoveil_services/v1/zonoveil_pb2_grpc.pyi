@@ -7,8 +7,9 @@ The wire contract of zonoveil.
                       \\--Submit--> manager --Contribute--/         |
                                       \\-------WatchPriors----------/
 
-Every link is mutual TLS. A caller is who its certificate says, and docs/privacy.md lists who
-may call what. Each service also answers grpc.health.v1.Health for the empty service name.
+Every link is mutual TLS. A caller is who its certificate says, if that entity's owner has signed
+it, and docs/privacy.md lists who may call what. Each service also answers grpc.health.v1.Health
+for the empty service name.
 
 Step k is the instant k * step on the readings' clock. A message is at most 16 MiB.
 
@@ -74,6 +75,8 @@ class PeerServiceStub:
     """Compares settings, and fails with FAILED_PRECONDITION, naming the difference."""
     Beat: _grpc.UnaryUnaryMultiCallable[_zonoveil_pb2.Pulses, _zonoveil_pb2.Receipt]
     """Twice a second, a caller says that it is alive, and passes on what its own callers have said."""
+    GetPulses: _grpc.UnaryUnaryMultiCallable[_zonoveil_pb2.StatusRequest, _zonoveil_pb2.Pulses]
+    """Returns this entity's pulse, and those that it has got. Only its own certificate may call it."""
 
 @_typing.type_check_only
 class PeerServiceAsyncStub(PeerServiceStub):
@@ -84,6 +87,8 @@ class PeerServiceAsyncStub(PeerServiceStub):
     """Compares settings, and fails with FAILED_PRECONDITION, naming the difference."""
     Beat: _aio.UnaryUnaryMultiCallable[_zonoveil_pb2.Pulses, _zonoveil_pb2.Receipt]  # type: ignore[assignment]
     """Twice a second, a caller says that it is alive, and passes on what its own callers have said."""
+    GetPulses: _aio.UnaryUnaryMultiCallable[_zonoveil_pb2.StatusRequest, _zonoveil_pb2.Pulses]  # type: ignore[assignment]
+    """Returns this entity's pulse, and those that it has got. Only its own certificate may call it."""
 
 class PeerServiceServicer(metaclass=_abc_1.ABCMeta):
     """Served by every entity."""
@@ -103,6 +108,14 @@ class PeerServiceServicer(metaclass=_abc_1.ABCMeta):
         context: _ServicerContext,
     ) -> _typing.Union[_zonoveil_pb2.Receipt, _abc.Awaitable[_zonoveil_pb2.Receipt]]:
         """Twice a second, a caller says that it is alive, and passes on what its own callers have said."""
+
+    @_abc_1.abstractmethod
+    def GetPulses(
+        self,
+        request: _zonoveil_pb2.StatusRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_zonoveil_pb2.Pulses, _abc.Awaitable[_zonoveil_pb2.Pulses]]:
+        """Returns this entity's pulse, and those that it has got. Only its own certificate may call it."""
 
 def add_PeerServiceServicer_to_server(servicer: PeerServiceServicer, server: _typing.Union[_grpc.Server, _aio.Server]) -> None: ...
 

@@ -17,8 +17,7 @@ from zonoveil.logs.truth import Truths
 from zonoveil.models import RangeModel
 from zonoveil.roles import Estimate
 from zonoveil.roles.in_process import InProcessProtocol
-from zonoveil.variants.choice import JOINT_SETS
-from zonoveil.variants.setup import Setup
+from zonoveil.variants.setup import VOTING_SETS, Setup
 
 Watcher = Callable[[Iterable[list[Estimate]], int], Iterable[list[Estimate]]]
 
@@ -65,7 +64,7 @@ class Trials:
         self._watch = watch
 
     def run(self, model: RangeModel) -> Trial:
-        if self._set_kind in JOINT_SETS:
+        if self._set_kind in VOTING_SETS:
             return self._score_quickly(model)
         return self._play(model)
 

@@ -1,4 +1,4 @@
-"""A sensor that sends strips."""
+"""A sensor that sends strips. It serves one anchor, whose name it has."""
 
 from dataclasses import replace
 
@@ -22,7 +22,7 @@ class StripSensor(Sensor[Report]):
 
     def report(self, step: int) -> Report:
         """Answer for a step in the clear, as for a manager. The aggregator needs it encrypted."""
-        batches = self.recent(step).batches(self._variant.batch_size)
+        batches = self.recent(step)[self.name].batches(self._variant.batch_size)
         parts = [self._report_part(batch) for batch in batches]
         return Report(step, self.name, parts, self._plant_start(step))
 
@@ -49,6 +49,7 @@ class StripSensor(Sensor[Report]):
         self._has_answered_first_step |= step == first_step
         if self._has_answered_first_step:
             return first_step
-        if self._first_time is None:
+        first_time = self.logs[self.name].first_time
+        if first_time is None:
             return None
-        return step_of(self._first_time, self._period)
+        return step_of(first_time, self._variant.setup.model.step)

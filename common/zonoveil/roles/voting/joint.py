@@ -117,7 +117,7 @@ class JointSensor(Sensor[ClearBallot]):
         return ClearBallot(step, self._voter.votes(self.recent(step)).ravel())
 
     def encrypt(self, report: ClearBallot, cipher: Cipher) -> Ballot:
-        number = self._variant.model.sensors.index(self.name)
+        number = self._variant.setup.senders.index(self.name)
         votes = _inputs_of(self._variant, cipher).encrypt(number, report.votes)
         return Ballot(report.step, self.name, votes)
 
@@ -133,7 +133,7 @@ class JointAggregator(Aggregator):
     def check(self, submission: Submission) -> None:
         if (
             not isinstance(submission, Ballot)
-            or submission.sender not in self._variant.model.sensors
+            or submission.sender not in self._variant.setup.sensors
         ):
             raise Malformed("the sender has no such part in Protocol 1")
         self._inputs.check(submission.votes)
@@ -141,7 +141,7 @@ class JointAggregator(Aggregator):
     def _rounds(self, step: int, submissions: Sequence[Submission]) -> Exchange[Reply]:
         epoch, self._epoch = self._epoch, None
         name = epoch.name if epoch else secrets.token_bytes(16)
-        heard = tuple(submission.sender for submission in submissions)
+        heard = self._variant.setup.anchors_of(submission.sender for submission in submissions)
         request = Round(step, heard, self._cipher.fingerprint, name, epoch is None, 0, ())
         work = self._work(request, epoch, cast(Sequence[Ballot], submissions))
 
@@ -167,13 +167,13 @@ class JointAggregator(Aggregator):
         if epoch.transfers is not None:
             gates = ChoosingGates(channel, epoch.transfers)
 
-        sensors = self._variant.model.sensors
-        votes = {sensors.index(ballot.sender): ballot.votes for ballot in ballots}
+        senders = self._variant.setup.senders
+        votes = {senders.index(ballot.sender): ballot.votes for ballot in ballots}
         sums, passed_on = self._inputs.aggregators_share(votes)
         marks = b"".join(kept.mark for kept in self._kept)
         kept, roll = self._agreed((yield from channel.ask(*passed_on, marks)))
         share, memory = yield from self._variant.circuit(
-            gates, sums, len(ballots), _past(kept, first.step, roll)
+            gates, sums, len(first.heard), _past(kept, first.step, roll)
         )
         self._kept = kept, _Kept.of(first, memory)
         yield from channel.finish(np.packbits(share.bits).tobytes(), share.numbers.tobytes())
@@ -266,10 +266,11 @@ class JointQueryNode(QueryNode):
         their_roll = self._share_of(roll)
         channel.reply(kept.mark, their_roll.tobytes())
 
-        senders = [self._variant.model.sensors.index(name) for name in first.heard]
+        setup = self._variant.setup
+        senders = [setup.senders.index(sensor) for sensor in setup.sensors_of(first.heard)]
         sums = self._inputs.query_nodes_share(self._key, senders, PassedOn(*passed_on))
         share, memory = yield from self._variant.circuit(
-            gates, sums, len(senders), _past(kept, first.step, roll - their_roll)
+            gates, sums, len(first.heard), _past(kept, first.step, roll - their_roll)
         )
         answer = _opened(share, *(yield from channel.finish(2)))
         self._epoch = epoch

@@ -34,7 +34,7 @@ from zonoveil.variants.voting.shuffled import ShuffledVariant
 
 @dataclass(frozen=True, eq=False)
 class VoteSum(StepRequest):
-    """The ballots of a step added up, and the sensors that have `abstained` with an empty one."""
+    """The ballots of a step added up, and the anchors that have `abstained` with an empty one."""
 
     sums: Packed
     abstained: tuple[str, ...]
@@ -81,8 +81,9 @@ class VoteAggregator(Aggregator):
 
     def _rounds(self, step: int, submissions: Sequence[Submission]) -> Exchange[Reply]:
         ballots = cast(Sequence[Ballot], submissions)
-        heard = tuple(ballot.sender for ballot in ballots)
-        abstained = tuple(ballot.sender for ballot in ballots if not len(ballot.votes))
+        setup = self._variant.setup
+        heard = setup.anchors_of(ballot.sender for ballot in ballots)
+        abstained = setup.anchors_of(ballot.sender for ballot in ballots if not len(ballot.votes))
         sums = self._codec.add(*(ballot.votes for ballot in ballots))
         return (yield VoteSum(step, heard, sums, abstained))
 
@@ -98,7 +99,8 @@ class VoteQueryNode(QueryNode):
         if not isinstance(request, VoteSum) or len(request.sums.errors) != 1:
             raise Malformed("this kind of set takes one sum of votes")
         check_attendance(request.heard, request.abstained, self._variant.model.sensors)
-        voter_count = len(request.heard) - len(request.abstained)
-        is_vetoed = self._codec.decrypt(self._key, request.sums, voter_count) != 0
-        tally = self._variant.tally(request.step, request.heard, voter_count, is_vetoed)
+        voters = set(request.heard).difference(request.abstained)
+        ballot_count = len(self._variant.setup.sensors_of(voters))
+        is_vetoed = self._codec.decrypt(self._key, request.sums, ballot_count) != 0
+        tally = self._variant.tally(request.step, request.heard, len(voters), is_vetoed)
         return self._variant.conclude(tally)

@@ -1,8 +1,8 @@
 """The voting sets under the joint cipher: the two servers work out the answer, and no more.
 
-A sensor's vote on a cell is a small whole number, which is 0 if it allows the cell. Each server has
-a share of the sum of all sensors' votes. Both run the same `circuit`, each on its own shares.
-`circuit.py` says how to read one. It has four stages:
+An anchor's vote on a cell is a small whole number, which is 0 if it allows the cell. A sensor adds
+up the votes of its anchors, and each server has a share of the sum over all sensors. Both run the
+same `circuit`, each on its own shares. `circuit.py` says how to read one. It has four stages:
 
 1. A cell is possible if at most `faults` anchors read too short for it, and at most `faults +
    blocked` too short or too long. A blocked anchor never reads too short, so the tag's own cell
@@ -13,6 +13,7 @@ a share of the sum of all sensors' votes. Both run the same `circuit`, each on i
 """
 
 from abc import abstractmethod
+from collections.abc import Mapping
 from functools import cached_property
 from itertools import compress
 from typing import Any, NamedTuple
@@ -93,9 +94,9 @@ def _rules(model: RangeModel) -> list[_Rule]:
 class JointVariant(VotingVariant):
     """A sensor's votes are a row for each rule and cell, with a `vote_word` for each tag.
 
-    With `absent_after`, two more rows say whether it has heard the tag or is deaf, and whether it
-    has really heard it. With exits, one says whether it is cut off and has no new reading, and one
-    for each of the `SPANS` whether it has read the tag.
+    With `absent_after`, two more rows count the anchors that have heard the tag or are deaf, and
+    those that have really heard it. With exits, one counts those that are cut off and have no new
+    reading, and one for each of the `SPANS` those that have read the tag.
     """
 
     knows_the_site = True
@@ -105,7 +106,12 @@ class JointVariant(VotingVariant):
         model.places.check()
         self.readings = RangeReadings(setup, model)
         self.rules = _rules(model)
-        self._largest_sum = len(model.sensors) * max(rule.short for rule in self.rules)
+        self.largest_limit = max(self.rules[-1].limit, model.heard_by - 1)
+        largest_vote = max(rule.short for rule in self.rules)
+        self._largest_sum = sum(
+            min(len(anchors) * largest_vote, self.largest_limit + 1)
+            for anchors in setup.sensors.values()
+        )
         self.vote_word = word_for(self._largest_sum)
         takes_notice = [[zone.counts(tag) for tag in model.tags] for zone in model.zones.values()]
         self._takes_notice = np.array(takes_notice, dtype=bool).reshape(-1, len(model.tags))
@@ -137,6 +143,7 @@ class JointVariant(VotingVariant):
 
     def layout(self) -> dict[str, Any]:
         layout = super().layout() | {"the version of the circuits": _CIRCUITS}
+        layout["the order of the sensors"] = list(self.setup.sensors)
         if self._rooms:
             layout["the rooms and doors"] = fingerprint_of(*self._rooms.fingerprint_tables())
         if self._exits:
@@ -161,7 +168,8 @@ class JointVariant(VotingVariant):
     ) -> Rounds[tuple[Answer, Memory]]:
         """A server's part: turn its share of the summed votes into its share of the answer.
 
-        The answer's last number is that of the tags that have restarted.
+        `voter_count` is the number of anchors behind those votes. The answer's last number is that
+        of the tags that have restarted.
         """
         circuit = Circuit(gates, self.word)
         possible, attendance = yield from self._count_votes(
@@ -191,7 +199,7 @@ class JointVariant(VotingVariant):
         cell_count = len(self.cells.lowers)
         limit_of_row = np.repeat([rule.limit for rule in self.rules], cell_count)
         if model.absent_after:
-            # A sensor that has not voted might hear the tag, and so it counts as deaf.
+            # An anchor that has not voted might hear the tag, and so it counts as deaf.
             may_be_deaf = model.heard_by - 1 - (len(model.sensors) - voter_count)
             limit_of_row = np.append(limit_of_row, [max(may_be_deaf, -1), 0])
         if model.exits:
@@ -201,8 +209,7 @@ class JointVariant(VotingVariant):
             limit_of_row = np.append(limit_of_row, [0, 0])
 
         slack = gates.public(limit_of_row[:, None], self.vote_word) - sums
-        most = max(self.rules[-1].limit, model.heard_by - 1)
-        bits = yield from gates.is_negative(slack, -self._largest_sum, most)
+        bits = yield from gates.is_negative(slack, -self._largest_sum, self.largest_limit)
         fails = yield from circuit.to_number(bits)
 
         one = circuit.public(1)
@@ -254,40 +261,62 @@ class JointVariant(VotingVariant):
 
 
 class JointVoter:
+    """Casts one sensor's votes, which are the sums of its anchors' votes."""
+
     def __init__(self, variant: JointVariant, sensor: str) -> None:
+        self._variant = variant
+        self._anchors = {
+            name: _AnchorVoter(variant, name) for name in variant.setup.sensors[sensor]
+        }
+
+    def votes(self, recent: Mapping[str, RecentReadings]) -> Words:
+        """Return all votes (rows, tags). The steps are asked for once each, in order."""
+        variant = self._variant
+        largest_sum = len(self._anchors) * (variant.largest_limit + 1)
+        sums = np.zeros(variant.vote_count, np.min_scalar_type(largest_sum))
+        sums = sums.reshape(len(variant.model.tags), -1)  # an anchor hears few tags: those are rows
+        for name, anchor in self._anchors.items():
+            anchor.add_votes(sums, recent[name])
+        # The servers only compare a sum with a limit. So more than the limit plus one would change
+        # nothing, but make their numbers longer.
+        return np.minimum(sums.T, variant.largest_limit + 1).astype(variant.vote_word, order="C")
+
+
+class _AnchorVoter:
+    def __init__(self, variant: JointVariant, anchor: str) -> None:
         model = variant.model
         self._variant = variant
-        self._sensor = sensor
-        self._distances = CellDistances(variant, sensor)
-        self._walked = WalkedDistances(model, variant.walks, sensor) if model.rooms else None
+        self._anchor = anchor
+        self._distances = CellDistances(variant, anchor)
+        self._walked = WalkedDistances(model, variant.walks, anchor) if model.rooms else None
         self._newest_times = np.full(len(model.tags), -np.inf)
         self._read_at = np.full(len(model.tags), -np.inf)  # the step of each newest reading
 
-    def votes(self, recent: RecentReadings) -> Words:
-        """Return all votes (rows, tags). The steps are asked for once each, in order."""
+    def add_votes(self, sums: Words, recent: RecentReadings) -> None:
+        """Add this anchor's votes to the `sums` (tags, rows)."""
         variant = self._variant
         tags, vetoes = self._vetoes(recent)
-        is_short, is_long = (mask.astype(variant.vote_word) for mask in vetoes)
-        on_cells = np.vstack(
+        is_short, is_long = (mask.T.astype(sums.dtype) for mask in vetoes)
+        on_cells = np.hstack(
             [rule.short * is_short + rule.long * is_long for rule in variant.rules]
         )
-        votes = np.zeros(variant.vote_count, variant.vote_word).reshape(-1, len(recent.windows))
-        votes[: len(on_cells), tags] = on_cells
+        sums[tags, : on_cells.shape[1]] += on_cells
+        on_presence = sums[:, on_cells.shape[1] :]
         if variant.model.absent_after:
-            votes[len(on_cells) :][:2] = recent.is_heard, recent.is_sighted
+            on_presence[:, 0] += recent.is_heard
+            on_presence[:, 1] += recent.is_sighted
         if variant.model.exits:
             steps_since = self._steps_since_reading(recent)
-            votes[-len(SPANS) - 1] = recent.is_cut_off & (steps_since > 0)
-            votes[-len(SPANS) :] = steps_since < SPANS[:, None]
-        return votes
+            on_presence[:, 2] += recent.is_cut_off & (steps_since > 0)
+            on_presence[:, 3:] += steps_since[:, None] < SPANS
 
     def _vetoes(self, recent: RecentReadings) -> tuple[NDArray[np.intp], Vetoes]:
         """Return the tags of which the readings say anything, and the vetoes for those."""
         model = self._variant.model
-        distances = measured(model, self._sensor, recent.windows, time_of(recent.step, model.step))
+        distances = measured(model, self._anchor, recent.windows, time_of(recent.step, model.step))
         if model.rooms or model.exits:  # the memory takes a silent tag to be anywhere
             distances.is_in_use[~recent.is_sighted] = False
-        intervals = trimmed(model, self._sensor, distances, model.speeds[:, None])
+        intervals = trimmed(model, self._anchor, distances, model.speeds[:, None])
         tags = np.flatnonzero(intervals.is_known)
         vetoes = self._distances.vetoes(Intervals._make(column[tags] for column in intervals))
         if self._walked is None:

@@ -8,7 +8,8 @@ The cells, their order and the conclusions are those of earlier releases, and mu
 """
 
 from abc import abstractmethod
-from functools import cached_property
+from collections.abc import Mapping
+from functools import cached_property, reduce
 from itertools import compress
 from typing import Any, NamedTuple
 
@@ -37,7 +38,7 @@ _PRESENCE_VOTES = 4
 
 
 class Tally(NamedTuple):
-    """All that the query node can tell at a step, from the sensors that were `heard`.
+    """All that the query node can tell at a step, from the anchors that were `heard`.
 
     For each tag, that is the `possible` cells of each block (tags, blocks), and if it `is_absent`.
     """
@@ -78,7 +79,7 @@ class ShuffledVariant(VotingVariant):
         is_vetoed = sums.reshape(-1, len(self.model.tags))
         cell_count = len(self.cells.lowers)
         is_absent = np.zeros(len(self.model.tags), dtype=bool)
-        # A sensor that has not voted might hear the tag. Only this keeps that from a false "clear".
+        # An anchor that has not voted might hear the tag. Only this keeps out a false "clear".
         if self.presence_votes and voter_count == len(self.model.sensors):
             is_absent |= ~is_vetoed[cell_count:].any(axis=0)
         return Tally(step, heard, self.count_possible(is_vetoed[:cell_count]), is_absent)
@@ -95,14 +96,18 @@ class ShuffledVariant(VotingVariant):
 class ShuffledVoter:
     def __init__(self, variant: ShuffledVariant, sensor: str) -> None:
         self._variant = variant
-        self._sensor = sensor
-        self._distances = CellDistances(variant, sensor)
+        self._distances = {
+            anchor: CellDistances(variant, anchor) for anchor in variant.setup.sensors[sensor]
+        }
 
-    def votes(self, recent: RecentReadings) -> Mask:
-        """Return all vetoes (votes, tags), before they are shuffled."""
-        intervals = self._variant.readings.intervals(self._sensor, recent)
+    def votes(self, recent: Mapping[str, RecentReadings]) -> Mask:
+        """Return all that any of its anchors vetoes (votes, tags), before that is shuffled."""
+        return reduce(np.logical_or, (self._vetoes(name, recent[name]) for name in self._distances))
+
+    def _vetoes(self, anchor: str, recent: RecentReadings) -> Mask:
+        intervals = self._variant.readings.intervals(anchor, recent)
         on_absence = np.tile(recent.is_heard, (self._variant.presence_votes, 1))
-        return np.vstack([self._distances.vetoes(intervals).either, on_absence])
+        return np.vstack([self._distances[anchor].vetoes(intervals).either, on_absence])
 
 
 class ShuffledZones(ShuffledVariant):

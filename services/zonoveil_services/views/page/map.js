@@ -96,7 +96,7 @@ export function drawMap(scene, state) {
 
   for (const [name, at] of storey.anchors) {
     const [x, y] = place(flat(at));
-    const sensor = state.entities.find((e) => e.role === "sensor" && e.name === name);
+    const sensor = state.entities.find((e) => e.anchors.includes(name));
     const odd = last?.disagreeing.includes(name) ? "odd" : "";
     parts.push(svg("path", { class: `anchor ${sensor.state === "up" ? odd : "down"}`, d: `M${x} ${y - 7}l7 12h-14z` }));
     const isNoteworthy = odd || sensor.state !== "up";

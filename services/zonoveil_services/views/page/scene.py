@@ -21,6 +21,7 @@ from zonoveil.roles import Estimate
 from zonoveil.scenario.file import Scenario
 from zonoveil.scenario.storeys import storey_numbers, storeys_to_draw
 from zonoveil_services.config.entity import EntityConfig
+from zonoveil_services.config.roster import Entity
 from zonoveil_services.errors import Stopped
 from zonoveil_services.network import wire
 from zonoveil_services.network.link import Link
@@ -204,10 +205,14 @@ class Scene:
                 if not sentence.startswith(shown_elsewhere)
             ],
             "entities": [
-                {"role": roster[entity].role, "name": roster[entity].name, "state": state}
+                self._described(roster[entity]) | {"state": state}
                 for entity, state in health.entities.items()
             ],
         }
+
+    def _described(self, entity: Entity) -> dict[str, Any]:
+        anchors = self.viewer.setup.sensors[entity.name] if entity.role == "sensor" else ()
+        return {"role": entity.role, "name": entity.name, "anchors": anchors}
 
     def _history_of(self, tag: str, last_step: int) -> list[dict[str, Any]]:
         """Return a tag's rows up to the step whose outline the page has."""
