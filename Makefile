@@ -30,13 +30,13 @@ run-protocol1: $(VENV)/installed ## Replay a scenario: sensors, aggregator, quer
 run-protocol2: $(VENV)/installed ## The same with sensor groups and their managers
 	@$(ZONOVEIL) run $(CHOICE) --protocol 2 $(ARGS)
 
-paper: $(VENV)/installed ## Run the paper's four variants and compare them
+paper: $(VENV)/installed ## Run the paper's four variants, compare them, and print its Table 1
 	@set -e; out=runs/paper-$$(date +%Y%m%d-%H%M%S); \
 	for protocol in 1 2; do for set in zonotope constrained; do \
-		$(ZONOVEIL) run $(CHOICE) --protocol $$protocol --set $$set \
+		$(ZONOVEIL) run $(CHOICE) --protocol $$protocol --set $$set --key-bits 1024 \
 			--out $$out/protocol$$protocol-$$set $(ARGS); \
 	done; done; \
-	$(ZONOVEIL) report $$out/protocol* --out $$out/report.html
+	$(ZONOVEIL) report $$out/protocol* --paper --out $$out/report.html
 
 bench: $(VENV)/installed ## Measure this machine against a plain phe baseline
 	@$(ZONOVEIL) bench --only steps network growth building $(ARGS)

@@ -124,3 +124,39 @@ def test_a_result_plots_its_band_and_an_estimate_prints_in_a_line():
     )
     with pytest.raises(InputError, match="known: x1, x2"):
         plot_bounds(None, result, "speed")
+
+
+def test_the_manuals_own_gain_runs_under_encryption_and_prints_what_it_says(
+    capsys, tmp_path, monkeypatch
+):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(Figure, "savefig", lambda *_: None)
+    first, second = re.findall(
+        r"```python\n(.*?)```", (REPOSITORY / "docs/library.md").read_text(), re.S
+    )
+    exec(first, names := {})
+    capsys.readouterr()
+    exec(second, names)
+    assert capsys.readouterr().out.strip() == re.search(r"print.*# (.*)", second)[1]
+    result, truth = names["result"], names["position"]
+    assert ((result["position_lower"] <= truth) & (truth <= result["position_upper"])).all()
+
+
+def test_plot_bounds_labels_its_axes():
+    result = Estimator(cart(), plain=True).run(np.zeros((3, 2)))
+    panel = Figure().subplots()
+    for name in ("x1", "x2", "x1"):
+        plot_bounds(panel, result, name)
+    assert (panel.get_xlabel(), panel.get_ylabel()) == ("time (s)", "x1, x2")
+
+
+def test_strips_are_bands_that_cross_the_view_and_do_not_widen_it():
+    panel = Figure().subplots()
+    SQUARE.plot(panel)
+    strips = Strips([[1, 1, 0], [0, 2, 0], [1, 0, 1]], [3, 4, 0], [0.5, 1, 1])
+    diagonal, level = strips.plot(panel)
+    for x, y in np.random.default_rng(0).uniform(-5, 8, (300, 2)):
+        assert diagonal.get_path().contains_point((x, y)) == (abs(x + y - 3) < 0.5)
+        assert level.get_path().contains_point((x, y)) == (1.5 < y < 2.5)
+    assert np.ptp(panel.get_xlim()) < 3
+    assert ([1, 2, -1] in strips, [1, 3, -1] in strips) == (True, False)

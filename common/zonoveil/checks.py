@@ -1,5 +1,6 @@
 """The checks of a public argument that is no array. `arrays.as_float_array` does those."""
 
+import inspect
 import math
 from typing import Any
 
@@ -36,6 +37,16 @@ def check_type(name: str, value: object, *kinds: type) -> None:
     if not isinstance(value, kinds):
         wanted = " or ".join(kind.__name__ for kind in kinds)
         raise InputError.about(name, f"must be of type {wanted}, not {type(value).__name__}.")
+
+
+def check_function(name: str, value: Any, *parameters: str) -> None:
+    """Refuse what cannot be called with so many arguments."""
+    try:
+        inspect.signature(value).bind(*parameters)
+    except TypeError:
+        raise InputError.about(name, f"must be a function of ({', '.join(parameters)}).") from None
+    except ValueError:  # a built-in one may not tell
+        return
 
 
 def _as_float(value: Any) -> float:

@@ -97,4 +97,6 @@ def plot_bounds(panel: Any, result: Mapping[str, Any], name: str, **style: Any) 
     point, lower, upper = (result[heading] for heading in _bounded([name]))
     (line,) = panel.plot(result["time_s"], point, linewidth=1, color=style.get("color"))
     style = {"color": line.get_color(), "alpha": 0.3, "linewidth": 0, "label": name, **style}
+    named_so_far = filter(None, panel.get_ylabel().split(", "))
+    panel.set(xlabel="time (s)", ylabel=", ".join(dict.fromkeys([*named_so_far, name])))
     return panel.fill_between(result["time_s"], lower, upper, **style)

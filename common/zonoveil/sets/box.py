@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -32,6 +33,25 @@ class Box(Convex):
     def __repr__(self) -> str:
         return f"Box({brief(self.lower)} to {brief(self.upper)})"
 
+    def __add__(self, other: Any) -> Box:
+        """Return the Minkowski sum with a box or a vector. A zonotope adds itself."""
+        if isinstance(other, Box) and other.dimension == self.dimension:
+            return Box(self.lower + other.lower, self.upper + other.upper)
+        if isinstance(other, Convex):
+            return NotImplemented
+        shift = as_float_array("vector", other, self.dimension)
+        return Box(self.lower + shift, self.upper + shift)
+
+    __radd__ = __add__
+
+    def _scaled(self, factor: float) -> Box:
+        ends = factor * np.array([self.lower, self.upper])
+        return Box(ends.min(axis=0), ends.max(axis=0))
+
+    @property
+    def dimension(self) -> int:
+        return len(self.lower)
+
     @property
     def centre(self) -> Vector:
         return (self.lower + self.upper) / 2
@@ -43,6 +63,21 @@ class Box(Convex):
     def contains(self, point: ArrayLike) -> bool:
         point = as_float_array("point", point, len(self.lower))
         return bool(np.all((self.lower <= point) & (point <= self.upper)))
+
+    def _holds(self, inner: Convex) -> bool:
+        identity = np.eye(self.dimension)
+        support = inner.support(np.vstack([identity, -identity]))
+        if support is None:
+            return True
+        ends = np.concatenate([self.upper, -self.lower])
+        leeway = 1e-9 * np.tile(self.half_widths, 2) + 1e-13 * np.abs(ends)
+        return bool((support[0] <= ends + leeway).all())
+
+    def volume(self) -> float:
+        return float(np.maximum(self.upper - self.lower, 0).prod())
+
+    def _sample(self, count: int, random: np.random.Generator) -> Matrix:
+        return random.uniform(self.lower, self.upper, (count, self.dimension))
 
     def support(self, directions: ArrayLike) -> tuple[Vector, Matrix]:
         """For `directions` (k, n): bounds (k) on `direction @ x`, and farthest points (k, n)."""

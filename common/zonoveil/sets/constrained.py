@@ -19,11 +19,13 @@ from zonoveil.arrays import (
     stack,
 )
 from zonoveil.checks import whole_number
+from zonoveil.errors import InputError
 from zonoveil.sets.box import Box
 from zonoveil.sets.convex import Convex, brief
+from zonoveil.sets.measures import corners, estimated_volume, lies_within, mixtures, polygon_area
 from zonoveil.sets.outline import outline, outline_axes
 from zonoveil.sets.program import maximise
-from zonoveil.sets.reduction import diagonal, reduce_generators
+from zonoveil.sets.reduction import Reduction, diagonal, reduce_generators
 from zonoveil.sets.rounding import ROUNDOFF
 from zonoveil.sets.strips import Strips, check_strips
 from zonoveil.sets.zonotope import Zonotope, as_zonotope, check_sets
@@ -70,6 +72,9 @@ class ConstrainedZonotope(Convex, Generic[V]):
         return ConstrainedZonotope(hull.centre, hull.generators, constraints, offsets)
 
     __radd__ = __add__
+
+    def _scaled(self, factor: float) -> ConstrainedZonotope[V]:
+        return self.transform(factor * np.eye(self.dimension))
 
     @property
     def dimension(self) -> int:
@@ -150,11 +155,14 @@ class ConstrainedZonotope(Convex, Generic[V]):
         offsets = part(self.offsets, count, len(self.constraints))
         return ConstrainedZonotope(self.centre, self.generators, self.constraints[count:], offsets)
 
-    def reduce(self, order: int, constraints: int) -> ConstrainedZonotope[V]:
+    def reduce(
+        self, order: int, constraints: int, method: Reduction | None = None
+    ) -> ConstrainedZonotope[V]:
         """Enclose the set with its newest `constraints` and `order · n + constraints` generators.
 
         Older constraints are folded in by least squares: for any K, ⟨c + Kb, G - KA⟩ holds the
-        set (Scott et al. 2016). Every choice reads G and A alone.
+        set (Scott et al. 2016). Every choice reads G and A alone. A `method` of reduction gets the
+        generators with the constraints' rows below them.
         """
         n = self.dimension
         old_count = max(0, len(self.constraints) - whole_number("constraints", constraints))
@@ -168,7 +176,7 @@ class ConstrainedZonotope(Convex, Generic[V]):
 
         recent = self.forget(old_count)
         lifted = np.vstack([folded, _pad(recent.constraints, folded.shape[1])])
-        lifted = reduce_generators(lifted, n, order)
+        lifted = reduce_generators(lifted, n, order, method)
         centre = self.centre + fold @ part(self.offsets, 0, old_count)
         return ConstrainedZonotope(centre, lifted[:n], lifted[n:], recent.offsets)
 
@@ -208,13 +216,44 @@ class ConstrainedZonotope(Convex, Generic[V]):
         """Tell whether the set is proved to hold no point."""
         return self.support(np.zeros((1, self.dimension))) is None
 
-    def contains(self: ConstrainedZonotope[Vector], point: ArrayLike) -> bool:
-        """Tell whether the set holds `point`, to about 1e-9 of its size."""
-        lifted: Zonotope[Vector] = Zonotope(
+    def _lifted(self: ConstrainedZonotope[Vector]) -> Zonotope[Vector]:
+        """Return the zonotope that holds `(x, 0)` just if this set holds x."""
+        return Zonotope(
             stack(self.centre, -self.offsets), np.vstack([self.generators, self.constraints])
         )
+
+    def contains(self: ConstrainedZonotope[Vector], point: ArrayLike) -> bool:
+        """Tell whether the set holds `point`, to about 1e-9 of its size."""
         point = as_float_array("point", point, self.dimension)
-        return lifted.contains(stack(point, np.zeros(len(self.offsets))))
+        return self._lifted().contains(stack(point, np.zeros(len(self.offsets))))
+
+    def _holds(self: ConstrainedZonotope[Vector], inner: Convex) -> bool:
+        if self.dimension == 2:  # there, the vertices are far fewer than the facets
+            vertices = inner.outline()
+            middle = vertices.sum(axis=0) / max(len(vertices), 1)
+            return all(map(self.contains, middle + (1 - 1e-9) * (vertices - middle)))
+        lifted = self._lifted()
+        return lies_within(inner, lifted.centre, lifted.generators, self.dimension)
+
+    def volume(self: ConstrainedZonotope[Vector]) -> float:
+        """Return the volume. With over two axes it is an estimate, good to a few per cent."""
+        bounds = self.bounds()
+        if bounds is None or self.dimension == 1:
+            return bounds.volume() if bounds else 0.0
+        if self.dimension == 2:
+            return polygon_area(self.outline())
+        around_centre = (
+            corners(self.support, self.dimension, np.random.default_rng(0)) - self.centre
+        )
+        return estimated_volume(self.generators, self.constraints, self.offsets, around_centre)
+
+    def _sample(
+        self: ConstrainedZonotope[Vector], count: int, random: np.random.Generator
+    ) -> Matrix:
+        points = corners(self.support, self.dimension, random)
+        if not len(points):
+            raise InputError("The set is empty, so it has no samples.")
+        return mixtures(points, count, random)
 
     def outline(self: ConstrainedZonotope[Vector], axes: tuple[int, int] = (0, 1)) -> Matrix:
         """Return the vertices (k, 2) of the projection on two axes, anticlockwise."""

@@ -11,6 +11,8 @@ from zonoveil.arrays import Matrix, Vector, as_float_array
 from zonoveil.sets.program import maximise
 from zonoveil.sets.strips import Strips
 
+Gain = Callable[[Matrix, Matrix, Vector], Matrix]  # from G (n, e), H (m, n) and r (m)
+
 
 def frobenius_gain(generators: Matrix, normals: Matrix, radii: Vector) -> Matrix:
     """Minimise the Frobenius norm of the new generators: `PHᵀ(HPHᵀ + diag r²)⁻¹`, `P = GGᵀ`."""
@@ -48,7 +50,7 @@ def _checked(generators: Matrix, normals: Matrix, radii: Vector) -> tuple[Matrix
     return generators, normals, Strips(normals, np.zeros(len(normals)), radii).radii
 
 
-GAINS: dict[str, Callable[[Matrix, Matrix, Vector], Matrix]] = {
+GAINS: dict[str, Gain] = {
     "frobenius": frobenius_gain,
     "hull": hull_gain,
     "random": random_gain,

@@ -11,6 +11,9 @@ from zonoveil.arrays import Matrix, V, Vector, as_float_array, as_vector, stack
 from zonoveil.checks import check_type
 from zonoveil.errors import InputError
 from zonoveil.sets.convex import brief
+from zonoveil.sets.outline import outline_axes
+
+_VIEWS = 100  # times the present view, that a band is long
 
 
 class Strips(Generic[V]):
@@ -31,6 +34,40 @@ class Strips(Generic[V]):
 
     def __len__(self) -> int:
         return len(self.radii)
+
+    def __contains__(self: Strips[Vector], point: ArrayLike) -> bool:
+        point = as_float_array("point", point, self.normals.shape[1])
+        return bool((np.abs(self.normals @ point - self.values) <= self.radii).all())
+
+    def plot(
+        self: Strips[Vector], panel: Any, axes: tuple[int, int] = (0, 1), **style: Any
+    ) -> list[Any]:
+        """Draw each strip as a band across matplotlib's `panel`, and return the patches.
+
+        A strip that also depends on a third axis bounds nothing in this view, and is left out.
+        """
+        from matplotlib.patches import Polygon
+
+        chosen = outline_axes(axes, self.normals.shape[1])
+        normals = self.normals[:, chosen]
+        is_shown = normals.any(axis=1) & ~np.delete(self.normals, chosen, axis=1).any(axis=1)
+        middle = np.mean([panel.get_xlim(), panel.get_ylim()], axis=1)
+        view = np.ptp([panel.get_xlim(), panel.get_ylim()], axis=1).max()
+        style = {"alpha": 0.2, "color": "grey", **style}
+        patches = []
+        for normal, value, radius in zip(
+            *(a[is_shown] for a in (normals, self.values, self.radii))
+        ):
+            offsets = value + np.array([-radius, radius]) - normal @ middle
+            near, far = middle + np.outer(offsets, normal) / (normal @ normal)
+            along = np.array([-normal[1], normal[0]]) / np.linalg.norm(normal)
+            along *= _VIEWS * (view + np.abs(far - middle).max() + np.abs(far - near).max())
+            band = Polygon([near - along, near + along, far + along, far - along], **style)
+            patches.append(panel.add_artist(band))  # unlike `add_patch`, that keeps the view
+            panel.update_datalim([near, far])
+            style.pop("label", None)
+        panel.autoscale_view()
+        return patches
 
     def join(self, other: Strips[Any]) -> Strips[V]:
         """Return these strips followed by the other's."""

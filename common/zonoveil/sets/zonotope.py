@@ -12,9 +12,10 @@ from zonoveil.arrays import Matrix, V, Vector, as_float_array, as_vector
 from zonoveil.errors import InputError
 from zonoveil.sets.box import Box
 from zonoveil.sets.convex import Convex, brief
+from zonoveil.sets.measures import lies_within, zonotope_volume
 from zonoveil.sets.outline import outline, outline_axes
 from zonoveil.sets.program import maximise
-from zonoveil.sets.reduction import reduce_generators
+from zonoveil.sets.reduction import Reduction, reduce_generators
 from zonoveil.sets.rounding import ROUNDOFF, sum_upwards
 from zonoveil.sets.strips import Strips, check_strips
 
@@ -44,6 +45,9 @@ class Zonotope(Convex, Generic[V]):
         return Zonotope(self.centre + added.centre, self.generators).widen(added.generators)
 
     __radd__ = __add__
+
+    def _scaled(self, factor: float) -> Zonotope[V]:
+        return self.transform(factor * np.eye(self.dimension))
 
     @property
     def dimension(self) -> int:
@@ -90,9 +94,10 @@ class Zonotope(Convex, Generic[V]):
             generators=np.hstack([share.generators for share in shares]),
         )
 
-    def reduce(self, order: int) -> Zonotope[V]:
-        """Enclose the set with at most `order · n` generators (Girard 2005)."""
-        return Zonotope(self.centre, reduce_generators(self.generators, self.dimension, order))
+    def reduce(self, order: int, method: Reduction | None = None) -> Zonotope[V]:
+        """Enclose the set with at most `order · n` generators (Girard 2005), or by a `method`."""
+        generators = reduce_generators(self.generators, self.dimension, order, method)
+        return Zonotope(self.centre, generators)
 
     def support(self: Zonotope[Vector], directions: ArrayLike) -> tuple[Vector, Matrix]:
         """For `directions` (k, n): bounds (k) on `direction @ x`, and farthest points (k, n)."""
@@ -115,6 +120,17 @@ class Zonotope(Convex, Generic[V]):
         nothing = np.zeros((1, self.generators.shape[1]))
         rounding = np.spacing(np.abs(point) + np.abs(self.centre)) * 4
         return maximise(nothing, self.generators, point - self.centre, rounding) is not None
+
+    def _holds(self: Zonotope[Vector], inner: Convex) -> bool:
+        return lies_within(inner, self.centre, self.generators, self.dimension)
+
+    def volume(self) -> float:
+        """Return the exact volume. That takes a term for each choice of n generators."""
+        return zonotope_volume(self.generators)
+
+    def _sample(self: Zonotope[Vector], count: int, random: np.random.Generator) -> Matrix:
+        factors = random.uniform(-1, 1, (count, self.generators.shape[1]))
+        return np.asarray(self.centre + factors @ self.generators.T)
 
     def outline(self: Zonotope[Vector], axes: tuple[int, int] = (0, 1)) -> Matrix:
         """Return the vertices (k, 2) of the projection on two axes, anticlockwise."""

@@ -5,7 +5,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from zonoveil.arrays import Matrix, Vector
+from zonoveil.arrays import Matrix, Vector, as_float_array
 from zonoveil.errors import InputError
 from zonoveil.sets import ConstrainedZonotope, Strips, Zonotope
 from zonoveil.sets.gains import GAINS
@@ -29,6 +29,7 @@ class Recursive(PaperVariant):
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
         self.order = setup.tuning.order or self.default_order
+        self.reduction = setup.tuning.reduction
         if setup.protocol == 2 and not setup.groups:
             raise InputError(
                 'Protocol 2 needs groups. Add a [groups] table, such as a = ["sensor", ...], or '
@@ -57,8 +58,14 @@ class Recursive(PaperVariant):
 
     def intersect(self, region: S, strips: Strips[Any]) -> S:
         """Do the measurement update. A large gain makes rounding large, so that is added."""
-        choose_gain = GAINS[self.setup.tuning.gain or self.default_gain]
-        gain = choose_gain(region.generators, strips.normals, strips.radii)
+        chosen = self.setup.tuning.gain or self.default_gain
+        choose_gain = GAINS[chosen] if isinstance(chosen, str) else chosen
+        gain = np.zeros((region.dimension, 0))
+        if len(strips):  # a user's function gets copies, and need not know of steps without strips
+            found = choose_gain(
+                region.generators.copy(), strips.normals.copy(), strips.radii.copy()
+            )
+            gain = as_float_array("The gain", found, region.dimension, len(strips))
         rounding = diagonal(np.abs(gain) @ self.rounding_in(strips.normals))
         return region.intersect_strips(strips, gain).widen(rounding)
 

@@ -4,10 +4,11 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
-from zonoveil.checks import real_number, whole_number
+from zonoveil.checks import check_function, real_number, whole_number
 from zonoveil.errors import InputError, concerning
 from zonoveil.models import LinearPlant, RangeModel, limits
-from zonoveil.sets.gains import GAINS
+from zonoveil.sets.gains import GAINS, Gain
+from zonoveil.sets.reduction import Reduction
 
 COUNTING_SET = "occupancy"
 VOTING_SETS = ("zones", COUNTING_SET, "grid")
@@ -21,17 +22,28 @@ class Tuning:
     state and, on a linear plant, the newest `constraints`. `blur` is the size of the noise that
     the aggregator adds to a zonotope or a box. A plant's box or constrained set looks back over
     `horizon` steps. `cell` is the width of the cells of the sets grid and occupancy, in metres.
+
+    `gain` may also be a function from the generators (n, e), the strips' normals (m, n) and their
+    radii (m) to any gain (n, m). `reduction` is a function from the generators and the order to
+    those of a zonotope that holds the first. Both get only what the aggregator has in the clear.
     """
 
-    gain: str | None = None
+    gain: str | Gain | None = None
     order: int | None = None
     constraints: int | None = None
     blur: float | None = None
     horizon: int | None = None
     cell: float | None = None
+    reduction: Reduction | None = None
 
     def __post_init__(self) -> None:
-        if self.gain not in (None, *GAINS):
+        if self.reduction is not None:
+            check_function("reduction", self.reduction, "generators", "order")
+        if callable(self.gain):
+            check_function("gain", self.gain, "generators", "normals", "radii")
+        elif not isinstance(self.gain, str | None):
+            raise InputError.about("gain", "must be a name, or a function that returns the matrix.")
+        elif self.gain not in (None, *GAINS):
             raise InputError.about("gain", f'must be one of {", ".join(GAINS)}, not "{self.gain}".')
         for name, check, low, high in (
             ("order", whole_number, 1, limits.MAX_GENERATORS),

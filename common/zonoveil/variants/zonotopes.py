@@ -19,7 +19,7 @@ from zonoveil.variants.variant import Learned
 
 
 class ZonotopeVariant(Recursive):
-    tunable = ("gain", "order", "blur")
+    tunable = ("gain", "order", "reduction", "blur")
     attendance = "when each sensor had a reading"
 
     def __init__(self, setup: Setup) -> None:
@@ -83,7 +83,7 @@ class _Filter(AggregatorPart, GroupsPart):
 
     def _reduced(self, region: Zonotope[V]) -> SplitSet[V]:
         """Reduce, and sort the generators so that their order does not name the sensors."""
-        generators = region.reduce(self.variant.order).generators
+        generators = region.reduce(self.variant.order, self.variant.reduction).generators
         return split(Zonotope(region.centre, generators[:, np.lexsort(generators)]))
 
 

@@ -13,6 +13,7 @@ from zonoveil_services.errors import Failure
 from zonoveil_services.files import unused_name
 from zonoveil_services.store.reading import Damage
 from zonoveil_services.store.run_folder import Run
+from zonoveil_services.views.paper_table import paper_table
 from zonoveil_services.views.report.stored import read_history
 
 
@@ -21,6 +22,7 @@ def report_flags(command: ArgumentParser) -> None:
     add("runs", nargs="+", type=Path, metavar="RUN", help="a run's folder, or a query node's")
     add("--out", type=Path, metavar="FILE", help="default: a new comparison.html")
     add("--tag", action="append", metavar="NAME", help="draw this tag (default: the first few)")
+    add("--paper", action="store_true", help="also print the paper's Table 1, beside these runs")
     period_flags(command)
 
 
@@ -31,6 +33,8 @@ def report(arguments: Namespace) -> None:
     damage = Damage()
     runs = [run for folder in arguments.runs for run in _read(folder, arguments, damage)]
     known = list(dict.fromkeys(tag for run in runs for tag in run.results.tracks))
+    if arguments.paper:
+        print(paper_table([run.summary for run in runs]), end="\n\n")
     save_report(path, runs, chosen_tags(arguments, known) if arguments.tag else ())
     print(f"Wrote {path}.")
     if damage.sentences:

@@ -45,7 +45,7 @@ class _OpenLoopSet(NamedTuple):
 class LinearConstrained(LinearRecursive):
     """The `targets` are what gets bounds: the states, and then the outputs."""
 
-    tunable = ("gain", "order", "constraints", "horizon")
+    tunable = ("gain", "order", "reduction", "constraints", "horizon")
 
     def __init__(self, setup: Setup, plant: LinearPlant) -> None:
         super().__init__(setup, plant)
@@ -80,7 +80,7 @@ class LinearConstrained(LinearRecursive):
     def shareable_prior(self, region: ConstrainedZonotope[V]) -> ConstrainedZonotope[V]:
         """Return the next prior. Managers get no constraints, which hold the others' readings."""
         if self.setup.protocol == 2:
-            return region.reduce(self.order, 0)
+            return region.reduce(self.order, 0, self.reduction)
         return region
 
     def aggregator_part(self) -> AggregatorPart:
@@ -103,7 +103,7 @@ class _Filter(AggregatorPart, GroupsPart):
         region = as_constrained(start)
         for step in steps:
             # Reducing first leaves this step's strips exact, whatever the limits.
-            region = region.reduce(variant.order, variant.constraints_kept)
+            region = region.reduce(variant.order, variant.constraints_kept, variant.reduction)
             region = variant.predict(region, step, observations)
         return split(variant.intersect(region, variant.strips(observations)))
 

@@ -37,7 +37,7 @@ class LinearZonotope(LinearRecursive, ZonotopeVariant):
         region: Zonotope[Any] = Zonotope(start.secret, start.generators)
         for step in steps:
             if step != prior.since:  # the prior has been reduced already
-                region = region.reduce(self.order)
+                region = region.reduce(self.order, self.reduction)
             region = self.predict(region, step, observations)
         return region, self.strips(observations)
 

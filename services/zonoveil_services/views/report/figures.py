@@ -19,6 +19,7 @@ from zonoveil_services.views.report.site import Site, draw_legend
 from zonoveil_services.views.wording import by_role
 
 _COLOURS = ("#1f6fb2", "#d9730d", "#2e8b57", "#8e5bb5", "#b03a48", "#6b6b6b")
+_DASHES = ((6, 3), (3, 3), (1, 2))
 _CLEAR = "#bfe3cb"
 _MAYBE = "#f2a444"
 _MAX_POINTS = 4000
@@ -76,17 +77,18 @@ def draw_bounds(panels: Sequence[Axes], runs: Sequence[Series]) -> None:
         relative = travel > 200 * first.half_width(axis) > 0 and not np.isnan(known).any()
         for index, run in enumerate(runs):
             shift = run.track.truth[run.drawn_rows, axis] if relative else 0
-            # The widest band lies lowest, so that none hides another.
-            panel.fill_between(
-                run.seconds,
-                run.track.lower[run.drawn_rows, axis] - shift,
-                run.track.upper[run.drawn_rows, axis] - shift,
-                facecolor=0.65 + 0.35 * np.array(to_rgb(_colour(index))),
-                edgecolor=_colour(index),
-                lw=0.4,
-                zorder=1 / (1 + run.half_width(axis)),
-                label=run.name,
-            )
+            ends = run.track.lower[run.drawn_rows, axis], run.track.upper[run.drawn_rows, axis]
+            lower, upper = ends - np.asarray(shift)
+            # The widest band lies lowest. Its edges lie above all bands, and have dashes of their
+            # own, so that they show even where two runs agree.
+            pale = 0.8 + 0.2 * np.array(to_rgb(_colour(index)))
+            depth = 1 / (1 + run.half_width(axis))
+            panel.fill_between(run.seconds, lower, upper, facecolor=pale, lw=0, zorder=depth)
+            style: dict[str, Any] = {"color": _colour(index), "lw": 0.9, "zorder": 1.5}
+            if index:
+                style["dashes"] = _DASHES[(index - 1) % len(_DASHES)]
+            panel.plot(run.seconds, lower, label=run.name, **style)
+            panel.plot(run.seconds, upper, **style)
         if relative:
             panel.plot(first.seconds, np.zeros_like(known), "k", lw=1, label="truth")
             panel.set_ylabel(f"{first.label(axis)}\n− truth")
