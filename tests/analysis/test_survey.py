@@ -112,6 +112,14 @@ def square(names):
     return "".join(";".join(row) + "\n" for row in rows)
 
 
+def reordered(is_filled):
+    def cell(a, b):
+        return f"{np.hypot(*np.subtract(SIX[a], SIX[b])):.6f}" if is_filled(a, b) else ""
+
+    rows = [["", *"DAFBCE"], *([a, *(cell(a, b) for b in "DAFBCE")] for a in SIX)]
+    return "".join(";".join(row) + "\n" for row in rows)
+
+
 PAIRS = ranges_within(SIX)
 FORMS = {
     "no header": "".join(f"{a} {b} {r:.6f}\n" for a, b, r in PAIRS),
@@ -123,6 +131,9 @@ FORMS = {
     + "".join(f"{a},{b},{r}\n{b},{a},{r}\n{a},{b},{r + 9}\n" for a, b, r in PAIRS),
     "json": json.dumps([{"src": a, "dst": b, "distance": r} for a, b, r in PAIRS]),
     "square": square({name: name for name in SIX}),
+    "square, with shuffled columns": reordered(lambda a, b: True),
+    "square, without its corner": reordered(lambda a, b: True).removeprefix(";"),
+    "a triangle": reordered(lambda a, b: a < b),
 }
 
 

@@ -97,7 +97,7 @@ def test_heights_are_on_the_axis_that_points_up(up, lower, upper):
         ({"polygon": [[0, 0], [1, 1]]}, "three corners"),
         ({"polygon": [[0, 0, 0], [1, 1, 0], [1, 0, 0]]}, "polygon must have shape"),
         ({"polygon": [[9, 20], [20, 7], [20, 20]]}, "lies outside the arena"),
-        ({"polygon": [[k, k * k] for k in range(201)]}, "201 corners"),
+        ({"polygon": [[k, k * k] for k in range(10_001)]}, "10,001 corners"),
         ({"polygon": ELL, "heights": [0, 3]}, "only two axes"),
         ({"polygon": ELL, "heights": [3, 1], "arena_max": (9, 9, 9)}, "second height"),
         ({"polygon": ELL, "min": [0, 0]}, "or else a polygon"),

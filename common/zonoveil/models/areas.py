@@ -1,7 +1,8 @@
 """Areas: the shapes of zones, rooms, doors and exits.
 
-An area is a box, or a polygon in the top view with a floor and a ceiling. The sets know neither
-shape. They work on the area's pieces: boxes that together hold all of it that is in the arena.
+An area is a box, or a polygon in the top view with a floor and a ceiling. A polygon may have holes,
+and islands, which are further polygons that belong to it. The sets know neither shape.
+ They work on the area's pieces: boxes that together hold all of it that is in the arena.
 """
 
 import math
@@ -13,10 +14,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from zonoveil.arrays import Mask, Matrix, as_float_array
+from zonoveil.checks import check_type
 from zonoveil.errors import InputError
 from zonoveil.models import limits
 from zonoveil.models.cells import chunks, overlaps_piece
 from zonoveil.sets import Box
+from zonoveil.sets.covers import FEW_CORNERS, OVERHANG, cover
 from zonoveil.sets.polygon import Polygon
 
 _LINE_PIECE = 0.05  # metres; the length of the pieces of a slanted line
@@ -76,7 +79,7 @@ class Area:
     def key(self) -> tuple[object, ...]:
         """Something hashable, which is the same for areas of the same shape."""
         extent, polygon = self._shape
-        corners = None if polygon is None else polygon.corners.tobytes()
+        corners = None if polygon is None else tuple(ring.tobytes() for ring in polygon.rings)
         return extent.lower.tobytes(), extent.upper.tobytes(), corners, self.frame.top_view
 
     def may_meet(self, bounds: Box) -> bool:
@@ -174,19 +177,25 @@ class Area:
         yield from self.edges_along_axes()
 
     def edges_along_axes(self) -> Iterator[tuple[int, Box]]:
-        """Yield the walls on those edges of its polygon, if it has one."""
-        if self._shape.polygon is None:
+        """Yield the walls on those edges of its polygon, if it has one. Of very many, the long."""
+        polygon = self._shape.polygon
+        if polygon is None:
             return
-        for axis, lower, upper in self._shape.polygon.edges_along_axes():
+        min_length = OVERHANG * polygon.diagonal if len(polygon.corners) > FEW_CORNERS else 0.0
+        for axis, lower, upper in polygon.edges_along_axes(min_length):
             ends = np.array([self.box.lower, self.box.upper])
             ends[:, self.frame.top_view] = lower, upper
             yield self.frame.top_view[axis], Box(*ends)
 
     def outline(self) -> Matrix:
-        """Return the corners (k, 2) to draw in the top view."""
+        """Return the corners (k, 2) of its top view, without any holes and islands."""
         if self._shape.polygon is None:
             return self.box.outline(self.frame.top_view)
-        return self._shape.polygon.corners
+        return self._shape.polygon.rings[0]
+
+    def rings(self) -> list[Matrix]:
+        """Return the outlines to draw, with those. The inside is on the left of each."""
+        return [self.outline()] if self._shape.polygon is None else self._shape.polygon.turned()
 
 
 def make_area(
@@ -200,12 +209,13 @@ def make_area(
     keys = given.keys() - other_keys if isinstance(given, Mapping) else set()
     if keys == {"min", "max"}:
         shape = _box(name, given, frame)
-    elif keys - {"heights"} == {"polygon"}:
+    elif keys - {"heights", "holes", "islands"} == {"polygon"}:
         shape = _prism(name, given, frame)
     else:
         others = f" It may have {', '.join(other_keys)}." if other_keys else ""
         raise InputError(
-            f"{name} needs the keys min and max, or else a polygon with or without heights.{others}"
+            f"{name} needs the keys min and max, or else a polygon with or without heights, holes "
+            f"and islands.{others}"
         )
     _check_not_empty(name, shape, frame, may_be_flat)
 
@@ -213,11 +223,6 @@ def make_area(
     if not len(lowers):
         ends = f"{frame.arena.lower.tolist()} to {frame.arena.upper.tolist()}"
         raise InputError(f"{name} lies outside the arena ({ends}), so no tag could be in it.")
-    if len(lowers) > limits.MAX_PIECES:
-        raise InputError(
-            f"{name} is too intricate: it takes {len(lowers):,} boxes to cover, and the limit is "
-            f"{limits.MAX_PIECES:,}. Simplify its polygon, or split it."
-        )
     box = Box(lowers.min(axis=0), uppers.max(axis=0))
     return Area(box, lowers, uppers, deepcopy(dict(given)), frame, shape)
 
@@ -233,10 +238,14 @@ def _box(name: str, given: Mapping[str, Any], frame: Frame) -> _Shape:
 
 
 def _prism(name: str, given: Mapping[str, Any], frame: Frame) -> _Shape:
-    corners = as_float_array(f"{name}: polygon", given["polygon"], None, 2)
+    rings = [as_float_array(f"{name}: polygon", given["polygon"], None, 2)]
+    for key in ("holes", "islands"):
+        check_type(f"{name}: {key}", given.get(key, ()), list, tuple, np.ndarray)
+        rings += [as_float_array(f"{name}: each of {key}", r, None, 2) for r in given.get(key, ())]
+    corners = np.vstack(rings)
     if len(corners) > limits.MAX_CORNERS:
         raise InputError(
-            f"{name} has {len(corners):,} corners, over the limit of {limits.MAX_CORNERS}."
+            f"{name} has {len(corners):,} corners, over the limit of {limits.MAX_CORNERS:,}."
         )
     if np.abs(corners).max(initial=0) > limits.MAX_MAGNITUDE:
         raise InputError(f"{name} has a corner beyond ±{limits.MAX_MAGNITUDE:g} m.")
@@ -250,7 +259,26 @@ def _prism(name: str, given: Mapping[str, Any], frame: Frame) -> _Shape:
     upper = np.full(len(frame.arena.lower), ceiling)
     lower[list(frame.top_view)] = corners.min(axis=0, initial=np.inf)
     upper[list(frame.top_view)] = corners.max(axis=0, initial=-np.inf)
-    return _Shape(Box(lower, upper), Polygon(corners))
+    polygon = Polygon(*rings)
+    _check_rings(name, polygon, hole_count=len(given.get("holes", ())))
+    return _Shape(Box(lower, upper), polygon)
+
+
+def _check_rings(name: str, polygon: Polygon, hole_count: int) -> None:
+    if polygon.is_flat():
+        return
+    if len(polygon.rings) > 1 and any(Polygon(ring).is_flat() for ring in polygon.rings):
+        raise InputError(
+            f"{name} has a hole or a piece without three corners that are not in line."
+        )
+    flaw = polygon.flaw()
+    if flaw is not None:
+        raise InputError(
+            f"{name} has a polygon that crosses or touches itself, near {flaw.round(3).tolist()}. "
+            "List its corners in their order around it."
+        )
+    if polygon.are_holes != [0 < number <= hole_count for number in range(len(polygon.rings))]:
+        raise InputError(f"{name} has a hole that lies outside it, or pieces that overlap.")
 
 
 def _check_not_empty(name: str, shape: _Shape, frame: Frame, may_be_flat: bool) -> None:
@@ -261,11 +289,6 @@ def _check_not_empty(name: str, shape: _Shape, frame: Frame, may_be_flat: bool) 
         if polygon.is_flat() and not is_line:
             raise InputError(
                 f"{name} is empty: its polygon needs three corners that are not in line."
-            )
-        if not polygon.is_flat() and polygon.touches_itself():
-            raise InputError(
-                f"{name} has a polygon that crosses or touches itself. List its corners in their "
-                "order around it."
             )
 
     is_flat = (extent.lower == extent.upper) & frame.is_unknown
@@ -281,7 +304,7 @@ def _pieces(shape: _Shape, frame: Frame) -> tuple[Matrix, Matrix]:
     if shape.polygon is not None:
         is_line = shape.polygon.is_flat()
         cover_lowers, cover_uppers = (
-            _line_cover(shape.polygon) if is_line else shape.polygon.cover()
+            _line_cover(shape.polygon) if is_line else cover(shape.polygon, limits.MAX_PIECES)
         )
         lowers = np.repeat(lowers, len(cover_lowers), axis=0)
         uppers = np.repeat(uppers, len(cover_uppers), axis=0)

@@ -95,7 +95,8 @@ class RangeModel(RebuiltOnAssignment):
         exits: Tables | None = None,
     ) -> None:
         arguments = dict(locals())
-        self.arena = _arena(arena_min, arena_max)
+        frame = frame_of(arena_min, arena_max, up)
+        self.arena = frame.arena
         self.states = tuple("xyz"[: len(self.arena.lower)])
         self.unknown = np.flatnonzero(self.arena.lower < self.arena.upper)  # the axes to find
         self.step = positive_number("step", step)
@@ -106,10 +107,7 @@ class RangeModel(RebuiltOnAssignment):
         own_speeds = {tag: kind.max_speed for kind in self.kinds.values() for tag in kind.tags}
         self.speeds = np.array([own_speeds.get(tag, self.max_speed) for tag in self.tags])
 
-        if up not in (self.states if len(self.states) == 3 else ("z",)):
-            raise InputError.about("up", 'must be "x", "y" or "z", and in 2-D it can only be "z".')
         self.up = up
-        frame = Frame.of(self.arena, up)
         self.zones = make_zones({} if zones is None else zones, frame, self.kinds)
         self.cutting = Cutting(Places(frame), list(self.zones.values()))
         self.places = Places(frame, rooms, doors, exits)
@@ -228,6 +226,13 @@ class RangeModel(RebuiltOnAssignment):
             anchor = self.anchors[sensor]
             readings = np.minimum(readings, self.scale * (anchor.far + anchor.error[1]))
         return self.possible(sensor, readings)
+
+
+def frame_of(arena_min: ArrayLike, arena_max: ArrayLike, up: str) -> Frame:
+    arena = _arena(arena_min, arena_max)
+    if up not in (("x", "y", "z") if len(arena.lower) == 3 else ("z",)):
+        raise InputError.about("up", 'must be "x", "y" or "z", and in 2-D it can only be "z".')
+    return Frame.of(arena, up)
 
 
 def _arena(arena_min: ArrayLike, arena_max: ArrayLike) -> Box:

@@ -36,10 +36,14 @@ def _with_plain_spaces(line: str) -> str:
 
 
 class Document:
-    """A TOML file. `data` is as parsed; `check` returns a table with its keys in lower case."""
+    """A TOML file. `data` is as parsed; `check` returns a table with its keys in lower case.
+
+    `taken_in` has the file and the line of each entry that has come from elsewhere, by its keys.
+    """
 
     def __init__(self, path: Path) -> None:
         self.path = path
+        self.taken_in: dict[tuple[str, ...], tuple[Path, int | None]] = {}
         if path.is_file() and path.stat().st_size > MAX_DOCUMENT:
             raise InputError.at(path, None, f"over the limit of {MAX_DOCUMENT >> 20} MiB.")
         self.lines = [_with_plain_spaces(line.text) for line in read_lines(path, ParseReport())]
@@ -54,6 +58,8 @@ class Document:
 
     def error(self, keys: tuple[str, ...], cause: str) -> InputError:
         """Make the error for the line where these nested keys lead."""
+        if keys in self.taken_in:
+            return InputError.at(*self.taken_in[keys], cause)
         line = 0
         for key in keys:
             line = self._find(key, line) or line

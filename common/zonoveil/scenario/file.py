@@ -7,6 +7,9 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from zonoveil.arrays import as_float_array
 from zonoveil.errors import InputError
 from zonoveil.logs.options import ParseOptions
 from zonoveil.logs.readers.anchors import read_anchors
@@ -19,10 +22,12 @@ from zonoveil.logs.report import ParseReport
 from zonoveil.logs.text.headings import match_name
 from zonoveil.logs.truth import Truths
 from zonoveil.models import LinearInput, LinearPlant, LinearSensor, RangeModel
+from zonoveil.models.ranges import frame_of
 from zonoveil.models.window import HEARD_ONLY
 from zonoveil.roles.ciphers import check_capacity, check_cipher
 from zonoveil.roles.columns import Columns
 from zonoveil.scenario.document import Document, Schema, check_format
+from zonoveil.scenario.geojson import GeoJson, read_geojson
 from zonoveil.scenario.owners import SCHEMA as OWNERS_SCHEMA
 from zonoveil.scenario.owners import Owner, check_groups_have_one_owner, read_owners
 from zonoveil.scenario.storeys import TABLES, Storey, read_storeys
@@ -48,7 +53,14 @@ _COMMON: Schema = {
         "cell?": float,
     },
 }
-_SHAPE: Schema = {"min?": list, "max?": list, "polygon?": list, "heights?": list}
+_SHAPE: Schema = {
+    "min?": list,
+    "max?": list,
+    "polygon?": list,
+    "holes?": list,
+    "islands?": list,
+    "heights?": list,
+}
 _RANGES: Schema = {
     **_COMMON,
     "target": {
@@ -66,6 +78,7 @@ _RANGES: Schema = {
     "rooms?": {"*": _SHAPE},
     "doors?": {"*": _SHAPE},
     "exits?": {"*": _SHAPE},
+    "geojson?": {"file": str, "origin?": list},
     "plan?": {"image": str, "min": list, "max": list},
     "storeys?": {"*": {"heights": list, "image?": str, "min?": list, "max?": list}},
     "ranges": {
@@ -115,6 +128,7 @@ class Scenario:
     anchors_file: Path | None
     storeys: Sequence[Storey] = ()
     owners: Mapping[str, Owner] = field(default_factory=dict)
+    geojson: GeoJson | None = None
 
     @property
     def name(self) -> str:
@@ -264,6 +278,8 @@ def parse_scenario(document: Document, table: dict[str, Any], report: ParseRepor
         anchors = read_anchors(anchors_file, ParseOptions(), report)
         data["ranges"]["anchors"] = {name: list(position) for name, position in anchors.items()}
 
+    geojson = _take_in_geojson(document, data, report) if "geojson" in data else None
+
     with document.blame(schema):
         if not 0 < data.get("deadline", 1) <= 3600:
             raise InputError.about("deadline", "must be above 0 and at most 3600 seconds.")
@@ -290,7 +306,28 @@ def parse_scenario(document: Document, table: dict[str, Any], report: ParseRepor
         anchors_file,
         storeys,
         owners,
+        geojson,
     )
+
+
+def _take_in_geojson(document: Document, data: dict[str, Any], report: ParseReport) -> GeoJson:
+    """Add the file's areas to the scenario's own tables, in place of [geojson]."""
+    given = data.pop("geojson")
+    with document.blame(_RANGES):
+        origin = None
+        if "origin" in given:
+            origin = as_float_array("origin", given["origin"], 2).tolist()
+        target = data["target"]
+        frame = frame_of(target["arena_min"], target["arena_max"], target.get("up", "z").casefold())
+    arena = np.array([frame.arena.lower, frame.arena.upper])[:, frame.top_view]
+    tables, geojson = read_geojson(_named_file(document, given["file"]), origin, arena, report)
+    for (table, name), line in geojson.lines.items():
+        if name in data.setdefault(table, {}):
+            cause = f'"{name}" is in {geojson.path.name} too. Keep one of the two.'
+            raise document.error((table, name), cause)
+        data[table][name] = tables[table][name]
+        document.taken_in[table, name] = geojson.path, line
+    return geojson
 
 
 def _tuning(estimator: dict[str, Any]) -> Tuning:

@@ -1,26 +1,46 @@
-"""Polygons in the plane, which need not be convex."""
+"""Polygons in the plane. They need not be convex, and may have holes and several pieces.
+
+A polygon is some closed rings of corners. A point is inside if an odd number of rings go round it.
+
+A plan may have thousands of corners, and is tested against thousands of boxes. So each test first
+finds the few pairs of an edge and a box that touch at all, and looks closely only at those.
+"""
 
 import math
 from collections.abc import Iterator
 from fractions import Fraction
-from itertools import combinations, pairwise
+from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from zonoveil.arrays import Mask, Matrix, Vector
 from zonoveil.sets.rounding import ROUNDOFF
 
-_OVERHANG = 0.01  # share of a polygon's diagonal by which its cover may stick out
+_MAX_PAIRS = 2**21  # that are compared at once
+
+Rows = NDArray[np.intp]
 
 
 class Polygon:
-    """The outline through `corners` (k, 2), and what it encloses. A repeated corner counts once."""
+    """What these `rings` (k, 2) enclose. A repeated corner counts once.
 
-    def __init__(self, corners: Matrix) -> None:
-        is_repeated = (corners == np.roll(corners, -1, axis=0)).all(axis=1)
-        self.corners: Matrix = corners[~is_repeated]
-        self._starts = self.corners
-        self._ends = np.roll(self.corners, -1, axis=0)
+    `corners` has those of all rings. Edge i goes from corner i to `ends[i]`.
+    """
+
+    def __init__(self, *rings: Matrix) -> None:
+        self.rings: list[Matrix] = [
+            ring[(ring != np.roll(ring, -1, axis=0)).any(axis=1)] for ring in rings
+        ]
+        self.corners: Matrix = np.vstack(self.rings)
+        self.ends: Matrix = np.vstack([np.roll(ring, -1, axis=0) for ring in self.rings])
+        self._ring_of = np.repeat(np.arange(len(rings)), [len(ring) for ring in self.rings])
+        self._lows = np.minimum(self.corners, self.ends)
+        self._highs = np.maximum(self.corners, self.ends)
+
+    @cached_property
+    def diagonal(self) -> float:
+        return math.hypot(*np.ptp(self.corners, axis=0))
 
     def is_flat(self) -> bool:
         """Tell whether all corners lie on one line."""
@@ -29,32 +49,83 @@ class Polygon:
         first, second, *others = self.corners
         return not any(_side(first, second, corner) for corner in others)
 
-    def touches_itself(self) -> bool:
-        """Tell whether two edges that are no neighbours have a point in common."""
-        edges = np.stack([self._starts, self._ends], axis=1)
-        lower = edges.min(axis=1)
-        upper = edges.max(axis=1)
-        reaches = (lower[:, None] <= upper).all(axis=2)
-        for first, second in combinations(range(len(edges)), 2):
-            are_neighbours = second - first in (1, len(edges) - 1)
-            if are_neighbours or not (reaches[first, second] and reaches[second, first]):
-                continue
-            if _straddles(edges[first], edges[second]) and _straddles(edges[second], edges[first]):
-                return True
-        return False
+    def flaw(self) -> Vector | None:
+        """Return a corner near which a ring touches itself or crosses another, if there is one."""
+        ring_sizes = np.bincount(self._ring_of)[self._ring_of]
+        for ours, theirs in self._edges_touching(self._lows, self._highs):
+            is_one_ring = self._ring_of[ours] == self._ring_of[theirs]
+            apart = theirs - ours
+            are_neighbours = is_one_ring & ((apart == 1) | (apart == ring_sizes[ours] - 1))
+            is_open = (apart > 0) & ~are_neighbours
+            is_open &= self._may_straddle(ours, theirs) & self._may_straddle(theirs, ours)
+            for pair in np.flatnonzero(is_open):
+                first, second = ours[pair], theirs[pair]
+                sides = max(self._sides(first, second), self._sides(second, first))
+                if sides < 0 or (sides == 0 and is_one_ring[pair]):
+                    return np.asarray(self.corners[second])
+        return None
+
+    def _may_straddle(self, edges: Rows, others: Rows) -> Mask:
+        """Tell whether each other edge reaches the line through an edge, or rounding hides that."""
+        along = self.ends[edges] - self.corners[edges]
+        offsets = np.array([self.corners[others], self.ends[others]]) - self.corners[edges]
+        sides = _cross(along, offsets)
+        rounding = 16 * ROUNDOFF * np.abs(along).sum(axis=1) * np.abs(offsets).sum(axis=2)
+        return np.asarray(~(sides > rounding).all(axis=0) & ~(sides < -rounding).all(axis=0))
+
+    def _sides(self, edge: int, other: int) -> Fraction:
+        """Return a number that is negative if the other edge crosses the line through an edge."""
+        line = self.corners[edge], self.ends[edge]
+        return _side(*line, self.corners[other]) * _side(*line, self.ends[other])
+
+    @cached_property
+    def are_holes(self) -> list[bool]:
+        """Whether each ring lies inside the polygon that the others make."""
+        if len(self.rings) == 1:
+            return [False]
+        middles = (self.corners + self.ends) / 2  # of the edges, since rings may touch at corners
+        is_inside, _ = self._locate(middles, self._ring_of)
+        votes = np.bincount(self._ring_of, is_inside, len(self.rings)).tolist()
+        return [2 * vote > len(ring) for vote, ring in zip(votes, self.rings)]
+
+    def turned(self) -> list[Matrix]:
+        """Return the rings in the direction that has the inside on their left."""
+        return [
+            ring if _is_anticlockwise(ring) != is_hole else ring[::-1]
+            for ring, is_hole in zip(self.rings, self.are_holes)
+        ]
 
     def contains(self, points: Matrix) -> Mask:
         """Tell which points (m, 2) are on an edge, or have an odd number of edges to the east."""
-        x, y = points.T
-        is_odd = np.zeros(len(points), dtype=bool)
-        is_on_outline = np.zeros(len(points), dtype=bool)
-        for (x0, y0), (x1, y1) in zip(self._starts, self._ends):
-            to_the_left = (x1 - x0) * (y - y0) - (y1 - y0) * (x - x0)
-            is_level = (y0 > y) != (y1 > y)
-            is_odd ^= is_level & ((to_the_left > 0) == (y1 > y0))
-            is_between = ((x - x0) * (x - x1) <= 0) & ((y - y0) * (y - y1) <= 0)
-            is_on_outline |= is_between & (to_the_left == 0)
+        is_odd, is_on_outline = self._locate(points)
         return is_odd | is_on_outline
+
+    def _locate(self, points: Matrix, own_rings: Rows | None = None) -> tuple[Mask, Mask]:
+        """Cast a ray from each point, which passes over that point's own ring if it has one."""
+        crossings = np.zeros(len(points), np.intp)
+        is_on_outline = np.zeros(len(points), dtype=bool)
+        far_ends = np.column_stack([np.full(len(points), np.inf), points[:, 1]])
+        for edges, rows in self._edges_touching(points, far_ends):
+            (x0, y0), (x1, y1), (x, y) = self.corners[edges].T, self.ends[edges].T, points[rows].T
+            to_the_left = (x1 - x0) * (y - y0) - (y1 - y0) * (x - x0)
+            crosses = ((y0 > y) != (y1 > y)) & ((to_the_left > 0) == (y1 > y0))
+            if own_rings is not None:
+                crosses &= self._ring_of[edges] != own_rings[rows]
+            crossings += np.bincount(rows[crosses], minlength=len(points))
+            is_on_outline[rows[((x - x0) * (x - x1) <= 0) & (to_the_left == 0)]] = True
+        return crossings % 2 == 1, is_on_outline
+
+    def _edges_touching(self, lowers: Matrix, uppers: Matrix) -> Iterator[tuple[Rows, Rows]]:
+        """Yield pairs of an edge and a rectangle that touches the box around it, some at a time."""
+        size = max(_MAX_PAIRS // max(len(self.corners), 1), 1)
+        for start in range(0, len(lowers), size):
+            some = slice(start, start + size)
+            touches = self._lows[:, 1, None] <= uppers[some, 1]
+            touches &= lowers[some, 1] <= self._highs[:, 1, None]
+            touches &= self._lows[:, 0, None] <= uppers[some, 0]
+            touches &= lowers[some, 0] <= self._highs[:, 0, None]
+            edges, rows = np.nonzero(touches)
+            yield edges, start + rows
 
     def holds(self, lowers: Matrix, uppers: Matrix) -> Mask:
         """Tell which rectangles (m, 2) surely lie inside: the centre does, and no edge enters."""
@@ -65,104 +136,79 @@ class Polygon:
         return self.contains((lowers + uppers) / 2) | self._may_enter(lowers, uppers)
 
     def _may_enter(self, lowers: Matrix, uppers: Matrix) -> Mask:
-        centres = (lowers + uppers) / 2
-        half_widths = (uppers - lowers) / 2
-        may_enter = np.zeros(len(centres), dtype=bool)
-        for start, end in zip(self._starts, self._ends):
-            low = np.minimum(start, end)
-            high = np.maximum(start, end)
-            touches = (low <= uppers) & (lowers <= high)
-            is_near = np.where(lowers == uppers, touches, (low < uppers) & (lowers < high))
-            normal = np.array([start[1] - end[1], end[0] - start[0]])
-            rounding = 16 * ROUNDOFF * (np.abs(centres) + half_widths + np.abs([start, end]).max())
-            reach = (half_widths + rounding) @ abs(normal)
-            may_enter |= is_near.all(axis=1) & (np.abs((centres - start) @ normal) <= reach)
+        may_enter = np.zeros(len(lowers), dtype=bool)
+        for edges, rows in self._edges_touching(lowers, uppers):
+            lower, upper = lowers[rows], uppers[rows]
+            start, end = self.corners[edges], self.ends[edges]
+            reaches_in = (self._lows[edges] < upper) & (lower < self._highs[edges])
+            is_near = (reaches_in | (lower == upper)).all(axis=1)
+
+            centres = (lower + upper) / 2
+            half_widths = (upper - lower) / 2
+            normals = np.column_stack([start[:, 1] - end[:, 1], end[:, 0] - start[:, 0]])
+            size = np.abs([start, end]).max(axis=(0, 2))[:, None]
+            rounding = 16 * ROUNDOFF * (np.abs(centres) + half_widths + size)
+            reach = ((half_widths + rounding) * np.abs(normals)).sum(axis=1)
+            distances = np.abs(((centres - start) * normals).sum(axis=1))
+            may_enter[rows[is_near & (distances <= reach)]] = True
         return may_enter
 
     def inset(self, margin: float) -> "Polygon":
         """Move each edge inwards by a small margin. A sharp corner moves by five at the most."""
-        along = self._ends - self._starts
-        along /= np.linalg.norm(along, axis=1, keepdims=True)
-        local = self.corners - self.corners[0]
-        turning = np.sign(_cross(local, np.roll(local, -1, axis=0)).sum())
-        inwards = turning * np.column_stack([-along[:, 1], along[:, 0]])
-        before = np.roll(inwards, 1, axis=0)
-        mitres = (inwards + before) / np.maximum(1 + (inwards * before).sum(axis=1), 0.1)[:, None]
-        return Polygon(self.corners + margin * mitres)
+        return Polygon(*(_moved_left(ring, margin) for ring in self.turned()))
 
     def lies_within(self, other: "Polygon") -> bool:
         """Tell whether it is inside the other, without touching its outline."""
-        return bool(other.contains(self.corners[:1])[0]) and not self._may_cross(other)
+        is_inside = other.contains(self._first_corners()).all()
+        has_hole = self.contains(other._first_corners()).any()
+        return bool(is_inside and not has_hole and not self._may_cross(other))
 
     def is_apart_from(self, other: "Polygon") -> bool:
         """Tell whether the two have no point in common."""
-        is_nested = other.contains(self.corners[:1])[0] or self.contains(other.corners[:1])[0]
-        return not is_nested and not self._may_cross(other)
+        if (
+            other.contains(self._first_corners()).any()
+            or self.contains(other._first_corners()).any()
+        ):
+            return False
+        return not self._may_cross(other)
+
+    def _first_corners(self) -> Matrix:
+        return np.vstack([ring[:1] for ring in self.rings])
 
     def _may_cross(self, other: "Polygon") -> bool:
-        return bool((self._reaches_lines_of(other) & other._reaches_lines_of(self).T).any())
+        for ours, theirs in self._edges_touching(other._lows, other._highs):
+            first = np.array([self.corners[ours], self.ends[ours]])
+            second = np.array([other.corners[theirs], other.ends[theirs]])
+            if (_reaches_line(first, second) & _reaches_line(second, first)).any():
+                return True
+        return False
 
-    def _reaches_lines_of(self, other: "Polygon") -> Mask:
-        """Tell for each pair of edges (ours, theirs) whether ours reaches the line of theirs."""
-        sides = _cross(other._ends - other._starts, self.corners[:, None] - other._starts)
-        return np.asarray(sides * np.roll(sides, -1, axis=0) <= 0)
-
-    def edges_along_axes(self) -> Iterator[tuple[int, Vector, Vector]]:
+    def edges_along_axes(self, min_length: float = 0.0) -> Iterator[tuple[int, Vector, Vector]]:
         """Yield each such edge: the axis on which it is flat, and its lower and upper end."""
-        for start, end in zip(self._starts, self._ends):
-            for axis in np.flatnonzero(start == end).tolist():
-                yield axis, np.minimum(start, end), np.maximum(start, end)
+        sides = self._highs - self._lows
+        is_wanted = (sides == 0) & (sides.max(axis=1, keepdims=True) >= min_length)
+        for edge, axis in np.argwhere(is_wanted).tolist():
+            yield axis, self._lows[edge], self._highs[edge]
 
-    def cover(self) -> tuple[Matrix, Matrix]:
-        """Return the lower and upper corners (m, 2) of rectangles that together hold the polygon.
 
-        A vertical line through each corner cuts the polygon into trapezoids. One with a slanted
-        edge is sliced further, and each slice gets the rectangle around it. So the cover is exact
-        where the edges run along the axes, and elsewhere it is a fine staircase around them.
-        """
-        rectangles = []
-        for left, right in pairwise(np.unique(self.corners[:, 0])):
-            for bottom, top in self._trapezoids(left, right):
-                slice_count = max(self._slices(bottom, left, right), self._slices(top, left, right))
-                margin = max(self._rounding(bottom), self._rounding(top))
-                for west, east in pairwise(np.linspace(left, right, slice_count + 1)):
-                    heights = self._heights(bottom, west, east) + self._heights(top, west, east)
-                    rectangles.append(
-                        [[west, min(heights) - margin], [east, max(heights) + margin]]
-                    )
-        lower, upper = np.swapaxes(np.array(rectangles), 0, 1)
-        return lower, upper
+def _moved_left(ring: Matrix, margin: float) -> Matrix:
+    along = np.roll(ring, -1, axis=0) - ring
+    along /= np.linalg.norm(along, axis=1, keepdims=True)
+    left = np.column_stack([-along[:, 1], along[:, 0]])
+    before = np.roll(left, 1, axis=0)
+    mitres = (left + before) / np.maximum(1 + (left * before).sum(axis=1), 0.1)[:, None]
+    return np.asarray(ring + margin * mitres)
 
-    def _trapezoids(self, left: float, right: float) -> Iterator[tuple[int, int]]:
-        """Pair the edges that span a strip, from the south. The inside lies between each pair."""
-        wests = np.minimum(self._starts[:, 0], self._ends[:, 0])
-        easts = np.maximum(self._starts[:, 0], self._ends[:, 0])
-        spanning = np.flatnonzero((wests <= left) & (right <= easts)).tolist()
-        spanning.sort(key=lambda edge: sum(self._heights(edge, left, right)))
-        return zip(spanning[::2], spanning[1::2])
 
-    def _heights(self, edge: int, *places: float) -> list[float]:
-        """Return an edge's y at each of these x."""
-        x0, y0 = self._starts[edge]
-        x1, y1 = self._ends[edge]
-        return [y0 + (x - x0) / (x1 - x0) * (y1 - y0) for x in places]
+def _is_anticlockwise(ring: Matrix) -> bool:
+    local = ring - ring[:1]
+    return bool(_cross(local, np.roll(local, -1, axis=0)).sum() > 0)
 
-    def _rounding(self, edge: int) -> float:
-        """Bound the rounding of `_heights`. A level edge has none."""
-        y0 = self._starts[edge, 1]
-        y1 = self._ends[edge, 1]
-        if y0 == y1:
-            return 0.0
-        return float(16 * ROUNDOFF * (abs(y0) + abs(y1)))
 
-    def _slices(self, edge: int, left: float, right: float) -> int:
-        """Count the steps of a staircase that stays near enough to this stretch of an edge."""
-        at_left, at_right = self._heights(edge, left, right)
-        width = right - left
-        rise = abs(at_right - at_left)
-        overhang_of_one_step = width * rise / math.hypot(width, rise)
-        diagonal = math.hypot(*np.ptp(self.corners, axis=0))
-        return max(1, math.ceil(overhang_of_one_step / (_OVERHANG * diagonal)))
+def _reaches_line(edges: Matrix, others: Matrix) -> Mask:
+    """Tell for pairs of edges (2 ends, k, 2) whether the first reaches the line of the second."""
+    sides = _cross(others[1] - others[0], edges - others[0])
+    return np.asarray(sides[0] * sides[1] <= 0)
 
 
 def _cross(first: Matrix, second: Matrix) -> Matrix:
@@ -173,9 +219,3 @@ def _side(start: Vector, end: Vector, point: Vector) -> Fraction:
     """Return an exact number that is positive left of the line, zero on it, and else negative."""
     x0, y0, x1, y1, x, y = map(Fraction, [*start, *end, *point])
     return (x1 - x0) * (y - y0) - (y1 - y0) * (x - x0)
-
-
-def _straddles(edge: Matrix, other: Matrix) -> bool:
-    """Tell whether the `other` edge reaches the line through this one."""
-    start, end = edge
-    return _side(start, end, other[0]) * _side(start, end, other[1]) <= 0

@@ -131,7 +131,7 @@ class RangeReadings(ReadingRules):
         model = self._model
         notes = []
         for name, zone in model.zones.items():
-            width = float(np.ptp(zone.outline(), axis=0).max())
+            width = float(np.ptp(np.vstack(zone.rings()), axis=0).max())
             if width < _MIN_ZONE:
                 notes.append(
                     f'Warning: zone "{name}" is only {1000 * width:.2g} mm wide, so it is nearly '

@@ -79,7 +79,10 @@ def _progress(steps: Iterable[list[Estimate]], count: int) -> Iterable[list[Esti
 
 def _changes(scenario: Scenario, result: Calibration) -> dict[str, Any]:
     """No kind may be faster than the new top speed."""
-    changes = {"target": {"max_speed": result.max_speed}, "ranges": result.proposal.ranges}
+    ranges = {
+        key: value for key, value in result.proposal.ranges.items() if value or key != "faults"
+    }
+    changes = {"target": {"max_speed": result.max_speed}, "ranges": ranges}
     slowed = {
         name: kind | {"max_speed": result.max_speed}
         for name, kind in scenario.public.get("kinds", {}).items()
@@ -120,6 +123,14 @@ def _save(scenario: Scenario, changes: dict[str, Any], title: str, path: Path) -
         content["ranges"]["anchors"] = relative(scenario.anchors_file)
     if scenario.truth_file:
         content["truth"] = {"file": relative(scenario.truth_file)}
+    if geojson := scenario.geojson:
+        for table in {table for table, _ in geojson.lines}:
+            own = content[table].items()
+            content[table] = {
+                name: area for name, area in own if (table, name) not in geojson.lines
+            }
+        content["geojson"] = {"file": relative(geojson.path)}
+        content["geojson"] |= {"origin": geojson.origin} if geojson.origin else {}
     if scenario.owners:
         content["owners"] = {name: o.table(relative) for name, o in scenario.owners.items()}
     content |= storey_tables(scenario.storeys, lambda _, plan: relative(plan.path))

@@ -8,6 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from zonoveil.errors import InputError
+from zonoveil.logs.report import ParseReport
 from zonoveil.roles.ciphers import cipher_advice
 from zonoveil.scenario.file import Scenario, load_scenario
 from zonoveil.scenario.locate import SIMULATED, locate
@@ -83,7 +84,10 @@ def init_flags(command: ArgumentParser) -> None:
 
 def init(arguments: Namespace) -> None:
     configs = folders_in(arguments.folder) if arguments.update else {}
-    scenario = load_scenario(_scenario_path(arguments, configs))
+    report = ParseReport()
+    scenario = load_scenario(_scenario_path(arguments, configs), report)
+    for sentence in report.sentences():
+        print(sentence)
     hosts = dict(pair.partition("=")[::2] for pair in arguments.host)
     if not all(hosts.values()):
         raise InputError("--host needs ENTITY=HOST, such as aggregator=cloud.example.")

@@ -33,7 +33,7 @@ def live_flags(command: ArgumentParser, purpose: str) -> None:
     add_to_group(
         "--topic",
         metavar="PATTERN",
-        help="such as 'uwb/{tag}/{anchor}'; for a bag, such as '/uwb/*'",
+        help="such as 'uwb/{tag}/{anchor}'; also for saved messages; for a bag, such as '/uwb/*'",
     )
 
 

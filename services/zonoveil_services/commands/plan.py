@@ -26,7 +26,8 @@ def plan_flags(command: ArgumentParser) -> None:
 
 def plan(arguments: Namespace) -> None:
     document = Document(locate(arguments.scenario))
-    scenario = parse_scenario(document, document.data, ParseReport())
+    report = ParseReport()
+    scenario = parse_scenario(document, document.data, report)
     model = scenario.model
     if not isinstance(model, RangeModel):
         raise InputError.at(scenario.path, None, "is a linear plant, which has no site to draw.")
@@ -42,7 +43,7 @@ def plan(arguments: Namespace) -> None:
     wall_breaches = breaches(model, scenario.truth(ParseReport()))
     path.parent.mkdir(parents=True, exist_ok=True)
     save_plan(path, scenario, mistakes, wall_breaches)
-    print(f"Wrote {path}.")
+    print(f"Wrote {path}.", *report.sentences(), sep="\n")
 
     sentences = [str(document.error((m.table, m.name), m.sentence)) for m in mistakes]
     if wall_breaches:

@@ -16,7 +16,7 @@ from zonoveil.variants.setup import COUNTING_SET, VOTING_SETS
 from zonoveil_services.config.entity import Options, shared_settings
 
 _SERVICE_NAMES = {"query": "the query node", "aggregator": "the aggregator", "viewer": "the viewer"}
-_SHAPES = ("min", "max", "polygon", "heights", "holes", "pieces")
+_SHAPES = ("min", "max", "polygon", "heights", "holes", "islands")
 # With the paper's sets, these decide what of the readings the query node can work out.
 _OF_THE_ESTIMATE = ("estimator", "plant", "sensors", "inputs", "outputs")
 

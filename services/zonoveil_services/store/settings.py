@@ -65,5 +65,6 @@ def shape_of(zone: Mapping[str, Any], public: Mapping[str, Any]) -> tuple[Any, .
     """Return all that says where a zone is, and which kinds of tag it counts."""
     kinds = sorted(zone.get("kinds", ()))
     if "polygon" in zone:
-        return zone["polygon"], zone.get("heights"), public["target"].get("up", "z"), kinds
+        rings = zone["polygon"], zone.get("holes", []), zone.get("islands", [])
+        return rings, zone.get("heights"), public["target"].get("up", "z"), kinds
     return zone["min"], zone["max"], kinds

@@ -1,7 +1,7 @@
 """Fits error bounds to a recording, and tests them by blocked cross-validation.
 
-A candidate fixes all but the error bounds: the window, the scale, the number of blocked anchors,
-and whether each anchor has bounds of its own.
+A candidate fixes all but the error bounds: the window, the scale, the numbers of blocked and of
+faulty anchors, and whether each anchor has bounds of its own.
 
 The fit. Each anchor's errors are trimmed of outliers as a sensor would trim them, and standardised
 by that anchor's own spread. At each moment, the anchors that the candidate gives up on are left
@@ -53,11 +53,10 @@ class Proposal:
         return float(self.held_out.mean())
 
 
-def proposals(evidence: Evidence) -> Iterator[Proposal]:
+def proposals(evidence: Evidence, allows_faults: bool) -> Iterator[Proposal]:
     """Yield a proposal for each candidate, the simpler ones first."""
     model = evidence.model
-    spare = len(model.sensors) - len(model.unknown) - 1 - model.faults
-    counts_blocked = [count for count in _BLOCKED if count <= max(spare, 0)]
+    spare = len(model.sensors) - len(model.unknown) - 1
     for scale, window in product(dict.fromkeys([1.0, evidence.scale]), _WINDOWS):
         max_age = round(max(0.5, 2 * evidence.gap * (window + 1)), 2)
         trimming = {"scale": scale, "window": window, "outliers": window // 2, "max_age": max_age}
@@ -66,10 +65,18 @@ def proposals(evidence: Evidence) -> Iterator[Proposal]:
             continue
         for is_by_anchor in (False, True):
             fitter = _Fitter(evidence, errors, is_by_anchor)
-            for blocked in counts_blocked:
-                bounds, held_out = fitter.fit(blocked)
-                ranges = _as_table(model, bounds) | trimming | {"blocked": blocked}
-                yield Proposal(ranges, held_out)
+            counts_faulty = [model.faults]
+            if (
+                allows_faults
+                and model.faults < spare
+                and fitter.has_wild_short_errors(model.faults)
+            ):
+                counts_faulty.append(model.faults + 1)
+            for faults, blocked in product(counts_faulty, _BLOCKED):
+                if blocked <= max(spare - faults, 0):
+                    bounds, held_out = fitter.fit(blocked, faults)
+                    given_up = {"blocked": blocked, "faults": faults}
+                    yield Proposal(_as_table(model, bounds) | trimming | given_up, held_out)
 
 
 def holds(model: RangeModel, evidence: Evidence) -> Mask:
@@ -87,11 +94,10 @@ def _within(errors: TrimmedErrors, bounds: Bounds, blocked: int, faults: int) ->
 
 
 class _Fitter:
-    """Fits the candidates that share their trimmed errors, and differ only in `blocked`."""
+    """Fits the candidates that share their trimmed errors, and differ only in whom they give up."""
 
     def __init__(self, evidence: Evidence, errors: TrimmedErrors, is_by_anchor: bool) -> None:
         self._errors = errors
-        self._faults = evidence.model.faults
         self._margins = [margin * (1 if evidence.has_truth else 2) for margin in _MARGINS]
         count = len(evidence.moments)
         self._fold_of_moment = np.arange(count) * min(_FOLDS, count) // count
@@ -101,24 +107,27 @@ class _Fitter:
             for fold in np.unique(self._fold_of_moment)
         ]
 
-    def fit(self, blocked: int) -> tuple[Bounds, Mask]:
+    def has_wild_short_errors(self, faults: int) -> bool:
+        """Tell whether allowing for one more faulty anchor would shrink the bounds by much."""
+        (as_is,), (with_one_more,) = (self._whole.bounds(0, n, [0.0]) for n in (faults, faults + 1))
+        return bool(np.mean(with_one_more.low - as_is.low) > np.mean(as_is.high - as_is.low) / 2)
+
+    def fit(self, blocked: int, faults: int) -> tuple[Bounds, Mask]:
         """Return the bounds for the whole recording, and where held-out moments held.
 
         The margin is the least that is good, or else the least that does best.
         """
-        fits = [
-            errors.bounds(blocked, self._faults, self._margins) for errors in self._without_fold
-        ]
+        fits = [errors.bounds(blocked, faults, self._margins) for errors in self._without_fold]
         results = []
         for level, margin in enumerate(self._margins):
             low = np.array([bounds[level].low for bounds in fits])[self._fold_of_moment]
             high = np.array([bounds[level].high for bounds in fits])[self._fold_of_moment]
-            held_out = _within(self._errors, Bounds(low, high), blocked, self._faults)
+            held_out = _within(self._errors, Bounds(low, high), blocked, faults)
             results.append((margin, held_out))
             if held_out.mean() >= GOOD:
                 break
         margin, held_out = max(results, key=lambda result: result[1].mean())
-        (bounds,) = self._whole.bounds(blocked, self._faults, [margin])
+        (bounds,) = self._whole.bounds(blocked, faults, [margin])
         return bounds, held_out
 
 

@@ -24,7 +24,7 @@ class QuickScore:
 
     def __init__(self, evidence: Evidence, set_kind: str) -> None:
         self._evidence = evidence
-        self._counts_blocked = set_kind not in ("box", "zonotope")
+        self.counts_objections = set_kind not in ("box", "zonotope")
 
     def widths(self, model: RangeModel) -> Vector:
         """Return the mean width, along each axis, of the points that agree with the intervals."""
@@ -58,6 +58,6 @@ class QuickScore:
         ranges = self._evidence.recording.values[:, 0]
         ages, readings = self._evidence.window(anchor, times, model.window, ranges)
         distances = trimmed_intervals(model, model.sensors[anchor], ages, readings)
-        if model.blocked and not self._counts_blocked:
+        if model.blocked and not self.counts_objections:
             return np.zeros(len(times)), distances.upper
         return distances.lower, distances.upper

@@ -7,9 +7,9 @@ this is model selection by cross-validation:
 1. `evidence.py` measures each reading's error against the truth. Without a truth, it takes the
    ranges' own least-squares track, and every margin is doubled.
 2. `error_bound_fit.py` fits error bounds for each candidate, which is a choice of window, scale and
-   number of blocked anchors. It notes how often they hold on data that the fit has not seen.
+   blocked and faulty anchors. It notes how often they hold on data that the fit has not seen.
 3. Of the candidates that hold at 99 % of those moments, `quick_score.py` finds the tightest.
-4. `trials.py` plays the one or two finalists on the whole recording, with the real estimator, and
+4. `trials.py` plays the few finalists on the whole recording, with the real estimator, and
    also the scenario as it is. Holding comes first, and tightness second.
 
 `speed.py` proposes the top speed, and `diagnostics.py` says what stands out.
@@ -84,6 +84,11 @@ def calibrate(scenario: Scenario, model: RangeModel, set_kind: str, watch: Watch
     is_better = is_as_safe and _rank(model, as_it_is) <= _rank(model, trial)
 
     remarks = [speed.remark] if speed.remark else []
+    if not is_better and proposal.ranges["faults"] > model.faults:
+        remarks.append(
+            "A few ranges are far too short, so one more anchor at a time may be faulty. The sets "
+            "box and zonotope refuse `faults`: for those, calibrate with --set."
+        )
     remarks += _on_misses(evidence, proposal, as_it_is if is_better else trial)
     remarks += diagnostics(evidence)
     if wall_breaches := breaches(model, truths):
@@ -94,24 +99,24 @@ def calibrate(scenario: Scenario, model: RangeModel, set_kind: str, watch: Watch
 
 
 def _shortlist(evidence: Evidence, set_kind: str, max_speed: float) -> list[Proposal]:
-    """Return the tightest proposal without blocked anchors, and the tightest with some.
+    """Return the tightest proposal with and without blocked anchors, for each number of faults.
 
-    A quick score cannot compare those two fairly, since the sets pay differently for `blocked`.
+    A quick score cannot compare those fairly, since the sets pay differently for them.
     Only proposals that held out well take part or, if none did, those that did best.
     """
     model = evidence.model
-    candidates = list(proposals(evidence))
-    needed = min(GOOD, max(proposal.share_held for proposal in candidates))
     quick_score = QuickScore(evidence, set_kind)
+    candidates = list(proposals(evidence, allows_faults=quick_score.counts_objections))
+    needed = min(GOOD, max(proposal.share_held for proposal in candidates))
 
-    tightest: dict[bool, tuple[float, Proposal]] = {}
+    tightest: dict[tuple[bool, int], tuple[float, Proposal]] = {}
     for proposal in candidates:
         if proposal.share_held < needed:
             continue
         size = _size(model, quick_score.widths(_changed(model, proposal.ranges, max_speed)))
-        is_blocked = proposal.ranges["blocked"] > 0
-        if is_blocked not in tightest or size < _WORTHWHILE * tightest[is_blocked][0]:
-            tightest[is_blocked] = size, proposal
+        kind = proposal.ranges["blocked"] > 0, proposal.ranges["faults"]
+        if kind not in tightest or size < _WORTHWHILE * tightest[kind][0]:
+            tightest[kind] = size, proposal
     return [proposal for _, proposal in tightest.values()]
 
 
@@ -145,7 +150,8 @@ def _ranges_of(model: RangeModel) -> dict[str, Any]:
     errors = {name: anchor.error for name, anchor in model.anchors.items()}
     trimming = {key: getattr(model, key) for key in ("scale", "window", "outliers", "max_age")}
     shared = next(iter(errors.values()))
-    return trimming | {"error": shared, "anchor_error": errors, "blocked": model.blocked}
+    given_up = {"blocked": model.blocked, "faults": model.faults}
+    return trimming | given_up | {"error": shared, "anchor_error": errors}
 
 
 def _changed(model: RangeModel, ranges: dict[str, Any], max_speed: float) -> RangeModel:
@@ -156,7 +162,6 @@ def _changed(model: RangeModel, ranges: dict[str, Any], max_speed: float) -> Ran
         arena_max=model.arena.upper,
         max_speed=max_speed,
         step=model.step,
-        faults=model.faults,
         tags=None if model.tags == UNTAGGED else model.tags,
         **ranges,
     )

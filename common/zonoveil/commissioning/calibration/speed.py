@@ -7,7 +7,6 @@ import numpy as np
 
 from zonoveil.analysis.hints import geometry_note
 from zonoveil.commissioning.calibration.evidence import Evidence
-from zonoveil.logs.truth import MAX_GAP
 
 _MARGIN = 1.25
 _STILL = 0.05  # metres a second; a tag that is slower is standing
@@ -56,7 +55,7 @@ def _speed_along_track(evidence: Evidence) -> float:
     speeds = speeds[speeds > _STILL]
 
     is_known = ~np.isnan(track.states[:, 0])
-    breaks = np.flatnonzero(np.diff(track.times[is_known]) > MAX_GAP) + 1
+    breaks = np.flatnonzero(np.diff(track.times[is_known]) > track.longest_gap) + 1
     walks = [np.ptp(piece, axis=0).max() for piece in np.split(track.states[is_known], breaks)]
     if not len(speeds) or max(walks) < _MIN_WALK * (1 if evidence.has_truth else 2):
         return 0.0
@@ -69,7 +68,7 @@ def _speed_across_gaps(evidence: Evidence) -> float:
     times = evidence.track.times[is_known]
     moves = np.linalg.norm(np.diff(evidence.track.states[is_known], axis=0), axis=1)
     seconds = np.diff(times)
-    is_gap = (seconds > MAX_GAP) & (np.diff(evidence.tags.turn_of(times)) == 0)
+    is_gap = (seconds > evidence.track.longest_gap) & (np.diff(evidence.tags.turn_of(times)) == 0)
     if not evidence.has_truth:  # over less time, the fit's own error would pass for movement
         seconds = np.maximum(seconds, 2.0)
     return float((moves / seconds)[is_gap].max(initial=0))

@@ -49,7 +49,9 @@ def _cause(given: Mapping[str, Sequence[float]], recording: Recording) -> str | 
     as_read = _misfit(anchors, distances)
     usual = min(_misfit(anchors, distances - bias) for bias in _BIASES)
 
-    others = {text: fit for text, fit in _other_readings(anchors, distances) if fit < as_read / 3}
+    tolerable = 0.3 + 0.06 * typical
+    good_fit = min(as_read / 3, max(tolerable, as_read / 10))
+    others = {text: fit for text, fit in _other_readings(anchors, distances) if fit < good_fit}
     best = min(others, key=others.__getitem__, default=None)
     if best and others[best] < 0.6 * usual and as_read > 0.15 + 0.01 * typical:
         return f"They miss each other by {as_read:.2f} m. {best}"
@@ -60,7 +62,6 @@ def _cause(given: Mapping[str, Sequence[float]], recording: Recording) -> str | 
         culprit = suspect(model, recording)
         if culprit:
             return culprit
-    tolerable = 0.3 + 0.06 * typical
     if not usual > tolerable:  # also if it is NaN
         return None
     if _misfit(anchors, _without_longest(anchors, distances)) <= max(tolerable, usual / 3):

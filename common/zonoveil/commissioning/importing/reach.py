@@ -13,6 +13,10 @@ from zonoveil.sets import Box
 _SHORTFALL = 0.4  # metres by which a range may be too short
 
 
+class TooShort(InputError):
+    """The ranges cannot all be of one point, so they show no arena."""
+
+
 def reach_of(recording: Recording, anchors: Mapping[str, Sequence[float]], moment: float) -> Box:
     """Return the box around the anchors, and around wherever any tag can have been.
 
@@ -43,8 +47,11 @@ def _corners_by_moment(
 
     do_meet = (lowers < uppers).all(axis=1)
     if do_meet.mean() < 0.5:
-        cause = "the ranges are too short to meet. Check their unit, and that of the anchors."
-        raise InputError.at(recording.source, None, cause)
+        cause = (
+            "the ranges are too short to meet. Check their unit, and that of the anchors. If they "
+            "do read short, as those from a signal's strength may, give --truth."
+        )
+        raise TooShort.at(recording.source, None, cause)
     return [lowers[do_meet], uppers[do_meet]]
 
 

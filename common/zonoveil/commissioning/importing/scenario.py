@@ -7,13 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from zonoveil.commissioning.importing.reach import reach_of
+from zonoveil.arrays import Vector
+from zonoveil.commissioning.importing.floors import arena_of, tables_of
+from zonoveil.commissioning.importing.reach import TooShort, reach_of
 from zonoveil.errors import InputError
 from zonoveil.logs.containers.bag_files import is_bag
 from zonoveil.logs.markers import without_far_marker
 from zonoveil.logs.options import AT_ANCHOR_ADVICE, SURVEY_ADVICE, ParseOptions
 from zonoveil.logs.positions import Position
 from zonoveil.logs.readers.anchors import are_unnamed, read_anchors
+from zonoveil.logs.readers.companion import read_companion
 from zonoveil.logs.readers.range_files import read_ranges
 from zonoveil.logs.readers.tracks import read_topics, read_tracks
 from zonoveil.logs.recording import Recording
@@ -22,12 +25,14 @@ from zonoveil.logs.truth import Truths
 from zonoveil.models import RangeModel
 from zonoveil.models.tags import UNTAGGED
 from zonoveil.scenario.writing import scenario_text, write_anchors, write_readings, write_truth
+from zonoveil.sets import Box
 
 _ERROR = [-0.4, 0.6]
 _STEPS = (0.1, 0.2, 0.25, 0.5, 1.0, 2.0, 5.0, 10.0)
 _TITLE = """Made by `zonoveil import`. The error bounds and the speed are guesses, and the
-guarantee is only as good as they are: `zonoveil calibrate` proposes better ones.
-The arena is all that the log's ranges can reach. Put in your room's real size,
+guarantee is only as good as they are: `zonoveil calibrate` proposes better ones."""
+_OF_FLOORS = "The arena is the box around the floors, and no tag may leave it. Each room is a zone."
+_OF_REACH = """The arena is all that the log's ranges can reach. Put in your room's real size,
 which tightens the bounds and, being public, then says nothing about the log."""
 
 Anchors = Mapping[str, Sequence[float]]
@@ -137,9 +142,13 @@ def write_scenario(
         cause = "--height needs the anchors' heights too, in a column z."
         raise InputError.at(anchors_file or recording.source, None, cause)
 
-    content = _first_guess(recording, anchors, height)
+    companion = read_companion(anchors_file, ParseReport()) if anchors_file else None
+    floors = companion.floors if companion else []
+    arena = arena_of(floors) if floors else _reach(sources, recording, anchors, report)
+    content = _first_guess(recording, arena, height) | tables_of(floors, height)
     anchors_source = anchors_file or recording.source
-    truth = _truth(sources, _model(anchors, content, anchors_source), options, report)
+    model = _model(anchors, content, anchors_source)
+    truth = _truth(sources, recording, model, options, report)
     _take_in(truth, content["target"], str(sources.truth or sources.logs[0]), report)
     model = _model(anchors, content, sources.truth or anchors_source)
     recording.steps(content["step"])
@@ -158,14 +167,36 @@ def write_scenario(
     rounded = replace(recording, values=recording.values.round(9))
     write_readings(folder / "ranges.csv", rounded, ["anchor", "range_m"])
     write_anchors(folder / "anchors.csv", anchors)
-    (folder / "scenario.toml").write_text(scenario_text(_TITLE, content), encoding="utf-8")
+    title = f"{_TITLE}\n{_OF_FLOORS if floors else _OF_REACH}"
+    (folder / "scenario.toml").write_text(scenario_text(title, content), encoding="utf-8")
     return model
+
+
+def _reach(sources: Sources, recording: Recording, anchors: Anchors, report: ParseReport) -> Box:
+    """Return a first arena, in whole metres. A truth can make up for ranges that read short."""
+    try:
+        reach = reach_of(recording, anchors, moment=float(np.clip(4 * _usual_gap(recording), 2, 5)))
+    except TooShort:
+        if sources.truth is None and not sources.topics:
+            raise
+        report.guess(
+            recording.source,
+            "Warning: the ranges are too short to meet, so the arena is that of the anchors and "
+            "the truth, and the guessed error bounds are wrong. Check their unit, then calibrate.",
+        )
+        positions = np.array(list(anchors.values()))
+        reach = Box(positions.min(axis=0) - 1, positions.max(axis=0) + 1)
+    return Box(np.floor(reach.lower), np.ceil(reach.upper))
 
 
 def _model(anchors: Anchors, content: dict[str, Any], blamed: Path | str) -> RangeModel:
     try:
         return RangeModel(
-            anchors=anchors, step=content["step"], **content["target"], **content["ranges"]
+            anchors=anchors,
+            step=content["step"],
+            zones=content.get("zones"),
+            **content["target"],
+            **content["ranges"],
         )
     except InputError as error:
         raise InputError.at(blamed, None, str(error)) from None
@@ -185,14 +216,20 @@ def _take_in(truth: Truths, target: dict[str, Any], source: str, report: ParseRe
 
 
 def _truth(
-    sources: Sources, model: RangeModel, options: ParseOptions, report: ParseReport
+    sources: Sources,
+    recording: Recording,
+    model: RangeModel,
+    options: ParseOptions,
+    report: ParseReport,
 ) -> Truths:
     path = sources.truth or sources.logs[0]
     if sources.topics and not is_bag(path):
         raise InputError.at(path, None, "is no ROS bag, so --truth-topic does not apply.")
     if sources.topics or (sources.truth and is_bag(path)):
         return read_topics(path, sources.topics or [""], model, options, report)
-    return read_tracks(path, model, options, report) if sources.truth else {}
+    if sources.truth is None:
+        return {}
+    return read_tracks(path, model, options, report, recording if [path] == sources.logs else None)
 
 
 def _with_tags(recording: Recording, chosen: Sequence[str] | None) -> Recording:
@@ -209,21 +246,27 @@ def _with_tags(recording: Recording, chosen: Sequence[str] | None) -> Recording:
     return replace(recording, tags=tuple(tags), owners=places[recording.owners])
 
 
-def _first_guess(recording: Recording, anchors: Anchors, height: float | None) -> dict[str, Any]:
-    """Guess a step from the log's rate, and an arena from how far its ranges reach."""
+def _times_by_anchor(recording: Recording) -> list[Vector]:
     busiest = recording.busiest_tag()
-    times_by_anchor = [busiest.of(sensor).times for sensor in busiest.sensors]
-    times_by_anchor = [times for times in times_by_anchor if len(times)]
-    gaps = [np.median(np.diff(times)) if len(times) > 1 else 0.0 for times in times_by_anchor]
-    gap = float(np.median(gaps))
+    all_times = [busiest.of(sensor).times for sensor in busiest.sensors]
+    return [times for times in all_times if len(times)]
 
-    reach = reach_of(recording, anchors, moment=float(np.clip(4 * gap, 2, 5)))
-    lower = np.floor(reach.lower)
-    upper = np.ceil(reach.upper)
+
+def _usual_gap(recording: Recording) -> float:
+    """Return the seconds between two readings of one anchor."""
+    all_times = _times_by_anchor(recording)
+    return float(np.median([np.median(np.diff(t)) if len(t) > 1 else 0.0 for t in all_times]))
+
+
+def _first_guess(recording: Recording, arena: Box, height: float | None) -> dict[str, Any]:
+    """Guess a step and the promises from the log's rate."""
+    gap = _usual_gap(recording)
+    lower = arena.lower.copy()
+    upper = arena.upper.copy()
     if height is not None:
         lower[2] = upper[2] = height
     spare = len(np.unique(recording.indices)) - np.count_nonzero(lower < upper) - 1
-    window = 3 if max(map(len, times_by_anchor)) >= 10 else 1
+    window = 3 if max(map(len, _times_by_anchor(recording))) >= 10 else 1
 
     target = {"arena_min": lower.tolist(), "arena_max": upper.tolist(), "max_speed": 2.0}
     if recording.tags != UNTAGGED:

@@ -4,7 +4,7 @@ import re
 
 from zonoveil.logs.records import Range, RangeRecord, garbled_if
 
-_LINE = re.compile(r"\bfrom: *([0-9A-F]{1,4})\s+Range: *(-?\d+\.\d+) *m\b", re.IGNORECASE)
+_LINE = re.compile(r"\bfrom: *([0-9A-F]{1,4})[\s,;]+Range: *(-?\d+\.\d+) *m\b", re.IGNORECASE)
 START = re.compile(r"from:", re.IGNORECASE)
 
 

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from zonoveil.logs.options import SURVEY_ADVICE, ParseOptions
 from zonoveil.logs.positions import Position
+from zonoveil.logs.readers.companion import read_companion
 from zonoveil.logs.readers.points import assume_columns, open_table, position_reader
 from zonoveil.logs.report import ParseReport
 from zonoveil.logs.text.headings import column, from_text
@@ -19,6 +20,8 @@ _UNKNOWN = ("", "?", "-", "nan", "na", "n/a", "none", "null", "~")
 
 def read_anchors(path: Path, options: ParseOptions, report: ParseReport) -> dict[str, Position]:
     """Read each anchor's name and position. Unlike in a log, a bad row is an error."""
+    if companion := read_companion(path, report):
+        return companion.anchors
     anchors = {}
     table = open_table(path, "anchor", options, report)
     for name, (line, position) in _entries(table).items():

@@ -2,18 +2,22 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Collection
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import replace
 from functools import lru_cache, partial
 from pathlib import Path
 
+from zonoveil.logs.containers.files import table_lines
 from zonoveil.logs.markers import NO_ANSWER, is_marker
 from zonoveil.logs.options import ParseOptions
 from zonoveil.logs.readers import range_tables
-from zonoveil.logs.readers.points import assume_columns, open_table
+from zonoveil.logs.readers.points import assume_columns
 from zonoveil.logs.report import ParseReport
+from zonoveil.logs.text.forms import split
 from zonoveil.logs.text.headings import from_text, match_anchor
-from zonoveil.logs.text.table import Table
+from zonoveil.logs.text.lines import Line
+from zonoveil.logs.text.numbers import is_number
+from zonoveil.logs.text.table import Table, peek
 from zonoveil.models.limits import MAX_SENSORS, check_name
 
 Pairs = dict[tuple[str, str], list[float]]
@@ -26,7 +30,8 @@ def read_pairs(
 ) -> Pairs:
     """Return each pair's ranges, from both directions. `known` has the spelling of some names."""
     # A rate stops the search for a column of times, which a survey does not need.
-    table = open_table(path, "range", replace(options, columns=None, rate=1), report)
+    lines = _with_corner(table_lines(path, report, "range"))
+    table = Table(str(path), lines, replace(options, columns=None, rate=1), report)
     if options.columns:
         table.rename(options.columns, "--columns")
     header_line = _take_numbered_header(table)
@@ -44,6 +49,12 @@ def read_pairs(
 
     for cell in filter(None, table.cells(ends[0])):
         anchor_named(from_text(cell))
+    if len(ends) == 1:
+        _check_corner(table)
+        # In a triangle, one anchor has a column, but no row with a number in it.
+        rowless = [c.text for c in table.columns[1:] if not match_anchor(c.text, names)]
+        if len(rowless) == 1 and _is_triangle(table):
+            anchor_named(from_text(rowless[0]))
 
     pairs: Pairs = defaultdict(list)
     for record in range_tables.records(table, list(names)):
@@ -69,6 +80,28 @@ def read_pairs(
         raise table.error(None, " ".join(["no range between two anchors.", *report.sentences()]))
     report.forms[table.source] = _form(table, ends)
     return dict(pairs)
+
+
+def _with_corner(lines: Iterable[Line]) -> Iterator[Line]:
+    """Give a square table's header a first cell, if it has only the names above the numbers."""
+    head, lines = peek(lines, 4)
+    for separator in ",;\t " if len(head) > 2 else ():
+        across, *rows = (split(line.text, separator) for line in head)
+        if all(len(row) == len(across) + 1 > 3 and row[0] in across for row in rows):
+            whole = head[0]._replace(text=f"from{separator}{head[0].text}")
+            return (whole if line == head[0] else line for line in lines)
+    return lines
+
+
+def _check_corner(table: Table) -> None:
+    if table.columns[0].text in table.cells(0):
+        cause = "the header starts with an anchor, so its columns are in doubt. Fill every cell."
+        raise table.error(table.header_line, cause)
+
+
+def _is_triangle(table: Table) -> bool:
+    values = sum(is_number(cell) for row in table.sample for cell in row.cells[1:])
+    return values <= table.width * (table.width - 1) / 2
 
 
 def _check_names(table: Table, line: int, names: Collection[str], count: int) -> None:

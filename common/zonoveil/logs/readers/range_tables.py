@@ -7,12 +7,13 @@ for each anchor.
 import math
 import re
 from collections.abc import Callable, Collection, Iterator
-from itertools import pairwise
+from itertools import combinations, pairwise
 from pathlib import PurePath
 from statistics import median
 
 from zonoveil.logs.markers import is_word_for_nothing
 from zonoveil.logs.options import SURVEY_ADVICE
+from zonoveil.logs.readers.other_kinds import kind_named_in, kind_of_values
 from zonoveil.logs.readers.points import position_reader
 from zonoveil.logs.records import NO_TAG, NO_TIME, NOT_A_RANGE, Range, RangeRecord
 from zonoveil.logs.text.forms import Row
@@ -20,6 +21,7 @@ from zonoveil.logs.text.headings import (
     LENGTHS,
     UNIT_OF,
     Column,
+    anchor_matcher,
     column,
     from_text,
     match_anchor,
@@ -54,6 +56,7 @@ class RowReader:
 
     def __init__(self, table: Table, known: Collection[str]) -> None:
         _name_columns(table, known)
+        _find_anchors_by_cells(table, known)
         time = time_column(table)
         if time is None:
             _refuse_pairs(table, known)
@@ -225,7 +228,63 @@ def _name_columns(table: Table, known: Collection[str]) -> None:
             )
         table.report.guess(table.source, f"took the columns as {','.join(names)} (see --columns).")
     if names:
+        own_headings = table.columns
         table.rename(names, "--columns")
+        value = table.find("range")
+        if value is not None and (cause := kind_named_in(own_headings[value : value + 1])):
+            raise table.error(table.header_line, cause)
+
+
+def _find_anchors_by_cells(table: Table, known: Collection[str]) -> None:
+    """Beside a column of ranges, one that holds the anchors' names is the anchor.
+
+    A column with a like heading, as `id_a` is beside `id_b`, names the other end.
+    """
+    if table.options.columns or table.options.at_anchor is not None:
+        return
+    if table.find("range") is None or _is_wide(table, known):
+        return
+    by_heading = _anchor_column(table)
+    if by_heading is not None and any(match_anchor(c, known) for c in set(table.cells(by_heading))):
+        return
+
+    free = [i for i, heading in enumerate(table.columns) if heading.role in (None, "anchor")]
+    choices = [ends for ends in _ends_among(table, free) if _name_anchors(table, ends, known)]
+    pairs = [ends for ends in choices if len(ends) == 2]
+    if len(pairs or choices) != 1:
+        return
+    (ends,) = pairs or choices
+    roles = {} if by_heading is None else {by_heading: _role_if_no_anchor(table, by_heading)}
+    roles |= dict(zip(reversed(ends), ("anchor", "caller")))
+    table.columns = [
+        heading._replace(role=roles[index], rank=-1) if index in roles else heading
+        for index, heading in enumerate(table.columns)
+    ]
+
+
+def _ends_among(table: Table, indices: list[int]) -> list[tuple[int, ...]]:
+    """List each column by itself, and each pair whose headings differ only at their very end."""
+    stems = {i: re.sub(r"[\W_]*\w$", "", table.columns[i].text) for i in indices}
+    pairs = [(a, b) for a, b in combinations(indices, 2) if stems[a] == stems[b] != ""]
+    return [*((index,) for index in indices), *pairs]
+
+
+def _name_anchors(table: Table, ends: tuple[int, ...], known: Collection[str]) -> bool:
+    """Tell whether nearly every row has an anchor in these cells. A constant number is none."""
+    anchor_named = anchor_matcher(known)
+    found = [
+        next((row.cells[i] for i in reversed(ends) if anchor_named(row.cells[i])), None)
+        for row in table.sample
+    ]
+    names = set(filter(None, found))
+    is_telling = len(names) > 1 or not all(map(is_number, names))
+    return is_telling and found.count(None) <= len(found) / 10
+
+
+def _role_if_no_anchor(table: Table, index: int) -> str | None:
+    """A column such as `id` then names the tag, unless it numbers the rows."""
+    cells = table.cells(index)
+    return None if len(set(cells)) == len(cells) > 1 else "tag"
 
 
 def _range_columns(table: Table, known: Collection[str], time: int | None) -> dict[int, str | None]:
@@ -240,7 +299,7 @@ def _range_columns(table: Table, known: Collection[str], time: int | None) -> di
     anchor_of_column: dict[int, str | None] = {}
     for index, heading in enumerate(table.columns):
         name = _anchor_in_heading(heading, known)
-        if name and index != time:
+        if name and index != time and not _holds_names(table, index, known):
             if name in anchor_of_column.values():
                 raise table.error(table.header_line, f'two columns are for anchor "{name}".')
             anchor_of_column[index] = name
@@ -250,6 +309,8 @@ def _range_columns(table: Table, known: Collection[str], time: int | None) -> di
         if match_name(name, known):
             table.report.guess(table.source, f'took the anchor, "{name}", from the file\'s name.')
             return {value: name}
+    if not anchor_of_column and value is None and (cause := kind_named_in(table.columns)):
+        raise table.error(table.header_line, cause)
     if not anchor_of_column:
         anchors = f"{', '.join(known):.200}" if known else "give --anchors"
         raise table.error(
@@ -271,6 +332,15 @@ def _range_columns(table: Table, known: Collection[str], time: int | None) -> di
     return anchor_of_column
 
 
+def _holds_names(table: Table, index: int, known: Collection[str]) -> bool:
+    """Tell a column such as `anchor_a` that holds names, from one with the ranges to anchor A."""
+    heading = table.columns[index]
+    if match_name(heading.text, known) or heading.unit:
+        return False
+    cells = set(table.cells(index)) - {""}
+    return bool(cells) and all(cell in known for cell in cells)
+
+
 def _is_wide(table: Table, known: Collection[str]) -> bool:
     """Tell whether a heading such as D is one of several anchors, though it may mean "distance"."""
     value = table.find("range")
@@ -286,6 +356,8 @@ def _anchor_in_heading(heading: Column, known: Collection[str]) -> str | None:
     for words in (heading.words, name_words):
         spellings += [separator.join(words) for separator in "_ -"]
     spellings += ["".join(heading.words), "".join(name_words)]
+    if len(heading.words) > 1 and not name_words:  # as in `D RTT`, where D may mean "distance" too
+        spellings += [word for word in heading.words if len(word) == 1]
     for spelling in spellings:
         if name := match_name(from_text(spelling), known):
             return name
@@ -299,7 +371,10 @@ def _units(table: Table, readers: dict[int, _Reader], unit_column: int | None) -
         units_in_rows = {UNIT_OF.get(cell.casefold()) for cell in table.cells(unit_column)}
         if units_in_rows & LENGTHS.keys():
             return {index: LENGTHS[unit] for index, unit in stated.items() if unit}
-    values = [v for i, read in readers.items() for v in map(read, table.cells(i)) if v and v > 0]
+    signed = [v for i, read in readers.items() for v in map(read, table.cells(i)) if v]
+    if cause := kind_of_values(signed):
+        raise table.error(table.sample[0].line, cause)
+    values = [value for value in signed if value > 0]
     typical = median(values or [0.5])
     fallback = table.options.range_unit
     if fallback is None and not all(stated.values()):

@@ -14,12 +14,14 @@ from zonoveil.logs.devices import catalogue
 from zonoveil.logs.markers import NO_ANSWER, is_marker
 from zonoveil.logs.options import AT_ANCHOR_ADVICE, ParseOptions
 from zonoveil.logs.positions import CarriedPositions
-from zonoveil.logs.readers import range_tables
+from zonoveil.logs.readers import captures, range_tables
 from zonoveil.logs.readers.exchanges import COPY, DEFAULT_RATE, CopyFinder, RoundCounter
 from zonoveil.logs.records import GARBLED, NO_TIME, NOT_A_RANGE, Range, RangeRecord
 from zonoveil.logs.report import ParseReport
+from zonoveil.logs.text.forms import leaves_off_cells
 from zonoveil.logs.text.headings import anchor_matcher
 from zonoveil.logs.text.lines import Line
+from zonoveil.logs.text.lists import one_item_a_row
 from zonoveil.logs.text.table import CUT_SHORT, NOT_A_ROW, SAMPLE, Table, peek
 
 
@@ -47,6 +49,7 @@ class RangeLog:
 
         self._keeps_markers = keeps_markers
         self._device: catalogue.Device | None = None
+        self._has_rounds = False  # whether it takes several lines to range all anchors once
         self._copies = CopyFinder()
         self._anchor_named = anchor_matcher(known)
 
@@ -63,15 +66,28 @@ class RangeLog:
     def records(self, lines: Iterable[Line]) -> Iterator[RangeRecord]:
         """Judge the form from the first lines, and yield every line's ranges."""
         head, lines = peek(lines, SAMPLE)
+        if self.options.topic is not None:
+            self._has_rounds = True
+            messages = captures.records(
+                self.source, lines, self.options, self.report, anchor_matcher(self.known or ())
+            )
+            yield from self._checked(self._with_times(messages))
+            return
         self._device = catalogue.recognise(self.source, head)
         if self._device:
+            self._has_rounds = True
             self.report.forms[self.source] = f"took it as the output of {self._device.name}."
             day_first = catalogue.has_day_first(head, self.source, self.options)
             reader = catalogue.RadioReader(self._device, day_first)
             stamped = catalogue.spread_over_seconds(self._radio_records(reader, lines))
             records = self._with_ids_as_tags(stamped)
         else:
-            table = Table(self.source, lines, self.options, self.report)
+            captures.refuse_without_topic(self.source, head)
+            if unrolled := one_item_a_row(head, lines):
+                self._has_rounds = True
+                head, lines = peek(unrolled, SAMPLE)
+            ragged = leaves_off_cells(head)
+            table = Table(self.source, lines, self.options, self.report, ragged=ragged)
             records = range_tables.records(table, self.known or ())
         yield from self._checked(self._with_times(records))
 
@@ -95,7 +111,7 @@ class RangeLog:
     def _with_times(self, records: Iterable[RangeRecord]) -> Iterator[RangeRecord]:
         """Give times to a log that has none."""
         rate = self.options.rate or DEFAULT_RATE
-        counter = RoundCounter(rate, line_is_round=self._device is None)
+        counter = RoundCounter(rate, line_is_round=not self._has_rounds)
 
         is_decided = False
         for record in records:
@@ -109,7 +125,7 @@ class RangeLog:
                 yield record
             else:
                 if self.options.rate is None:
-                    unit = "rounds of the anchors" if self._device else "lines"
+                    unit = "rounds of the anchors" if self._has_rounds else "lines"
                     guess = f"no times, so took {rate} {unit} a second (see --rate)."
                     self.report.guess(self.source, guess)
                 yield record._replace(time=counter.time_of(record))

@@ -19,6 +19,7 @@ from zonoveil.logs.readers.points import (
     position_reader,
 )
 from zonoveil.logs.readers.tags import Tags
+from zonoveil.logs.recording import Recording
 from zonoveil.logs.report import ParseReport
 from zonoveil.logs.text.headings import from_text, match_name
 from zonoveil.logs.text.table import Table
@@ -36,8 +37,12 @@ def read_truth(
     tags: Tags,
     options: ParseOptions,
     report: ParseReport,
+    log: Recording | None = None,
 ) -> Truths:
-    """Read each tag's true states. If they `are_positions`, they are x, y and perhaps z."""
+    """Read each tag's true states. If they `are_positions`, they are x, y and perhaps z.
+
+    If the file is also the `log`, a row without a time has that of its ranges.
+    """
     table = open_table(path, "truth", options, report)
     if options.truth_columns:
         table.rename(options.truth_columns, "--truth-columns")
@@ -50,12 +55,15 @@ def read_truth(
 
     time = time_column(table, "--truth-columns")
     read_state = _state_reader(table, states, are_positions)
-    if read_state is None or time is None:
+    if read_state is None or (time is None and log is None):
         cause = f"needs the columns time, {', '.join(states)}."
         if are_positions:
             cause += " `zonoveil import` can name them with --truth-columns."
         raise table.error(table.header_line, cause)
-    read_time = time_reader(table, time, whole_seconds=not are_positions)
+    read_time = None if time is None else time_reader(table, time, not are_positions)
+    time_of_line = (
+        dict(zip(log.lines.tolist(), log.times.tolist())) if log and not read_time else {}
+    )
     tag_column = None
     if are_positions:
         tag_column = table.find("tag")
@@ -64,7 +72,7 @@ def read_truth(
 
     numbers_of_tag: dict[int, array[float]] = {}
     for line, cells in table.rows():
-        seconds = read_time(cells)
+        seconds = read_time(cells) if read_time else time_of_line.get(line)
         state = read_state(cells)
         if seconds is None or state is None:
             report.skip("no readable time or position", table.source, line)
@@ -104,11 +112,15 @@ def _state_reader(table: Table, states: Sequence[str], are_positions: bool) -> P
 
 
 def read_tracks(
-    path: Path, model: RangeModel, options: ParseOptions, report: ParseReport
+    path: Path,
+    model: RangeModel,
+    options: ParseOptions,
+    report: ParseReport,
+    log: Recording | None = None,
 ) -> Truths:
     """Read each tag's true positions. A known height is not scored, and needs no column."""
     axes = "xyz"[: max(model.unknown[-1] + 1, 2)]
-    tracks = read_truth(path, axes, True, Tags(model.tags, report), options, report)
+    tracks = read_truth(path, axes, True, Tags(model.tags, report), options, report, log)
     return {tag: _in_model(track, model) for tag, track in tracks.items()}
 
 

@@ -92,6 +92,23 @@ def _form(head: list[Line], separator: str, ragged: bool) -> Form | None:
     )
 
 
+def leaves_off_cells(head: list[Line]) -> bool:
+    """Tell whether many rows are shorter than their header, as if their empty cells were left off.
+
+    A few are damaged lines instead. So they are if other rows do end in empty cells.
+    """
+    for separator in _SEPARATORS[:-1]:  # between spaces, any cell may be the one that is missing
+        rows = [split(line.text.lstrip("#% "), separator) for line in head]
+        header = next((row for row in rows if is_header(row) and known_headings(row)), None)
+        if header is None:
+            continue
+        rows = [row for row in rows[rows.index(header) + 1 :] if any(map(_is_value, row))]
+        short = [row for row in rows if 2 < len(row) < len(_trimmed(header))]
+        is_trimmed = all(row[-1] and len(row) <= len(header) for row in rows)
+        return is_trimmed and len(short) >= max(3, len(rows) / 10)
+    return False
+
+
 def _most_common(counts: list[int]) -> int:
     """Among equally common ones, take the last, since odd lines tend to come first."""
     ((count, _),) = Counter(reversed(counts)).most_common(1)

@@ -28,10 +28,10 @@ _ROLES = {
     "anchor": "anchor anchorid anchorname anchoraddress anchornumber anchornum anchorno "
     "anchorindex ancid responder responderid toid to "
     "destination destinationid destid dst remoteid sensor sensorid beacon beaconid node nodeid "
-    "station address addr name id frameid",
+    "station address addr name id frameid anchors anchorids anchornames",
     "range": "range distance dist distancefromtag measuredrange measureddistance rawrange "
     "rawdistance rangeraw distanceraw estimatedrange estimateddistance rangeestimate "
-    "distanceestimate estrange estdistance dis disarr rtt d r value",
+    "distanceestimate estrange estdistance dis disarr rtt d r value ranges distances",
     "tag": "tag tagid tagname tagaddress tagaddr tagno tagnumber tid target targetid mobileid",
     # The other end of an exchange. It is the tag, unless it is among the anchors.
     "caller": "requester requesterid initiator initiatorid fromid from sourceid srcid src",
@@ -105,9 +105,15 @@ def match_spelling(name: str, known: Collection[str]) -> str | None:
 
 
 def match_anchor(name: str, known: Collection[str]) -> str | None:
-    """Like `match_name`, but a radio's anchor 2 is also a file's A2, and the other way round."""
+    """Like `match_name`, but a radio's anchor 2 is also a file's A2, and the other way round.
+
+    A topic's `front_hall` is also `Front Hall`. Between digits, a separator still counts.
+    """
     if match := match_name(name, known):
         return match
+    run_together = [other for other in known if _letters(other) == _letters(name)]
+    if len(run_together) == 1 and not re.search(r"\d[\W_]+\d", f"{name} or {run_together[0]}"):
+        return run_together[0]
     by_number = {_ANCHOR_WORD.sub("", other): other for other in known}
     if len(by_number) < len(known):  # the numbers alone do not tell the anchors apart
         return None
@@ -124,6 +130,10 @@ def anchor_matcher(known: Collection[str] | None) -> Callable[[str], str | None]
 
 def _folded(name: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+
+
+def _letters(name: str) -> str:
+    return re.sub(r"(?<=\w)[ _-]+(?=\w)", "", _folded(name))
 
 
 def _plain(name: str) -> str:

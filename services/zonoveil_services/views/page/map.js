@@ -58,10 +58,12 @@ export function drawMap(scene, state) {
   const zones = scene.zones.filter(([name]) => storey.zones.includes(name));
   zones.sort(([, first], [, second]) => roughArea(second) - roughArea(first));
   const names = [];
-  for (const [name, outline] of zones) {
+  const area = (style, rings) =>
+    svg("path", { class: style, "fill-rule": "evenodd", d: rings.map((ring) => `M${points(ring)}z`).join("") });
+  for (const [name, outline, ...others] of zones) {
     const zone = state.counts[name];
     const style = `zone ${zone.verdict} ${storey.plan ? "over-plan" : ""}`;
-    parts.push(svg("polygon", { class: style, points: points(outline) }));
+    parts.push(area(style, [outline, ...others]));
     const topLeft = outline.reduce((best, at) => (at[1] - at[0] > best[1] - best[0] ? at : best));
     const [low, high] = extent(outline.map(([x]) => x));
     const [headline] = inWords(scene, zone);
@@ -70,7 +72,7 @@ export function drawMap(scene, state) {
     names.push(freePlace(names, place(topLeft), fits ? whole : headline, width));
   }
   for (const style of ["exit", "room", "door"]) {
-    parts.push(...storey[`${style}s`].map(([, outline]) => svg("polygon", { class: style, points: points(outline) })));
+    parts.push(...storey[`${style}s`].map(([, ...rings]) => area(style, rings)));
   }
   for (const [name, outline] of new Map([...storey.exits, ...storey.rooms])) {
     const [[west, east], [south, north]] = [0, 1].map((axis) => extent(outline.map((at) => at[axis])));

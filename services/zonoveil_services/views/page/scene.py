@@ -37,6 +37,11 @@ _HEALTH_EVERY = 0.5  # seconds
 _OUTLINE_EVERY = 0.2  # seconds
 
 
+def _drawn(name: str, area: Area) -> list[Any]:
+    """Return an area's name, its outline, and those of its holes and islands."""
+    return [name, area.outline().tolist(), *(ring.tolist() for ring in area.rings()[1:])]
+
+
 def _storeys_of(scenario: Scenario) -> list[dict[str, Any]]:
     """Return what each top view has. A point is on the last storey whose `floor` is below it."""
     model = scenario.model
@@ -54,7 +59,7 @@ def _storeys_of(scenario: Scenario) -> list[dict[str, Any]]:
     for number, storey in enumerate(storeys):
         anchors = zip(model.anchors, positions.tolist())
         outlines = {
-            table: [[name, a.outline().tolist()] for name, a in areas.items() if storey.shows(a)]
+            table: [_drawn(name, area) for name, area in areas.items() if storey.shows(area)]
             for table, areas in tables.items()
         }
         described.append(
@@ -158,7 +163,7 @@ class Scene:
             "states": model.states,
             "axes": scenario.top_view,
             "arena": [target["arena_min"], target["arena_max"]] if target else None,
-            "zones": [[name, zone.outline().tolist()] for name, zone in model.zones.items()],
+            "zones": [_drawn(name, zone) for name, zone in model.zones.items()],
             "storeys": _storeys_of(scenario),
             "tags": self.viewer.rows.tags,
             "tag_count": len(model.tags),

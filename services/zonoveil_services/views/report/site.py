@@ -10,7 +10,8 @@ import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.patches import Polygon
+from matplotlib.patches import PathPatch, Polygon
+from matplotlib.path import Path as Outline
 from matplotlib.patheffects import withStroke
 from PIL import Image
 
@@ -94,7 +95,7 @@ class Site:
         for table, areas in shown.items():
             for index, (name, area) in enumerate(areas.items()):
                 label = None if index or (table == "zones" and not shown["rooms"]) else table
-                panel.add_patch(Polygon(area.outline(), label=label, **_STYLES[table]))
+                panel.add_patch(_patch(area, label=label, **_STYLES[table]))
                 if (table, name) in wrong:
                     _mark_as_wrong(panel, area, f"{table.removesuffix('s')} {name}")
         _name_zones(panel, shown["zones"])
@@ -112,6 +113,11 @@ class Site:
         if len(points) <= _MAX_NAMED:
             for name, point in zip(np.array(list(self._anchors))[is_here], points):
                 panel.annotate(name, point, (4, 4), textcoords="offset points", **_ANCHOR_NAME)
+
+
+def _patch(area: Area, **style: Any) -> PathPatch:
+    closed = (Outline(np.vstack([ring, ring[:1]]), closed=True) for ring in area.rings())
+    return PathPatch(Outline.make_compound_path(*closed), **style)
 
 
 def _draw_floor_plan(panel: Axes, plan: FloorPlan) -> None:
@@ -141,7 +147,7 @@ def _name_rooms(panel: Axes, rooms: Mapping[str, Area], named: Collection[str]) 
 
 def _mark_as_wrong(panel: Axes, area: Area, title: str) -> None:
     outline = area.outline()
-    panel.add_patch(Polygon(outline, fill=False, edgecolor=_WRONG, lw=3, zorder=3))
+    panel.add_patch(_patch(area, fill=False, edgecolor=_WRONG, lw=3, zorder=3))
     style: dict[str, Any] = {"color": _WRONG, "weight": "bold", "ha": "center"}
     panel.annotate(f"{title}?", outline.mean(axis=0), (0, 10), textcoords="offset points", **style)
 
