@@ -35,6 +35,7 @@ COMMANDS = {
     "status": ("status.status", "say how a deployment is doing; exit 1 unless all is well"),
     "dismiss": ("dismiss.dismiss", "say that the missing tags are accounted for"),
     "estimates": ("viewers.estimates", "print the estimates as CSV, or the present as JSON"),
+    "usage": ("usage.usage", "print how each zone was used, by the hour or the day, as CSV"),
 }
 
 

@@ -1,9 +1,11 @@
 """The scenario file. docs/scenario.md describes it."""
 
+import json
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from copy import copy
 from dataclasses import dataclass, field
-from functools import partial
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -393,8 +395,15 @@ def _ranges(data: dict[str, Any]) -> RangeModel:
     lists = [target.get("tags", []), target.get("beacons", [])]
     for names in lists + [kind["tags"] for kind in kinds.values()]:
         names[:] = [str(name) if type(name) is int else name for name in names]
-    site: dict[str, Any] = {table: data.get(table) for table in _SITE_TABLES}
-    return RangeModel(step=data["step"], **site, **target, **ranges)
+    site = {table: data.get(table) for table in _SITE_TABLES}
+    arguments = {"step": data["step"], **site, **target, **ranges}
+    return copy(_range_model(json.dumps(arguments, default=str)))
+
+
+@lru_cache(maxsize=2)
+def _range_model(arguments: str) -> RangeModel:
+    """A large plan takes a while to check, and a launcher reads it from every entity's folder."""
+    return RangeModel(**json.loads(arguments))
 
 
 def _plant(data: dict[str, Any]) -> LinearPlant:

@@ -1,18 +1,21 @@
 """`zonoveil report`."""
 
+import time
 from argparse import ArgumentParser, Namespace
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from pathlib import Path
 
 from zonoveil.errors import InputError
 from zonoveil_services.commands.arguments import chosen_tags
 from zonoveil_services.commands.periods import has_period, period_flags, period_of
-from zonoveil_services.config.entity import EntityConfig
+from zonoveil_services.config.entity import EntityConfig, EntitySettings
 from zonoveil_services.config.finding import query_folder, role_in
 from zonoveil_services.errors import Failure
 from zonoveil_services.files import unused_name
+from zonoveil_services.results.usage import Usage
 from zonoveil_services.store.reading import Damage
 from zonoveil_services.store.run_folder import Run
+from zonoveil_services.store.usage import tallies_in
 from zonoveil_services.views.paper_table import paper_table
 from zonoveil_services.views.report.stored import read_history
 
@@ -35,7 +38,9 @@ def report(arguments: Namespace) -> None:
     known = list(dict.fromkeys(tag for run in runs for tag in run.results.tracks))
     if arguments.paper:
         print(paper_table([run.summary for run in runs]), end="\n\n")
-    save_report(path, runs, chosen_tags(arguments, known) if arguments.tag else ())
+    tags = chosen_tags(arguments, known) if arguments.tag else ()
+    usages = {str(folder): _usage(folder, arguments, damage) for folder in arguments.runs}
+    save_report(path, runs, tags, {site: usage for site, usage in usages.items() if usage})
     print(f"Wrote {path}.")
     if damage.sentences:
         raise Failure(" ".join(damage.sentences.values()))
@@ -50,8 +55,22 @@ def _read(path: Path, arguments: Namespace, damage: Damage) -> list[Run]:
     return [Run.read(path)]
 
 
-def save_report(path: Path, runs: list[Run], tags: Collection[str] = ()) -> None:
+def _usage(path: Path, arguments: Namespace, damage: Damage) -> Usage | None:
+    path = query_folder(path)
+    if role_in(path) != "query":
+        return None
+    period = period_of(arguments)
+    today = EntitySettings(path, "query").scenario.public
+    return Usage.of(tallies_in(path, period, today, damage), period, time.time())
+
+
+def save_report(
+    path: Path,
+    runs: list[Run],
+    tags: Collection[str] = (),
+    usages: Mapping[str, Usage] | None = None,
+) -> None:
     from zonoveil_services.views.report.html import write_report  # matplotlib is slow to load
 
     path.parent.mkdir(parents=True, exist_ok=True)
-    write_report(path, runs, tags)
+    write_report(path, runs, tags, usages or {})

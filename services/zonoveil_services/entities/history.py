@@ -1,4 +1,4 @@
-"""The query node's answer to ReadHistory."""
+"""The query node's answers to ReadHistory and ReadUsage."""
 
 import json
 import math
@@ -11,6 +11,7 @@ from zonoveil.errors import Malformed
 from zonoveil_services.network import wire
 from zonoveil_services.store.eras import Era, Period, eras_in
 from zonoveil_services.store.reading import Damage
+from zonoveil_services.store.usage import tallies_in
 from zonoveil_services.v1 import zonoveil_pb2 as pb
 
 _MAX_SECONDS = 1e12
@@ -19,12 +20,8 @@ _MAX_SECONDS = 1e12
 def history_pieces(
     folder: Path, request: pb.HistoryRequest, today: Mapping[str, Any]
 ) -> Iterator[pb.HistoryPiece]:
-    if not math.hypot(request.since_s, request.until_s) < _MAX_SECONDS:
-        raise Malformed("a time is not finite, or is too large")
-    since = request.since_s if request.HasField("since_s") else None
-    until = request.until_s if request.HasField("until_s") else None
     damage = Damage()
-    eras = eras_in(folder, Period(since, until), today, damage)
+    eras = eras_in(folder, _period_of(request), today, damage)
     yield pb.HistoryPiece(eras=map(_write_era, eras))
 
     for index, era in enumerate(eras):
@@ -35,6 +32,26 @@ def history_pieces(
             yield pb.HistoryPiece(damage=f"{error.filename}: {error.strerror}.")
     for sentence in damage.sentences.values():
         yield pb.HistoryPiece(damage=sentence)
+
+
+def usage_pieces(
+    folder: Path, request: pb.HistoryRequest, today: Mapping[str, Any]
+) -> Iterator[pb.UsagePiece]:
+    damage = Damage()
+    try:
+        for zone, numbers, sums in tallies_in(folder, _period_of(request), today, damage):
+            yield pb.UsagePiece(zone=zone, quarters=map(int, numbers), sums=sums.ravel().tolist())
+    except OSError as error:
+        yield pb.UsagePiece(damage=f"{error.filename}: {error.strerror}.")
+    for sentence in damage.sentences.values():
+        yield pb.UsagePiece(damage=sentence)
+
+
+def _period_of(request: pb.HistoryRequest) -> Period:
+    if not math.hypot(request.since_s, request.until_s) < _MAX_SECONDS:
+        raise Malformed("a time is not finite, or is too large")
+    since = request.since_s if request.HasField("since_s") else None
+    return Period(since, request.until_s if request.HasField("until_s") else None)
 
 
 def _write_era(era: Era) -> pb.Era:

@@ -23,7 +23,7 @@ from zonoveil.roles.voting.muster import Muster
 from zonoveil.variants.results import StepResult
 from zonoveil_services.config.entity import EntityConfig
 from zonoveil_services.entities.counters import Arrival, StatusCounters
-from zonoveil_services.entities.history import history_pieces
+from zonoveil_services.entities.history import history_pieces, usage_pieces
 from zonoveil_services.entities.input_health import HealthDecrypter
 from zonoveil_services.entities.key_file import load_or_make_key
 from zonoveil_services.entities.recent import RecentStep
@@ -301,6 +301,10 @@ class QueryService(Service, rpc.QueryServiceServicer):
     ) -> Iterator[pb.HistoryPiece]:
         with self.admit(context, "ReadHistory"), self._seat(context):
             yield from history_pieces(self._log.series.folder, request, self.config.scenario.public)
+
+    def ReadUsage(self, request: pb.HistoryRequest, context: Context) -> Iterator[pb.UsagePiece]:
+        with self.admit(context, "ReadUsage"), self._seat(context):
+            yield from usage_pieces(self._log.series.folder, request, self.config.scenario.public)
 
     def _aged(self, recent: RecentStep, tags: set[str]) -> list[pb.Estimate]:
         return recent.messages(tags, self._counters.age(recent.step, recent.arrival))

@@ -40,6 +40,7 @@ ALLOWED: dict[tuple[str, str], tuple[str, ...]] = {
     ("query", "GetLatest"): ("viewer",),
     ("query", "Watch"): ("viewer",),
     ("query", "ReadHistory"): ("viewer",),
+    ("query", "ReadUsage"): ("viewer",),
     ("query", "GetStatus"): ("viewer", "itself"),
     ("query", "Dismiss"): ("itself",),
     ("sensor", "Beat"): ("own feeder",),

@@ -1271,6 +1271,47 @@ class HistoryPiece(_message.Message):
 Global___HistoryPiece: _TypeAlias = HistoryPiece  # noqa: Y015
 
 @_typing.final
+class UsagePiece(_message.Message):
+    """Some of one zone's use, or damage. A zone and a quarter of an hour may come more than once."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ZONE_FIELD_NUMBER: _builtins.int
+    QUARTERS_FIELD_NUMBER: _builtins.int
+    SUMS_FIELD_NUMBER: _builtins.int
+    DAMAGE_FIELD_NUMBER: _builtins.int
+    zone: _builtins.str
+    """If a newer zone has its name and another shape, it ends in the mark of its era."""
+    damage: _builtins.str
+    """As in a HistoryPiece."""
+    @_builtins.property
+    def quarters(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
+        """Quarter q is the 900 s from 900 * q on."""
+
+    @_builtins.property
+    def sums(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """Nine for each quarter: the seconds that have results; the number of results; the numbers of
+        those whose lower, likely and upper count is above 0; the sum of the likely counts; and the
+        highest lower, likely and upper count. What rests on an unknown likely count is NaN.
+        """
+
+    def __init__(
+        self,
+        *,
+        zone: _builtins.str = ...,
+        quarters: _abc.Iterable[_builtins.int] | None = ...,
+        sums: _abc.Iterable[_builtins.float] | None = ...,
+        damage: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["damage", b"damage", "quarters", b"quarters", "sums", b"sums", "zone", b"zone"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___UsagePiece: _TypeAlias = UsagePiece  # noqa: Y015
+
+@_typing.final
 class Era(_message.Message):
     """A stretch of the history whose rows all mean the same."""
 

@@ -407,6 +407,11 @@ class QueryServiceStub(object):
                 request_serializer=zonoveil__services_dot_v1_dot_zonoveil__pb2.HistoryRequest.SerializeToString,
                 response_deserializer=zonoveil__services_dot_v1_dot_zonoveil__pb2.HistoryPiece.FromString,
                 )
+        self.ReadUsage = channel.unary_stream(
+                '/zonoveil.v1.QueryService/ReadUsage',
+                request_serializer=zonoveil__services_dot_v1_dot_zonoveil__pb2.HistoryRequest.SerializeToString,
+                response_deserializer=zonoveil__services_dot_v1_dot_zonoveil__pb2.UsagePiece.FromString,
+                )
         self.GetStatus = channel.unary_unary(
                 '/zonoveil.v1.QueryService/GetStatus',
                 request_serializer=zonoveil__services_dot_v1_dot_zonoveil__pb2.StatusRequest.SerializeToString,
@@ -480,6 +485,13 @@ class QueryServiceServicer(object):
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def ReadUsage(self, request, context):
+        """Adds up how each zone was used in a period, from every stored row.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
     def GetStatus(self, request, context):
         """Says who is alive and how old the newest estimate is. It holds no position and no verdict.
         """
@@ -537,6 +549,11 @@ def add_QueryServiceServicer_to_server(servicer, server):
                     servicer.ReadHistory,
                     request_deserializer=zonoveil__services_dot_v1_dot_zonoveil__pb2.HistoryRequest.FromString,
                     response_serializer=zonoveil__services_dot_v1_dot_zonoveil__pb2.HistoryPiece.SerializeToString,
+            ),
+            'ReadUsage': grpc.unary_stream_rpc_method_handler(
+                    servicer.ReadUsage,
+                    request_deserializer=zonoveil__services_dot_v1_dot_zonoveil__pb2.HistoryRequest.FromString,
+                    response_serializer=zonoveil__services_dot_v1_dot_zonoveil__pb2.UsagePiece.SerializeToString,
             ),
             'GetStatus': grpc.unary_unary_rpc_method_handler(
                     servicer.GetStatus,
@@ -691,6 +708,23 @@ class QueryService(object):
         return grpc.experimental.unary_stream(request, target, '/zonoveil.v1.QueryService/ReadHistory',
             zonoveil__services_dot_v1_dot_zonoveil__pb2.HistoryRequest.SerializeToString,
             zonoveil__services_dot_v1_dot_zonoveil__pb2.HistoryPiece.FromString,
+            options, channel_credentials,
+            insecure, call_credentials, compression, wait_for_ready, timeout, metadata)
+
+    @staticmethod
+    def ReadUsage(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_stream(request, target, '/zonoveil.v1.QueryService/ReadUsage',
+            zonoveil__services_dot_v1_dot_zonoveil__pb2.HistoryRequest.SerializeToString,
+            zonoveil__services_dot_v1_dot_zonoveil__pb2.UsagePiece.FromString,
             options, channel_credentials,
             insecure, call_credentials, compression, wait_for_ready, timeout, metadata)
 

@@ -232,6 +232,8 @@ class QueryServiceStub:
     """Streams the stored steps of a period, each under the settings of its own time. That includes
     the steps that were set aside when the settings changed.
     """
+    ReadUsage: _grpc.UnaryStreamMultiCallable[_zonoveil_pb2.HistoryRequest, _zonoveil_pb2.UsagePiece]
+    """Adds up how each zone was used in a period, from every stored row."""
     GetStatus: _grpc.UnaryUnaryMultiCallable[_zonoveil_pb2.StatusRequest, _zonoveil_pb2.Status]
     """Says who is alive and how old the newest estimate is. It holds no position and no verdict."""
     Dismiss: _grpc.UnaryUnaryMultiCallable[_zonoveil_pb2.DismissRequest, _zonoveil_pb2.Dismissal]
@@ -263,6 +265,8 @@ class QueryServiceAsyncStub(QueryServiceStub):
     """Streams the stored steps of a period, each under the settings of its own time. That includes
     the steps that were set aside when the settings changed.
     """
+    ReadUsage: _aio.UnaryStreamMultiCallable[_zonoveil_pb2.HistoryRequest, _zonoveil_pb2.UsagePiece]  # type: ignore[assignment]
+    """Adds up how each zone was used in a period, from every stored row."""
     GetStatus: _aio.UnaryUnaryMultiCallable[_zonoveil_pb2.StatusRequest, _zonoveil_pb2.Status]  # type: ignore[assignment]
     """Says who is alive and how old the newest estimate is. It holds no position and no verdict."""
     Dismiss: _aio.UnaryUnaryMultiCallable[_zonoveil_pb2.DismissRequest, _zonoveil_pb2.Dismissal]  # type: ignore[assignment]
@@ -339,6 +343,14 @@ class QueryServiceServicer(metaclass=_abc_1.ABCMeta):
         """Streams the stored steps of a period, each under the settings of its own time. That includes
         the steps that were set aside when the settings changed.
         """
+
+    @_abc_1.abstractmethod
+    def ReadUsage(
+        self,
+        request: _zonoveil_pb2.HistoryRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_abc.Iterator[_zonoveil_pb2.UsagePiece], _abc.AsyncIterator[_zonoveil_pb2.UsagePiece]]:
+        """Adds up how each zone was used in a period, from every stored row."""
 
     @_abc_1.abstractmethod
     def GetStatus(

@@ -132,8 +132,9 @@ class Publisher:
         if self._publishing.home_assistant:
             prefix = self._publishing.prefix
             former = [*self._subscription.config.viewing.former_zones, *self._announced_zones]
-            announcements = home_assistant.announcements(prefix, zones)
-            for topic in home_assistant.announcements(prefix, former).keys() - announcements:
+            has_exits = bool(self._subscription.config.setup.model.exits)
+            announcements = home_assistant.announcements(prefix, zones, has_exits)
+            for topic in home_assistant.announcements(prefix, former, True).keys() - announcements:
                 self._connection.send(topic, "")  # which removes the entity
             for topic, payload in announcements.items():
                 self._connection.send(topic, json.dumps(payload))

@@ -32,6 +32,9 @@ def payloads_of(snapshot: Snapshot, publishing: Publishing, has_exits: bool) -> 
     payloads = {zone_topic(prefix, name): common | asdict(z) for name, z in snapshot.zones.items()}
     if has_exits:
         payloads[f"{prefix}/missing"] = common | {"missing": snapshot.missing}
+    payloads[f"{prefix}/unlisted"] = common | {
+        "unlisted": snapshot.unlisted_tags if snapshot.current else None
+    }
     if publishing.tags:
         for tag, estimate in snapshot.estimates.items():
             topic = f"{prefix}/tags/{_level(tag or _ONLY_TAG)}"
@@ -47,7 +50,7 @@ def withdrawn(payload: dict[str, Any]) -> dict[str, Any]:
     elif "zones" in payload:
         unknown = {"zones": dict.fromkeys(payload["zones"], "maybe")}
     else:
-        unknown = {"missing": None}
+        unknown = dict.fromkeys(payload.keys() & {"missing", "unlisted"})
     return payload | unknown | {"current": False}
 
 

@@ -6,15 +6,19 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
+from dateutil.tz import tzlocal
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgb
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
+from numpy.typing import ArrayLike
 
 from zonoveil.analysis.counts import CountTrack
 from zonoveil.analysis.scores import Track
 from zonoveil.analysis.spans import Spans, spans_where
 from zonoveil.arrays import Mask, Matrix, Vector
+from zonoveil.models.clock import is_date
 from zonoveil_services.views.report.site import Site, draw_legend
 from zonoveil_services.views.wording import by_role
 
@@ -22,6 +26,7 @@ _COLOURS = ("#1f6fb2", "#d9730d", "#2e8b57", "#8e5bb5", "#b03a48", "#6b6b6b")
 _DASHES = ((6, 3), (3, 3), (1, 2))
 _CLEAR = "#bfe3cb"
 _MAYBE = "#f2a444"
+_DAY = 86_400
 _MAX_POINTS = 4000
 _MAX_COUNTED = 32  # zones; each panel takes a tenth of a second
 _MAX_AXES = 12
@@ -44,13 +49,29 @@ class Series(NamedTuple):
         return slice(None, None, 1 + len(self.track.times) // _MAX_POINTS)
 
     @property
-    def origin(self) -> float:
-        """Dates would fill the axis with digits, so those count from the start."""
-        return float(self.track.times[0]) if self.track.times[0] > 1e5 else 0.0
+    def has_dates(self) -> bool:
+        return is_date(float(self.track.times[0]))
+
+    def on_axis(self, times: ArrayLike) -> Vector:
+        """Matplotlib takes dates as days. Other large times count from the start."""
+        start = float(self.track.times[0])
+        if self.has_dates:
+            return np.divide(times, _DAY)
+        return np.subtract(times, start if start > 1e5 else 0.0)
 
     @property
-    def seconds(self) -> np.ndarray:
-        return self.track.times[self.drawn_rows] - self.origin
+    def times(self) -> Vector:
+        """Those of the drawn rows, as the axis has them."""
+        return self.on_axis(self.track.times[self.drawn_rows])
+
+    def label_time(self, panel: Axes) -> None:
+        if not self.has_dates:
+            panel.set_xlabel("time (s)")
+            return
+        locator = AutoDateLocator(tz=tzlocal())  # type: ignore[no-untyped-call]
+        panel.xaxis.set_major_locator(locator)
+        labels = ConciseDateFormatter(locator, tz=tzlocal())  # type: ignore[no-untyped-call]
+        panel.xaxis.set_major_formatter(labels)
 
     @property
     def unit(self) -> str:
@@ -83,21 +104,21 @@ def draw_bounds(panels: Sequence[Axes], runs: Sequence[Series]) -> None:
             # own, so that they show even where two runs agree.
             pale = 0.8 + 0.2 * np.array(to_rgb(_colour(index)))
             depth = 1 / (1 + run.half_width(axis))
-            panel.fill_between(run.seconds, lower, upper, facecolor=pale, lw=0, zorder=depth)
+            panel.fill_between(run.times, lower, upper, facecolor=pale, lw=0, zorder=depth)
             style: dict[str, Any] = {"color": _colour(index), "lw": 0.9, "zorder": 1.5}
             if index:
                 style["dashes"] = _DASHES[(index - 1) % len(_DASHES)]
-            panel.plot(run.seconds, lower, label=run.name, **style)
-            panel.plot(run.seconds, upper, **style)
+            panel.plot(run.times, lower, label=run.name, **style)
+            panel.plot(run.times, upper, **style)
         if relative:
-            panel.plot(first.seconds, np.zeros_like(known), "k", lw=1, label="truth")
+            panel.plot(first.times, np.zeros_like(known), "k", lw=1, label="truth")
             panel.set_ylabel(f"{first.label(axis)}\n− truth")
         else:
             if not np.isnan(known).all():
-                panel.plot(first.seconds, known, "k", lw=1, label="truth")
+                panel.plot(first.times, known, "k", lw=1, label="truth")
             panel.set_ylabel(first.label(axis))
         panel.margins(x=0)
-    panels[-1].set_xlabel("time (s)")
+    first.label_time(panels[-1])
     draw_legend(panels[0])
 
 
@@ -182,10 +203,10 @@ def count_figure(counts: CountTrack, first: Series) -> Figure:
     for column, panel in zip(columns, panels):
         bounds = counts.lower[rows, column], counts.upper[rows, column]
         panel.fill_between(
-            first.seconds, *bounds, step="mid", color=f"{_COLOURS[0]}40", lw=0, label="bounds"
+            first.times, *bounds, step="mid", color=f"{_COLOURS[0]}40", lw=0, label="bounds"
         )
         panel.step(
-            first.seconds,
+            first.times,
             counts.likely[rows, column],
             where="mid",
             color=_COLOURS[0],
@@ -193,27 +214,29 @@ def count_figure(counts: CountTrack, first: Series) -> Figure:
         )
         if not np.isnan(counts.true).all():
             panel.step(
-                first.seconds, counts.true[rows, column], "k", where="mid", lw=0.8, label="truth"
+                first.times, counts.true[rows, column], "k", where="mid", lw=0.8, label="truth"
             )
         panel.set_ylabel(names[column], rotation=0, ha="right", va="center")
         panel.yaxis.set_major_locator(MaxNLocator(nbins=2, integer=True))
         panel.margins(x=0)
-    panels[-1].set_xlabel("time (s)")
+    first.label_time(panels[-1])
     draw_legend(panels[0])
     return figure
 
 
 def _bars(panel: Axes, tag: Series, spans: Spans, lane: int, height: float, **style: Any) -> None:
     step = tag.summary["model"]["step"]
-    bars = [(start - tag.origin - step / 2, end - start + step) for start, end in spans]
+    ends = tag.on_axis(np.reshape(spans, (-1, 2)) + np.array([-step / 2, step / 2]))
+    bars = [(start, end - start) for start, end in ends.tolist()]
     panel.broken_barh(bars, (lane - height / 2, height), lw=0, **style)
 
 
 def _label_lanes(panel: Axes, labels: Sequence[str], first: Series) -> None:
     panel.set_yticks(range(len(labels)), labels)
     margins = np.array([-0.5, 0.5]) * first.summary["model"]["step"]
-    ends = first.track.times[[0, -1]] - first.origin + margins
-    panel.set(xlabel="time (s)", xlim=ends, ylim=(len(labels) - 0.4, -0.6))
+    ends = first.on_axis(first.track.times[[0, -1]] + margins)
+    panel.set(xlim=ends, ylim=(len(labels) - 0.4, -0.6))
+    first.label_time(panel)
 
 
 def bounds_figure(runs: Sequence[Series]) -> Figure:
@@ -228,9 +251,10 @@ def error_figure(runs: Sequence[Series]) -> Figure:
     panel = figure.subplots()
     for index, run in enumerate(runs):
         errors = run.track.errors[run.drawn_rows]
-        panel.plot(run.seconds, errors, color=_colour(index), lw=0.8, label=run.name)
+        panel.plot(run.times, errors, color=_colour(index), lw=0.8, label=run.name)
     unit = runs[0].unit
-    panel.set(xlabel="time (s)", ylabel=f"distance to the truth{unit}", ylim=(0, None), xmargin=0)
+    panel.set(ylabel=f"distance to the truth{unit}", ylim=(0, None), xmargin=0)
+    runs[0].label_time(panel)
     draw_legend(panel)
     return figure
 

@@ -2,7 +2,7 @@
 
 import base64
 import io
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from html import escape
 from pathlib import Path
 from typing import NamedTuple
@@ -12,11 +12,19 @@ from matplotlib.figure import Figure
 
 from zonoveil.analysis.spans import Spans
 from zonoveil.models.zones import Zone, zones_of
+from zonoveil_services.results.usage import Usage
 from zonoveil_services.store.estimates import OUTLINED_TAGS
 from zonoveil_services.store.run_folder import Results, Run
 from zonoveil_services.views.report import figures
 from zonoveil_services.views.report.figures import Series, ZoneLane
 from zonoveil_services.views.report.site import Site, save_figure
+from zonoveil_services.views.report.usage import (
+    MAX_DAYS,
+    REMARK,
+    gaps_in_words,
+    usage_figures,
+    usage_rows,
+)
 from zonoveil_services.views.wording import facts, missing_in_words, tag_rows, variant_name
 
 _VIEWPORT = '<meta name="viewport" content="width=device-width, initial-scale=1">'
@@ -42,10 +50,13 @@ class _Section(NamedTuple):
     remark: str = ""
 
 
-def write_report(path: Path, runs: Sequence[Run], tags: Collection[str] = ()) -> None:
+def write_report(
+    path: Path, runs: Sequence[Run], tags: Collection[str], usages: Mapping[str, Usage]
+) -> None:
     """Runs of different scenarios share the table, and get figures of their own.
 
-    The `tags`, or else the first few, get figures of their bounds.
+    The `tags`, or else the first few, get figures of their bounds. The `usages` of the sites among
+    the runs come first.
     """
     names = _names(runs)
     scenarios = _by_scenario(runs, names)
@@ -56,6 +67,10 @@ def write_report(path: Path, runs: Sequence[Run], tags: Collection[str] = ()) ->
         if missing := missing_in_words(run.summary):
             sentence = f"{_prefix(name, runs)}Missing: {missing}."
             parts.append(f'<p class="missing">{escape(sentence)}</p>')
+    for site, usage in usages.items():
+        parts += _usage(_prefix(site, usages), usage)
+    if usages:
+        parts.append("<h2>Steps</h2>")
     parts.append(_facts(runs, names))
     for run, name in zip(runs, names):
         prefix = _prefix(name, runs)
@@ -72,6 +87,18 @@ def write_report(path: Path, runs: Sequence[Run], tags: Collection[str] = ()) ->
     head = f'<meta charset="utf-8">{_VIEWPORT}<title>{title}</title><style>{_STYLE}</style>'
     body = "\n".join(parts)
     path.write_text(f'<!doctype html>\n<html lang="en">{head}\n{body}', encoding="utf-8")
+
+
+def _usage(prefix: str, usage: Usage) -> list[str]:
+    remark = REMARK
+    if len(usage.spans("day")) > MAX_DAYS:
+        remark += f" Only the last {MAX_DAYS} days are drawn."
+    return [
+        f"<h2>{escape(prefix)}Use of the zones</h2><p>{escape(gaps_in_words(usage))}</p>",
+        _table(usage_rows(usage)),
+        *(_image(figure, "Use of the zones") for figure in usage_figures(usage)),
+        f"<p>{escape(remark)}</p>",
+    ]
 
 
 def _names(runs: Sequence[Run]) -> list[str]:

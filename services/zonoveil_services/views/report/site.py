@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
+from itertools import compress
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -22,6 +23,7 @@ from zonoveil.models.places import Mistake, Places
 from zonoveil.models.zones import zones_of
 from zonoveil.scenario.file import Scenario
 from zonoveil.scenario.storeys import FloorPlan, Storey, storey_numbers, storeys_to_draw
+from zonoveil_services.views.report.labels import Label, Labels
 
 matplotlib.rcParams.update(
     {
@@ -42,7 +44,9 @@ _ANCHOR_NAME: dict[str, Any] = {
     "path_effects": [withStroke(linewidth=2.5, foreground="white")],
 }
 _WRONG = "#e0001b"
-_MAX_NAMED = 80  # areas of one table, or anchors, on one storey
+_WRONG_NAME = {"color": _WRONG, "weight": "bold"}
+_ROOM_NAME = {"style": "italic", "color": "#555"}
+_MAX_NAMED = 80  # anchors on one storey
 _MAX_PIXELS = 2000  # along a side of a floor plan
 _STYLES: dict[str, dict[str, Any]] = {
     "exits": {"facecolor": "#2e8b5730", "edgecolor": "none"},
@@ -97,22 +101,21 @@ class Site:
                 label = None if index or (table == "zones" and not shown["rooms"]) else table
                 panel.add_patch(_patch(area, label=label, **_STYLES[table]))
                 if (table, name) in wrong:
-                    _mark_as_wrong(panel, area, f"{table.removesuffix('s')} {name}")
-        _name_zones(panel, shown["zones"])
-        _name_rooms(panel, shown["exits"] | shown["rooms"], named=shown["zones"])
-        self._draw_anchors(panel, number)
+                    panel.add_patch(_patch(area, fill=False, edgecolor=_WRONG, lw=3, zorder=3))
+        names = [*self._draw_anchors(panel, number), *_names_of(shown, wrong)]
+        panel.add_artist(Labels(names))
 
         (left, bottom), (right, top) = self.extent
         panel.set(xlim=(left, right), ylim=(bottom, top), aspect="equal")
 
-    def _draw_anchors(self, panel: Axes, number: int) -> None:
+    def _draw_anchors(self, panel: Axes, number: int) -> list[Label]:
+        """Return their names."""
         positions = np.array(list(self._anchors.values()), dtype=float)
         is_here = self.is_on(number, positions)
         points = positions[is_here][:, self._frame.top_view]
         panel.plot(*points.T, "^", color=_ANCHOR, label="anchors")
-        if len(points) <= _MAX_NAMED:
-            for name, point in zip(np.array(list(self._anchors))[is_here], points):
-                panel.annotate(name, point, (4, 4), textcoords="offset points", **_ANCHOR_NAME)
+        names = list(compress(self._anchors, is_here)) if len(points) <= _MAX_NAMED else []
+        return [Label(name, [point[None]], _ANCHOR_NAME) for name, point in zip(names, points)]
 
 
 def _patch(area: Area, **style: Any) -> PathPatch:
@@ -128,28 +131,24 @@ def _draw_floor_plan(panel: Axes, plan: FloorPlan) -> None:
         panel.imshow(image.convert("RGBA"), extent=(west, east, south, north), zorder=0)
 
 
-def _name_zones(panel: Axes, zones: Mapping[str, Area]) -> None:
-    """Each name is at its zone's top left corner, below any that is there already."""
-    corners: list[list[float]] = []
-    for name, zone in list(zones.items())[:_MAX_NAMED]:
-        corner = max(zone.outline().tolist(), key=lambda point: point[1] - point[0])
-        offset = 12, -13 - 11 * corners.count(corner)
-        panel.annotate(name, corner, offset, textcoords="offset points")
-        corners.append(corner)
-
-
-def _name_rooms(panel: Axes, rooms: Mapping[str, Area], named: Collection[str]) -> None:
-    for name, room in list(rooms.items())[:_MAX_NAMED]:
-        if name not in named:
-            middle = room.outline().mean(axis=0)
-            panel.annotate(name, middle, ha="center", va="center", style="italic", color="#555")
-
-
-def _mark_as_wrong(panel: Axes, area: Area, title: str) -> None:
-    outline = area.outline()
-    panel.add_patch(_patch(area, fill=False, edgecolor=_WRONG, lw=3, zorder=3))
-    style: dict[str, Any] = {"color": _WRONG, "weight": "bold", "ha": "center"}
-    panel.annotate(f"{title}?", outline.mean(axis=0), (0, 10), textcoords="offset points", **style)
+def _names_of(
+    shown: Mapping[str, Mapping[str, Area]], wrong: Collection[tuple[str, str]]
+) -> list[Label]:
+    """What is wrong comes first. A room that is also a zone needs its name only once."""
+    labels = [
+        Label(
+            f"{table.removesuffix('s')} {name}?", [area.outline().mean(axis=0)[None]], _WRONG_NAME
+        )
+        for table, areas in shown.items()
+        for name, area in areas.items()
+        if (table, name) in wrong
+    ]
+    labels += [Label(name, zone.rings(), {}) for name, zone in shown["zones"].items()]
+    rooms = {**shown["exits"], **shown["rooms"]}
+    labels += [
+        Label(n, room.rings(), _ROOM_NAME) for n, room in rooms.items() if n not in shown["zones"]
+    ]
+    return labels
 
 
 def draw_legend(panel: Axes) -> None:
