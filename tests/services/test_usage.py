@@ -214,6 +214,14 @@ def test_a_sites_report_opens_with_it(zonoveil, tmp_path, in_time_zone):
     assert (opening.count("5 (5 to 5)"), "<img" in opening) == (4, True)
 
 
+def test_the_report_of_many_zones_says_that_it_leaves_out_the_empty_ones(zonoveil, tmp_path):
+    zones = [f"z{n} = {{ min = [{7 + n / 10}, 0], max = [{7.1 + n / 10}, 1] }}" for n in range(40)]
+    hall = write_hall(tmp_path / "hall", [*zones, PRESS], tags=TAGS, steps=3)
+    zonoveil("run", hall, "--set=occupancy", "--plain", "--in-process", "--out=run")
+    report = (tmp_path / "run" / "report.html").read_text()
+    assert report.count("Those that are not drawn were always empty.") == 1  # the lanes all fit
+
+
 @pytest.mark.parametrize("name", ["{}", "Meeting room {}"])
 def test_the_names_on_a_map_never_overprint(tmp_path, name):
     found = [feature for feature in features() if feature["properties"]["role"] != "door"]

@@ -1,6 +1,7 @@
 """One folder for each entity, with its settings and its own secrets only."""
 
 import os
+import re
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
@@ -26,6 +27,9 @@ from zonoveil_services.deployment.signing import Signing
 from zonoveil_services.files import copy_floor_plans, replace_file
 
 IMAGE_USER = 10001  # as in deploy/Dockerfile
+
+# tomli_w gives each number a line. A plan of thousands of corners is then slow to read.
+_LIST_OF_NUMBERS = re.compile(r"\[\n(?: +[-+.\de]+,\n)+ *\]")
 
 
 def write_folders(
@@ -68,11 +72,17 @@ def write_settings(
     """Write entity.toml. The `whereabouts` say where its peers are, and who vouches for them."""
     content = {"format": FORMAT, "id": entity.id, **whereabouts}
     content |= {"run": options.table(), "scenario": scenario}
-    replace_file(folder / SETTINGS, tomli_w.dumps(content).encode())
+    text = _LIST_OF_NUMBERS.sub(_on_one_line, tomli_w.dumps(content))
+    replace_file(folder / SETTINGS, text.encode())
     # Such a layout takes a cutting of the arena, for which these two have no other use.
     is_cut = options.set == COUNTING_SET or "rooms" in scenario or "exits" in scenario
     if is_cut and entity.role not in SERVERS:
         EntitySettings(folder, entity.role).note_layout()
+
+
+def _on_one_line(found: re.Match[str]) -> str:
+    numbers = " ".join(found[0].split()[1:-1])
+    return f"[{numbers.removesuffix(',')}]"
 
 
 def write_share(

@@ -28,10 +28,10 @@ _CLEAR = "#bfe3cb"
 _MAYBE = "#f2a444"
 _DAY = 86_400
 _MAX_POINTS = 4000
-_MAX_COUNTED = 32  # zones; each panel takes a tenth of a second
 _MAX_AXES = 12
 _MAX_OUTLINES = 40
-_MAX_LANES = 64
+MAX_LANES = 64
+MAX_COUNTED = 32  # zones; each panel takes a tenth of a second
 
 
 class Series(NamedTuple):
@@ -177,7 +177,6 @@ class ZoneLane(NamedTuple):
 
 
 def verdict_figure(lanes: Sequence[ZoneLane], first: Series) -> Figure:
-    lanes = lanes[:_MAX_LANES]
     figure = Figure(figsize=(10, 1 + 0.3 * len(lanes)))
     panel = figure.subplots()
     has_truth = any(lane.inside.any() for lane in lanes)
@@ -193,10 +192,9 @@ def verdict_figure(lanes: Sequence[ZoneLane], first: Series) -> Figure:
     return figure
 
 
-def count_figure(counts: CountTrack, first: Series) -> Figure:
-    """Give each counted zone a panel, with its limits, the likely count and the true one."""
+def count_figure(counts: CountTrack, columns: Sequence[int], first: Series) -> Figure:
+    """Give each of these zones a panel, with its limits, the likely count and the true one."""
     names = list(first.summary["model"]["zones"])
-    columns = np.flatnonzero(np.isfinite(counts.upper).any(axis=0))[:_MAX_COUNTED]
     figure = Figure(figsize=(10, 0.8 + 0.8 * len(columns)))
     panels = figure.subplots(len(columns), sharex=True, squeeze=False)[:, 0]
     rows = first.drawn_rows
@@ -261,7 +259,7 @@ def error_figure(runs: Sequence[Series]) -> Figure:
 
 def lanes_figure(lanes: dict[str, Spans], first: Series) -> Figure:
     """Draw each label's spans of time."""
-    labels = list(lanes)[:_MAX_LANES]
+    labels = list(lanes)[:MAX_LANES]
     figure = Figure(figsize=(10, 0.8 + 0.25 * len(labels)))
     panel = figure.subplots()
     for lane, label in enumerate(labels):

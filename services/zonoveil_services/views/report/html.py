@@ -156,11 +156,18 @@ def _sections(runs: dict[str, Run], tags: Collection[str]) -> Iterator[_Section]
     model = first.summary["model"]
 
     if "zones" in model:
-        yield _Section("Zones", figures.verdict_figure(_verdict_lanes(runs), first))
+        lanes = _verdict_lanes(runs)
+        is_busy = [bool((~lane.clear | lane.inside).any()) for lane in lanes]
+        drawn, remark = _those_that_fit(is_busy, figures.MAX_LANES)
+        yield _Section("Zones", figures.verdict_figure([lanes[i] for i in drawn], first), remark)
     for name, run in runs.items():
-        if run.results.counts is not None and np.isfinite(run.results.counts.upper).any():
-            figure = figures.count_figure(run.results.counts, series_of_run[name][0])
-            yield _Section(f"{_prefix(name, runs)}Counts", figure)
+        counts = run.results.counts
+        if counts is not None and np.isfinite(counts.upper).any():
+            counted = np.flatnonzero(np.isfinite(counts.upper).any(axis=0))
+            is_busy = list(np.any((counts.upper > 0) | (counts.true > 0), axis=0)[counted])
+            drawn, remark = _those_that_fit(is_busy, figures.MAX_COUNTED)
+            figure = figures.count_figure(counts, counted[drawn].tolist(), series_of_run[name][0])
+            yield _Section(f"{_prefix(name, runs)}Counts", figure, remark)
     for tag in tags or [series.name for series in first_run[:OUTLINED_TAGS]]:
         yield from _tag_sections(tag, series_of_run)
     outputs = [
@@ -184,6 +191,16 @@ def _sections(runs: dict[str, Run], tags: Collection[str]) -> Iterator[_Section]
     cpu = {name: run.summary.get("cpu_ms_per_step", {}) for name, run in runs.items()}
     if all(cpu.values()):
         yield _Section("CPU", figures.cpu_figure(cpu))
+
+
+def _those_that_fit(is_busy: Sequence[bool], limit: int) -> tuple[list[int], str]:
+    """Choose what to draw, and say what is left out. Of too many, only the busy ones are drawn."""
+    if len(is_busy) <= limit:
+        return list(range(len(is_busy))), ""
+    busy = np.flatnonzero(is_busy).tolist()
+    if len(busy) > limit:
+        return busy[:limit], f"Only the first {limit} of those that were ever in use are drawn."
+    return busy or [0], "Those that are not drawn were always empty."
 
 
 def _series(run: Run) -> Sequence[Series]:
