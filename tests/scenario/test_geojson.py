@@ -68,6 +68,7 @@ BOW_TIE = [[0, 0], [2, 2], [2, 0], [0, 2]]
     [
         (polygon("press", "zone", FAR_ROOM), 'two zones are named "press"'),
         (polygon(None, "zone", FAR_ROOM), "a zone needs the property `name`"),
+        (polygon("x\0", "zone", FAR_ROOM), "printable characters"),
         (polygon("x", "zome", FAR_ROOM), "Did you mean zone?"),
         (polygon("x", "zone", BOW_TIE), "crosses or touches itself, near"),
         (polygon("x", "zone", FAR_ROOM, PRESS), "a hole that lies outside it"),
@@ -99,8 +100,14 @@ def test_a_mistake_of_the_plan_and_what_is_left_out_are_told(zonoveil, tmp_path)
 
 
 def test_what_qgis_writes_is_the_same_as_the_plain_file(tmp_path):
-    plain = load(tmp_path, [polygon("7", "zone", PRESS, reveal="verdict", cells=9)]).public
-    given = {"NAME": 7, "Role": " Zone ", "Reveal": "Verdict", "cells": "9", "heights": None}
+    plain = load(tmp_path, [polygon("Lab 7", "zone", PRESS, reveal="verdict", cells=9)]).public
+    given = {
+        "NAME": "Lab\xa0\n7",
+        "Role": " Zone ",
+        "Reveal": "Verdict",
+        "cells": "9",
+        "heights": None,
+    }
     high = [[*corner, 12.5] for corner in PRESS]
     content = {
         "type": "FeatureCollection",

@@ -1,8 +1,8 @@
 """Areas: the shapes of zones, rooms, doors and exits.
 
 An area is a box, or a polygon in the top view with a floor and a ceiling. A polygon may have holes,
-and islands, which are further polygons that belong to it. The sets know neither shape.
- They work on the area's pieces: boxes that together hold all of it that is in the arena.
+and islands, which are further polygons that belong to it. The sets know neither shape. They work
+on the area's pieces: boxes that together hold all of it that is in the arena.
 """
 
 import math

@@ -21,7 +21,7 @@ from zonoveil.errors import InputError
 from zonoveil.logs.report import ParseReport
 from zonoveil.logs.text.lines import open_text
 from zonoveil.logs.text.numbers import number
-from zonoveil.models.limits import MAX_PLAN_CORNERS
+from zonoveil.models.limits import MAX_PLAN_CORNERS, check_name
 
 TABLES = ("zones", "rooms", "doors", "exits")
 
@@ -235,8 +235,10 @@ def _tables_of(role: Any) -> list[str]:
 def _feature(
     line: int | None, tables: list[str], properties: dict[str, Any], geometry: Any
 ) -> _Feature:
-    name = str(properties.get("name", ""))
-    if not name and "zones" in tables:
+    name = " ".join(str(properties.get("name", "")).split())  # a label may have several lines
+    if name:
+        check_name("features", name)
+    elif "zones" in tables:
         raise InputError("a zone needs the property `name`.")
     title = f'{tables[0].removesuffix("s")} "{name:.100}"'
     readers: dict[str, Callable[[Any], Any]] = {

@@ -16,6 +16,7 @@ from zonoveil.logs.records import RangeRecord
 from zonoveil.logs.report import ParseReport
 from zonoveil.logs.text.lines import Line
 
+_NOT_RETAINED = None, 0, "0"
 _TEXT = re.compile(
     r"\s*(?:(?P<time>\d{4}-\d\d-\d\d[T ]\d\d:\S+|\d{9,10}(?:\.\d+)?)\s+)?"
     r"(?P<topic>[^\s{,;]*/[^\s{,;]*)\s+(?P<payload>\S.*)"
@@ -75,7 +76,10 @@ def _message_in(line: Line) -> _Message | None:
         payload = json.loads(line.text.strip().rstrip(","))["payload"]  # with its numbers as such
         text = payload if isinstance(payload, str) else json.dumps(payload)
         return _Message(
-            _seconds(fields.get("tst")), fields["topic"], text, bool(fields.get("retain"))
+            _seconds(fields.get("tst")),
+            fields["topic"],
+            text,
+            fields.get("retain") not in _NOT_RETAINED,
         )
     match = _TEXT.fullmatch(line.text)
     return match and _Message(_seconds(match["time"]), match["topic"], match["payload"])

@@ -92,6 +92,7 @@ class _Reader:
 
     def _name(self, node: Any, *keys: str) -> str:
         name = next(filter(None, (_text(_fields(node).get(key)) for key in keys)), "")
+        name = " ".join(name.split())  # it may have a no-break space
         check_name("nodes, floors and rooms", name, lambda cause: self._error(node, cause))
         return name
 

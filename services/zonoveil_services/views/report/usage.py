@@ -129,9 +129,9 @@ def _draw_zone(
     row_of = {day.start.date(): row for row, day in enumerate(days)}
     cells = np.full((len(Use._fields), len(days), 24), np.nan)
     for span, figures in zip(hours, usage.uses(zone, [span.quarters for span in hours])):
-        if span.quarters.stop > usage.quarters.start and span.quarters.start < usage.quarters.stop:
-            cells[:, row_of[span.start.date()], span.start.hour] = figures
+        cells[:, row_of[span.start.date()], span.start.hour] = figures
     use: dict[str, Matrix] = dict(zip(Use._fields, cells))
+    use["covered"] = np.nan_to_num(use["covered"])  # the hour that summer time skips
     is_known = not np.isnan(use["occupied"][use["covered"] > 0]).any()
     shares = use["occupied" if is_known else "occupied_upper"]
     peaks = use["peak" if is_known else "peak_upper"]
@@ -146,7 +146,8 @@ def _draw_zone(
     for row, of_day in enumerate(np.nan_to_num(peaks)):
         if of_day.any():
             hour = int(of_day.argmax())
-            colour = "white" if shares[row, hour] > 0.55 else _PEAK
+            is_dark = shares[row, hour] > 0.55 and use["covered"][row, hour] >= _COVERED
+            colour = "white" if is_dark else _PEAK
             style = {"ha": "center", "va": "center_baseline", "size": 7, "weight": "bold"}
             panel.text(hour + 0.5, row, f"{of_day[hour]:.0f}", style | {"color": colour})
 
