@@ -57,7 +57,8 @@ def test_verdicts_follow_the_tag_and_only_the_status_is_retained(site):
 
     with Peer(site.broker, "#") as late:
         late.client.publish("homeassistant/status", "online")
-        eventually(lambda: sum(m.topic.endswith("/config") for _, m in late.messages) == 4)
+        entities = 2 * 4 + 1  # four of each zone, and the unlisted tags
+        eventually(lambda: sum(m.topic.endswith("/config") for _, m in late.messages) == entities)
         late.awaits(ZONE)
     assert [(m.topic, m.payload) for _, m in late.messages if m.retain] == [(STATUS, b"online")]
     assert not any("/tags/" in m.topic for _, m in site.peer.messages)
