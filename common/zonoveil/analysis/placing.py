@@ -122,7 +122,7 @@ def reach_of(
     distances = np.where(is_heard, moments.distances, np.nan)[rows]
     residuals = distances - _distances(model, positions)
     of_anchors = [column[~np.isnan(column)] for column in residuals.T]
-    usual_errors = np.array([np.median(own) if len(own) else 0.0 for own in of_anchors])
+    usual_errors = np.array([np.median(errors) if len(errors) else 0.0 for errors in of_anchors])
     spread = 1.5 * float(np.nanmedian(np.abs(residuals - usual_errors)))
     distances = distances - usual_errors
 

@@ -72,7 +72,7 @@ def replay(variant: ShuffledVariant, batches: Iterable[tuple[int, Batch]]) -> Re
 def _sightings(
     variant: ShuffledVariant, anchors: Sequence[CellDistances], intervals: Iterable[Intervals]
 ) -> Matrix:
-    vetoes = (anchor.vetoes(own).either for anchor, own in zip(anchors, intervals))
+    vetoes = (anchor.vetoes(interval).either for anchor, interval in zip(anchors, intervals))
     is_vetoed = reduce(np.logical_or, vetoes)
     possible = variant.count_possible(is_vetoed)
     shows_nothing = np.isin(possible.sum(axis=1), [0, len(is_vetoed)])

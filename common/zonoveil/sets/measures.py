@@ -30,8 +30,8 @@ def zonotope_volume(generators: Matrix) -> float:
         )
     choices = combinations(range(count), n)
     total = 0.0
-    while some := list(islice(choices, 1 + 2**20 // n**2)):
-        total += np.abs(np.linalg.det(generators.T[some])).sum()
+    while batch := list(islice(choices, 1 + 2**20 // n**2)):
+        total += np.abs(np.linalg.det(generators.T[batch])).sum()
     return float(2**n * total)
 
 

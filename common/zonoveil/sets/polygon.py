@@ -119,11 +119,11 @@ class Polygon:
         """Yield pairs of an edge and a rectangle that touches the box around it, some at a time."""
         size = max(_MAX_PAIRS // max(len(self.corners), 1), 1)
         for start in range(0, len(lowers), size):
-            some = slice(start, start + size)
-            touches = self._lows[:, 1, None] <= uppers[some, 1]
-            touches &= lowers[some, 1] <= self._highs[:, 1, None]
-            touches &= self._lows[:, 0, None] <= uppers[some, 0]
-            touches &= lowers[some, 0] <= self._highs[:, 0, None]
+            batch = slice(start, start + size)
+            touches = self._lows[:, 1, None] <= uppers[batch, 1]
+            touches &= lowers[batch, 1] <= self._highs[:, 1, None]
+            touches &= self._lows[:, 0, None] <= uppers[batch, 0]
+            touches &= lowers[batch, 0] <= self._highs[:, 0, None]
             edges, rows = np.nonzero(touches)
             yield edges, start + rows
 

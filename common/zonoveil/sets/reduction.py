@@ -38,7 +38,7 @@ def _check_encloses(reduced: Matrix, generators: Matrix) -> None:
     n = len(generators)
     facets = facet_normals(reduced, min(_MAX_CHECKED, _CHECK_WORK // n**3))
     normals = np.vstack([np.eye(n), facets])
-    needed, given = (np.abs(normals @ own).sum(axis=1) for own in (generators, reduced))
+    needed, given = (np.abs(normals @ matrix).sum(axis=1) for matrix in (generators, reduced))
     rounding = 1e-12 * np.abs(normals) @ np.abs(generators).sum(axis=1)
     if (given + rounding < needed).any():
         raise InputError(

@@ -62,10 +62,10 @@ class Recursive(PaperVariant):
         choose_gain = GAINS[chosen] if isinstance(chosen, str) else chosen
         gain = np.zeros((region.dimension, 0))
         if len(strips):  # a user's function gets copies, and need not know of steps without strips
-            found = choose_gain(
+            given = choose_gain(
                 region.generators.copy(), strips.normals.copy(), strips.radii.copy()
             )
-            gain = as_float_array("The gain", found, region.dimension, len(strips))
+            gain = as_float_array("The gain", given, region.dimension, len(strips))
         rounding = diagonal(np.abs(gain) @ self.rounding_in(strips.normals))
         return region.intersect_strips(strips, gain).widen(rounding)
 

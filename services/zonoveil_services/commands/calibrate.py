@@ -125,9 +125,9 @@ def _save(scenario: Scenario, changes: dict[str, Any], title: str, path: Path) -
         content["truth"] = {"file": relative(scenario.truth_file)}
     if geojson := scenario.geojson:
         for table in {table for table, _ in geojson.lines}:
-            own = content[table].items()
+            areas = content[table].items()
             content[table] = {
-                name: area for name, area in own if (table, name) not in geojson.lines
+                name: area for name, area in areas if (table, name) not in geojson.lines
             }
         content["geojson"] = {"file": relative(geojson.path)}
         content["geojson"] |= {"origin": geojson.origin} if geojson.origin else {}

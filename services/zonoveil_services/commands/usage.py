@@ -31,17 +31,17 @@ def usage_flags(command: ArgumentParser) -> None:
 
 def usage(arguments: Namespace) -> None:
     damage: list[str] = []
-    found = _read(arguments.folder, period_of(arguments), damage)
-    if found is None:
+    zone_usage = _read(arguments.folder, period_of(arguments), damage)
+    if zone_usage is None:
         cause = "holds no result of any zone for that time."
         raise InputError.at(arguments.folder, None, " ".join([cause, *damage]))
 
-    spans = found.spans(arguments.by)
+    spans = zone_usage.spans(arguments.by)
     quarters = [span.quarters for span in spans]
-    uses = {zone: found.uses(zone, quarters) for zone in found.tallies}
+    uses = {zone: zone_usage.uses(zone, quarters) for zone in zone_usage.tallies}
     print(csv_lines([["start", "zone", *Use._fields]]), end="")
     for row, span in enumerate(spans):
-        start = span.start.isoformat() if found.has_dates else span.quarters[0] * QUARTER
+        start = span.start.isoformat() if zone_usage.has_dates else span.quarters[0] * QUARTER
         print(csv_lines([start, zone, *map(_cell, uses[zone][row])] for zone in uses), end="")
     if damage:
         raise Failure(" ".join(damage))
@@ -60,9 +60,9 @@ def _read(path: Path, period: Period, damage: list[str]) -> Usage | None:
         if role_in(store) == "query":
             today = EntitySettings(store, "query").scenario.public
         noted = Damage()
-        found = Usage.of(tallies_in(store, period, today, noted), period, time.time())
+        zone_usage = Usage.of(tallies_in(store, period, today, noted), period, time.time())
         damage += noted.sentences.values()
-        return found
+        return zone_usage
 
     if role_in(viewer_folder(path)) == "query":
         raise InputError.at(

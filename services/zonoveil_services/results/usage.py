@@ -69,8 +69,8 @@ class Usage:
             return None
         merged = {zone: _merged(of_zone) for zone, of_zone in held.items()}
 
-        first = min(int(own.numbers[0]) for own in merged.values())
-        last = max(int(own.numbers[-1]) for own in merged.values())
+        first = min(int(zone_tally.numbers[0]) for zone_tally in merged.values())
+        last = max(int(zone_tally.numbers[-1]) for zone_tally in merged.values())
         has_dates = is_date(last * QUARTER)
         if last - first > _MAX_QUARTERS:
             raise InputError("The results span over eleven years. Give --since or --until.")
@@ -108,13 +108,15 @@ class Usage:
 
     def uses(self, zone: str, spans: Sequence[range]) -> Matrix:
         """Return the fields of a `Use` for each of these runs of quarters, which follow on."""
-        own = self.tallies[zone]
-        is_within = (spans[0].start <= own.numbers) & (own.numbers < spans[-1].stop)
+        zone_tally = self.tallies[zone]
+        is_within = (spans[0].start <= zone_tally.numbers) & (zone_tally.numbers < spans[-1].stop)
         sums = np.full((len(spans), tally.WIDTH), np.nan)
         sums[:, tally.SECONDS] = 0
         if is_within.any():
-            rows = np.searchsorted([span.stop for span in spans], own.numbers[is_within], "right")
-            filled, totals = combined(rows.astype(float), own.sums[is_within])
+            rows = np.searchsorted(
+                [span.stop for span in spans], zone_tally.numbers[is_within], "right"
+            )
+            filled, totals = combined(rows.astype(float), zone_tally.sums[is_within])
             sums[filled.astype(int)] = totals
         covered = sums[:, tally.SECONDS] / [len(span) * QUARTER for span in spans]
         results = sums[:, tally.RESULTS, None]
@@ -124,8 +126,10 @@ class Usage:
 
 
 def _merged(tallies: Sequence[Tally]) -> Tally:
-    numbers = np.concatenate([own.numbers for own in tallies])
-    return Tally(tallies[0].zone, *combined(numbers, np.vstack([own.sums for own in tallies])))
+    numbers = np.concatenate([zone_tally.numbers for zone_tally in tallies])
+    return Tally(
+        tallies[0].zone, *combined(numbers, np.vstack([zone_tally.sums for zone_tally in tallies]))
+    )
 
 
 def ask_for_tallies(link: Link, period: Period, damage: list[str]) -> Iterator[Tally]:

@@ -134,7 +134,9 @@ class _EraReader:
 
         by_tag = np.stack([np.zeros_like(is_near), np.zeros_like(is_near), is_near], axis=-1)
         states = rows[:, 3 : 3 + 3 * len(self._columns.states)]
-        points, lowers, uppers = states[:, 0::3], states[:, 1::3], states[:, 2::3]
+        points = states[:, 0::3]
+        lowers = states[:, 1::3]
+        uppers = states[:, 2::3]
         has_position: Mask = ~np.isnan(points[:, 0]) & bool(self._zones)
         for column, zone in enumerate(zones if self._zones else ()):
             near = np.flatnonzero(is_near[:, column] & has_position)

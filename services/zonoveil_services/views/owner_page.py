@@ -71,14 +71,14 @@ class OwnerPages:
     def _holds(self, name: str) -> Iterator[str]:
         owner = self._scenario.owners[name]
         listed = textwrap.shorten(", ".join(owner.anchors), 300, placeholder=" and more")
-        some = f"{len(owner.anchors)} of the {len(self._scenario.model.sensors)}"
+        how_many = f"{len(owner.anchors)} of the {len(self._scenario.model.sensors)}"
         if owner.anchors and self._anchors:
             yield (
-                f"{some} anchors: {listed}. They get every distance that these measure, with the "
-                "tag's name and the time, before anything is encrypted."
+                f"{how_many} anchors: {listed}. They get every distance that these measure, with "
+                "the tag's name and the time, before anything is encrypted."
             )
         elif owner.anchors:
-            yield f"{some} sensors, with all that these read: {listed}."
+            yield f"{how_many} sensors, with all that these read: {listed}."
         if "aggregator" in owner.runs:
             yield "The aggregator. It gets what every owner sends, encrypted, and has no key to it."
         if "query" in owner.runs:
@@ -159,9 +159,9 @@ class _Anchors:
     def table(self, anchors: tuple[str, ...]) -> list[str]:
         enough = placing.enough_anchors(self._model)
         rows = [("  Their anchors that hear the tag", "share of the time", "usual error")]
-        for count, found in self._reach_of(frozenset(anchors)).by_count.items():
+        for count, reach in self._reach_of(frozenset(anchors)).by_count.items():
             name = f"{count} or more" if count == enough else str(count)
-            rows.append((f"  {name}", f"{100 * found.share:.0f} %", _metres(found.median)))
+            rows.append((f"  {name}", f"{100 * reach.share:.0f} %", _metres(reach.median)))
         return [columns(rows, right=True)] if len(rows) > 1 else []
 
     def advice(self, anchors: tuple[str, ...]) -> Iterator[str]:

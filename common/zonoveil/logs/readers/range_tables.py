@@ -272,13 +272,13 @@ def _ends_among(table: Table, indices: list[int]) -> list[tuple[int, ...]]:
 def _name_anchors(table: Table, ends: tuple[int, ...], known: Collection[str]) -> bool:
     """Tell whether nearly every row has an anchor in these cells. A constant number is none."""
     anchor_named = anchor_matcher(known)
-    found = [
+    name_by_row = [
         next((row.cells[i] for i in reversed(ends) if anchor_named(row.cells[i])), None)
         for row in table.sample
     ]
-    names = set(filter(None, found))
+    names = set(filter(None, name_by_row))
     is_telling = len(names) > 1 or not all(map(is_number, names))
-    return is_telling and found.count(None) <= len(found) / 10
+    return is_telling and name_by_row.count(None) <= len(name_by_row) / 10
 
 
 def _role_if_no_anchor(table: Table, index: int) -> str | None:

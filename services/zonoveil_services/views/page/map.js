@@ -69,6 +69,7 @@ export function drawMap(scene, state) {
     const [headline] = inWords(scene, zone);
     const whole = `${name}: ${headline}`;
     const fits = LETTER * whole.length < (high - low) * across || zones.length <= MOST_LABELS;
+    if (!fits && zone.verdict === "clear") continue; // the bare word could spill over a neighbour
     names.push(freePlace(names, place(topLeft), fits ? whole : headline, width));
   }
   for (const style of ["exit", "room", "door"]) {

@@ -35,13 +35,13 @@ REMARK = (
 def usage_rows(usage: Usage) -> list[list[str]]:
     """Return a table of the whole period. The limits stand in brackets."""
     rows = [["Zone", "In use", "Mean count", "Highest count", "First at", "Results for"]]
-    for zone, own in usage.tallies.items():
+    for zone, zone_tally in usage.tallies.items():
         use = Use(*usage.uses(zone, [usage.quarters])[0])
         is_known = not np.isnan(use.occupied)
         shares = f"{_percent(use.occupied_lower)} to {_percent(use.occupied_upper)}"
         peaks = f"{use.peak_lower:.0f} to {use.peak_upper:.0f}"
-        highest = own.sums[:, tally.PEAKS][:, 1 if is_known else 2]
-        when = _moment(usage, int(own.numbers[highest.argmax()])) if highest.any() else ""
+        highest = zone_tally.sums[:, tally.PEAKS][:, 1 if is_known else 2]
+        when = _moment(usage, int(zone_tally.numbers[highest.argmax()])) if highest.any() else ""
         rows.append(
             [
                 zone,
@@ -78,8 +78,8 @@ def gaps_in_words(usage: Usage) -> str:
     """Name the period, and the longest runs of quarters in which no zone has a result."""
     quarters = usage.quarters
     has_result = np.zeros(len(quarters), dtype=bool)
-    for own in usage.tallies.values():
-        has_result[own.numbers.astype(int) - quarters.start] = True
+    for zone_tally in usage.tallies.values():
+        has_result[zone_tally.numbers.astype(int) - quarters.start] = True
     runs = groupby(quarters, lambda quarter: has_result[quarter - quarters.start])
     gaps = sorted((list(run) for is_covered, run in runs if not is_covered), key=len, reverse=True)
     zone = f" ({usage.moment(quarters[-1]):%Z, %Y})" if usage.has_dates else ""
@@ -100,14 +100,14 @@ def usage_figures(usage: Usage) -> Iterator[Figure]:
     hours = _clock_hours(usage, days)
     zones = list(usage.tallies)
     for start in range(0, len(zones), _ZONES_A_FIGURE):
-        some = zones[start : start + _ZONES_A_FIGURE]
-        across = min(len(some), 2)
-        down = -(-len(some) // across)
+        drawn = zones[start : start + _ZONES_A_FIGURE]
+        across = min(len(drawn), 2)
+        down = -(-len(drawn) // across)
         figure = Figure(figsize=(10, 0.9 + down * (0.65 + 0.16 * len(days))))
         panels = figure.subplots(down, across, squeeze=False).ravel()
-        for panel, zone in zip(panels, some):
+        for panel, zone in zip(panels, drawn):
             _draw_zone(panel, usage, zone, days, hours)
-        for panel in panels[len(some) :]:
+        for panel in panels[len(drawn) :]:
             panel.set_visible(False)
         _draw_key(figure, panels.tolist())
         yield figure
