@@ -49,6 +49,10 @@ def site(tmp_path):
         yield site
 
 
+def announced_to(peer):
+    return {m.topic for _, m in list(peer.messages) if m.topic.endswith("/config") and m.payload}
+
+
 def test_verdicts_follow_the_tag_and_only_the_status_is_retained(site):
     site.radios.places["ann"] = AT_PRESS
     site.peer.awaits(ZONE, verdict="maybe", current=True, lower=0, upper=1)
@@ -57,8 +61,7 @@ def test_verdicts_follow_the_tag_and_only_the_status_is_retained(site):
 
     with Peer(site.broker, "#") as late:
         late.client.publish("homeassistant/status", "online")
-        entities = 2 * 4 + 1  # four of each zone, and the unlisted tags
-        eventually(lambda: sum(m.topic.endswith("/config") for _, m in late.messages) == entities)
+        eventually(lambda: len(announced_to(late)) == 2 * 4 + 1)  # of two zones; unlisted tags
         late.awaits(ZONE)
     assert [(m.topic, m.payload) for _, m in late.messages if m.retain] == [(STATUS, b"online")]
     assert not any("/tags/" in m.topic for _, m in site.peer.messages)
