@@ -26,7 +26,8 @@ from zonoveil_services.feeding.feeder import Feeder
 from zonoveil_services.feeding.replay import replay
 from zonoveil_services.network.link import Link
 
-STEPS = int(os.environ.get("ZONOVEIL_SOAK_STEPS", "1000"))
+# The viewer takes about 700 steps to reach its full size, and those must lie in the first half.
+STEPS = int(os.environ.get("ZONOVEIL_SOAK_STEPS", "1600"))
 SET = os.environ.get("ZONOVEIL_SOAK_SET", "zones")
 TAGS = [f"tag{number}" for number in range(100)]
 MAX_GROWTH = 3  # megabytes, by which an allocator's use may wander

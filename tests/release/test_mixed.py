@@ -113,3 +113,14 @@ def test_sensors_or_servers_may_be_of_a_release_with_zones(
         (estimate.tag, estimate.zones["press"], estimate.zones["door"])
         for estimate in play(room, protocol, kind, steps=10, cipher=cipher)
     ]
+
+
+@pytest.mark.long
+def test_usage_says_that_an_old_query_node_cannot_answer(zonoveil, tmp_path, monkeypatch):
+    release = import_path_of("24f898c", tmp_path / "release")
+    room = write_room(tmp_path / "room", anchors=TRIANGLE, zones=PRESS)
+    with Rig(tmp_path / "rig", room, 1, "zones", "paillier") as rig:
+        start_mixed(rig, monkeypatch, release, {"query"})
+        feed_step_by_step(rig, 3)
+        assert "too old" in zonoveil("usage", rig.root / "viewer")[1]
+        assert "0,press," in zonoveil("usage", rig.root / "query")[1]

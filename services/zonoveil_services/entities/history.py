@@ -37,9 +37,11 @@ def history_pieces(
 def usage_pieces(
     folder: Path, request: pb.HistoryRequest, today: Mapping[str, Any]
 ) -> Iterator[pb.UsagePiece]:
+    period = _period_of(request)
+    yield pb.UsagePiece()
     damage = Damage()
     try:
-        for zone, numbers, sums in tallies_in(folder, _period_of(request), today, damage):
+        for zone, numbers, sums in tallies_in(folder, period, today, damage):
             yield pb.UsagePiece(zone=zone, quarters=map(int, numbers), sums=sums.ravel().tolist())
     except OSError as error:
         yield pb.UsagePiece(damage=f"{error.filename}: {error.strerror}.")

@@ -12,6 +12,7 @@ import numpy as np
 from zonoveil.arrays import Matrix
 from zonoveil.errors import InputError
 from zonoveil.models.clock import is_date
+from zonoveil_services.errors import Failure
 from zonoveil_services.network.link import Link
 from zonoveil_services.store import usage as tally
 from zonoveil_services.store.eras import Period
@@ -135,7 +136,10 @@ def _merged(tallies: Sequence[Tally]) -> Tally:
 def ask_for_tallies(link: Link, period: Period, damage: list[str]) -> Iterator[Tally]:
     """Have the query node add up its rows. `damage` fills with a sentence on each damaged file."""
     request = pb.HistoryRequest(since_s=period.since, until_s=period.until)
-    for piece in link.stream_once("ReadUsage", request):
+    pieces = link.stream_once("ReadUsage", request)
+    if next(pieces, None) is None:
+        raise Failure("The query node is too old for this. Upgrade it, or name its own folder.")
+    for piece in pieces:
         if piece.damage:
             damage.append(piece.damage)
         else:

@@ -1272,7 +1272,9 @@ Global___HistoryPiece: _TypeAlias = HistoryPiece  # noqa: Y015
 
 @_typing.final
 class UsagePiece(_message.Message):
-    """Some of one zone's use, or damage. A zone and a quarter of an hour may come more than once."""
+    """Some of one zone's use, or damage. A zone and a quarter of an hour may come more than once. The
+    first piece of a stream is empty.
+    """
 
     DESCRIPTOR: _descriptor.Descriptor
 
