@@ -95,6 +95,11 @@ def test_millimetres_taken_for_metres_name_the_unit(zonoveil, tmp_path):
     assert "They fit as millimetres" in refusal(zonoveil, tmp_path)
 
 
+def test_a_date_is_no_name_of_a_tag(zonoveil, tmp_path):
+    write_room(tmp_path, target="tags = [2020-01-01]")
+    assert "tags need names of 1 to 100 printable characters" in refusal(zonoveil, tmp_path)
+
+
 def test_a_span_of_billions_of_steps_is_refused(zonoveil, tmp_path):
     with (write_room(tmp_path) / "ranges.csv").open("a") as file:
         file.write("1732085150.25,A,5.1234\n")

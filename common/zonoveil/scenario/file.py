@@ -1,6 +1,6 @@
 """The scenario file. docs/scenario.md describes it."""
 
-import json
+import pickle
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from copy import copy
@@ -397,13 +397,16 @@ def _ranges(data: dict[str, Any]) -> RangeModel:
         names[:] = [str(name) if type(name) is int else name for name in names]
     site = {table: data.get(table) for table in _SITE_TABLES}
     arguments = {"step": data["step"], **site, **target, **ranges}
-    return copy(_range_model(json.dumps(arguments, default=str)))
+    return copy(_range_model(pickle.dumps(arguments)))
 
 
 @lru_cache(maxsize=2)
-def _range_model(arguments: str) -> RangeModel:
-    """A large plan takes a while to check, and a launcher reads it from every entity's folder."""
-    return RangeModel(**json.loads(arguments))
+def _range_model(arguments: bytes) -> RangeModel:
+    """A large plan takes a while to check, and a launcher reads it from every entity's folder.
+
+    The arguments come pickled, since that makes them hashable and keeps each value's type.
+    """
+    return RangeModel(**pickle.loads(arguments))
 
 
 def _plant(data: dict[str, Any]) -> LinearPlant:
