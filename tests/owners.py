@@ -13,6 +13,12 @@ THREE = {
     "contractor": {"anchors": ["B", "D"]},
     "cloud": {"runs": ["aggregator"]},
 }
+WORKS, CONTRACTOR, CLOUD = THREE.values()
+HOSTED = {
+    "works": WORKS | {"host": "works.example"},
+    "contractor": CONTRACTOR,
+    "cloud": CLOUD | {"host": "cloud.example:443"},
+}
 TAGS = {"ann": still(*AT_PRESS), "bob": still(*AT_DOOR)}
 
 

@@ -1,4 +1,4 @@
-"""[owners], their identities, and what `init` and `audit` make of them."""
+"""[owners], their identities, and what `init` makes of them."""
 
 import re
 import shutil
@@ -8,21 +8,24 @@ import kubernetes_validate
 import pytest
 import yaml
 
-from tests.integration.hall import DOOR, PRESS, write_hall
+from tests.integration.hall import write_hall
 from tests.integration.live_site import CORNERS
-from tests.owners import TAGS, THREE, Machines, files_in, owned_hall, with_owners
-from tests.scenes import SIX, circle, still, write_room
+from tests.owners import (
+    CLOUD,
+    CONTRACTOR,
+    HOSTED,
+    TAGS,
+    THREE,
+    WORKS,
+    files_in,
+    owned_hall,
+    with_owners,
+)
+from tests.scenes import write_room
 from zonoveil.scenario.file import load_scenario
 from zonoveil_services.config.entity import EntityConfig
 from zonoveil_services.config.finding import entity_folders, role_in
 from zonoveil_services.deployment import signing
-
-WORKS, CONTRACTOR, CLOUD = THREE.values()
-HOSTED = {
-    "works": WORKS | {"host": "works.example"},
-    "contractor": CONTRACTOR,
-    "cloud": CLOUD | {"host": "cloud.example:443"},
-}
 
 
 def configs_in(root):
@@ -31,12 +34,6 @@ def configs_in(root):
 
 def paths_in(root):
     return sorted(str(path.relative_to(root)) for path in entity_folders(root))
-
-
-@pytest.fixture
-def machines(zonoveil, tmp_path):
-    owned_hall(tmp_path / "hall", HOSTED)
-    return Machines(zonoveil, tmp_path, "--set=occupancy").set_up()
 
 
 # The table
@@ -278,94 +275,6 @@ def test_an_edited_address_stays_until_the_scenario_moves_its_service(machines):
     }
 
 
-# Consent
-
-
-def hall_with(**settings):
-    return lambda machines: owned_hall(machines.hall, **{"owners": HOSTED} | settings)
-
-
-def replaced(old, new):
-    def change(machines):
-        path = machines.hall / "scenario.toml"
-        path.write_text(path.read_text().replace(old, new))
-
-    return change
-
-
-def new_key_of(owner):
-    def change(machines):
-        shutil.rmtree(machines.identity(owner))
-        machines.make_identity(owner)
-
-    return change
-
-
-VIEWER_AT_CLOUD = {
-    "works": HOSTED["works"] | {"runs": ["query"]},
-    "cloud": HOSTED["cloud"] | {"runs": ["aggregator", "viewer"]},
-}
-B_AT_WORKS = {
-    "works": HOSTED["works"] | {"anchors": ["A", "B", "C"]},
-    "contractor": {"anchors": ["D"]},
-}
-DESK = "desk = { min = [5, 5], max = [6, 6] }"
-
-
-@pytest.mark.parametrize(
-    ("change", "flags", "words"),
-    [
-        (hall_with(), ["--set=grid"], "the query node would learn: each tag's box"),
-        (hall_with(), ["--set=zones"], "the query node would learn: each tag's verdicts"),
-        (hall_with(), ["--plain"], "the aggregator learns everything"),
-        (hall_with(zones=(PRESS, DOOR, DESK)), [], 'Zone "desk" is new'),
-        (replaced("max = [3, 3]", "max = [2, 2]"), [], 'Zone "press" has another shape'),
-        (hall_with(tags=TAGS | {"cid": circle}), [], "More tags are followed: cid"),
-        (hall_with(tags={"ann": circle}), [], "Without bob, the counts say more"),
-        (hall_with(target="absent_after = 3"), [], "learns of tags that are away"),
-        (replaced("step = 0.1", "step = 0.05"), [], "more often, every 0.05 s"),
-        (replaced("[owners]", "[estimator]\ncell = 0.1\n[owners]"), [], "[estimator] changes"),
-        (hall_with(owners=HOSTED | VIEWER_AT_CLOUD), [], '"cloud" takes over the viewer'),
-        (hall_with(owners=HOSTED | B_AT_WORKS), [], '"works" gets the readings of B'),
-        (new_key_of("cloud"), [], "can act as the aggregator"),
-    ],
-)
-def test_a_change_that_discloses_more_is_written_only_with_the_flag(machines, change, flags, words):
-    change(machines)
-    site = machines.site("contractor")
-    before = files_in(site)
-    # Leaving out --owner must not be a way round the question.
-    status, output = machines.zonoveil("init", machines.hall, site, "--update", *flags)
-    assert (status, files_in(site)) == (2, before)
-    assert words in output.partition("It lets somebody learn more:")[2]
-    assert machines.init("contractor", "--update", "--agree", *flags)[0] == 0
-    assert files_in(site) != before
-
-
-@pytest.mark.parametrize(
-    ("change", "line"),
-    [
-        (replaced("max_speed = 1.0", "max_speed = 2"), "target.max_speed: from 1.0 to 2.0"),
-        (hall_with(anchors=CORNERS | {"B": (11, 0)}), "ranges.anchors.B: from [12.0, 0.0] to"),
-        (hall_with(zones=(PRESS,)), "zones.door.min: removed"),
-        (replaced("max = [3, 3]", 'max = [3, 3], reveal = "verdict"'), 'reveal: new, "verdict"'),
-        (replaced("works.example", "hq.example"), "the address of query: from"),
-        (new_key_of("contractor"), "the key of contractor: from"),
-    ],
-)
-def test_any_other_change_is_shown_and_written(machines, change, line):
-    change(machines)
-    status, output = machines.init("works", "--update")
-    assert (status, line in output, "learn more" in output) == (0, True, False)
-
-
-def test_a_zone_may_not_give_up_its_reserve_unnoticed(machines):
-    replaced("max = [3, 3]", 'max = [3, 3], reveal = "verdict"')(machines)
-    machines.update("works", flags=())
-    hall_with()(machines)
-    assert "no longer keeps its counts back" in machines.init("works", "--update")[1]
-
-
 # Containers
 
 
@@ -405,71 +314,3 @@ def test_an_owners_manifests_are_valid_and_let_the_others_reach_their_server(mac
         assert all((site / name).is_file() for secret in secrets for name in secret["files"])
         assert "Rewrote" not in machines.init(owner, "--update")[1]
     assert outside == {"query-outside": 7100, "aggregator-outside": 443}
-
-
-# The audit
-
-
-def pages_of(zonoveil, hall, *flags):
-    status, output = zonoveil("audit", hall, "--owners", *flags)
-    assert status == 0, output
-    parts = re.split(r"What (\S+) can learn\n=+", output)[1:]
-    return {owner: " ".join(page.split()) for owner, page in zip(parts[::2], parts[1::2])}
-
-
-def own_error(page):
-    return float(re.search(r"Their own anchors hear .*? within ([\d.]+) m", page)[1])
-
-
-def test_the_audit_measures_how_well_each_owners_anchors_place_a_tag(zonoveil, tmp_path):
-    """Ranges within 5 cm fix a tag that well. One anchor leaves an arc that is metres long."""
-    owners = THREE | {"works": WORKS | {"anchors": list("ABCDE")}, "contractor": {"anchors": ["F"]}}
-    hall = with_owners(write_room(tmp_path / "hall", anchors=SIX, zones=PRESS, steps=160), owners)
-    pages = pages_of(zonoveil, hall, "--set=zones")
-    assert own_error(pages["works"]) < 0.05
-    assert 1 < own_error(pages["contractor"]) < 6
-    assert "recorded, against the truth" in pages["works"]
-    assert "Their own anchors" not in pages["cloud"]
-    assert [owner for owner in pages if "They see the answer" in pages[owner]] == ["works"]
-    assert "With cloud, the two servers are in one hand" in pages["works"]
-    assert "With cloud and works, the two" in pages["contractor"]
-
-
-def test_two_anchors_along_a_wall_place_a_tag_and_two_across_the_hall_do_not(zonoveil, tmp_path):
-    """The mirror image of a tag lies outside the hall for the first, and inside for the second."""
-    owners = THREE | {
-        "works": WORKS | {"anchors": ["A", "B"]},
-        "contractor": {"anchors": ["E", "F"]},
-    }
-    anchors = {name: SIX[name] for name in "ABEF"}
-    hall = write_room(tmp_path / "hall", anchors=anchors, zones=PRESS, track=still(2, 4))
-    pages = pages_of(zonoveil, with_owners(hall, owners), "--set=zones")
-    assert (own_error(pages["works"]) < 0.15, own_error(pages["contractor"]) > 1) == (True, True)
-
-
-@pytest.mark.parametrize(
-    ("left_out", "basis"),
-    [
-        ('[truth]\nfile = "truth.csv"', "all anchors give together"),
-        ('file = "ranges.csv"', "simulated"),
-    ],
-)
-def test_without_a_truth_or_a_recording_the_audit_says_what_it_measured(
-    zonoveil, tmp_path, left_out, basis
-):
-    path = owned_hall(tmp_path / "hall") / "scenario.toml"
-    path.write_text(path.read_text().replace(left_out, ""))
-    assert basis in pages_of(zonoveil, path)["works"]
-
-
-def test_a_page_says_what_another_cipher_or_protocol_gives_away(zonoveil, tmp_path):
-    hall = owned_hall(tmp_path / "hall")
-    shuffled = pages_of(zonoveil, hall, "--set=zones", "--cipher=hybrid")
-    assert "lets their query node follow every tag" in shuffled["works"]
-    assert "They manage their own group" in pages_of(zonoveil, hall, "--protocol=2")["contractor"]
-
-
-@pytest.mark.parametrize("kind", ["constrained", "occupancy"])
-def test_the_plain_audit_says_that_anchors_alone_place_a_tag(zonoveil, tmp_path, kind):
-    output = zonoveil("audit", owned_hall(tmp_path / "hall"), f"--set={kind}", "--steps=3")[1]
-    assert "an owner of several anchors can place the tags" in output

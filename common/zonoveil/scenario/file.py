@@ -28,89 +28,15 @@ from zonoveil.models.ranges import frame_of
 from zonoveil.models.window import HEARD_ONLY
 from zonoveil.roles.ciphers import check_capacity, check_cipher
 from zonoveil.roles.columns import Columns
-from zonoveil.scenario.document import Document, Schema, check_format
+from zonoveil.scenario.document import Document, check_format
 from zonoveil.scenario.geojson import GeoJson, read_geojson
-from zonoveil.scenario.owners import SCHEMA as OWNERS_SCHEMA
 from zonoveil.scenario.owners import Owner, check_groups_have_one_owner, read_owners
+from zonoveil.scenario.schema import LINEAR, RANGES
 from zonoveil.scenario.storeys import TABLES, Storey, read_storeys
 from zonoveil.variants.choice import variant_for
 from zonoveil.variants.setup import Setup, Tuning, check_groups
 
 FORMAT = 1
-
-_COMMON: Schema = {
-    "format?": int,
-    "step": float,
-    "deadline?": float,
-    "simulated?": bool,
-    "truth?": {"file": str},
-    "groups?": {"*": list},
-    "owners?": OWNERS_SCHEMA,
-    "estimator?": {
-        "gain?": str,
-        "order?": int,
-        "constraints?": int,
-        "blur?": float,
-        "horizon?": int,
-        "cell?": float,
-    },
-}
-_SHAPE: Schema = {
-    "min?": list,
-    "max?": list,
-    "polygon?": list,
-    "holes?": list,
-    "islands?": list,
-    "heights?": list,
-}
-_RANGES: Schema = {
-    **_COMMON,
-    "target": {
-        "arena_min": list,
-        "arena_max": list,
-        "max_speed": float,
-        "up?": str,
-        "tags?": list,
-        "absent_after?": float,
-        "beacons?": list,
-        "heard_by?": int,
-    },
-    "kinds?": {"*": {"tags": list, "max_speed?": float}},
-    "zones?": {"*": {**_SHAPE, "cells?": int, "reveal?": str, "kinds?": list}},
-    "rooms?": {"*": _SHAPE},
-    "doors?": {"*": _SHAPE},
-    "exits?": {"*": _SHAPE},
-    "geojson?": {"file": str, "origin?": list},
-    "plan?": {"image": str, "min": list, "max": list},
-    "storeys?": {"*": {"heights": list, "image?": str, "min?": list, "max?": list}},
-    "ranges": {
-        "file?": str,
-        "anchors": (str, dict),
-        "error": list,
-        "scale?": float,
-        "window?": int,
-        "outliers?": int,
-        "max_age?": float,
-        "blocked?": int,
-        "faults?": int,
-        "anchor_error?": {"*": list},
-    },
-}
-_LINEAR: Schema = {
-    **_COMMON,
-    "plant": {
-        "states?": list,
-        "transition": list,
-        "noise_generators": list,
-        "initial_centre": list,
-        "initial_generators": list,
-        "magnitude?": float,
-    },
-    "readings?": {"file": str},
-    "sensors": {"*": {"rows": list, "radius": list}},
-    "inputs?": {"*": {"matrix": list, "limit": list}},
-    "outputs?": {"*": list},
-}
 
 _SITE_TABLES = ("kinds", "zones", "rooms", "doors", "exits")
 _NEWER_TABLES = (*_SITE_TABLES, "inputs", "outputs", "owners")
@@ -248,7 +174,7 @@ def load_scenario(path: Path, report: ParseReport | None = None) -> Scenario:
     document = Document(path)
     scenario = parse_scenario(document, document.data, report or ParseReport())
     if isinstance(scenario.model, RangeModel):
-        with document.blame(_RANGES):
+        with document.blame(RANGES):
             scenario.model.places.check()
     return scenario
 
@@ -260,7 +186,7 @@ def parse_scenario(document: Document, table: dict[str, Any], report: ParseRepor
     """
     check_format(document, table, FORMAT)
     is_plant = any(key.casefold() in ("plant", "sensors", "readings") for key in table)
-    schema = _LINEAR if is_plant else _RANGES
+    schema = LINEAR if is_plant else RANGES
     data = document.check(table, schema)
     data.pop("format", None)
     # At its default, a newer key must not show: a peer of the first release would refuse it.
@@ -315,7 +241,7 @@ def parse_scenario(document: Document, table: dict[str, Any], report: ParseRepor
 def _take_in_geojson(document: Document, data: dict[str, Any], report: ParseReport) -> GeoJson:
     """Add the file's areas to the scenario's own tables, in place of [geojson]."""
     given = data.pop("geojson")
-    with document.blame(_RANGES):
+    with document.blame(RANGES):
         origin = None
         if "origin" in given:
             origin = as_float_array("origin", given["origin"], 2).tolist()

@@ -32,7 +32,8 @@ def cover(polygon: Polygon, at_most: int) -> tuple[Matrix, Matrix]:
 
 def _by_strips(polygon: Polygon, width: float) -> tuple[Matrix, Matrix]:
     """Cut it into vertical strips that are no wider than this, and also along its long walls."""
-    west, east = polygon.corners[:, 0].min(), polygon.corners[:, 0].max()
+    west = polygon.corners[:, 0].min()
+    east = polygon.corners[:, 0].max()
     walls = [lower[0] for axis, lower, _ in polygon.edges_along_axes(2 * width) if axis == 0]
     evenly = np.linspace(west, east, math.ceil((east - west) / width) + 1)
     rectangles: list[list[float]] = []
@@ -54,10 +55,9 @@ def _spans_in_strip(polygon: Polygon, left: float, right: float) -> Matrix:
 
     From any such point, a level path leads to the strip's middle line or to an edge.
     """
-    wests = np.minimum(polygon.corners[:, 0], polygon.ends[:, 0])
-    easts = np.maximum(polygon.corners[:, 0], polygon.ends[:, 0])
-    is_in = (wests < right) & (left < easts)
-    (x0, y0), (x1, y1) = polygon.corners[is_in].T, polygon.ends[is_in].T
+    is_in = (polygon.lows[:, 0] < right) & (left < polygon.highs[:, 0])
+    x0, y0 = polygon.corners[is_in].T
+    x1, y1 = polygon.ends[is_in].T
 
     def heights(x: float, if_upright: Vector) -> Vector:
         shares = np.divide(x - x0, x1 - x0, out=if_upright, where=x0 != x1).clip(0, 1)
@@ -110,8 +110,8 @@ class _ByCorners:
 
     def _trapezoids(self, left: float, right: float) -> Iterator[tuple[int, int]]:
         """Pair the edges that span a strip, from the south. The inside lies between each pair."""
-        wests = np.minimum(self._polygon.corners[:, 0], self._polygon.ends[:, 0])
-        easts = np.maximum(self._polygon.corners[:, 0], self._polygon.ends[:, 0])
+        wests = self._polygon.lows[:, 0]
+        easts = self._polygon.highs[:, 0]
         spanning = np.flatnonzero((wests <= left) & (right <= easts)).tolist()
         spanning.sort(key=lambda edge: sum(self._heights(edge, left, right)))
         return zip(spanning[::2], spanning[1::2])

@@ -25,7 +25,8 @@ Rows = NDArray[np.intp]
 class Polygon:
     """What these `rings` (k, 2) enclose. A repeated corner counts once.
 
-    `corners` has those of all rings. Edge i goes from corner i to `ends[i]`.
+    `corners` has those of all rings. Edge i goes from corner i to `ends[i]`, within the box from
+    `lows[i]` to `highs[i]`.
     """
 
     def __init__(self, *rings: Matrix) -> None:
@@ -35,8 +36,8 @@ class Polygon:
         self.corners: Matrix = np.vstack(self.rings)
         self.ends: Matrix = np.vstack([np.roll(ring, -1, axis=0) for ring in self.rings])
         self._ring_of = np.repeat(np.arange(len(rings)), [len(ring) for ring in self.rings])
-        self._lows = np.minimum(self.corners, self.ends)
-        self._highs = np.maximum(self.corners, self.ends)
+        self.lows = np.minimum(self.corners, self.ends)
+        self.highs = np.maximum(self.corners, self.ends)
 
     @cached_property
     def diagonal(self) -> float:
@@ -52,7 +53,7 @@ class Polygon:
     def flaw(self) -> Vector | None:
         """Return a corner near which a ring touches itself or crosses another, if there is one."""
         ring_sizes = np.bincount(self._ring_of)[self._ring_of]
-        for ours, theirs in self._edges_touching(self._lows, self._highs):
+        for ours, theirs in self._edges_touching(self.lows, self.highs):
             is_one_ring = self._ring_of[ours] == self._ring_of[theirs]
             apart = theirs - ours
             are_neighbours = is_one_ring & ((apart == 1) | (apart == ring_sizes[ours] - 1))
@@ -106,7 +107,9 @@ class Polygon:
         is_on_outline = np.zeros(len(points), dtype=bool)
         far_ends = np.column_stack([np.full(len(points), np.inf), points[:, 1]])
         for edges, rows in self._edges_touching(points, far_ends):
-            (x0, y0), (x1, y1), (x, y) = self.corners[edges].T, self.ends[edges].T, points[rows].T
+            x0, y0 = self.corners[edges].T
+            x1, y1 = self.ends[edges].T
+            x, y = points[rows].T
             to_the_left = (x1 - x0) * (y - y0) - (y1 - y0) * (x - x0)
             crosses = ((y0 > y) != (y1 > y)) & ((to_the_left > 0) == (y1 > y0))
             if own_rings is not None:
@@ -120,10 +123,10 @@ class Polygon:
         size = max(_MAX_PAIRS // max(len(self.corners), 1), 1)
         for start in range(0, len(lowers), size):
             batch = slice(start, start + size)
-            touches = self._lows[:, 1, None] <= uppers[batch, 1]
-            touches &= lowers[batch, 1] <= self._highs[:, 1, None]
-            touches &= self._lows[:, 0, None] <= uppers[batch, 0]
-            touches &= lowers[batch, 0] <= self._highs[:, 0, None]
+            touches = self.lows[:, 1, None] <= uppers[batch, 1]
+            touches &= lowers[batch, 1] <= self.highs[:, 1, None]
+            touches &= self.lows[:, 0, None] <= uppers[batch, 0]
+            touches &= lowers[batch, 0] <= self.highs[:, 0, None]
             edges, rows = np.nonzero(touches)
             yield edges, start + rows
 
@@ -140,7 +143,7 @@ class Polygon:
         for edges, rows in self._edges_touching(lowers, uppers):
             lower, upper = lowers[rows], uppers[rows]
             start, end = self.corners[edges], self.ends[edges]
-            reaches_in = (self._lows[edges] < upper) & (lower < self._highs[edges])
+            reaches_in = (self.lows[edges] < upper) & (lower < self.highs[edges])
             is_near = (reaches_in | (lower == upper)).all(axis=1)
 
             centres = (lower + upper) / 2
@@ -176,7 +179,7 @@ class Polygon:
         return np.vstack([ring[:1] for ring in self.rings])
 
     def _may_cross(self, other: "Polygon") -> bool:
-        for ours, theirs in self._edges_touching(other._lows, other._highs):
+        for ours, theirs in self._edges_touching(other.lows, other.highs):
             first = np.array([self.corners[ours], self.ends[ours]])
             second = np.array([other.corners[theirs], other.ends[theirs]])
             if (_reaches_line(first, second) & _reaches_line(second, first)).any():
@@ -185,10 +188,10 @@ class Polygon:
 
     def edges_along_axes(self, min_length: float = 0.0) -> Iterator[tuple[int, Vector, Vector]]:
         """Yield each such edge: the axis on which it is flat, and its lower and upper end."""
-        sides = self._highs - self._lows
+        sides = self.highs - self.lows
         is_wanted = (sides == 0) & (sides.max(axis=1, keepdims=True) >= min_length)
         for edge, axis in np.argwhere(is_wanted).tolist():
-            yield axis, self._lows[edge], self._highs[edge]
+            yield axis, self.lows[edge], self.highs[edge]
 
 
 def _moved_left(ring: Matrix, margin: float) -> Matrix:

@@ -8,7 +8,7 @@ from pathlib import Path
 from zonoveil.errors import InputError
 from zonoveil_services.commands.arguments import chosen_tags
 from zonoveil_services.commands.periods import has_period, period_flags, period_of
-from zonoveil_services.config.entity import EntityConfig, EntitySettings
+from zonoveil_services.config.entity import EntityConfig
 from zonoveil_services.config.finding import query_folder, role_in
 from zonoveil_services.errors import Failure
 from zonoveil_services.files import unused_name
@@ -34,34 +34,34 @@ def report(arguments: Namespace) -> None:
     if path.is_dir() or path.suffix.lower() not in (".html", ".htm"):
         raise InputError.at(path, None, "--out needs the name of an .html file.")
     damage = Damage()
-    runs = [run for folder in arguments.runs for run in _read(folder, arguments, damage)]
+    runs: list[Run] = []
+    usages: dict[str, Usage] = {}
+    for folder in arguments.runs:
+        runs_of_folder, usage = _read(folder, arguments, damage)
+        runs += runs_of_folder
+        if usage is not None:
+            usages[str(folder)] = usage
     known = list(dict.fromkeys(tag for run in runs for tag in run.results.tracks))
     if arguments.paper:
         print(paper_table([run.summary for run in runs]), end="\n\n")
     tags = chosen_tags(arguments, known) if arguments.tag else ()
-    usages = {str(folder): _usage(folder, arguments, damage) for folder in arguments.runs}
-    save_report(path, runs, tags, {site: usage for site, usage in usages.items() if usage})
+    save_report(path, runs, tags, usages)
     print(f"Wrote {path}.")
     if damage.sentences:
         raise Failure(" ".join(damage.sentences.values()))
 
 
-def _read(path: Path, arguments: Namespace, damage: Damage) -> list[Run]:
+def _read(path: Path, arguments: Namespace, damage: Damage) -> tuple[list[Run], Usage | None]:
     path = query_folder(path)
     if role_in(path) == "query":
-        return read_history(EntityConfig(path, "query"), period_of(arguments), damage)
+        config = EntityConfig(path, "query")
+        period = period_of(arguments)
+        runs = read_history(config, period, damage)
+        tallies = tallies_in(path, period, config.scenario.public, damage)
+        return runs, Usage.of(tallies, period, time.time())
     if has_period(arguments):
         raise InputError.at(path, None, "is no query node's folder, so it is only drawn whole.")
-    return [Run.read(path)]
-
-
-def _usage(path: Path, arguments: Namespace, damage: Damage) -> Usage | None:
-    path = query_folder(path)
-    if role_in(path) != "query":
-        return None
-    period = period_of(arguments)
-    today = EntitySettings(path, "query").scenario.public
-    return Usage.of(tallies_in(path, period, today, damage), period, time.time())
+    return [Run.read(path)], None
 
 
 def save_report(

@@ -72,8 +72,7 @@ def _read(path: Path, period: Period, damage: list[str]) -> Usage | None:
     with closing(Link(viewer, "query", threading.Event())) as link:
         difference = link.settings_difference()
         if difference is None:
-            failure = f"The query node does not answer at {viewer.peers['query']}."
-            raise Failure(f"{failure} {link.why_unreachable()}".strip())
+            raise Failure(f"The query node {link.no_answer()}")
         if difference:
             raise InputError.at(viewer.path, None, f"the settings differ: {difference}.")
         return Usage.of(ask_for_tallies(link, period, damage), period, time.time())

@@ -84,8 +84,7 @@ def estimates(arguments: Namespace) -> None:
                 _print_history(viewer, link, arguments, threads)
         except Stopped:
             threads.check()
-            failure = f"The query node does not answer at {viewer.peers['query']}."
-            raise Failure(f"{failure} {link.why_unreachable()}".strip()) from None
+            raise Failure(f"The query node {link.no_answer()}") from None
         finally:
             stopping.set()
 

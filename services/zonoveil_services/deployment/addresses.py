@@ -94,7 +94,7 @@ def with_owners(
     An owner whose host has a port counts their own services from there instead.
     """
     if first_port is None:
-        first_port = next((port for old in olds if (port := _first_port(old))), CONTAINER_PORT)
+        first_port = next(filter(None, map(_first_port, olds)), CONTAINER_PORT)
     _check_room(first_port, len(servers))
     assigned = {}
     counts = Counter[Owner]()

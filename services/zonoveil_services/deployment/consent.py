@@ -105,13 +105,11 @@ def _of_variant(old: Terms, new: Terms) -> Iterator[str]:
         yield "Nothing is encrypted any more, so the aggregator learns everything."
     was_position = before.set not in ("zones", COUNTING_SET)
     tells_less = after.cipher == "joint" and (after.set == before.set or was_position)
-    learned = [
-        who_learns_what(terms.options.setup_of_any_size(terms.scenario)) for terms in (old, new)
-    ]
     variants = [(options.protocol, options.set, options.cipher) for options in (before, after)]
     if variants[0] != variants[1] and not tells_less:
-        for party, what in learned[1].items():
-            if what != learned[0].get(party):
+        learned_so_far = who_learns_what(before.setup_of_any_size(old.scenario))
+        for party, what in who_learns_what(after.setup_of_any_size(new.scenario)).items():
+            if what != learned_so_far.get(party):
                 yield f"With the set {after.set}, the {party} would learn: {what}."
 
     if new.scenario.model.step < old.scenario.model.step:

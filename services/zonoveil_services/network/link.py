@@ -98,6 +98,11 @@ class Link:
             return details if code in refusals else None
         return ""
 
+    def no_answer(self) -> str:
+        """Say that the last call got no answer, in words that follow the peer's name."""
+        address = self._config.peers[self.peer]
+        return f"does not answer at {address}. {self.why_unreachable()}".strip()
+
     def why_unreachable(self) -> str:
         """Return a sentence about the certificates, if TLS is why the last call failed."""
         if not self._symptom:

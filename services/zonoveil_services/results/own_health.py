@@ -28,10 +28,9 @@ def check_own_health(services: Sequence[EntityConfig]) -> Health:
         for peer in config.me.calls:
             with closing(Link(config, peer, threading.Event())) as link:
                 difference = link.settings_difference()
-                why = link.why_unreachable()
             states.setdefault(peer, "down" if difference is None else "up")
             if difference is None:
-                problems.append(f"{peer} does not answer at {config.peers[peer]}. {why}".strip())
+                problems.append(f"{peer} {link.no_answer()}")
             elif difference:
                 problems.append(f"The settings differ: {difference}.")
     return Health(states, list(dict.fromkeys(problems)))

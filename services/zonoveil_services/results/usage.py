@@ -1,7 +1,7 @@
 """Each zone's use by the hours or the days of this machine's clock."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from itertools import groupby
@@ -91,20 +91,25 @@ class Usage:
     def spans(self, by: By) -> list[Span]:
         """Return the whole hours or days that hold the quarters. A day may have 23 hours, or 25."""
 
-        def span_of(quarter: int) -> object:
-            moment = self.moment(quarter)
-            return (
-                moment.date() if by == "day" else (moment.date(), moment.hour, moment.utcoffset())
-            )
+        def span_of(moment: datetime) -> object:
+            if by == "day":
+                return moment.date()
+            return moment.date(), moment.hour, moment.utcoffset()
 
-        spans = []
         a_day_more = 26 * 3600 // QUARTER
         around = range(self.quarters.start - a_day_more, self.quarters.stop + a_day_more)
-        for _, group in groupby(around, span_of):
+        return [
+            span
+            for span in self.grouped(around, span_of)
+            if span.quarters.stop > self.quarters.start and span.quarters.start < self.quarters.stop
+        ]
+
+    def grouped(self, quarters: range, key: Callable[[datetime], object]) -> list[Span]:
+        """Return the runs of these quarters whose moments have the same key."""
+        spans = []
+        for _, group in groupby(quarters, lambda quarter: key(self.moment(quarter))):
             first, *others = group
-            quarters = range(first, first + len(others) + 1)
-            if quarters.stop > self.quarters.start and first < self.quarters.stop:
-                spans.append(Span(self.moment(first), quarters))
+            spans.append(Span(self.moment(first), range(first, first + len(others) + 1)))
         return spans
 
     def uses(self, zone: str, spans: Sequence[range]) -> Matrix:

@@ -84,7 +84,8 @@ class Labels(Artist):
 
 def _inside(rings: list[Matrix], sides: Vector) -> Matrix:
     """Return lower left corners at which a box lies in the area, from the top left on."""
-    (west, south), (east, north) = np.min(rings[0], axis=0), np.max(rings[0], axis=0) - sides
+    west, south = rings[0].min(axis=0)
+    east, north = rings[0].max(axis=0) - sides
     if west > east or south > north:
         return np.zeros((0, 2))
     shares = np.linspace(0.02, 0.98, _PLACES)

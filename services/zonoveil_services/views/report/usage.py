@@ -116,11 +116,7 @@ def usage_figures(usage: Usage) -> Iterator[Figure]:
 def _clock_hours(usage: Usage, days: Sequence[Span]) -> list[Span]:
     """The hour that comes twice when the clocks go back is one cell."""
     quarters = range(days[0].quarters.start, days[-1].quarters.stop)
-    hours = []
-    for _, group in groupby(quarters, lambda quarter: f"{usage.moment(quarter):%d %H}"):
-        first, *others = group
-        hours.append(Span(usage.moment(first), range(first, first + len(others) + 1)))
-    return hours
+    return usage.grouped(quarters, lambda moment: (moment.day, moment.hour))
 
 
 def _draw_zone(
@@ -140,7 +136,8 @@ def _draw_zone(
     panel.pcolormesh(*edges, shares, cmap=_SHADES, vmin=0, vmax=1, edgecolors="#e3e7ec", lw=0.2)
     lacking = []
     for row, hour in np.argwhere(use["covered"] < _COVERED).tolist():
-        top, bottom = row - 0.5, row + 0.5 - min(float(use["covered"][row, hour]), 0.75)
+        top = row - 0.5
+        bottom = row + 0.5 - min(float(use["covered"][row, hour]), 0.75)
         lacking.append([(hour, top), (hour + 1, top), (hour + 1, bottom), (hour, bottom)])
     panel.add_collection(PolyCollection(lacking, facecolors=_NO_RESULTS, linewidths=0))
     for row, of_day in enumerate(np.nan_to_num(peaks)):
