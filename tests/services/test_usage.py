@@ -23,10 +23,15 @@ from zonoveil import Estimate
 from zonoveil.roles.rows import Rows
 from zonoveil.scenario.file import load_scenario
 from zonoveil.variants.results import Count
+from zonoveil_services.results.usage import Usage
+from zonoveil_services.store.eras import Period
 from zonoveil_services.store.estimates import EstimateLog
+from zonoveil_services.store.reading import Damage
 from zonoveil_services.store.retention import Retention
+from zonoveil_services.store.usage import tallies_in
 from zonoveil_services.views.report.labels import Labels
 from zonoveil_services.views.report.site import Site
+from zonoveil_services.views.report.usage import usage_figures
 
 STEP = 60
 UNKNOWN = -1  # stands for an empty cell
@@ -212,6 +217,22 @@ def test_a_sites_report_opens_with_it(zonoveil, tmp_path, in_time_zone):
     assert opening.startswith("Use of the zones</h2><p>From Sat 28 Mar, 01:00 to Mon 30 Mar, 21:00")
     assert "No results: Sat 28 Mar, 11:15 to Sat 28 Mar, 16:00; Sun 29 Mar, 11:30 to" in opening
     assert (opening.count("5 (5 to 5)"), "<img" in opening) == (4, True)
+
+
+def test_an_hour_of_unheard_tags_does_not_look_unused(tmp_path):
+    """The press is clear for an hour. Then nobody is heard for 15 minutes, and then for 60."""
+    scenario = scenario_of(tmp_path, PRESS)
+    with closing(EstimateLog(tmp_path, scenario, Rows(scenario.model, True))) as log:
+        for step in range(180):
+            unheard = 5 if step >= 105 else 0
+            zones = {"press": "maybe" if unheard else "clear"}
+            known = {"counts": {"press": Count(0, 0, unheard)}, "absent": 0, "unplaced": unheard}
+            log.append([Estimate(step, step * STEP, "ok", zones=zones, **known)])
+    tallies = tallies_in(tmp_path, Period(None, None), scenario.public, Damage())
+    (figure,) = usage_figures(Usage.of(tallies, Period(None, None), now=0))
+    (bars,) = (c for c in figure.axes[0].collections if c.get_label() == "may have been in use")
+    second, third = (bar.get_extents() for bar in bars.get_paths())
+    assert (second.x0, third.x0, second.height / third.height) == pytest.approx((1, 2, 15 / 60))
 
 
 def test_the_report_of_many_zones_says_that_it_leaves_out_the_empty_ones(zonoveil, tmp_path):

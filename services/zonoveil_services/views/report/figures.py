@@ -25,7 +25,7 @@ from zonoveil_services.views.wording import by_role
 _COLOURS = ("#1f6fb2", "#d9730d", "#2e8b57", "#8e5bb5", "#b03a48", "#6b6b6b")
 _DASHES = ((6, 3), (3, 3), (1, 2))
 _CLEAR = "#bfe3cb"
-_MAYBE = "#f2a444"
+MAYBE = "#f2a444"
 _DAY = 86_400
 _MAX_POINTS = 4000
 _MAX_AXES = 12
@@ -153,7 +153,7 @@ def _draw_tracks(
                 tag.drawn_rows
             ]
             label = None if index else "where it said maybe"
-            panel.plot(*near[:, axes].T, color=_MAYBE, lw=5, label=label)
+            panel.plot(*near[:, axes].T, color=MAYBE, lw=5, label=label)
         if not np.isnan(track.truth).all():
             label = None if index else "truth"
             width = 1 if alone else 0.4
@@ -181,7 +181,7 @@ def verdict_figure(lanes: Sequence[ZoneLane], first: Series) -> Figure:
     panel = figure.subplots()
     has_truth = any(lane.inside.any() for lane in lanes)
     for row, lane in enumerate(lanes):
-        kinds = [("clear", lane.clear, _CLEAR, 0.7), ("maybe", ~lane.clear, _MAYBE, 0.7)]
+        kinds = [("clear", lane.clear, _CLEAR, 0.7), ("maybe", ~lane.clear, MAYBE, 0.7)]
         if has_truth:
             kinds.append(("truth in the zone", lane.inside, "k", 0.16))
         for label, chosen, colour, height in kinds:

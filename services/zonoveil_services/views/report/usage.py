@@ -16,6 +16,7 @@ from matplotlib.patches import Patch
 from zonoveil.arrays import Matrix
 from zonoveil_services.results.usage import Span, Usage, Use
 from zonoveil_services.store import usage as tally
+from zonoveil_services.views.report.figures import MAYBE
 
 MAX_DAYS = 35  # that are drawn
 _ZONES_A_FIGURE = 16
@@ -24,11 +25,15 @@ _MAX_GAPS = 12
 _SHADES = colormaps["Blues"]
 _NO_RESULTS = "#b4b4b4"
 _PEAK = "#b3172b"
+_IN_DOUBT = "may have been in use"
+_BAR_HEIGHT = 0.3  # of a cell, if all of its hour is in doubt
 
 REMARK = (
-    "The darker an hour, the more of it a zone was in use, by the likely count. The number is that "
-    "day's highest count, at the hour of it. Where the set gives no likely count, both are upper "
-    "limits, and the title says so. `zonoveil usage` prints the limits of every hour."
+    "The darker an hour, the more of it a zone was in use, by the likely count. The thicker its "
+    "orange bar, the longer it may have been in use besides, by a tag unheard or close by. The "
+    "number is that day's highest count, at the hour of it. Where the set gives no likely count, "
+    "shade and number are upper limits, and the title says so. `zonoveil usage` prints the limits "
+    "of every hour."
 )
 
 
@@ -134,12 +139,8 @@ def _draw_zone(
 
     edges = np.arange(25), np.arange(len(days) + 1) - 0.5
     panel.pcolormesh(*edges, shares, cmap=_SHADES, vmin=0, vmax=1, edgecolors="#e3e7ec", lw=0.2)
-    lacking = []
-    for row, hour in np.argwhere(use["covered"] < _COVERED).tolist():
-        top = row - 0.5
-        bottom = row + 0.5 - min(float(use["covered"][row, hour]), 0.75)
-        lacking.append([(hour, top), (hour + 1, top), (hour + 1, bottom), (hour, bottom)])
-    panel.add_collection(PolyCollection(lacking, facecolors=_NO_RESULTS, linewidths=0))
+    _mark_hours_without_results(panel, use["covered"])
+    _mark_doubt(panel, np.nan_to_num(use["occupied_upper"] - shares))
     for row, of_day in enumerate(np.nan_to_num(peaks)):
         if of_day.any():
             hour = int(of_day.argmax())
@@ -155,6 +156,29 @@ def _draw_zone(
     panel.tick_params(axis="y", length=0)
 
 
+def _mark_hours_without_results(panel: Axes, covered: Matrix) -> None:
+    """Grey out each hour from the top, by the share that it lacks, and enough to be seen."""
+    marks = [
+        _band(hour, row - 0.5, max(1 - covered[row, hour], 0.25))
+        for row, hour in np.argwhere(covered < _COVERED).tolist()
+    ]
+    panel.add_collection(PolyCollection(marks, facecolors=_NO_RESULTS, linewidths=0))
+
+
+def _mark_doubt(panel: Axes, doubt: Matrix) -> None:
+    """An unheard tag is in no likely count. Without this bar, its zone would look unused."""
+    heights = _BAR_HEIGHT * doubt
+    marks = [
+        _band(hour, row + 0.5 - heights[row, hour], heights[row, hour])
+        for row, hour in np.argwhere(doubt > 0).tolist()
+    ]
+    panel.add_collection(PolyCollection(marks, facecolors=MAYBE, linewidths=0, label=_IN_DOUBT))
+
+
+def _band(hour: int, top: float, height: float) -> list[tuple[float, float]]:
+    return [(hour, top), (hour + 1, top), (hour + 1, top + height), (hour, top + height)]
+
+
 def _draw_key(figure: Figure, panels: Sequence[Axes]) -> None:
     shades = ScalarMappable(Normalize(0, 100), _SHADES)
     height = figure.get_figheight()
@@ -162,4 +186,5 @@ def _draw_key(figure: Figure, panels: Sequence[Axes]) -> None:
         shades, ax=panels, location="top", shrink=0.3, aspect=25, pad=0.1 / height, anchor=(0, 0)
     )
     key.set_label("share of the hour in use (%)")
-    figure.legend(handles=[Patch(color=_NO_RESULTS, label="no results")], loc="upper right")
+    marks = [Patch(color=MAYBE, label=_IN_DOUBT), Patch(color=_NO_RESULTS, label="no results")]
+    figure.legend(handles=marks, loc="upper right", ncols=2)
