@@ -22,8 +22,14 @@ FLIGHT, HIGHWAY = (REPOSITORY / "data" / name for name in ("flight", "highway"))
 FORMAT_1 = REPOSITORY / "tests" / "stored" / "format1"
 FORMAT_1_ZONES = REPOSITORY / "tests" / "stored" / "format1_zones"
 FORMAT_1_HISTORY = REPOSITORY / "tests" / "stored" / "format1_history"
-# The files of each release, by its commit.
-RELEASES = {"31bf24d": FORMAT_1, "71d01ec": FORMAT_1_ZONES, "24f898c": FORMAT_1_HISTORY}
+FORMAT_1_OWNERS = REPOSITORY / "tests" / "stored" / "format1_owners"
+# The files of each release, by its commit. Those of today's version go by its number.
+RELEASES = {
+    "31bf24d": FORMAT_1,
+    "71d01ec": FORMAT_1_ZONES,
+    "24f898c": FORMAT_1_HISTORY,
+    "0.4": FORMAT_1_OWNERS,
+}
 PAPER_VARIANTS = [(1, "constrained"), (1, "zonotope"), (2, "constrained"), (2, "zonotope")]
 VARIANTS = [*PAPER_VARIANTS, (1, "box")]
 ALL_VARIANTS = [*VARIANTS, (1, "zones")]

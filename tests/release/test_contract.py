@@ -6,10 +6,11 @@ import re
 import pytest
 
 from tests.release.contract import facts
-from tests.scenes import RELEASES
+from tests.scenes import FORMAT_1_OWNERS, RELEASES
 from zonoveil.variants.choice import default_cipher
 from zonoveil_services.cli import COMMANDS, parser
 from zonoveil_services.config.entity import EntityConfig
+from zonoveil_services.config.finding import query_folder
 
 
 @pytest.fixture(params=RELEASES)
@@ -42,6 +43,13 @@ def test_no_released_call_or_command_needs_a_further_argument(released):
 
 
 def test_the_greeting_is_that_of_the_release(stored):
-    folder = EntityConfig(stored / "deployment" / "query", "query")
+    folder = EntityConfig(query_folder(stored / "deployment"), "query")
     greeting = json.loads((stored / "greeting.json").read_text())
     assert {"digest": folder.settings_fingerprint, "settings": folder.settings} == greeting
+
+
+def test_the_joint_cipher_has_the_layout_of_the_release():
+    """The viewer's folder has it stored. A query node works it out anew."""
+    works = FORMAT_1_OWNERS / "deployment" / "works"
+    (released,) = json.loads((works / "viewer" / "layout.json").read_text()).values()
+    assert EntityConfig(works / "query", "query").layout == released

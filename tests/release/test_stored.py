@@ -13,6 +13,7 @@ from tests.owners import THREE, Machines, with_owners
 from tests.scenes import (
     FORMAT_1,
     FORMAT_1_HISTORY,
+    FORMAT_1_OWNERS,
     FORMAT_1_ZONES,
     RELEASES,
     circle,
@@ -119,6 +120,45 @@ def test_a_stored_history_in_several_files_goes_on_where_it_stopped(zonoveil, tm
     with running(site):
         assert zonoveil("replay", site, "--pace=10")[0] == 0
         eventually(lambda: zonoveil("estimates", site, "--until=2")[1].endswith(whole))
+
+
+def test_a_stored_plan_with_owners_gives_its_stored_rows_and_a_report(zonoveil, tmp_path):
+    """Ann stays at the press. Bob's badge dies in the east room, far from the exit."""
+    flags = "--set=occupancy", "--plain", "--in-process", "--out=run"
+    assert zonoveil("run", FORMAT_1_OWNERS / "room", *flags)[0] == 0
+    stored = read_rows(FORMAT_1_OWNERS / "run" / "estimates.csv")
+    assert read_rows(tmp_path / "run" / "estimates.csv") == stored
+    assert zonoveil("report", FORMAT_1_OWNERS / "run", "--out=report.html")[0] == 0
+    assert "1 still missing at the end" in (tmp_path / "report.html").read_text()
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("renewing", [(), ("contractor",)], ids=["as stored", "one renews"])
+def test_stored_owners_go_on_with_their_own_keys_and_their_missing_tag(
+    zonoveil, tmp_path, renewing
+):
+    stored = shutil.copytree(FORMAT_1_OWNERS, tmp_path / "stored")
+    site = stored / "deployment"
+    for owner in renewing:
+        flags = "--update", "--renew", "--identity", stored / "identities"
+        assert zonoveil("init", stored / "room", site / owner, *flags)[0] == 0
+    first = free_ports(4, 32_300 + 50 * len(renewing))
+    for path in site.glob("*/*/entity.toml"):
+        path.write_text(
+            re.sub(r"(?<=:)730(\d)", lambda m: str(first + int(m[1])), path.read_text())
+        )
+
+    estimates = site / "works" / "query" / "estimates.csv"
+    before = estimates.read_text()
+    with ExitStack() as stack:
+        for owner in THREE:
+            stack.enter_context(Command(tmp_path, "up", site / owner, "--listen=127.0.0.1:0"))
+        assert zonoveil("replay", site / "works", site / "contractor")[0] == 0
+        eventually(lambda: len(read_rows(estimates)) == 40)
+    assert estimates.read_text().startswith(before)
+    rows = read_rows(estimates)
+    assert {(row["zone_east"], row["missing"]) for row in rows[20:]} == {("maybe", "1")}
+    assert rows[-1] == read_rows(stored / "run" / "estimates.csv")[-1]
 
 
 def test_a_stored_publisher_keeps_its_broker():
