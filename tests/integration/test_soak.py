@@ -51,7 +51,7 @@ def test_no_process_grows(zonoveil, tmp_path):
     site = tmp_path / "site"
     with ExitStack() as stack:
         broker = stack.enter_context(Mosquitto(tmp_path))
-        flags = [f"--set={SET}", "--cipher=hybrid", f"--port={free_ports(5, 22_000)}"]
+        flags = [f"--set={SET}", "--cipher=hybrid", f"--port={free_ports(5, 23_000)}"]
         flags += [
             f"--file-size={min(STEPS / 5000, 32)}",
             f"--mqtt={broker.url}",
