@@ -39,7 +39,7 @@ paper: $(VENV)/installed ## Run the paper's four variants, compare them, and pri
 	$(ZONOVEIL) report $$out/protocol* --paper --out $$out/report.html
 
 bench: $(VENV)/installed ## Measure this machine against a plain phe baseline
-	@$(ZONOVEIL) bench --only steps network growth building $(ARGS)
+	@$(ZONOVEIL) bench --only steps network growth building owners $(ARGS)
 
 data: $(VENV)/installed ## Download the paper's recording as the scenario nesl
 	@$(ZONOVEIL) data

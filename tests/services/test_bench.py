@@ -6,6 +6,7 @@ from zonoveil.scenario.building import write_building
 from zonoveil_services.bench import peers
 from zonoveil_services.bench.baseline import ValueByValue
 from zonoveil_services.bench.history import history
+from zonoveil_services.bench.network import owners
 from zonoveil_services.bench.steps import building, table_one, tags
 
 
@@ -53,6 +54,12 @@ def test_the_building_is_measured_with_each_cipher(tmp_path):
     ]
     assert [row["rounds"] > 1 for row in rows] == [row["cipher"] == "joint" for row in rows]
     assert all(0 < row["bytes_between_servers"] < row["bytes"] for row in rows)
+
+
+@pytest.mark.long
+def test_a_building_with_two_owners_of_anchors_is_measured_in_four_processes(tmp_path):
+    rows = owners(tmp_path, sizes=[(6, 2.0)], seconds=4)["owners"]
+    assert [(row["tags"], row["processes"], row["all_mb"] > 0) for row in rows] == [(6, 4, True)]
 
 
 @pytest.mark.long

@@ -31,22 +31,40 @@ def write_building(folder: Path, tag_count: int, seconds: int) -> None:
     _write(folder / "scenario.toml", _simulate(folder, 6, tag_count, seconds, leavers=0))
 
 
+def write_owned_building(folder: Path, tag_count: int, seconds: int, cell: float) -> None:
+    """Write that floor with its rooms and an exit. Two owners have every other anchor."""
+    content = _simulate(folder, 6, tag_count, seconds, leavers=2)
+    _add_rooms(content, 6)
+    anchors = list(_anchors(_rooms(6), 6 * _ROOM_WIDTH))
+    content["owners"] = {
+        "works": {"anchors": anchors[0::2], "runs": ["query", "viewer"]},
+        "contractor": {"anchors": anchors[1::2]},
+        "cloud": {"runs": ["aggregator"]},
+    }
+    content["estimator"] = {"cell": cell}
+    _write(folder / "scenario.toml", content | {"exits": {"yard": _table(_YARD)}})
+
+
 def write_small_building(folder: Path) -> None:
     """Write four rooms and twelve people, of whom two go home. A robot's cell is in one room."""
     content = _simulate(folder, 2, tag_count=12, seconds=120, leavers=2)
-    rooms = content["zones"] | {"yard": _table(_YARD)}
-    doors = {name: _door_of(ends) for name, ends in _rooms(2).items()}
-    doors["entrance"] = np.array([[0, -2 * _HALF_DOOR], [0, 2 * _HALF_DOOR]])
+    _add_rooms(content, 2)
     arena = np.array([content["target"]["arena_min"], content["target"]["arena_max"]])
     _draw_floor_plan(folder / "floor.png", arena, _rooms(2))
 
-    content["target"] |= {"absent_after": 4.0, "beacons": ["beacon"]}
     content["zones"]["robot"] = {"polygon": [[12, -11], [15.5, -11], [15.5, -6.5], [14, -6.5]]}
-    content["rooms"] = rooms
-    content["doors"] = {name: _table(ends) for name, ends in doors.items()}
     content["plan"] = {"image": "floor.png", **_table(arena)}
     _write(folder / f"{folder.name}{WITHOUT_EXITS}", content)
     _write(folder / "scenario.toml", content | {"exits": {"yard": _table(_YARD)}})
+
+
+def _add_rooms(content: dict[str, Any], rooms_per_side: int) -> None:
+    """Make each zone a room, and add the yard, the doors, and what shows that somebody has left."""
+    doors = {name: _door_of(ends) for name, ends in _rooms(rooms_per_side).items()}
+    doors["entrance"] = np.array([[0, -2 * _HALF_DOOR], [0, 2 * _HALF_DOOR]])
+    content["target"] |= {"absent_after": 4.0, "beacons": ["beacon"]}
+    content["rooms"] = content["zones"] | {"yard": _table(_YARD)}
+    content["doors"] = {name: _table(ends) for name, ends in doors.items()}
 
 
 def _write(path: Path, content: dict[str, Any]) -> None:

@@ -1,7 +1,8 @@
-"""Figures from real processes on loopback, on the simulated flight."""
+"""Figures from real processes on loopback, on the simulated flight and building."""
 
 import tempfile
 import threading
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -9,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from zonoveil.logs.report import ParseReport
-from zonoveil.scenario.building import write_building
+from zonoveil.scenario.building import write_building, write_owned_building
 from zonoveil.scenario.file import load_scenario
 from zonoveil_services.bench.steps import flight
 from zonoveil_services.config.entity import Options
@@ -18,6 +19,7 @@ from zonoveil_services.launching.plan import Costs, Plan
 from zonoveil_services.views.wording import by_role
 
 SOAK_SECONDS = 1342  # ten times the paper's recording
+_OWNED_SIZES = ((250, 2.0), (500, 2.0), (1000, 2.0), (1000, 1.0))  # tags, and a cell's metres
 
 
 def _launch(work: Path, plan: Plan, listener: Listener | None = None) -> Costs:
@@ -61,6 +63,30 @@ def counting(work: Path, tag_count: int = 100, seconds: int = 40) -> dict[str, A
             | {f"{role}_mb": round(size) for role, size in memory.items()}
         )
     return {"counting": rows}
+
+
+def owners(
+    work: Path, sizes: Sequence[tuple[int, float]] = _OWNED_SIZES, seconds: int = 30
+) -> dict[str, Any]:
+    """Count ever more tags through the building's rooms, with one sensor for each of two owners."""
+    rows = []
+    for tag_count, cell in sizes:
+        write_owned_building(work / "owned", tag_count, seconds, cell)
+        scenario = load_scenario(work / "owned" / "scenario.toml")
+        plan = Plan.of(scenario, Options(set="occupancy", cipher="joint"), ParseReport())
+        costs = _launch(work, plan)
+        step_seconds = costs.duration / len(plan.steps)
+        rows.append(
+            {
+                "tags": tag_count,
+                "cell_m": cell,
+                "processes": len(costs.memory),
+                "steps_per_s": round(1 / step_seconds, 1),
+                "ms_per_tag": round(1000 * step_seconds / tag_count, 2),
+                "all_mb": round(sum(costs.memory.values()) / 1e6),
+            }
+        )
+    return {"owners": rows}
 
 
 class _MemoryLog(Listener):

@@ -14,7 +14,7 @@ from zonoveil_services.views.wording import columns
 
 def bench_flags(command: ArgumentParser) -> None:
     add = command.add_argument
-    parts = ("steps", "network", "growth", "building", "soak", "history")
+    parts = ("steps", "network", "growth", "building", "owners", "soak", "history")
     add("--only", nargs="+", choices=parts, default=parts[:3], help="default: the first three")
     add("--json", action="store_true", help="print one JSON object")
 
@@ -25,6 +25,7 @@ def bench(arguments: Namespace) -> None:
         "network": (network.network, _network),
         "growth": (lambda work: steps.growth(work) | steps.tags(work), _growth),
         "building": (_measure_building, _building),
+        "owners": (network.owners, _owners),
         "soak": (network.soak, lambda results: _table("Memory in a long run", results["soak"])),
         "history": (history.history, _history),
     }
@@ -88,6 +89,10 @@ def _building(results: dict[str, Any]) -> str:
     if not results["peers"]:
         return f"{table}\nInstall tenseal or codac to measure them at the same tasks."
     return f"{table}\n\n{_table('Other libraries at the same tasks', results['peers'])}"
+
+
+def _owners(results: dict[str, Any]) -> str:
+    return _table("Simulated building with rooms and two owners: occupancy", results["owners"])
 
 
 def _network(results: dict[str, Any]) -> str:
