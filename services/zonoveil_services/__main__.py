@@ -1,5 +1,6 @@
 """The `zonoveil` command."""
 
+import gc
 import io
 import os
 import sys
@@ -17,7 +18,9 @@ def main() -> int:
             )
     from zonoveil_services.cli import run
 
-    return run(sys.argv[1:])
+    status = run(sys.argv[1:])
+    gc.freeze()  # or Python searches all that it has loaded for garbage, just before it exits
+    return status
 
 
 if __name__ == "__main__":

@@ -74,7 +74,12 @@ def write_settings(
     content |= {"run": options.table(), "scenario": scenario}
     text = _LIST_OF_NUMBERS.sub(_on_one_line, tomli_w.dumps(content))
     replace_file(folder / SETTINGS, text.encode())
-    # Such a layout takes a cutting of the arena, for which these two have no other use.
+
+
+def note_layout(
+    folder: Path, entity: Entity, options: Options, scenario: Mapping[str, Any]
+) -> None:
+    """Spare a feeder and the viewer a cutting of the arena, for which they have no other use."""
     is_cut = options.set == COUNTING_SET or "rooms" in scenario or "exits" in scenario
     if is_cut and entity.role not in SERVERS:
         EntitySettings(folder, entity.role).note_layout()

@@ -28,7 +28,12 @@ from zonoveil_services.config.finding import entity_folders, homes_in, role_in
 from zonoveil_services.config.roster import SERVERS, Entity, names_by_id, owners_by_id, roster
 from zonoveil_services.config.viewing import write_viewing
 from zonoveil_services.deployment.addresses import Addresses, with_owners, without_owners
-from zonoveil_services.deployment.folders import write_settings, write_share, write_shuffle
+from zonoveil_services.deployment.folders import (
+    note_layout,
+    write_settings,
+    write_share,
+    write_shuffle,
+)
 from zonoveil_services.deployment.homes import homes_of, mark_home, retire
 from zonoveil_services.deployment.signing import Signing
 from zonoveil_services.store import names as stored_names
@@ -268,6 +273,7 @@ class Update:
             write_retention(path, Retention())
         share = write_share(path, entity, self.scenario, self.setup, self._recording, self._truths)
         write_settings(path, entity, whereabouts, self.options, self.scenario.public | share)
+        note_layout(path, entity, self.options, self.scenario.public)
         if not self.options.shuffle:
             (path / SHUFFLE).unlink(missing_ok=True)
 

@@ -79,12 +79,14 @@ class Launch(ABC):
             self._processes = stack.enter_context(Processes(root, self._out / "logs", entities))
             stack.callback(finished.set)
             self._start(root)
-
             configs = [
                 EntityConfig(root / e.id, e.role) for e in entities.values() if e.role == "feeder"
             ]
-            feeders = self._feeders = [Feeder(config, finished) for config in configs]
             viewer = EntityConfig(root / "viewer", "viewer")
+            self._processes.await_health()
+            self._processes.spare_a_core()
+
+            feeders = self._feeders = [Feeder(config, finished) for config in configs]
             link = Link(viewer, "query", finished)
             for close in (link.close, *(feeder.close for feeder in feeders), finished.set):
                 stack.callback(close)
@@ -108,8 +110,6 @@ class Launch(ABC):
         arguments["aggregator"] = [f"--transcript={job.transcript}"] if job.transcript else []
         for entity in self._processes.entities:
             self._processes.start(entity, arguments.get(entity, ()))
-        self._processes.await_health()
-        self._processes.spare_a_core()
 
     def _follow(self, link: Link) -> None:
         last_tag = self._job.rows.tags[-1:]
