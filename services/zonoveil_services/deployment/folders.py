@@ -18,10 +18,10 @@ from zonoveil.models import RangeModel
 from zonoveil.roles.ciphers import shuffle_for
 from zonoveil.scenario.file import Scenario
 from zonoveil.scenario.writing import write_readings, write_truth
-from zonoveil.variants.setup import COUNTING_SET, Setup
-from zonoveil_services.config.entity import FORMAT, EntitySettings, Options
+from zonoveil.variants.setup import Setup
+from zonoveil_services.config.entity import FORMAT, Options
 from zonoveil_services.config.files import READINGS, SETTINGS, SHUFFLE, TRUTH
-from zonoveil_services.config.roster import SERVERS, Entity, roster
+from zonoveil_services.config.roster import Entity, roster
 from zonoveil_services.deployment.addresses import Addresses
 from zonoveil_services.deployment.signing import Signing
 from zonoveil_services.files import copy_floor_plans, replace_file
@@ -74,15 +74,6 @@ def write_settings(
     content |= {"run": options.table(), "scenario": scenario}
     text = _LIST_OF_NUMBERS.sub(_on_one_line, tomli_w.dumps(content))
     replace_file(folder / SETTINGS, text.encode())
-
-
-def note_layout(
-    folder: Path, entity: Entity, options: Options, scenario: Mapping[str, Any]
-) -> None:
-    """Spare a feeder and the viewer a cutting of the arena, for which they have no other use."""
-    is_cut = options.set == COUNTING_SET or "rooms" in scenario or "exits" in scenario
-    if is_cut and entity.role not in SERVERS:
-        EntitySettings(folder, entity.role).note_layout()
 
 
 def _on_one_line(found: re.Match[str]) -> str:

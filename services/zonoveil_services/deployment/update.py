@@ -22,18 +22,14 @@ from zonoveil.models import LinearPlant
 from zonoveil.roles.ciphers import shuffle_for
 from zonoveil.roles.rows import rows_for
 from zonoveil.scenario.file import Scenario
+from zonoveil.variants.setup import COUNTING_SET
 from zonoveil_services.config.entity import EntitySettings, Options, differences, read_shuffle
 from zonoveil_services.config.files import SETTINGS, SHUFFLE
 from zonoveil_services.config.finding import entity_folders, homes_in, role_in
 from zonoveil_services.config.roster import SERVERS, Entity, names_by_id, owners_by_id, roster
 from zonoveil_services.config.viewing import write_viewing
 from zonoveil_services.deployment.addresses import Addresses, with_owners, without_owners
-from zonoveil_services.deployment.folders import (
-    note_layout,
-    write_settings,
-    write_share,
-    write_shuffle,
-)
+from zonoveil_services.deployment.folders import write_settings, write_share, write_shuffle
 from zonoveil_services.deployment.homes import homes_of, mark_home, retire
 from zonoveil_services.deployment.signing import Signing
 from zonoveil_services.store import names as stored_names
@@ -273,7 +269,11 @@ class Update:
             write_retention(path, Retention())
         share = write_share(path, entity, self.scenario, self.setup, self._recording, self._truths)
         write_settings(path, entity, whereabouts, self.options, self.scenario.public | share)
-        note_layout(path, entity, self.options, self.scenario.public)
+        # Spare a feeder and the viewer a cutting of the arena, for which they have no other use.
+        public = self.scenario.public
+        is_cut = self.options.set == COUNTING_SET or "rooms" in public or "exits" in public
+        if is_cut and entity.role not in SERVERS:
+            EntitySettings(path, entity.role).note_layout()
         if not self.options.shuffle:
             (path / SHUFFLE).unlink(missing_ok=True)
 
