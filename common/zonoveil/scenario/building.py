@@ -23,26 +23,28 @@ _YARD = np.array([[-6.0, -5.0], [0.0, 5.0]])
 _GATE = (-5.0, 0.0)  # where people switch their tags off
 _BEACON = (8.0, 0.0)
 _ERROR = [-0.2, 3.0]
+_ROOMS_PER_SIDE = 6  # of the benchmark's floor
 _PIXELS = 20  # to a metre of the floor plan
 
 
 def write_building(folder: Path, tag_count: int, seconds: int) -> None:
     """Write a floor of twelve rooms and 32 anchors, for the benchmark."""
-    _write(folder / "scenario.toml", _simulate(folder, 6, tag_count, seconds, leavers=0))
+    content = _simulate(folder, _ROOMS_PER_SIDE, tag_count, seconds, leavers=0)
+    _write(folder / "scenario.toml", content)
 
 
 def write_owned_building(folder: Path, tag_count: int, seconds: int, cell: float) -> None:
     """Write that floor with its rooms and an exit. Two owners have every other anchor."""
-    content = _simulate(folder, 6, tag_count, seconds, leavers=2)
-    _add_rooms(content, 6)
-    anchors = list(_anchors(_rooms(6), 6 * _ROOM_WIDTH))
+    content = _simulate(folder, _ROOMS_PER_SIDE, tag_count, seconds, leavers=2)
+    _add_rooms(content, _ROOMS_PER_SIDE)
+    anchors = list(_anchors(_rooms(_ROOMS_PER_SIDE), _ROOMS_PER_SIDE * _ROOM_WIDTH))
     content["owners"] = {
         "works": {"anchors": anchors[0::2], "runs": ["query", "viewer"]},
         "contractor": {"anchors": anchors[1::2]},
         "cloud": {"runs": ["aggregator"]},
     }
     content["estimator"] = {"cell": cell}
-    _write(folder / "scenario.toml", content | {"exits": {"yard": _table(_YARD)}})
+    _write(folder / "scenario.toml", _with_exit(content))
 
 
 def write_small_building(folder: Path) -> None:
@@ -55,7 +57,7 @@ def write_small_building(folder: Path) -> None:
     content["zones"]["robot"] = {"polygon": [[12, -11], [15.5, -11], [15.5, -6.5], [14, -6.5]]}
     content["plan"] = {"image": "floor.png", **_table(arena)}
     _write(folder / f"{folder.name}{WITHOUT_EXITS}", content)
-    _write(folder / "scenario.toml", content | {"exits": {"yard": _table(_YARD)}})
+    _write(folder / "scenario.toml", _with_exit(content))
 
 
 def _add_rooms(content: dict[str, Any], rooms_per_side: int) -> None:
@@ -65,6 +67,10 @@ def _add_rooms(content: dict[str, Any], rooms_per_side: int) -> None:
     content["target"] |= {"absent_after": 4.0, "beacons": ["beacon"]}
     content["rooms"] = content["zones"] | {"yard": _table(_YARD)}
     content["doors"] = {name: _table(ends) for name, ends in doors.items()}
+
+
+def _with_exit(content: dict[str, Any]) -> dict[str, Any]:
+    return content | {"exits": {"yard": _table(_YARD)}}
 
 
 def _write(path: Path, content: dict[str, Any]) -> None:
