@@ -63,6 +63,10 @@ def test_a_plan_in_the_wrong_frame_is_refused_with_the_cause(tmp_path, convert, 
 BOW_TIE = [[0, 0], [2, 2], [2, 0], [0, 2]]
 
 
+def pieces(*polygons):
+    return feature("x", "zone", "MultiPolygon", polygons)
+
+
 @pytest.mark.parametrize(
     ("second", "cause"),
     [
@@ -75,7 +79,9 @@ BOW_TIE = [[0, 0], [2, 2], [2, 0], [0, 2]]
         (polygon("x", "zone", FAR_ROOM, rectangle(55, 5, 65, 6)), "crosses or touches"),
         (polygon("x", "zone", FAR_ROOM, heights=[0, 3]), "the arena has only two axes"),
         (polygon("x", "zone", FAR_ROOM, reveal="nothing"), "reveal must be"),
-        (feature("x", "zone", "MultiPolygon", [[FAR_ROOM], [rectangle(52, 2, 53, 3)]]), "overlap"),
+        (pieces([FAR_ROOM], [rectangle(52, 2, 53, 3)]), "overlap"),
+        (pieces([rectangle(0, 0, 6, 4)], [rectangle(4, 0, 10, 4)]), "overlap, near [5.0, 2.0]"),
+        (pieces([PRESS, rectangle(52, 2, 53, 3)], [FAR_ROOM]), "a hole that lies outside it"),
         (feature("x", "door", "Point", [1, 1]), "or a line as wide as it is, not Point"),
         (feature("x", "zone", "Polygon", [[1, 2]]), "no coordinates that fit"),
         (feature("x", "zone", "Polygon", [[["a", 2]]]), "must hold numbers"),
@@ -86,6 +92,54 @@ def test_a_wrong_feature_is_named_with_its_line(tmp_path, second, cause):
     with pytest.raises(InputError, match=r"site\.geojson, line 3: ") as error:
         load(tmp_path, [polygon("press", "zone", PRESS), second])
     assert cause in str(error.value)
+
+
+@pytest.mark.parametrize(
+    ("polygons", "inside", "outside"),
+    [
+        ([[rectangle(0, 0, 4, 4)], [rectangle(4, 1, 8, 3)]], [[3, 2], [4, 2], [5, 2]], [[5, 3.5]]),
+        ([[[[0, 0], [3, 0], [0, 7]]], [[[3, 0], [3, 7], [0, 7]]]], [[1, 1], [2, 6]], [[4, 1]]),
+        ([[rectangle(0, 0, 6, 4), rectangle(0, 0, 5, 3)]], [[5.5, 1], [1, 3.5]], [[1, 1]]),
+        (
+            [[rectangle(0, 0, 9, 9), rectangle(1, 1, 8, 8)], [rectangle(1, 1, 4, 4)]],
+            [[0.5, 5], [2, 2]],
+            [[5, 5]],
+        ),
+    ],
+    ids=["a shared wall", "a slanted one", "a hole in a corner", "an island in a hole"],
+)
+def test_pieces_and_holes_may_touch(tmp_path, polygons, inside, outside):
+    zone = load(tmp_path, [pieces(*polygons)]).model.zones["x"]
+    assert zone.contains(np.array(inside)).all()
+    assert not zone.contains(np.array(outside)).any()
+
+
+def test_a_zone_whose_rings_share_corners_and_walls_is_refused_or_has_all_its_area(tmp_path):
+    """On so small a grid, rings often overlap although no two edges cross."""
+    random = np.random.default_rng(0)
+    points = random.uniform(0, 3, (2000, 2))
+
+    def ring():
+        west, east, south, north = np.ravel([np.sort(random.choice(4, 2, False)) for _ in "xy"])
+        corners = np.roll(rectangle(west, south, east, north), random.integers(4), axis=0)
+        return corners[: random.choice([3, 4])].tolist()
+
+    accepted = 0
+    for number in range(300):
+        polygons = [[ring() for _ in range(random.choice([1, 1, 2]))] for _ in range(2)]
+        (tmp_path / str(number)).mkdir()
+        try:
+            zone = load(tmp_path / str(number), [pieces(*polygons)]).model.zones["x"]
+        except InputError:
+            continue
+        accepted += 1
+        is_inside = np.zeros(len(points), dtype=bool)
+        for rings in polygons:
+            in_outline, *in_holes = (Outline(ring).contains_points(points) for ring in rings)
+            is_inside |= in_outline & ~np.any(in_holes, axis=0)
+        assert (zone.contains(points) == is_inside).all(), polygons
+        assert zone.overlaps(points[is_inside] - 1e-9, points[is_inside] + 1e-9).all(), polygons
+    assert accepted > 50
 
 
 def test_a_mistake_of_the_plan_and_what_is_left_out_are_told(zonoveil, tmp_path):

@@ -238,11 +238,10 @@ def _box(name: str, given: Mapping[str, Any], frame: Frame) -> _Shape:
 
 
 def _prism(name: str, given: Mapping[str, Any], frame: Frame) -> _Shape:
-    rings = [as_float_array(f"{name}: polygon", given["polygon"], None, 2)]
-    for key in ("holes", "islands"):
-        check_type(f"{name}: {key}", given.get(key, ()), list, tuple, np.ndarray)
-        rings += [as_float_array(f"{name}: each of {key}", r, None, 2) for r in given.get(key, ())]
-    corners = np.vstack(rings)
+    outline = as_float_array(f"{name}: polygon", given["polygon"], None, 2)
+    holes = _rings(name, given, "holes")
+    islands = _rings(name, given, "islands")
+    corners = np.vstack([outline, *holes, *islands])
     if len(corners) > limits.MAX_CORNERS:
         raise InputError(
             f"{name} has {len(corners):,} corners, over the limit of {limits.MAX_CORNERS:,}."
@@ -259,26 +258,36 @@ def _prism(name: str, given: Mapping[str, Any], frame: Frame) -> _Shape:
     upper = np.full(len(frame.arena.lower), ceiling)
     lower[list(frame.top_view)] = corners.min(axis=0, initial=np.inf)
     upper[list(frame.top_view)] = corners.max(axis=0, initial=-np.inf)
-    polygon = Polygon(*rings)
-    _check_rings(name, polygon, hole_count=len(given.get("holes", ())))
+    polygon = Polygon(outline, *islands, holes=holes)
+    _check_rings(name, polygon)
     return _Shape(Box(lower, upper), polygon)
 
 
-def _check_rings(name: str, polygon: Polygon, hole_count: int) -> None:
+def _rings(name: str, given: Mapping[str, Any], key: str) -> list[Matrix]:
+    rings = given.get(key, ())
+    check_type(f"{name}: {key}", rings, list, tuple, np.ndarray)
+    return [as_float_array(f"{name}: each of {key}", ring, None, 2) for ring in rings]
+
+
+def _check_rings(name: str, polygon: Polygon) -> None:
     if polygon.is_flat():
         return
     if len(polygon.rings) > 1 and any(Polygon(ring).is_flat() for ring in polygon.rings):
         raise InputError(
             f"{name} has a hole or a piece without three corners that are not in line."
         )
-    flaw = polygon.flaw()
-    if flaw is not None:
+    crossing = polygon.crossing()
+    if crossing is not None:
         raise InputError(
-            f"{name} has a polygon that crosses or touches itself, near {flaw.round(3).tolist()}. "
-            "List its corners in their order around it."
+            f"{name} has a polygon that crosses or touches itself, near "
+            f"{crossing.round(3).tolist()}. List its corners in their order around it."
         )
-    if polygon.are_holes != [0 < number <= hole_count for number in range(len(polygon.rings))]:
-        raise InputError(f"{name} has a hole that lies outside it, or pieces that overlap.")
+    overlap = polygon.overlap()
+    if overlap is not None:
+        raise InputError(
+            f"{name} has a hole that lies outside it, or pieces or holes that overlap, near "
+            f"{overlap.round(3).tolist()}."
+        )
 
 
 def _check_not_empty(name: str, shape: _Shape, frame: Frame, may_be_flat: bool) -> None:

@@ -22,6 +22,7 @@ from zonoveil.logs.report import ParseReport
 from zonoveil.logs.text.lines import open_text
 from zonoveil.logs.text.numbers import number
 from zonoveil.models.limits import MAX_PLAN_CORNERS, check_name
+from zonoveil.sets.polygon import Polygon
 
 TABLES = ("zones", "rooms", "doors", "exits")
 
@@ -71,6 +72,9 @@ def read_geojson(
     tables: dict[str, dict[str, Any]] = {table: {} for table in TABLES}
     lines: dict[tuple[str, str], int | None] = {}
     for feature in features:
+        if _has_stray_hole(feature):
+            cause = "a piece has a hole that lies outside it, or holes that overlap."
+            raise InputError.at(path, feature.line, cause)
         for table in feature.tables:
             name = feature.name or f"{table.removesuffix('s')} {len(tables[table]) + 1}"
             if name in tables[table]:
@@ -79,6 +83,14 @@ def read_geojson(
             tables[table][name] = _entry(feature, table, origin)
             lines[table, name] = feature.line
     return tables, GeoJson(path, origin, lines)
+
+
+def _has_stray_hole(feature: _Feature) -> bool:
+    """The scenario does not say whose a hole is, so it would cut such a one from another piece."""
+    if len(feature.polygons) == 1:
+        return False
+    pieces = (Polygon(outline, holes=holes) for outline, *holes in feature.polygons)
+    return any(piece.overlap() is not None for piece in pieces)
 
 
 def _entry(feature: _Feature, table: str, origin: Sequence[float] | None) -> dict[str, Any]:

@@ -1,13 +1,15 @@
 """Polygons in the plane. They need not be convex, and may have holes and several pieces.
 
 A polygon is some closed rings of corners. A point is inside if an odd number of rings go round it.
+That would leave out any place where two pieces overlap. So whoever takes a polygon from a user must
+refuse one that has a `crossing` or an `overlap`.
 
 A plan may have thousands of corners, and is tested against thousands of boxes. So each test first
 finds the few pairs of an edge and a box that touch at all, and looks closely only at those.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from fractions import Fraction
 from functools import cached_property
 
@@ -23,16 +25,18 @@ Rows = NDArray[np.intp]
 
 
 class Polygon:
-    """What these `rings` (k, 2) enclose. A repeated corner counts once.
+    """What the `outlines` (k, 2) enclose, without the `holes`. A repeated corner counts once.
 
     `corners` has those of all rings. Edge i goes from corner i to `ends[i]`, within the box from
     `lows[i]` to `highs[i]`.
     """
 
-    def __init__(self, *rings: Matrix) -> None:
+    def __init__(self, *outlines: Matrix, holes: Sequence[Matrix] = ()) -> None:
+        rings = [*outlines, *holes]
         self.rings: list[Matrix] = [
             ring[(ring != np.roll(ring, -1, axis=0)).any(axis=1)] for ring in rings
         ]
+        self._outline_count = len(outlines)
         self.corners: Matrix = np.vstack(self.rings)
         self.ends: Matrix = np.vstack([np.roll(ring, -1, axis=0) for ring in self.rings])
         self._ring_of = np.repeat(np.arange(len(rings)), [len(ring) for ring in self.rings])
@@ -50,7 +54,7 @@ class Polygon:
         first, second, *others = self.corners
         return not any(_side(first, second, corner) for corner in others)
 
-    def flaw(self) -> Vector | None:
+    def crossing(self) -> Vector | None:
         """Return a corner near which a ring touches itself or crosses another, if there is one."""
         ring_sizes = np.bincount(self._ring_of)[self._ring_of]
         for ours, theirs in self._edges_touching(self.lows, self.highs):
@@ -79,30 +83,44 @@ class Polygon:
         line = self.corners[edge], self.ends[edge]
         return _side(*line, self.corners[other]) * _side(*line, self.ends[other])
 
-    @cached_property
-    def are_holes(self) -> list[bool]:
-        """Whether each ring lies inside the polygon that the others make."""
+    def overlap(self) -> Vector | None:
+        """Return a point that is in two pieces, or in a hole that is cut from nothing, if any is.
+
+        There the winding number is neither 0 nor 1. Unless edges cross, every region is met by a
+        level line half way between two corners' heights. So it is enough to walk along those.
+        """
         if len(self.rings) == 1:
-            return [False]
-        middles = (self.corners + self.ends) / 2  # of the edges, since rings may touch at corners
-        is_inside, _ = self._locate(middles, self._ring_of)
-        votes = np.bincount(self._ring_of, is_inside, len(self.rings)).tolist()
-        return [2 * vote > len(ring) for vote, ring in zip(votes, self.rings)]
+            return None
+        rounding = 16 * ROUNDOFF * np.abs(self.corners).max(initial=0)
+        heights = np.unique(self.corners[:, 1])
+        levels = ((heights[:-1] + heights[1:]) / 2)[np.diff(heights) > rounding]
+        wests, easts = (
+            np.column_stack([np.full(len(levels), end), levels]) for end in (-np.inf, np.inf)
+        )
+        turned = Polygon(*self.turned())
+        for edges, rows in turned._edges_touching(wests, easts):
+            x0, y0 = turned.corners[edges].T
+            x1, y1 = turned.ends[edges].T
+            x = x0 + (levels[rows] - y0) / (y1 - y0) * (x1 - x0)
+            order = np.lexsort((x, rows))
+            points = np.column_stack([x, levels[rows]])[order]
+            # On the way east, an edge that runs south leads in. Each line ends at 0 again.
+            winding = np.cumsum(np.sign(y0 - y1)[order])[:-1]
+            is_wrong = ((winding < 0) | (winding > 1)) & (np.diff(points[:, 0]) > rounding)
+            if is_wrong.any():
+                first = is_wrong.argmax()
+                return np.asarray(points[first : first + 2].mean(axis=0))
+        return None
 
     def turned(self) -> list[Matrix]:
         """Return the rings in the direction that has the inside on their left."""
         return [
-            ring if _is_anticlockwise(ring) != is_hole else ring[::-1]
-            for ring, is_hole in zip(self.rings, self.are_holes)
+            ring if _is_anticlockwise(ring) == (number < self._outline_count) else ring[::-1]
+            for number, ring in enumerate(self.rings)
         ]
 
     def contains(self, points: Matrix) -> Mask:
         """Tell which points (m, 2) are on an edge, or have an odd number of edges to the east."""
-        is_odd, is_on_outline = self._locate(points)
-        return is_odd | is_on_outline
-
-    def _locate(self, points: Matrix, own_rings: Rows | None = None) -> tuple[Mask, Mask]:
-        """Cast a ray from each point, which passes over that point's own ring if it has one."""
         crossings = np.zeros(len(points), np.intp)
         is_on_outline = np.zeros(len(points), dtype=bool)
         far_ends = np.column_stack([np.full(len(points), np.inf), points[:, 1]])
@@ -112,11 +130,9 @@ class Polygon:
             x, y = points[rows].T
             to_the_left = (x1 - x0) * (y - y0) - (y1 - y0) * (x - x0)
             crosses = ((y0 > y) != (y1 > y)) & ((to_the_left > 0) == (y1 > y0))
-            if own_rings is not None:
-                crosses &= self._ring_of[edges] != own_rings[rows]
             crossings += np.bincount(rows[crosses], minlength=len(points))
             is_on_outline[rows[((x - x0) * (x - x1) <= 0) & (to_the_left == 0)]] = True
-        return crossings % 2 == 1, is_on_outline
+        return np.asarray((crossings % 2 == 1) | is_on_outline)
 
     def _edges_touching(self, lowers: Matrix, uppers: Matrix) -> Iterator[tuple[Rows, Rows]]:
         """Yield pairs of an edge and a rectangle that touches the box around it, some at a time."""
@@ -158,7 +174,8 @@ class Polygon:
 
     def inset(self, margin: float) -> "Polygon":
         """Move each edge inwards by a small margin. A sharp corner moves by five at the most."""
-        return Polygon(*(_moved_left(ring, margin) for ring in self.turned()))
+        rings = [_moved_left(ring, margin) for ring in self.turned()]
+        return Polygon(*rings[: self._outline_count], holes=rings[self._outline_count :])
 
     def lies_within(self, other: "Polygon") -> bool:
         """Tell whether it is inside the other, without touching its outline."""
