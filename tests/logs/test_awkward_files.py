@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from tests.scenes import read_rows, write_room
+from zonoveil import Estimator
 from zonoveil.scenario.file import load_scenario
 
 HALL = {"A": (0, 0), "B": (8, 0), "C": (8, 6), "D": (0, 6)}
@@ -260,6 +261,37 @@ def test_a_companions_configuration_gives_anchors_zones_and_storeys(zonoveil, tm
     assert zonoveil("run", "level", "--set=zones", "--plain", "--in-process", "--out=run")[0] == 0
     last = read_rows(tmp_path / "run" / "estimates.csv")[-1]
     assert (last["zone_Den"], last["zone_Ground Floor Bath"]) == ("maybe", "clear")
+
+
+LOW_FLOORS = """\
+floors:
+  - id: ground
+    bounds: [[0, 0, 0], [7, 6, 1.5]]
+    rooms: [{name: Den, points: [[0, 0], [8, 0], [8, 6], [0, 6]]}]
+  - id: upper
+    bounds: [[0, 0, 2.2], [8, 6, 3.7]]
+    rooms: [{name: Loft, points: [[0, 0], [8, 0], [8, 6], [0, 6]]}]
+  - id: garden
+    bounds: [[-5, -5, -1], [15, 15, 9]]
+nodes:
+"""
+
+
+def test_a_companions_low_floor_is_not_clear_of_a_tag_at_head_height(zonoveil, tmp_path):
+    anchors = {"A": (0, 0, 0), "B": (8, 0, 4), "C": (8, 6, 0), "D": (0, 6, 4), "E": (7, 3, 0)}
+    nodes = "".join(f"  - {{name: {name}, point: {list(at)}}}\n" for name, at in anchors.items())
+    (tmp_path / "config.yaml").write_text(LOW_FLOORS + nodes)
+    (tmp_path / "log.csv").write_text(FORMS["an unknown heading"])
+    status, output = zonoveil("import", "log.csv", "--anchors=config.yaml", "--out=site")
+    assert (status, 'grew floor "ground"' in output) == (0, True), output
+
+    scenario = load_scenario(tmp_path / "site" / "scenario.toml")
+    assert [storey[:3] for storey in scenario.storeys] == [("ground", 0, 2.2), ("upper", 2.2, 4.7)]
+    model = scenario.model
+    model.outliers, model.window, model.blocked, model.error = 0, 1, 0, (-0.01, 0.01)
+    ranges = {name: math.dist(at, (7.5, 3, 1.8)) for name, at in anchors.items()}
+    estimate = Estimator(model, plain=True).step(ranges)
+    assert estimate.zones == {"Den": "maybe", "Loft": "clear"}
 
 
 def test_a_wrong_point_of_a_companion_is_named_with_its_line(zonoveil, tmp_path):

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from zonoveil.arrays import Vector
-from zonoveil.commissioning.importing.floors import arena_of, tables_of
+from zonoveil.commissioning.importing.floors import arena_of, read_floors, tables_of
 from zonoveil.commissioning.importing.reach import TooShort, reach_of
 from zonoveil.errors import InputError
 from zonoveil.logs.containers.bag_files import is_bag
@@ -16,7 +16,6 @@ from zonoveil.logs.markers import without_far_marker
 from zonoveil.logs.options import AT_ANCHOR_ADVICE, SURVEY_ADVICE, ParseOptions
 from zonoveil.logs.positions import Position
 from zonoveil.logs.readers.anchors import are_unnamed, read_anchors
-from zonoveil.logs.readers.companion import read_companion
 from zonoveil.logs.readers.range_files import read_ranges
 from zonoveil.logs.readers.tracks import read_topics, read_tracks
 from zonoveil.logs.recording import Recording
@@ -142,8 +141,7 @@ def write_scenario(
         cause = "--height needs the anchors' heights too, in a column z."
         raise InputError.at(anchors_file or recording.source, None, cause)
 
-    companion = read_companion(anchors_file, ParseReport()) if anchors_file else None
-    floors = companion.floors if companion else []
+    floors = read_floors(anchors_file, report) if anchors_file else []
     arena = arena_of(floors) if floors else _reach(sources, recording, anchors, report)
     content = _first_guess(recording, arena, height) | tables_of(floors, height)
     anchors_source = anchors_file or recording.source
