@@ -26,6 +26,8 @@ from zonoveil.scenario.file import load_scenario
 from zonoveil_services.config.entity import EntityConfig
 from zonoveil_services.config.finding import entity_folders, role_in
 from zonoveil_services.deployment import signing
+from zonoveil_services.results.health import assess_health
+from zonoveil_services.v1 import zonoveil_pb2 as pb
 
 
 def configs_in(root):
@@ -103,7 +105,24 @@ def test_init_writes_a_folder_for_each_owner_with_one_sensor(zonoveil, tmp_path)
     readings = (tmp_path / "site/contractor/feeder-contractor/readings.csv").read_text()
     assert set(re.findall(",([A-D]),", readings)) == {"B", "D"}
     assert "Is it another owner's?" in zonoveil("estimates", "site/contractor")[1]
+    assert "holds no query node's folder" in zonoveil("report", "site/contractor")[1]
     assert "one feed serves all 2" in zonoveil("feed", "site/contractor", "--at-anchor")[1]
+
+
+def test_status_does_not_blame_the_radios_of_an_owner_who_has_yet_to_update(zonoveil, tmp_path):
+    zonoveil("init", owned_hall(tmp_path / "hall"), "site", "--set=zones")
+    viewer = configs_in(tmp_path / "site")["viewer"]
+
+    def problems(contractors_layout):
+        layouts = dict.fromkeys(("aggregator", "sensor-works"), viewer.layout_fingerprint)
+        layouts["sensor-contractor"] = contractors_layout
+        pulses = [pb.Pulse(entity=name, layout=layout) for name, layout in layouts.items()]
+        status = pb.Status(pulses=pulses, silent_s={"B": 9, "D": 9})
+        return " ".join(assess_health(viewer, status).problems)
+
+    assert "No reading from sensor-contractor." in problems(viewer.layout_fingerprint)
+    assert "The settings differ at sensor-contractor." in problems("another")
+    assert "No reading" not in problems("another")
 
 
 def test_with_the_papers_sets_each_anchor_stays_a_sensor_and_an_owner_is_a_group(

@@ -213,7 +213,8 @@ def _update(
         remarks += files.update(f"{user.st_uid}:{user.st_gid}")
     _print_notes(update.scenario, update.options)
     count = len(update.folders)
-    print(f"Updated {count} folders in {root}. Entities that run from them take that up.")
+    folders = "1 folder" if count == 1 else f"{count} folders"
+    print(f"Updated {folders} in {root}. Entities that run from there take that up.")
     for remark in remarks:
         print(remark)
 

@@ -9,7 +9,7 @@ from zonoveil.errors import InputError
 from zonoveil_services.commands.arguments import chosen_tags
 from zonoveil_services.commands.periods import has_period, period_flags, period_of
 from zonoveil_services.config.entity import EntityConfig
-from zonoveil_services.config.finding import query_folder, role_in
+from zonoveil_services.config.finding import entity_folders, query_folder, role_in
 from zonoveil_services.errors import Failure
 from zonoveil_services.files import unused_name
 from zonoveil_services.results.usage import Usage
@@ -59,6 +59,13 @@ def _read(path: Path, arguments: Namespace, damage: Damage) -> tuple[list[Run], 
         runs = read_history(config, period, damage)
         tallies = tallies_in(path, period, config.scenario.public, damage)
         return runs, Usage.of(tallies, period, time.time())
+    if role_in(path) or entity_folders(path):
+        raise InputError.at(
+            path,
+            None,
+            "holds no query node's folder, and only that has the history for a report. With the "
+            "viewer's folder, `zonoveil usage` asks the query node for the figures.",
+        )
     if has_period(arguments):
         raise InputError.at(path, None, "is no query node's folder, so it is only drawn whole.")
     return [Run.read(path)], None

@@ -209,7 +209,7 @@ def _problems(config: EntityConfig, health: Health, status: pb.Status) -> list[s
 
     problems += input_problems(config, status.pulses, status.input_faults)
 
-    silent = [entity for entity in states if states[entity] == "silent"]
+    silent = [entity for entity in states if states[entity] == "silent" and entity not in refused]
     if silent:
         problems.append(f"No reading from {', '.join(silent):.400}. Is the device quiet?")
 
