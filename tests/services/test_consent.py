@@ -52,6 +52,7 @@ DESK = "desk = { min = [5, 5], max = [6, 6] }"
         (hall_with(tags=TAGS | {"cid": circle}), [], "More tags are followed: cid"),
         (hall_with(tags={"ann": circle}), [], "Without bob, the counts say more"),
         (hall_with(target="absent_after = 3"), [], "learns of tags that are away"),
+        (hall_with(target='absent_after = 3\nbeacons = ["eve"]'), [], "The beacons are now eve."),
         (replaced("step = 0.1", "step = 0.05"), [], "more often, every 0.05 s"),
         (replaced("[owners]", "[estimator]\ncell = 0.1\n[owners]"), [], "[estimator] changes"),
         (hall_with(owners=HOSTED | VIEWER_AT_CLOUD), [], '"cloud" takes over the viewer'),
@@ -86,6 +87,17 @@ def test_any_other_change_is_shown_and_written(machines, change, line):
     change(machines)
     status, output = machines.init("works", "--update")
     assert (status, line in output, "learn more" in output) == (0, True, False)
+
+
+def test_a_verdict_on_all_tags_may_not_become_one_on_a_single_tag_unnoticed(machines):
+    machines.flags = ["--set=zones"]
+    keep_back = replaced("max = [3, 3]", 'max = [3, 3], reveal = "verdict"')
+    keep_back(machines)
+    machines.update("works")
+    hall_with(tags={"ann": circle})(machines)
+    keep_back(machines)
+    status, output = machines.init("works", "--update")
+    assert (status, "Without bob, a verdict on all tags says more" in output) == (2, True)
 
 
 def test_a_zone_may_not_give_up_its_reserve_unnoticed(machines):

@@ -139,6 +139,13 @@ def _of_tags(old: Terms, new: Terms) -> Iterator[str]:
     dropped = _beyond(before.tags, after.tags)
     if dropped and new.options.set == COUNTING_SET:
         yield f"Without {_listed(dropped)}, the counts say more about the tags that are left."
+    elif dropped and not all(zone.reveals_counts for zone in after.zones.values()):
+        yield f"Without {_listed(dropped)}, a verdict on all tags says more about the others."
+    if after.beacons and set(after.beacons) != set(before.beacons):
+        yield (
+            f"The beacons are now {_listed(list(after.beacons))}. The query node learns which "
+            "anchors hear one, so make sure that nobody carries them."
+        )
     if after.absent_after and not before.absent_after:
         yield "With `absent_after`, the query node learns of tags that are away."
 
