@@ -46,6 +46,7 @@ def play(model, protocol, kind, seed=0, **tuning):
     return [(state, estimator.step(readings)) for state, readings in track(model, seed)]
 
 
+@pytest.mark.filterwarnings("ignore:`gain` has no effect")
 @pytest.mark.parametrize("model", [PLANT, HALL], ids=["plant", "ranges"])
 @pytest.mark.parametrize(("protocol", "kind"), PAPER_VARIANTS)
 def test_any_gain_is_sound_even_one_that_spoils_its_arguments(model, protocol, kind):
@@ -92,6 +93,12 @@ def test_a_sound_reduction_is_used_and_keeps_the_truth(protocol, kind):
     assert all(estimate.region.contains(state) for state, estimate in steps)
     usual = play(PLANT, protocol, kind)[-1][1]
     assert steps[-1][1].region.generators.shape[1] < usual.region.generators.shape[1]
+
+
+def test_a_gain_that_would_never_be_called_gives_a_warning():
+    groups = {"west": list(CORNERS)[:2], "east": list(CORNERS)[2:]}
+    with pytest.warns(UserWarning, match="`gain` has no effect"):
+        Estimator(HALL, protocol=2, groups=groups, tuning=Tuning(gain=frobenius_gain), plain=True)
 
 
 def test_a_reduction_that_cuts_the_set_is_refused():

@@ -49,6 +49,7 @@ from zonoveil.variants.variant import Learned
 class ConstrainedFromSensors(RangeConstrained):
     protocols = (1,)
     tells_absence = True
+    tunable = ("gain",)
 
     def learned(self) -> Learned:
         query = "the estimate, and each sensor's interval"

@@ -57,7 +57,6 @@ class RangeConstrained(RangeVariant, Recursive):
 
     batches_all_tags = True
     default_gain = "zero"
-    tunable = ("gain",)
 
     def __init__(self, setup: Setup, model: RangeModel) -> None:
         super().__init__(setup, model)
