@@ -294,8 +294,15 @@ def test_a_companions_low_floor_is_not_clear_of_a_tag_at_head_height(zonoveil, t
     assert estimate.zones == {"Den": "maybe", "Loft": "clear"}
 
 
-def test_a_wrong_point_of_a_companion_is_named_with_its_line(zonoveil, tmp_path):
-    (tmp_path / "config.yaml").write_text(COMPANION.replace("[8, 6, 1]", "[8, 6,5, 1]"))
+@pytest.mark.parametrize(
+    ("old", "new", "cause"),
+    [
+        ("[8, 6, 1]", "[8, 6,5, 1]", "line 17: needs 3 numbers"),
+        ("id: upper", "name: Ground Floor", 'line 10: two floors are named "Ground Floor"'),
+    ],
+)
+def test_a_mistake_of_a_companion_is_named_with_its_line(zonoveil, tmp_path, old, new, cause):
+    (tmp_path / "config.yaml").write_text(COMPANION.replace(old, new))
     (tmp_path / "log.csv").write_text(FORMS["an unknown heading"])
     output = zonoveil("import", "log.csv", "--anchors=config.yaml", "--out=site")[1]
-    assert "config.yaml, line 17: needs 3 numbers" in output
+    assert f"config.yaml, {cause}" in output

@@ -48,7 +48,7 @@ def read_companion(path: Path, report: ParseReport) -> Companion | None:
         return None
     reader = _Reader(path, report)
     report.forms[str(path)] = "took it as the configuration of ESPresense-companion."
-    floors = [reader.floor(node) for node in _items(top.get("floors"))]
+    floors = reader.floors(top.get("floors"))
     return Companion(reader.anchors(top["nodes"]), _with_distinct_rooms(floors))
 
 
@@ -75,7 +75,16 @@ class _Reader:
             raise self._error(nodes, "no node has a fixed point.")
         return anchors
 
-    def floor(self, node: Any) -> Floor:
+    def floors(self, nodes: Any) -> list[Floor]:
+        floors: dict[str, Floor] = {}
+        for node in _items(nodes):
+            floor = self._floor(node)
+            if floor.name in floors:
+                raise self._error(node, f'two floors are named "{floor.name}". Rename one.')
+            floors[floor.name] = floor
+        return list(floors.values())
+
+    def _floor(self, node: Any) -> Floor:
         fields = _fields(node)
         corners = [self._point(corner, 3) for corner in _items(fields.get("bounds"))]
         if len(corners) != 2:
