@@ -82,6 +82,8 @@ def pieces(*polygons):
         (pieces([FAR_ROOM], [rectangle(52, 2, 53, 3)]), "overlap"),
         (pieces([rectangle(0, 0, 6, 4)], [rectangle(4, 0, 10, 4)]), "overlap, near [5.0, 2.0]"),
         (pieces([PRESS, rectangle(52, 2, 53, 3)], [FAR_ROOM]), "a hole that lies outside it"),
+        (polygon("x", "zone", FAR_ROOM, FAR_ROOM), "its holes leave nothing of it"),
+        (pieces([FAR_ROOM, FAR_ROOM], [PRESS]), "or fills it"),
         (feature("x", "door", "Point", [1, 1]), "or a line as wide as it is, not Point"),
         (feature("x", "zone", "Polygon", [[1, 2]]), "no coordinates that fit"),
         (feature("x", "zone", "Polygon", [[["a", 2]]]), "must hold numbers"),

@@ -288,6 +288,8 @@ def _check_rings(name: str, polygon: Polygon) -> None:
             f"{name} has a hole that lies outside it, or pieces or holes that overlap, near "
             f"{overlap.round(3).tolist()}."
         )
+    if polygon.is_all_holes():
+        raise InputError(f"{name} is empty: its holes leave nothing of it.")
 
 
 def _check_not_empty(name: str, shape: _Shape, frame: Frame, may_be_flat: bool) -> None:

@@ -72,8 +72,8 @@ def read_geojson(
     tables: dict[str, dict[str, Any]] = {table: {} for table in TABLES}
     lines: dict[tuple[str, str], int | None] = {}
     for feature in features:
-        if _has_stray_hole(feature):
-            cause = "a piece has a hole that lies outside it, or holes that overlap."
+        if _has_wrong_hole(feature):
+            cause = "a piece has a hole that lies outside it, overlaps another, or fills it."
             raise InputError.at(path, feature.line, cause)
         for table in feature.tables:
             name = feature.name or f"{table.removesuffix('s')} {len(tables[table]) + 1}"
@@ -85,12 +85,12 @@ def read_geojson(
     return tables, GeoJson(path, origin, lines)
 
 
-def _has_stray_hole(feature: _Feature) -> bool:
-    """The scenario does not say whose a hole is, so it would cut such a one from another piece."""
+def _has_wrong_hole(feature: _Feature) -> bool:
+    """Check each of several pieces by itself. The scenario no longer says whose a hole is."""
     if len(feature.polygons) == 1:
         return False
     pieces = (Polygon(outline, holes=holes) for outline, *holes in feature.polygons)
-    return any(piece.overlap() is not None for piece in pieces)
+    return any(piece.overlap() is not None or piece.is_all_holes() for piece in pieces)
 
 
 def _entry(feature: _Feature, table: str, origin: Sequence[float] | None) -> dict[str, Any]:

@@ -112,10 +112,15 @@ class Polygon:
                 return np.asarray(points[first : first + 2].mean(axis=0))
         return None
 
+    def is_all_holes(self) -> bool:
+        """Tell whether its holes leave nothing of it, as when its outline is given twice."""
+        areas = [abs(_signed_area(ring)) for ring in self.rings]
+        return sum(areas[self._outline_count :]) > (1 - 1e-9) * sum(areas[: self._outline_count])
+
     def turned(self) -> list[Matrix]:
         """Return the rings in the direction that has the inside on their left."""
         return [
-            ring if _is_anticlockwise(ring) == (number < self._outline_count) else ring[::-1]
+            ring if (_signed_area(ring) > 0) == (number < self._outline_count) else ring[::-1]
             for number, ring in enumerate(self.rings)
         ]
 
@@ -220,9 +225,10 @@ def _moved_left(ring: Matrix, margin: float) -> Matrix:
     return np.asarray(ring + margin * mitres)
 
 
-def _is_anticlockwise(ring: Matrix) -> bool:
+def _signed_area(ring: Matrix) -> float:
+    """It is positive if the ring runs anticlockwise."""
     local = ring - ring[:1]
-    return bool(_cross(local, np.roll(local, -1, axis=0)).sum() > 0)
+    return float(_cross(local, np.roll(local, -1, axis=0)).sum() / 2)
 
 
 def _reaches_line(edges: Matrix, others: Matrix) -> Mask:
