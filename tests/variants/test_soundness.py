@@ -11,6 +11,8 @@ from tests.scenes import ALL_VARIANTS, VARIANTS
 from tests.worlds import Plant, Room
 from zonoveil import Estimator, LimitError, RangeModel, Tuning
 
+pytestmark = pytest.mark.filterwarnings("ignore:`gain` has no effect")
+
 seeds = integers(0, 2**32).map(np.random.default_rng)
 
 
