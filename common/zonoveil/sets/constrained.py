@@ -22,8 +22,9 @@ from zonoveil.checks import whole_number
 from zonoveil.errors import InputError
 from zonoveil.sets.box import Box
 from zonoveil.sets.convex import Convex, brief
-from zonoveil.sets.measures import corners, estimated_volume, lies_within, mixtures, polygon_area
+from zonoveil.sets.measures import corners, estimated_volume, lies_within, mixtures
 from zonoveil.sets.outline import outline, outline_axes
+from zonoveil.sets.polygon import signed_area
 from zonoveil.sets.program import maximise
 from zonoveil.sets.reduction import Reduction, diagonal, reduce_generators
 from zonoveil.sets.rounding import ROUNDOFF
@@ -241,7 +242,7 @@ class ConstrainedZonotope(Convex, Generic[V]):
         if bounds is None or self.dimension == 1:
             return bounds.volume() if bounds else 0.0
         if self.dimension == 2:
-            return polygon_area(self.outline())
+            return abs(signed_area(self.outline()))
         around_centre = (
             corners(self.support, self.dimension, np.random.default_rng(0)) - self.centre
         )

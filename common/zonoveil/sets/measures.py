@@ -35,11 +35,6 @@ def zonotope_volume(generators: Matrix) -> float:
     return float(2**n * total)
 
 
-def polygon_area(vertices: Matrix) -> float:
-    x, y = (vertices - vertices[:1]).T
-    return float(abs(x @ np.roll(y, -1) - y @ np.roll(x, -1)) / 2)
-
-
 def estimated_volume(generators: Matrix, rows: Matrix, offsets: Vector, spread: Matrix) -> float:
     """Estimate that of `generators @ β` with `rows @ β = offsets`, from points that `spread` in it.
 

@@ -114,13 +114,13 @@ class Polygon:
 
     def is_all_holes(self) -> bool:
         """Tell whether its holes leave nothing of it, as when its outline is given twice."""
-        areas = [abs(_signed_area(ring)) for ring in self.rings]
+        areas = [abs(signed_area(ring)) for ring in self.rings]
         return sum(areas[self._outline_count :]) > (1 - 1e-9) * sum(areas[: self._outline_count])
 
     def turned(self) -> list[Matrix]:
         """Return the rings in the direction that has the inside on their left."""
         return [
-            ring if (_signed_area(ring) > 0) == (number < self._outline_count) else ring[::-1]
+            ring if (signed_area(ring) > 0) == (number < self._outline_count) else ring[::-1]
             for number, ring in enumerate(self.rings)
         ]
 
@@ -225,8 +225,8 @@ def _moved_left(ring: Matrix, margin: float) -> Matrix:
     return np.asarray(ring + margin * mitres)
 
 
-def _signed_area(ring: Matrix) -> float:
-    """It is positive if the ring runs anticlockwise."""
+def signed_area(ring: Matrix) -> float:
+    """Return the area within a ring (k, 2). It is positive if the ring runs anticlockwise."""
     local = ring - ring[:1]
     return float(_cross(local, np.roll(local, -1, axis=0)).sum() / 2)
 

@@ -118,10 +118,10 @@ def _movement_in(variant: RangeConstrained, fused: DecryptedSet) -> Vector:
     for movement in (slice(start, start + variant.dimension), slice(start, start)):
         # In its own column, an end's constraint has minus its radius.
         ends = slice(movement.stop, movement.stop + len(radii))
-        own = constraints[:, ends]
-        if own.shape[1] == len(radii) and np.allclose(own, -np.diag(radii), atol=0):
+        of_ends = constraints[:, ends]
+        if of_ends.shape[1] == len(radii) and np.allclose(of_ends, -np.diag(radii), atol=0):
             # Lemma 2 has mixed the gain into every column, and this takes it out again.
-            gain = generators[:, ends] / -own.diagonal()
+            gain = generators[:, ends] / -of_ends.diagonal()
             return np.asarray(np.abs((generators + gain @ constraints)[:, movement]).sum(axis=1))
     raise Malformed("the constraints are not those of the sensors' strips")
 
